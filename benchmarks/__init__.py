@@ -1,0 +1,1 @@
+"""Measurements of the package against its peers. Nothing here is public API."""

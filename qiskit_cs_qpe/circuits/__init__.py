@@ -1,0 +1,1 @@
+"""Hadamard tests, controlled evolution and the map between phase and energy."""

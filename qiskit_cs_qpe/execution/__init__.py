@@ -1,0 +1,1 @@
+"""Turning a plan into measured values: simulator, primitives, devices and checkpoints."""

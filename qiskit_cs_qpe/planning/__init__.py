@@ -1,0 +1,1 @@
+"""Which powers to measure, with how many shots, on which Trotter step."""

@@ -1,0 +1,1 @@
+"""From measured values to levels. Arrays in, arrays out: nothing here knows Qiskit."""

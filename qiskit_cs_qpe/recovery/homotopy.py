@@ -1,0 +1,161 @@
+"""Exact ℓ1 recovery by following the lasso path, with a pruned search over the shifts."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy.linalg.lapack import dposv
+from scipy.optimize import nnls
+
+from .shift_problem import ShiftProblem
+from .solver import SolverFailure, SparseSolver
+
+_Map = Callable[[np.ndarray], np.ndarray]
+_TIE = 1e-9
+
+
+class HomotopySolver(SparseSolver):
+    r"""The default solver: exact, and quick because the solutions are sparse.
+
+    It follows the lasso path from :math:`s = 0` until the residual has shrunk to the radius. Any
+    residual :math:`r` proves :math:`\|s\|_1 \ge (r \cdot y - \mathrm{radius}\,\|r\|_2) /
+    \|A^T r\|_\infty`, so the search drops most shifts unsolved. It stores no large matrix.
+    """
+
+    def solve(self, matrix: np.ndarray, data: np.ndarray, radius: float) -> np.ndarray | None:
+        """See :meth:`SparseSolver.solve`."""
+        matrix = np.asarray(matrix, dtype=float)
+        found = _follow_path(
+            lambda residual: residual @ matrix,
+            lambda columns: matrix[:, columns],
+            np.asarray(data, dtype=float),
+            radius,
+        )
+        return None if found is None else found[0]
+
+    def search(self, problem: ShiftProblem) -> tuple[int, np.ndarray] | None:
+        """See :meth:`SparseSolver.search`."""
+        if type(self).solve is not HomotopySolver.solve:
+            return super().search(problem)  # A subclass's own solve must be the one that runs.
+        waiting = np.arange(len(problem.shifts))
+        bounds = _lower_bounds(problem, waiting, problem._data)
+        best, least_norm = None, math.inf
+        while len(waiting):
+            position = int(np.argmin(bounds))
+            index = int(waiting[position])
+            waiting, bounds = np.delete(waiting, position), np.delete(bounds, position)
+            found = _follow_shift(problem, index, least_norm)
+            if found is None:
+                continue
+            solution, residual = found
+            norm = np.abs(solution).sum()
+            if norm < least_norm and problem.accepts(index, solution):
+                best, least_norm = (index, solution), norm
+                waiting, bounds = waiting[bounds < norm], bounds[bounds < norm]
+                bounds = np.maximum(bounds, _lower_bounds(problem, waiting, residual))
+                waiting, bounds = waiting[bounds < norm], bounds[bounds < norm]
+        return best
+
+    def _solve_shift(self, problem: ShiftProblem, index: int) -> np.ndarray | None:
+        if type(self).solve is not HomotopySolver.solve:
+            return super()._solve_shift(problem, index)
+        found = _follow_shift(problem, index, math.inf)
+        return None if found is None else found[0]
+
+
+def _lower_bounds(problem: ShiftProblem, indices: np.ndarray, residual: np.ndarray) -> np.ndarray:
+    value = residual @ problem._data - problem.radius * np.linalg.norm(residual)
+    return value / np.maximum(problem._peak_correlations(indices, residual), 1e-300)
+
+
+def _follow_shift(
+    problem: ShiftProblem, index: int, ceiling: float
+) -> tuple[np.ndarray, np.ndarray] | None:
+    correlate = partial(problem._correlate, problem._rotation(index))
+    columns = partial(problem._columns, index)
+    return _follow_path(correlate, columns, problem._data, problem.radius, ceiling)
+
+
+def _follow_path(
+    correlate: _Map, columns: _Map, data: np.ndarray, radius: float, ceiling: float = math.inf
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """Return the solution and its residual; ``None`` if infeasible or surely above ``ceiling``."""
+    residual = data.copy()
+    correlation = correlate(residual)
+    level = np.abs(correlation).max()
+    last_level = 1e-12 * level
+    reach = radius + 1e-10 * math.sqrt(data @ data)
+    active = np.empty(0, dtype=int)
+    sizes, signs, basis = np.empty(0), np.empty(0), np.empty((len(data), 0))
+
+    for _ in range(50 * len(data) + 50):
+        distance = math.sqrt(residual @ residual)
+        if distance <= reach:
+            solution = np.zeros(len(correlation))
+            solution[active] = signs * sizes
+            return solution, residual
+        if level <= last_level or residual @ data - radius * distance > ceiling * level:
+            return None
+
+        tied = np.abs(correlation) >= level * (1 - _TIE)
+        tied[active] = False
+        entering = np.flatnonzero(tied)
+        if len(entering):
+            new_signs = np.sign(correlation[entering])
+            active, signs = np.concatenate([active, entering]), np.concatenate([signs, new_signs])
+            sizes = np.concatenate([sizes, np.zeros(len(entering))])
+            basis = np.concatenate([basis, columns(entering) * new_signs], axis=1)
+        direction = _direction(basis, sizes > 0, residual / level)
+        move = basis @ direction
+        slope = correlate(move)
+
+        step = min(level, _next_entry(level, correlation, slope, active, signs))
+        shrinking = direction < 0
+        if shrinking.any():
+            step = min(step, (sizes[shrinking] / -direction[shrinking]).min())
+        along, length = residual @ move, move @ move
+        if length > 0:
+            closest = residual - along / length * move
+            slack = radius**2 - closest @ closest
+            if slack >= 0:
+                step = min(step, along / length - math.sqrt(slack / length))
+
+        before, sizes = sizes, sizes + step * direction
+        residual -= step * move
+        slope *= step
+        correlation -= slope
+        level -= step
+        kept = sizes > 1e-12 * before
+        if not kept.all():
+            active, sizes, signs, basis = active[kept], sizes[kept], signs[kept], basis[:, kept]
+    raise SolverFailure("The homotopy path did not end; the problem is too ill-conditioned.")
+
+
+def _direction(basis: np.ndarray, free: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """How the active weights change as the level falls; weights at zero may only grow."""
+    factor, direction, failed = dposv(basis.T @ basis, np.ones(basis.shape[1]))
+    pivots = factor.diagonal()
+    if not failed and pivots.min() > 1e-5 * pivots.max() and (free | (direction >= 0)).all():
+        return direction
+    # Ties or dependent columns: the direction solves a sign-constrained least-squares problem.
+    both_ways = np.concatenate([basis, -basis[:, free]], axis=1)
+    parts = nnls(both_ways, target, maxiter=30 * both_ways.shape[1] + 30)[0]
+    direction = parts[: len(free)]
+    direction[free] -= parts[len(free) :]
+    return direction
+
+
+def _next_entry(
+    level: float, correlation: np.ndarray, slope: np.ndarray, active: np.ndarray, signs: np.ndarray
+) -> float:
+    """How far the level falls before another column's correlation reaches it."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        rising = (1 - slope) / (level - correlation)
+        falling = (1 + slope) / (level + correlation)
+    rising[active[signs > 0]] = 0
+    falling[active[signs < 0]] = 0
+    fastest = max(rising.max(), falling.max())
+    return 1 / fastest if fastest > 0 else math.inf

@@ -1,0 +1,63 @@
+"""The whole recovery: the paper's search, then the refinement."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .model import Model
+from .options import RecoveryOptions
+from .refinement import refine
+from .samples import Samples
+from .solver import SparseSolver
+from .sparse import GridSolution, NoSolution, shift_problem, solve_on_grid
+from .spectrum import Doubt, Finding, Spectrum
+
+_MOST_SEEDS = 16
+
+
+def recover(
+    powers: np.ndarray,
+    values: np.ndarray,
+    precisions: np.ndarray | None,
+    size: int,
+    options: RecoveryOptions,
+    solver: SparseSolver,
+) -> Spectrum:
+    """Find the levels of a signal, on a grid of ``size`` phases and then off it.
+
+    Raises:
+        NoSolution: If the paper's answer is asked for and there is none.
+    """
+    problem = shift_problem(powers, values, precisions, size, options)
+    derived = options.noise_tolerance is None and options.holdout_tolerance is None
+    findings: tuple[Finding, ...] = ()
+    try:
+        grid = solve_on_grid(problem, solver, widen=derived)
+    except NoSolution as reason:
+        if not options.refine:
+            raise
+        seeds = np.empty(0)
+        text = f"{reason} The levels come from the off-grid fit alone."
+        findings = (Finding(Doubt.NO_GRID_SOLUTION, text),)
+    else:
+        if not options.refine:
+            return _paper_answer(grid, size, options.min_weight)
+        seeds = grid.phases[:_MOST_SEEDS]
+    spectrum = refine(Samples.merge(powers, values, precisions), seeds, options.min_weight)
+    return replace(spectrum, findings=findings + spectrum.findings)
+
+
+def _paper_answer(grid: GridSolution, size: int, min_weight: float | None) -> Spectrum:
+    if min_weight is None:
+        min_weight = min(grid.tolerance, grid.weights[0])
+    kept = grid.weights >= min_weight
+    if not kept.any():
+        raise NoSolution(
+            f"No level reaches min_weight={min_weight:g}; the heaviest has {grid.weights[0]:.3g}. "
+            "Lower min_weight."
+        )
+    # The paper gives no error bar; half a grid cell is what its analysis supports.
+    margins = np.full((kept.sum(), 2), 0.5 / size)
+    return Spectrum(grid.phases[kept], grid.weights[kept], margins, Model(grid.phases, grid.weights))

@@ -1,0 +1,199 @@
+"""From the off-grid fit to levels with intervals, and the doubts that go with them."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import chdtrc, ndtri, stdtrit
+
+from .candidates import linear_gains, residual_peaks
+from .likelihood import Fit, Likelihood
+from .model import Model, circular_offset
+from .samples import Samples
+from .selection import REPORTED, absorb_level, prune, required_evidence, select
+from .spectrum import Doubt, Finding, Spectrum
+
+# Below this weight a "level" is as likely to be a flaw of the model as part of the state.
+_DEFAULT_MIN_WEIGHT = 1e-3
+_SAME_PEAK_CELLS = 0.5
+_SPLIT_EVIDENCE = 10.0
+_RIVAL_EVIDENCE = 9.0
+_FAINT_CHANCE = 5e-3
+_MISFIT_CHANCE = 1e-4
+
+
+def refine(samples: Samples, seeds: np.ndarray, min_weight: float | None) -> Spectrum:
+    """Fit the levels off the grid, starting from the phases ``seeds``."""
+    likelihood = Likelihood(samples)
+    full, core = select(likelihood, seeds)
+    if not full.model.size:
+        return _without_level(Model(np.zeros(1), np.zeros(1)))
+    nothing = likelihood.fit(Model(offsets=core.model.offsets))
+    heaviest = core.model.phases[[np.argmax(core.model.weights)]]
+    needed = required_evidence(likelihood, heaviest, Model(decay=core.model.decay), REPORTED)[0]
+    if max(likelihood.evidence(nothing, fit) for fit in (core, full)) < needed:
+        return _without_level(core.model)
+
+    full, splits = _merge_split_peaks(likelihood, full, core)
+    covariance = likelihood.covariance(full)
+    half_widths = _half_widths(likelihood, full)
+    model = full.model
+    levels = np.unique(_counterparts(likelihood, core.model, model))
+    findings = _check_fit(likelihood, full) + _faint_levels(likelihood, full, core, min_weight)
+    floor = _DEFAULT_MIN_WEIGHT if min_weight is None else min_weight
+    if model.weights[levels].max() < floor:
+        text = f"The data hold no significant level of weight {floor:g} or more; the heaviest "
+        findings.append(Finding(Doubt.NO_LEVEL, text + "one is reported. Lower min_weight."))
+    levels = levels[model.weights[levels] >= min(floor, model.weights[levels].max())]
+
+    phases, weights = model.phases[levels], model.weights[levels]
+    margins = np.column_stack([half_widths[levels]] * 2)
+    for ends, likely in splits:
+        distances = np.abs(circular_offset(phases, ends.mean()))
+        peak = int(np.argmin(distances))
+        if distances[peak] > likelihood.cell(model):
+            continue
+        reach = circular_offset(ends, phases[peak]) * [-1, 1]
+        margins[peak] = np.maximum(margins[peak], reach)
+        if likely:
+            text = (
+                "The peak at {} is probably two unresolved levels, and its interval is widened "
+                "to span both. Raise max_power to separate them."
+            )
+            findings.append(Finding(Doubt.UNRESOLVED, text, (phases[peak],)))
+    findings += _rivals(likelihood, full, levels)
+    weights = weights / max(1.0, weights.sum())
+    return Spectrum(phases, weights, margins, model, tuple(findings), covariance)
+
+
+def _without_level(guess: Model) -> Spectrum:
+    text = (
+        "The data hold no significant level, so the value reported is a guess. Raise shots and "
+        "num_samples, prepare a state closer to an eigenstate or, on a device, lower max_power."
+    )
+    heaviest = [int(np.argmax(guess.weights))]
+    phases, weights = guess.phases[heaviest], np.minimum(guess.weights[heaviest], 1)
+    return Spectrum(phases, weights, np.full((1, 2), 0.5), guess, (Finding(Doubt.NO_LEVEL, text),))
+
+
+def _half_widths(likelihood: Likelihood, fit: Fit) -> np.ndarray:
+    freedom = likelihood.freedom(fit.model)
+    known = likelihood.samples.noise_known
+    quantile = ndtri(0.975) if known else stdtrit(max(freedom, 1), 0.975)
+    variances = likelihood.covariance(fit).diagonal()[: fit.model.size]
+    return np.clip(quantile * np.sqrt(np.abs(variances)), 1e-14, 0.5)
+
+
+def _counterparts(likelihood: Likelihood, core: Model, full: Model) -> np.ndarray:
+    """For each level of ``core``, the level of ``full`` that is most like it."""
+    cells = circular_offset(core.phases[:, None], full.phases) / likelihood.cell(full)
+    ratios = np.log(core.weights[:, None] / full.weights)
+    return np.argmin((4 * cells) ** 2 + ratios**2, axis=1)
+
+
+def _merge_split_peaks(
+    likelihood: Likelihood, full: Fit, core: Fit
+) -> tuple[Fit, list[tuple[np.ndarray, bool]]]:
+    """Merge each doubtful level that shares a peak with a certain one.
+
+    Returns the merged fit and, for each merger, the range of phases that the interval should
+    span and whether the split is likely to be real.
+    """
+    splits = []
+    while full.model.size > 1:
+        model, cell = full.model, likelihood.cell(full.model)
+        certain = _counterparts(likelihood, core.model, model)
+        gaps = np.abs(circular_offset(model.phases[:, None], model.phases[certain]))
+        gaps[certain] = np.inf
+        doubtful, nearest = np.unravel_index(np.argmin(gaps), gaps.shape)
+        if gaps[doubtful, nearest] > _SAME_PEAK_CELLS * cell:
+            break
+        merged = likelihood.fit(absorb_level(likelihood, model, int(doubtful)))
+        if not merged.model.size:
+            break
+        likely = likelihood.evidence(merged, full) > _SPLIT_EVIDENCE
+        spanned = [certain[nearest], doubtful] if likely else [certain[nearest]]
+        centre = model.phases[spanned[0]]
+        phases = centre + circular_offset(model.phases[spanned], centre)
+        widths = np.minimum(_half_widths(likelihood, full)[spanned], 0.2 * cell)
+        splits.append((np.array([(phases - widths).min(), (phases + widths).max()]), likely))
+        full = merged
+    return full, splits
+
+
+def _check_fit(likelihood: Likelihood, fit: Fit) -> list[Finding]:
+    findings = []
+    model, freedom = fit.model, likelihood.freedom(fit.model)
+    if likelihood.samples.noise_known:
+        # With very few shots a value's deviance averages up to 1.4, not 1.
+        expected = 1 + np.mean(np.minimum(1.5 / likelihood.precisions, 0.4))
+        misfit = chdtrc(max(freedom, 1), fit.deviance / expected) < _MISFIT_CHANCE
+        size = f"{np.sqrt(fit.deviance / max(freedom, 1)):.1f} times the shot noise"
+    else:
+        share = fit.deviance / likelihood.evaluate(Model()).deviance
+        misfit = share > 0.3
+        size = f"{share:.0%} of the signal's power"
+    total = slice(model.size, 2 * model.size)
+    spread = np.sqrt(abs(likelihood.covariance(fit)[total, total].sum()))
+    if misfit:
+        text = (
+            f"The model does not fit the data: the residuals are {size}, and the intervals are "
+            "widened to match. The state may hold many weak levels (raise num_samples), or the "
+            "device has errors other than decay and readout error (lower max_power)."
+        )
+        findings.append(Finding(Doubt.MISFIT, text))
+    elif model.weights.sum() > 1.1 + 4 * spread:
+        text = (
+            f"The model does not fit the data: the weights add up to {model.weights.sum():.2f}, "
+            "not at most 1, and are scaled down. Check how the values are normalised."
+        )
+        findings.append(Finding(Doubt.MISFIT, text))
+    if model.decay is not None:
+        text = (
+            f"The signal decays at a rate of {model.decay:.3g} per power. The fit allows for "
+            "that, but the intervals leave out coherent device errors, which shift the levels "
+            "themselves. Lower the gate count or turn on twirling. Without device noise, decay "
+            "means unresolved levels: raise max_power."
+        )
+        findings.append(Finding(Doubt.DECAY, text))
+    return findings
+
+
+def _faint_levels(
+    likelihood: Likelihood, full: Fit, core: Fit, min_weight: float | None
+) -> list[Finding]:
+    """Levels that are probable but not certain. They matter when one could be the lowest."""
+    if full.model.size <= core.model.size:
+        return []
+    probable = prune(likelihood, full, _FAINT_CHANCE).model
+    faint = probable.without_level(_counterparts(likelihood, core.model, probable))
+    text = (
+        "There may be a lower level near {}, too faint to be sure of. Raise shots, or prepare a "
+        "state closer to the ground state."
+    )
+    floor = _DEFAULT_MIN_WEIGHT if min_weight is None else min_weight
+    return [Finding(Doubt.FAINT, text, (phase,)) for phase in faint.phases[faint.weights >= floor]]
+
+
+def _rivals(likelihood: Likelihood, fit: Fit, levels: np.ndarray) -> list[Finding]:
+    """Find the levels that could be moved to another peak at little loss."""
+    findings = []
+    model, apart = fit.model, min(0.4 * likelihood.cell(fit.model), 0.1)
+    for index in levels:
+        rest, phase = model.without_level(index), model.phases[index]
+        peaks = residual_peaks(likelihood, rest)
+        peaks = peaks[np.abs(circular_offset(peaks, phase)) > apart]
+        waves = likelihood.waves(rest, np.append(peaks, phase))
+        weights, gains = linear_gains(likelihood, rest, waves)
+        gains = np.where(weights > 0, gains, 0)
+        if not len(peaks) or gains[:-1].max() < 0.5 * gains[-1]:
+            continue
+        best = int(np.argmax(gains[:-1]))
+        rival = likelihood.fit(rest.with_level(peaks[best], weights[best]))
+        moved = np.abs(circular_offset(rival.model.phases, phase)).min(initial=1) > apart
+        if moved and rival.model.size and likelihood.evidence(rival, fit) < _RIVAL_EVIDENCE:
+            text = (
+                "Another phase fits about as well: the level at {} could be at {} instead. "
+                "Measure more distinct powers (num_samples), in both quadratures."
+            )
+            findings.append(Finding(Doubt.RIVAL, text, (phase, rival.model.phases[-1])))
+    return findings
