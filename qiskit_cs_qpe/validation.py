@@ -5,6 +5,9 @@ from __future__ import annotations
 import math
 import numbers
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 
 def real_number(name: str, value: object) -> float:
     """Return ``value`` as a finite float."""
@@ -41,3 +44,35 @@ def require_type(name: str, value: object, kind: type) -> None:
     """Refuse a value that is neither ``None`` nor a ``kind``."""
     if value is not None and not isinstance(value, kind):
         raise TypeError(f"{name} must be of type {kind.__name__}, not {type(value).__name__}.")
+
+
+def number_array(name: str, values: ArrayLike) -> np.ndarray:
+    """Return ``values`` as a new array of finite numbers."""
+    try:
+        array = np.array(values)
+    except ValueError:
+        raise ValueError(f"The rows of {name} differ in length.") from None
+    if array.dtype == object and all(isinstance(entry, numbers.Real) for entry in array.flat):
+        array = array.astype(float)
+    if array.dtype.kind not in "iufc":
+        raise TypeError(f"{name} must hold numbers, not values of type {array.dtype}.")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite, but holds NaN or infinity.")
+    return array
+
+
+def whole_numbers(name: str, values: ArrayLike, limit: int) -> np.ndarray:
+    """Return ``values`` as a new array of integers no larger in size than ``limit``."""
+    array = number_array(name, values)
+    fractional = array[array != np.round(array.real)]
+    if fractional.size:
+        raise ValueError(f"{name} must be whole numbers (integers), not {fractional[0]}.")
+    if np.abs(array.real.astype(float)).max(initial=0) > limit:
+        raise ValueError(f"One of the {name} is above the limit of {limit:,}. Use smaller {name}.")
+    return array.real.astype(np.int64)
+
+
+def read_only(array: np.ndarray) -> np.ndarray:
+    """Lock ``array`` against changes."""
+    array.flags.writeable = False
+    return array

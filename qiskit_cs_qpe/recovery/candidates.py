@@ -21,7 +21,9 @@ def residual_peaks(likelihood: Likelihood, model: Model, number: int = 12) -> np
     size = scipy.fft.next_fast_len(_OVERSAMPLING * int(likelihood.powers[-1]) + 16, real=True)
     heights = grid_correlation(likelihood.powers.astype(np.int64), amplitudes, size)
     high = np.flatnonzero(heights >= 0.3 * heights.max())
-    peaks = high[(heights[high] > heights[high - 1]) & (heights[high] >= heights[(high + 1) % size])]
+    peaks = high[
+        (heights[high] > heights[high - 1]) & (heights[high] >= heights[(high + 1) % size])
+    ]
     peaks = peaks[np.argsort(-heights[peaks], kind="stable")[:number]]
     left, top, right = heights[peaks - 1], heights[peaks], heights[(peaks + 1) % size]
     return (peaks + (left - right) / (2 * (left - 2 * top + right))) / size

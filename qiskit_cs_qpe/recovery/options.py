@@ -34,9 +34,8 @@ class RecoveryOptions:
     def __post_init__(self) -> None:
         shifts = count("num_shifts", self.num_shifts, MAX_SHIFTS, "Use refine=True instead.")
         object.__setattr__(self, "num_shifts", shifts)
-        if self.noise_tolerance is not None:
-            if real_number("noise_tolerance", self.noise_tolerance) < 0:
-                raise ValueError(f"noise_tolerance is negative: {self.noise_tolerance!r}.")
+        if real_number("noise_tolerance", self.noise_tolerance or 0) < 0:
+            raise ValueError(f"noise_tolerance is negative: {self.noise_tolerance!r}.")
         if self.holdout_tolerance is not None:
             positive_number("holdout_tolerance", self.holdout_tolerance)
         if self.min_weight is not None and not 0 <= real_number("min_weight", self.min_weight) <= 1:

@@ -60,4 +60,6 @@ def _paper_answer(grid: GridSolution, size: int, min_weight: float | None) -> Sp
         )
     # The paper gives no error bar; half a grid cell is what its analysis supports.
     margins = np.full((kept.sum(), 2), 0.5 / size)
-    return Spectrum(grid.phases[kept], grid.weights[kept], margins, Model(grid.phases, grid.weights))
+    return Spectrum(
+        grid.phases[kept], grid.weights[kept], margins, Model(grid.phases, grid.weights)
+    )

@@ -19,6 +19,11 @@ _SPLIT_EVIDENCE = 10.0
 _RIVAL_EVIDENCE = 9.0
 _FAINT_CHANCE = 5e-3
 _MISFIT_CHANCE = 1e-4
+_CROWDED_CELLS = 0.62
+_FAINT_TEXT = (
+    "There may be a lower level near {}, too faint to be sure of. Raise shots, or prepare a "
+    "state closer to the ground state."
+)
 
 
 def refine(samples: Samples, seeds: np.ndarray, min_weight: float | None) -> Spectrum:
@@ -44,6 +49,10 @@ def refine(samples: Samples, seeds: np.ndarray, min_weight: float | None) -> Spe
         text = f"The data hold no significant level of weight {floor:g} or more; the heaviest "
         findings.append(Finding(Doubt.NO_LEVEL, text + "one is reported. Lower min_weight."))
     levels = levels[model.weights[levels] >= min(floor, model.weights[levels].max())]
+    levels, rivals = _rivals(likelihood, full, levels)
+    if not samples.noise_known:
+        # Doubtful levels soak up noise, so the residuals they leave understate it.
+        half_widths *= np.sqrt(max(1, likelihood.dispersion(core) / likelihood.dispersion(full)))
 
     phases, weights = model.phases[levels], model.weights[levels]
     margins = np.column_stack([half_widths[levels]] * 2)
@@ -60,7 +69,7 @@ def refine(samples: Samples, seeds: np.ndarray, min_weight: float | None) -> Spe
                 "to span both. Raise max_power to separate them."
             )
             findings.append(Finding(Doubt.UNRESOLVED, text, (phases[peak],)))
-    findings += _rivals(likelihood, full, levels)
+    findings += rivals + _crowded_levels(phases, half_widths[levels], likelihood.cell(model))
     weights = weights / max(1.0, weights.sum())
     return Spectrum(phases, weights, margins, model, tuple(findings), covariance)
 
@@ -166,16 +175,33 @@ def _faint_levels(
         return []
     probable = prune(likelihood, full, _FAINT_CHANCE).model
     faint = probable.without_level(_counterparts(likelihood, core.model, probable))
-    text = (
-        "There may be a lower level near {}, too faint to be sure of. Raise shots, or prepare a "
-        "state closer to the ground state."
-    )
     floor = _DEFAULT_MIN_WEIGHT if min_weight is None else min_weight
-    return [Finding(Doubt.FAINT, text, (phase,)) for phase in faint.phases[faint.weights >= floor]]
+    phases = faint.phases[faint.weights >= floor]
+    return [Finding(Doubt.FAINT, _FAINT_TEXT, (phase,)) for phase in phases]
 
 
-def _rivals(likelihood: Likelihood, fit: Fit, levels: np.ndarray) -> list[Finding]:
-    """Find the levels that could be moved to another peak at little loss."""
+def _crowded_levels(phases: np.ndarray, half_widths: np.ndarray, cell: float) -> list[Finding]:
+    """Pairs within one peak, where the data are too noisy to rule out a third level."""
+    gaps = np.abs(circular_offset(phases[:, None], phases))
+    crowded = (gaps < _CROWDED_CELLS * cell) & (
+        20 * np.maximum.outer(half_widths, half_widths) > gaps
+    )
+    text = (
+        "The levels at {} and {} share one peak, and further unresolved levels in it would shift "
+        "them by more than their intervals. Raise max_power to separate them."
+    )
+    pairs = np.argwhere(np.triu(crowded, 1))
+    return [Finding(Doubt.UNRESOLVED, text, tuple(phases[pair])) for pair in pairs]
+
+
+def _rivals(
+    likelihood: Likelihood, fit: Fit, levels: np.ndarray
+) -> tuple[np.ndarray, list[Finding]]:
+    """Find the levels that could be moved to another peak at little loss.
+
+    A weak level whose rival is no more than a peak of noise was not certain after all, and is
+    left out of the levels returned.
+    """
     findings = []
     model, apart = fit.model, min(0.4 * likelihood.cell(fit.model), 0.1)
     for index in levels:
@@ -190,10 +216,17 @@ def _rivals(likelihood: Likelihood, fit: Fit, levels: np.ndarray) -> list[Findin
         best = int(np.argmax(gains[:-1]))
         rival = likelihood.fit(rest.with_level(peaks[best], weights[best]))
         moved = np.abs(circular_offset(rival.model.phases, phase)).min(initial=1) > apart
-        if moved and rival.model.size and likelihood.evidence(rival, fit) < _RIVAL_EVIDENCE:
+        if not moved or not rival.model.size or likelihood.evidence(rival, fit) >= _RIVAL_EVIDENCE:
+            continue
+        needed = required_evidence(likelihood, peaks[[best]], rest, REPORTED)[0]
+        minor = model.weights[index] < model.weights[levels].max()
+        if minor and likelihood.evidence(likelihood.fit(rest), rival) < needed:
+            levels = levels[levels != index]
+            findings.append(Finding(Doubt.FAINT, _FAINT_TEXT, (phase,)))
+        else:
             text = (
                 "Another phase fits about as well: the level at {} could be at {} instead. "
                 "Measure more distinct powers (num_samples), in both quadratures."
             )
             findings.append(Finding(Doubt.RIVAL, text, (phase, rival.model.phases[-1])))
-    return findings
+    return levels, findings

@@ -174,7 +174,9 @@ def _search_with_device_noise(likelihood: Likelihood, plain: Model, seeds: np.nd
     """Search again with decay and offsets free, then keep only those that the data call for."""
     heaviest = int(np.argmax(plain.weights))
     start = Model(decay=0.5 / likelihood.powers[-1], offsets=np.zeros(1))
-    fit = _search(likelihood, start.with_level(plain.phases[heaviest], plain.weights[heaviest]), seeds)
+    fit = _search(
+        likelihood, start.with_level(plain.phases[heaviest], plain.weights[heaviest]), seeds
+    )
 
     def improved(fit: Fit, model: Model) -> Fit:
         trial = prune(likelihood, likelihood.fit(model), FITTED)

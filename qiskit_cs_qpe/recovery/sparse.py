@@ -43,13 +43,15 @@ def shift_problem(
         # A fixed shuffle: splitting by position would part odd from even or low from high powers.
         order = np.random.default_rng(0).permutation(np.flatnonzero(usable))
         samples, held = (
-            Samples.merge(powers[rows], values[rows], None if precisions is None else precisions[rows])
+            Samples.merge(
+                powers[rows], values[rows], None if precisions is None else precisions[rows]
+            )
             for rows in np.array_split(order, 2)
         )
         holdout = held, options.holdout_tolerance
     tolerance = options.noise_tolerance
     if tolerance is None:
-        tolerance = _derived_tolerance(samples)
+        tolerance = _derived_tolerance(samples, 0.4 if options.refine else 0.2)
     radius = tolerance * np.sqrt(samples.measured.sum() / 2)
     return ShiftProblem(samples, size, options.num_shifts, radius, holdout)
 
@@ -88,13 +90,14 @@ def solve_on_grid(problem: ShiftProblem, solver: SparseSolver, widen: bool) -> G
     return GridSolution(phases, solution[support], tolerance)
 
 
-def _derived_tolerance(samples: Samples) -> float:
+def _derived_tolerance(samples: Samples, least_share: float) -> float:
     """The paper's 0.2 at 100 shots, scaled with the noise.
 
-    It stays above a fifth of the signal, because levels between grid points cannot be matched
-    however small the noise, and below the signal, or the empty spectrum would win.
+    It stays above a share of the signal, because levels between grid points cannot be matched
+    however small the noise, and below the signal, or the empty spectrum would win. A solution
+    that only seeds the refinement can be coarser, which makes it quicker.
     """
     measured = samples.measured
     size = np.sqrt(2 * np.mean(samples.values[measured] ** 2))
     noise = np.sqrt(np.mean(1 / samples.precisions[measured])) if samples.noise_known else 0.0
-    return float(np.clip(2 * noise, 0.2 * size, 0.8 * size))
+    return float(np.clip(2 * noise, least_share * size, 0.8 * size))

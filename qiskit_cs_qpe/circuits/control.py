@@ -1,0 +1,137 @@
+"""Powers of a step under control of the ancilla, which is the last qubit.
+
+Each class turns the state ``|0⟩ψ + |1⟩ψ`` into ``|0⟩φ₀ + |1⟩φ₁`` with ``⟨φ₀|φ₁⟩ = ⟨ψ|Uⁿ|ψ⟩``.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit.library import UnitaryGate
+from scipy.linalg import block_diag
+
+from ..problem.gates import unroll
+from ..problem.paulis import Term
+from .recipe import Block
+from .rotations import (
+    first_half,
+    merged,
+    reversing_string,
+    split_central,
+    split_front,
+    synthesise,
+)
+from .steps import Step
+
+Parts = list[tuple[Block, int]]
+_IDENTITY = Term(0, 0, 0.0)
+
+
+class GateControl:
+    """Any circuit, with a control added to each gate and to the global phase."""
+
+    def __init__(self, circuit: QuantumCircuit) -> None:
+        ancilla = circuit.num_qubits
+        controlled = QuantumCircuit(ancilla + 1)
+        controlled.p(circuit.global_phase, ancilla)
+        for instruction in circuit.data:
+            gate = instruction.operation
+            qubits = [circuit.find_bit(qubit).index for qubit in instruction.qubits]
+            if isinstance(gate, UnitaryGate) and len(qubits) > 1:
+                matrix = block_diag(np.eye(2 ** len(qubits)), gate.to_matrix())
+                controlled.append(UnitaryGate(matrix, check_input=False), [*qubits, ancilla])
+            elif isinstance(gate, UnitaryGate):
+                controlled.compose(
+                    GateControl(gate.definition)._block.circuit, [*qubits, ancilla], inplace=True
+                )
+            else:
+                controlled.append(gate.control(1, annotated=False), [ancilla, *qubits])
+        self._block: Block = Block(unroll(controlled))
+
+    def parts(self, repeats: int) -> Parts:
+        """The blocks for ``repeats`` runs of the step's body."""
+        return [(self._block, repeats)]
+
+
+class RotationControl:
+    """Pauli rotations. Those that commute with all others are applied once, at a larger angle."""
+
+    def __init__(self, rotations: Sequence[Term], num_qubits: int) -> None:
+        self._num_qubits = num_qubits
+        self._central, rest = split_central(rotations)
+        self._central_blocks: dict[int, Block] = {}
+        half = first_half(rest) if rest else None
+        self._symmetric = None if half is None else _SymmetricControl(merged(half), num_qubits)
+        if half is None:
+            # A controlled rotation is half of it on both branches, and half in opposite senses.
+            halves = [rotation.scaled(0.5) for rotation in merged(rest)]
+            pairs = zip(halves, _opposed(halves, _IDENTITY, num_qubits), strict=True)
+            self._plain = Block(synthesise([r for pair in pairs for r in pair], num_qubits + 1))
+
+    def parts(self, repeats: int) -> Parts:
+        """The blocks for ``repeats`` runs of the step's body."""
+        if repeats not in self._central_blocks:
+            rotations = [rotation.scaled(repeats / 2) for rotation in self._central]
+            opposed = _opposed(rotations, _IDENTITY, self._num_qubits)
+            self._central_blocks[repeats] = Block(synthesise(opposed, self._num_qubits + 1))
+        body = self._symmetric.parts(repeats) if self._symmetric else [(self._plain, repeats)]
+        return [(self._central_blocks[repeats], 1), *body]
+
+
+class _SymmetricControl:
+    """Half of the rotations, run forwards on one branch and backwards on the other.
+
+    A symmetric body is a list followed by its mirror image, and so is any power of it. Cut in the
+    middle, ``Uⁿ = B(-θ)†·B(θ)``. For an odd power the cut falls inside a step, which is as exact.
+    """
+
+    def __init__(self, half: list[Term], num_qubits: int) -> None:
+        self._num_qubits = num_qubits
+        front, rest = split_front(half)
+        back, mirrored = split_front(rest[::-1])
+        middle = mirrored[::-1]
+        turn = [*back, *back, *mirrored]
+        period = [*turn, *front, *front, *middle]
+        strings = [reversing_string(half, num_qubits), _IDENTITY]
+        trials = [(self._circuit(period, string), string) for string in strings]
+        circuit, string = min(trials, key=lambda trial: trial[0].num_nonlocal_gates())
+
+        flip = QuantumCircuit(num_qubits + 1)
+        for letter, qubit in zip(string.label, string.qubits, strict=True):
+            {"X": flip.cx, "Y": flip.cy, "Z": flip.cz}[letter](num_qubits, qubit, ctrl_state=0)
+        self._head = Block(unroll(flip.compose(self._circuit([*front, *middle], string))))
+        self._period = Block(circuit)
+        self._tails = [
+            Block(unroll(self._circuit(tail, string).compose(flip)))
+            for tail in ([*turn, *front], back)
+        ]
+
+    def parts(self, repeats: int) -> Parts:
+        return [(self._head, 1), (self._period, (repeats - 1) // 2), (self._tails[repeats % 2], 1)]
+
+    def _circuit(self, rotations: list[Term], string: Term) -> QuantumCircuit:
+        opposed = _opposed(merged(rotations), string, self._num_qubits)
+        return synthesise(opposed, self._num_qubits + 1)
+
+
+def _opposed(rotations: Sequence[Term], string: Term, ancilla: int) -> list[Term]:
+    """Rotations that run backwards when the ancilla is 0.
+
+    On that branch ``string`` stands at both ends, and reverses for free all that anticommute with
+    it. The others need a Z on the ancilla.
+    """
+    return [
+        rotation
+        if rotation.anticommutes(string)
+        else Term(rotation.x, rotation.z | 1 << ancilla, -rotation.value)
+        for rotation in rotations
+    ]
+
+
+def control(step: Step) -> GateControl | RotationControl:
+    """The cheapest exact control that ``step`` allows."""
+    if isinstance(step.body, QuantumCircuit):
+        return GateControl(step.body)
+    return RotationControl(step.body, step.num_qubits)

@@ -1,0 +1,48 @@
+"""Hadamard tests of the powers of one step."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+from qiskit import QuantumCircuit
+
+from ..problem.gates import unroll
+from ..problem.state import State, preparation_circuit
+from .control import GateControl, RotationControl, control
+from .recipe import Block, Recipe
+from .steps import Step
+
+
+class HadamardTests:
+    """Circuits after which ⟨Z⟩ on the last qubit is the real or imaginary part of ⟨ψ|Uⁿ|ψ⟩.
+
+    Nothing is synthesised until a circuit is asked for.
+    """
+
+    def __init__(self, step: Step, state: State) -> None:
+        self.step, self.state = step, state
+        self.ancilla = step.num_qubits
+
+    def recipe(self, power: int, quadrature: int) -> Recipe:
+        """The test of ``power``; quadrature 0 is the real part and 1 the imaginary part."""
+        evolution = self._control.parts(power * self.step.reps)
+        return Recipe.of([(self._opening, 1), *evolution, (self._closings[quadrature], 1)])
+
+    @cached_property
+    def _control(self) -> GateControl | RotationControl:
+        return control(self.step)
+
+    @cached_property
+    def _opening(self) -> Block:
+        circuit = QuantumCircuit(self.ancilla + 1)
+        circuit.compose(preparation_circuit(self.state), range(self.ancilla), inplace=True)
+        circuit.h(self.ancilla)
+        return Block(unroll(circuit))
+
+    @cached_property
+    def _closings(self) -> list[Block]:
+        real, imaginary = QuantumCircuit(self.ancilla + 1), QuantumCircuit(self.ancilla + 1)
+        imaginary.sdg(self.ancilla)
+        for circuit in (real, imaginary):
+            circuit.h(self.ancilla)
+        return [Block(unroll(real)), Block(unroll(imaginary))]

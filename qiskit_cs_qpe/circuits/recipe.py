@@ -1,0 +1,104 @@
+"""A long circuit as a few repeated blocks, which can be priced without being built."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+from qiskit import QuantumCircuit
+
+# After this many gates the depth of a repeated block is extrapolated.
+_MOST_GATES_WALKED = 10**6
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """A circuit that recipes share."""
+
+    circuit: QuantumCircuit
+
+    @cached_property
+    def gates(self) -> Counter[tuple[str, tuple[int, ...]]]:
+        """How often each gate occurs on each tuple of qubits."""
+        return Counter(self.sequence)
+
+    @cached_property
+    def sequence(self) -> list[tuple[str, tuple[int, ...]]]:
+        """The name and qubits of each gate, in order."""
+        index = {qubit: position for position, qubit in enumerate(self.circuit.qubits)}
+        return [
+            (instruction.name, tuple(index[qubit] for qubit in instruction.qubits))
+            for instruction in self.circuit.data
+            if instruction.name != "barrier" and instruction.qubits
+        ]
+
+    @cached_property
+    def two_qubit_gates(self) -> int:
+        """The number of gates on two qubits or more."""
+        return self.circuit.num_nonlocal_gates()
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """Blocks with their repeats. The first block also gives the circuit its bits and layout."""
+
+    parts: tuple[tuple[Block, int], ...]
+
+    @classmethod
+    def of(cls, parts: Iterable[tuple[Block, int]]) -> Recipe:
+        """Leave out the parts after the first that add nothing."""
+        first, *rest = parts
+        return cls((first, *((block, count) for block, count in rest if count and block.circuit)))
+
+    def total(self, price: Callable[[Block], float]) -> float:
+        """The sum of ``price`` over the blocks as often as they occur."""
+        return sum(price(block) * repeats for block, repeats in self.parts)
+
+    @property
+    def size(self) -> int:
+        """The number of instructions."""
+        return int(self.total(lambda block: len(block.circuit)))
+
+    @property
+    def two_qubit_gates(self) -> int:
+        """The number of gates on two qubits or more."""
+        return int(self.total(lambda block: block.two_qubit_gates))
+
+    @property
+    def active_qubits(self) -> set[int]:
+        """The qubits that any gate touches."""
+        return {qubit for block, _ in self.parts for _, qubits in block.gates for qubit in qubits}
+
+    def depth(self) -> int:
+        """The length of the longest chain of gates."""
+        levels = [0] * self.parts[0][0].circuit.num_qubits
+        for block, repeats in self.parts:
+            touched = {qubit for _, qubits in block.gates for qubit in qubits}
+            for done in range(1, repeats + 1):
+                before = levels.copy()
+                for _, qubits in block.sequence:
+                    level = max(levels[qubit] for qubit in qubits) + 1
+                    for qubit in qubits:
+                        levels[qubit] = level
+                # Once all qubits advance alike, every further repeat does the same.
+                steady = len({levels[qubit] - before[qubit] for qubit in touched}) <= 1
+                if steady or (done > 2 and done * len(block.sequence) > _MOST_GATES_WALKED):
+                    for qubit in touched:
+                        levels[qubit] += (repeats - done) * (levels[qubit] - before[qubit])
+                    break
+        return max(levels)
+
+    def build(self) -> QuantumCircuit:
+        """Write the circuit out."""
+        circuit = self.parts[0][0].circuit.copy()
+        for block, repeats in self.parts[1:]:
+            doubled = block.circuit
+            while repeats:
+                if repeats & 1:
+                    circuit.compose(doubled, inplace=True, copy=False)
+                repeats >>= 1
+                if repeats:
+                    doubled = doubled.compose(doubled, copy=False)
+        return circuit

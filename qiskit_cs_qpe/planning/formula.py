@@ -1,0 +1,91 @@
+"""Which product formula makes the step, and in which order it takes the terms."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Sequence
+
+from qiskit.circuit.library import PauliEvolutionGate
+from qiskit.synthesis import EvolutionSynthesis, LieTrotter, ProductFormula, SuzukiTrotter
+
+from ..problem.paulis import Term, commute, from_sparse_list, to_operator
+from ..problem.problems import HamiltonianProblem
+
+# Looking further back for a layer to join would cost quadratic time on large molecules.
+_OPEN_LAYERS = 50
+
+
+class Formula:
+    """The user's synthesis with their order of terms, or second-order Suzuki with ours."""
+
+    def __init__(self, problem: HamiltonianProblem) -> None:
+        self.num_qubits = problem.num_qubits
+        self.terms = problem.terms if problem.evolution else _layered(problem.terms)
+        self._synthesis = problem.evolution or SuzukiTrotter(order=2)
+
+    @property
+    def synthesis(self) -> EvolutionSynthesis:
+        """A fresh copy, so that a random formula gives the same step every time."""
+        return copy.deepcopy(self._synthesis)
+
+    @property
+    def is_product(self) -> bool:
+        """Whether the step is exactly the Pauli rotations that the formula lists."""
+        synthesis = self._synthesis
+        return (
+            isinstance(synthesis, ProductFormula)
+            and type(synthesis).synthesize is ProductFormula.synthesize
+            and synthesis.atomic_evolution is None
+        )
+
+    @property
+    def is_suzuki(self) -> bool:
+        """Whether this is Lie–Trotter or one of Suzuki's formulas, which repeat one sweep."""
+        return self.is_product and type(self._synthesis).expand is SuzukiTrotter.expand
+
+    @property
+    def reps(self) -> int:
+        """How often the formula repeats :meth:`rotations` in one step."""
+        return int(self._synthesis.reps) if self.is_suzuki else 1
+
+    def gate(self, time: float, synthesis: EvolutionSynthesis | None = None) -> PauliEvolutionGate:
+        """The evolution for ``time``."""
+        operator = to_operator(self.terms, self.num_qubits)
+        return PauliEvolutionGate(operator, time, "step", synthesis or self.synthesis)
+
+    def rotations(self, time: float) -> list[Term]:
+        """One repetition of a product formula for ``time``."""
+        synthesis = self.synthesis
+        if self.is_suzuki:
+            synthesis.reps = 1
+        return self._expand(synthesis, time)
+
+    def sweep(self) -> list[Term]:
+        """The terms in the order in which a Suzuki formula takes them."""
+        return self._expand(LieTrotter(preserve_order=self._synthesis.preserve_order), 1.0)
+
+    def _expand(self, synthesis: ProductFormula, time: float) -> list[Term]:
+        if not self.terms:
+            return []
+        # Qiskit lists each rotation with twice the angle in its exponent.
+        return [term.scaled(0.5) for term in from_sparse_list(synthesis.expand(self.gate(time)))]
+
+
+def _layered(terms: Sequence[Term]) -> list[Term]:
+    """Sort the terms into few commuting layers, the diagonal one first.
+
+    Terms that flip the same qubits stay together. In a fermionic Hamiltonian they are one
+    excitation, so the step conserves particle number and their gates cancel.
+    """
+    groups: dict[tuple[int, int], list[Term]] = {}
+    for term in sorted(terms):
+        groups.setdefault((term.x, (term.x & term.z).bit_count() % 2), []).append(term)
+    layers: list[list[Term]] = []
+    for group in groups.values():
+        fitting = (layer for layer in layers[-_OPEN_LAYERS:] if commute(layer, group))
+        layer = next(fitting, None)
+        if layer is None:
+            layers.append(group)
+        else:
+            layer += group
+    return [term for layer in layers for term in layer]

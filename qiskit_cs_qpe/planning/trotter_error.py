@@ -1,0 +1,112 @@
+"""A rigorous bound on how far a product formula moves any energy.
+
+The first- and second-order bounds are Propositions 9 and 10 of Childs, Su, Tran, Wiebe and Zhu,
+Phys. Rev. X 11, 011020 (2021), with operator norms bounded by sums of Pauli coefficients.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from qiskit.synthesis import MatrixExponential
+
+from ..problem.paulis import Term, commute, one_norm
+from .formula import Formula
+
+# Past this many products of two terms, norms are multiplied instead: looser, but immediate.
+_MOST_PRODUCTS = 2 * 10**7
+_LARGEST_LAYER = 2000
+
+
+@dataclass(frozen=True)
+class TrotterError:
+    """One repetition over time ``t`` is within ``c·(scale·t)^(order+1)`` of the exact evolution.
+
+    ``laws`` holds the pairs ``(c, order)`` that are known to hold; none means no known bound.
+    """
+
+    laws: tuple[tuple[float, int], ...]
+    scale: float
+
+    @classmethod
+    def of(cls, formula: Formula) -> TrotterError:
+        """The bound for ``formula``."""
+        synthesis, scale = formula.synthesis, one_norm(formula.terms)
+        if not formula.terms or type(synthesis) is MatrixExponential:
+            return cls(((0.0, 1),), 1.0)
+        if not formula.is_suzuki:
+            return cls((), scale)
+        order = synthesis.order
+        coefficient = _commutator_sum([term.scaled(1 / scale) for term in formula.sweep()], order)
+        if order <= 2:
+            return cls(((coefficient, order),), scale)
+        # A higher order is a chain of second-order sweeps, and also obeys Taylor's remainder.
+        for level in range(4, order + 1, 2):
+            share = 1 / (4 - 4 ** (1 / (level - 1)))
+            coefficient *= 4 * share**3 + (4 * share - 1) ** 3
+        length = one_norm(formula.rotations(1 / scale))
+        remainder = (length ** (order + 1) + 1) / math.factorial(order + 1)
+        return cls(((coefficient, 2), (remainder, order)), scale)
+
+    def energy_bound(self, time: float) -> float:
+        """The largest shift of an energy, if one repetition covers ``time``."""
+        if not self.laws:
+            return math.inf
+        distance = min(c * (self.scale * time) ** (order + 1) for c, order in self.laws)
+        # Eigenvalues of two unitaries pair up within their distance, which is a chord.
+        return 2 * math.asin(min(distance / 2, 1)) / time
+
+    def longest_time(self, energy: float) -> float:
+        """About the longest repetition that shifts no energy by more than ``energy``."""
+        return max(
+            (energy / (c * self.scale)) ** (1 / order) / self.scale if c else math.inf
+            for c, order in self.laws
+        )
+
+
+def _commutator_sum(terms: list[Term], order: int) -> float:
+    layers = list(_commuting_runs(terms))
+    allowance = _MOST_PRODUCTS / len(layers)
+    total, done, rest_norm = 0.0, 0, one_norm(terms)
+    for layer in layers[:-1]:
+        done, layer_norm = done + len(layer), one_norm(layer)
+        rest_norm = max(rest_norm - layer_norm, 0.0)
+        inner = None
+        inner_norm = 2 * layer_norm * rest_norm
+        if len(layer) * (len(terms) - done) <= allowance:
+            inner = _commutator(layer, terms[done:])
+            inner_norm = one_norm(inner)
+        if order == 1:
+            total += inner_norm / 2
+        elif inner is None or len(inner) * (len(terms) - done + len(layer)) > allowance:
+            total += 2 * inner_norm * (rest_norm / 12 + layer_norm / 24)
+        else:
+            total += one_norm(_commutator(terms[done:], inner)) / 12
+            total += one_norm(_commutator(layer, inner)) / 24
+    return total
+
+
+def _commuting_runs(terms: list[Term]) -> Iterator[list[Term]]:
+    run: list[Term] = []
+    for term in terms:
+        if len(run) >= _LARGEST_LAYER or not commute([term], run):
+            yield run
+            run = []
+        run.append(term)
+    yield run
+
+
+def _commutator(first: Sequence[Term], second: Sequence[Term]) -> list[Term]:
+    """``[first, second] / i``, with equal strings summed so that they can cancel."""
+    sums: dict[tuple[int, int], float] = defaultdict(float)
+    for x1, z1, left in first:
+        for x2, z2, right in second:
+            if ((x1 & z2) ^ (z1 & x2)).bit_count() & 1:
+                x, z = x1 ^ x2, z1 ^ z2
+                ys = (x1 & z1).bit_count() + (x2 & z2).bit_count() - (x & z).bit_count()
+                sign = 2 - (ys + 2 * (z1 & x2).bit_count()) % 4
+                sums[x, z] += 2 * sign * left * right
+    return [Term(x, z, value) for (x, z), value in sums.items() if value]

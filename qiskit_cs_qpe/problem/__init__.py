@@ -1,0 +1,1 @@
+"""What the user brings, checked and put in one form."""

@@ -1,0 +1,72 @@
+"""Pauli strings as two bit masks, whose algebra costs the same at any width."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from qiskit.quantum_info import SparsePauliOp
+
+
+class Term(NamedTuple):
+    """``value·P`` in a Hamiltonian, or the rotation ``exp(-i·value·P)`` in a step."""
+
+    x: int
+    z: int
+    value: float
+
+    def anticommutes(self, other: Term) -> bool:
+        """Whether the two Pauli strings anticommute."""
+        return bool(((self.x & other.z) ^ (self.z & other.x)).bit_count() & 1)
+
+    def scaled(self, factor: float) -> Term:
+        """The same string with its value multiplied."""
+        return Term(self.x, self.z, self.value * factor)
+
+    @property
+    def qubits(self) -> list[int]:
+        """The qubits on which the string is not the identity."""
+        bits = bin(self.x | self.z)[:1:-1]
+        return [qubit for qubit, bit in enumerate(bits) if bit == "1"]
+
+    @property
+    def label(self) -> str:
+        """One letter for each of :attr:`qubits`."""
+        return "".join("IXZY"[(self.x >> q & 1) + 2 * (self.z >> q & 1)] for q in self.qubits)
+
+
+def from_sparse_list(entries: Iterable[tuple[str, Sequence[int], complex]]) -> list[Term]:
+    """Convert Qiskit's sparse-list form, keeping the real part of each value."""
+    return [
+        Term(
+            sum(
+                1 << int(qubit)
+                for letter, qubit in zip(label, qubits, strict=True)
+                if letter in "XY"
+            ),
+            sum(
+                1 << int(qubit)
+                for letter, qubit in zip(label, qubits, strict=True)
+                if letter in "ZY"
+            ),
+            float(np.real(value)),
+        )
+        for label, qubits, value in entries
+    ]
+
+
+def to_operator(terms: Iterable[Term], num_qubits: int) -> SparsePauliOp:
+    """The sum of ``terms``, in their order."""
+    entries = [(term.label, term.qubits, term.value) for term in terms]
+    return SparsePauliOp.from_sparse_list(entries, num_qubits)
+
+
+def one_norm(terms: Iterable[Term]) -> float:
+    """The sum of the values' sizes, which bounds the operator norm."""
+    return sum(abs(term.value) for term in terms)
+
+
+def commute(first: Iterable[Term], second: Sequence[Term]) -> bool:
+    """Whether every term of ``first`` commutes with every term of ``second``."""
+    return not any(left.anticommutes(right) for left in first for right in second)

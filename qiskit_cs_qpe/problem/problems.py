@@ -1,0 +1,105 @@
+"""The two kinds of problem."""
+
+from __future__ import annotations
+
+import math
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import Operation
+from qiskit.circuit.library import UnitaryGate
+from qiskit.quantum_info import Operator, Pauli
+from qiskit.synthesis import EvolutionSynthesis
+
+from ..validation import positive_number, require_type
+from .gates import as_circuit, flatten
+from .hamiltonian import dense_operator, split_hamiltonian
+from .paulis import one_norm
+from .state import checked_state
+
+# The share of the circle that the spectrum may fill, so that its two ends stay apart.
+_FILL = 0.9
+
+
+class UnitaryProblem:
+    """A unitary as a flat circuit, and a state."""
+
+    def __init__(self, unitary: object, state: object) -> None:
+        if isinstance(unitary, Operator):
+            matrix = dense_operator("unitary", unitary)
+            if not matrix.is_unitary():
+                raise ValueError(
+                    "The Operator is not unitary. Use estimate_hamiltonian for energies."
+                )
+            unitary = UnitaryGate(matrix, check_input=False)
+        elif isinstance(unitary, Pauli):
+            unitary = unitary.to_instruction()
+        if isinstance(unitary, Operation):
+            unitary = as_circuit(unitary)
+        if not isinstance(unitary, QuantumCircuit):
+            raise TypeError(
+                f"unitary must be a QuantumCircuit, gate or Operator, not {type(unitary).__name__}."
+            )
+        self.circuit = flatten("unitary", unitary)
+        self.num_qubits = self.circuit.num_qubits
+        self.state = checked_state(state, self.num_qubits, "unitary")
+
+
+class HamiltonianProblem:
+    """A Hamiltonian, a state, and what the user fixed about the evolution.
+
+    ``centre`` and ``reach`` give the range that holds the spectrum of ``terms``.
+    """
+
+    def __init__(
+        self,
+        hamiltonian: object,
+        state: object,
+        evolution: EvolutionSynthesis | None,
+        bound: float | None,
+        time_step: float | None,
+    ) -> None:
+        self.num_qubits, self.constant, self.terms = split_hamiltonian(hamiltonian)
+        self.state = checked_state(state, self.num_qubits, "Hamiltonian")
+        require_type("evolution", evolution, EvolutionSynthesis)
+        self.evolution = evolution
+        self.time_step = None if time_step is None else positive_number("time_step", time_step)
+        # A constant has no scale of its own; this one puts its error bar at rounding level.
+        self.norm = one_norm(self.terms) or 1e-12 * (abs(self.constant) or 1.0)
+        self.notes: list[str] = []
+        self.centre, self.reach = 0.0, self.norm
+        if bound is not None:
+            self._narrow(positive_number("bound", bound))
+        if self.terms and self.time_step is not None and self.time_step * self.reach >= math.pi:
+            self.notes.append(
+                f"time_step={self.time_step:g} may alias: energies "
+                f"{2 * math.pi / self.time_step:.6g} apart give the same phase. Use a time_step "
+                f"below {math.pi / self.reach:.6g}, or pass a bound on the spectrum."
+            )
+
+    @property
+    def safe_time_step(self) -> float:
+        """The longest step that cannot alias."""
+        return _FILL * math.pi / self.reach
+
+    @property
+    def step_is_fixed(self) -> bool:
+        """Whether the user had a say in the Trotter step."""
+        return self.evolution is not None or self.time_step is not None
+
+    def _narrow(self, bound: float) -> None:
+        """Trust ``bound`` whether it was meant with the identity term or without it."""
+        # The root-mean-square eigenvalue, which no true bound is below.
+        spread = math.hypot(*(term.value for term in self.terms))
+        low, high = -bound, bound
+        if bound * (1 + 1e-9) >= math.hypot(spread, self.constant):
+            low, high = min(low, -bound - self.constant), max(high, bound - self.constant)
+        elif bound * (1 + 1e-9) < spread:
+            self.notes.append(
+                f"bound={bound:g} is too small, so energies may alias: some eigenvalue lies at "
+                f"least {spread:.6g} from the identity term. Raise bound or leave it out."
+            )
+        low, high = max(low, -self.norm), min(high, self.norm)
+        self.centre, self.reach = (low + high) / 2, (high - low) / 2
+
+
+Problem = UnitaryProblem | HamiltonianProblem
