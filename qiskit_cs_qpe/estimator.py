@@ -1,0 +1,210 @@
+"""The phase estimator."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any, cast
+
+import numpy as np
+from qiskit.circuit import Gate, QuantumCircuit
+from qiskit.primitives import BaseEstimatorV2, BaseSamplerV2
+from qiskit.quantum_info import Operator, Pauli, SparsePauliOp, Statevector
+from qiskit.synthesis import EvolutionSynthesis
+from qiskit_algorithms.phase_estimators import PhaseEstimator
+
+from .analysis import analyse, make_result
+from .exceptions import EstimationError
+from .execution.options import JobOptions
+from .experiment import Experiment
+from .problem.problems import HamiltonianProblem, Problem, UnitaryProblem
+from .progress import Progress, Reporter
+from .recovery.options import RecoveryOptions
+from .recovery.solver import SparseSolver
+from .recovery.sparse import NoSolution
+from .resources import tally
+from .result import HamiltonianResult, UnitaryResult
+from .run import Run
+from .settings import Settings, as_solver
+from .signal import Signal
+from .validation import positive_number
+
+_DEFAULT_RELATIVE_PRECISION = 1e-3
+
+
+class CompressedSensingPhaseEstimation(PhaseEstimator):
+    r"""Eigenphases and energies from Hadamard tests at a few random powers of :math:`U`.
+
+    One ancilla measures :math:`y_n = \langle\psi|U^n|\psi\rangle = \sum_k p_k e^{2\pi i\phi_k n}`.
+    The levels :math:`\phi_k` are found by :math:`\ell_1` recovery on shifted grids (Yi, Zhou and
+    Takahashi, Quantum, 2024), and then fitted off the grid by maximum likelihood.
+
+    Args:
+        max_power: The largest power :math:`N`. It is 256 unless planned from ``precision`` or
+            lowered to what a noisy device can carry. With ``precision`` it is a ceiling.
+        sampler: Any V2 Sampler.
+        estimator: Any V2 Estimator. With neither primitive, the built-in simulator runs.
+        num_samples: The number of distinct powers, at most :math:`N`; :math:`7 \ln N` by default.
+        shots: Shots per power and quadrature; by default at least 100, and 8,000 in all.
+        rounds: With 2, the same budget is spent in two rounds, the second placed by the first.
+        solver: ``"homotopy"``, ``"cvxpy"`` or a :class:`SparseSolver`.
+        recovery: Settings of the recovery.
+        transpiler: An object whose ``run(circuits, **options)`` transpiles a list of circuits. By
+            default circuits are transpiled for the primitive's backend, if it has one.
+        transpiler_options: Keyword arguments for ``transpiler.run``.
+        jobs: A checkpoint, and a limit on the size of jobs.
+        seed: Fixes the powers and the built-in simulator's noise.
+        callback: Called with a :class:`Progress` at each stage and job.
+
+    Raises:
+        ValueError: If an argument is out of range, or both primitives are given.
+        TypeError: If an argument has the wrong type.
+    """
+
+    def __init__(
+        self,
+        max_power: int | None = None,
+        sampler: BaseSamplerV2 | None = None,
+        *,
+        estimator: BaseEstimatorV2 | None = None,
+        num_samples: int | None = None,
+        shots: int | None = None,
+        rounds: int = 1,
+        solver: str | SparseSolver = "homotopy",
+        recovery: RecoveryOptions | None = None,
+        transpiler: Any = None,
+        transpiler_options: Mapping[str, Any] | None = None,
+        jobs: JobOptions | None = None,
+        seed: int | np.random.Generator | None = None,
+        callback: Callable[[Progress], object] | None = None,
+    ) -> None:
+        self._settings = Settings(
+            max_power=max_power,
+            sampler=sampler,
+            estimator=estimator,
+            num_samples=num_samples,
+            shots=shots,
+            rounds=rounds,
+            solver=as_solver(solver),
+            recovery=RecoveryOptions() if recovery is None else recovery,
+            transpiler=transpiler,
+            transpiler_options=transpiler_options,
+            jobs=JobOptions() if jobs is None else jobs,
+            seed=seed,
+            callback=callback,
+        )
+
+    def estimate(
+        self,
+        unitary: QuantumCircuit | Gate | Operator,
+        state_preparation: QuantumCircuit | Statevector | None = None,
+        *,
+        precision: float | None = None,
+    ) -> UnitaryResult:
+        """Estimate the eigenphases that a state holds.
+
+        Args:
+            unitary: The unitary. Its global phase counts.
+            state_preparation: The state; all zeros by default.
+            precision: The wanted half-width of the 95% interval of ``phase``.
+
+        Raises:
+            ValueError: If the input is invalid or past a limit. Nothing has run.
+            EstimationError: If a job fails, or ``refine=False`` finds no solution.
+        """
+        problem = UnitaryProblem(unitary, state_preparation)
+        run = Run(self._settings, problem, self._checked_precision(precision))
+        return cast(UnitaryResult, run.estimate())
+
+    def estimate_hamiltonian(
+        self,
+        hamiltonian: SparsePauliOp | Pauli | Operator | np.ndarray,
+        state_preparation: QuantumCircuit | Statevector | None = None,
+        evolution: EvolutionSynthesis | None = None,
+        bound: float | None = None,
+        *,
+        precision: float | None = None,
+        time_step: float | None = None,
+    ) -> HamiltonianResult:
+        r"""Estimate the energies that a state holds, from powers of one Trotter step.
+
+        Intervals include a bound on Trotter error, unless ``evolution`` or ``time_step`` fixes the
+        step and no ``precision`` is given. With none of these three and no ``max_power``, the
+        precision is :math:`\|H\|_1 / 1000`, the identity term left out.
+
+        Args:
+            hamiltonian: A Hermitian operator.
+            state_preparation: The state; all zeros by default.
+            evolution: The synthesis of the step. By default second-order Suzuki, with the order
+                of terms and the repetitions chosen for you.
+            bound: A bound on the eigenvalues' size. A tight one allows a longer step.
+            precision: The wanted half-width of the 95% interval of ``minimum_eigenvalue``.
+            time_step: The time :math:`\tau` in :math:`U = e^{-iH\tau}`; by default
+                :math:`0.9\pi / \|H\|_1`, which cannot alias.
+
+        Raises:
+            ValueError: If the input is invalid, past a limit, or the precision is out of reach.
+                Nothing has run.
+            EstimationError: If a job fails, or ``refine=False`` finds no solution.
+        """
+        settings, precision = self._settings, self._checked_precision(precision)
+        problem = HamiltonianProblem(hamiltonian, state_preparation, evolution, bound, time_step)
+        plain = precision is None and settings.max_power is None and not problem.step_is_fixed
+        implied = plain and settings.recovery.refine
+        if implied:
+            precision = _DEFAULT_RELATIVE_PRECISION * problem.norm
+        return cast(HamiltonianResult, Run(settings, problem, precision, implied).estimate())
+
+    def prepare(
+        self,
+        unitary: QuantumCircuit | Gate | Operator,
+        state_preparation: QuantumCircuit | Statevector | None = None,
+    ) -> Experiment:
+        """Plan what :meth:`estimate` would run, and run nothing."""
+        return self._prepare(UnitaryProblem(unitary, state_preparation))
+
+    def prepare_hamiltonian(
+        self,
+        hamiltonian: SparsePauliOp | Pauli | Operator | np.ndarray,
+        state_preparation: QuantumCircuit | Statevector | None = None,
+        evolution: EvolutionSynthesis | None = None,
+        bound: float | None = None,
+        *,
+        time_step: float | None = None,
+    ) -> Experiment:
+        """Plan what :meth:`estimate_hamiltonian` would run at a fixed depth, and run nothing."""
+        problem = HamiltonianProblem(hamiltonian, state_preparation, evolution, bound, time_step)
+        return self._prepare(problem)
+
+    def estimate_from_signal(self, signal: Signal) -> UnitaryResult | HamiltonianResult:
+        """Recover the levels of a measured signal; energies, if it comes from a Hamiltonian.
+
+        Raises:
+            EstimationError: If ``refine=False`` finds no solution.
+        """
+        if not isinstance(signal, Signal):
+            raise TypeError(f"signal must be a Signal, not {type(signal).__name__}.")
+        reporter = Reporter(self._settings.callback)
+        reporter.report("recovery")
+        try:
+            known = analyse(signal, self._settings.recovery, self._settings.solver)
+        except NoSolution as reason:
+            raise EstimationError(str(reason), signal) from reason
+        result = make_result(signal, known, tally(signal.powers, signal.shots))
+        reporter.warn(result.warnings)
+        reporter.report("done")
+        return result
+
+    def _prepare(self, problem: Problem) -> Experiment:
+        if self._settings.rounds > 1:
+            raise ValueError(
+                "rounds=2 cannot be prepared, because the second round depends on the first "
+                "one's results. Use rounds=1, or let the estimator run the jobs."
+            )
+        return Run(self._settings, problem, measuring=False).experiment()
+
+    def _checked_precision(self, precision: float | None) -> float | None:
+        if precision is None:
+            return None
+        if not self._settings.recovery.refine:
+            raise ValueError("precision needs refine=True: the paper's answer has no error bar.")
+        return positive_number("precision", precision)

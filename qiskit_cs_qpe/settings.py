@@ -1,0 +1,102 @@
+"""The estimator's arguments, checked."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from qiskit.primitives import BaseEstimatorV2, BaseSamplerV2
+
+from .execution.compiler import Toolchain
+from .execution.options import JobOptions
+from .execution.primitives import backend_of
+from .limits import MAX_DISTINCT_POWERS, MAX_POWER, MAX_SHOTS
+from .planning.plan import Sampling
+from .progress import Progress
+from .recovery.cvxpy_solver import CvxpySolver
+from .recovery.homotopy import HomotopySolver
+from .recovery.options import RecoveryOptions
+from .recovery.solver import SparseSolver
+from .validation import count, require_type
+
+_SOLVERS = {"homotopy": HomotopySolver, "cvxpy": CvxpySolver}
+
+
+@dataclass
+class Settings:
+    """See :class:`CompressedSensingPhaseEstimation`."""
+
+    max_power: int | None
+    sampler: BaseSamplerV2 | None
+    estimator: BaseEstimatorV2 | None
+    num_samples: int | None
+    shots: int | None
+    rounds: int
+    solver: SparseSolver
+    recovery: RecoveryOptions
+    transpiler: Any
+    transpiler_options: Mapping[str, Any] | None
+    jobs: JobOptions
+    seed: int | np.random.Generator | None
+    callback: Callable[[Progress], object] | None
+
+    def __post_init__(self) -> None:
+        for name, limit, advice in [
+            ("max_power", MAX_POWER, "Lower it, and spend shots for more precision."),
+            ("num_samples", MAX_DISTINCT_POWERS // 2, "Lower it, and raise shots instead."),
+            ("shots", MAX_SHOTS, "Lower it, and raise max_power for more precision."),
+        ]:
+            if getattr(self, name) is not None:
+                setattr(self, name, count(name, getattr(self, name), limit, advice))
+        self.rounds = count("rounds", self.rounds, 2, "Pass precision for further rounds.")
+        if self.sampler is not None and self.estimator is not None:
+            raise ValueError("Pass a sampler or an estimator, not both.")
+        require_type("sampler", self.sampler, BaseSamplerV2)
+        require_type("estimator", self.estimator, BaseEstimatorV2)
+        require_type("recovery", self.recovery, RecoveryOptions)
+        require_type("jobs", self.jobs, JobOptions)
+        require_type("transpiler_options", self.transpiler_options, Mapping)
+        if self.transpiler is not None and not callable(getattr(self.transpiler, "run", None)):
+            raise TypeError("transpiler must have a run method, as a PassManager does.")
+        if self.transpiler is None and self.transpiler_options:
+            raise ValueError("transpiler_options are passed to a transpiler, but none is given.")
+        if self.callback is not None and not callable(self.callback):
+            raise TypeError(f"callback must be callable, not {self.callback!r}.")
+        if not isinstance(self.seed, int | np.integer | np.random.Generator | None):
+            raise TypeError(f"seed must be an integer or a NumPy Generator, not {self.seed!r}.")
+        if isinstance(self.seed, int | np.integer) and self.seed < 0:
+            raise ValueError(f"seed must not be negative, but is {self.seed}.")
+
+    @property
+    def primitive(self) -> BaseSamplerV2 | BaseEstimatorV2 | None:
+        """Whichever was given."""
+        return self.estimator if self.sampler is None else self.sampler
+
+    @property
+    def sampling(self) -> Sampling:
+        """The settings of a uniform round."""
+        return Sampling(self.num_samples, self.shots, self.recovery.holdout_tolerance is not None)
+
+    @property
+    def toolchain(self) -> Toolchain:
+        """The settings of compilation."""
+        return Toolchain(
+            self.estimator is None,
+            backend_of(self.primitive),
+            self.transpiler,
+            self.transpiler_options,
+            self.jobs.max_circuits,
+        )
+
+
+def as_solver(solver: object) -> SparseSolver:
+    """A solver from its name, or the one given."""
+    if isinstance(solver, SparseSolver):
+        return solver
+    if not isinstance(solver, str):
+        raise TypeError(f"solver must be a name or a SparseSolver instance, not {solver!r}.")
+    if solver not in _SOLVERS:
+        raise ValueError(f'Unknown solver {solver!r}. Use "homotopy", "cvxpy" or a SparseSolver.')
+    return _SOLVERS[solver]()
