@@ -20,6 +20,9 @@ _RIVAL_EVIDENCE = 9.0
 _FAINT_CHANCE = 5e-3
 _MISFIT_CHANCE = 1e-4
 _CROWDED_CELLS = 0.62
+# Where unseen neighbours may lie, and their typical weight in standard errors.
+_UNSEEN_CELLS = np.arange(1, 7) / 2
+_UNSEEN_SIGMAS = 0.27
 _FAINT_TEXT = (
     "There may be a lower level near {}, too faint to be sure of. Raise shots, or prepare a "
     "state closer to the ground state."
@@ -88,8 +91,27 @@ def _half_widths(likelihood: Likelihood, fit: Fit) -> np.ndarray:
     freedom = likelihood.freedom(fit.model)
     known = likelihood.samples.noise_known
     quantile = ndtri(0.975) if known else stdtrit(max(freedom, 1), 0.975)
-    variances = likelihood.covariance(fit).diagonal()[: fit.model.size]
-    return np.clip(quantile * np.sqrt(np.abs(variances)), 1e-14, 0.5)
+    covariance = likelihood.covariance(fit)
+    variances = np.abs(covariance.diagonal()[: fit.model.size])
+    variances += _unseen_variances(likelihood, fit, covariance)
+    return np.clip(quantile * np.sqrt(variances), 1e-14, 0.5)
+
+
+def _unseen_variances(likelihood: Likelihood, fit: Fit, covariance: np.ndarray) -> np.ndarray:
+    """How far neighbours too weak to detect may pull each phase.
+
+    This adds a few percent for uniform powers, and more when the powers crowd together.
+    """
+    model = fit.model
+    offsets = likelihood.cell(model) * np.concatenate([_UNSEEN_CELLS, -_UNSEEN_CELLS])
+    scale = likelihood.inverse_errors(likelihood.mean(model))[:, None]
+    responses = covariance[: model.size] @ likelihood.design(model).T
+    variances = np.empty(model.size)
+    for index, phase in enumerate(model.phases):
+        waves = likelihood.waves(model, phase + offsets) * scale
+        pulls = responses[index] @ waves / (np.linalg.norm(waves, axis=0) + 1e-300)
+        variances[index] = _UNSEEN_SIGMAS**2 * (pulls @ pulls) / likelihood.dispersion(fit)
+    return variances
 
 
 def _counterparts(likelihood: Likelihood, core: Model, full: Model) -> np.ndarray:
