@@ -21,35 +21,39 @@ def load_problem(name):
     return SparsePauliOp.from_list(problem["terms"]), state, problem["exact_energy"]
 
 
+def ising_chain(width):
+    """An open transverse-field Ising chain."""
+    bonds = [("ZZ", [qubit, qubit + 1], -1.0) for qubit in range(width - 1)]
+    fields = [("X", [qubit], -4.0) for qubit in range(width)]
+    return SparsePauliOp.from_sparse_list(bonds + fields, width)
+
+
 @dataclass(frozen=True)
 class Case:
-    """A spectrum in Qiskit's convention. The first level is the one to find."""
+    """The signal Σ weights·exp(-i·energies·t) up to time ``depth``. The first level is wanted."""
 
-    phases: np.ndarray
+    energies: np.ndarray
     weights: np.ndarray
     depth: int
 
     def shifted(self, rng):
         """The same spectrum at a random offset, so that no grid is lucky."""
-        return replace(self, phases=(self.phases + rng.random()) % 1)
+        return replace(self, energies=self.energies + rng.uniform(-0.5, 0.5))
 
     def signal(self, times):
-        return np.exp(2j * np.pi * np.outer(times, self.phases)) @ self.weights
+        return np.exp(-1j * np.outer(times, self.energies)) @ self.weights
 
     def measure(self, times, shots, rng):
-        """Hadamard tests; ``shots`` is one number, or one per time and quadrature."""
-        exact = self.signal(times)
-        shots = np.broadcast_to(shots, (len(exact), 2))
-        chances = np.clip((1 + exact.view(float).reshape(-1, 2)) / 2, 0, 1)
-        means = (2 * rng.binomial(shots, chances) - shots) / np.maximum(shots, 1)
-        return means[:, 0] + 1j * means[:, 1]
+        """Hadamard tests with ``shots`` in each quadrature."""
+        chances = np.clip((1 + self.signal(times).view(float)) / 2, 0, 1)
+        return (2 * rng.binomial(shots, chances) / shots - 1).view(complex)
 
-    def error(self, phase):
-        """The distance to the wanted level, in radians."""
-        return 2 * np.pi * abs((phase - self.phases[0] + 0.5) % 1 - 0.5)
+    def error(self, energy):
+        """The distance to the wanted level, the short way round."""
+        return abs((energy - self.energies[0] + np.pi) % (2 * np.pi) - np.pi)
 
     def limit(self, total_power):
-        """The median error of an efficient estimator on uniform powers, in radians."""
+        """The median error of an efficient estimator on uniform powers."""
         information = total_power * 2 * self.depth / 3 * (1 - np.sqrt(1 - self.weights[0] ** 2))
         return 0.6745 / np.sqrt(information)
 
@@ -72,19 +76,19 @@ def _lowest_energies(name):
 def paper_case(name, alpha, depth):
     """The paper's state: the ten lowest eigenstates, with weights falling by ``alpha``."""
     weights = alpha ** np.arange(10)
-    return Case(-_lowest_energies(name) / (2 * np.pi) % 1, weights / weights.sum(), depth)
+    return Case(_lowest_energies(name), weights / weights.sum(), depth)
 
 
 def is_resolved(name, depth):
     return name == "ising8" or depth >= 274
 
 
-def random_case(rng):
+def random_case(rng, depth=None):
     """2 to 8 levels, a ground weight of 0.5 to 0.95, and a gap of two grid cells or more."""
-    depth, others = int(rng.choice(DEPTHS)), int(rng.integers(1, 8))
+    depth, others = depth or int(rng.choice(DEPTHS)), int(rng.integers(1, 8))
     ground = rng.uniform(0.5, 0.95)
     # Log-uniform gaps make close neighbours common.
-    gap = np.exp(rng.uniform(np.log(2 / depth), np.log(0.2)))
-    above = np.concatenate([[0, gap], rng.uniform(gap, 0.4, others - 1)])
+    gap = np.exp(rng.uniform(np.log(4 * np.pi / depth), 0))
+    above = np.concatenate([[0, gap], rng.uniform(gap, 2, others - 1)])
     weights = np.concatenate([[ground], (1 - ground) * rng.dirichlet(np.ones(others))])
-    return Case((rng.random() - above) % 1, weights, depth)
+    return Case(above - rng.uniform(0.5, 1.5), weights, depth)

@@ -1,0 +1,46 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+BENCHMARKS = comparison textbook scaling speed precision gates device
+
+.PHONY: demo test lint docs benchmark benchmark-all install-check oldest
+
+demo: $(VENV)/.installed
+	$(BIN)/python examples/h2_energy.py
+
+# One thread per worker: stestr already fills the cores.
+test: $(VENV)/.installed-dev
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 PYTHON=$(BIN)/python $(BIN)/stestr run
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+docs: $(VENV)/.installed-dev
+	$(BIN)/sphinx-build -W -q -b html docs docs/_build/html
+	$(BIN)/sphinx-build -W -q -E -b doctest docs docs/_build/doctest
+
+benchmark: benchmark-comparison benchmark-textbook
+
+benchmark-all: $(addprefix benchmark-,$(BENCHMARKS))
+
+benchmark-%: $(VENV)/.installed-dev
+	$(BIN)/python -m benchmarks.$*
+
+install-check: $(VENV)/.installed-dev
+	PYTHON=$(abspath $(BIN)/python) .ci/install-check
+
+oldest:
+	PIP_CONSTRAINT=$(abspath constraints-oldest.txt) $(MAKE) test VENV=.venv-oldest
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: setup.cfg | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.installed-dev: setup.cfg | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@ $(VENV)/.installed

@@ -1,0 +1,94 @@
+"""CX gates against Qiskit's own control, and against HamiltonianPhaseEstimation."""
+
+import math
+import warnings
+from itertools import count
+
+import numpy as np
+from qiskit import QuantumCircuit, transpile
+from qiskit.circuit.library import PauliEvolutionGate
+from qiskit.quantum_info import Operator, SparsePauliOp
+from qiskit.synthesis import LieTrotter, SuzukiTrotter, synth_qft_full
+
+from qiskit_cs_qpe import CompressedSensingPhaseEstimation, PhaseEstimationWarning
+
+from .precision import CHEMICAL_ACCURACY
+from .report import print_table
+from .spectra import load_problem
+
+DEPTH = 16
+
+
+def cx_count(circuit):
+    compiled = transpile(circuit, basis_gates=["u", "cx"], optimization_level=2, seed_transpiler=0)
+    return compiled.count_ops().get("cx", 0)
+
+
+def traceless(hamiltonian):
+    return SparsePauliOp.from_list([term for term in hamiltonian.to_list() if term[0].strip("I")])
+
+
+def control():
+    rows = []
+    for name in ("ising8", "hubbard4", "h2", "h4", "lih"):
+        hamiltonian, state, _ = load_problem(name)
+        terms = traceless(hamiltonian)
+        time_step = 0.9 * math.pi / np.abs(terms.coeffs).sum()
+        gate = PauliEvolutionGate(terms, time_step, synthesis=SuzukiTrotter(order=2)).control()
+        plain = QuantumCircuit(gate.num_qubits)
+        for _ in range(DEPTH):
+            plain.append(gate, plain.qubits)
+        peer, cells = cx_count(plain), []
+        for step in ({"evolution": SuzukiTrotter(order=2)}, {"time_step": time_step}):
+            estimator = CompressedSensingPhaseEstimation(DEPTH, seed=0)
+            pubs = estimator.prepare_hamiltonian(hamiltonian, state, **step).pubs
+            ours = cx_count(max((pub[0] for pub in pubs), key=len))
+            cells += [ours, f"{peer / ours:.1f}×"]
+        rows.append([name, peer, *cells])
+    head = ["problem", "gate.control()", "ours, same order", "ratio", "ours, own order", "ratio"]
+    print_table(f"CX gates at power {DEPTH}, optimisation level 2", head, rows)
+
+
+def cheapest_textbook_circuit(hamiltonian, exact):
+    """The fewest CX with which rounding and the true Trotter bias stay within chemical accuracy.
+
+    The exact bias is a favour to this peer: our own step comes from a bound.
+    """
+    terms = traceless(hamiltonian)
+    norm = np.abs(terms.coeffs).sum()
+    constant = sum(value.real for label, value in hamiltonian.to_list() if not label.strip("I"))
+    time_step, options = math.pi / norm, []
+    fewest_qubits = math.floor(math.log2(norm / CHEMICAL_ACCURACY)) + 1
+    for qubits in (fewest_qubits, fewest_qubits + 1):
+        for formula in (lambda reps: LieTrotter(reps), lambda reps: SuzukiTrotter(2, reps)):
+            for reps in count(1):
+                step = PauliEvolutionGate(terms, time_step, synthesis=formula(reps)).definition
+                energies = -np.angle(np.linalg.eigvals(Operator(step).data)) / time_step
+                bias = np.abs(energies + constant - exact).min()
+                if bias + norm / 2**qubits <= CHEMICAL_ACCURACY:
+                    break
+            gates = cx_count(step.control()) * (2**qubits - 1) + cx_count(synth_qft_full(qubits))
+            options.append((gates, qubits, f"{type(formula(1)).__name__}, reps={reps}"))
+    return min(options)
+
+
+def textbook():
+    hamiltonian, state, exact = load_problem("h2")
+    result = CompressedSensingPhaseEstimation(seed=0).estimate_hamiltonian(
+        hamiltonian, state, precision=CHEMICAL_ACCURACY
+    )
+    cost = result.resources
+    gates, qubits, formula = cheapest_textbook_circuit(hamiltonian, exact)
+    rows = [
+        ["ours", cost.num_qubits, f"{cost.two_qubit_gates:,}", f"{cost.total_two_qubit_gates:,}"],
+        [f"peer ({formula})", qubits + hamiltonian.num_qubits, f"{gates:,}", f"{gates:,} a shot"],
+    ]
+    head = ["method", "qubits", "CX, deepest circuit", "CX run in all"]
+    print_table("h2 within 1.6 millihartree, against HamiltonianPhaseEstimation", head, rows)
+    print(f"Our deepest circuit is {gates / cost.two_qubit_gates:.0f}× smaller.")
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", PhaseEstimationWarning)
+    control()
+    textbook()

@@ -1,0 +1,59 @@
+"""What the benchmark commands share: timing, tables, trials on all cores, and saved plots."""
+
+import argparse
+import multiprocessing
+import os
+import time
+import zlib
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+IMAGES = Path(__file__).parent.parent / "docs" / "images"
+
+
+def trials_argument(description, default):
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--trials", type=int, default=default)
+    return parser.parse_args().trials
+
+
+def rng_for(*key):
+    """A stream that depends on the task alone, not on which process runs it."""
+    return np.random.default_rng(zlib.crc32(repr(key).encode()))
+
+
+def in_parallel(function, tasks):
+    """``{task: function(*task)}``, with one single-threaded process per core."""
+    os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
+        return dict(zip(tasks, pool.map(function, *zip(*tasks, strict=True)), strict=True))
+
+
+def timed(function, repeats=1):
+    """The least time that ``function`` took, and its result."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = function()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def geometric_mean(values):
+    return float(np.exp(np.mean(np.log(list(values)))))
+
+
+def print_table(title, head, rows):
+    table = [[str(cell) for cell in row] for row in (head, *rows)]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    print(f"\n{title}")
+    for first, *rest in table:
+        print(first.ljust(widths[0]), *map(str.rjust, rest, widths[1:]), sep="  ", flush=True)
+
+
+def save(figure, name):
+    IMAGES.mkdir(exist_ok=True)
+    figure.savefig(IMAGES / name, dpi=100)
+    print(f"Wrote docs/images/{name}")

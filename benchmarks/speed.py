@@ -1,0 +1,94 @@
+"""Speed and memory, each as a ratio to a peer in the same run."""
+
+import subprocess
+import sys
+import tracemalloc
+import warnings
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.primitives import StatevectorSampler
+from qiskit.synthesis import SuzukiTrotter
+
+from qiskit_cs_qpe import CompressedSensingPhaseEstimation, PhaseEstimationWarning
+
+from .methods import PAPER_RECOVERY, paper_signal
+from .report import print_table, rng_for, timed
+from .spectra import ALPHAS, ising_chain, load_problem, paper_case
+
+_IMPORT = """
+import time
+start = time.perf_counter()
+import qiskit_algorithms
+middle = time.perf_counter()
+import qiskit_cs_qpe
+print((time.perf_counter() - middle) / (middle - start))
+"""
+
+
+def search():
+    ours = CompressedSensingPhaseEstimation(recovery=PAPER_RECOVERY)
+    peer = CompressedSensingPhaseEstimation(recovery=PAPER_RECOVERY, solver="cvxpy")
+    whole, rows = CompressedSensingPhaseEstimation(), []
+    for name in ("ising8", "hubbard4"):
+        for alpha in ALPHAS:
+            rng, times, same = rng_for(name, alpha), [], 0
+            for _ in range(5):
+                case = paper_case(name, alpha, 537).shifted(rng)
+                signal = paper_signal(case, case.budget, rng)
+                runs = [
+                    timed(lambda e=estimator, s=signal: e.estimate_from_signal(s).phase, repeats)
+                    for estimator, repeats in ((peer, 1), (ours, 3), (whole, 3))
+                ]
+                times.append([seconds for seconds, _ in runs])
+                same += runs[0][1] == runs[1][1]
+            slow, fast, full = np.median(times, axis=0)
+            ratios = f"{slow / fast:.0f}×", f"{slow / full:.0f}×"
+            rows.append([f"{name} α={alpha:g}", f"{slow:.2f} s", *ratios, f"{same} of 5"])
+    head = ["case", "CvxpySolver", "ν search", "whole recovery", "same phase"]
+    print_table("N = 537, J = 100, 14 powers; medians of 5 signals", head, rows)
+
+
+def simulator():
+    hamiltonian, state, _ = load_problem("ising8")
+    step = SuzukiTrotter(order=2)
+    estimator = CompressedSensingPhaseEstimation(140, seed=0)
+    ours, _ = timed(lambda: estimator.estimate_hamiltonian(hamiltonian, state, step), 3)
+    pubs = estimator.prepare_hamiltonian(hamiltonian, state, step).pubs
+    peer, _ = timed(lambda: StatevectorSampler().run(pubs).result())
+    head = ["StatevectorSampler", "built in, with planning and recovery", "ratio"]
+    row = [f"{peer:.1f} s", f"{ours * 1e3:.0f} ms", f"{peer / ours:.0f}×"]
+    print_table("ising8, N = 140, one second-order step per power", head, [row])
+
+
+def width():
+    rows = []
+    for qubits, depth in ((20, 16), (20, 140), (100, 256)):
+        state = QuantumCircuit(qubits)
+        state.h(state.qubits)
+        estimator = CompressedSensingPhaseEstimation(depth, seed=0)
+        problem = ising_chain(qubits), state, SuzukiTrotter(order=2)
+        tracemalloc.start()
+        if qubits == 20:
+            seconds, _ = timed(lambda e=estimator, p=problem: e.estimate_hamiltonian(*p))
+        else:
+            seconds, _ = timed(lambda e=estimator, p=problem: e.prepare_hamiltonian(*p).pubs)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        memory = f"{peak / (16 << qubits):.1f} statevectors" if qubits == 20 else ""
+        task = "simulate" if qubits == 20 else "build PUBs"
+        rows.append([f"{task}, {qubits} qubits", depth, f"{seconds:.1f} s", memory])
+    print_table("Ising chains", ["task", "N", "time", "peak memory"], rows)
+
+
+def importing():
+    shares = [float(subprocess.check_output([sys.executable, "-c", _IMPORT])) for _ in range(7)]
+    print(f"\nImporting the package adds {np.median(shares):.0%} to importing qiskit-algorithms.")
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", PhaseEstimationWarning)
+    search()
+    simulator()
+    width()
+    importing()

@@ -1,0 +1,23 @@
+"""The ground energy of H₂ to chemical accuracy, on the built-in simulator."""
+
+import json
+from pathlib import Path
+
+from qiskit.quantum_info import SparsePauliOp, Statevector
+
+from qiskit_cs_qpe import CompressedSensingPhaseEstimation
+
+problem = json.loads((Path(__file__).parent / "problems" / "h2.json").read_bytes())
+hamiltonian = SparsePauliOp.from_list(problem["terms"])
+hartree_fock = Statevector.from_label(problem["initial_state"])
+
+estimator = CompressedSensingPhaseEstimation(seed=1)
+result = estimator.estimate_hamiltonian(hamiltonian, hartree_fock, precision=1.6e-3)
+
+energy, exact, cost = result.minimum_eigenvalue, problem["exact_energy"], result.resources
+low, high = result.intervals[0]
+print(f"estimated ground energy: {energy:.6f} hartree, 95% interval [{low:.6f}, {high:.6f}]")
+print(f"exact ground energy:     {exact:.6f} hartree")
+print(f"error:                   {1000 * abs(energy - exact):.2f} millihartree")
+print(f"cost: {cost.num_circuits} circuits on {cost.num_qubits} qubits, {cost.total_shots:,} shots")
+print(f"deepest circuit: depth {cost.depth:,}, {cost.two_qubit_gates:,} CX gates")

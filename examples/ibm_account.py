@@ -1,0 +1,29 @@
+"""H₂ through IBM Runtime. Running it again after an interruption resumes from the checkpoint."""
+
+import json
+from pathlib import Path
+
+import qiskit_ibm_runtime as runtime
+import qiskit_ibm_runtime.fake_provider
+from qiskit.quantum_info import SparsePauliOp, Statevector
+
+from qiskit_cs_qpe import CompressedSensingPhaseEstimation, JobOptions
+
+problem = json.loads((Path(__file__).parent / "problems" / "h2_2q.json").read_bytes())
+hamiltonian = SparsePauliOp.from_list(problem["terms"])
+hartree_fock = Statevector.from_label(problem["initial_state"])
+
+backend = runtime.QiskitRuntimeService().least_busy(operational=True, simulator=False)
+
+# A Batch works on every plan. Use runtime.Session for several rounds without queueing.
+with runtime.Batch(backend=backend) as batch:
+    estimator = CompressedSensingPhaseEstimation(
+        max_power=8,
+        sampler=runtime.SamplerV2(mode=batch),
+        shots=2000,
+        jobs=JobOptions(checkpoint=f"h2.{backend.name}.checkpoint.json"),
+    )
+    result = estimator.estimate_hamiltonian(hamiltonian, hartree_fock)
+
+print(result)
+print(f"exact ground energy: {problem['exact_energy']:.6f}")
