@@ -13,9 +13,9 @@ _MOST_CANDIDATES = 600
 # Neighbours too weak for the data so far to show: their distance in grid cells, and their weight.
 # Guarding against them keeps the powers from crowding into one narrow band.
 _NEIGHBOUR_CELLS = np.array([-1.7, -1.1, -0.6, 0.6, 1.1, 1.7])
-_NEIGHBOUR_WEIGHT = 0.02
+_NEIGHBOUR_WEIGHT = 0.01
 # A circuit measured again repeats the same pull from unseen levels, so it counts for less.
-_REUSE_PENALTY = 0.5
+_REUSE_PENALTY = 0.25
 
 
 class Placement:
