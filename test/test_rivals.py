@@ -1,0 +1,20 @@
+"""The benchmarks' rivals find a known energy within their budget."""
+
+import numpy as np
+from ddt import data, ddt
+
+from benchmarks.methods import METHODS
+from benchmarks.spectra import Case
+
+from .support import TestCase
+
+
+@ddt
+class RivalTest(TestCase):
+    @data("Algorithm 2", "ML-QCELS", "MM-QCELS", "QMEGS")
+    def test_known_energy(self, name):
+        rng, case = np.random.default_rng(0), Case(np.array([0.7, 1.1]), np.array([0.9, 0.1]), 274)
+        trials = [METHODS[name](case.shifted(rng), case.budget, rng) for _ in range(20)]
+        # A twentieth of a grid cell; the statistical limit is 150 times below a cell.
+        self.assertLess(np.median([trial.error for trial in trials]), 2 * np.pi / 274 / 20)
+        self.assert_near(np.mean([trial.total_power for trial in trials]) / case.budget, 1, 0.1)
