@@ -24,7 +24,7 @@ SETS = {
 OURS = ("ours", "ours, rounds=2")
 # Multiples of the paper's budget. None stands for our default shots.
 LADDER = (1, 3, 9)
-LADDER_METHODS = ("Algorithm 2", "QMEGS")
+LADDER_METHODS = ("Algorithm 2", "QMEGS", "QMEGS, 100 times")
 
 
 def run(case, method, factor, trials):
@@ -60,7 +60,7 @@ def print_sets(results):
             rows.append(
                 [
                     method if factor else "ours, default shots",
-                    f"{geometric_mean(map(ratio, parts)):.2f}",
+                    f"{geometric_mean(map(ratio, parts)):.3f}",
                     f"{pooled.missed.mean():.2%}",
                     *(f"{share.mean():.1%}" if method in OURS else "" for share in shares),
                     f"{pooled.total_power.mean():,.0f}",

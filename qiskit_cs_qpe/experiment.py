@@ -15,7 +15,7 @@ from qiskit.primitives import PrimitiveResult
 from . import storage
 from .circuits.recipe import Block, Recipe
 from .execution.ledger import JobRecord, Round, assemble
-from .execution.pubs import Batch
+from .execution.pubs import CompiledRound
 from .limits import MAX_FILE_BYTES, MAX_GATES_IN_MEMORY
 from .planning.plan import Plan
 from .resources import Resources, tally
@@ -33,8 +33,8 @@ class Experiment:
     is not public.
     """
 
-    def __init__(self, batch: Batch, origin: Origin) -> None:
-        self._batch, self._origin = batch, origin
+    def __init__(self, compiled: CompiledRound, origin: Origin) -> None:
+        self._compiled, self._origin = compiled, origin
 
     @cached_property
     def pubs(self) -> list[tuple]:
@@ -43,18 +43,18 @@ class Experiment:
         Raises:
             ValueError: If the circuits are too large to hold in memory all at once.
         """
-        gates = sum(recipe.size for recipe in self._batch.recipes)
+        gates = sum(recipe.size for recipe in self._compiled.recipes)
         if gates > MAX_GATES_IN_MEMORY:
             raise ValueError(
                 f"The PUBs have {gates:,} gates, above the limit of {MAX_GATES_IN_MEMORY:,} in "
                 "memory at once. Lower max_power or num_samples, or let the estimator run the jobs."
             )
-        return self._batch.pubs(range(len(self._batch.recipes)), self._batch.shots)
+        return self._compiled.pubs(range(len(self._compiled.recipes)), self._compiled.shots)
 
     @cached_property
     def resources(self) -> Resources:
         """What running :attr:`pubs` will cost."""
-        return tally(self._batch.plan.powers, self._batch.plan.shots, [self._batch])
+        return tally(self._compiled.plan.powers, self._compiled.plan.shots, [self._compiled])
 
     def to_signal(self, primitive_result: PrimitiveResult) -> Signal:
         """Turn the result of running :attr:`pubs` into a signal.
@@ -66,29 +66,29 @@ class Experiment:
         Raises:
             ValueError: If the result belongs to other circuits.
         """
-        indices = list(range(len(self._batch.recipes)))
-        readings = self._batch.read(primitive_result, indices, self._batch.shots)
+        indices = list(range(len(self._compiled.recipes)))
+        readings = self._compiled.read(primitive_result, indices, self._compiled.shots)
         signal = assemble(
-            [Round(self._batch.plan, [JobRecord(indices, 0, None, readings)])], self._origin
+            [Round(self._compiled.plan, [JobRecord(indices, 0, None, readings)])], self._origin
         )
         assert signal is not None
         return signal
 
     def save(self, path: storage.PathLike) -> None:
         """Write the experiment to a JSON file."""
-        batch = self._batch
-        blocks = dict.fromkeys(block for recipe in batch.recipes for block, _ in recipe.parts)
+        compiled = self._compiled
+        blocks = dict.fromkeys(block for recipe in compiled.recipes for block, _ in recipe.parts)
         position = {block: index for index, block in enumerate(blocks)}
         fields = {
-            "ancilla": batch.ancilla,
-            "tag": batch.tag,
+            "ancilla": compiled.ancilla,
+            "tag": compiled.tag,
             "circuits": [
                 [[position[block], repeats] for block, repeats in recipe.parts]
-                for recipe in batch.recipes
+                for recipe in compiled.recipes
             ],
             "blocks": _pack([block.circuit for block in blocks]),
         }
-        storage.write(path, "experiment", batch.plan.fields() | self._origin.fields() | fields)
+        storage.write(path, "experiment", compiled.plan.fields() | self._origin.fields() | fields)
 
     @classmethod
     def load(cls, path: storage.PathLike) -> Experiment:
@@ -106,11 +106,13 @@ class Experiment:
             ]
             if len(recipes) != len(plan.circuits):
                 raise ValueError(f"it has {len(recipes)} circuits, not {len(plan.circuits)}.")
-            batch = Batch(plan, recipes, count("ancilla", fields["ancilla"]), fields["tag"])
-            return cls(batch, Origin.from_fields(fields))
+            compiled = CompiledRound(
+                plan, recipes, count("ancilla", fields["ancilla"]), fields["tag"]
+            )
+            return cls(compiled, Origin.from_fields(fields))
 
     def __repr__(self) -> str:
-        plan = self._batch.plan
+        plan = self._compiled.plan
         return f"<Experiment: {len(plan.circuits)} circuits up to power {plan.max_power}>"
 
 

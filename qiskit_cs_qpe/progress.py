@@ -53,7 +53,7 @@ class Reporter:
         """Raise the warnings that this call has not raised yet, at the user's line."""
         frame: FrameType | None = sys._getframe()
         level = 1
-        while frame is not None and frame.f_globals["__name__"].startswith(f"{__package__}."):
+        while frame is not None and _is_ours(frame):
             frame, level = frame.f_back, level + 1
         for text in texts:
             if text not in self._raised:
@@ -72,6 +72,10 @@ class Reporter:
             total=total, unit=unit, desc=f"Round {self.round}", delay=delay, leave=False
         ) as bar:
             yield bar.update
+
+
+def _is_ours(frame: FrameType) -> bool:
+    return str(frame.f_globals.get("__name__")).startswith(f"{__package__}.")
 
 
 def _is_watched() -> bool:

@@ -81,7 +81,7 @@ class Run:
         """The first round's circuits."""
         assert isinstance(self._source, PrimitiveSource)
         circuits = self._prepare(self._schedule.first(self._ledger.rng(0)))
-        return Experiment(self._source.batch(circuits), self._origin)
+        return Experiment(self._source.compiled(circuits), self._origin)
 
     def estimate(self) -> Result:
         """Measure round after round until the schedule is content."""
@@ -152,6 +152,7 @@ class Run:
         if not ledger.rounds[-1].is_complete:
             try:
                 ledger.save()
+                logger.info("%d circuits, %d shots", len(circuits.shots), circuits.shots.sum())
                 self._reporter.report("execution")
                 self._source.measure(circuits, ledger.rounds[-1], ledger, self._reporter)
             except JobFailure as failure:
@@ -199,10 +200,14 @@ class Run:
             reached = reached * energy_map.period + energy_map.margin
         if self._precision is None or reached <= self._precision * (1 + 1e-9):
             return []
+        advice = "Prepare a state closer to the wanted level"
+        if known.spectrum.model.decay is not None:
+            advice = "Raise shots, or use a device with less noise"
+        elif self._schedule.design.ceiling == self._settings.max_power:
+            advice = "Raise max_power, or prepare a state closer to the wanted level"
         return [
-            f"The precision of {self._precision:.3g} was not reached: the interval's half-width is "
-            f"{reached:.3g}, and the device or the limits on cost allow no better. Raise "
-            "max_power, or prepare a state closer to the wanted level."
+            f"The precision of {self._precision:.3g} was not reached within the limits on depth "
+            f"and cost: the interval's half-width is {reached:.3g}. {advice}."
         ]
 
     def _problem_digest(self) -> str:

@@ -85,6 +85,10 @@ class UnitaryTest(TestCase):
         direct = estimator.estimate(phase_gate(0.3), one())
         np.testing.assert_array_equal(direct.signal.powers, signal.powers)
 
+    def test_call_from_code_that_is_in_no_module(self):
+        names = {"estimator": Estimator(8, seed=0), "gate": phase_gate(0.3), "state": one()}
+        self.assert_level(eval("estimator.estimate(gate, state)", names), 0, 0.3)
+
     def test_result_is_immutable(self):
         result = Estimator(8, seed=0).estimate(phase_gate(0.3), one())
         with self.assertRaises(dataclasses.FrozenInstanceError):

@@ -10,7 +10,7 @@ from typing import Any
 from ..progress import Reporter
 from .ledger import JobRecord, Ledger, Round
 from .primitives import is_queued, service_of, with_independent_noise
-from .pubs import Batch
+from .pubs import CompiledRound
 from .quotas import Quotas
 
 logger = logging.getLogger(__name__)
@@ -27,8 +27,10 @@ class JobFailure(Exception):
 class RoundRunner:
     """Submits what a round still lacks, and collects everything that it can."""
 
-    def __init__(self, primitive: Any, batch: Batch, ledger: Ledger, reporter: Reporter) -> None:
-        self._primitive, self._batch = primitive, batch
+    def __init__(
+        self, primitive: Any, compiled: CompiledRound, ledger: Ledger, reporter: Reporter
+    ) -> None:
+        self._primitive, self._compiled = primitive, compiled
         self._ledger, self._reporter = ledger, reporter
         self._waiting: dict[JobRecord, Any] = {}
         self._failures: list[tuple[str, Exception]] = []
@@ -38,10 +40,10 @@ class RoundRunner:
         """Complete ``current``, or raise :class:`JobFailure` with all else recorded."""
         for record in [job for job in current.jobs if job.readings is None]:
             self._fetch(current, record)
-        records = quotas.split(self._batch.recipes, current.unsubmitted_shots())
+        records = quotas.split(self._compiled.recipes, current.unsubmitted_shots())
         self._total = len(current.jobs) + len(records)
         queued = is_queued(self._primitive)
-        slow = queued or sum(recipe.size for recipe in self._batch.recipes) > _SLOW_GATES
+        slow = queued or sum(recipe.size for recipe in self._compiled.recipes) > _SLOW_GATES
         with self._reporter.bar(
             len(self._waiting) + len(records), "job", 0 if slow else 2
         ) as advance:
@@ -76,7 +78,7 @@ class RoundRunner:
             self._waiting[record] = job
 
     def _submit(self, current: Round, record: JobRecord) -> None:
-        pubs = self._batch.pubs(record.circuits, repeat(record.shots))
+        pubs = self._compiled.pubs(record.circuits, repeat(record.shots))
         stream = [len(self._ledger.rounds), len(current.jobs), record.circuits[0]]
         try:
             job = with_independent_noise(self._primitive, stream).run(pubs)
@@ -98,7 +100,7 @@ class RoundRunner:
             try:
                 result = job.result()
                 arrived = True
-                record.readings = self._batch.read(result, record.circuits, repeat(record.shots))
+                record.readings = self._compiled.read(result, record.circuits, repeat(record.shots))
             except Exception as error:
                 self._failures.append((f"Job {record.job_id}", error))
                 # After a lost connection the job may be sound, so its id is kept.

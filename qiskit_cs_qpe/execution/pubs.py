@@ -36,7 +36,7 @@ class EstimatorTest(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Batch:
+class CompiledRound:
     """A round's compiled circuits. ``tag`` marks them as belonging to one problem."""
 
     plan: Plan

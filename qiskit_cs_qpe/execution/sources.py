@@ -14,7 +14,7 @@ from ..progress import Reporter
 from .compiler import Compiler, PlannedCircuits, Toolchain
 from .jobs import RoundRunner
 from .ledger import JobRecord, Ledger, Round
-from .pubs import Batch
+from .pubs import CompiledRound
 from .walk import exact_signal
 
 # Gates times amplitudes that the simulator gets through in well under a minute.
@@ -83,15 +83,15 @@ class PrimitiveSource:
         self._compiler.check(plan)
         return PlannedCircuits(self._compiler.tests, plan, self._compiler.compile(plan))
 
-    def batch(self, circuits: PlannedCircuits) -> Batch:
+    def compiled(self, circuits: PlannedCircuits) -> CompiledRound:
         """The circuits, ready to become PUBs."""
-        return Batch(circuits.plan, circuits.recipes, circuits.tests.ancilla, self._tag)
+        return CompiledRound(circuits.plan, circuits.recipes, circuits.tests.ancilla, self._tag)
 
     def measure(
         self, circuits: PlannedCircuits, current: Round, ledger: Ledger, reporter: Reporter
     ) -> None:
         """Fill ``current`` with readings."""
-        runner = RoundRunner(self._primitive, self.batch(circuits), ledger, reporter)
+        runner = RoundRunner(self._primitive, self.compiled(circuits), ledger, reporter)
         runner.run(current, self._compiler.quotas)
 
 
