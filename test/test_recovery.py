@@ -88,6 +88,17 @@ class DeviceNoiseTest(TestCase):
         # The Cramér–Rao deviation of the rate is 0.0004 here.
         self.assert_near(float(rate), 0.03, 0.002)
 
+    @data(0.1, 0.25)
+    def test_few_powers_are_not_explained_by_a_comb_of_levels(self, rate):
+        def device(powers, values):
+            return 0.95 * np.exp(-rate * powers) * values + 0.02 * (1 + 1j)
+
+        signals = (
+            sampled([0.31], [1.0], 8, number=8, shots=2000, seed=seed, distort=device)
+            for seed in range(60)
+        )
+        self.assertEqual({len(recovered(signal).weights) for signal in signals}, {1})
+
 
 class DoubtTest(TestCase):
     def test_clean_runs_give_none(self):

@@ -142,7 +142,10 @@ def _direction(basis: np.ndarray, free: np.ndarray, target: np.ndarray) -> np.nd
         return direction
     # Ties or dependent columns: the direction solves a sign-constrained least-squares problem.
     both_ways = np.concatenate([basis, -basis[:, free]], axis=1)
-    parts = nnls(both_ways, target, maxiter=30 * both_ways.shape[1] + 30)[0]
+    try:
+        parts = nnls(both_ways, target, maxiter=30 * both_ways.shape[1] + 30)[0]
+    except RuntimeError as error:
+        raise SolverFailure(f"The homotopy path found no direction: {error}") from error
     direction = parts[: len(free)]
     direction[free] -= parts[len(free) :]
     return direction

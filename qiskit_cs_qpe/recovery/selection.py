@@ -15,9 +15,18 @@ from .model import OFFSET_DIRECTIONS, Model, circular_offset
 # pull on the others, but only a certain one is reported.
 FITTED = 0.5
 REPORTED = 3e-4
+# Where device noise is a rival explanation, doubtful levels would stand in for it.
+_AGAINST_NOISE = 0.02
 # Evidence that noise alone reaches about once in 2,000 signals.
 _DECAY_EVIDENCE = 11.0
 _OFFSET_EVIDENCE = 12.0
+# A device has both, so the two together need little more than either.
+_DEVICE_DISCOUNT = 9.0
+# Mild decay looks like a split peak. Either gets a warning, but a false split invents a level.
+_SPLIT_HANDICAP = 4.0
+_SHARED_PEAK_CELLS = 0.6
+# Strong decay looks like a comb of levels up to this far apart.
+_COMB_CELLS = 1.1
 _MOST_LEVELS = 24
 
 
@@ -39,11 +48,11 @@ def required_evidence(
 
 def select(likelihood: Likelihood, seeds: np.ndarray) -> tuple[Fit, Fit]:
     """Return the fit with every likely level, and the fit with the certain ones alone."""
-    full = _search(likelihood, Model(), seeds)
+    full = _search(likelihood, Model(), seeds, FITTED)
     core = prune(likelihood, full, REPORTED)
     if _suggests_device_noise(likelihood, full, core):
         noisy = _search_with_device_noise(likelihood, full.model, seeds)
-        if _advantage(likelihood, noisy, full, 0.02) > 0:
+        if _explains_better(likelihood, noisy, full):
             full, core = noisy, prune(likelihood, noisy, REPORTED)
     return full, core
 
@@ -85,7 +94,7 @@ def is_clean(likelihood: Likelihood, fit: Fit) -> bool:
     return fit.deviance < freedom + 2 * math.sqrt(2 * freedom)
 
 
-def _search(likelihood: Likelihood, start: Model, seeds: np.ndarray) -> Fit:
+def _search(likelihood: Likelihood, start: Model, seeds: np.ndarray, chance: float) -> Fit:
     """Add levels one by one. While much is unexplained, look past additions that do not pay."""
     most = min(_MOST_LEVELS, max(1, (len(likelihood.values) - 1) // 3))
     best = current = likelihood.fit(start)
@@ -97,11 +106,11 @@ def _search(likelihood: Likelihood, start: Model, seeds: np.ndarray) -> Fit:
         if grown is None:
             break
         current = grown
-        if not best.model.size or _advantage(likelihood, current, best, FITTED) > 0:
+        if not best.model.size or _advantage(likelihood, current, best, chance) > 0:
             best = current
         elif clean or current.model.size - best.model.size > _patience(likelihood, best):
             break
-    return prune(likelihood, best, FITTED)
+    return prune(likelihood, best, chance)
 
 
 def _patience(likelihood: Likelihood, fit: Fit) -> int:
@@ -148,6 +157,8 @@ def _advantage(likelihood: Likelihood, fit: Fit, other: Fit, chance: float) -> f
 
 def _price(likelihood: Likelihood, model: Model, chance: float) -> float:
     price = _OFFSET_EVIDENCE * len(model.offsets) + _DECAY_EVIDENCE * (model.decay is not None)
+    if model.decay is not None and len(model.offsets):
+        price -= _DEVICE_DISCOUNT
     heavier = Model(decay=model.decay)
     for index in np.argsort(-model.weights):
         price += required_evidence(likelihood, model.phases[[index]], heavier, chance)[0]
@@ -155,13 +166,29 @@ def _price(likelihood: Likelihood, model: Model, chance: float) -> float:
     return float(price)
 
 
+def _explains_better(likelihood: Likelihood, noisy: Fit, plain: Fit) -> bool:
+    if noisy.model.decay is None and not len(noisy.model.offsets):
+        return _advantage(likelihood, noisy, plain, FITTED) > 0
+    plain = prune(likelihood, plain, _AGAINST_NOISE)
+    peak = _SHARED_PEAK_CELLS * likelihood.cell(plain.model)
+    splits_more = _close_pairs(plain.model, peak) > _close_pairs(noisy.model, peak)
+    return _advantage(likelihood, noisy, plain, _AGAINST_NOISE) + _SPLIT_HANDICAP * splits_more > 0
+
+
+def _close_pairs(model: Model, distance: float) -> int:
+    gaps = np.abs(circular_offset(model.phases[:, None], model.phases))
+    return int(np.triu(gaps < distance, 1).sum())
+
+
 def _suggests_device_noise(likelihood: Likelihood, full: Fit, core: Fit) -> bool:
     """A cheap sign that decay or offset may be there, or that levels are standing in for them."""
     model, cell = full.model, likelihood.cell(full.model)
     if not model.size or len(likelihood.values) < 6:
         return False
-    gaps = np.abs(circular_offset(model.phases[:, None], model.phases)) + np.eye(model.size)
-    if gaps.min() < 0.6 * cell or np.abs(circular_offset(model.phases, 0)).min() < cell:
+    if (
+        _close_pairs(model, _COMB_CELLS * cell)
+        or np.abs(circular_offset(model.phases, 0)).min() < cell
+    ):
         return True
     offsets = likelihood.rows(np.tile(OFFSET_DIRECTIONS, (len(likelihood.samples.powers), 1)))
     fading = -likelihood.powers * likelihood.mean(core.model)
@@ -175,12 +202,19 @@ def _search_with_device_noise(likelihood: Likelihood, plain: Model, seeds: np.nd
     heaviest = int(np.argmax(plain.weights))
     start = Model(decay=0.5 / likelihood.powers[-1], offsets=np.zeros(1))
     fit = _search(
-        likelihood, start.with_level(plain.phases[heaviest], plain.weights[heaviest]), seeds
+        likelihood,
+        start.with_level(plain.phases[heaviest], plain.weights[heaviest]),
+        seeds,
+        _AGAINST_NOISE,
     )
 
     def improved(fit: Fit, model: Model) -> Fit:
-        trial = prune(likelihood, likelihood.fit(model), FITTED)
-        return trial if trial.model.size and _advantage(likelihood, trial, fit, 0.02) > 0 else fit
+        trial = prune(likelihood, likelihood.fit(model), _AGAINST_NOISE)
+        return (
+            trial
+            if trial.model.size and _advantage(likelihood, trial, fit, _AGAINST_NOISE) > 0
+            else fit
+        )
 
     fit = improved(fit, replace(fit.model, offsets=np.append(fit.model.offsets, 0.0)))
     fit = improved(fit, replace(fit.model, offsets=np.empty(0)))
