@@ -52,6 +52,14 @@ class PrecisionTest(TestCase):
         # At 95% coverage, five or more of 30 fail with a chance of 1.6%.
         self.assertGreaterEqual(good, 26)
 
+    @data(6, 10, 30)
+    def test_ground_doublet_is_not_taken_for_one_level(self, gap_in_precisions):
+        hamiltonian = np.diag([-1, -1 + gap_in_precisions * 1e-3, 0.3, 1])
+        state = Statevector(np.sqrt([0.45, 0.45, 0.1, 0]))
+        for seed in range(3):
+            result = Estimator(seed=seed).estimate_hamiltonian(hamiltonian, state, precision=1e-3)
+            self.assert_level(result, 0, -1)
+
     def test_max_power_is_a_ceiling_and_shots_make_up_for_it(self):
         result = Estimator(8, seed=0).estimate(phase_gate(0.3), one(), precision=3e-5)
         self.assertEqual((result.resources.max_power, result.warnings), (8, ()))

@@ -15,8 +15,13 @@ from .trotter_error import TrotterError
 
 DEFAULT_DEPTH = 256
 Z_95 = 1.96
-# At second order, cost ∝ 1 / (√share · (1 − share)), which is least at a third.
-_TROTTER_SHARE = 1 / 3
+# Evolution time × precision. Shallower circuits take two levels a few precisions apart for one,
+# and confidently return their mean.
+_RESOLVING_TIME = 0.3
+# Trotter error's share of a precision. At the resolving time, shot noise needs little of it. Below,
+# cost at second order ∝ 1 / (√share · (1 − share)), which is least at a third.
+_DEEP_TROTTER_SHARE = 0.6
+_SHALLOW_TROTTER_SHARE = 1 / 3
 # Depth times goal in radians. The default shots then suffice for weights above about 0.75.
 _FIRST_DEPTH = 0.07
 _LEAST_DEPTH = 16
@@ -87,11 +92,15 @@ class Planner:
             design = self._fixed_depth(reps)
         else:
             _require_representable(precision * problem.safe_time_step / (2 * math.pi), precision)
-            time, reps = _step_for(precision, problem, error, time, reps)
+            time, reps = _step_for(precision, _DEEP_TROTTER_SHARE, problem, error, reps)
+            if self._ceiling(reps) < _resolving_depth(precision, time):
+                time, reps = _step_for(
+                    precision, _SHALLOW_TROTTER_SHARE, problem, error, formula.reps
+                )
             goal = (precision - error.energy_bound(time / reps)) * time / (2 * math.pi)
             if implied and self.capacity.carried_depth(reps) < _first_depth(goal):
                 return self.for_hamiltonian(problem, formula, None, implied)
-            design = self._aiming(goal, reps, precision)
+            design = self._aiming(goal, reps, precision, _resolving_depth(precision, time))
             if implied:
                 design = replace(design, allowance=design.allowance / 10)
         bound = error.energy_bound(time / reps)
@@ -145,10 +154,12 @@ class Planner:
             return most
         return min(carried, key=lambda reps: noise(reps) + error.energy_bound(time / reps))
 
-    def _aiming(self, goal: float, reps: int, precision: float) -> Design:
+    def _ceiling(self, reps: int) -> int:
+        return min(self.max_power or MAX_POWER, self.capacity.carried_depth(reps))
+
+    def _aiming(self, goal: float, reps: int, precision: float, resolving: int = 1) -> Design:
         _require_representable(goal, precision)
-        ceiling = min(self.max_power or MAX_POWER, self.capacity.carried_depth(reps))
-        wanted = _first_depth(goal)
+        ceiling, wanted = self._ceiling(reps), max(_first_depth(goal), resolving)
         depth = min(ceiling, max(wanted, _LEAST_DEPTH))
         # What a pure state would need, with every shot at the best power.
         rate = self.capacity.decay * reps
@@ -172,6 +183,10 @@ def _first_depth(goal: float) -> int:
     return math.ceil(_FIRST_DEPTH / (2 * math.pi * goal))
 
 
+def _resolving_depth(precision: float, time: float) -> int:
+    return math.ceil(_RESOLVING_TIME / (precision * time))
+
+
 def _require_representable(goal: float, precision: float) -> None:
     if goal < MIN_PRECISION:
         raise ValueError(
@@ -181,7 +196,7 @@ def _require_representable(goal: float, precision: float) -> None:
 
 
 def _step_for(
-    precision: float, problem: HamiltonianProblem, error: TrotterError, time: float, reps: int
+    precision: float, share: float, problem: HamiltonianProblem, error: TrotterError, reps: int
 ) -> tuple[float, int]:
     """Bring Trotter error within its share, by whichever of time and reps the user left free."""
     if not error.laws:
@@ -189,7 +204,8 @@ def _step_for(
             f"precision needs a bound on Trotter error, and {type(problem.evolution).__name__} has "
             "none. Use SuzukiTrotter, LieTrotter or MatrixExponential, or leave precision out."
         )
-    longest = error.longest_time(_TROTTER_SHARE * precision)
+    time = problem.time_step or problem.safe_time_step
+    longest = error.longest_time(share * precision)
     if problem.evolution is None:
         reps = max(1, math.ceil(time / longest))
     elif problem.time_step is None:
