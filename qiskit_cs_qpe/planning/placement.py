@@ -15,7 +15,7 @@ _MOST_CANDIDATES = 600
 _NEIGHBOUR_CELLS = np.array([-1.7, -1.1, -0.6, 0.6, 1.1, 1.7])
 _NEIGHBOUR_WEIGHT = 0.01
 # A circuit measured again repeats the same pull from unseen levels, so it counts for less.
-_REUSE_PENALTY = 0.25
+_REUSE_PENALTY = 1.0
 
 
 class Placement:

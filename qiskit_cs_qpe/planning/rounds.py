@@ -16,7 +16,7 @@ from .design import Design
 from .placement import Placement
 from .plan import Plan, Sampling, default_num_samples, random_powers
 
-_FIRST_SHARE = 0.3
+_FIRST_SHARE = 0.25
 _MOST_ROUNDS = 10
 _MOST_ROUNDS_IN_DOUBT = 4
 # Aim a little past the goal, so that one more round is usually the last.
@@ -74,11 +74,11 @@ class Schedule:
     rounds: int
 
     def first(self, rng: np.random.Generator) -> Plan:
-        """The uniform round that starts every run."""
+        """The non-adaptive round that starts every run."""
         sampling = replace(self.sampling, shots=self.design.shots or self.sampling.shots)
         if self.design.goal is not None or self.rounds == 1:
             return sampling.plan(self.design.depth, rng)
-        return self._uniform(self.design.depth, _FIRST_SHARE * self._budget, rng)
+        return self._survey(self.design.depth, _FIRST_SHARE * self._budget, rng)
 
     def following(
         self, plans: Sequence[Plan], known: Knowledge, rng: np.random.Generator
@@ -161,6 +161,16 @@ class Schedule:
 
     def _shots_each(self, depth: int, budget: float) -> int:
         return max(1, round(budget / (self._number(depth) * (depth + 1))))
+
+    def _survey(self, depth: int, budget: float, rng: np.random.Generator) -> Plan:
+        """Many powers, mostly shallow: they cheaply find the weak levels that would pull later."""
+        number = min(3 * self._number(depth) // 2, int(budget / depth))
+        if not 1 < number < depth:
+            return self._uniform(depth, budget, rng)
+        places = (np.arange(number) + rng.random(number)) / number
+        places[-1] = 1
+        powers = np.arange(1, number + 1) + ((depth - number) * places**2).astype(np.int64)
+        return Plan(powers, np.full((number, 2), max(1, round(budget / (2 * powers.sum())))), depth)
 
     def _uniform(self, depth: int, budget: float, rng: np.random.Generator) -> Plan:
         shots = self._shots_each(depth, budget)
