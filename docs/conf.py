@@ -1,0 +1,37 @@
+"""Sphinx settings."""
+
+from qiskit_cs_qpe import __version__
+
+project = "qiskit-cs-qpe"
+release = __version__
+author = "the qiskit-cs-qpe developers"
+copyright = f"2026, {author}"
+
+extensions = [
+    "sphinx.ext.autodoc",
+    "sphinx.ext.doctest",
+    "sphinx.ext.napoleon",
+    "matplotlib.sphinxext.plot_directive",
+    "qiskit_sphinx_theme",
+]
+exclude_patterns = ["_build"]
+html_theme = "qiskit-ecosystem"
+html_title = f"{project} {release}"
+
+autodoc_member_order = "bysource"
+autodoc_typehints = "none"
+plot_formats = ["png"]
+plot_include_source = True
+plot_html_show_formats = False
+plot_html_show_source_link = False
+
+# An example may write files, so each page runs in a folder of its own.
+doctest_global_setup = """
+import os, tempfile
+_home, _folder = os.getcwd(), tempfile.TemporaryDirectory()
+os.chdir(_folder.name)
+"""
+doctest_global_cleanup = """
+os.chdir(_home)
+_folder.cleanup()
+"""

@@ -1,0 +1,61 @@
+"""The public surface, the examples and the README."""
+
+import os
+import re
+import subprocess
+import sys
+
+import qiskit_cs_qpe
+
+from .support import ROOT, TestCase
+
+
+class PackageTest(TestCase):
+    def run_python(self, *arguments):
+        environment = os.environ | {"PYTHONPATH": str(ROOT), "MPLBACKEND": "agg"}
+        command = [sys.executable, *arguments]
+        return subprocess.check_output(command, cwd=self.folder, env=environment, text=True)
+
+    def test_every_public_name_is_in_the_reference(self):
+        page = (ROOT / "docs" / "reference" / "api.rst").read_text(encoding="utf-8")
+        documented = re.findall(r"\.\. auto(?:class|function|exception):: (\w+)", page)
+        self.assertEqual(sorted(documented), sorted(qiskit_cs_qpe.__all__))
+
+    def test_heavy_packages_are_imported_only_when_used(self):
+        code = (
+            "import sys, qiskit, qiskit_cs_qpe as q;"
+            "q.CompressedSensingPhaseEstimation(4).estimate(qiskit.QuantumCircuit(1));"
+            "print(*sys.modules)"
+        )
+        heavy = {"cvxpy", "matplotlib", "qiskit_ibm_runtime", "qiskit_aer"}
+        self.assertEqual(heavy.intersection(self.run_python("-c", code).split()), set())
+
+    def test_readme_example(self):
+        readme = (ROOT / "README.md").read_text(encoding="utf-8")
+        code = re.search(r"```python\n(.*?)```", readme, re.DOTALL)[1]
+        self.assert_near(float(self.run_python("-c", code).split()[0]), -1.1373060, 1.6e-3)
+
+    def test_demo(self):
+        output = self.run_python(ROOT / "examples" / "h2_energy.py")
+        estimated, exact = map(float, re.findall(r"ground energy: +(\S+)", output))
+        self.assert_near(estimated, exact, 1.6e-3)
+
+    def test_dissociation_curve(self):
+        output = self.run_python(ROOT / "examples" / "h2_dissociation.py")
+        pairs = re.findall(r"(\S+) hartree, exact (\S+)", output)
+        self.assertEqual(len(pairs), 12)
+        self.assertLess(max(abs(float(ours) - float(exact)) for ours, exact in pairs), 1.6e-3)
+        self.assertTrue((self.folder / "h2_dissociation.png").exists())
+
+    def test_ibm_example_resumes_with_the_same_answer(self):
+        first, again = (self.run_python(ROOT / "examples" / "ibm_simulated.py") for _ in range(2))
+        self.assertIn("eigenvalue", first)
+        self.assertEqual(first, again)
+
+    def test_account_example_differs_only_in_its_backend(self):
+        simulated, real = (
+            (ROOT / "examples" / f"ibm_{name}.py").read_text(encoding="utf-8").splitlines()
+            for name in ("simulated", "account")
+        )
+        changed = [new for old, new in zip(simulated, real, strict=True) if old != new]
+        self.assertEqual([line.split(" = ")[0] for line in changed], ["backend"])
