@@ -19,7 +19,8 @@ html_theme = "qiskit-ecosystem"
 html_title = f"{project} {release}"
 
 autodoc_member_order = "bysource"
-autodoc_typehints = "none"
+autodoc_typehints = "description"
+autodoc_typehints_description_target = "documented_params"
 plot_formats = ["png"]
 plot_include_source = True
 plot_html_show_formats = False

@@ -101,7 +101,9 @@ class Experiment:
             plan = Plan.from_fields(fields)
             blocks = [Block(circuit) for circuit in _unpack(fields["blocks"])]
             recipes = [
-                Recipe.of((blocks[index], count("repeats", repeats)) for index, repeats in parts)
+                Recipe.of(
+                    (blocks[int(index)], count("repeats", repeats)) for index, repeats in parts
+                )
                 for parts in fields["circuits"]
             ]
             if len(recipes) != len(plan.circuits):

@@ -118,7 +118,7 @@ class Signal:
             ValueError: If the file is cut off, foreign, newer or damaged.
         """
         with storage.read(path, "signal") as fields:
-            values = [complex(*pair) for pair in zip(fields["real"], fields["imag"], strict=True)]
+            values = [1, 1j] @ number_array("real and imag", [fields["real"], fields["imag"]])
             signal = cls(fields["powers"], values, fields["shots"], max_power=fields["max_power"])
             return signal._with(Origin.from_fields(fields), fields["effective_shots"])
 

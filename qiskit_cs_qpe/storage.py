@@ -76,7 +76,7 @@ def _parse(path: PathLike, kind: str) -> Any:
         start = re.sub(rb"\s", b"", text[:200]).decode("latin-1")
         if not start.startswith(_OPENING[: len(start)]):
             raise _foreign(path, kind, "it is not valid JSON") from error
-        if text.rstrip().endswith(b"\n}"):
+        if start and text.count(b"{") == text.count(b"}"):
             raise ValueError(f"{path} is damaged: {error}") from error
         raise ValueError(f"{path} is cut off: it is truncated before its end.") from error
 
