@@ -10,21 +10,21 @@ from qiskit_ibm_runtime import SamplerV2, Session, fake_provider
 
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation, PhaseEstimationWarning
 
-from .report import in_parallel, print_table, timed, trials_argument
+from .report import in_parallel, print_table, timed
 from .spectra import load_problem
 
-# Backend, max_power (None: HamiltonianPhaseEstimation with 3 qubits), shots.
+# Backend, max_power (None: HamiltonianPhaseEstimation with 3 qubits), powers, shots, seeds.
+# FakeTorino's noise model takes Aer several seconds for every circuit, so it gets few.
 SETTINGS = [
-    ("FakeManilaV2", None, 2000),
-    ("FakeManilaV2", 8, 2000),
-    ("FakeManilaV2", 8, 20_000),
-    ("FakeManilaV2", 16, 20_000),
-    ("FakeTorino", 8, 2000),
-    ("FakeTorino", 24, 4000),
+    ("FakeManilaV2", None, None, 2000, 10),
+    ("FakeManilaV2", 8, None, 2000, 10),
+    ("FakeManilaV2", 8, None, 20_000, 10),
+    ("FakeManilaV2", 16, None, 20_000, 10),
+    ("FakeTorino", 16, 6, 5000, 4),
 ]
 
 
-def run(device, depth, shots, seed):
+def run(device, depth, powers, shots, seed):
     """The error in millihartree, the half-width, and whether the interval covers."""
     hamiltonian, state, exact = load_problem("h2_2q")
     backend = getattr(fake_provider, device)()
@@ -38,7 +38,9 @@ def run(device, depth, shots, seed):
             peer = HamiltonianPhaseEstimation(3, sampler, transpiler=passes)
             energy = peer.estimate(hamiltonian, state, SuzukiTrotter()).most_likely_eigenvalue
             return 1e3 * abs(energy - exact), np.nan, np.nan
-        estimator = CompressedSensingPhaseEstimation(depth, sampler, shots=shots, seed=seed)
+        estimator = CompressedSensingPhaseEstimation(
+            depth, sampler, num_samples=powers, shots=shots, seed=seed
+        )
         result = estimator.estimate_hamiltonian(hamiltonian, state)
     low, high = result.intervals[0]
     return 1e3 * abs(result.minimum_eigenvalue - exact), 500 * (high - low), low <= exact <= high
@@ -57,14 +59,15 @@ def transpiling():
 
 
 def main():
-    seeds = range(trials_argument(__doc__, 10))
     warnings.simplefilter("ignore", PhaseEstimationWarning)
     transpiling()
-    results = in_parallel(run, [(*setting, seed) for setting in SETTINGS for seed in seeds])
+    results = in_parallel(run, [(*setting, seed) for *setting, n in SETTINGS for seed in range(n)])
     rows = []
-    for device, depth, shots in SETTINGS:
-        errors, widths, covered = np.array([results[device, depth, shots, s] for s in seeds]).T
-        interval = [f"{np.median(widths):.1f}", f"{covered.sum():.0f} of {len(seeds)}"]
+    for device, depth, powers, shots, seeds in SETTINGS:
+        errors, widths, covered = np.array(
+            [results[device, depth, powers, shots, s] for s in range(seeds)]
+        ).T
+        interval = [f"{np.median(widths):.1f}", f"{covered.sum():.0f} of {seeds}"]
         method = f"max_power={depth}" if depth else "HamiltonianPhaseEstimation(3)"
         rows.append(
             [device, method, shots, f"{np.median(errors):.1f}", *(interval if depth else ["", ""])]
