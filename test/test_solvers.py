@@ -17,6 +17,8 @@ from qiskit_cs_qpe import (
     Signal,
     SparseSolver,
 )
+from qiskit_cs_qpe.recovery.bounds import path_bounds
+from qiskit_cs_qpe.recovery.sparse import shift_problem
 
 from .support import TestCase, one, phase_gate, recovered, sampled
 
@@ -64,6 +66,47 @@ class SolverTest(TestCase):
             except EstimationError as error:
                 answers.append(str(error))
         self.assertEqual(*answers)
+
+    @given(
+        st.integers(0, 2**32),
+        st.sampled_from([16, 64, 300]),
+        st.sampled_from([0.01, 0.2]),
+        st.booleans(),
+    )
+    def test_pruning_keeps_the_least_norm_on_crowded_spectra(self, seed, depth, tolerance, gaps):
+        rng = np.random.default_rng(seed)
+        signal = sampled(rng.random(5), rng.dirichlet(np.ones(5)), depth, number=12, seed=seed)
+        precisions = np.full((12, 2), 100.0)
+        if gaps:
+            precisions[np.arange(6), rng.integers(2, size=6)] = 0
+        options = RecoveryOptions(noise_tolerance=tolerance, num_shifts=40)
+        problem = shift_problem(signal.powers, signal.values, precisions, depth, options)
+        pruned, full = (solver.search(problem) for solver in (HomotopySolver(), Exhaustive()))
+        self.assertEqual(pruned is None, full is None)
+        if full is not None:
+            self.assert_near(np.abs(pruned[1]).sum(), np.abs(full[1]).sum(), 1e-7)
+
+    def test_dependent_columns_do_not_stall_the_path(self):
+        # With most powers of a small grid, n and N − n meet, and the matrix loses rank.
+        rng = np.random.default_rng(0)
+        signal = sampled(rng.random(5), rng.dirichlet(np.ones(5)), 16, number=12)
+        options = RecoveryOptions(noise_tolerance=0.01, num_shifts=40)
+        problem = shift_problem(signal.powers, signal.values, None, 16, options)
+        for index in range(40):
+            matrix, values = problem.system(index)
+            nearest = matrix @ np.linalg.lstsq(matrix, values, rcond=1e-10)[0]
+            solution = HomotopySolver().solve(matrix, values, problem.radius)
+            self.assertEqual(solution is None, np.linalg.norm(nearest - values) > problem.radius)
+
+    def test_path_bounds_are_valid_and_nearly_tight(self):
+        signal = sampled([0.11, 0.37, 0.52, 0.8], [0.4, 0.3, 0.2, 0.1], 300, number=14)
+        options = RecoveryOptions(noise_tolerance=0.2, num_shifts=150)
+        problem = shift_problem(signal.powers, signal.values, None, 300, options)
+        shifts = np.arange(150)
+        solutions = [HomotopySolver().solve(*problem.system(i), problem.radius) for i in shifts]
+        shares = path_bounds(problem, shifts, np.inf) / np.abs(solutions).sum(axis=1)
+        self.assertLess(shares.max(), 1 + 1e-9)
+        self.assertGreater(np.median(shares), 0.99)
 
     def test_cvxpy_gives_the_same_answer(self):
         signal = sampled([0.3217, 0.61], [0.7, 0.3], 100, number=14)

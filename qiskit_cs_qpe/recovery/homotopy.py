@@ -8,13 +8,16 @@ from functools import partial
 
 import numpy as np
 from scipy.linalg.lapack import dposv
-from scipy.optimize import nnls
+from scipy.optimize import lsq_linear
 
+from .bounds import lower_bounds, path_bounds
 from .shift_problem import ShiftProblem
 from .solver import SolverFailure, SparseSolver
 
 _Map = Callable[[np.ndarray], np.ndarray]
 _TIE = 1e-9
+# Up to this many shifts are quicker to follow one by one than to bound together.
+_FEW_SHIFTS = 4
 
 
 class HomotopySolver(SparseSolver):
@@ -30,7 +33,7 @@ class HomotopySolver(SparseSolver):
         matrix = np.asarray(matrix, dtype=float)
         found = _follow_path(
             lambda residual: residual @ matrix,
-            lambda columns: matrix[:, columns],
+            lambda columns: matrix.T[columns],
             np.asarray(data, dtype=float),
             radius,
         )
@@ -41,22 +44,28 @@ class HomotopySolver(SparseSolver):
         if type(self).solve is not HomotopySolver.solve:
             return super().search(problem)  # A subclass's own solve must be the one that runs.
         waiting = np.arange(len(problem.shifts))
-        bounds = _lower_bounds(problem, waiting, problem._data)
+        bounds = lower_bounds(problem, waiting, problem._data)
         best, least_norm = None, math.inf
+        tightened = False
         while len(waiting):
             position = int(np.argmin(bounds))
             index = int(waiting[position])
             waiting, bounds = np.delete(waiting, position), np.delete(bounds, position)
             found = _follow_shift(problem, index, least_norm)
-            if found is None:
-                continue
-            solution, residual = found
-            norm = np.abs(solution).sum()
-            if norm < least_norm and problem.accepts(index, solution):
-                best, least_norm = (index, solution), norm
-                waiting, bounds = waiting[bounds < norm], bounds[bounds < norm]
-                bounds = np.maximum(bounds, _lower_bounds(problem, waiting, residual))
-                waiting, bounds = waiting[bounds < norm], bounds[bounds < norm]
+            if found is not None:
+                solution, residual = found
+                norm = np.abs(solution).sum()
+                if norm < least_norm and problem.accepts(index, solution):
+                    best, least_norm = (index, solution), norm
+                    left = bounds < norm
+                    shared = lower_bounds(problem, waiting[left], residual)
+                    bounds[left] = np.maximum(bounds[left], shared)
+            left = bounds < least_norm
+            if problem._small and not tightened and left.sum() > _FEW_SHIFTS:
+                tight = path_bounds(problem, waiting[left], least_norm)
+                bounds[left], tightened = np.maximum(bounds[left], tight), True
+                left = bounds < least_norm
+            waiting, bounds = waiting[left], bounds[left]
         return best
 
     def _solve_shift(self, problem: ShiftProblem, index: int) -> np.ndarray | None:
@@ -66,16 +75,11 @@ class HomotopySolver(SparseSolver):
         return None if found is None else found[0]
 
 
-def _lower_bounds(problem: ShiftProblem, indices: np.ndarray, residual: np.ndarray) -> np.ndarray:
-    value = residual @ problem._data - problem.radius * np.linalg.norm(residual)
-    return value / np.maximum(problem._peak_correlations(indices, residual), 1e-300)
-
-
 def _follow_shift(
     problem: ShiftProblem, index: int, ceiling: float
 ) -> tuple[np.ndarray, np.ndarray] | None:
-    correlate = partial(problem._correlate, problem._rotation(index))
-    columns = partial(problem._columns, index)
+    rotation = problem._rotation(index)
+    correlate, columns = partial(problem._correlate, rotation), partial(problem._columns, rotation)
     return _follow_path(correlate, columns, problem._data, problem.radius, ceiling)
 
 
@@ -102,12 +106,12 @@ def _follow_path(
 
         tied = np.abs(correlation) >= level * (1 - _TIE)
         tied[active] = False
-        entering = np.flatnonzero(tied)
+        entering = tied.nonzero()[0]
         if len(entering):
             new_signs = np.sign(correlation[entering])
             active, signs = np.concatenate([active, entering]), np.concatenate([signs, new_signs])
             sizes = np.concatenate([sizes, np.zeros(len(entering))])
-            basis = np.concatenate([basis, columns(entering) * new_signs], axis=1)
+            basis = np.concatenate([basis, columns(entering).T * new_signs], axis=1)
         direction = _direction(basis, sizes > 0, residual / level)
         move = basis @ direction
         slope = correlate(move)
@@ -136,19 +140,23 @@ def _follow_path(
 
 def _direction(basis: np.ndarray, free: np.ndarray, target: np.ndarray) -> np.ndarray:
     """How the active weights change as the level falls; weights at zero may only grow."""
-    factor, direction, failed = dposv(basis.T @ basis, np.ones(basis.shape[1]))
+    gram, ones = basis.T @ basis, np.ones(len(free))
+    factor, direction, failed = dposv(gram, ones)
     pivots = factor.diagonal()
-    if not failed and pivots.min() > 1e-5 * pivots.max() and (free | (direction >= 0)).all():
-        return direction
+    if not failed and pivots.min() > 1e-5 * pivots.max():
+        if (free | (direction >= 0)).all():
+            return direction
+        if free.sum() == len(free) - 1:  # The one weight at zero would turn negative, so it stays.
+            direction[~free] = 0
+            direction[free] = dposv(gram[free][:, free], ones[1:])[1]
+            return direction
     # Ties or dependent columns: the direction solves a sign-constrained least-squares problem.
-    both_ways = np.concatenate([basis, -basis[:, free]], axis=1)
-    try:
-        parts = nnls(both_ways, target, maxiter=30 * both_ways.shape[1] + 30)[0]
-    except RuntimeError as error:
-        raise SolverFailure(f"The homotopy path found no direction: {error}") from error
-    direction = parts[: len(free)]
-    direction[free] -= parts[len(free) :]
-    return direction
+    # SciPy's solvers can stop short of the optimum on dependent columns, so a ridge parts them.
+    ridge = 1e-7 * math.sqrt(gram.max()) * np.eye(len(free))
+    matrix, padded = np.vstack([basis, ridge]), np.pad(target, (0, len(free)))
+    floor = np.where(free, -np.inf, 0)
+    direction = lsq_linear(matrix, padded, (floor, np.inf), method="bvls", tol=1e-13).x
+    return np.maximum(direction, floor)  # Rounding below zero would block every step.
 
 
 def _next_entry(

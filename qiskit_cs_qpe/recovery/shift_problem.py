@@ -38,6 +38,7 @@ class ShiftProblem:
         self._samples, self._size, self._holdout = samples, size, holdout
         self._rows = samples.measured.ravel()
         self._data = samples.values.ravel()[self._rows]
+        self._small = len(self._rows) * size <= _SMALL_MATRIX
 
     def system(self, index: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the real matrix and data of shift number ``index``.
@@ -49,7 +50,7 @@ class ShiftProblem:
             rotated = self._samples.complex_values * self._rotation(index).conj()
             return self._unshifted_matrix, rotated.view(float)
         self._check_matrix_size()
-        return self._columns(index, np.arange(self._size)), self._data
+        return self._columns(self._rotation(index), np.arange(self._size)).T, self._data
 
     def accepts(self, index: int, solution: np.ndarray) -> bool:
         """Whether a solution may win: it has a positive weight and passes any hold-out test."""
@@ -68,22 +69,35 @@ class ShiftProblem:
         turns = np.multiply.outer(self.shifts[index], self._samples.powers / self._size)
         return np.exp(2j * np.pi * turns)
 
-    def _columns(self, index: int, columns: np.ndarray) -> np.ndarray:
-        waves = grid_waves(self._samples.powers, columns, self._size)
-        return _real_rows(waves * self._rotation(index)[:, None])[self._rows]
+    def _columns(self, rotation: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Matrix columns as rows, for one ``rotation`` or for one each."""
+        if self._small:
+            waves = self._waves[columns]
+        else:
+            waves = grid_waves(columns, self._samples.powers, self._size)
+        return (waves * rotation).view(float)[:, self._rows]
 
-    def _correlate(self, rotation: np.ndarray, residual: np.ndarray) -> np.ndarray:
-        """The transposed matrix of the shift with this ``rotation``, times ``residual``."""
-        padded = np.zeros(len(self._rows))
-        padded[self._rows] = residual
-        rotated = padded.view(complex) * rotation.conj()
-        if len(self._rows) * self._size <= _SMALL_MATRIX:
-            return rotated.view(float) @ self._unshifted_matrix
-        return self._transform(rotated)
+    def _correlate(
+        self, rotation: np.ndarray, residual: np.ndarray, rough: bool = False
+    ) -> np.ndarray:
+        """The transposed matrix of the shift with this ``rotation``, times ``residual``.
+
+        A small problem also takes a stack of either, and ``rough`` asks for single precision.
+        """
+        if len(self._data) < len(self._rows):
+            padded = np.zeros((*residual.shape[:-1], len(self._rows)))
+            padded[..., self._rows] = residual
+            residual = padded
+        rotated = np.ascontiguousarray(residual).view(complex) * rotation.conj()
+        if not self._small:
+            return self._transform(rotated)
+        if rough:
+            return rotated.view(float).astype(np.float32) @ self._rough_matrix
+        return rotated.view(float) @ self._unshifted_matrix
 
     def _peak_correlations(self, indices: np.ndarray, residual: np.ndarray) -> np.ndarray:
         rotations = self._rotation(indices)
-        if len(self._rows) * self._size <= _SMALL_MATRIX:
+        if self._small:
             return np.abs(self._correlate(rotations, residual)).max(axis=1)
         correlations = (self._correlate(rotation, residual) for rotation in rotations)
         return np.array([max(values.max(), -values.min()) for values in correlations])
@@ -93,11 +107,20 @@ class ShiftProblem:
         return GridTransform(self._samples.powers, self._size)
 
     @cached_property
-    def _unshifted_matrix(self) -> np.ndarray:
+    def _waves(self) -> np.ndarray:
         self._check_matrix_size()
-        matrix = _real_rows(grid_waves(self._samples.powers, np.arange(self._size), self._size))
+        roots = np.exp(2j * np.pi / self._size * np.arange(self._size))
+        return roots[np.outer(np.arange(self._size), self._samples.powers) % self._size]
+
+    @cached_property
+    def _unshifted_matrix(self) -> np.ndarray:
+        matrix = self._waves.view(float).T
         matrix.flags.writeable = False
         return matrix
+
+    @cached_property
+    def _rough_matrix(self) -> np.ndarray:
+        return np.ascontiguousarray(self._unshifted_matrix, dtype=np.float32)
 
     def _check_matrix_size(self) -> None:
         check_matrix_size(len(self._samples.powers), self._size)
@@ -110,7 +133,3 @@ def check_matrix_size(num_powers: int, size: int) -> None:
             f"This solver needs a matrix of {2 * num_powers} by {size}, above the limit of "
             f'{MAX_MATRIX_ENTRIES:,} entries. Use solver="homotopy" or lower max_power.'
         )
-
-
-def _real_rows(waves: np.ndarray) -> np.ndarray:
-    return np.stack([waves.real, waves.imag], axis=1).reshape(-1, waves.shape[1])

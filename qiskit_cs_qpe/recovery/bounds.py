@@ -1,0 +1,104 @@
+"""Lower bounds on each shift's ℓ1 norm, which let the search drop shifts unsolved."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .shift_problem import ShiftProblem
+
+_BATCH = 128
+_MOST_STEPS = 32
+
+
+def lower_bounds(problem: ShiftProblem, indices: np.ndarray, residual: np.ndarray) -> np.ndarray:
+    """The bounds that one residual for all shifts, or one for each, proves by weak duality."""
+    peaks = problem._peak_correlations(indices, residual)
+    return _dual_value(problem, residual) / np.maximum(peaks, 1e-300)
+
+
+def path_bounds(problem: ShiftProblem, indices: np.ndarray, ceiling: float) -> np.ndarray:
+    """Bounds that are nearly tight or above ``ceiling``. The problem's matrix must be small."""
+    bounds = []
+    for batch in np.split(indices, range(_BATCH, len(indices), _BATCH)):
+        # A path that breaks down gives NaN, and keeps its best residual so far.
+        with np.errstate(all="ignore"):
+            residuals = _least_angle_residuals(problem, batch, 1.001 * ceiling)
+        bounds.append(lower_bounds(problem, batch, residuals))
+    return np.concatenate(bounds)
+
+
+def _dual_value(problem: ShiftProblem, residual: np.ndarray) -> np.ndarray:
+    return residual @ problem._data - problem.radius * np.sqrt(np.vecdot(residual, residual))
+
+
+def _least_angle_residuals(
+    problem: ShiftProblem, indices: np.ndarray, ceiling: float
+) -> np.ndarray:
+    """Each shift's best residual on its least-angle path, with all shifts in step.
+
+    Unlike the lasso path, this one never drops a column, ignores ties and uses single precision.
+    That can only loosen a bound, since every residual proves one.
+    """
+    count, length = len(indices), len(problem._data)
+    running, rotation = np.arange(count), problem._rotation(indices)
+    residual, move = np.tile(problem._data, (count, 1)), np.zeros((count, length))
+    best, best_bound = residual.copy(), np.zeros(count)
+    active, basis = np.empty((count, 0), dtype=int), np.empty((count, 0, length))
+    correlation = problem._correlate(rotation, residual, rough=True)
+    entering, level = np.abs(correlation).argmax(axis=1), np.abs(correlation).max(axis=1)
+
+    for _ in range(min(length, _MOST_STEPS)):
+        signs = np.sign(correlation[np.arange(len(running)), entering])
+        active = np.concatenate([active, entering[:, None]], axis=1)
+        column = problem._columns(rotation, entering) * signs[:, None]
+        basis, move = _extend(basis, move, column)
+        slope = problem._correlate(rotation, move, rough=True)
+        entering, to_entry = _next_entries(level, correlation, slope, active)
+        along, square = np.vecdot(residual, move), np.vecdot(move, move)
+        slack = along**2 - square * (np.vecdot(residual, residual) - problem.radius**2)
+        to_end = np.fmin((along - np.sqrt(slack)) / square, level)
+
+        step = np.minimum(to_entry, to_end).astype(np.float32)
+        residual -= step[:, None] * move
+        slope *= step[:, None]
+        correlation -= slope
+        level -= step
+
+        bound = _dual_value(problem, residual) / level
+        better = bound > best_bound[running]
+        best[running[better]], best_bound[running[better]] = residual[better], bound[better]
+        going = (to_entry < to_end) & (bound < ceiling)
+        if not going.any():
+            break
+        if not going.all():
+            state = running, rotation, residual, move, active, basis, correlation, entering, level
+            running, rotation, residual, move, active, basis, correlation, entering, level = (
+                part[going] for part in state
+            )
+    return best
+
+
+def _extend(
+    basis: np.ndarray, move: np.ndarray, column: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Add ``column`` to each orthonormal basis, and give ``move`` unit correlation with it too."""
+    fresh = column - (np.vecdot(basis, column[:, None])[:, None] @ basis)[:, 0]
+    norm = np.sqrt(np.vecdot(fresh, fresh))
+    fresh /= norm[:, None]
+    move = move + ((1 - np.vecdot(column, move)) / norm)[:, None] * fresh
+    return np.concatenate([basis, fresh[:, None]], axis=1), move
+
+
+def _next_entries(
+    level: np.ndarray, correlation: np.ndarray, slope: np.ndarray, active: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The column whose correlation next reaches each level, and how far the level falls first."""
+    top = level[:, None] * (1 + 1e-5)
+    rates, falling = 1 - slope, 1 + slope
+    rates /= top - correlation
+    falling /= top + correlation
+    np.maximum(rates, falling, out=rates)
+    rows = np.arange(len(level))
+    rates[rows[:, None], active] = 0
+    entering = rates.argmax(axis=1)
+    return entering, 1 / rates[rows, entering]
