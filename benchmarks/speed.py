@@ -26,6 +26,14 @@ print((time.perf_counter() - middle) / (middle - start))
 """
 
 
+def mean_time(estimator, signal, repeats):
+    """Mean seconds, and the phase. The least time would favour the quick side on a busy machine."""
+    seconds, results = timed(
+        lambda: [estimator.estimate_from_signal(signal) for _ in range(repeats)]
+    )
+    return seconds / repeats, results[0].phase
+
+
 def search():
     ours = CompressedSensingPhaseEstimation(recovery=PAPER_RECOVERY)
     peer = CompressedSensingPhaseEstimation(recovery=PAPER_RECOVERY, solver="cvxpy")
@@ -33,20 +41,20 @@ def search():
     for name in ("ising8", "hubbard4"):
         for alpha in ALPHAS:
             rng, times, same = rng_for(name, alpha), [], 0
-            for _ in range(5):
+            for _ in range(11):
                 case = paper_case(name, alpha, 537).shifted(rng)
                 signal = paper_signal(case, case.budget, rng)
                 runs = [
-                    timed(lambda e=estimator, s=signal: e.estimate_from_signal(s).phase, repeats)
-                    for estimator, repeats in ((peer, 1), (ours, 3), (whole, 3))
+                    mean_time(estimator, signal, repeats)
+                    for estimator, repeats in ((peer, 1), (ours, 20), (whole, 20))
                 ]
                 times.append([seconds for seconds, _ in runs])
                 same += runs[0][1] == runs[1][1]
             slow, fast, full = np.median(times, axis=0)
             ratios = f"{slow / fast:.0f}×", f"{slow / full:.0f}×"
-            rows.append([f"{name} α={alpha:g}", f"{slow:.2f} s", *ratios, f"{same} of 5"])
+            rows.append([f"{name} α={alpha:g}", f"{slow:.2f} s", *ratios, f"{same} of 11"])
     head = ["case", "CvxpySolver", "ν search", "whole recovery", "same phase"]
-    print_table("N = 537, J = 100, 14 powers; medians of 5 signals", head, rows)
+    print_table("N = 537, J = 100, 14 powers; medians of 11 signals", head, rows)
 
 
 def simulator():
