@@ -25,7 +25,7 @@ Result = UnitaryResult | HamiltonianResult
 def analyse(signal: Signal, options: RecoveryOptions, solver: SparseSolver) -> Knowledge:
     """Recover the levels, and pick the target: the lowest energy, or else the heaviest phase."""
     arrays = signal.powers, signal.values, signal._precisions
-    spectrum = recover(*arrays, signal.max_power, options, solver)
+    spectrum = recover(*arrays, signal.max_power, options, solver, signal._origin.noisy_device)
     energy_map = signal._origin.energy_map
     if energy_map is None:
         target = int(np.argmax(spectrum.weights))

@@ -75,7 +75,7 @@ class Run:
                 design.trotter_bound,
                 design.widen,
             )
-        self._origin = Origin(energy_map, design.notes)
+        self._origin = Origin(energy_map, design.notes, design.noisy_device)
 
     def experiment(self) -> Experiment:
         """The first round's circuits."""

@@ -25,17 +25,23 @@ class Origin:
 
     energy_map: EnergyMap | None = None
     notes: tuple[str, ...] = ()
+    noisy_device: bool = False
+    """Whether the backend reported gate errors, so that decay is expected."""
 
     def fields(self) -> dict[str, Any]:
         """The stored form."""
         energy_map = None if self.energy_map is None else asdict(self.energy_map)
-        return {"energy_map": energy_map, "warnings": list(self.notes)}
+        return {
+            "energy_map": energy_map,
+            "warnings": list(self.notes),
+            "noisy_device": self.noisy_device,
+        }
 
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> Origin:
         """The inverse of :meth:`fields`."""
         energy_map = None if fields["energy_map"] is None else EnergyMap(**fields["energy_map"])
-        return cls(energy_map, tuple(map(str, fields["warnings"])))
+        return cls(energy_map, tuple(map(str, fields["warnings"])), bool(fields["noisy_device"]))
 
 
 class Signal:

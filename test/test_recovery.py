@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from benchmarks.methods import Trial, ours
 from benchmarks.spectra import random_case
 from qiskit_cs_qpe import Signal
+from qiskit_cs_qpe.signal import Origin
 
 from .support import TestCase, recovered, sampled
 
@@ -87,6 +88,22 @@ class DeviceNoiseTest(TestCase):
         rate = re.search(r"rate of (\S+) per power.*coherent", result.warnings[0])[1]
         # The Cramér–Rao deviation of the rate is 0.0004 here.
         self.assert_near(float(rate), 0.03, 0.002)
+
+    def test_mild_decay_on_a_known_device_is_no_split_but_a_doublet_is(self):
+        def device(powers, values):
+            return 0.96 * np.exp(-0.2 * powers / 64) * values + 0.015 * (1 + 1j)
+
+        def splits(phases, weights, runs):
+            signals = (
+                sampled(phases, weights, 64, number=30, shots=134, seed=seed, distort=device)
+                for seed in range(runs)
+            )
+            origin = Origin(noisy_device=True)
+            return sum(len(recovered(each._with(origin, None)).weights) > 1 for each in signals)
+
+        # At a rate of 1%, six or more of 200 split with a chance of 1.6%.
+        self.assertLessEqual(splits([0.3], [1.0], 200), 5)
+        self.assertEqual(splits([0.3, 0.3 + 0.8 / 64], [0.6, 0.4], 10), 10)
 
     @data(0.1, 0.25)
     def test_few_powers_are_not_explained_by_a_comb_of_levels(self, rate):

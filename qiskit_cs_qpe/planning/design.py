@@ -66,6 +66,7 @@ class Design:
     trotter_bound: float | None = None
     widen: bool = False
     notes: tuple[str, ...] = ()
+    noisy_device: bool = False
 
 
 @dataclass(frozen=True)
@@ -118,7 +119,8 @@ class Planner:
 
     def _fixed_depth(self, reps: int) -> Design:
         depth = self._depth(reps)
-        return Design(depth, depth, notes=self._noise_notes(depth if self.max_power else 1, reps))
+        notes = self._noise_notes(depth if self.max_power else 1, reps)
+        return Design(depth, depth, notes=notes, noisy_device=self.capacity.decay > 0)
 
     def _noise_notes(self, depth: int, reps: int) -> tuple[str, ...]:
         exponent = self.capacity.overhead + self.capacity.decay * reps * depth
@@ -176,7 +178,8 @@ class Planner:
         allowance = 400 * max(number * shots * depth, best * (Z_95 / (goal * slope)) ** 2)
         if self.sampling.shots is None and wanted < depth:
             shots = math.ceil(shots * max((wanted / depth) ** 2, 0.25))
-        return Design(depth, ceiling, goal, shots, allowance, notes=self._noise_notes(1, reps))
+        notes = self._noise_notes(1, reps)
+        return Design(depth, ceiling, goal, shots, allowance, notes=notes, noisy_device=rate > 0)
 
 
 def _first_depth(goal: float) -> int:

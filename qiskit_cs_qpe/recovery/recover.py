@@ -24,6 +24,7 @@ def recover(
     size: int,
     options: RecoveryOptions,
     solver: SparseSolver,
+    noisy_device: bool,
 ) -> Spectrum:
     """Find the levels of a signal, on a grid of ``size`` phases and then off it.
 
@@ -45,7 +46,8 @@ def recover(
         if not options.refine:
             return _paper_answer(grid, size, options.min_weight)
         seeds = grid.phases[:_MOST_SEEDS]
-    spectrum = refine(Samples.merge(powers, values, precisions), seeds, options.min_weight)
+    samples = Samples.merge(powers, values, precisions)
+    spectrum = refine(samples, seeds, options.min_weight, noisy_device)
     return replace(spectrum, findings=findings + spectrum.findings)
 
 

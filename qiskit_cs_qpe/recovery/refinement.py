@@ -29,10 +29,12 @@ _FAINT_TEXT = (
 )
 
 
-def refine(samples: Samples, seeds: np.ndarray, min_weight: float | None) -> Spectrum:
+def refine(
+    samples: Samples, seeds: np.ndarray, min_weight: float | None, noisy_device: bool
+) -> Spectrum:
     """Fit the levels off the grid, starting from the phases ``seeds``."""
     likelihood = Likelihood(samples)
-    full, core = select(likelihood, seeds)
+    full, core = select(likelihood, seeds, noisy_device)
     if not full.model.size:
         return _without_level(Model(np.zeros(1), np.zeros(1)))
     nothing = likelihood.fit(Model(offsets=core.model.offsets))

@@ -24,6 +24,8 @@ _OFFSET_EVIDENCE = 12.0
 _DEVICE_DISCOUNT = 9.0
 # Mild decay looks like a split peak. Either gets a warning, but a false split invents a level.
 _SPLIT_HANDICAP = 4.0
+# Where decay is expected, it needs no evidence against a split.
+_DEVICE_SPLIT_HANDICAP = _DECAY_EVIDENCE + _OFFSET_EVIDENCE - _DEVICE_DISCOUNT
 _SHARED_PEAK_CELLS = 0.6
 # Strong decay looks like a comb of levels up to this far apart.
 _COMB_CELLS = 1.1
@@ -46,13 +48,14 @@ def required_evidence(
     return 2 * np.log(np.maximum(distances, 1) * octaves / chance)
 
 
-def select(likelihood: Likelihood, seeds: np.ndarray) -> tuple[Fit, Fit]:
+def select(likelihood: Likelihood, seeds: np.ndarray, noisy_device: bool) -> tuple[Fit, Fit]:
     """Return the fit with every likely level, and the fit with the certain ones alone."""
     full = _search(likelihood, Model(), seeds, FITTED)
     core = prune(likelihood, full, REPORTED)
     if _suggests_device_noise(likelihood, full, core):
         noisy = _search_with_device_noise(likelihood, full.model, seeds)
-        if _explains_better(likelihood, noisy, full):
+        handicap = _DEVICE_SPLIT_HANDICAP if noisy_device else _SPLIT_HANDICAP
+        if _explains_better(likelihood, noisy, full, handicap):
             full, core = noisy, prune(likelihood, noisy, REPORTED)
     return full, core
 
@@ -166,13 +169,13 @@ def _price(likelihood: Likelihood, model: Model, chance: float) -> float:
     return float(price)
 
 
-def _explains_better(likelihood: Likelihood, noisy: Fit, plain: Fit) -> bool:
+def _explains_better(likelihood: Likelihood, noisy: Fit, plain: Fit, handicap: float) -> bool:
     if noisy.model.decay is None and not len(noisy.model.offsets):
         return _advantage(likelihood, noisy, plain, FITTED) > 0
     plain = prune(likelihood, plain, _AGAINST_NOISE)
     peak = _SHARED_PEAK_CELLS * likelihood.cell(plain.model)
     splits_more = _close_pairs(plain.model, peak) > _close_pairs(noisy.model, peak)
-    return _advantage(likelihood, noisy, plain, _AGAINST_NOISE) + _SPLIT_HANDICAP * splits_more > 0
+    return _advantage(likelihood, noisy, plain, _AGAINST_NOISE) + handicap * splits_more > 0
 
 
 def _close_pairs(model: Model, distance: float) -> int:
