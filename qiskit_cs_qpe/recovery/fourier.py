@@ -32,9 +32,9 @@ class GridTransform:
         self._factors: tuple[np.ndarray, np.ndarray] | None = None
         if len(powers) <= self._MOST_POWERS:
             width = int(np.sqrt(size)) + 1
-            coarse = grid_waves(powers, np.arange(0, size, width), size).T.conj()
-            fine = grid_waves(powers, np.arange(width), size).T
-            self._factors = np.ascontiguousarray(coarse), np.ascontiguousarray(fine).view(float).T
+            coarse = grid_waves(powers, np.arange(0, size, width), size).conj()
+            fine = grid_waves(powers, np.arange(width), size)
+            self._factors = coarse, fine.view(float).T
 
     def __call__(self, amplitudes: np.ndarray) -> np.ndarray:
         if self._factors is None:
@@ -44,5 +44,8 @@ class GridTransform:
 
 
 def grid_waves(powers: np.ndarray, indices: np.ndarray, size: int) -> np.ndarray:
-    """Return ``exp(2πi·power·index/size)``, one row per power."""
-    return np.exp(2j * np.pi / size * (np.outer(powers, indices) % size))
+    """Return ``exp(2πi·power·index/size)``, one row per index."""
+    steps, angle = np.outer(indices, powers) % size, 2j * np.pi / size
+    if steps.size > size:  # Only ``size`` values occur, so looking them up is quicker.
+        return np.exp(angle * np.arange(size))[steps]
+    return np.exp(angle * steps)

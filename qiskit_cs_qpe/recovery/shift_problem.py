@@ -74,7 +74,7 @@ class ShiftProblem:
         if self._small:
             waves = self._waves[columns]
         else:
-            waves = grid_waves(columns, self._samples.powers, self._size)
+            waves = grid_waves(self._samples.powers, columns, self._size)
         return (waves * rotation).view(float)[:, self._rows]
 
     def _correlate(
@@ -109,8 +109,7 @@ class ShiftProblem:
     @cached_property
     def _waves(self) -> np.ndarray:
         self._check_matrix_size()
-        roots = np.exp(2j * np.pi / self._size * np.arange(self._size))
-        return roots[np.outer(np.arange(self._size), self._samples.powers) % self._size]
+        return grid_waves(self._samples.powers, np.arange(self._size), self._size)
 
     @cached_property
     def _unshifted_matrix(self) -> np.ndarray:
