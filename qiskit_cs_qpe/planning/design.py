@@ -41,9 +41,14 @@ class Capacity:
     overhead: float = 0.0
     """The decay exponent of the gates that do not repeat."""
 
+    @property
+    def noisy(self) -> bool:
+        """Whether the signal is expected to decay with depth."""
+        return self.decay > 0
+
     def carried_depth(self, reps: int) -> int:
         """The deepest power that keeps a useful signal."""
-        if not self.decay:
+        if not self.noisy:
             return MAX_POWER
         return int(np.clip(_CARRIED / (self.decay * reps), 1, MAX_POWER))
 
@@ -120,7 +125,7 @@ class Planner:
     def _fixed_depth(self, reps: int) -> Design:
         depth = self._depth(reps)
         notes = self._noise_notes(depth if self.max_power else 1, reps)
-        return Design(depth, depth, notes=notes, noisy_device=self.capacity.decay > 0)
+        return Design(depth, depth, notes=notes, noisy_device=self.capacity.noisy)
 
     def _noise_notes(self, depth: int, reps: int) -> tuple[str, ...]:
         exponent = self.capacity.overhead + self.capacity.decay * reps * depth
@@ -152,7 +157,7 @@ class Planner:
             for reps in choices
             if self.capacity.carried_depth(reps) >= (self.max_power or 4) or reps == 1
         ]
-        if not self.capacity.decay:
+        if not self.capacity.noisy:
             return most
         return min(carried, key=lambda reps: noise(reps) + error.energy_bound(time / reps))
 
@@ -178,8 +183,8 @@ class Planner:
         allowance = 400 * max(number * shots * depth, best * (Z_95 / (goal * slope)) ** 2)
         if self.sampling.shots is None and wanted < depth:
             shots = math.ceil(shots * max((wanted / depth) ** 2, 0.25))
-        notes = self._noise_notes(1, reps)
-        return Design(depth, ceiling, goal, shots, allowance, notes=notes, noisy_device=rate > 0)
+        notes, noisy = self._noise_notes(1, reps), self.capacity.noisy
+        return Design(depth, ceiling, goal, shots, allowance, notes=notes, noisy_device=noisy)
 
 
 def _first_depth(goal: float) -> int:
