@@ -1,20 +1,20 @@
 """Compressed-sensing phase estimation for Qiskit. Only the names in ``__all__`` are public."""
 
+from .common.exceptions import EstimationError, PhaseEstimationWarning
+from .common.progress import Progress
+from .data.experiment import Experiment
+from .data.resources import Resources
+from .data.signal import Signal
 from .eigensolver import CompressedSensingEigensolver, CompressedSensingEigensolverResult
 from .estimator import CompressedSensingPhaseEstimation
-from .exceptions import EstimationError, PhaseEstimationWarning
-from .execution.options import JobOptions
-from .experiment import Experiment
-from .plotting import plot_shift_search
-from .progress import Progress
-from .recovery.cvxpy_solver import CvxpySolver
-from .recovery.homotopy import HomotopySolver
+from .execution.jobs.options import JobOptions
 from .recovery.options import RecoveryOptions
-from .recovery.shift_problem import ShiftProblem
-from .recovery.solver import SparseSolver
-from .resources import Resources
-from .result import HamiltonianResult, UnitaryResult
-from .signal import Signal
+from .recovery.sparse.cvxpy_solver import CvxpySolver
+from .recovery.sparse.homotopy import HomotopySolver
+from .recovery.sparse.shift_problem import ShiftProblem
+from .recovery.sparse.solver import SparseSolver
+from .results.plots import plot_shift_search
+from .results.result import HamiltonianResult, UnitaryResult
 
 __version__ = "0.1.0"
 

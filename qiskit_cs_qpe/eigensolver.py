@@ -8,9 +8,9 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp, Statevector
 from qiskit_algorithms import MinimumEigensolver, MinimumEigensolverResult
 
+from .common.validation import positive_number
 from .estimator import CompressedSensingPhaseEstimation
-from .result import HamiltonianResult
-from .validation import positive_number
+from .results.result import HamiltonianResult
 
 
 class CompressedSensingEigensolverResult(MinimumEigensolverResult):

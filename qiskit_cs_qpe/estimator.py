@@ -12,21 +12,21 @@ from qiskit.quantum_info import Operator, Pauli, SparsePauliOp, Statevector
 from qiskit.synthesis import EvolutionSynthesis
 from qiskit_algorithms.phase_estimators import PhaseEstimator
 
-from .analysis import analyse, make_result
-from .exceptions import EstimationError
-from .execution.options import JobOptions
-from .experiment import Experiment
+from .common.exceptions import EstimationError
+from .common.progress import Progress, Reporter
+from .common.validation import positive_number
+from .data.experiment import Experiment
+from .data.resources import tally
+from .data.signal import Signal
+from .execution.jobs.options import JobOptions
 from .problem.problems import HamiltonianProblem, Problem, UnitaryProblem
-from .progress import Progress, Reporter
 from .recovery.options import RecoveryOptions
-from .recovery.solver import SparseSolver
-from .recovery.sparse import NoSolution
-from .resources import tally
-from .result import HamiltonianResult, UnitaryResult
+from .recovery.sparse.search import NoSolution
+from .recovery.sparse.solver import SparseSolver
+from .results.analysis import analyse, make_result
+from .results.result import HamiltonianResult, UnitaryResult
 from .run import Run
 from .settings import Settings, as_solver
-from .signal import Signal
-from .validation import positive_number
 
 _DEFAULT_RELATIVE_PRECISION = 1e-3
 

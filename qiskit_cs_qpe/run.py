@@ -8,29 +8,29 @@ from typing import Any
 
 import numpy as np
 
-from .analysis import Result, analyse, make_result
-from .circuits.energy import EnergyMap
 from .circuits.hadamard import HadamardTests
-from .circuits.steps import Step, evolution_step
-from .exceptions import EstimationError
+from .common.exceptions import EstimationError
+from .common.progress import Reporter
+from .data.experiment import Experiment
+from .data.ledger import Ledger, Round, assemble
+from .data.resources import tally
+from .data.signal import Origin, Signal
+from .evolution.energy import EnergyMap
+from .evolution.formula import Formula
+from .evolution.steps import Step, evolution_step
 from .execution.compiler import PlannedCircuits
-from .execution.jobs import JobFailure
-from .execution.ledger import Ledger, Round, assemble
+from .execution.jobs.runner import JobFailure
 from .execution.sources import PrimitiveSource, Simulator, Source
-from .experiment import Experiment
 from .planning.design import Design, Planner
-from .planning.formula import Formula
 from .planning.plan import Plan
 from .planning.rounds import Knowledge, Schedule
 from .problem.identity import digest
 from .problem.problems import HamiltonianProblem, Problem
-from .progress import Reporter
-from .recovery.homotopy import HomotopySolver
 from .recovery.options import RecoveryOptions
-from .recovery.shift_problem import check_matrix_size
-from .resources import tally
+from .recovery.sparse.homotopy import HomotopySolver
+from .recovery.sparse.shift_problem import check_matrix_size
+from .results.analysis import Result, analyse, make_result
 from .settings import Settings
-from .signal import Origin, Signal
 
 logger = logging.getLogger(__name__)
 

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 from qiskit.primitives import BaseEstimatorV2, BaseSamplerV2
 
+from .common.limits import MAX_DISTINCT_POWERS, MAX_POWER, MAX_SHOTS
+from .common.progress import Progress
+from .common.validation import count, require_type
 from .execution.compiler import Toolchain
-from .execution.options import JobOptions
+from .execution.jobs.options import JobOptions
 from .execution.primitives import backend_of
-from .limits import MAX_DISTINCT_POWERS, MAX_POWER, MAX_SHOTS
 from .planning.plan import Sampling
-from .progress import Progress
-from .recovery.cvxpy_solver import CvxpySolver
-from .recovery.homotopy import HomotopySolver
 from .recovery.options import RecoveryOptions
-from .recovery.solver import SparseSolver
-from .validation import count, require_type
+from .recovery.sparse.cvxpy_solver import CvxpySolver
+from .recovery.sparse.homotopy import HomotopySolver
+from .recovery.sparse.solver import SparseSolver
 
 _SOLVERS = {"homotopy": HomotopySolver, "cvxpy": CvxpySolver}
 

@@ -1,1 +1,1 @@
-"""Hadamard tests, controlled evolution and the map between phase and energy."""
+"""Tests of the powers of one step, as repeated blocks."""

@@ -12,6 +12,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit.library import UnitaryGate
 from scipy.linalg import block_diag
 
+from ..evolution.steps import Step
 from ..problem.gates import unroll
 from ..problem.paulis import Term
 from .recipe import Block
@@ -23,7 +24,6 @@ from .rotations import (
     split_front,
     synthesise,
 )
-from .steps import Step
 
 Parts = list[tuple[Block, int]]
 _IDENTITY = Term(0, 0, 0.0)

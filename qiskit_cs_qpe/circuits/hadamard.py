@@ -6,11 +6,11 @@ from functools import cached_property
 
 from qiskit import QuantumCircuit
 
+from ..evolution.steps import Step
 from ..problem.gates import unroll
 from ..problem.state import State, preparation_circuit
 from .control import GateControl, RotationControl, control
 from .recipe import Block, Recipe
-from .steps import Step
 
 
 class HadamardTests:

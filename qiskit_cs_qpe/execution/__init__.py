@@ -1,1 +1,1 @@
-"""Turning a plan into measured values: simulator, primitives, devices and checkpoints."""
+"""Turning a plan into readings: on the simulator, or through a primitive and its jobs."""

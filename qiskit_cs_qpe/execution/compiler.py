@@ -14,12 +14,12 @@ from qiskit.providers import BackendV2
 
 from ..circuits.hadamard import HadamardTests
 from ..circuits.recipe import Block, Recipe
-from ..limits import MAX_GATES_IN_MEMORY, MAX_TOTAL_GATES
+from ..common.limits import MAX_GATES_IN_MEMORY, MAX_TOTAL_GATES
 from ..planning.design import Capacity
 from ..planning.plan import Plan
-from .device import Router
-from .prices import Prices
-from .quotas import Quotas
+from .device.prices import Prices
+from .device.quotas import Quotas
+from .device.routing import Router
 
 # Pauli rotations in a round that takes a reference primitive a few minutes, and its circuits.
 _QUICK_ROTATIONS = 10**6

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from ..circuits.hadamard import HadamardTests
-from ..limits import MAX_SIMULATED_QUBITS, MAX_SIMULATED_UPDATES, MAX_TOTAL_GATES
+from ..common.limits import MAX_SIMULATED_QUBITS, MAX_SIMULATED_UPDATES, MAX_TOTAL_GATES
+from ..common.progress import Reporter
+from ..data.ledger import JobRecord, Ledger, Round
 from ..planning.design import Capacity
 from ..planning.plan import Plan
-from ..progress import Reporter
 from .compiler import Compiler, PlannedCircuits, Toolchain
-from .jobs import RoundRunner
-from .ledger import JobRecord, Ledger, Round
+from .jobs.runner import RoundRunner
 from .pubs import CompiledRound
-from .walk import exact_signal
+from .simulator.walk import exact_signal
 
 # Gates times amplitudes that the simulator gets through in well under a minute.
 _QUICK_UPDATES = 10**10

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..limits import MAX_POWER, MAX_SHOTS, MIN_PRECISION
+from ..common.limits import MAX_POWER, MAX_SHOTS, MIN_PRECISION
+from ..evolution.formula import Formula
+from ..evolution.trotter_bound import TrotterError
 from ..problem.problems import HamiltonianProblem
-from .formula import Formula
 from .plan import Sampling
-from .trotter_error import TrotterError
 
 DEFAULT_DEPTH = 256
 Z_95 = 1.96

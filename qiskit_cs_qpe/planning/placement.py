@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..recovery.model import Model
+from ..recovery.fit.model import Model
 from ..recovery.samples import Samples
 
 _MOST_CANDIDATES = 600

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..limits import MAX_POWER, MAX_SHOTS
-from ..validation import count, whole_numbers
+from ..common.limits import MAX_POWER, MAX_SHOTS
+from ..common.validation import count, whole_numbers
 
 _DEFAULT_SHOTS_PER_QUADRATURE = 4000
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..limits import MAX_SHOTS
-from ..recovery.model import circular_offset
+from ..common.limits import MAX_SHOTS
+from ..recovery.fit.model import circular_offset
 from ..recovery.samples import Samples
 from ..recovery.spectrum import Doubt, Spectrum
 from .design import Design

@@ -8,7 +8,7 @@ from qiskit.circuit import CircuitInstruction, ControlFlowOp, Operation
 from qiskit.circuit.library import UnitaryGate
 from qiskit.exceptions import QiskitError
 
-from ..limits import MAX_GATES_IN_MEMORY
+from ..common.limits import MAX_GATES_IN_MEMORY
 from .hamiltonian import require_dense_width
 
 

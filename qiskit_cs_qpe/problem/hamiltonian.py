@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from qiskit.quantum_info import Operator, Pauli, SparsePauliOp
 
-from ..limits import MAX_DENSE_QUBITS, MAX_TERMS
+from ..common.limits import MAX_DENSE_QUBITS, MAX_TERMS
 from .paulis import Term, from_sparse_list
 
 _ROUNDING = 1e-14

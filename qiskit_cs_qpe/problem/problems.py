@@ -10,7 +10,7 @@ from qiskit.circuit.library import UnitaryGate
 from qiskit.quantum_info import Operator, Pauli
 from qiskit.synthesis import EvolutionSynthesis
 
-from ..validation import positive_number, require_type
+from ..common.validation import positive_number, require_type
 from .gates import as_circuit, flatten
 from .hamiltonian import dense_operator, split_hamiltonian
 from .paulis import one_norm

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..limits import MAX_SHIFTS
-from ..validation import count, positive_number, real_number
+from ..common.limits import MAX_SHIFTS
+from ..common.validation import count, positive_number, real_number
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from .model import Model
+from .fit.model import Model
+from .fit.refinement import refine
 from .options import RecoveryOptions
-from .refinement import refine
 from .samples import Samples
-from .solver import SparseSolver
-from .sparse import GridSolution, NoSolution, shift_problem, solve_on_grid
+from .sparse.search import GridSolution, NoSolution, shift_problem, solve_on_grid
+from .sparse.solver import SparseSolver
 from .spectrum import Doubt, Finding, Spectrum
 
 _MOST_SEEDS = 16

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .model import Model
+from .fit.model import Model
 
 
 class Doubt(enum.Enum):

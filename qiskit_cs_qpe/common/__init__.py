@@ -1,0 +1,1 @@
+"""What every stage uses: limits, checks on numbers, errors and progress."""

@@ -1,0 +1,1 @@
+"""What was planned, measured and spent, and the files that keep it."""

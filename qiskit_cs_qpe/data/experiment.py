@@ -1,0 +1,138 @@
+"""A planned experiment, for people who submit the jobs themselves."""
+
+from __future__ import annotations
+
+import base64
+import io
+import struct
+import zlib
+from functools import cached_property
+
+from qiskit import QuantumCircuit, qpy
+from qiskit.exceptions import QiskitError
+from qiskit.primitives import PrimitiveResult
+
+from ..circuits.recipe import Block, Recipe
+from ..common.limits import MAX_FILE_BYTES, MAX_GATES_IN_MEMORY
+from ..common.validation import count
+from ..execution.pubs import CompiledRound
+from ..planning.plan import Plan
+from . import storage
+from .ledger import JobRecord, Round, assemble
+from .resources import Resources, tally
+from .signal import Origin, Signal
+
+_MOST_QPY_BYTES = 4 * MAX_FILE_BYTES
+
+
+class Experiment:
+    """The circuits of one run, and what is needed to read their results.
+
+    It comes from :meth:`~CompressedSensingPhaseEstimation.prepare`,
+    :meth:`~CompressedSensingPhaseEstimation.prepare_hamiltonian` or :meth:`load`; the constructor
+    is not public.
+    """
+
+    def __init__(self, compiled: CompiledRound, origin: Origin) -> None:
+        self._compiled, self._origin = compiled, origin
+
+    @cached_property
+    def pubs(self) -> list[tuple]:
+        """The PUBs to pass to ``run``: an Estimator's if one was given, and else a Sampler's.
+
+        Raises:
+            ValueError: If the circuits are too large to hold in memory all at once.
+        """
+        gates = sum(recipe.size for recipe in self._compiled.recipes)
+        if gates > MAX_GATES_IN_MEMORY:
+            raise ValueError(
+                f"The PUBs have {gates:,} gates, above the limit of {MAX_GATES_IN_MEMORY:,} in "
+                "memory at once. Lower max_power or num_samples, or let the estimator run the jobs."
+            )
+        return self._compiled.pubs(range(len(self._compiled.recipes)), self._compiled.shots)
+
+    @cached_property
+    def resources(self) -> Resources:
+        """What running :attr:`pubs` will cost."""
+        return tally(self._compiled.plan.powers, self._compiled.plan.shots, [self._compiled])
+
+    def to_signal(self, primitive_result: PrimitiveResult) -> Signal:
+        """Turn the result of running :attr:`pubs` into a signal.
+
+        Args:
+            primitive_result: The job's result. If the PUBs were split over jobs, a list of all
+                their PUB results, in order.
+
+        Raises:
+            ValueError: If the result belongs to other circuits.
+        """
+        indices = list(range(len(self._compiled.recipes)))
+        readings = self._compiled.read(primitive_result, indices, self._compiled.shots)
+        signal = assemble(
+            [Round(self._compiled.plan, [JobRecord(indices, 0, None, readings)])], self._origin
+        )
+        assert signal is not None
+        return signal
+
+    def save(self, path: storage.PathLike) -> None:
+        """Write the experiment to a JSON file."""
+        compiled = self._compiled
+        blocks = dict.fromkeys(block for recipe in compiled.recipes for block, _ in recipe.parts)
+        position = {block: index for index, block in enumerate(blocks)}
+        fields = {
+            "ancilla": compiled.ancilla,
+            "tag": compiled.tag,
+            "circuits": [
+                [[position[block], repeats] for block, repeats in recipe.parts]
+                for recipe in compiled.recipes
+            ],
+            "blocks": _pack([block.circuit for block in blocks]),
+        }
+        storage.write(path, "experiment", compiled.plan.fields() | self._origin.fields() | fields)
+
+    @classmethod
+    def load(cls, path: storage.PathLike) -> Experiment:
+        """Read a file that :meth:`save` wrote.
+
+        Raises:
+            ValueError: If the file is cut off, foreign, newer or damaged.
+        """
+        with storage.read(path, "experiment") as fields:
+            plan = Plan.from_fields(fields)
+            blocks = [Block(circuit) for circuit in _unpack(fields["blocks"])]
+            recipes = [
+                Recipe.of(
+                    (blocks[int(index)], count("repeats", repeats)) for index, repeats in parts
+                )
+                for parts in fields["circuits"]
+            ]
+            if len(recipes) != len(plan.circuits):
+                raise ValueError(f"it has {len(recipes)} circuits, not {len(plan.circuits)}.")
+            compiled = CompiledRound(
+                plan, recipes, count("ancilla", fields["ancilla"]), fields["tag"]
+            )
+            return cls(compiled, Origin.from_fields(fields))
+
+    def __repr__(self) -> str:
+        plan = self._compiled.plan
+        return f"<Experiment: {len(plan.circuits)} circuits up to power {plan.max_power}>"
+
+
+def _pack(circuits: list[QuantumCircuit]) -> str:
+    buffer = io.BytesIO()
+    # The oldest version on offer lets older installations of Qiskit read the file too.
+    qpy.dump(circuits, buffer, version=qpy.QPY_COMPATIBILITY_VERSION)
+    return base64.b64encode(zlib.compress(buffer.getvalue())).decode("ascii")
+
+
+def _unpack(text: str) -> list[QuantumCircuit]:
+    inflater = zlib.decompressobj()
+    data = inflater.decompress(base64.b64decode(text), _MOST_QPY_BYTES)
+    if not inflater.eof:
+        raise ValueError(
+            f"its circuits are incomplete or above the limit of {_MOST_QPY_BYTES:,} bytes."
+        )
+    try:
+        return qpy.load(io.BytesIO(data))
+    except (QiskitError, struct.error) as error:
+        raise ValueError(f"Qiskit cannot read its circuits: {error}") from error

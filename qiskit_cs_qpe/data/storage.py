@@ -1,0 +1,93 @@
+"""Versioned JSON files, written atomically and read however an editor saved them."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+import secrets
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ..common.limits import MAX_FILE_BYTES
+
+PathLike = str | os.PathLike[str]
+
+VERSIONS = {"signal": 1, "experiment": 1, "checkpoint": 1}
+_PREFIX = "qiskit-cs-qpe/"
+_OPENING = '{"format":"' + _PREFIX
+
+
+def write(path: PathLike, kind: str, fields: dict[str, Any]) -> None:
+    """Replace ``path`` in one step, so that a crash leaves the old file or the new one."""
+    document = {"format": _PREFIX + kind, "version": VERSIONS[kind], **fields}
+    lines = (f'"{key}": {json.dumps(value, allow_nan=False)}' for key, value in document.items())
+    text = "{\n" + ",\n".join(lines) + "\n}\n"
+    _require_size(f"The {kind}", len(text))
+    target = Path(path).resolve()
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"Cannot write {path}: the folder {target.parent} does not exist.")
+    draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
+    try:
+        with draft.open("x", encoding="ascii") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def read(path: PathLike, kind: str) -> Iterator[dict[str, Any]]:
+    """Give the fields of a file of this ``kind``. A fault in using them reports it as damaged."""
+    _require_size(str(path), Path(path).stat().st_size)
+    document = _parse(path, kind)
+    name = document.get("format") if isinstance(document, dict) else None
+    if name != _PREFIX + kind:
+        known = isinstance(name, str) and name.startswith(_PREFIX)
+        raise _foreign(path, kind, f"it holds a {name}" if known else "it is other JSON")
+    version = document.get("version")
+    if isinstance(version, int) and version > VERSIONS[kind]:
+        raise ValueError(
+            f"{path} has format version {version}, which is newer than this release reads "
+            f"({VERSIONS[kind]}). Upgrade qiskit-cs-qpe."
+        )
+    if version != VERSIONS[kind]:
+        raise ValueError(f"{path} is damaged: its format version is {version!r}.")
+    try:
+        yield document
+    except KeyError as error:
+        raise ValueError(f"{path} is damaged: the field {error} is missing.") from error
+    except (TypeError, ValueError, IndexError, OverflowError, zlib.error) as error:
+        raise ValueError(f"{path} is damaged: {error}") from error
+
+
+def _parse(path: PathLike, kind: str) -> Any:
+    raw = Path(path).read_bytes()
+    # What we write is ASCII, so in UTF-8, -16 or -32 only marks and zero bytes stand around it.
+    text = re.sub(rb"^[\x00\xef\xbb\xbf\xfe\xff]+", b"", raw).replace(b"\0", b"")
+    try:
+        return json.loads(text.decode("utf-8", errors="replace"))
+    except (ValueError, RecursionError) as error:
+        start = re.sub(rb"\s", b"", text[:200]).decode("latin-1")
+        if not start.startswith(_OPENING[: len(start)]):
+            raise _foreign(path, kind, "it is not valid JSON") from error
+        if start and text.count(b"{") == text.count(b"}"):
+            raise ValueError(f"{path} is damaged: {error}") from error
+        raise ValueError(f"{path} is cut off: it is truncated before its end.") from error
+
+
+def _foreign(path: PathLike, kind: str, reason: str) -> ValueError:
+    return ValueError(f"{path} is a foreign file, not a qiskit-cs-qpe {kind}: {reason}.")
+
+
+def _require_size(what: str, size: int) -> None:
+    if size > MAX_FILE_BYTES:
+        raise ValueError(
+            f"{what} takes {size:,} bytes, above the limit of {MAX_FILE_BYTES:,} for a stored "
+            "file. Check the path, or use fewer powers or shorter circuits."
+        )

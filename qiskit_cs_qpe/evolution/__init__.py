@@ -1,0 +1,1 @@
+"""Product formulas, the order of their terms, their error, and phases as energies."""

@@ -1,0 +1,1 @@
+"""What a backend asks of circuits: routing, prices and quotas."""

@@ -1,0 +1,75 @@
+"""Transpiling for a device one block at a time, so that a deep circuit costs no more."""
+
+from __future__ import annotations
+
+from qiskit import QuantumCircuit
+from qiskit.transpiler import Layout, PassManager, Target, generate_preset_pass_manager
+from qiskit.transpiler.passes import LayoutTransformation
+
+from ...circuits.recipe import Block, Recipe
+from .prices import Prices
+
+_LAYOUT_TRIALS = 3
+
+
+class Router:
+    """Maps blocks onto fixed qubits. Each block ends in the layout in which it starts."""
+
+    def __init__(self, target: Target, layout: list[int]) -> None:
+        self._target, self._layout = target, layout
+        self._coupling = target.build_coupling_map()
+        self._route = _pass_manager(target, 2, layout, 0)
+        self._blocks: dict[Block, Block] = {}
+
+    @classmethod
+    def best(cls, target: Target, typical: Recipe, prices: Prices) -> Router:
+        """The router whose layout gives ``typical`` the least error, out of a few tries."""
+        width = typical.parts[0][0].circuit.num_qubits
+        if target.num_qubits is not None and width > target.num_qubits:
+            raise ValueError(
+                f"The circuits need {width} qubits with the ancilla, but the backend has only "
+                f"{target.num_qubits}. No max_power fits; use a larger backend."
+            )
+        if target.build_coupling_map() is None:
+            return cls(target, list(range(width)))
+        # A layout suits the start of a circuit best, so the most repeated block goes first.
+        frame, *body, measurement = typical.parts
+        body.sort(key=lambda part: -part[1])
+        probe = Recipe((frame, *((block, min(n, 3)) for block, n in body), measurement)).build()
+        layouts = {
+            tuple(circuit.layout.initial_index_layout(filter_ancillas=True))
+            for seed in range(_LAYOUT_TRIALS)
+            for circuit in [_pass_manager(target, 2, None, seed).run(probe)]
+        }
+        routers = [cls(target, list(layout)) for layout in sorted(layouts)]
+        return min(routers, key=lambda router: router.map(typical).total(prices.error))
+
+    def map(self, recipe: Recipe) -> Recipe:
+        """``recipe`` in the device's own gates and qubits."""
+        for block, _ in recipe.parts:
+            if block not in self._blocks:
+                self._blocks[block] = Block(self._transpile(block.circuit))
+        return Recipe.of((self._blocks[block], repeats) for block, repeats in recipe.parts)
+
+    def _transpile(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        routed = self._route.run(circuit)
+        ends = self._layout if routed.layout is None else routed.layout.final_index_layout()
+        if ends == self._layout:
+            return routed
+        plain = QuantumCircuit(routed.num_qubits).compose(routed)
+        now, home = (
+            Layout(dict(zip(circuit.qubits, places, strict=True)))
+            for places in (ends, self._layout)
+        )
+        restored = PassManager([LayoutTransformation(self._coupling, now, home, seed=0)]).run(plain)
+        return _pass_manager(self._target, 1, list(range(routed.num_qubits)), 0).run(restored)
+
+
+def _pass_manager(target: Target, level: int, layout: list[int] | None, seed: int) -> PassManager:
+    return generate_preset_pass_manager(
+        level,
+        target=target,
+        initial_layout=layout if target.build_coupling_map() else None,
+        seed_transpiler=seed,
+        qubits_initially_zero=False,
+    )

@@ -1,0 +1,1 @@
+"""Submitting and collecting jobs without losing a paid one."""

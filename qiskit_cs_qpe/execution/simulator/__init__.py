@@ -1,0 +1,1 @@
+"""The built-in simulator: the exact signal of a step, with shot noise."""

@@ -1,0 +1,1 @@
+"""Levels off the grid, with their intervals."""

@@ -1,0 +1,256 @@
+"""From the off-grid fit to levels with intervals, and the doubts that go with them."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import chdtrc, ndtri, stdtrit
+
+from ..samples import Samples
+from ..spectrum import Doubt, Finding, Spectrum
+from .candidates import linear_gains, residual_peaks
+from .likelihood import Fit, Likelihood
+from .model import Model, circular_offset
+from .selection import REPORTED, absorb_level, prune, required_evidence, select
+
+# Below this weight a "level" is as likely to be a flaw of the model as part of the state.
+_DEFAULT_MIN_WEIGHT = 1e-3
+_SAME_PEAK_CELLS = 0.5
+_SPLIT_EVIDENCE = 10.0
+_RIVAL_EVIDENCE = 9.0
+_FAINT_CHANCE = 5e-3
+_MISFIT_CHANCE = 1e-4
+_CROWDED_CELLS = 0.62
+# Where unseen neighbours may lie, and their typical weight in standard errors.
+_UNSEEN_CELLS = np.arange(1, 7) / 2
+_UNSEEN_SIGMAS = 0.27
+_FAINT_TEXT = (
+    "There may be a lower level near {}, too faint to be sure of. Raise shots, or prepare a "
+    "state closer to the ground state."
+)
+
+
+def refine(
+    samples: Samples, seeds: np.ndarray, min_weight: float | None, noisy_device: bool
+) -> Spectrum:
+    """Fit the levels off the grid, starting from the phases ``seeds``."""
+    likelihood = Likelihood(samples)
+    full, core = select(likelihood, seeds, noisy_device)
+    if not full.model.size:
+        return _without_level(Model(np.zeros(1), np.zeros(1)))
+    nothing = likelihood.fit(Model(offsets=core.model.offsets))
+    heaviest = core.model.phases[[np.argmax(core.model.weights)]]
+    needed = required_evidence(likelihood, heaviest, Model(decay=core.model.decay), REPORTED)[0]
+    if max(likelihood.evidence(nothing, fit) for fit in (core, full)) < needed:
+        return _without_level(core.model)
+
+    full, splits = _merge_split_peaks(likelihood, full, core)
+    covariance = likelihood.covariance(full)
+    half_widths = _half_widths(likelihood, full)
+    model = full.model
+    levels = np.unique(_counterparts(likelihood, core.model, model))
+    findings = _check_fit(likelihood, full) + _faint_levels(likelihood, full, core, min_weight)
+    floor = _DEFAULT_MIN_WEIGHT if min_weight is None else min_weight
+    if model.weights[levels].max() < floor:
+        text = f"The data hold no significant level of weight {floor:g} or more; the heaviest "
+        findings.append(Finding(Doubt.NO_LEVEL, text + "one is reported. Lower min_weight."))
+    levels = levels[model.weights[levels] >= min(floor, model.weights[levels].max())]
+    levels, rivals = _rivals(likelihood, full, levels)
+    if not samples.noise_known:
+        # Doubtful levels soak up noise, so the residuals they leave understate it.
+        half_widths *= np.sqrt(max(1, likelihood.dispersion(core) / likelihood.dispersion(full)))
+
+    phases, weights = model.phases[levels], model.weights[levels]
+    margins = np.column_stack([half_widths[levels]] * 2)
+    for ends, likely in splits:
+        distances = np.abs(circular_offset(phases, ends.mean()))
+        peak = int(np.argmin(distances))
+        if distances[peak] > likelihood.cell(model):
+            continue
+        reach = circular_offset(ends, phases[peak]) * [-1, 1]
+        margins[peak] = np.maximum(margins[peak], reach)
+        if likely:
+            text = (
+                "The peak at {} is probably two unresolved levels, and its interval is widened "
+                "to span both. Raise max_power to separate them."
+            )
+            findings.append(Finding(Doubt.UNRESOLVED, text, (phases[peak],)))
+    findings += rivals + _crowded_levels(phases, half_widths[levels], likelihood.cell(model))
+    weights = weights / max(1.0, weights.sum())
+    return Spectrum(phases, weights, margins, model, tuple(findings), covariance)
+
+
+def _without_level(guess: Model) -> Spectrum:
+    text = (
+        "The data hold no significant level, so the value reported is a guess. Raise shots and "
+        "num_samples, prepare a state closer to an eigenstate or, on a device, lower max_power."
+    )
+    heaviest = [int(np.argmax(guess.weights))]
+    phases, weights = guess.phases[heaviest], np.minimum(guess.weights[heaviest], 1)
+    return Spectrum(phases, weights, np.full((1, 2), 0.5), guess, (Finding(Doubt.NO_LEVEL, text),))
+
+
+def _half_widths(likelihood: Likelihood, fit: Fit) -> np.ndarray:
+    freedom = likelihood.freedom(fit.model)
+    known = likelihood.samples.noise_known
+    quantile = ndtri(0.975) if known else stdtrit(max(freedom, 1), 0.975)
+    covariance = likelihood.covariance(fit)
+    variances = np.abs(covariance.diagonal()[: fit.model.size])
+    variances += _unseen_variances(likelihood, fit, covariance)
+    return np.clip(quantile * np.sqrt(variances), 1e-14, 0.5)
+
+
+def _unseen_variances(likelihood: Likelihood, fit: Fit, covariance: np.ndarray) -> np.ndarray:
+    """How far neighbours too weak to detect may pull each phase.
+
+    This adds a few percent for uniform powers, and more when the powers crowd together.
+    """
+    model = fit.model
+    offsets = likelihood.cell(model) * np.concatenate([_UNSEEN_CELLS, -_UNSEEN_CELLS])
+    scale = likelihood.inverse_errors(likelihood.mean(model))[:, None]
+    responses = covariance[: model.size] @ likelihood.design(model).T
+    variances = np.empty(model.size)
+    for index, phase in enumerate(model.phases):
+        waves = likelihood.waves(model, phase + offsets) * scale
+        pulls = responses[index] @ waves / (np.linalg.norm(waves, axis=0) + 1e-300)
+        variances[index] = _UNSEEN_SIGMAS**2 * (pulls @ pulls) / likelihood.dispersion(fit)
+    return variances
+
+
+def _counterparts(likelihood: Likelihood, core: Model, full: Model) -> np.ndarray:
+    """For each level of ``core``, the level of ``full`` that is most like it."""
+    cells = circular_offset(core.phases[:, None], full.phases) / likelihood.cell(full)
+    ratios = np.log(core.weights[:, None] / full.weights)
+    return np.argmin((4 * cells) ** 2 + ratios**2, axis=1)
+
+
+def _merge_split_peaks(
+    likelihood: Likelihood, full: Fit, core: Fit
+) -> tuple[Fit, list[tuple[np.ndarray, bool]]]:
+    """Merge each doubtful level that shares a peak with a certain one.
+
+    Returns the merged fit and, for each merger, the range of phases that the interval should
+    span and whether the split is likely to be real.
+    """
+    splits = []
+    while full.model.size > 1:
+        model, cell = full.model, likelihood.cell(full.model)
+        certain = _counterparts(likelihood, core.model, model)
+        gaps = np.abs(circular_offset(model.phases[:, None], model.phases[certain]))
+        gaps[certain] = np.inf
+        doubtful, nearest = np.unravel_index(np.argmin(gaps), gaps.shape)
+        if gaps[doubtful, nearest] > _SAME_PEAK_CELLS * cell:
+            break
+        merged = likelihood.fit(absorb_level(likelihood, model, int(doubtful)))
+        if not merged.model.size:
+            break
+        likely = likelihood.evidence(merged, full) > _SPLIT_EVIDENCE
+        spanned = [certain[nearest], doubtful] if likely else [certain[nearest]]
+        centre = model.phases[spanned[0]]
+        phases = centre + circular_offset(model.phases[spanned], centre)
+        widths = np.minimum(_half_widths(likelihood, full)[spanned], 0.2 * cell)
+        splits.append((np.array([(phases - widths).min(), (phases + widths).max()]), likely))
+        full = merged
+    return full, splits
+
+
+def _check_fit(likelihood: Likelihood, fit: Fit) -> list[Finding]:
+    findings = []
+    model, freedom = fit.model, likelihood.freedom(fit.model)
+    if likelihood.samples.noise_known:
+        # With very few shots a value's deviance averages up to 1.4, not 1.
+        expected = 1 + np.mean(np.minimum(1.5 / likelihood.precisions, 0.4))
+        misfit = chdtrc(max(freedom, 1), fit.deviance / expected) < _MISFIT_CHANCE
+        size = f"{np.sqrt(fit.deviance / max(freedom, 1)):.1f} times the shot noise"
+    else:
+        share = fit.deviance / likelihood.evaluate(Model()).deviance
+        misfit = share > 0.3
+        size = f"{share:.0%} of the signal's power"
+    total = slice(model.size, 2 * model.size)
+    spread = np.sqrt(abs(likelihood.covariance(fit)[total, total].sum()))
+    if misfit:
+        text = (
+            f"The model does not fit the data: the residuals are {size}, and the intervals are "
+            "widened to match. The state may hold many weak levels (raise num_samples), or the "
+            "device has errors other than decay and readout error (lower max_power)."
+        )
+        findings.append(Finding(Doubt.MISFIT, text))
+    elif model.weights.sum() > 1.1 + 4 * spread:
+        text = (
+            f"The model does not fit the data: the weights add up to {model.weights.sum():.2f}, "
+            "not at most 1, and are scaled down. Check how the values are normalised."
+        )
+        findings.append(Finding(Doubt.MISFIT, text))
+    if model.decay is not None:
+        text = (
+            f"The signal decays at a rate of {model.decay:.3g} per power. The fit allows for "
+            "that, but the intervals leave out coherent device errors, which shift the levels "
+            "themselves. Lower the gate count or turn on twirling. Without device noise, decay "
+            "means unresolved levels: raise max_power."
+        )
+        findings.append(Finding(Doubt.DECAY, text))
+    return findings
+
+
+def _faint_levels(
+    likelihood: Likelihood, full: Fit, core: Fit, min_weight: float | None
+) -> list[Finding]:
+    """Levels that are probable but not certain. They matter when one could be the lowest."""
+    if full.model.size <= core.model.size:
+        return []
+    probable = prune(likelihood, full, _FAINT_CHANCE).model
+    faint = probable.without_level(_counterparts(likelihood, core.model, probable))
+    floor = _DEFAULT_MIN_WEIGHT if min_weight is None else min_weight
+    phases = faint.phases[faint.weights >= floor]
+    return [Finding(Doubt.FAINT, _FAINT_TEXT, (phase,)) for phase in phases]
+
+
+def _crowded_levels(phases: np.ndarray, half_widths: np.ndarray, cell: float) -> list[Finding]:
+    """Pairs within one peak, where the data are too noisy to rule out a third level."""
+    gaps = np.abs(circular_offset(phases[:, None], phases))
+    crowded = (gaps < _CROWDED_CELLS * cell) & (
+        20 * np.maximum.outer(half_widths, half_widths) > gaps
+    )
+    text = (
+        "The levels at {} and {} share one peak, and further unresolved levels in it would shift "
+        "them by more than their intervals. Raise max_power to separate them."
+    )
+    pairs = np.argwhere(np.triu(crowded, 1))
+    return [Finding(Doubt.UNRESOLVED, text, tuple(phases[pair])) for pair in pairs]
+
+
+def _rivals(
+    likelihood: Likelihood, fit: Fit, levels: np.ndarray
+) -> tuple[np.ndarray, list[Finding]]:
+    """Find the levels that could be moved to another peak at little loss.
+
+    A weak level whose rival is no more than a peak of noise was not certain after all, and is
+    left out of the levels returned.
+    """
+    findings = []
+    model, apart = fit.model, min(0.4 * likelihood.cell(fit.model), 0.1)
+    for index in levels:
+        rest, phase = model.without_level(index), model.phases[index]
+        peaks = residual_peaks(likelihood, rest)
+        peaks = peaks[np.abs(circular_offset(peaks, phase)) > apart]
+        waves = likelihood.waves(rest, np.append(peaks, phase))
+        weights, gains = linear_gains(likelihood, rest, waves)
+        gains = np.where(weights > 0, gains, 0)
+        if not len(peaks) or gains[:-1].max() < 0.5 * gains[-1]:
+            continue
+        best = int(np.argmax(gains[:-1]))
+        rival = likelihood.fit(rest.with_level(peaks[best], weights[best]))
+        moved = np.abs(circular_offset(rival.model.phases, phase)).min(initial=1) > apart
+        if not moved or not rival.model.size or likelihood.evidence(rival, fit) >= _RIVAL_EVIDENCE:
+            continue
+        needed = required_evidence(likelihood, peaks[[best]], rest, REPORTED)[0]
+        minor = model.weights[index] < model.weights[levels].max()
+        if minor and likelihood.evidence(likelihood.fit(rest), rival) < needed:
+            levels = levels[levels != index]
+            findings.append(Finding(Doubt.FAINT, _FAINT_TEXT, (phase,)))
+        else:
+            text = (
+                "Another phase fits about as well: the level at {} could be at {} instead. "
+                "Measure more distinct powers (num_samples), in both quadratures."
+            )
+            findings.append(Finding(Doubt.RIVAL, text, (phase, rival.model.phases[-1])))
+    return levels, findings

@@ -1,0 +1,103 @@
+"""The paper's Algorithms 2 and 3: ℓ1 recovery on the best shifted grid."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..options import RecoveryOptions
+from ..samples import Samples
+from .shift_problem import ShiftProblem
+from .solver import SolverFailure, SparseSolver
+
+
+class NoSolution(Exception):
+    """The data gave no level. The message says why and what to change."""
+
+
+@dataclass(frozen=True, eq=False)
+class GridSolution:
+    """The positive entries of the winning solution, heaviest first."""
+
+    phases: np.ndarray
+    weights: np.ndarray
+    tolerance: float
+
+
+def shift_problem(
+    powers: np.ndarray,
+    values: np.ndarray,
+    precisions: np.ndarray | None,
+    size: int,
+    options: RecoveryOptions,
+) -> ShiftProblem:
+    """Set up the search, holding half of the powers out if the options ask for the test."""
+    holdout = None
+    if options.holdout_tolerance is None:
+        samples = Samples.merge(powers, values, precisions)
+    else:
+        usable = powers != 0 if precisions is None else (powers != 0) & precisions.any(axis=1)
+        if usable.sum() < 2:
+            raise ValueError("holdout_tolerance needs a signal with at least two powers.")
+        # A fixed shuffle: splitting by position would part odd from even or low from high powers.
+        order = np.random.default_rng(0).permutation(np.flatnonzero(usable))
+        samples, held = (
+            Samples.merge(
+                powers[rows], values[rows], None if precisions is None else precisions[rows]
+            )
+            for rows in np.array_split(order, 2)
+        )
+        holdout = held, options.holdout_tolerance
+    tolerance = options.noise_tolerance
+    if tolerance is None:
+        tolerance = _derived_tolerance(samples, 0.4 if options.refine else 0.2)
+    radius = tolerance * np.sqrt(samples.measured.sum() / 2)
+    return ShiftProblem(samples, size, options.num_shifts, radius, holdout)
+
+
+def solve_on_grid(problem: ShiftProblem, solver: SparseSolver, widen: bool) -> GridSolution:
+    """Run the search. With ``widen``, a radius that no shift can meet grows until one does."""
+    reach = np.linalg.norm(problem._data)
+    if problem.radius >= reach:
+        raise NoSolution(
+            "The data hold no significant level: an empty spectrum lies within the noise "
+            "tolerance. Raise shots or lower noise_tolerance."
+        )
+    try:
+        found = solver.search(problem)
+        while found is None and widen and problem.radius < 0.95 * reach:
+            problem.radius = min(1.5 * problem.radius, 0.95 * reach)
+            found = solver.search(problem)
+    except SolverFailure as failure:
+        raise NoSolution(f"The solver broke down ({failure}). Try another solver.") from failure
+    if found is None and problem._holdout is not None:
+        raise NoSolution(
+            "No grid shift is feasible and passes the hold-out test. Raise holdout_tolerance, "
+            "noise_tolerance, num_samples or shots."
+        )
+    if found is None:
+        raise NoSolution(
+            "No grid shift is feasible: no spectrum on the grid lies within the noise tolerance "
+            "of the data. Raise noise_tolerance, or leave it at None."
+        )
+    index, solution = found
+    # Interior-point solvers leave dust where the exact solution is zero.
+    support = np.flatnonzero(solution > 1e-5 * solution.max())
+    support = support[np.argsort(-solution[support], kind="stable")]
+    phases = (support + problem.shifts[index]) / problem._size % 1
+    tolerance = problem.radius / np.sqrt(len(problem._data) / 2)
+    return GridSolution(phases, solution[support], tolerance)
+
+
+def _derived_tolerance(samples: Samples, least_share: float) -> float:
+    """The paper's 0.2 at 100 shots, scaled with the noise.
+
+    It stays above a share of the signal, because levels between grid points cannot be matched
+    however small the noise, and below the signal, or the empty spectrum would win. A solution
+    that only seeds the refinement can be coarser, which makes it quicker.
+    """
+    measured = samples.measured
+    size = np.sqrt(2 * np.mean(samples.values[measured] ** 2))
+    noise = np.sqrt(np.mean(1 / samples.precisions[measured])) if samples.noise_known else 0.0
+    return float(np.clip(2 * noise, least_share * size, 0.8 * size))

@@ -1,0 +1,134 @@
+"""The family of ℓ1 problems that the paper's Algorithm 2 searches."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from ...common.limits import MAX_MATRIX_ENTRIES
+from ..fourier import GridTransform, grid_waves
+from ..samples import Samples
+
+# Below this size a stored matrix is quicker than a transform.
+_SMALL_MATRIX = 2**16
+
+
+class ShiftProblem:
+    r"""One :math:`\ell_1` problem per grid shift, as :meth:`SparseSolver.search` receives them.
+
+    Entry :math:`k` of a solution at shift :math:`\nu` is the weight of the phase
+    :math:`(k + \nu)/N`. The estimator builds this object; a solver only reads it.
+
+    Attributes:
+        shifts: The shifts :math:`\nu` to try.
+        radius: The largest allowed Euclidean distance from the data.
+    """
+
+    def __init__(
+        self,
+        samples: Samples,
+        size: int,
+        num_shifts: int,
+        radius: float,
+        holdout: tuple[Samples, float] | None = None,
+    ) -> None:
+        self.shifts = np.arange(num_shifts) / num_shifts - 0.5
+        self.radius = radius
+        self._samples, self._size, self._holdout = samples, size, holdout
+        self._rows = samples.measured.ravel()
+        self._data = samples.values.ravel()[self._rows]
+        self._small = len(self._rows) * size <= _SMALL_MATRIX
+
+    def system(self, index: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the real matrix and data of shift number ``index``.
+
+        When every power has both quadratures, the data are rotated and all shifts share one
+        matrix object.
+        """
+        if self._rows.all():
+            rotated = self._samples.complex_values * self._rotation(index).conj()
+            return self._unshifted_matrix, rotated.view(float)
+        self._check_matrix_size()
+        return self._columns(self._rotation(index), np.arange(self._size)).T, self._data
+
+    def accepts(self, index: int, solution: np.ndarray) -> bool:
+        """Whether a solution may win: it has a positive weight and passes any hold-out test."""
+        support = np.flatnonzero(solution)
+        if not len(support) or solution.max() <= 1e-6 * np.abs(solution).max():
+            return False
+        if self._holdout is None:
+            return True
+        samples, tolerance = self._holdout
+        phases = (support + self.shifts[index]) / self._size
+        predicted = np.exp(2j * np.pi * np.outer(samples.powers, phases)) @ solution[support]
+        errors = (predicted.view(float).reshape(-1, 2) - samples.values)[samples.measured]
+        return bool(errors @ errors < len(errors) / 2 * tolerance**2)
+
+    def _rotation(self, index: int | np.ndarray) -> np.ndarray:
+        turns = np.multiply.outer(self.shifts[index], self._samples.powers / self._size)
+        return np.exp(2j * np.pi * turns)
+
+    def _columns(self, rotation: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Matrix columns as rows, for one ``rotation`` or for one each."""
+        if self._small:
+            waves = self._waves[columns]
+        else:
+            waves = grid_waves(self._samples.powers, columns, self._size)
+        return (waves * rotation).view(float)[:, self._rows]
+
+    def _correlate(
+        self, rotation: np.ndarray, residual: np.ndarray, rough: bool = False
+    ) -> np.ndarray:
+        """The transposed matrix of the shift with this ``rotation``, times ``residual``.
+
+        A small problem also takes a stack of either, and ``rough`` asks for single precision.
+        """
+        if len(self._data) < len(self._rows):
+            padded = np.zeros((*residual.shape[:-1], len(self._rows)))
+            padded[..., self._rows] = residual
+            residual = padded
+        rotated = np.ascontiguousarray(residual).view(complex) * rotation.conj()
+        if not self._small:
+            return self._transform(rotated)
+        if rough:
+            return rotated.view(float).astype(np.float32) @ self._rough_matrix
+        return rotated.view(float) @ self._unshifted_matrix
+
+    def _peak_correlations(self, indices: np.ndarray, residual: np.ndarray) -> np.ndarray:
+        rotations = self._rotation(indices)
+        if self._small:
+            return np.abs(self._correlate(rotations, residual)).max(axis=1)
+        correlations = (self._correlate(rotation, residual) for rotation in rotations)
+        return np.array([max(values.max(), -values.min()) for values in correlations])
+
+    @cached_property
+    def _transform(self) -> GridTransform:
+        return GridTransform(self._samples.powers, self._size)
+
+    @cached_property
+    def _waves(self) -> np.ndarray:
+        self._check_matrix_size()
+        return grid_waves(self._samples.powers, np.arange(self._size), self._size)
+
+    @cached_property
+    def _unshifted_matrix(self) -> np.ndarray:
+        matrix = self._waves.view(float).T
+        matrix.flags.writeable = False
+        return matrix
+
+    @cached_property
+    def _rough_matrix(self) -> np.ndarray:
+        return np.ascontiguousarray(self._unshifted_matrix, dtype=np.float32)
+
+    def _check_matrix_size(self) -> None:
+        check_matrix_size(len(self._samples.powers), self._size)
+
+
+def check_matrix_size(num_powers: int, size: int) -> None:
+    """Refuse a problem that is too large for a solver that needs the matrix written out."""
+    if 2 * num_powers * size > MAX_MATRIX_ENTRIES:
+        raise ValueError(
+            f"This solver needs a matrix of {2 * num_powers} by {size}, above the limit of "
+            f'{MAX_MATRIX_ENTRIES:,} entries. Use solver="homotopy" or lower max_power.'
+        )

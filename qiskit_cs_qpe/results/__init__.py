@@ -1,0 +1,1 @@
+"""What the user reads: results, plots and the text of every warning."""

@@ -1,0 +1,165 @@
+"""What an estimate returns."""
+
+from __future__ import annotations
+
+import html
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from qiskit_algorithms.phase_estimators.phase_estimator import PhaseEstimatorResult
+
+from ..data.resources import Resources
+from ..data.signal import Signal
+from ..recovery.fit.model import Model
+
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Result(PhaseEstimatorResult):
+    weights: np.ndarray
+    """Each level's share of the state."""
+    intervals: np.ndarray
+    """Each level's 95% interval, shape (k, 2)."""
+    signal: Signal
+    """The data that the answer comes from."""
+    resources: Resources
+    """What the data cost."""
+    warnings: tuple[str, ...]
+    """Whatever casts doubt on the answer, with what to change. Empty after a clean run."""
+    _levels: np.ndarray
+    _phases: np.ndarray
+    _model: Model
+
+    _QUANTITY = "eigenphase"
+
+    @property
+    def phase(self) -> float:
+        r"""The heaviest level's phase in [0, 1), where :math:`U\psi = e^{2\pi i\,\phi}\psi`."""
+        return float(self._phases[np.argmax(self.weights)])
+
+    def plot(self, axes: Sequence[Axes] | None = None) -> Figure:
+        """Draw the measured signal under the fitted curve, and the spectrum with its intervals.
+
+        Args:
+            axes: Two axes to draw on; by default those of a new figure.
+        """
+        from .plots import plot_result
+
+        return plot_result(self, axes)
+
+    def _filter(self, levels: np.ndarray, cutoff: float, as_float: bool) -> dict:
+        bits = self._bits
+        found: dict[float | str, float] = {}
+        for level, weight in zip(levels.tolist(), self.weights.tolist(), strict=True):
+            key = level if as_float else f"{round(level * 2**bits) % 2**bits:0{bits}b}"
+            if weight > cutoff:
+                found[key] = found.get(key, 0.0) + weight
+        return found
+
+    @property
+    def _bits(self) -> int:
+        return max(1, (self.signal.max_power - 1).bit_length())
+
+    def _rows(self) -> list[tuple[str, str, str]]:
+        rows = [(self._QUANTITY, "95% interval", "weight")]
+        for level, (low, high), weight in zip(
+            self._levels, self.intervals, self.weights, strict=True
+        ):
+            digits = int(np.clip(2 - math.floor(math.log10(max(high - low, 1e-13))), 0, 14))
+            interval = f"[{low:.{digits}f}, {high:.{digits}f}]"
+            rows.append((f"{level:.{digits}f}", interval, f"{weight:.3f}"))
+        return rows
+
+    def _footer(self) -> list[str]:
+        cost = f"max power {self.resources.max_power:,}"
+        if self.resources.total_shots is not None:
+            cost += f", {self.resources.total_shots:,} shots"
+            cost += f", total power {self.resources.total_power:,}"
+        return [cost, *(f"warning: {text}" for text in self.warnings)]
+
+    def __repr__(self) -> str:
+        rows = self._rows()
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = ["  ".join(map(str.rjust, row, widths)) for row in rows]
+        return "\n".join(lines + self._footer())
+
+    __str__ = __repr__
+
+    def _repr_html_(self) -> str:
+        def wrap(tag: str, texts: Sequence[str]) -> str:
+            return "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts)
+
+        head, *rows = self._rows()
+        body = "".join(f"<tr>{wrap('td', row)}</tr>" for row in rows)
+        table = f"<table><thead><tr>{wrap('th', head)}</tr></thead><tbody>{body}</tbody></table>"
+        return table + wrap("p", self._footer())
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class UnitaryResult(_Result):
+    """The eigenphases of a unitary. The estimator makes it; the constructor is not public."""
+
+    @property
+    def eigenphases(self) -> np.ndarray:
+        """The significant phases, ascending. An interval may reach below 0 or above 1."""
+        return self._levels
+
+    @property
+    def num_iterations(self) -> int:
+        """The bits that ``IterativePhaseEstimation`` would need for the same ``max_power``."""
+        return self._bits
+
+    def filter_phases(self, cutoff: float = 0.0, as_float: bool = True) -> dict:
+        """Map each phase of weight above ``cutoff`` to its weight.
+
+        Args:
+            cutoff: The weight that a level must exceed.
+            as_float: If false, phases are rounded to strings of :attr:`num_iterations` bits.
+        """
+        return self._filter(self._phases, cutoff, as_float)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class HamiltonianResult(_Result):
+    """The energies of a Hamiltonian. The estimator makes it; the constructor is not public."""
+
+    _QUANTITY = "eigenvalue"
+
+    @property
+    def eigenvalues(self) -> np.ndarray:
+        """The significant energies, ascending, in the Hamiltonian's units."""
+        return self._levels
+
+    @property
+    def most_likely_eigenvalue(self) -> float:
+        """The energy of the heaviest level."""
+        return float(self._levels[np.argmax(self.weights)])
+
+    @property
+    def minimum_eigenvalue(self) -> float:
+        """The lowest significant energy: the ground state, if the state overlaps it enough."""
+        return float(self._levels[0])
+
+    def filter_phases(
+        self, cutoff: float = 0.0, scaled: bool = True, as_float: bool = True
+    ) -> dict:
+        """Map each level of weight above ``cutoff`` to its weight.
+
+        Args:
+            cutoff: The weight that a level must exceed.
+            scaled: Whether the keys are energies, or the phases of the Trotter step.
+            as_float: If false, phases are rounded to bit strings.
+
+        Raises:
+            ValueError: If energies are asked for as bit strings.
+        """
+        if scaled and not as_float:
+            raise ValueError("Energies have no bit strings: as_float=False needs scaled=False.")
+        return self._filter(self._levels if scaled else self._phases, cutoff, as_float)

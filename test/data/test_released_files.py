@@ -1,0 +1,67 @@
+"""Files that released versions stored open whole, and resume with the circuits they began with."""
+
+import json
+import shutil
+
+import numpy as np
+from ddt import data, ddt, unpack
+from qiskit.primitives import StatevectorSampler
+from qiskit.quantum_info import Statevector
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+
+from benchmarks.spectra import load_problem
+from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
+from qiskit_cs_qpe import Experiment, JobOptions, Signal
+
+from ..doubles import ScriptedSampler
+from ..support import SAMPLES, TestCase
+
+# The label, shots and exact mean outcome of each circuit that the release itself went on to run.
+REMAINING = json.loads((SAMPLES / "checkpoint-v1-remaining.json").read_text())
+
+
+def exact_mean(circuit):
+    measured = next(gate.qubits[0] for gate in circuit.data if gate.name == "measure")
+    state = Statevector(circuit.remove_final_measurements(inplace=False))
+    return state.probabilities([circuit.find_bit(measured).index]) @ [1, -1]
+
+
+@ddt
+class ReleasedFilesTest(TestCase):
+    @data(
+        ("molecule", "h4", {"max_power": 3, "shots": 50}, {"time_step": 0.9}),
+        ("precision", "h2", {"num_samples": 4}, {"precision": 0.03}),
+        ("device", "h2_2q", {"max_power": 4, "shots": 500}, {}),
+    )
+    @unpack
+    def test_half_finished_checkpoint(self, name, problem, settings, arguments):
+        path = shutil.copy(SAMPLES / f"checkpoint-v1-{name}.json", self.folder)
+        hamiltonian, state, exact = load_problem(problem)
+        for remaining in (REMAINING[name], []):
+            sampler = ScriptedSampler(seed=1)
+            sampler.backend = FakeManilaV2() if name == "device" else None
+            estimator = Estimator(sampler=sampler, jobs=JobOptions(path, 2), seed=7, **settings)
+            result = estimator.estimate_hamiltonian(hamiltonian, state, **arguments)
+            pubs = [pub for batch in sampler.batches for pub in batch]
+            self.assertEqual(
+                [[pub[0].metadata["qiskit_cs_qpe"], pub[2]] for pub in pubs],
+                [entry[:2] for entry in remaining],
+            )
+            self.assert_near([exact_mean(p[0]) for p in pubs], [e[2] for e in remaining], 1e-8)
+            self.assert_level(result, 0, exact)
+
+    def test_signal_of_a_precision_run(self):
+        result = Estimator().estimate_from_signal(Signal.load(SAMPLES / "signal-v1-precision.json"))
+        self.assert_near(result.intervals, [[-1.1382009773, -1.1359880495]], 1e-8)
+        self.assertEqual(result.warnings, ())
+
+    def test_signal_of_two_rounds(self):
+        result = Estimator().estimate_from_signal(Signal.load(SAMPLES / "signal-v1-unitary.json"))
+        self.assert_near(result.intervals, [[0.2994531840, 0.3003749362]], 1e-8)
+
+    def test_experiment_for_a_device(self):
+        experiment = Experiment.load(SAMPLES / "experiment-v1-device.json")
+        sampler = StatevectorSampler(seed=np.random.default_rng(0))
+        signal = experiment.to_signal(sampler.run(experiment.pubs).result())
+        self.assertEqual(signal.powers.tolist(), [1, 2, 3, 4])
+        self.assert_level(Estimator().estimate_from_signal(signal), 0, load_problem("h2_2q")[2])

@@ -1,0 +1,184 @@
+"""The ℓ1 solvers, and the paper's Algorithms 2 and 3."""
+
+from unittest import mock
+
+import cvxpy
+import numpy as np
+from ddt import data, ddt
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from qiskit_cs_qpe import (
+    CompressedSensingPhaseEstimation,
+    CvxpySolver,
+    EstimationError,
+    HomotopySolver,
+    RecoveryOptions,
+    Signal,
+    SparseSolver,
+)
+from qiskit_cs_qpe.recovery.sparse.bounds import path_bounds
+from qiskit_cs_qpe.recovery.sparse.search import shift_problem
+
+from ..support import TestCase, one, phase_gate, recovered, sampled
+
+PAPER = {"refine": False, "noise_tolerance": 0.2}
+
+
+class Exhaustive(SparseSolver):
+    """A user's solver, with the default search over every shift."""
+
+    calls = 0
+
+    def solve(self, matrix, data, radius):
+        self.calls += 1
+        return HomotopySolver().solve(matrix, data, radius)
+
+
+@ddt
+class SolverTest(TestCase):
+    @settings(max_examples=100)
+    @given(st.integers(0, 2**32), st.integers(1, 14), st.integers(1, 30), st.floats(0.01, 1.1))
+    def test_built_in_solvers_reach_the_same_optimum(self, seed, rows, columns, share):
+        rng = np.random.default_rng(seed)
+        # Entries from a small set give ties and dependent columns.
+        shape = rows, columns
+        matrix = rng.normal(size=shape) if seed % 2 else rng.integers(-1, 2, shape) * 1.0
+        values = rng.normal(size=rows)
+        radius = share * np.linalg.norm(values)
+        ours = HomotopySolver().solve(matrix, values, radius)
+        theirs = CvxpySolver().solve(matrix, values, radius)
+        self.assertEqual(ours is None, theirs is None)
+        if ours is not None:
+            norm = np.abs(theirs).sum()
+            self.assert_near(np.abs(ours).sum(), norm, 1e-6 * max(norm, 1))
+            self.assertLess(np.linalg.norm(matrix @ ours - values), radius + 1e-8)
+
+    @given(st.integers(0, 2**32), st.sampled_from([None, 0.35]), st.sampled_from([64, 2500]))
+    def test_pruned_search_equals_the_full_one(self, seed, holdout, depth):
+        phases = np.random.default_rng(seed).random(2)
+        signal = sampled(phases, [0.85, 0.15], depth, number=28, seed=seed)
+        options = PAPER | {"num_shifts": 20, "holdout_tolerance": holdout}
+        answers = []
+        for solver in ("homotopy", Exhaustive()):
+            try:
+                answers.append(recovered(signal, solver, **options).eigenphases.tolist())
+            except EstimationError as error:
+                answers.append(str(error))
+        self.assertEqual(*answers)
+
+    @given(
+        st.integers(0, 2**32),
+        st.sampled_from([16, 64, 300]),
+        st.sampled_from([0.01, 0.2]),
+        st.booleans(),
+    )
+    def test_pruning_keeps_the_least_norm_on_crowded_spectra(self, seed, depth, tolerance, gaps):
+        rng = np.random.default_rng(seed)
+        signal = sampled(rng.random(5), rng.dirichlet(np.ones(5)), depth, number=12, seed=seed)
+        precisions = np.full((12, 2), 100.0)
+        if gaps:
+            precisions[np.arange(6), rng.integers(2, size=6)] = 0
+        options = RecoveryOptions(noise_tolerance=tolerance, num_shifts=40)
+        problem = shift_problem(signal.powers, signal.values, precisions, depth, options)
+        pruned, full = (solver.search(problem) for solver in (HomotopySolver(), Exhaustive()))
+        self.assertEqual(pruned is None, full is None)
+        if full is not None:
+            self.assert_near(np.abs(pruned[1]).sum(), np.abs(full[1]).sum(), 1e-7)
+
+    def test_dependent_columns_do_not_stall_the_path(self):
+        # With most powers of a small grid, n and N − n meet, and the matrix loses rank.
+        rng = np.random.default_rng(0)
+        signal = sampled(rng.random(5), rng.dirichlet(np.ones(5)), 16, number=12)
+        options = RecoveryOptions(noise_tolerance=0.01, num_shifts=40)
+        problem = shift_problem(signal.powers, signal.values, None, 16, options)
+        for index in range(40):
+            matrix, values = problem.system(index)
+            nearest = matrix @ np.linalg.lstsq(matrix, values, rcond=1e-10)[0]
+            solution = HomotopySolver().solve(matrix, values, problem.radius)
+            self.assertEqual(solution is None, np.linalg.norm(nearest - values) > problem.radius)
+
+    def test_path_bounds_are_valid_and_nearly_tight(self):
+        signal = sampled([0.11, 0.37, 0.52, 0.8], [0.4, 0.3, 0.2, 0.1], 300, number=14)
+        options = RecoveryOptions(noise_tolerance=0.2, num_shifts=150)
+        problem = shift_problem(signal.powers, signal.values, None, 300, options)
+        shifts = np.arange(150)
+        solutions = [HomotopySolver().solve(*problem.system(i), problem.radius) for i in shifts]
+        shares = path_bounds(problem, shifts, np.inf) / np.abs(solutions).sum(axis=1)
+        self.assertLess(shares.max(), 1 + 1e-9)
+        self.assertGreater(np.median(shares), 0.99)
+
+    def test_cvxpy_gives_the_same_answer(self):
+        signal = sampled([0.3217, 0.61], [0.7, 0.3], 100, number=14)
+        ours, theirs = (recovered(signal, name, **PAPER) for name in ("homotopy", "cvxpy"))
+        np.testing.assert_array_equal(ours.eigenphases, theirs.eigenphases)
+        self.assert_near(ours.weights, theirs.weights, 1e-4)
+
+    def test_cvxpy_survives_failed_shifts(self):
+        solve, calls = cvxpy.Problem.solve, []
+
+        def flaky(problem, **options):
+            calls.append(problem)
+            if len(calls) <= 5:
+                raise cvxpy.SolverError("breakdown")
+            return solve(problem, **options)
+
+        signal = sampled([0.32], [1.0], 50, number=10)
+        with mock.patch.object(cvxpy.Problem, "solve", flaky), self.assertLogs("qiskit_cs_qpe"):
+            result = recovered(signal, "cvxpy", num_shifts=20, **PAPER)
+        self.assertEqual(result.phase, recovered(signal, num_shifts=20, **PAPER).phase)
+        self.assertEqual(len(set(map(id, calls))), 1)
+
+    def test_breakdown_everywhere_is_not_called_infeasible(self):
+        broken = mock.patch.object(cvxpy.Problem, "solve", side_effect=cvxpy.SolverError("no"))
+        with broken, self.assertLogs("qiskit_cs_qpe"), self.refused("broke down", EstimationError):
+            recovered(sampled([0.3], [1.0]), "cvxpy", num_shifts=2, **PAPER)
+
+    def test_users_solver_runs_on_every_shift(self):
+        solver = Exhaustive()
+        estimator = CompressedSensingPhaseEstimation(32, solver=solver, seed=0)
+        self.assert_level(estimator.estimate(phase_gate(0.3), one()), 0, 0.3)
+        self.assertEqual(solver.calls, 100)
+
+    def test_malformed_solution_is_refused_and_the_data_are_kept(self):
+        solver = Exhaustive()
+        solver.solve = lambda *_: np.ones(3)
+        with self.refused("must return None or 32", EstimationError) as caught:
+            CompressedSensingPhaseEstimation(32, solver=solver).estimate(phase_gate(0.3), one())
+        self.assertEqual(caught.exception.signal.max_power, 32)
+
+
+@ddt
+class PaperAnswerTest(TestCase):
+    def test_levels_lie_on_one_shifted_grid(self):
+        phases = (np.array([20, 70]) + 0.23) / 100
+        signal = sampled(phases, [0.6, 0.4], 100, number=30, shots=None)
+        result = recovered(signal, refine=False, noise_tolerance=0.01, min_weight=0.1)
+        self.assert_near(result.eigenphases, phases, 1e-12)
+        self.assert_near(result.weights, [0.6, 0.4], 0.02)
+        heavy = recovered(signal, refine=False, noise_tolerance=0.01, min_weight=0.5)
+        self.assert_near(heavy.eigenphases, phases[:1], 1e-12)
+
+    @data("homotopy", "cvxpy")
+    def test_infeasible_data_give_no_phase(self, solver):
+        # Powers n and N − n are tied by a real spectrum, and these values break the tie.
+        signal = Signal(np.arange(1, 9), np.exp(1j * np.arange(8) ** 2), max_power=8)
+        with self.refused("No grid shift is feasible", EstimationError):
+            recovered(signal, solver, refine=False, noise_tolerance=1e-3, num_shifts=10)
+
+    def test_tolerance_that_admits_an_empty_spectrum(self):
+        with self.refused("no significant level", EstimationError):
+            recovered(sampled([0.3], [1.0]), refine=False, noise_tolerance=2)
+
+    def test_holdout_measures_a_second_sample(self):
+        options = RecoveryOptions(holdout_tolerance=0.4, **PAPER)
+        estimator = CompressedSensingPhaseEstimation(num_samples=12, recovery=options, seed=0)
+        result = estimator.estimate(phase_gate(0.3), one())
+        self.assertEqual(len(result.signal.powers), 24)
+        self.assert_near(result.phase, 0.3, 0.1 / 256)
+
+    def test_holdout_that_no_shift_passes(self):
+        signal = sampled([0.3], [1.0])
+        with self.refused("hold-out", EstimationError):
+            recovered(signal, holdout_tolerance=0.01, **PAPER)
+        self.assert_doubt(recovered(signal, holdout_tolerance=0.01), "hold-out")

@@ -1,0 +1,64 @@
+"""Results as text, HTML and pictures."""
+
+import dataclasses
+import sys
+from unittest import mock
+
+import matplotlib
+import numpy as np
+from matplotlib import pyplot
+from matplotlib.figure import Figure
+from qiskit.quantum_info import Pauli
+
+from qiskit_cs_qpe import CompressedSensingPhaseEstimation, RecoveryOptions, plot_shift_search
+
+from ..support import TestCase, recovered, sampled
+
+
+class DisplayTest(TestCase):
+    def setUp(self):
+        super().setUp()
+        matplotlib.use("agg")
+        self.addCleanup(pyplot.close, "all")
+        self.enterContext(mock.patch.object(pyplot, "show", side_effect=AssertionError))
+        self.result = recovered(sampled([0.2, 0.7], [0.6, 0.4], 64, shots=None))
+
+    def test_text_is_a_short_table(self):
+        result = CompressedSensingPhaseEstimation(seed=0).estimate_hamiltonian(Pauli("Z"))
+        head, row, cost = str(result).splitlines()
+        self.assertEqual(head.split(), ["eigenvalue", "95%", "interval", "weight"])
+        self.assert_near(float(row.split()[0]), result.minimum_eigenvalue, 1e-5)
+        self.assertIn(f"{result.resources.total_shots:,} shots", cost)
+
+    def test_html_escapes_text(self):
+        page = dataclasses.replace(self.result, warnings=("<script>&",))._repr_html_()
+        self.assertIn("&lt;script&gt;&amp;", page)
+        self.assertEqual(page.count("<tr>"), 3)
+
+    def test_plot_on_given_axes(self):
+        figure = Figure()
+        signal_axes, spectrum_axes = figure.subplots(2)
+        self.assertIs(self.result.plot([signal_axes, spectrum_axes]), figure)
+        self.assertEqual(pyplot.get_fignums(), [])
+        points, curve = signal_axes.lines[:2]
+        self.assert_near(points.get_ydata(), self.result.signal.values.real, 0)
+        self.assert_near(np.interp(points.get_xdata(), *curve.get_data()), points.get_ydata(), 0.01)
+        self.assert_near(spectrum_axes.containers[0].lines[0].get_xdata(), [0.2, 0.7], 1e-9)
+
+    def test_plot_has_error_bars_when_shots_are_known(self):
+        signal_axes, spectrum_axes = recovered(sampled([0.2], [1.0])).plot().axes
+        self.assertTrue(signal_axes.containers[0].has_yerr and spectrum_axes.containers[0].has_xerr)
+
+    def test_shift_search_marks_the_winner(self):
+        signal = sampled([20.25 / 64], [1.0], 64, shots=None)
+        figure = plot_shift_search(signal, RecoveryOptions(noise_tolerance=0.05))
+        curve, best = figure.axes[0].lines
+        self.assertEqual(len(curve.get_xdata()), 100)
+        self.assert_near(best.get_xydata(), [[0.25, 0.95]], 1e-6)
+
+    def test_missing_matplotlib_gives_the_install_command(self):
+        with mock.patch.dict(sys.modules, {"matplotlib": None}):
+            with self.refused(r"pip install.*", ImportError):
+                self.result.plot()
+            with self.refused(r"pip install.*", ImportError):
+                plot_shift_search(self.result.signal)
