@@ -8,7 +8,7 @@ import numpy as np
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation, PhaseEstimationWarning
 
 from .report import in_parallel, print_table, timed, trials_argument
-from .spectra import PROBLEMS, load_problem
+from .spectra import load_problem
 
 CHEMICAL_ACCURACY = 1.6e-3
 
@@ -28,7 +28,7 @@ def run(name, precision, seed):
 
 def main():
     seeds = range(trials_argument(__doc__, 20))
-    names = sorted(path.stem for path in PROBLEMS.glob("*.json"))
+    names = ["h2_2q", "h2", "h4", "lih", "ising8", "hubbard4"]
     for precision in (CHEMICAL_ACCURACY, None):
         results = in_parallel(run, [(name, precision, seed) for name in names for seed in seeds])
         rows = []
