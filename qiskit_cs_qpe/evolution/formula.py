@@ -3,24 +3,23 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
 
 from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.synthesis import EvolutionSynthesis, LieTrotter, ProductFormula, SuzukiTrotter
 
-from ..problem.paulis import Term, commute, from_sparse_list, to_operator
+from ..problem.paulis import Term, from_sparse_list, to_operator
 from ..problem.problems import HamiltonianProblem
+from .orderings import DEFAULT_ORDERING, RELEASED_ORDERING, ordered
 
-# Looking further back for a layer to join would cost quadratic time on large molecules.
-_OPEN_LAYERS = 50
+__all__ = ["DEFAULT_ORDERING", "RELEASED_ORDERING", "Formula"]
 
 
 class Formula:
     """The user's synthesis with their order of terms, or second-order Suzuki with ours."""
 
-    def __init__(self, problem: HamiltonianProblem) -> None:
-        self.num_qubits = problem.num_qubits
-        self.terms = problem.terms if problem.evolution else _layered(problem.terms)
+    def __init__(self, problem: HamiltonianProblem, ordering: str = DEFAULT_ORDERING) -> None:
+        self.num_qubits, self.ordering = problem.num_qubits, ordering
+        self.terms = problem.terms if problem.evolution else ordered(problem.terms, ordering)
         self._synthesis = problem.evolution or SuzukiTrotter(order=2)
 
     @property
@@ -69,23 +68,3 @@ class Formula:
             return []
         # Qiskit lists each rotation with twice the angle in its exponent.
         return [term.scaled(0.5) for term in from_sparse_list(synthesis.expand(self.gate(time)))]
-
-
-def _layered(terms: Sequence[Term]) -> list[Term]:
-    """Sort the terms into few commuting layers, the diagonal one first.
-
-    Terms that flip the same qubits stay together. In a fermionic Hamiltonian they are one
-    excitation, so the step conserves particle number and their gates cancel.
-    """
-    groups: dict[tuple[int, int], list[Term]] = {}
-    for term in sorted(terms):
-        groups.setdefault((term.x, (term.x & term.z).bit_count() % 2), []).append(term)
-    layers: list[list[Term]] = []
-    for group in groups.values():
-        fitting = (layer for layer in layers[-_OPEN_LAYERS:] if commute(layer, group))
-        layer = next(fitting, None)
-        if layer is None:
-            layers.append(group)
-        else:
-            layer += group
-    return [term for layer in layers for term in layer]
