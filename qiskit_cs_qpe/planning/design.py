@@ -11,6 +11,7 @@ from ..common.limits import MAX_POWER, MAX_SHOTS, MIN_PRECISION
 from ..evolution.formula import Formula
 from ..evolution.trotter_bound import TrotterError
 from ..problem.problems import HamiltonianProblem
+from ..results.warnings.inputs import about_input
 from .plan import Sampling
 
 DEFAULT_DEPTH = 256
@@ -116,7 +117,7 @@ class Planner:
             reps=reps,
             trotter_bound=bound if math.isfinite(bound) else None,
             widen=precision is not None or not problem.step_is_fixed,
-            notes=(*problem.notes, *design.notes),
+            notes=(*about_input(problem), *design.notes),
         )
 
     def _depth(self, reps: int) -> int:

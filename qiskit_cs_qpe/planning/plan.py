@@ -10,6 +10,7 @@ import numpy as np
 
 from ..common.limits import MAX_POWER, MAX_SHOTS
 from ..common.validation import count, whole_numbers
+from .powers import default_num_samples, random_powers
 
 _DEFAULT_SHOTS_PER_QUADRATURE = 4000
 
@@ -74,24 +75,3 @@ class Sampling:
         """Both quadratures at random powers up to ``depth``."""
         number, shots = self.size(depth)
         return Plan(random_powers(depth, number, rng), np.full((number, 2), shots), depth)
-
-
-def default_num_samples(depth: int) -> int:
-    """Three times the paper's number: at the same T_total, that all but ends wrong peaks."""
-    return min(depth, max(1, math.ceil(7 * math.log(depth))))
-
-
-def random_powers(depth: int, number: int, rng: np.random.Generator) -> np.ndarray:
-    """One power from each of ``number`` equal parts of 1..``depth``, the last being ``depth``.
-
-    Unlike independent draws, this cannot leave the deep or the shallow end empty.
-    """
-    if number > depth:
-        return np.resize(np.arange(1, depth + 1), number)
-    edges = np.arange(number + 1) * depth // number
-    while True:
-        powers = rng.integers(edges[:-1], edges[1:]) + 1
-        powers[-1] = depth
-        # Powers with a common factor cannot tell a phase from its aliases.
-        if number == 1 or np.gcd.reduce(powers) == 1:
-            return powers

@@ -14,7 +14,8 @@ from ..recovery.samples import Samples
 from ..recovery.spectrum import Doubt, Spectrum
 from .design import Design
 from .placement import Placement
-from .plan import Plan, Sampling, default_num_samples, random_powers
+from .plan import Plan, Sampling
+from .powers import default_num_samples, random_powers
 
 _FIRST_SHARE = 0.25
 _MOST_ROUNDS = 10

@@ -18,6 +18,8 @@ from .state import checked_state
 
 # The share of the circle that the spectrum may fill, so that its two ends stay apart.
 _FILL = 0.9
+# A bound that the user computed may be short by rounding.
+_ROUNDED_UP = 1 + 1e-9
 
 
 class UnitaryProblem:
@@ -65,16 +67,20 @@ class HamiltonianProblem:
         self.time_step = None if time_step is None else positive_number("time_step", time_step)
         # A constant has no scale of its own; this one puts its error bar at rounding level.
         self.norm = one_norm(self.terms) or 1e-12 * (abs(self.constant) or 1.0)
-        self.notes: list[str] = []
-        self.centre, self.reach = 0.0, self.norm
-        if bound is not None:
-            self._narrow(positive_number("bound", bound))
-        if self.terms and self.time_step is not None and self.time_step * self.reach >= math.pi:
-            self.notes.append(
-                f"time_step={self.time_step:g} may alias: energies "
-                f"{2 * math.pi / self.time_step:.6g} apart give the same phase. Use a time_step "
-                f"below {math.pi / self.reach:.6g}, or pass a bound on the spectrum."
-            )
+        # No true bound is below the root-mean-square eigenvalue, taken without the constant.
+        self.rms_energy = math.hypot(*(term.value for term in self.terms))
+        self.bound = None if bound is None else positive_number("bound", bound)
+        self.centre, self.reach = self._spectral_range()
+
+    @property
+    def bound_is_too_small(self) -> bool:
+        """Whether some eigenvalue surely lies beyond ``bound``."""
+        return self.bound is not None and self.bound * _ROUNDED_UP < self.rms_energy
+
+    @property
+    def step_may_alias(self) -> bool:
+        """Whether the user's ``time_step`` can give two energies the same phase."""
+        return bool(self.terms) and (self.time_step or 0) * self.reach >= math.pi
 
     @property
     def safe_time_step(self) -> float:
@@ -86,20 +92,16 @@ class HamiltonianProblem:
         """Whether the user had a say in the Trotter step."""
         return self.evolution is not None or self.time_step is not None
 
-    def _narrow(self, bound: float) -> None:
+    def _spectral_range(self) -> tuple[float, float]:
         """Trust ``bound`` whether it was meant with the identity term or without it."""
-        # The root-mean-square eigenvalue, which no true bound is below.
-        spread = math.hypot(*(term.value for term in self.terms))
+        bound = self.bound
+        if bound is None:
+            return 0.0, self.norm
         low, high = -bound, bound
-        if bound * (1 + 1e-9) >= math.hypot(spread, self.constant):
+        if bound * _ROUNDED_UP >= math.hypot(self.rms_energy, self.constant):
             low, high = min(low, -bound - self.constant), max(high, bound - self.constant)
-        elif bound * (1 + 1e-9) < spread:
-            self.notes.append(
-                f"bound={bound:g} is too small, so energies may alias: some eigenvalue lies at "
-                f"least {spread:.6g} from the identity term. Raise bound or leave it out."
-            )
         low, high = max(low, -self.norm), min(high, self.norm)
-        self.centre, self.reach = (low + high) / 2, (high - low) / 2
+        return (low + high) / 2, (high - low) / 2
 
 
 Problem = UnitaryProblem | HamiltonianProblem

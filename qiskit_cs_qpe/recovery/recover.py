@@ -40,8 +40,7 @@ def recover(
         if not options.refine:
             raise
         seeds = np.empty(0)
-        text = f"{reason} The levels come from the off-grid fit alone."
-        findings = (Finding(Doubt.NO_GRID_SOLUTION, text),)
+        findings = (Finding(Doubt.NO_GRID_SOLUTION, error=reason),)
     else:
         if not options.refine:
             return _paper_answer(grid, size, options.min_weight)

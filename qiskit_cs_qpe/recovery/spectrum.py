@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import enum
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -24,11 +25,13 @@ class Doubt(enum.Enum):
 
 @dataclass(frozen=True)
 class Finding:
-    """One doubt. ``text`` has a ``{}`` for each of ``phases``, to be filled in the user's units."""
+    """One doubt, with the phases that it is about and the numbers that its warning quotes."""
 
     doubt: Doubt
-    text: str
     phases: tuple[float, ...] = ()
+    numbers: Mapping[str, float] = field(default_factory=dict)
+    error: Exception | None = None
+    """What recovery caught and went on from."""
 
 
 @dataclass(frozen=True, eq=False)

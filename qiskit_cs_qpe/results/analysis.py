@@ -18,6 +18,7 @@ from ..recovery.samples import Samples
 from ..recovery.sparse.solver import SparseSolver
 from ..recovery.spectrum import Doubt, Finding, Spectrum
 from .result import HamiltonianResult, UnitaryResult
+from .warnings.recovery import describe
 
 Result = UnitaryResult | HamiltonianResult
 
@@ -77,11 +78,7 @@ def _canonical_phases(spectrum: Spectrum) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _describe(finding: Finding, energy_map: EnergyMap | None) -> str:
-    if not finding.phases:
-        return finding.text
-    phases = np.array(finding.phases) % 1
-    values = phases if energy_map is None else energy_map.energies(phases)
-    return finding.text.format(*(f"{value:.6g}" for value in values))
+    return describe(finding, np.asarray if energy_map is None else energy_map.energies)
 
 
 def _trotter_doubt(energy_map: EnergyMap, half_width: float) -> list[str]:

@@ -23,10 +23,6 @@ _CROWDED_CELLS = 0.62
 # Where unseen neighbours may lie, and their typical weight in standard errors.
 _UNSEEN_CELLS = np.arange(1, 7) / 2
 _UNSEEN_SIGMAS = 0.27
-_FAINT_TEXT = (
-    "There may be a lower level near {}, too faint to be sure of. Raise shots, or prepare a "
-    "state closer to the ground state."
-)
 
 
 def refine(
@@ -51,8 +47,7 @@ def refine(
     findings = _check_fit(likelihood, full) + _faint_levels(likelihood, full, core, min_weight)
     floor = _DEFAULT_MIN_WEIGHT if min_weight is None else min_weight
     if model.weights[levels].max() < floor:
-        text = f"The data hold no significant level of weight {floor:g} or more; the heaviest "
-        findings.append(Finding(Doubt.NO_LEVEL, text + "one is reported. Lower min_weight."))
+        findings.append(Finding(Doubt.NO_LEVEL, numbers={"min_weight": floor}))
     levels = levels[model.weights[levels] >= min(floor, model.weights[levels].max())]
     levels, rivals = _rivals(likelihood, full, levels)
     if not samples.noise_known:
@@ -69,24 +64,16 @@ def refine(
         reach = circular_offset(ends, phases[peak]) * [-1, 1]
         margins[peak] = np.maximum(margins[peak], reach)
         if likely:
-            text = (
-                "The peak at {} is probably two unresolved levels, and its interval is widened "
-                "to span both. Raise max_power to separate them."
-            )
-            findings.append(Finding(Doubt.UNRESOLVED, text, (phases[peak],)))
+            findings.append(Finding(Doubt.UNRESOLVED, (phases[peak],)))
     findings += rivals + _crowded_levels(phases, half_widths[levels], likelihood.cell(model))
     weights = weights / max(1.0, weights.sum())
     return Spectrum(phases, weights, margins, model, tuple(findings), covariance)
 
 
 def _without_level(guess: Model) -> Spectrum:
-    text = (
-        "The data hold no significant level, so the value reported is a guess. Raise shots and "
-        "num_samples, prepare a state closer to an eigenstate or, on a device, lower max_power."
-    )
     heaviest = [int(np.argmax(guess.weights))]
     phases, weights = guess.phases[heaviest], np.minimum(guess.weights[heaviest], 1)
-    return Spectrum(phases, weights, np.full((1, 2), 0.5), guess, (Finding(Doubt.NO_LEVEL, text),))
+    return Spectrum(phases, weights, np.full((1, 2), 0.5), guess, (Finding(Doubt.NO_LEVEL),))
 
 
 def _half_widths(likelihood: Likelihood, fit: Fit) -> np.ndarray:
@@ -160,34 +147,19 @@ def _check_fit(likelihood: Likelihood, fit: Fit) -> list[Finding]:
         # With very few shots a value's deviance averages up to 1.4, not 1.
         expected = 1 + np.mean(np.minimum(1.5 / likelihood.precisions, 0.4))
         misfit = chdtrc(max(freedom, 1), fit.deviance / expected) < _MISFIT_CHANCE
-        size = f"{np.sqrt(fit.deviance / max(freedom, 1)):.1f} times the shot noise"
+        size = {"noise_ratio": np.sqrt(fit.deviance / max(freedom, 1))}
     else:
         share = fit.deviance / likelihood.evaluate(Model()).deviance
         misfit = share > 0.3
-        size = f"{share:.0%} of the signal's power"
+        size = {"unexplained_share": share}
     total = slice(model.size, 2 * model.size)
     spread = np.sqrt(abs(likelihood.covariance(fit)[total, total].sum()))
     if misfit:
-        text = (
-            f"The model does not fit the data: the residuals are {size}, and the intervals are "
-            "widened to match. The state may hold many weak levels (raise num_samples), or the "
-            "device has errors other than decay and readout error (lower max_power)."
-        )
-        findings.append(Finding(Doubt.MISFIT, text))
+        findings.append(Finding(Doubt.MISFIT, numbers=size))
     elif model.weights.sum() > 1.1 + 4 * spread:
-        text = (
-            f"The model does not fit the data: the weights add up to {model.weights.sum():.2f}, "
-            "not at most 1, and are scaled down. Check how the values are normalised."
-        )
-        findings.append(Finding(Doubt.MISFIT, text))
+        findings.append(Finding(Doubt.MISFIT, numbers={"total_weight": model.weights.sum()}))
     if model.decay is not None:
-        text = (
-            f"The signal decays at a rate of {model.decay:.3g} per power. The fit allows for "
-            "that, but the intervals leave out coherent device errors, which shift the levels "
-            "themselves. Lower the gate count or turn on twirling. Without device noise, decay "
-            "means unresolved levels: raise max_power."
-        )
-        findings.append(Finding(Doubt.DECAY, text))
+        findings.append(Finding(Doubt.DECAY, numbers={"rate": model.decay}))
     return findings
 
 
@@ -201,7 +173,7 @@ def _faint_levels(
     faint = probable.without_level(_counterparts(likelihood, core.model, probable))
     floor = _DEFAULT_MIN_WEIGHT if min_weight is None else min_weight
     phases = faint.phases[faint.weights >= floor]
-    return [Finding(Doubt.FAINT, _FAINT_TEXT, (phase,)) for phase in phases]
+    return [Finding(Doubt.FAINT, (phase,)) for phase in phases]
 
 
 def _crowded_levels(phases: np.ndarray, half_widths: np.ndarray, cell: float) -> list[Finding]:
@@ -210,12 +182,8 @@ def _crowded_levels(phases: np.ndarray, half_widths: np.ndarray, cell: float) ->
     crowded = (gaps < _CROWDED_CELLS * cell) & (
         20 * np.maximum.outer(half_widths, half_widths) > gaps
     )
-    text = (
-        "The levels at {} and {} share one peak, and further unresolved levels in it would shift "
-        "them by more than their intervals. Raise max_power to separate them."
-    )
     pairs = np.argwhere(np.triu(crowded, 1))
-    return [Finding(Doubt.UNRESOLVED, text, tuple(phases[pair])) for pair in pairs]
+    return [Finding(Doubt.UNRESOLVED, tuple(phases[pair])) for pair in pairs]
 
 
 def _rivals(
@@ -246,11 +214,7 @@ def _rivals(
         minor = model.weights[index] < model.weights[levels].max()
         if minor and likelihood.evidence(likelihood.fit(rest), rival) < needed:
             levels = levels[levels != index]
-            findings.append(Finding(Doubt.FAINT, _FAINT_TEXT, (phase,)))
+            findings.append(Finding(Doubt.FAINT, (phase,)))
         else:
-            text = (
-                "Another phase fits about as well: the level at {} could be at {} instead. "
-                "Measure more distinct powers (num_samples), in both quadratures."
-            )
-            findings.append(Finding(Doubt.RIVAL, text, (phase, rival.model.phases[-1])))
+            findings.append(Finding(Doubt.RIVAL, (phase, rival.model.phases[-1])))
     return levels, findings

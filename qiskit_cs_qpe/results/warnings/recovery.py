@@ -1,0 +1,80 @@
+"""The text of each doubt that recovery can raise."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from ...recovery.spectrum import Doubt, Finding
+from . import device
+
+
+def describe(finding: Finding, in_units: Callable[[np.ndarray], np.ndarray]) -> str:
+    """Word ``finding``. ``in_units`` maps phases in [0, 1) to the user's units."""
+    places = [f"{value:.6g}" for value in in_units(np.array(finding.phases, dtype=float) % 1)]
+    numbers = finding.numbers
+    match finding.doubt:
+        case Doubt.NO_GRID_SOLUTION:
+            return f"{finding.error} The levels come from the off-grid fit alone."
+        case Doubt.NO_LEVEL:
+            return _no_level(numbers)
+        case Doubt.MISFIT:
+            return _misfit(numbers)
+        case Doubt.RIVAL:
+            return (
+                f"Another phase fits about as well: the level at {places[0]} could be at "
+                f"{places[1]} instead. Measure more distinct powers (num_samples), in both "
+                "quadratures."
+            )
+        case Doubt.UNRESOLVED:
+            return _unresolved(places)
+        case Doubt.DECAY:
+            return device.decay(numbers["rate"])
+        case Doubt.FAINT:
+            return (
+                f"There may be a lower level near {places[0]}, too faint to be sure of. Raise "
+                "shots, or prepare a state closer to the ground state."
+            )
+
+
+def _no_level(numbers: Mapping[str, float]) -> str:
+    if "min_weight" in numbers:
+        return (
+            f"The data hold no significant level of weight {numbers['min_weight']:g} or more; "
+            "the heaviest one is reported. Lower min_weight."
+        )
+    return (
+        "The data hold no significant level, so the value reported is a guess. Raise shots and "
+        "num_samples, prepare a state closer to an eigenstate or, on a device, lower max_power."
+    )
+
+
+def _misfit(numbers: Mapping[str, float]) -> str:
+    if "total_weight" in numbers:
+        return (
+            f"The model does not fit the data: the weights add up to "
+            f"{numbers['total_weight']:.2f}, not at most 1, and are scaled down. Check how the "
+            "values are normalised."
+        )
+    if "noise_ratio" in numbers:
+        size = f"{numbers['noise_ratio']:.1f} times the shot noise"
+    else:
+        size = f"{numbers['unexplained_share']:.0%} of the signal's power"
+    return (
+        f"The model does not fit the data: the residuals are {size}, and the intervals are "
+        "widened to match. The state may hold many weak levels (raise num_samples), or the "
+        "device has errors other than decay and readout error (lower max_power)."
+    )
+
+
+def _unresolved(places: list[str]) -> str:
+    if len(places) == 1:
+        return (
+            f"The peak at {places[0]} is probably two unresolved levels, and its interval is "
+            "widened to span both. Raise max_power to separate them."
+        )
+    return (
+        f"The levels at {places[0]} and {places[1]} share one peak, and further unresolved levels "
+        "in it would shift them by more than their intervals. Raise max_power to separate them."
+    )
