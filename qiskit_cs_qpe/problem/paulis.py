@@ -25,6 +25,11 @@ class Term(NamedTuple):
         return Term(self.x, self.z, self.value * factor)
 
     @property
+    def kind(self) -> tuple[int, int]:
+        """The flipped qubits and the parity of the Ys. Strings of one kind commute."""
+        return self.x, (self.x & self.z).bit_count() % 2
+
+    @property
     def qubits(self) -> list[int]:
         """The qubits on which the string is not the identity."""
         bits = bin(self.x | self.z)[:1:-1]

@@ -2,56 +2,104 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from itertools import islice
 
 import numpy as np
-from qiskit import QuantumCircuit
 
 from ...evolution.steps import Step
 from ...problem.state import State
-from .kernels import Kernel, apply, kernels
+from .reach import CALL_ENTRIES
+from .sweeps import Sweeps, full_sweeps, reachable_sweeps
 
-_MATRIX_QUBITS = 9
-# A pass over a small vector takes as long as this many amplitudes, in NumPy's overhead.
-_CALL_OVERHEAD = 1024
+# A dense step on this many amplitudes takes 16 MB, and squaring it about 0.2 s.
+_MOST_DENSE = 1024
+# BLAS does the products of a matrix with a matrix about this much faster than with a vector.
+_MATRIX_SPEED = 8
+
+
+class Walk:
+    """⟨ψ|Uⁿ|ψ⟩ for one step and state. It keeps what it has passed, and goes on from there.
+
+    With ``full`` it follows every amplitude, and not only those that the state can reach.
+    """
+
+    def __init__(self, step: Step, state: State, full: bool = False) -> None:
+        self._step, self._state, self._full = step, state, full
+        self._values = np.ones(1, dtype=complex)
+        self._stretches: Iterator[np.ndarray] | None = None
+        self._leap = 0  # The powers that a dense matrix covers at once; 0 while there is none.
+
+    @cached_property
+    def sweeps(self) -> Sweeps:
+        """The step's body on the amplitudes that are followed."""
+        return (full_sweeps if self._full else reachable_sweeps)(self._step, self._state)
+
+    @property
+    def updates_per_repeat(self) -> int:
+        """The amplitude updates that one repeat of the step's body takes."""
+        return self.sweeps.updates
+
+    def signal(self, powers: np.ndarray, advance: Callable[[int], object]) -> np.ndarray:
+        """The signal at ``powers``. ``advance`` is told of each stretch up to the largest."""
+        depth = int(np.max(powers))
+        if depth >= len(self._values):
+            self._choose_way(depth)
+        # An interrupted walk starts again, since its place would not match the values kept.
+        stretches, self._stretches = self._stretches, None
+        found, done = [self._values], len(self._values) - 1
+        advance(min(done, depth))
+        while done < depth:
+            assert stretches is not None
+            found.append(next(stretches))
+            advance(min(len(found[-1]), depth - done))
+            done += len(found[-1])
+        self._values, self._stretches = np.concatenate(found), stretches
+        return self._values[powers]
+
+    def _choose_way(self, depth: int) -> None:
+        reps = self._step.reps
+        if depth * reps > self.sweeps.exact_repeats:
+            self.sweeps = full_sweeps(self._step, self._state)
+            self._stretches = None
+        if self._stretches is None:
+            self._values, self._leap = self._values[:1], 0
+        size, ahead = len(self.sweeps.start), depth + 1 - len(self._values)
+        squarings = min(range(depth.bit_length()), key=lambda k: _leaping_work(size, depth, k))
+        leaping = _leaping_work(size, depth, squarings) + size * self.sweeps.updates
+        leaping += 2 * reps.bit_length() * size**3 / _MATRIX_SPEED
+        staying = ahead * reps * self.sweeps.work
+        if self._leap:
+            staying = ahead / self._leap * (size**2 + CALL_ENTRIES)
+        if size <= _MOST_DENSE and leaping < staying:
+            self._values, self._leap = self._values[:1], 2**squarings
+            self._stretches = _leaps(self.sweeps, reps, squarings)
+        elif self._stretches is None:
+            overlaps = islice(self.sweeps.overlaps(), reps - 1, None, reps)
+            self._stretches = (np.array([overlap]) for overlap in overlaps)
 
 
 def exact_signal(
     step: Step, state: State, powers: np.ndarray, advance: Callable[[int], object]
 ) -> np.ndarray:
     """Return ⟨ψ|Uⁿ|ψ⟩ at ``powers``, telling ``advance`` how many powers each stretch covered."""
-    size = 2**step.num_qubits
-    if isinstance(state, QuantumCircuit):
-        start = apply(kernels(state, step.num_qubits), np.eye(1, size, dtype=complex)[0])
-    else:
-        start = state.data
-    passes = kernels(step.body, step.num_qubits)
-    distinct, position = np.unique(powers, return_inverse=True)
-    gaps = np.diff(distinct, prepend=0).tolist()
-    squares = _squares(passes, step, int(distinct[-1]), max(gaps))
-    vector, values = start, []
-    for gap in gaps:
-        if squares:
-            for bit, square in enumerate(squares):
-                vector = vector @ square if gap >> bit & 1 else vector
-            advance(gap)
-        else:
-            for _ in range(gap):
-                for _ in range(step.reps):
-                    vector = apply(passes, vector)
-                advance(1)
-        values.append(np.vdot(start, vector))
-    return np.array(values)[position]
+    return Walk(step, state).signal(powers, advance)
 
 
-def _squares(passes: list[Kernel], step: Step, depth: int, widest_gap: int) -> list[np.ndarray]:
-    """U, U², U⁴, … transposed, if the system is so small that they beat the gate-by-gate walk."""
-    size = 2**step.num_qubits
-    walking = depth * step.reps * (len(passes) + 1) * (size + _CALL_OVERHEAD)
-    products = 2 * step.reps.bit_length() + widest_gap.bit_length()
-    if step.num_qubits > _MATRIX_QUBITS or walking < size**2 * (len(passes) + products * size / 16):
-        return []
-    squares = [np.linalg.matrix_power(apply(passes, np.eye(size, dtype=complex)), step.reps)]
-    while len(squares) < widest_gap.bit_length():
-        squares.append(squares[-1] @ squares[-1])
-    return squares
+def _leaps(sweeps: Sweeps, reps: int, squarings: int) -> Iterator[np.ndarray]:
+    """The signal, m = 2^squarings powers at a time: the rows ⟨ψ|Uʲ for j ≤ m, on U^(k·m)·ψ."""
+    leap = np.linalg.matrix_power(sweeps.matrix(), reps)
+    rows = sweeps.start.conj()[None] @ leap
+    for _ in range(squarings):
+        rows = np.vstack([rows, rows @ leap])
+        leap = leap @ leap
+    vector = sweeps.start
+    while True:
+        yield rows @ vector
+        vector = leap @ vector
+
+
+def _leaping_work(size: int, depth: int, squarings: int) -> float:
+    matrices = (squarings * size + 2**squarings) * size**2 / _MATRIX_SPEED
+    return matrices + depth / 2**squarings * (size**2 + CALL_ENTRIES)
