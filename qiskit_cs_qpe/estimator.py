@@ -12,21 +12,24 @@ from qiskit.quantum_info import Operator, Pauli, SparsePauliOp, Statevector
 from qiskit.synthesis import EvolutionSynthesis
 from qiskit_algorithms.phase_estimators import PhaseEstimator
 
+from . import run
 from .common.exceptions import EstimationError
 from .common.progress import Progress, Reporter
 from .common.validation import positive_number
 from .data.experiment import Experiment
-from .data.resources import tally
-from .data.signal import Signal
+from .data.resources import tally_rows
+from .data.signal import Signal, contents_of
 from .execution.jobs.options import JobOptions
 from .problem.problems import HamiltonianProblem, Problem, UnitaryProblem
+from .problem.request import Request
+from .recovery.estimate import estimate_levels
 from .recovery.options import RecoveryOptions
+from .recovery.sparse.named import as_solver
 from .recovery.sparse.search import NoSolution
 from .recovery.sparse.solver import SparseSolver
-from .results.analysis import analyse, make_result
+from .results.assembly import make_result
 from .results.result import HamiltonianResult, UnitaryResult
-from .run import Run
-from .settings import Settings, as_solver
+from .settings import Settings
 
 _DEFAULT_RELATIVE_PRECISION = 1e-3
 
@@ -112,8 +115,8 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
             EstimationError: If a job fails, or ``refine=False`` finds no solution.
         """
         problem = UnitaryProblem(unitary, state_preparation)
-        run = Run(self._settings, problem, self._checked_precision(precision))
-        return cast(UnitaryResult, run.estimate())
+        request = Request(self._checked_precision(precision))
+        return cast(UnitaryResult, run.estimate(self._settings, problem, request))
 
     def estimate_hamiltonian(
         self,
@@ -152,7 +155,7 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         implied = plain and settings.recovery.refine
         if implied:
             precision = _DEFAULT_RELATIVE_PRECISION * problem.norm
-        return cast(HamiltonianResult, Run(settings, problem, precision, implied).estimate())
+        return cast(HamiltonianResult, run.estimate(settings, problem, Request(precision, implied)))
 
     def prepare(
         self,
@@ -186,10 +189,12 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         reporter = Reporter(self._settings.callback)
         reporter.report("recovery")
         try:
-            known = analyse(signal, self._settings.recovery, self._settings.solver)
+            known = estimate_levels(
+                contents_of(signal), self._settings.recovery, self._settings.solver
+            )
         except NoSolution as reason:
             raise EstimationError(str(reason), signal) from reason
-        result = make_result(signal, known, tally(signal.powers, signal.shots))
+        result = make_result(contents_of(signal), known, tally_rows(signal.powers, signal.shots))
         reporter.warn(result.warnings)
         reporter.report("done")
         return result
@@ -200,7 +205,7 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
                 "rounds=2 cannot be prepared, because the second round depends on the first "
                 "one's results. Use rounds=1, or let the estimator run the jobs."
             )
-        return Run(self._settings, problem, measuring=False).experiment()
+        return run.prepare(self._settings, problem)
 
     def _checked_precision(self, precision: float | None) -> float | None:
         if precision is None:

@@ -4,84 +4,94 @@ from __future__ import annotations
 
 import logging
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from .circuits.hadamard import HadamardTests
 from .common.exceptions import EstimationError
 from .common.progress import Reporter
+from .data.checkpoint import open_ledger
 from .data.experiment import Experiment
-from .data.ledger import Ledger, Round, assemble
-from .data.resources import tally
-from .data.signal import Origin, Signal
-from .evolution.energy import EnergyMap
-from .evolution.formula import Formula
-from .evolution.steps import Step, evolution_step
+from .data.ledger import Ledger, Round
+from .data.measurements import Context, Measurements
+from .data.resources import tally_rounds
+from .data.signal import signal_of
+from .evolution.energy import EnergyScale
+from .evolution.formula import DEFAULT_ORDERING, Formula
 from .execution.compiler import PlannedCircuits
 from .execution.jobs.runner import JobFailure
-from .execution.sources import PrimitiveSource, Simulator, Source
-from .planning.design import Design, Planner
+from .execution.jobs.source import PrimitiveSource
+from .execution.simulator.source import Simulator
+from .execution.workbench import Workbench
+from .identity import problem_digest, run_identity
+from .planning.design import Design
+from .planning.one_step import OneStepPlanner
 from .planning.plan import Plan
-from .planning.rounds import Knowledge, Schedule
-from .problem.identity import digest
+from .planning.rounds import Schedule
+from .planning.series import Series
 from .problem.problems import HamiltonianProblem, Problem
+from .problem.request import Request
+from .recovery.estimate import Estimate, estimate_levels
 from .recovery.options import RecoveryOptions
 from .recovery.sparse.homotopy import HomotopySolver
 from .recovery.sparse.shift_problem import check_matrix_size
-from .results.analysis import Result, analyse, make_result
+from .results.assembly import Result, make_result
+from .results.warnings import accuracy, depth, inputs, jobs
 from .settings import Settings
 
 logger = logging.getLogger(__name__)
 
 
-class Run:
-    """Plans a problem on construction, and then measures it or hands its circuits over.
+def estimate(settings: Settings, problem: Problem, request: Request) -> Result:
+    """Plan the problem or resume its checkpoint, and measure it."""
+    checkpoint, simulated = settings.jobs.checkpoint, settings.primitive is None
+    tag = "" if simulated and checkpoint is None else problem_digest(problem)
+    identity = run_identity(tag, request, settings)
+    with open_ledger(checkpoint, identity, _entropy(settings)) as ledger:
+        return _Run(settings, problem, request, ledger, tag, simulated).estimate()
 
-    Args:
-        settings: The estimator's arguments.
-        problem: What to estimate.
-        precision: The wanted half-width, in the problem's units.
-        implied: Whether the user did not ask for that precision.
-        measuring: Whether :meth:`estimate` will be called, and not :meth:`experiment`.
-    """
+
+def prepare(settings: Settings, problem: Problem) -> Experiment:
+    """Plan the problem, and hand its circuits over."""
+    ledger = Ledger(_entropy(settings))
+    return _Run(settings, problem, Request(), ledger, problem_digest(problem), False).experiment()
+
+
+def _entropy(settings: Settings) -> int:
+    return int(np.random.default_rng(settings.seed).integers(2**63))
+
+
+class _Run:
+    """Plans on construction, unless the ledger has a design: error rates change by the day."""
 
     def __init__(
         self,
         settings: Settings,
         problem: Problem,
-        precision: float | None = None,
-        implied: bool = False,
-        measuring: bool = True,
+        request: Request,
+        ledger: Ledger,
+        tag: str,
+        simulated: bool,
     ) -> None:
-        self._settings, self._problem, self._precision = settings, problem, precision
-        self._simulated = measuring and settings.primitive is None
+        self._settings, self._request, self._ledger = settings, request, ledger
         self._reporter = Reporter(settings.callback)
         self._reporter.report("planning")
-        self._formula = Formula(problem) if isinstance(problem, HamiltonianProblem) else None
-        checkpoint = settings.jobs.checkpoint if measuring else None
-        self._tag = "" if self._simulated and checkpoint is None else self._problem_digest()
-        entropy = int(np.random.default_rng(settings.seed).integers(2**63))
-        self._ledger = Ledger(checkpoint, self._identity(), entropy)
-        design, self._source = self._design(implied)
-        self._ledger.design = design
-        self._schedule = Schedule(design, settings.sampling, settings.rounds)
-        energy_map = None
+        formula = None
         if isinstance(problem, HamiltonianProblem):
-            energy_map = EnergyMap(
-                design.time_step,
-                problem.constant,
-                problem.centre,
-                design.trotter_bound,
-                design.widen,
-            )
-        self._origin = Origin(energy_map, design.notes, design.noisy_device)
+            formula = Formula(problem, ledger.design and ledger.design.ordering or DEFAULT_ORDERING)
+        self._bench = Workbench(problem, formula, tag)
+        self._source: Simulator | PrimitiveSource = (
+            Simulator(self._bench)
+            if simulated
+            else PrimitiveSource(self._bench, settings.primitive, settings.toolchain)
+        )
+        self._design = ledger.design = ledger.design or self._plan()
+        self._schedule = Schedule(self._design, settings.sampling, settings.rounds)
 
     def experiment(self) -> Experiment:
         """The first round's circuits."""
         assert isinstance(self._source, PrimitiveSource)
         circuits = self._prepare(self._schedule.first(self._ledger.rng(0)))
-        return Experiment(self._source.compiled(circuits), self._origin)
+        return Experiment(self._source.compiled(circuits), self._context())
 
     def estimate(self) -> Result:
         """Measure round after round until the schedule is content."""
@@ -93,87 +103,90 @@ class Run:
             self._reporter.round = number
             circuits.append(self._prepare(current.plan))
         # The paper's answer has no error bars to plan from.
-        adaptive = self._settings.rounds > 1 or self._schedule.design.goal is not None
+        adaptive = self._settings.rounds > 1 or self._request.precision is not None
         planning_options = replace(options, refine=True) if adaptive else options
         while True:
-            signal = self._measure(circuits[-1])
-            known = self._analyse(signal, planning_options)
+            measurements = self._measure(circuits[-1])
+            known = self._analyse(measurements, planning_options)
             following = self._following(known)
             if following is None:
                 break
             circuits.append(following)
             rounds.append(Round(following.plan))
         if planning_options != options:
-            known = self._analyse(signal, options)
-        resources = tally(signal.powers, signal.shots, circuits)
-        resources = replace(resources, num_circuits=sum(len(each.shots) for each in circuits))
-        result = make_result(signal, known, resources, self._shortfall(known))
+            known = self._analyse(measurements, options)
+        short = accuracy.about_precision(
+            known, self._request, self._design, self._settings.max_power
+        )
+        result = make_result(measurements, known, tally_rounds(circuits), short)
         self._reporter.warn(result.warnings)
         self._reporter.report("done")
         return result
 
-    def _design(self, implied: bool) -> tuple[Design, Source]:
-        """The stored design if there is one, since a device's error rates change by the day."""
-        problem, settings, design = self._problem, self._settings, self._ledger.design
-        if not isinstance(problem, HamiltonianProblem):
-            source = self._source_for(Step(problem.num_qubits, problem.circuit))
-            planner = Planner(settings.max_power, settings.sampling, source.capacity())
-            return design or planner.for_unitary(self._precision), source
-        assert self._formula is not None
-        if design is None:
-            probe = self._source_for(evolution_step(self._formula, problem.safe_time_step, 1))
-            planner = Planner(settings.max_power, settings.sampling, probe.capacity())
-            design = planner.for_hamiltonian(problem, self._formula, self._precision, implied)
-        self._tag = digest(self._tag, design.time_step, design.reps)
-        return design, self._source_for(
-            evolution_step(self._formula, design.time_step, design.reps)
-        )
+    def _plan(self) -> Design:
+        problem, formula, settings = self._bench.problem, self._bench.formula, self._settings
+        probe = Series(problem.safe_time_step if isinstance(problem, HamiltonianProblem) else 1.0)
+        probe = self._source.choose_circuits(probe)
+        capacity = self._source.capacity(probe)
+        planner = OneStepPlanner(settings.max_power, settings.sampling, capacity, probe)
+        if isinstance(problem, HamiltonianProblem) and formula is not None:
+            design = planner.for_hamiltonian(problem, formula, self._request)
+        else:
+            design = planner.for_unitary(self._request.precision)
+        # The planner keeps its own depths useful, so only the user's or the least can be too deep.
+        chosen = (design.goal is None and settings.max_power) or 1
+        too_deep = depth.about_depth(capacity, design.series[0].reps, chosen)
+        self._ledger.warnings = (*inputs.about_input(problem), *too_deep)
+        return design
 
-    def _source_for(self, step: Step) -> Source:
-        tests = HadamardTests(step, self._problem.state)
-        if self._simulated:
-            return Simulator(tests)
-        return PrimitiveSource(tests, self._settings.primitive, self._settings.toolchain, self._tag)
+    def _context(self) -> Context:
+        problem, design, scale = self._bench.problem, self._design, None
+        if isinstance(problem, HamiltonianProblem):
+            scale = EnergyScale(
+                problem.constant, problem.centre, design.trotter_bound, design.bound_in_intervals
+            )
+        return Context(scale, self._ledger.warnings, design.noisy_device)
 
     def _prepare(self, plan: Plan) -> PlannedCircuits:
         """Everything that can refuse a round, and the warnings that are due before it runs."""
         self._reporter.report("circuits")
         if type(self._settings.solver).solve is not HomotopySolver.solve:
-            powers = [each.plan.powers for each in self._ledger.rounds]
-            check_matrix_size(
-                len(np.unique(np.concatenate([plan.powers, *powers]))), plan.max_power
-            )
+            for part in plan.parts:
+                keys = (key for each in (*self._ledger.plans, plan) for key in each.circuits)
+                powers = {key.power for key in keys if key.series == part.series}
+                check_matrix_size(len(powers), part.max_power)
         circuits = self._source.prepare(plan)
-        self._reporter.warn(self._origin.notes)
+        self._reporter.warn(self._ledger.warnings)
         return circuits
 
-    def _measure(self, circuits: PlannedCircuits) -> Signal:
+    def _measure(self, circuits: PlannedCircuits) -> Measurements:
         ledger = self._ledger
         if not ledger.rounds[-1].is_complete:
             try:
                 ledger.save()
                 logger.info("%d circuits, %d shots", len(circuits.shots), circuits.shots.sum())
                 self._reporter.report("execution")
-                self._source.measure(circuits, ledger.rounds[-1], ledger, self._reporter)
+                self._source.measure(circuits, ledger, self._reporter)
             except JobFailure as failure:
                 raise self._error(str(failure)) from failure.__cause__
             except OSError as error:
                 if not any(each.jobs for each in ledger.rounds):
                     raise
                 raise self._error(f"The run stopped with {error!r}") from error
-        signal = assemble(ledger.rounds, self._origin)
-        assert signal is not None
-        return signal
+        measurements = ledger.measurements(self._context())
+        if measurements is None:
+            raise self._error("No circuit gave a usable value: all are NaN or infinite")
+        return measurements
 
-    def _analyse(self, signal: Signal, options: RecoveryOptions) -> Knowledge:
+    def _analyse(self, measurements: Measurements, options: RecoveryOptions) -> Estimate:
         self._reporter.report("recovery")
         try:
-            return analyse(signal, options, self._settings.solver)
+            return estimate_levels(measurements, options, self._settings.solver)
         except Exception as error:
             raise self._error(str(error)) from error
 
-    def _following(self, known: Knowledge) -> PlannedCircuits | None:
-        plans = [each.plan for each in self._ledger.rounds]
+    def _following(self, known: Estimate) -> PlannedCircuits | None:
+        plans = self._ledger.plans
         plan = self._schedule.following(plans, known, self._ledger.rng(len(plans)))
         if plan is None:
             return None
@@ -187,53 +200,7 @@ class Run:
             return None
 
     def _error(self, reason: str) -> EstimationError:
-        ledger = self._ledger
-        advice = "The data that arrived are in this error's signal."
-        if ledger.path is not None:
-            advice = "The checkpoint is up to date: the same call again runs only what is missing."
-        signal = assemble(ledger.rounds, self._origin)
-        return EstimationError(f"{reason.rstrip('.')}. {advice}", signal, tuple(ledger.job_ids))
-
-    def _shortfall(self, known: Knowledge) -> list[str]:
-        energy_map, reached = self._origin.energy_map, known.half_width
-        if energy_map is not None:
-            reached = reached * energy_map.period + energy_map.margin
-        if self._precision is None or reached <= self._precision * (1 + 1e-9):
-            return []
-        advice = "Prepare a state closer to the wanted level"
-        if known.spectrum.model.decay is not None:
-            advice = "Raise shots, or use a device with less noise"
-        elif self._schedule.design.ceiling == self._settings.max_power:
-            advice = "Raise max_power, or prepare a state closer to the wanted level"
-        return [
-            f"The precision of {self._precision:.3g} was not reached within the limits on depth "
-            f"and cost: the interval's half-width is {reached:.3g}. {advice}."
-        ]
-
-    def _problem_digest(self) -> str:
-        problem = self._problem
-        if not isinstance(problem, HamiltonianProblem):
-            return digest(problem.circuit, problem.state)
-        assert self._formula is not None
-        step = evolution_step(self._formula, 1 / problem.norm, 1)
-        window = problem.constant, problem.centre, problem.reach, problem.time_step
-        formula = problem.evolution is None, self._formula.reps, step.body
-        return digest(
-            sorted(problem.terms), problem.state, *map(float, window[:3]), window[3], *formula
-        )
-
-    def _identity(self) -> dict[str, Any]:
-        settings, backend = self._settings, self._settings.toolchain.backend
-        source = "simulator" if self._simulated else "sampler"
-        return {
-            "problem": self._tag,
-            "precision": None if self._precision is None else f"{self._precision:.9e}",
-            "max_power": settings.max_power,
-            "num_samples": settings.num_samples,
-            "shots": settings.shots,
-            "rounds": settings.rounds,
-            "holdout": settings.sampling.holdout,
-            "seed": str(settings.seed) if isinstance(settings.seed, int | np.integer) else None,
-            "source": source if settings.estimator is None else "estimator",
-            "backend": None if backend is None else backend.name,
-        }
+        measurements = self._ledger.measurements(self._context())
+        signal = None if measurements is None else signal_of(measurements)
+        message = jobs.failure(reason, self._ledger)
+        return EstimationError(message, signal, tuple(self._ledger.job_ids))

@@ -17,11 +17,7 @@ from .execution.jobs.options import JobOptions
 from .execution.primitives import backend_of
 from .planning.plan import Sampling
 from .recovery.options import RecoveryOptions
-from .recovery.sparse.cvxpy_solver import CvxpySolver
-from .recovery.sparse.homotopy import HomotopySolver
 from .recovery.sparse.solver import SparseSolver
-
-_SOLVERS = {"homotopy": HomotopySolver, "cvxpy": CvxpySolver}
 
 
 @dataclass
@@ -89,14 +85,3 @@ class Settings:
             self.transpiler_options,
             self.jobs.max_circuits,
         )
-
-
-def as_solver(solver: object) -> SparseSolver:
-    """A solver from its name, or the one given."""
-    if isinstance(solver, SparseSolver):
-        return solver
-    if not isinstance(solver, str):
-        raise TypeError(f"solver must be a name or a SparseSolver instance, not {solver!r}.")
-    if solver not in _SOLVERS:
-        raise ValueError(f'Unknown solver {solver!r}. Use "homotopy", "cvxpy" or a SparseSolver.')
-    return _SOLVERS[solver]()

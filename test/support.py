@@ -19,6 +19,8 @@ from qiskit_cs_qpe import (
     RecoveryOptions,
     Signal,
 )
+from qiskit_cs_qpe.data.measurements import Context, Measurements
+from qiskit_cs_qpe.data.signal import contents_of, signal_of
 
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "test" / "samples"
@@ -118,6 +120,11 @@ def sampled(phases, weights, depth=256, *, number=40, shots=100, seed=0, distort
         chances = np.clip((1 + values.view(float)) / 2, 0, 1)
         values = (2 * rng.binomial(shots, chances) / shots - 1).view(complex)
     return Signal(powers, values, shots, max_power=depth)
+
+
+def from_noisy_device(signal):
+    """The signal as if its backend had reported gate errors."""
+    return signal_of(Measurements(contents_of(signal).parts, Context(noisy_device=True)))
 
 
 def recovered(signal, solver="homotopy", **options):

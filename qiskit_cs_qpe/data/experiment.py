@@ -18,9 +18,9 @@ from ..common.validation import count
 from ..execution.pubs import CompiledRound
 from ..planning.plan import Plan
 from . import storage
-from .ledger import JobRecord, Round, assemble
-from .resources import Resources, tally
-from .signal import Origin, Signal
+from .measurements import Context, pool
+from .resources import Resources, tally_rounds
+from .signal import Signal, signal_of
 
 _MOST_QPY_BYTES = 4 * MAX_FILE_BYTES
 
@@ -33,8 +33,8 @@ class Experiment:
     is not public.
     """
 
-    def __init__(self, compiled: CompiledRound, origin: Origin) -> None:
-        self._compiled, self._origin = compiled, origin
+    def __init__(self, compiled: CompiledRound, context: Context) -> None:
+        self._compiled, self._context = compiled, context
 
     @cached_property
     def pubs(self) -> list[tuple]:
@@ -54,7 +54,7 @@ class Experiment:
     @cached_property
     def resources(self) -> Resources:
         """What running :attr:`pubs` will cost."""
-        return tally(self._compiled.plan.powers, self._compiled.plan.shots, [self._compiled])
+        return tally_rounds([self._compiled])
 
     def to_signal(self, primitive_result: PrimitiveResult) -> Signal:
         """Turn the result of running :attr:`pubs` into a signal.
@@ -68,11 +68,11 @@ class Experiment:
         """
         indices = list(range(len(self._compiled.recipes)))
         readings = self._compiled.read(primitive_result, indices, self._compiled.shots)
-        signal = assemble(
-            [Round(self._compiled.plan, [JobRecord(indices, 0, None, readings)])], self._origin
-        )
-        assert signal is not None
-        return signal
+        plan = self._compiled.plan
+        measurements = pool([plan], zip(plan.circuits, readings, strict=True), self._context)
+        if measurements is None:
+            raise ValueError("The result holds no usable value: all are NaN or infinite.")
+        return signal_of(measurements)
 
     def save(self, path: storage.PathLike) -> None:
         """Write the experiment to a JSON file."""
@@ -81,14 +81,15 @@ class Experiment:
         position = {block: index for index, block in enumerate(blocks)}
         fields = {
             "ancilla": compiled.ancilla,
-            "tag": compiled.tag,
+            "tags": compiled.tags,
+            "context": self._context.fields(),
             "circuits": [
                 [[position[block], repeats] for block, repeats in recipe.parts]
                 for recipe in compiled.recipes
             ],
             "blocks": _pack([block.circuit for block in blocks]),
         }
-        storage.write(path, "experiment", compiled.plan.fields() | self._origin.fields() | fields)
+        storage.write(path, "experiment", compiled.plan.fields() | fields)
 
     @classmethod
     def load(cls, path: storage.PathLike) -> Experiment:
@@ -109,9 +110,9 @@ class Experiment:
             if len(recipes) != len(plan.circuits):
                 raise ValueError(f"it has {len(recipes)} circuits, not {len(plan.circuits)}.")
             compiled = CompiledRound(
-                plan, recipes, count("ancilla", fields["ancilla"]), fields["tag"]
+                plan, recipes, count("ancilla", fields["ancilla"]), list(fields["tags"])
             )
-            return cls(compiled, Origin.from_fields(fields))
+            return cls(compiled, Context.from_fields(fields["context"]))
 
     def __repr__(self) -> str:
         plan = self._compiled.plan

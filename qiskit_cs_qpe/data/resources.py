@@ -10,11 +10,14 @@ from typing import Protocol
 import numpy as np
 
 from ..circuits.recipe import Recipe
-from ..planning.plan import total_power
+from ..planning.plan import Plan, total_power
 
 
 class Circuits(Protocol):
     """One round's circuits, which need not have been synthesised yet."""
+
+    @property
+    def plan(self) -> Plan: ...
 
     @property
     def recipes(self) -> Sequence[Recipe]: ...
@@ -80,12 +83,22 @@ class Resources:
         return f"Resources({', '.join(f'{name}={getattr(self, name)}' for name in names)})"
 
 
-def tally(
-    powers: np.ndarray, shots: np.ndarray | None, rounds: Sequence[Circuits] = ()
-) -> Resources:
+def tally_rounds(rounds: Sequence[Circuits]) -> Resources:
+    """The cost of running these rounds."""
+    plans = [each.plan for each in rounds]
+    return Resources(
+        max(circuit.power for plan in plans for circuit in plan.circuits),
+        sum(len(plan.circuits) for plan in plans),
+        sum(int(plan.circuit_shots.sum()) for plan in plans),
+        sum(plan.total_power for plan in plans),
+        tuple(rounds),
+    )
+
+
+def tally_rows(powers: np.ndarray, shots: np.ndarray | None) -> Resources:
     """The cost of measuring ``powers`` with ``shots`` per quadrature."""
     if shots is None:
         return Resources(int(np.abs(powers).max()), 2 * len(powers), None, None)
     deepest = int(np.abs(powers[shots.any(axis=1)]).max())
     circuits = int(np.count_nonzero(shots))
-    return Resources(deepest, circuits, int(shots.sum()), total_power(powers, shots), tuple(rounds))
+    return Resources(deepest, circuits, int(shots.sum()), total_power(powers, shots))

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,36 +11,12 @@ from numpy.typing import ArrayLike
 
 from ..common.limits import MAX_DISTINCT_POWERS, MAX_POWER, MAX_SHOTS
 from ..common.validation import count, number_array, read_only, whole_numbers
-from ..evolution.energy import EnergyMap
+from ..planning.series import Series
 from . import storage
+from .measurements import Context, Measurements, SeriesData
 
 # Error mitigation can push a value past 1, but not this far.
 _LARGEST_VALUE = 1000
-
-
-@dataclass(frozen=True)
-class Origin:
-    """What a signal keeps of the run that made it."""
-
-    energy_map: EnergyMap | None = None
-    notes: tuple[str, ...] = ()
-    noisy_device: bool = False
-    """Whether the backend reported gate errors, so that decay is expected."""
-
-    def fields(self) -> dict[str, Any]:
-        """The stored form."""
-        energy_map = None if self.energy_map is None else asdict(self.energy_map)
-        return {
-            "energy_map": energy_map,
-            "warnings": list(self.notes),
-            "noisy_device": self.noisy_device,
-        }
-
-    @classmethod
-    def from_fields(cls, fields: dict[str, Any]) -> Origin:
-        """The inverse of :meth:`fields`."""
-        energy_map = None if fields["energy_map"] is None else EnergyMap(**fields["energy_map"])
-        return cls(energy_map, tuple(map(str, fields["warnings"])), bool(fields["noisy_device"]))
 
 
 class Signal:
@@ -69,23 +44,11 @@ class Signal:
         *,
         max_power: int | None = None,
     ) -> None:
-        self._powers = read_only(whole_numbers("powers", powers, MAX_POWER))
-        self._values = read_only(number_array("values", values).astype(complex))
-        _check_rows(self._powers, self._values)
-        self._shots = None if shots is None else read_only(_shot_table(shots, len(self._powers)))
-        measured = True if self._shots is None else self._shots.any(axis=1)
-        if not np.any(measured & (self._powers != 0)):
-            raise ValueError("The signal is empty: it has no shots at any power other than 0.")
-        deepest = int(np.abs(self._powers).max())
-        self._max_power = deepest if max_power is None else count("max_power", max_power, MAX_POWER)
-        if self._max_power < deepest:
-            raise ValueError(f"max_power={max_power} is below the largest power, {deepest}.")
-        self._precisions = None if self._shots is None else self._shots.astype(float)
-        self._origin = Origin()
+        self._hold(Measurements((_checked(Series(), powers, values, shots, max_power),)))
 
     @property
     def powers(self) -> np.ndarray:
-        """The powers, shape (k,)."""
+        """The powers, shape (k,). With several Trotter steps, one step's rows follow another's."""
         return self._powers
 
     @property
@@ -100,21 +63,13 @@ class Signal:
 
     @property
     def max_power(self) -> int:
-        """The size of the grid of phases."""
-        return self._max_power
+        """The size of the grid of phases; the largest, if there are several steps."""
+        return max(part.max_power for part in self._contents.parts)
 
     def save(self, path: storage.PathLike) -> None:
         """Write the signal to a JSON file."""
-        errors_reported = not np.array_equal(self._precisions, self._shots)  # type: ignore[arg-type]
-        fields = {
-            "max_power": self._max_power,
-            "powers": self._powers.tolist(),
-            "real": self._values.real.tolist(),
-            "imag": self._values.imag.tolist(),
-            "shots": None if self._shots is None else self._shots.tolist(),
-            "effective_shots": np.asarray(self._precisions).tolist() if errors_reported else None,
-        }
-        storage.write(path, "signal", fields | self._origin.fields())
+        parts = [_part_fields(part) for part in self._contents.parts]
+        storage.write(path, "signal", {"context": self._contents.context.fields(), "parts": parts})
 
     @classmethod
     def load(cls, path: storage.PathLike) -> Signal:
@@ -124,24 +79,83 @@ class Signal:
             ValueError: If the file is cut off, foreign, newer or damaged.
         """
         with storage.read(path, "signal") as fields:
-            values = [1, 1j] @ number_array("real and imag", [fields["real"], fields["imag"]])
-            signal = cls(fields["powers"], values, fields["shots"], max_power=fields["max_power"])
-            return signal._with(Origin.from_fields(fields), fields["effective_shots"])
+            parts = tuple(map(_part_from_fields, fields["parts"]))
+            signal = cls.__new__(cls)
+            signal._hold(Measurements(parts, Context.from_fields(fields["context"])))
+            return signal
 
-    def _with(self, origin: Origin, precisions: ArrayLike | None) -> Signal:
-        """This signal with its origin, and with fewer effective shots where errors were larger."""
-        signal = copy.copy(self)
-        signal._origin = origin
-        if precisions is not None:
-            table = number_array("effective_shots", precisions).astype(float)
-            if self._shots is None or not np.array_equal(np.sign(table), np.sign(self._shots)):
-                raise ValueError("effective_shots does not match shots.")
-            signal._precisions = table
-        return signal
+    def _hold(self, contents: Measurements) -> None:
+        parts, self._contents = contents.parts, contents
+        self._powers = read_only(np.concatenate([part.powers for part in parts]))
+        self._values = read_only(np.concatenate([part.values for part in parts]))
+        shots = [part.shots for part in parts if part.shots is not None]
+        self._shots = read_only(np.concatenate(shots)) if len(shots) == len(parts) else None
 
     def __repr__(self) -> str:
         shots = "unknown" if self._shots is None else f"{self._shots.sum():,}"
-        return f"<Signal: {len(self._powers)} powers up to {self._max_power}, {shots} shots>"
+        return f"<Signal: {len(self._powers)} powers up to {self.max_power}, {shots} shots>"
+
+
+def signal_of(contents: Measurements) -> Signal:
+    """The public face of ``contents``."""
+    signal = Signal.__new__(Signal)
+    signal._hold(contents)
+    return signal
+
+
+def contents_of(signal: Signal) -> Measurements:
+    """The inverse of :func:`signal_of`."""
+    return signal._contents
+
+
+def _checked(
+    series: Series, powers: ArrayLike, values: ArrayLike, shots: ArrayLike | None, max_power: object
+) -> SeriesData:
+    whole = whole_numbers("powers", powers, MAX_POWER)
+    numbers = number_array("values", values).astype(complex)
+    _check_rows(whole, numbers)
+    table = None if shots is None else _shot_table(shots, len(whole))
+    measured = True if table is None else table.any(axis=1)
+    if not np.any(measured & (whole != 0)):
+        raise ValueError("The signal is empty: it has no shots at any power other than 0.")
+    deepest = int(np.abs(whole).max())
+    size = deepest if max_power is None else count("max_power", max_power, MAX_POWER)
+    if size < deepest:
+        raise ValueError(f"max_power={max_power} is below the largest power, {deepest}.")
+    precisions = None if table is None else table.astype(float)
+    return SeriesData(series, whole, numbers, table, precisions, size)
+
+
+def _part_fields(part: SeriesData) -> dict[str, Any]:
+    def listed(table: np.ndarray | None) -> list | None:
+        return None if table is None else table.tolist()
+
+    shots, effective = listed(part.shots), listed(part.precisions)
+    return {
+        "series": part.series.fields(),
+        "max_power": part.max_power,
+        "powers": part.powers.tolist(),
+        "real": part.values.real.tolist(),
+        "imag": part.values.imag.tolist(),
+        "shots": shots,
+        "effective_shots": None if effective == shots else effective,
+        "returned": listed(part.returned),
+    }
+
+
+def _part_from_fields(fields: dict[str, Any]) -> SeriesData:
+    values = [1, 1j] @ number_array("real and imag", [fields["real"], fields["imag"]])
+    series = Series.from_fields(fields["series"])
+    part = _checked(series, fields["powers"], values, fields["shots"], fields["max_power"])
+    if fields["effective_shots"] is not None:
+        table = number_array("effective_shots", fields["effective_shots"]).astype(float)
+        if part.shots is None or not np.array_equal(np.sign(table), np.sign(part.shots)):
+            raise ValueError("effective_shots does not match shots.")
+        part = replace(part, precisions=table)
+    if fields["returned"] is not None:
+        returned = number_array("returned", fields["returned"]).reshape(len(values), 2)
+        part = replace(part, returned=returned.astype(float))
+    return part
 
 
 def _check_rows(powers: np.ndarray, values: np.ndarray) -> None:

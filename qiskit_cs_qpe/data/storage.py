@@ -13,10 +13,11 @@ from pathlib import Path
 from typing import Any
 
 from ..common.limits import MAX_FILE_BYTES
+from .migrations import MIGRATIONS
 
 PathLike = str | os.PathLike[str]
 
-VERSIONS = {"signal": 1, "experiment": 1, "checkpoint": 1}
+VERSIONS = {kind: len(steps) + 1 for kind, steps in MIGRATIONS.items()}
 _PREFIX = "qiskit-cs-qpe/"
 _OPENING = '{"format":"' + _PREFIX
 
@@ -43,7 +44,7 @@ def write(path: PathLike, kind: str, fields: dict[str, Any]) -> None:
 
 @contextmanager
 def read(path: PathLike, kind: str) -> Iterator[dict[str, Any]]:
-    """Give the fields of a file of this ``kind``. A fault in using them reports it as damaged."""
+    """Give a file's fields in the newest format. A fault in using them reports it as damaged."""
     _require_size(str(path), Path(path).stat().st_size)
     document = _parse(path, kind)
     name = document.get("format") if isinstance(document, dict) else None
@@ -56,9 +57,11 @@ def read(path: PathLike, kind: str) -> Iterator[dict[str, Any]]:
             f"{path} has format version {version}, which is newer than this release reads "
             f"({VERSIONS[kind]}). Upgrade qiskit-cs-qpe."
         )
-    if version != VERSIONS[kind]:
+    if version not in range(1, VERSIONS[kind] + 1):
         raise ValueError(f"{path} is damaged: its format version is {version!r}.")
     try:
+        for migrate in MIGRATIONS[kind][int(version) - 1 :]:
+            document = migrate(document)
         yield document
     except KeyError as error:
         raise ValueError(f"{path} is damaged: the field {error} is missing.") from error

@@ -12,14 +12,16 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
 
-from ..circuits.hadamard import HadamardTests
 from ..circuits.recipe import Block, Recipe
 from ..common.limits import MAX_GATES_IN_MEMORY, MAX_TOTAL_GATES
-from ..planning.design import Capacity
-from ..planning.plan import Plan
+from ..planning.capacity import Capacity
+from ..planning.plan import CircuitKey, Plan
+from ..planning.series import Series
 from .device.prices import Prices
 from .device.quotas import Quotas
 from .device.routing import Router
+from .pubs import CompiledRound
+from .workbench import Workbench
 
 # Pauli rotations in a round that takes a reference primitive a few minutes, and its circuits.
 _QUICK_ROTATIONS = 10**6
@@ -39,36 +41,46 @@ class Toolchain:
 
 
 class Compiler:
-    """Compiles and prices the tests of one step."""
+    """Compiles and prices the circuits of one problem."""
 
-    def __init__(self, tests: HadamardTests, toolchain: Toolchain) -> None:
-        self.tests, self.toolchain = tests, toolchain
+    def __init__(self, bench: Workbench, toolchain: Toolchain) -> None:
+        self.bench, self.toolchain = bench, toolchain
         backend = toolchain.backend
         self._prices = None if backend is None else Prices(backend.target)
         self.quotas = Quotas(backend, self._prices, toolchain.max_circuits)
-        width = tests.ancilla + 1
-        measurement = QuantumCircuit(width, 1)
-        measurement.measure(tests.ancilla, 0)
+        self._ancilla = bench.problem.num_qubits
+        measurement = QuantumCircuit(self._ancilla + 1, 1)
+        measurement.measure(self._ancilla, 0)
         self._measurement = Block(measurement)
         self._frame = Block(measurement.copy_empty_like())
-        self._bare_frame = Block(QuantumCircuit(width))
+        self._bare_frame = Block(QuantumCircuit(self._ancilla + 1))
+        self._router: Router | None = None
 
-    def capacity(self) -> Capacity:
-        """What the backend can carry, per power of these tests."""
-        quick = _QUICK_ROTATIONS / (_TYPICAL_CIRCUITS / 2 * max(len(self.tests.step.body), 1))
+    def choose_circuits(self, series: Series) -> Series:
+        """``series`` with the kind of circuit and the protections that suit the backend."""
+        return series
+
+    def capacity(self, series: Series) -> Capacity:
+        """What the backend can carry, per power of ``series``."""
+        rotations = max(len(self.bench.step(series).body), 1)
+        quick = _QUICK_ROTATIONS / (_TYPICAL_CIRCUITS / 2 * rotations)
         if self._prices is None:
             return Capacity(quick)
-        one, five = (self._prices.decay_exponent(self._own(power, 0, True)) for power in (1, 5))
+        one, five = (
+            self._prices.decay_exponent(self._own(CircuitKey(series, power, 0), True))
+            for power in (1, 5)
+        )
         decay = max(five - one, 0.0) / 4
         return Capacity(quick, decay, max(one - decay, 0.0))
 
     def check(self, plan: Plan) -> None:
         """Refuse a plan that is past a limit, without building its circuits."""
-        deepest = int(plan.powers.max())
-        reason = self._excess(deepest, plan)
+        deepest = max(circuit.power for circuit in plan.circuits)
+        reason = self._excess(1.0, plan)
         if reason is not None:
-            powers = range(1, deepest)
-            fits = bisect.bisect(powers, False, key=lambda n: self._excess(n, plan) is not None)
+            fits = bisect.bisect(
+                range(1, deepest), False, key=lambda n: self._excess(n / deepest, plan) is not None
+            )
             advice = f"max_power={fits} would fit." if fits else "Not even max_power=1 would fit."
             raise ValueError(
                 f"At power {deepest}, {reason}. {advice} A coarser precision or fewer Trotter "
@@ -79,12 +91,12 @@ class Compiler:
         """One recipe for each of the plan's circuits."""
         toolchain = self.toolchain
         if toolchain.transpiler is None:
-            return [self._own(*circuit, toolchain.measure) for circuit in plan.circuits]
-        logical = [self._logical(*circuit, toolchain.measure) for circuit in plan.circuits]
+            return [self._own(circuit, toolchain.measure) for circuit in plan.circuits]
+        logical = [self._logical(circuit, toolchain.measure) for circuit in plan.circuits]
         options = toolchain.transpiler_options or {}
         circuits = toolchain.transpiler.run([recipe.build() for recipe in logical], **options)
         recipes = [Recipe(((Block(circuit), 1),)) for circuit in circuits]
-        for recipe, (power, _) in zip(recipes, plan.circuits, strict=True):
+        for recipe, (_, power, _) in zip(recipes, plan.circuits, strict=True):
             if reason := self.quotas.excess(recipe):
                 raise ValueError(
                     f"The transpiler's circuit for power {power} has {reason}. Choose a "
@@ -92,12 +104,20 @@ class Compiler:
                 )
         return recipes
 
-    def _excess(self, depth: int, plan: Plan) -> str | None:
-        recipe = self._own(depth, 0, True)
-        if reason := self.quotas.excess(recipe):
-            return f"a circuit has {reason}"
-        share = np.mean([power for power, _ in plan.circuits]) / plan.powers.max()
-        total = len(plan.circuits) * share * recipe.size
+    def ready(self, circuits: PlannedCircuits) -> CompiledRound:
+        """The circuits, ready to become PUBs."""
+        tags = [self.bench.tag(part.series) for part in circuits.plan.parts]
+        return CompiledRound(circuits.plan, circuits.recipes, self._ancilla, tags)
+
+    def _excess(self, scale: float, plan: Plan) -> str | None:
+        """Why the plan cannot run with its powers multiplied by ``scale``; ``None`` if it can."""
+        total = 0.0
+        for part in plan.parts:
+            deepest = int(part.powers.max())
+            recipe = self._own(CircuitKey(part.series, max(1, round(scale * deepest)), 0), True)
+            if reason := self.quotas.excess(recipe):
+                return f"a circuit has {reason}"
+            total += sum(circuit.power for circuit in part.circuits) / deepest * recipe.size
         # A user's transpiler takes all circuits at once.
         limit = MAX_TOTAL_GATES if self.toolchain.transpiler is None else MAX_GATES_IN_MEMORY
         if total > limit:
@@ -106,36 +126,35 @@ class Compiler:
             )
         return None
 
-    def _logical(self, power: int, quadrature: int, measure: bool) -> Recipe:
-        parts = self.tests.recipe(power, quadrature).parts
+    def _logical(self, circuit: CircuitKey, measure: bool) -> Recipe:
+        parts = self.bench.tests(circuit.series).recipe(circuit.power, circuit.quadrature).parts
         if measure:
             return Recipe.of([(self._frame, 1), *parts, (self._measurement, 1)])
         return Recipe.of([(self._bare_frame, 1), *parts])
 
-    def _own(self, power: int, quadrature: int, measure: bool) -> Recipe:
-        recipe = self._logical(power, quadrature, measure)
-        return recipe if self._router is None else self._router.map(recipe)
-
-    @cached_property
-    def _router(self) -> Router | None:
+    def _own(self, circuit: CircuitKey, measure: bool) -> Recipe:
+        recipe = self._logical(circuit, measure)
         if self.toolchain.backend is None or self._prices is None:
-            return None
-        typical = self._logical(_TYPICAL_POWER, 0, True)
-        return Router.best(self.toolchain.backend.target, typical, self._prices)
+            return recipe
+        if self._router is None:
+            # All series have the same gates at other angles, so one layout serves them all.
+            typical = self._logical(CircuitKey(circuit.series, _TYPICAL_POWER, 0), True)
+            self._router = Router.best(self.toolchain.backend.target, typical, self._prices)
+        return self._router.map(recipe)
 
 
 @dataclass(frozen=True, eq=False)
 class PlannedCircuits:
     """A round's circuits, compiled when first needed."""
 
-    tests: HadamardTests
+    bench: Workbench
     plan: Plan
     compiled: Sequence[Recipe] | None = None
 
     @cached_property
     def recipes(self) -> Sequence[Recipe]:
         """One for each of the plan's circuits."""
-        return self.compiled or Compiler(self.tests, Toolchain()).compile(self.plan)
+        return self.compiled or Compiler(self.bench, Toolchain()).compile(self.plan)
 
     @property
     def shots(self) -> np.ndarray:

@@ -8,30 +8,30 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..common.validation import require_type
-from ..data.signal import Signal
+from ..data.signal import Signal, contents_of
+from ..recovery.estimate import Estimate
 from ..recovery.options import RecoveryOptions
+from ..recovery.series_fit import SeriesFit
+from ..recovery.sparse.named import as_solver
 from ..recovery.sparse.search import shift_problem
 from ..recovery.sparse.solver import SolverFailure, SparseSolver
-from ..settings import as_solver
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from .result import _Result
-
 _MOST_CURVE_POINTS = 20_000
 
 
-def plot_result(result: _Result, axes: Sequence[Axes] | None) -> Figure:
+def plot_estimate(estimate: Estimate, quantity: str, axes: Sequence[Axes] | None) -> Figure:
     """See :meth:`UnitaryResult.plot`."""
     if axes is None:
         axes = _pyplot().subplots(2, 1, figsize=(8, 6), layout="constrained")[1]
     if np.size(axes) != 2:  # type: ignore[arg-type]
         raise ValueError("axes must be two Axes: one for the signal and one for the spectrum.")
     signal_axes, spectrum_axes = np.ravel(axes)  # type: ignore[arg-type]
-    _draw_signal(result, signal_axes)
-    _draw_spectrum(result, spectrum_axes)
+    _draw_signal(estimate.fits[0], signal_axes)
+    _draw_spectrum(estimate, quantity, spectrum_axes)
     return _figure(signal_axes)
 
 
@@ -60,8 +60,9 @@ def plot_shift_search(
     method = as_solver(solver)
     if ax is None:
         ax = _pyplot().subplots(figsize=(6, 3.5), layout="constrained")[1]
-    arrays = signal.powers, signal.values, signal._precisions
-    problem = shift_problem(*arrays, signal.max_power, recovery or RecoveryOptions())
+    data = contents_of(signal).parts[0]
+    arrays = data.powers, data.values, data.precisions
+    problem = shift_problem(*arrays, data.max_power, recovery or RecoveryOptions())
     norms, accepted = np.full(len(problem.shifts), np.nan), np.zeros(len(problem.shifts), bool)
     for index in range(len(norms)):
         try:
@@ -82,8 +83,8 @@ def plot_shift_search(
     return _figure(ax)
 
 
-def _draw_signal(result: _Result, ax: Axes) -> None:
-    signal, model = result.signal, result._model
+def _draw_signal(fit: SeriesFit, ax: Axes) -> None:
+    signal, model = fit.data, fit.spectrum.model
     depth = int(np.abs(signal.powers).max())
     times = np.linspace(0, depth, min(40 * depth, _MOST_CURVE_POINTS))
     # Between whole powers a phase and its aliases differ; the slowest is the one to draw.
@@ -93,10 +94,10 @@ def _draw_signal(result: _Result, ax: Axes) -> None:
     values = np.where(signal.powers < 0, signal.values.conj(), signal.values)
     for column, (name, part) in enumerate([("real", np.real), ("imaginary", np.imag)]):
         shown, errors = np.ones(len(values), bool), None
-        if signal._precisions is not None:
-            shown = signal._precisions[:, column] > 0
+        if signal.precisions is not None:
+            shown = signal.precisions[:, column] > 0
             variances = np.maximum(1 - part(values[shown]) ** 2, 0.05)
-            errors = np.sqrt(variances / signal._precisions[shown, column])
+            errors = np.sqrt(variances / signal.precisions[shown, column])
         colour = f"C{column}"
         ax.errorbar(
             np.abs(signal.powers[shown]), part(values[shown]), errors,
@@ -107,14 +108,14 @@ def _draw_signal(result: _Result, ax: Axes) -> None:
     ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False)
 
 
-def _draw_spectrum(result: _Result, ax: Axes) -> None:
-    levels, weights = result._levels, result.weights
-    errors = np.abs(result.intervals.T - levels)
+def _draw_spectrum(estimate: Estimate, quantity: str, ax: Axes) -> None:
+    levels, weights = estimate.levels, estimate.weights
+    errors = np.abs(estimate.intervals.T - levels)
     ax.vlines(levels, 0, weights, color="C2")
     ax.errorbar(
         levels, weights, xerr=errors, fmt="o", color="C2", ecolor="black", capsize=3, markersize=4
     )
-    ax.set(xlabel=f"{result._QUANTITY}, with its 95% interval", ylabel="weight", ylim=(0, 1.08))
+    ax.set(xlabel=f"{quantity}, with its 95% interval", ylabel="weight", ylim=(0, 1.08))
     ax.ticklabel_format(axis="x", useOffset=False)
 
 

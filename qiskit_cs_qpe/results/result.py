@@ -12,7 +12,8 @@ from qiskit_algorithms.phase_estimators.phase_estimator import PhaseEstimatorRes
 
 from ..data.resources import Resources
 from ..data.signal import Signal
-from ..recovery.fit.model import Model
+from ..recovery.estimate import Estimate
+from .plots import plot_estimate
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -33,16 +34,14 @@ class _Result(PhaseEstimatorResult):
     """What the data cost."""
     warnings: tuple[str, ...]
     """Whatever casts doubt on the answer, with what to change. Empty after a clean run."""
-    _levels: np.ndarray
-    _phases: np.ndarray
-    _model: Model
+    _estimate: Estimate
 
     _QUANTITY = "eigenphase"
 
     @property
     def phase(self) -> float:
         r"""The heaviest level's phase in [0, 1), where :math:`U\psi = e^{2\pi i\,\phi}\psi`."""
-        return float(self._phases[np.argmax(self.weights)])
+        return float(self._estimate.phases[np.argmax(self.weights)])
 
     def plot(self, axes: Sequence[Axes] | None = None) -> Figure:
         """Draw the measured signal under the fitted curve, and the spectrum with its intervals.
@@ -50,9 +49,7 @@ class _Result(PhaseEstimatorResult):
         Args:
             axes: Two axes to draw on; by default those of a new figure.
         """
-        from .plots import plot_result
-
-        return plot_result(self, axes)
+        return plot_estimate(self._estimate, self._QUANTITY, axes)
 
     def _filter(self, levels: np.ndarray, cutoff: float, as_float: bool) -> dict:
         bits = self._bits
@@ -70,7 +67,7 @@ class _Result(PhaseEstimatorResult):
     def _rows(self) -> list[tuple[str, str, str]]:
         rows = [(self._QUANTITY, "95% interval", "weight")]
         for level, (low, high), weight in zip(
-            self._levels, self.intervals, self.weights, strict=True
+            self._estimate.levels, self.intervals, self.weights, strict=True
         ):
             digits = int(np.clip(2 - math.floor(math.log10(max(high - low, 1e-13))), 0, 14))
             interval = f"[{low:.{digits}f}, {high:.{digits}f}]"
@@ -109,7 +106,7 @@ class UnitaryResult(_Result):
     @property
     def eigenphases(self) -> np.ndarray:
         """The significant phases, ascending. An interval may reach below 0 or above 1."""
-        return self._levels
+        return self._estimate.levels
 
     @property
     def num_iterations(self) -> int:
@@ -123,7 +120,7 @@ class UnitaryResult(_Result):
             cutoff: The weight that a level must exceed.
             as_float: If false, phases are rounded to strings of :attr:`num_iterations` bits.
         """
-        return self._filter(self._phases, cutoff, as_float)
+        return self._filter(self._estimate.phases, cutoff, as_float)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -135,17 +132,17 @@ class HamiltonianResult(_Result):
     @property
     def eigenvalues(self) -> np.ndarray:
         """The significant energies, ascending, in the Hamiltonian's units."""
-        return self._levels
+        return self._estimate.levels
 
     @property
     def most_likely_eigenvalue(self) -> float:
         """The energy of the heaviest level."""
-        return float(self._levels[np.argmax(self.weights)])
+        return float(self._estimate.levels[np.argmax(self.weights)])
 
     @property
     def minimum_eigenvalue(self) -> float:
         """The lowest significant energy: the ground state, if the state overlaps it enough."""
-        return float(self._levels[0])
+        return float(self._estimate.levels[0])
 
     def filter_phases(
         self, cutoff: float = 0.0, scaled: bool = True, as_float: bool = True
@@ -162,4 +159,6 @@ class HamiltonianResult(_Result):
         """
         if scaled and not as_float:
             raise ValueError("Energies have no bit strings: as_float=False needs scaled=False.")
-        return self._filter(self._levels if scaled else self._phases, cutoff, as_float)
+        return self._filter(
+            self._estimate.levels if scaled else self._estimate.phases, cutoff, as_float
+        )

@@ -126,7 +126,7 @@ class StorageTest(TestCase):
             ("[1, 2]", "foreign"),
             ("power,real", "foreign"),
             (other, "foreign.*checkpoint"),
-            (text.replace('"version": 1', '"version": 2'), "newer"),
+            (text.replace('"version": 1', '"version": 99'), "newer"),
             (text.replace("\n}", ",}"), "damaged.*line"),
             (text.replace('"powers"', '"power"'), "damaged.*powers"),
             (text.replace('"time_step": ', '"time_step": -'), "damaged.*time_step"),

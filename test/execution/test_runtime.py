@@ -15,6 +15,7 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 from benchmarks.spectra import load_problem
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe import JobOptions, PhaseEstimationWarning, Signal
+from qiskit_cs_qpe.data.signal import contents_of
 
 from ..doubles import recording
 from ..support import TestCase, dense_signal, one, phase_gate
@@ -52,7 +53,7 @@ class RuntimeTest(TestCase):
         self.assertEqual(bits.num_shots, 123)
         self.assert_near(result.phase, 0.3, 2e-3)
         result.signal.save(self.folder / "signal.json")
-        self.assertTrue(Signal.load(self.folder / "signal.json")._origin.noisy_device)
+        self.assertTrue(contents_of(Signal.load(self.folder / "signal.json")).context.noisy_device)
 
     def test_routed_circuits_are_exact_and_native(self):
         unitary = QuantumCircuit(4, global_phase=0.2)

@@ -10,9 +10,8 @@ from hypothesis import strategies as st
 from benchmarks.methods import Trial, ours
 from benchmarks.spectra import random_case
 from qiskit_cs_qpe import Signal
-from qiskit_cs_qpe.data.signal import Origin
 
-from ..support import TestCase, recovered, sampled
+from ..support import TestCase, from_noisy_device, recovered, sampled
 
 
 @ddt
@@ -98,8 +97,7 @@ class DeviceNoiseTest(TestCase):
                 sampled(phases, weights, 64, number=30, shots=134, seed=seed, distort=device)
                 for seed in range(runs)
             )
-            origin = Origin(noisy_device=True)
-            return sum(len(recovered(each._with(origin, None)).weights) > 1 for each in signals)
+            return sum(len(recovered(from_noisy_device(each)).weights) > 1 for each in signals)
 
         # At a rate of 1%, six or more of 200 split with a chance of 1.6%.
         self.assertLessEqual(splits([0.3], [1.0], 200), 5)

@@ -90,7 +90,7 @@ class RoundRunner:
         current.jobs.append(record)
         if record.job_id is not None:
             self._ledger.job_ids.append(record.job_id)
-            if self._ledger.path is not None:
+            if self._ledger.keep is not None:
                 _unfinished[record.job_id] = job
         self._announce("submitted", current, record)
 

@@ -1,0 +1,104 @@
+"""All that the analysis knows of a run: each series' values, and their context."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..evolution.energy import EnergyScale
+from ..planning.plan import CircuitKey, Plan
+from ..planning.series import REFERENCE, Series
+from .readings import Reading
+
+
+@dataclass(frozen=True, eq=False)
+class SeriesData:
+    """One series' values. Tables have a column for the real and the imaginary quadrature."""
+
+    series: Series
+    powers: np.ndarray
+    values: np.ndarray
+    shots: np.ndarray | None
+    precisions: np.ndarray | None
+    """The effective shots: one over each value's largest possible variance."""
+    max_power: int
+    returned: np.ndarray | None = None
+    """For reference circuits, the share of each value's shots whose outcome was not 0."""
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a signal keeps of the run that made it."""
+
+    energy: EnergyScale | None = None
+    """``None`` for a unitary."""
+    warnings: tuple[str, ...] = ()
+    """The doubts that do not come from the values."""
+    noisy_device: bool = False
+    """Whether the backend reported gate errors, so that decay is expected."""
+
+    def fields(self) -> dict[str, Any]:
+        """The stored form."""
+        return asdict(self)
+
+    @classmethod
+    def from_fields(cls, fields: dict[str, Any]) -> Context:
+        """The inverse of :meth:`fields`."""
+        energy = None if fields["energy"] is None else EnergyScale(**fields["energy"])
+        return replace(cls(**fields), energy=energy, warnings=tuple(map(str, fields["warnings"])))
+
+
+@dataclass(frozen=True, eq=False)
+class Measurements:
+    """The contents of a :class:`Signal`."""
+
+    parts: tuple[SeriesData, ...]
+    context: Context = Context()
+
+
+def pool(
+    plans: Sequence[Plan], readings: Iterable[tuple[CircuitKey, Reading]], context: Context
+) -> Measurements | None:
+    """Pool the usable readings of these rounds by series and power; ``None`` if there are none."""
+    rows: dict[Series, list[tuple[CircuitKey, Reading]]] = {
+        part.series: [] for plan in plans for part in plan.parts
+    }
+    for circuit, reading in readings:
+        if reading.effective_shots > 0:
+            rows[circuit.series].append((circuit, reading))
+    parts = tuple(_pool_series(series, plans, own) for series, own in rows.items() if own)
+    return Measurements(parts, context) if parts else None
+
+
+def _pool_series(
+    series: Series, plans: Sequence[Plan], readings: Sequence[tuple[CircuitKey, Reading]]
+) -> SeriesData:
+    planned = [part for plan in plans for part in plan.parts if part.series == series]
+    powers, quadratures = np.array([(key.power, key.quadrature) for key, _ in readings]).T
+    means, shots, precisions, returned = np.array([reading[:4] for _, reading in readings]).T
+    distinct, rows = np.unique(powers, return_inverse=True)
+    if len(distinct) == 1 and len(planned[0].powers) > 1:
+        # The hold-out test needs two rows even when there is only one power.
+        rows = np.arange(len(powers)) // 2
+        distinct = np.repeat(distinct, rows[-1] + 1)
+
+    def total(column: np.ndarray) -> np.ndarray:
+        table = np.zeros((len(distinct), 2))
+        np.add.at(table, (rows, quadratures), column)
+        return table
+
+    def average(column: np.ndarray) -> np.ndarray:
+        return total(column * precisions) / np.where(total(precisions) > 0, total(precisions), 1)
+
+    return SeriesData(
+        series,
+        distinct,
+        average(means) @ [1, 1j],
+        total(shots).round().astype(np.int64),
+        total(precisions),
+        max(part.max_power for part in planned),
+        average(returned) if series.circuits == REFERENCE else None,
+    )

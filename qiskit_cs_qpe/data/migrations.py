@@ -1,0 +1,66 @@
+"""Each released version of a stored format, rewritten as the next one."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+Fields = dict[str, Any]
+
+
+def _context_1(fields: Fields) -> Fields:
+    old, energy = fields["energy_map"], None
+    if old is not None:
+        energy = {key: old[key] for key in ("constant", "centre", "trotter_bound")}
+        energy["bound_in_intervals"] = old["widen"]
+    return {
+        "energy": energy,
+        "warnings": fields["warnings"],
+        "noisy_device": fields["noisy_device"],
+    }
+
+
+def _series_1(fields: Fields) -> Fields:
+    """Version 1 had one series, of ancilla circuits with no twirling."""
+    old = fields["energy_map"]
+    return {} if old is None else {"time_step": old["time_step"]}
+
+
+def _part_1(fields: Fields, series: Fields, *more: str) -> Fields:
+    return {"series": series} | {
+        key: fields[key] for key in ("max_power", "powers", "shots", *more)
+    }
+
+
+def _signal_1(fields: Fields) -> Fields:
+    part = _part_1(fields, _series_1(fields), "real", "imag", "effective_shots")
+    return {"context": _context_1(fields), "parts": [part | {"returned": None}]}
+
+
+def _experiment_1(fields: Fields) -> Fields:
+    return {
+        "context": _context_1(fields),
+        "parts": [_part_1(fields, _series_1(fields))],
+        "tags": [fields["tag"]],
+    } | {key: fields[key] for key in ("ancilla", "circuits", "blocks")}
+
+
+def _checkpoint_1(fields: Fields) -> Fields:
+    old = fields["design"]
+    series = {"time_step": old["time_step"], "reps": old["reps"]}
+    kept = ("depth", "ceiling", "goal", "shots", "allowance", "trotter_bound", "noisy_device")
+    design = {"series": [series], "bound_in_intervals": old["widen"], "ordering": "layers"}
+    rounds = [{"parts": [_part_1(each, series)], "jobs": each["jobs"]} for each in fields["rounds"]]
+    return fields | {
+        "design": design | {key: old[key] for key in kept},
+        "warnings": old["notes"],
+        "rounds": rounds,
+    }
+
+
+# For each format, the functions that take version 1 to 2, 2 to 3, and so on.
+MIGRATIONS: dict[str, list[Callable[[Fields], Fields]]] = {
+    "signal": [_signal_1],
+    "experiment": [_experiment_1],
+    "checkpoint": [_checkpoint_1],
+}

@@ -1,0 +1,76 @@
+"""Measuring a round on the built-in simulator."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...common.limits import MAX_SIMULATED_QUBITS, MAX_SIMULATED_UPDATES, MAX_TOTAL_GATES
+from ...common.progress import Reporter
+from ...data.ledger import JobRecord, Ledger
+from ...data.readings import Reading
+from ...planning.capacity import Capacity
+from ...planning.plan import Plan, SeriesPlan
+from ...planning.series import Series
+from ..compiler import PlannedCircuits
+from ..workbench import Workbench
+from .walk import exact_signal
+
+# Gates times amplitudes that the simulator gets through in well under a minute.
+_QUICK_UPDATES = 10**10
+
+
+class Simulator:
+    """Draws shot noise about the exact signal of the synthesised step."""
+
+    def __init__(self, bench: Workbench) -> None:
+        self._bench, width = bench, bench.problem.num_qubits
+        if width > MAX_SIMULATED_QUBITS:
+            raise ValueError(
+                f"{width} qubits are above the built-in simulator's limit of "
+                f"{MAX_SIMULATED_QUBITS}. Pass a sampler or an estimator."
+            )
+
+    def choose_circuits(self, series: Series) -> Series:
+        """``series`` as it is, since all kinds of circuit have the same signal."""
+        return series
+
+    def capacity(self, series: Series) -> Capacity:
+        """How many repeats are quick. There is no noise but the shots'."""
+        step = self._bench.step(series)
+        return Capacity(_QUICK_UPDATES / (max(len(step.body), 1) * max(2**step.num_qubits, 1024)))
+
+    def prepare(self, plan: Plan) -> PlannedCircuits:
+        """Refuse a plan that is past a limit."""
+        for part in plan.parts:
+            step, deepest = self._bench.step(part.series), int(part.powers.max())
+            limit = min(MAX_TOTAL_GATES, MAX_SIMULATED_UPDATES >> step.num_qubits)
+            gates = max(len(step.body), 1) * step.reps
+            if gates * deepest > limit:
+                raise ValueError(
+                    f"Power {deepest} takes {gates * deepest:,} gates, above the built-in "
+                    f"simulator's limit of {limit:,} on {step.num_qubits} qubits. "
+                    f"max_power={limit // gates} would fit. A coarser precision or fewer Trotter "
+                    "repetitions also need fewer gates."
+                )
+        return PlannedCircuits(self._bench, plan)
+
+    def measure(self, circuits: PlannedCircuits, ledger: Ledger, reporter: Reporter) -> None:
+        """Fill the ledger's last round with readings."""
+        current, shots = ledger.rounds[-1], circuits.shots
+        exact = np.concatenate([self._exact(part, reporter) for part in current.plan.parts])
+        chances = np.clip((1 + exact) / 2, 0, 1)
+        means = 2 * ledger.rng(len(ledger.rounds), 1).binomial(shots, chances) / shots - 1
+        jobs: dict[int, JobRecord] = {}
+        for index, (mean, number) in enumerate(zip(means.tolist(), shots.tolist(), strict=True)):
+            job = jobs.setdefault(number, JobRecord([], number))
+            job.circuits.append(index)
+            job.readings = [*(job.readings or ()), Reading(mean, number, number)]
+        current.jobs = list(jobs.values())
+        ledger.save()
+
+    def _exact(self, part: SeriesPlan, reporter: Reporter) -> np.ndarray:
+        """The mean outcome of each of the part's circuits."""
+        step, state = self._bench.step(part.series), self._bench.problem.state
+        with reporter.bar(int(part.powers.max()), "power", 2) as advance:
+            values = exact_signal(step, state, part.powers, advance)
+        return np.column_stack([values.real, values.imag])[part.shots > 0]

@@ -1,0 +1,43 @@
+"""What makes two calls the same run. Checkpoints store these values, so they never change."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .evolution.formula import RELEASED_ORDERING, Formula
+from .evolution.steps import evolution_step
+from .problem.identity import digest
+from .problem.problems import HamiltonianProblem, Problem
+from .problem.request import Request
+from .settings import Settings
+
+
+def problem_digest(problem: Problem) -> str:
+    """A short hash of the problem, whatever order of terms its run uses."""
+    if not isinstance(problem, HamiltonianProblem):
+        return digest(problem.circuit, problem.state)
+    formula = Formula(problem, RELEASED_ORDERING)
+    window = map(float, (problem.constant, problem.centre, problem.reach))
+    body = evolution_step(formula, 1 / problem.norm, 1).body
+    step = problem.time_step, problem.evolution is None, formula.reps, body
+    return digest(sorted(problem.terms), problem.state, *window, *step)
+
+
+def run_identity(problem_tag: str, request: Request, settings: Settings) -> dict[str, Any]:
+    """The values that a resuming call must repeat."""
+    backend = settings.toolchain.backend
+    source = "simulator" if settings.primitive is None else "sampler"
+    return {
+        "problem": problem_tag,
+        "precision": None if request.precision is None else f"{request.precision:.9e}",
+        "max_power": settings.max_power,
+        "num_samples": settings.num_samples,
+        "shots": settings.shots,
+        "rounds": settings.rounds,
+        "holdout": settings.sampling.holdout,
+        "seed": str(settings.seed) if isinstance(settings.seed, int | np.integer) else None,
+        "source": source if settings.estimator is None else "estimator",
+        "backend": None if backend is None else backend.name,
+    }

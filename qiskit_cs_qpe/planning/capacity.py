@@ -1,0 +1,40 @@
+"""How deep a circuit the machine can carry."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..common.limits import MAX_POWER
+
+# Past a decay exponent of 2, an eighth of the signal is left, and a shot's information on the
+# phase, n²·exp(−2γn), has fallen to half of its peak.
+LAST_USEFUL_DECAY = 2.0
+
+
+@dataclass(frozen=True)
+class Capacity:
+    """What the machine can carry, per repeat of the step's body."""
+
+    quick_repeats: float
+    """The most repeats in the deepest circuit that a default may ask for."""
+    decay: float = 0.0
+    """The expected decay exponent of the signal."""
+    overhead: float = 0.0
+    """The decay exponent of the gates that do not repeat."""
+
+    @property
+    def noisy(self) -> bool:
+        """Whether the signal is expected to decay with depth."""
+        return self.decay > 0
+
+    def decay_exponent(self, repeats: float | np.ndarray) -> float | np.ndarray:
+        """Minus the logarithm of the share of the signal that is left after ``repeats``."""
+        return self.overhead + self.decay * repeats
+
+    def useful_depth(self, reps: int) -> int:
+        """The deepest power that keeps a useful signal."""
+        if not self.noisy:
+            return MAX_POWER
+        return int(np.clip(LAST_USEFUL_DECAY / (self.decay * reps), 1, MAX_POWER))
