@@ -7,6 +7,7 @@ from .data.resources import Resources
 from .data.signal import Signal
 from .eigensolver import CompressedSensingEigensolver, CompressedSensingEigensolverResult
 from .estimator import CompressedSensingPhaseEstimation
+from .execution.device.options import DeviceOptions
 from .execution.jobs.options import JobOptions
 from .recovery.options import RecoveryOptions
 from .recovery.sparse.cvxpy_solver import CvxpySolver
@@ -23,6 +24,7 @@ __all__ = [
     "CompressedSensingEigensolverResult",
     "CompressedSensingPhaseEstimation",
     "CvxpySolver",
+    "DeviceOptions",
     "EstimationError",
     "Experiment",
     "HamiltonianResult",

@@ -19,6 +19,7 @@ from .common.validation import positive_number
 from .data.experiment import Experiment
 from .data.resources import tally_rows
 from .data.signal import Signal, contents_of
+from .execution.device.options import DeviceOptions
 from .execution.jobs.options import JobOptions
 from .problem.problems import HamiltonianProblem, Problem, UnitaryProblem
 from .problem.request import Request
@@ -57,6 +58,7 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         jobs: A checkpoint, and a limit on the size of jobs.
         seed: Fixes the powers and the built-in simulator's noise.
         callback: Called with a :class:`Progress` at each stage and job.
+        device: The kind of circuits, and their protection against coherent errors.
 
     Raises:
         ValueError: If an argument is out of range, or both primitives are given.
@@ -79,6 +81,7 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         jobs: JobOptions | None = None,
         seed: int | np.random.Generator | None = None,
         callback: Callable[[Progress], object] | None = None,
+        device: DeviceOptions | None = None,
     ) -> None:
         self._settings = Settings(
             max_power=max_power,
@@ -94,6 +97,7 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
             jobs=JobOptions() if jobs is None else jobs,
             seed=seed,
             callback=callback,
+            device=DeviceOptions() if device is None else device,
         )
 
     def estimate(

@@ -80,7 +80,7 @@ class _Run:
             formula = Formula(problem, ledger.design and ledger.design.ordering or DEFAULT_ORDERING)
         self._bench = Workbench(problem, formula, tag)
         self._source: Simulator | PrimitiveSource = (
-            Simulator(self._bench)
+            Simulator(self._bench, settings.toolchain)
             if simulated
             else PrimitiveSource(self._bench, settings.primitive, settings.toolchain)
         )

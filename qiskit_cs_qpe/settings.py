@@ -13,6 +13,7 @@ from .common.limits import MAX_DISTINCT_POWERS, MAX_POWER, MAX_SHOTS
 from .common.progress import Progress
 from .common.validation import count, require_type
 from .execution.compiler import Toolchain
+from .execution.device.options import DeviceOptions
 from .execution.jobs.options import JobOptions
 from .execution.primitives import backend_of
 from .planning.plan import Sampling
@@ -37,6 +38,7 @@ class Settings:
     jobs: JobOptions
     seed: int | np.random.Generator | None
     callback: Callable[[Progress], object] | None
+    device: DeviceOptions
 
     def __post_init__(self) -> None:
         for name, limit, advice in [
@@ -52,6 +54,7 @@ class Settings:
         require_type("sampler", self.sampler, BaseSamplerV2)
         require_type("estimator", self.estimator, BaseEstimatorV2)
         require_type("recovery", self.recovery, RecoveryOptions)
+        require_type("device", self.device, DeviceOptions)
         require_type("jobs", self.jobs, JobOptions)
         require_type("transpiler_options", self.transpiler_options, Mapping)
         if self.transpiler is not None and not callable(getattr(self.transpiler, "run", None)):
@@ -84,4 +87,6 @@ class Settings:
             self.transpiler,
             self.transpiler_options,
             self.jobs.max_circuits,
+            self.device,
+            self.primitive,
         )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import bisect
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,6 +17,7 @@ from ..common.limits import MAX_GATES_IN_MEMORY, MAX_TOTAL_GATES
 from ..planning.capacity import Capacity
 from ..planning.plan import CircuitKey, Plan
 from ..planning.series import Series
+from .device.options import DeviceOptions
 from .device.prices import Prices
 from .device.quotas import Quotas
 from .device.routing import Router
@@ -38,6 +39,8 @@ class Toolchain:
     transpiler: Any = None
     transpiler_options: Mapping[str, Any] | None = None
     max_circuits: int | None = None
+    device: DeviceOptions = DeviceOptions()
+    primitive: Any = None
 
 
 class Compiler:
@@ -58,7 +61,8 @@ class Compiler:
 
     def choose_circuits(self, series: Series) -> Series:
         """``series`` with the kind of circuit and the protections that suit the backend."""
-        return series
+        forced = self.toolchain.device.circuits
+        return series if forced == "auto" else replace(series, circuits=forced)
 
     def capacity(self, series: Series) -> Capacity:
         """What the backend can carry, per power of ``series``."""

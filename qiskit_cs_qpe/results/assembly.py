@@ -12,8 +12,10 @@ from ..data.measurements import Measurements
 from ..data.resources import Resources
 from ..data.signal import signal_of
 from ..recovery.estimate import Estimate
+from ..recovery.spectrum import Doubt
 from .result import HamiltonianResult, UnitaryResult
 from .warnings.accuracy import about_fixed_step
+from .warnings.device import about_decay
 from .warnings.recovery import describe
 
 Result = UnitaryResult | HamiltonianResult
@@ -27,7 +29,9 @@ def make_result(
     for fit in estimate.fits:
         time_step = fit.data.series.time_step
         units = np.asarray if scale is None else partial(scale.energies, time_step=time_step)
-        texts += [describe(finding, units) for finding in fit.spectrum.findings]
+        doubts = (each for each in fit.spectrum.findings if each.doubt is not Doubt.DECAY)
+        texts += [describe(finding, units) for finding in doubts]
+    texts += about_decay(estimate.fits, measurements.context)
     if scale is not None:
         texts += about_fixed_step(scale, estimate.half_width)
     for array in (estimate.levels, estimate.weights, estimate.intervals):

@@ -11,7 +11,7 @@ from ...data.readings import Reading
 from ...planning.capacity import Capacity
 from ...planning.plan import Plan, SeriesPlan
 from ...planning.series import Series
-from ..compiler import PlannedCircuits
+from ..compiler import Compiler, PlannedCircuits, Toolchain
 from ..workbench import Workbench
 from .walk import exact_signal
 
@@ -22,7 +22,8 @@ _QUICK_UPDATES = 10**10
 class Simulator:
     """Draws shot noise about the exact signal of the synthesised step."""
 
-    def __init__(self, bench: Workbench) -> None:
+    def __init__(self, bench: Workbench, toolchain: Toolchain) -> None:
+        self._toolchain = toolchain
         self._bench, width = bench, bench.problem.num_qubits
         if width > MAX_SIMULATED_QUBITS:
             raise ValueError(
@@ -31,8 +32,8 @@ class Simulator:
             )
 
     def choose_circuits(self, series: Series) -> Series:
-        """``series`` as it is, since all kinds of circuit have the same signal."""
-        return series
+        """``series`` with the circuits that the user asked for; all give the same signal."""
+        return Compiler(self._bench, self._toolchain).choose_circuits(series)
 
     def capacity(self, series: Series) -> Capacity:
         """How many repeats are quick. There is no noise but the shots'."""
