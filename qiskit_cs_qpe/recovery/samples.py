@@ -18,11 +18,17 @@ class Samples:
     noise_known: bool
     """If not, ``precisions`` are known only up to a common factor."""
     counted: bool
-    """Whether the values are means of ±1 outcomes, whose variance shrinks towards ±1."""
+    """Whether the values are means of counted outcomes, whose variance shrinks towards ±1."""
+    returned: np.ndarray | None = None
+    """The share of each value's outcomes that were ±1 and not 0; ``None`` if all were."""
 
     @classmethod
     def merge(
-        cls, powers: np.ndarray, values: np.ndarray, precisions: np.ndarray | None
+        cls,
+        powers: np.ndarray,
+        values: np.ndarray,
+        precisions: np.ndarray | None,
+        returned: np.ndarray | None = None,
     ) -> Samples:
         """Fold negative powers onto positive ones, pool repeats, and drop power 0."""
         parts = np.column_stack([values.real, values.imag * np.sign(powers)])
@@ -32,10 +38,16 @@ class Samples:
         useful = (powers != 0) & precisions.any(axis=1)
         parts, precisions = parts[useful], precisions[useful]
         distinct, position = np.unique(np.abs(powers[useful]), return_inverse=True)
-        sums, totals = np.zeros((2, len(distinct), 2))
+        sums, totals, lost = np.zeros((3, len(distinct), 2))
         np.add.at(sums, position, parts * precisions)
         np.add.at(totals, position, precisions)
         means = np.divide(sums, totals, out=np.zeros_like(sums), where=totals > 0)
+        if noise_known and returned is not None:
+            np.add.at(lost, position, (1 - returned[useful]) * precisions)
+            shares = 1 - np.divide(lost, totals, out=np.zeros_like(lost), where=totals > 0)
+            # Only counting gives a share below 1, even where the precisions are not whole.
+            if shares.min(initial=1) < 1 - 1e-12 and np.all(np.abs(means) <= shares + 1e-9):
+                return cls(distinct, means, totals, True, True, shares)
         plus_ones = (totals + sums) / 2
         counted = (
             noise_known
