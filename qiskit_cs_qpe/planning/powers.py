@@ -6,16 +6,30 @@ import math
 
 import numpy as np
 
+from ..recovery.fit.candidates import fine_correlation
+
+# A set of levels is told from its alias by the evidence 2·shots·Σ(1 − cos) over its multiples. At
+# the least default of 100 shots this sum gives 40, well above the 16 that recovery asks for.
+_LEAST_CONTRAST = 0.2
+# Each further multiple makes a close alias about ten times rarer, so this many leave none at any
+# allowed depth.
+_AMPLE_MULTIPLES = 12
+# Grid points to a cell, which give a peak's height to under 1%.
+_FINE_GRID = 24
+
 
 def default_num_samples(depth: int) -> int:
     """Three times the paper's number: at the same T_total, that all but ends wrong peaks."""
     return min(depth, max(1, math.ceil(7 * math.log(depth))))
 
 
-def random_powers(depth: int, number: int, rng: np.random.Generator) -> np.ndarray:
+def random_powers(
+    depth: int, number: int, rng: np.random.Generator, min_overlap: float | None = None
+) -> np.ndarray:
     """One power from each of ``number`` equal parts of 1..``depth``, the last being ``depth``.
 
-    Unlike independent draws, this cannot leave the deep or the shallow end empty.
+    Unlike independent draws, this cannot leave the deep or the shallow end empty. With
+    ``min_overlap``, the draw then goes through :func:`expose_combs`.
     """
     if number > depth:
         return np.resize(np.arange(1, depth + 1), number)
@@ -25,4 +39,47 @@ def random_powers(depth: int, number: int, rng: np.random.Generator) -> np.ndarr
         powers[-1] = depth
         # Powers with a common factor cannot tell a phase from its aliases.
         if number == 1 or np.gcd.reduce(powers) == 1:
-            return powers
+            return powers if min_overlap is None else expose_combs(powers, min_overlap)
+
+
+def expose_combs(powers: np.ndarray, min_overlap: float) -> np.ndarray:
+    """Move a few of ``powers``, if need be, so that equally spaced levels cannot hide between them.
+
+    A comb of r like levels, as a unitary of order r has, gives a signal only at multiples of r.
+    For each r up to 1/``min_overlap``, the multiples among the powers must place the comb with no
+    close alias. With under three powers to a level, too few would be left for other spectra.
+    """
+    moved, depth = powers.copy(), int(powers.max())
+    spare = moved != depth
+    for order in range(min(int(1 / min_overlap + 1e-9), len(powers) // 3, depth), 1, -1):
+        while (free := np.flatnonzero(spare & (moved % order != 0))).size:
+            wanted = _missing_multiples(moved, order, depth)
+            if not wanted.size:
+                break
+            # The least move keeps the powers evenly spread, and the cost as it was.
+            above = np.minimum(np.searchsorted(wanted, moved[free]), len(wanted) - 1)
+            targets = wanted[[above, np.maximum(above - 1, 0)]]
+            side, nearest = divmod(int(np.argmin(np.abs(targets - moved[free]))), len(free))
+            moved[free[nearest]] = targets[side, nearest]
+        spare &= moved % order != 0
+    if np.array_equal(moved, powers) or np.gcd.reduce(moved) != 1:
+        return powers
+    return np.sort(moved)
+
+
+def _missing_multiples(powers: np.ndarray, order: int, depth: int) -> np.ndarray:
+    """The multiples of ``order`` that would each remove a comb's closest alias, if it has one."""
+    present = np.unique(powers[powers % order == 0] // order)
+    if len(present) >= _AMPLE_MULTIPLES and np.gcd.reduce(present) == 1:
+        return present[:0]
+    absent = np.setdiff1d(np.arange(1, depth // order + 1), present, assume_unique=True)
+    if not present.size:
+        return order * absent
+    heights = fine_correlation(present, np.ones(len(present), dtype=complex), _FINE_GRID)
+    shifts = np.arange(len(heights)) / len(heights)
+    # Within half a turn of the deepest multiple lies the comb's own peak.
+    heights[np.minimum(shifts, 1 - shifts) < 0.5 / present[-1]] = -np.inf
+    closest = int(np.argmax(heights))
+    if len(present) - heights[closest] >= _LEAST_CONTRAST:
+        return present[:0]
+    return order * absent[np.cos(2 * np.pi * absent * shifts[closest]) < 0.5]

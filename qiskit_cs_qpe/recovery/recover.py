@@ -14,6 +14,7 @@ from .sparse.search import GridSolution, NoSolution, shift_problem, solve_on_gri
 from .sparse.solver import SparseSolver
 from .spectrum import Doubt, Finding, Spectrum
 
+# Seeds only shorten the fit's own search, which finds any number of levels without them.
 _MOST_SEEDS = 16
 
 
@@ -25,8 +26,11 @@ def recover(
     options: RecoveryOptions,
     solver: SparseSolver,
     noisy_device: bool,
+    min_overlap: float | None = None,
 ) -> Spectrum:
     """Find the levels of a signal, on a grid of ``size`` phases and then off it.
+
+    With ``min_overlap``, the findings say if a level of that weight may be unreported.
 
     Raises:
         NoSolution: If the paper's answer is asked for and there is none.
@@ -35,7 +39,7 @@ def recover(
     derived = options.noise_tolerance is None and options.holdout_tolerance is None
     findings: tuple[Finding, ...] = ()
     try:
-        grid = solve_on_grid(problem, solver, widen=derived)
+        grid = solve_on_grid(problem, solver, may_relax=derived)
     except NoSolution as reason:
         if not options.refine:
             raise
@@ -46,7 +50,7 @@ def recover(
             return _paper_answer(grid, size, options.min_weight)
         seeds = grid.phases[:_MOST_SEEDS]
     samples = Samples.merge(powers, values, precisions)
-    spectrum = refine(samples, seeds, options.min_weight, noisy_device)
+    spectrum = refine(samples, seeds, options.min_weight, noisy_device, min_overlap)
     return replace(spectrum, findings=findings + spectrum.findings)
 
 

@@ -21,6 +21,12 @@ class Doubt(enum.Enum):
     UNRESOLVED = enum.auto()
     DECAY = enum.auto()
     FAINT = enum.auto()
+    ALIAS = enum.auto()
+    """A whole set of levels fits as well at other phases."""
+    HIDDEN = enum.auto()
+    """A level of weight ``min_overlap`` may be unreported."""
+    TOO_LIGHT = enum.auto()
+    """No level reaches ``min_overlap``."""
 
 
 @dataclass(frozen=True)

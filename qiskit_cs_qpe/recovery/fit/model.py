@@ -21,6 +21,7 @@ class Model:
     weights: np.ndarray = field(default_factory=lambda: np.empty(0))
     decay: float | None = None
     offsets: np.ndarray = field(default_factory=lambda: np.empty(0))
+    _latest_waves: list[np.ndarray] = field(default_factory=list, init=False, repr=False)
 
     @property
     def size(self) -> int:
@@ -62,20 +63,27 @@ class Model:
 
     def predict(self, powers: np.ndarray) -> np.ndarray:
         """The complex signal at non-negative powers."""
-        signal = self.waves(powers, self.phases) @ self.weights
+        signal = self._own_waves(powers) @ self.weights
         if len(self.offsets):
             signal += self.offsets @ OFFSET_DIRECTIONS[: len(self.offsets)]
         return signal
 
     def derivatives(self, powers: np.ndarray) -> np.ndarray:
         """The complex derivative of the signal, one column per parameter."""
-        waves = self.waves(powers, self.phases)
+        waves = self._own_waves(powers)
         columns = [2j * np.pi * powers[:, None] * waves * self.weights, waves]
         if self.decay is not None:
             columns.append((-powers * (waves @ self.weights))[:, None])
         if len(self.offsets):
             columns.append(np.tile(OFFSET_DIRECTIONS[: len(self.offsets)], (len(powers), 1)))
         return np.concatenate(columns, axis=1)
+
+    def _own_waves(self, powers: np.ndarray) -> np.ndarray:
+        """Kept for the latest ``powers``: a fit asks for them again and again."""
+        latest = self._latest_waves[:]
+        if not latest or not np.array_equal(latest[0], powers):
+            latest = self._latest_waves[:] = [np.array(powers), self.waves(powers, self.phases)]
+        return latest[1]
 
 
 def circular_offset(phases: np.ndarray | float, origin: np.ndarray | float) -> np.ndarray:

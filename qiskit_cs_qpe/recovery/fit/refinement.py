@@ -7,49 +7,78 @@ from scipy.special import chdtrc, ndtri, stdtrit
 
 from ..samples import Samples
 from ..spectrum import Doubt, Finding, Spectrum
-from .candidates import linear_gains, residual_peaks
+from .aliases import absent_levels, rivals, shifted_alias
+from .completeness import check_overlap, completes_weight
 from .likelihood import Fit, Likelihood
 from .model import Model, circular_offset
-from .selection import REPORTED, absorb_level, prune, required_evidence, select
+from .pruning import absorb_level, prune
+from .selection import select
+from .significance import FITTED, REPORTED, required_evidence
 
 # Below this weight a "level" is as likely to be a flaw of the model as part of the state.
 _DEFAULT_MIN_WEIGHT = 1e-3
+# Below half a cell, two levels make one peak.
 _SAME_PEAK_CELLS = 0.5
+# Evidence for a second level in a peak that noise alone reaches about once in 600 signals.
 _SPLIT_EVIDENCE = 10.0
-_RIVAL_EVIDENCE = 9.0
+# The chances that a clean signal is warned of a faint level, or of a misfit.
 _FAINT_CHANCE = 5e-3
 _MISFIT_CHANCE = 1e-4
+# With unknown shots, a fit that leaves this share of the signal's power is called a misfit. Shot
+# noise leaves that much only below about ten shots a circuit.
+_MISFIT_SHARE = 0.3
+# The rest were chosen on the paper's Ising and Hubbard spectra, for 95% coverage or a warning.
+# Two levels this close, and under so many half-widths apart, may hide a third.
 _CROWDED_CELLS = 0.62
+_CROWDED_HALF_WIDTHS = 20
+# A split peak's interval reaches at most this far beyond its levels.
+_SPLIT_REACH_CELLS = 0.2
 # Where unseen neighbours may lie, and their typical weight in standard errors.
 _UNSEEN_CELLS = np.arange(1, 7) / 2
 _UNSEEN_SIGMAS = 0.27
 
 
 def refine(
-    samples: Samples, seeds: np.ndarray, min_weight: float | None, noisy_device: bool
+    samples: Samples,
+    seeds: np.ndarray,
+    min_weight: float | None,
+    noisy_device: bool,
+    min_overlap: float | None = None,
 ) -> Spectrum:
     """Fit the levels off the grid, starting from the phases ``seeds``."""
     likelihood = Likelihood(samples)
-    full, core = select(likelihood, seeds, noisy_device)
+    full, core = select(likelihood, Model(), seeds, noisy_device)
     if not full.model.size:
         return _without_level(Model(np.zeros(1), np.zeros(1)))
-    nothing = likelihood.fit(Model(offsets=core.model.offsets))
-    heaviest = core.model.phases[[np.argmax(core.model.weights)]]
-    needed = required_evidence(likelihood, heaviest, Model(decay=core.model.decay), REPORTED)[0]
-    if max(likelihood.evidence(nothing, fit) for fit in (core, full)) < needed:
+    alias = shifted_alias(likelihood, full)
+    if alias is not None and alias[0].deviance < full.deviance - 1:
+        full, core = select(likelihood, alias[0].model, seeds, noisy_device)
+        alias = shifted_alias(likelihood, full)
+    if not _holds_a_level(likelihood, full, core):
         return _without_level(core.model)
+    if min_overlap is not None and full.model.size > core.model.size:
+        probable = prune(likelihood, full, _FAINT_CHANCE)
+        if completes_weight(likelihood, probable, core, min_overlap):
+            core = probable
 
     full, splits = _merge_split_peaks(likelihood, full, core)
     covariance = likelihood.covariance(full)
     half_widths = _half_widths(likelihood, full)
     model = full.model
     levels = np.unique(_counterparts(likelihood, core.model, model))
-    findings = _check_fit(likelihood, full) + _faint_levels(likelihood, full, core, min_weight)
-    floor = _DEFAULT_MIN_WEIGHT if min_weight is None else min_weight
+    floor = min(_DEFAULT_MIN_WEIGHT, (min_overlap or 1) / 2) if min_weight is None else min_weight
+    findings = _check_fit(likelihood, full) + _faint_levels(likelihood, full, core, floor)
     if model.weights[levels].max() < floor:
         findings.append(Finding(Doubt.NO_LEVEL, numbers={"min_weight": floor}))
-    levels = levels[model.weights[levels] >= min(floor, model.weights[levels].max())]
-    levels, rivals = _rivals(likelihood, full, levels)
+    heavy = model.weights[levels] >= min(floor, model.weights[levels].max())
+    filtered = levels[~heavy]
+    levels, rival_findings = rivals(likelihood, full, levels[heavy])
+    findings += rival_findings
+    if alias is not None and len(lost := absent_levels(likelihood, model, levels, alias[0].model)):
+        phase = model.phases[lost[np.argmax(model.weights[lost])]]
+        findings.append(Finding(Doubt.ALIAS, (phase, phase + alias[1])))
+    if min_overlap is not None:
+        findings += check_overlap(likelihood, full, np.union1d(levels, filtered), min_overlap)
     if not samples.noise_known:
         # Doubtful levels soak up noise, so the residuals they leave understate it.
         half_widths *= np.sqrt(max(1, likelihood.dispersion(core) / likelihood.dispersion(full)))
@@ -65,9 +94,21 @@ def refine(
         margins[peak] = np.maximum(margins[peak], reach)
         if likely:
             findings.append(Finding(Doubt.UNRESOLVED, (phases[peak],)))
-    findings += rivals + _crowded_levels(phases, half_widths[levels], likelihood.cell(model))
+    findings += _crowded_levels(phases, half_widths[levels], likelihood.cell(model))
     weights = weights / max(1.0, weights.sum())
     return Spectrum(phases, weights, margins, model, tuple(findings), covariance)
+
+
+def _holds_a_level(likelihood: Likelihood, full: Fit, core: Fit) -> bool:
+    """Whether either fit stands out from noise, after paying for its doubtful levels."""
+    nothing = likelihood.fit(Model(offsets=core.model.offsets))
+    anywhere, empty = np.zeros(1), Model(decay=core.model.decay)
+    first, further = (
+        required_evidence(likelihood, anywhere, empty, chance)[0] for chance in (REPORTED, FITTED)
+    )
+    doubtful = max(full.model.size - core.model.size, 0)
+    evidence = likelihood.evidence(nothing, full) - further * doubtful
+    return bool(max(evidence, likelihood.evidence(nothing, core)) >= first)
 
 
 def _without_level(guess: Model) -> Spectrum:
@@ -107,6 +148,7 @@ def _counterparts(likelihood: Likelihood, core: Model, full: Model) -> np.ndarra
     """For each level of ``core``, the level of ``full`` that is most like it."""
     cells = circular_offset(core.phases[:, None], full.phases) / likelihood.cell(full)
     ratios = np.log(core.weights[:, None] / full.weights)
+    # A quarter of a cell counts as much as a factor of e in weight.
     return np.argmin((4 * cells) ** 2 + ratios**2, axis=1)
 
 
@@ -134,7 +176,7 @@ def _merge_split_peaks(
         spanned = [certain[nearest], doubtful] if likely else [certain[nearest]]
         centre = model.phases[spanned[0]]
         phases = centre + circular_offset(model.phases[spanned], centre)
-        widths = np.minimum(_half_widths(likelihood, full)[spanned], 0.2 * cell)
+        widths = np.minimum(_half_widths(likelihood, full)[spanned], _SPLIT_REACH_CELLS * cell)
         splits.append((np.array([(phases - widths).min(), (phases + widths).max()]), likely))
         full = merged
     return full, splits
@@ -150,28 +192,25 @@ def _check_fit(likelihood: Likelihood, fit: Fit) -> list[Finding]:
         size = {"noise_ratio": np.sqrt(fit.deviance / max(freedom, 1))}
     else:
         share = fit.deviance / likelihood.evaluate(Model()).deviance
-        misfit = share > 0.3
+        misfit = share > _MISFIT_SHARE
         size = {"unexplained_share": share}
     total = slice(model.size, 2 * model.size)
     spread = np.sqrt(abs(likelihood.covariance(fit)[total, total].sum()))
     if misfit:
         findings.append(Finding(Doubt.MISFIT, numbers=size))
-    elif model.weights.sum() > 1.1 + 4 * spread:
+    elif model.weights.sum() > 1.1 + 4 * spread:  # Beyond noise and any readout correction.
         findings.append(Finding(Doubt.MISFIT, numbers={"total_weight": model.weights.sum()}))
     if model.decay is not None:
         findings.append(Finding(Doubt.DECAY, numbers={"rate": model.decay}))
     return findings
 
 
-def _faint_levels(
-    likelihood: Likelihood, full: Fit, core: Fit, min_weight: float | None
-) -> list[Finding]:
+def _faint_levels(likelihood: Likelihood, full: Fit, core: Fit, floor: float) -> list[Finding]:
     """Levels that are probable but not certain. They matter when one could be the lowest."""
     if full.model.size <= core.model.size:
         return []
     probable = prune(likelihood, full, _FAINT_CHANCE).model
     faint = probable.without_level(_counterparts(likelihood, core.model, probable))
-    floor = _DEFAULT_MIN_WEIGHT if min_weight is None else min_weight
     phases = faint.phases[faint.weights >= floor]
     return [Finding(Doubt.FAINT, (phase,)) for phase in phases]
 
@@ -180,41 +219,7 @@ def _crowded_levels(phases: np.ndarray, half_widths: np.ndarray, cell: float) ->
     """Pairs within one peak, where the data are too noisy to rule out a third level."""
     gaps = np.abs(circular_offset(phases[:, None], phases))
     crowded = (gaps < _CROWDED_CELLS * cell) & (
-        20 * np.maximum.outer(half_widths, half_widths) > gaps
+        _CROWDED_HALF_WIDTHS * np.maximum.outer(half_widths, half_widths) > gaps
     )
     pairs = np.argwhere(np.triu(crowded, 1))
     return [Finding(Doubt.UNRESOLVED, tuple(phases[pair])) for pair in pairs]
-
-
-def _rivals(
-    likelihood: Likelihood, fit: Fit, levels: np.ndarray
-) -> tuple[np.ndarray, list[Finding]]:
-    """Find the levels that could be moved to another peak at little loss.
-
-    A weak level whose rival is no more than a peak of noise was not certain after all, and is
-    left out of the levels returned.
-    """
-    findings = []
-    model, apart = fit.model, min(0.4 * likelihood.cell(fit.model), 0.1)
-    for index in levels:
-        rest, phase = model.without_level(index), model.phases[index]
-        peaks = residual_peaks(likelihood, rest)
-        peaks = peaks[np.abs(circular_offset(peaks, phase)) > apart]
-        waves = likelihood.waves(rest, np.append(peaks, phase))
-        weights, gains = linear_gains(likelihood, rest, waves)
-        gains = np.where(weights > 0, gains, 0)
-        if not len(peaks) or gains[:-1].max() < 0.5 * gains[-1]:
-            continue
-        best = int(np.argmax(gains[:-1]))
-        rival = likelihood.fit(rest.with_level(peaks[best], weights[best]))
-        moved = np.abs(circular_offset(rival.model.phases, phase)).min(initial=1) > apart
-        if not moved or not rival.model.size or likelihood.evidence(rival, fit) >= _RIVAL_EVIDENCE:
-            continue
-        needed = required_evidence(likelihood, peaks[[best]], rest, REPORTED)[0]
-        minor = model.weights[index] < model.weights[levels].max()
-        if minor and likelihood.evidence(likelihood.fit(rest), rival) < needed:
-            levels = levels[levels != index]
-            findings.append(Finding(Doubt.FAINT, (phase,)))
-        else:
-            findings.append(Finding(Doubt.RIVAL, (phase, rival.model.phases[-1])))
-    return levels, findings

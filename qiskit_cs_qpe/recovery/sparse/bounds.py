@@ -6,7 +6,9 @@ import numpy as np
 
 from .shift_problem import ShiftProblem
 
+# Shifts bounded at once: the default 100 fit in one batch, and 10,000 stay within memory.
 _BATCH = 128
+# A path cut short still gives a valid bound. The paper's signals have at most 28 rows.
 _MOST_STEPS = 32
 
 
@@ -21,6 +23,7 @@ def path_bounds(problem: ShiftProblem, indices: np.ndarray, ceiling: float) -> n
     bounds = []
     for batch in np.split(indices, range(_BATCH, len(indices), _BATCH)):
         # A path that breaks down gives NaN, and keeps its best residual so far.
+        # The ceiling is raised by more than single precision can lose.
         with np.errstate(all="ignore"):
             residuals = _least_angle_residuals(problem, batch, 1.001 * ceiling)
         bounds.append(lower_bounds(problem, batch, residuals))
@@ -93,7 +96,7 @@ def _next_entries(
     level: np.ndarray, correlation: np.ndarray, slope: np.ndarray, active: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The column whose correlation next reaches each level, and how far the level falls first."""
-    top = level[:, None] * (1 + 1e-5)
+    top = level[:, None] * (1 + 1e-5)  # Above single-precision rounding, so no gap is negative.
     rates, falling = 1 - slope, 1 + slope
     rates /= top - correlation
     falling /= top + correlation

@@ -2,22 +2,35 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 from scipy.linalg.lapack import dposv
-from scipy.optimize import lsq_linear
+from scipy.optimize import lsq_linear, nnls
 
 from .bounds import lower_bounds, path_bounds
 from .shift_problem import ShiftProblem
 from .solver import SolverFailure, SparseSolver
 
 _Map = Callable[[np.ndarray], np.ndarray]
+# Relative sizes that count as rounding: 1e-16, with room for the drift of a few hundred steps.
 _TIE = 1e-9
-# Up to this many shifts are quicker to follow one by one than to bound together.
+_ZERO = 1e-12
+# Cholesky pivots in this ratio mean a Gram matrix that has lost ten of its sixteen digits.
+_DEPENDENT_PIVOTS = 1e-5
+# A path has about one step per row; the most seen on random and on tied problems was under three.
+_MOST_STEPS_PER_ROW = 10
+# Up to this many shifts are quicker to follow one by one than to bound together, as timed on the
+# paper's signals.
 _FEW_SHIFTS = 4
+# A solution that only seeds the fit needs a good shift, not the best: the fit finds a level from a
+# twentieth of a cell away. Shifts are followed best bound first, so the first few are good. A
+# large problem bounds only some, evenly spaced, and follows the first.
+_SEED_SHIFTS_BOUNDED = 10
+_SEED_SHIFTS_FOLLOWED = 3
 
 
 class HomotopySolver(SparseSolver):
@@ -43,15 +56,24 @@ class HomotopySolver(SparseSolver):
         """See :meth:`SparseSolver.search`."""
         if type(self).solve is not HomotopySolver.solve:
             return super().search(problem)  # A subclass's own solve must be the one that runs.
-        waiting = np.arange(len(problem.shifts))
+        waiting = problem._possible_shifts()
+        most_followed = _SEED_SHIFTS_FOLLOWED if problem._seeds_only else len(waiting)
+        if problem._seeds_only and not problem._small:
+            waiting = waiting[:: max(1, len(waiting) // _SEED_SHIFTS_BOUNDED)]
+            most_followed = 1
         bounds = lower_bounds(problem, waiting, problem._data)
-        best, least_norm = None, math.inf
+        best, least_norm, failure = None, math.inf, None
         tightened = False
-        while len(waiting):
+        for _ in range(most_followed):
+            if not len(waiting):
+                break
             position = int(np.argmin(bounds))
             index = int(waiting[position])
             waiting, bounds = np.delete(waiting, position), np.delete(bounds, position)
-            found = _follow_shift(problem, index, least_norm)
+            try:
+                found = _follow_shift(problem, index, least_norm)
+            except SolverFailure as error:
+                found, failure = None, error
             if found is not None:
                 solution, residual = found
                 norm = np.abs(solution).sum()
@@ -66,6 +88,8 @@ class HomotopySolver(SparseSolver):
                 bounds[left], tightened = np.maximum(bounds[left], tight), True
                 left = bounds < least_norm
             waiting, bounds = waiting[left], bounds[left]
+        if best is None and failure is not None:
+            raise failure
         return best
 
     def _solve_shift(self, problem: ShiftProblem, index: int) -> np.ndarray | None:
@@ -90,12 +114,12 @@ def _follow_path(
     residual = data.copy()
     correlation = correlate(residual)
     level = np.abs(correlation).max()
-    last_level = 1e-12 * level
-    reach = radius + 1e-10 * math.sqrt(data @ data)
+    last_level, tiny = _ZERO * level, _TIE * level
+    reach = radius + _TIE / 10 * math.sqrt(data @ data)
     active = np.empty(0, dtype=int)
     sizes, signs, basis = np.empty(0), np.empty(0), np.empty((len(data), 0))
 
-    for _ in range(50 * len(data) + 50):
+    for _ in range(_MOST_STEPS_PER_ROW * (len(data) + 5)):
         distance = math.sqrt(residual @ residual)
         if distance <= reach:
             solution = np.zeros(len(correlation))
@@ -126,13 +150,17 @@ def _follow_path(
             slack = radius**2 - closest @ closest
             if slack >= 0:
                 step = min(step, along / length - math.sqrt(slack / length))
+            elif closest @ closest > reach**2 and np.abs(correlation - level * slope).max() < tiny:
+                # No column can shorten what is left. Going on would only follow rounding, in
+                # which every column ties.
+                return None
 
         before, sizes = sizes, sizes + step * direction
         residual -= step * move
         slope *= step
         correlation -= slope
         level -= step
-        kept = sizes > 1e-12 * before
+        kept = sizes > _ZERO * before
         if not kept.all():
             active, sizes, signs, basis = active[kept], sizes[kept], signs[kept], basis[:, kept]
     raise SolverFailure("The homotopy path did not end; the problem is too ill-conditioned.")
@@ -143,16 +171,28 @@ def _direction(basis: np.ndarray, free: np.ndarray, target: np.ndarray) -> np.nd
     gram, ones = basis.T @ basis, np.ones(len(free))
     factor, direction, failed = dposv(gram, ones)
     pivots = factor.diagonal()
-    if not failed and pivots.min() > 1e-5 * pivots.max():
+    if not failed and pivots.min() > _DEPENDENT_PIVOTS * pivots.max():
         if (free | (direction >= 0)).all():
             return direction
         if free.sum() == len(free) - 1:  # The one weight at zero would turn negative, so it stays.
             direction[~free] = 0
             direction[free] = dposv(gram[free][:, free], ones[1:])[1]
             return direction
-    # Ties or dependent columns: the direction solves a sign-constrained least-squares problem.
-    # SciPy's solvers can stop short of the optimum on dependent columns, so a ridge parts them.
-    ridge = 1e-7 * math.sqrt(gram.max()) * np.eye(len(free))
+    return _tied_direction(basis, free, target)
+
+
+def _tied_direction(basis: np.ndarray, free: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """With ties or dependent columns, the direction solves a sign-constrained least squares."""
+    # The Lawson–Hanson solution uses independent columns only, so the active set stays small.
+    with contextlib.suppress(RuntimeError):
+        parts = nnls(np.hstack([basis, -basis[:, free]]), target)[0]
+        direction = parts[: len(free)]
+        direction[free] -= parts[len(free) :]
+        excess = 1 - (basis @ direction) @ basis
+        if np.where(free | (direction > 0), np.abs(excess), excess).max() < _TIE:
+            return direction
+    # It can stop short of the optimum. A ridge whose square is at rounding level parts the columns.
+    ridge = 1e-7 * np.linalg.norm(basis, axis=0).max() * np.eye(len(free))
     matrix, padded = np.vstack([basis, ridge]), np.pad(target, (0, len(free)))
     floor = np.where(free, -np.inf, 0)
     direction = lsq_linear(matrix, padded, (floor, np.inf), method="bvls", tol=1e-13).x

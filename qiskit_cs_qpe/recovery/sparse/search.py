@@ -11,6 +11,14 @@ from ..samples import Samples
 from .shift_problem import ShiftProblem
 from .solver import SolverFailure, SparseSolver
 
+# Tolerances as shares of the signal's size. The paper takes 0.2 for a signal of size about 1; the
+# others were chosen on its Ising and Hubbard spectra, where the answer hardly depends on them.
+_ANSWER_SHARE = 0.2
+_SEED_SHARE = 0.4
+_MOST_DERIVED_SHARE = 0.8
+_MOST_RELAXED_SHARE = 0.95
+_RELAXATION = 1.5
+
 
 class NoSolution(Exception):
     """The data gave no level. The message says why and what to change."""
@@ -51,13 +59,14 @@ def shift_problem(
         holdout = held, options.holdout_tolerance
     tolerance = options.noise_tolerance
     if tolerance is None:
-        tolerance = _derived_tolerance(samples, 0.4 if options.refine else 0.2)
+        tolerance = _derived_tolerance(samples, _SEED_SHARE if options.refine else _ANSWER_SHARE)
     radius = tolerance * np.sqrt(samples.measured.sum() / 2)
-    return ShiftProblem(samples, size, options.num_shifts, radius, holdout)
+    seeds_only = options.refine and options.noise_tolerance is None and holdout is None
+    return ShiftProblem(samples, size, options.num_shifts, radius, holdout, seeds_only)
 
 
-def solve_on_grid(problem: ShiftProblem, solver: SparseSolver, widen: bool) -> GridSolution:
-    """Run the search. With ``widen``, a radius that no shift can meet grows until one does."""
+def solve_on_grid(problem: ShiftProblem, solver: SparseSolver, may_relax: bool) -> GridSolution:
+    """Run the search. With ``may_relax``, a radius that no shift meets grows until one does."""
     reach = np.linalg.norm(problem._data)
     if problem.radius >= reach:
         raise NoSolution(
@@ -66,8 +75,8 @@ def solve_on_grid(problem: ShiftProblem, solver: SparseSolver, widen: bool) -> G
         )
     try:
         found = solver.search(problem)
-        while found is None and widen and problem.radius < 0.95 * reach:
-            problem.radius = min(1.5 * problem.radius, 0.95 * reach)
+        while found is None and may_relax and problem.radius < _MOST_RELAXED_SHARE * reach:
+            problem.radius = min(_RELAXATION * problem.radius, _MOST_RELAXED_SHARE * reach)
             found = solver.search(problem)
     except SolverFailure as failure:
         raise NoSolution(f"The solver broke down ({failure}). Try another solver.") from failure
@@ -100,4 +109,4 @@ def _derived_tolerance(samples: Samples, least_share: float) -> float:
     measured = samples.measured
     size = np.sqrt(2 * np.mean(samples.values[measured] ** 2))
     noise = np.sqrt(np.mean(1 / samples.precisions[measured])) if samples.noise_known else 0.0
-    return float(np.clip(2 * noise, least_share * size, 0.8 * size))
+    return float(np.clip(2 * noise, least_share * size, _MOST_DERIVED_SHARE * size))

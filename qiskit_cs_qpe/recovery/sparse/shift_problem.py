@@ -10,7 +10,7 @@ from ...common.limits import MAX_MATRIX_ENTRIES
 from ..fourier import GridTransform, grid_waves
 from ..samples import Samples
 
-# Below this size a stored matrix is quicker than a transform.
+# Below this size a stored matrix is quicker than a transform: it fits a core's cache.
 _SMALL_MATRIX = 2**16
 
 
@@ -32,10 +32,12 @@ class ShiftProblem:
         num_shifts: int,
         radius: float,
         holdout: tuple[Samples, float] | None = None,
+        seeds_only: bool = False,
     ) -> None:
         self.shifts = np.arange(num_shifts) / num_shifts - 0.5
         self.radius = radius
         self._samples, self._size, self._holdout = samples, size, holdout
+        self._seeds_only = seeds_only
         self._rows = samples.measured.ravel()
         self._data = samples.values.ravel()[self._rows]
         self._small = len(self._rows) * size <= _SMALL_MATRIX
@@ -55,6 +57,7 @@ class ShiftProblem:
     def accepts(self, index: int, solution: np.ndarray) -> bool:
         """Whether a solution may win: it has a positive weight and passes any hold-out test."""
         support = np.flatnonzero(solution)
+        # Interior-point solvers leave entries of this relative size where the solution is zero.
         if not len(support) or solution.max() <= 1e-6 * np.abs(solution).max():
             return False
         if self._holdout is None:
@@ -64,6 +67,31 @@ class ShiftProblem:
         predicted = np.exp(2j * np.pi * np.outer(samples.powers, phases)) @ solution[support]
         errors = (predicted.view(float).reshape(-1, 2) - samples.values)[samples.measured]
         return bool(errors @ errors < len(errors) / 2 * tolerance**2)
+
+    def _possible_shifts(self) -> np.ndarray:
+        """The shifts that are not plainly infeasible.
+
+        On a grid of size N, real weights give the powers n and n + N the same value, and n and
+        N − n conjugate ones. The data's spread within such a group is beyond any solution.
+        """
+        whole = self._samples.measured.all(axis=1)
+        bins = self._samples.powers % self._size
+        mirrored = 2 * bins > self._size
+        bins = np.where(mirrored, self._size - bins, bins)[whole]
+        indices = np.arange(len(self.shifts))
+        distinct, group, sizes = np.unique(bins, return_inverse=True, return_counts=True)
+        real = 2 * distinct % self._size == 0
+        tied = ((sizes > 1) | real)[group]
+        rows = np.flatnonzero(whole)[tied]
+        turns = np.outer(self._samples.powers[rows] / self._size, self.shifts)
+        values = self._samples.complex_values[rows, None] * np.exp(-2j * np.pi * turns)
+        values = np.where(mirrored[rows, None], values.conj(), values)
+        used, group = np.unique(group[tied], return_inverse=True)
+        means = np.zeros((len(used), len(indices)), dtype=complex)
+        np.add.at(means, group, values / sizes[used][group, None])
+        means.imag[real[used]] = 0
+        distances = np.linalg.norm(values - means[group], axis=0)
+        return indices[distances <= self.radius + 1e-9 * np.linalg.norm(self._data)]
 
     def _rotation(self, index: int | np.ndarray) -> np.ndarray:
         turns = np.multiply.outer(self.shifts[index], self._samples.powers / self._size)

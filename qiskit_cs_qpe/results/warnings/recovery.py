@@ -27,6 +27,25 @@ def describe(finding: Finding, in_units: Callable[[np.ndarray], np.ndarray]) -> 
                 f"{places[1]} instead. Measure more distinct powers (num_samples), in both "
                 "quadratures."
             )
+        case Doubt.ALIAS:
+            return (
+                "Other phases fit about as well: a whole set of levels could be shifted together, "
+                f"the one at {places[0]} to {places[1]}. Measure more distinct powers "
+                "(num_samples), or pass precision."
+            )
+        case Doubt.HIDDEN:
+            return (
+                f"Levels may be missing: those found leave a weight of {numbers['missing']:.2f} "
+                f"unexplained, and the data cannot rule out another of min_overlap="
+                f"{numbers['min_overlap']:g} or more. Pass precision to measure on until all are "
+                "found, or raise both num_samples and shots."
+            )
+        case Doubt.TOO_LIGHT:
+            return (
+                f"The data contradict min_overlap={numbers['min_overlap']:g}: the heaviest level "
+                f"has a weight of {numbers['weight']:.3g}, and levels that light may be missed. "
+                f"Lower min_overlap to {numbers['weight'] / 2:.2g}."
+            )
         case Doubt.UNRESOLVED:
             return _unresolved(places)
         case Doubt.DECAY:
