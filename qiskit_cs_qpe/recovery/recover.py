@@ -27,10 +27,12 @@ def recover(
     solver: SparseSolver,
     noisy_device: bool,
     min_overlap: float | None = None,
+    returned: np.ndarray | None = None,
 ) -> Spectrum:
     """Find the levels of a signal, on a grid of ``size`` phases and then off it.
 
     With ``min_overlap``, the findings say if a level of that weight may be unreported.
+    ``returned`` is as in :class:`Samples`.
 
     Raises:
         NoSolution: If the paper's answer is asked for and there is none.
@@ -49,7 +51,7 @@ def recover(
         if not options.refine:
             return _paper_answer(grid, size, options.min_weight)
         seeds = grid.phases[:_MOST_SEEDS]
-    samples = Samples.merge(powers, values, precisions)
+    samples = Samples.merge(powers, values, precisions, returned)
     spectrum = refine(samples, seeds, options.min_weight, noisy_device, min_overlap)
     return replace(spectrum, findings=findings + spectrum.findings)
 
