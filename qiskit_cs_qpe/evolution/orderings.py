@@ -6,16 +6,22 @@ never changes. A better order gets a new name.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial, reduce
+from itertools import chain
+from operator import or_
 
-from ..problem.paulis import Term, commute
+from ..problem.paulis import Span, Term
 
 RELEASED_ORDERING = "layers"
 """The order of files that name none."""
-DEFAULT_ORDERING = "layers"
+DEFAULT_ORDERING = "flips"
 
 # Looking further back for a layer to join would cost quadratic time on large molecules.
 _OPEN_LAYERS = 50
+# The most sets of flips that a qubit of a lattice is in: a cubic one has six bonds and a field.
+_LATTICE_DEGREE = 8
 
 
 def ordered(terms: Sequence[Term], ordering: str) -> list[Term]:
@@ -36,16 +42,88 @@ def _layered(terms: Sequence[Term]) -> list[Term]:
     """
     groups: dict[tuple[int, int], list[Term]] = {}
     for term in sorted(terms):
-        groups.setdefault((term.x, (term.x & term.z).bit_count() % 2), []).append(term)
-    layers: list[list[Term]] = []
+        groups.setdefault(term.kind, []).append(term)
+    layers: list[tuple[list[Term], Span]] = []
     for group in groups.values():
-        fitting = (layer for layer in layers[-_OPEN_LAYERS:] if commute(layer, group))
-        layer = next(fitting, None)
-        if layer is None:
-            layers.append(group)
+        fitting = (pair for pair in layers[-_OPEN_LAYERS:] if all(map(pair[1].commutes, group)))
+        if (layer := next(fitting, None)) is None:
+            layers.append(layer := ([], Span()))
+        for term in group:
+            layer[0].append(term)
+            layer[1].add(term)
+    return [term for members, _ in layers for term in members]
+
+
+def _by_flips(terms: Sequence[Term], split: bool = False) -> list[Term]:
+    """A lattice by its bonds; anything else by the qubits that terms flip, the diagonal first.
+
+    Terms of one kind stay together, which conserves particle number, and neighbouring kinds share
+    most of their flips, which keeps the gates between them few.
+
+    With ``split``, half of the diagonal D comes before the rest V and half after. The step is then
+    D/4, V/2, D/2, V/2, D/4. A molecule's Trotter error is nearly all between D and V, so this step
+    has the error of an unsplit one of half its length.
+    """
+    terms = sorted(terms, key=lambda term: (term.x.bit_count(), term.kind, term.z))
+    if _is_lattice(terms):
+        return _by_bonds(terms)
+    if not split:
+        return terms
+    diagonal = [term.scaled(0.5) for term in terms if not term.x]
+    return [*diagonal, *terms[len(diagonal) :], *diagonal]
+
+
+def _is_lattice(terms: Sequence[Term]) -> bool:
+    """Whether terms flip two qubits at most, or each qubit is flipped in a few ways only."""
+    flips = [Term(x, 0, 0.0).qubits for x in {term.x for term in terms}]
+    degrees = Counter(qubit for qubits in flips for qubit in qubits)
+    return all(len(qubits) <= 2 for qubits in flips) or max(degrees.values()) <= _LATTICE_DEGREE
+
+
+def _by_bonds(terms: Sequence[Term]) -> list[Term]:
+    """Layers of bonds that share no qubit, with the diagonal and the fields after the first layer.
+
+    The first and the last layer merge with their mirror images, so they are the costly ones. A
+    bond takes the ZZ on its own two qubits in, since XX + YY + ZZ costs three CX.
+    """
+    bonds: dict[int, list[Term]] = {}
+    for term in terms:
+        if term.x and term.support.bit_count() > 1:
+            bonds.setdefault(term.x, []).append(term)
+    pairs = {x for x, bond in bonds.items() if x.bit_count() == 2 and _support(bond) == x}
+    diagonal = []
+    for term in (term for term in terms if not term.x):
+        if term.z in pairs:
+            bonds[term.z].append(term)
         else:
-            layer += group
-    return [term for layer in layers for term in layer]
+            diagonal.append([term])
+    first, *others = _side_by_side(bonds.values()) or [[]]
+    fields = [term for term in terms if term.x and term.support.bit_count() == 1]
+    return list(chain(first, *_side_by_side(diagonal), fields, *others))
 
 
-ORDERINGS: dict[str, Callable[[Sequence[Term]], list[Term]]] = {"layers": _layered}
+def _side_by_side(blocks: Iterable[list[Term]]) -> list[list[Term]]:
+    """Put each block into the first layer in which its qubits are free."""
+    layers: list[list[Term]] = []
+    busy: defaultdict[int, int] = defaultdict(int)  # For each qubit, a mask of layers.
+    for block in blocks:
+        qubits = Term(_support(block), 0, 0.0).qubits
+        taken = reduce(or_, (busy[qubit] for qubit in qubits))
+        free = ~taken & (taken + 1)
+        for qubit in qubits:
+            busy[qubit] |= free
+        if free.bit_length() > len(layers):
+            layers.append([])
+        layers[free.bit_length() - 1] += block
+    return layers
+
+
+def _support(terms: Iterable[Term]) -> int:
+    return reduce(or_, (term.support for term in terms))
+
+
+ORDERINGS: dict[str, Callable[[Sequence[Term]], list[Term]]] = {
+    "layers": _layered,
+    "flips": _by_flips,
+    "split": partial(_by_flips, split=True),
+}

@@ -13,12 +13,13 @@ from dataclasses import dataclass
 
 from qiskit.synthesis import MatrixExponential
 
-from ..problem.paulis import Term, commute, one_norm
+from ..problem.paulis import Span, Term, one_norm
 from .formula import Formula
 
 # Past this many products of two terms, norms are multiplied instead: looser, but immediate.
 _MOST_PRODUCTS = 2 * 10**7
-_LARGEST_LAYER = 2000
+# This many take under a second.
+_QUICK_PRODUCTS = 2 * 10**6
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,20 @@ class TrotterError:
         length = one_norm(formula.rotations(1 / scale))
         remainder = (length ** (order + 1) + 1) / math.factorial(order + 1)
         return cls(((coefficient, 2), (remainder, order)), scale)
+
+    @staticmethod
+    def is_quick(formula: Formula) -> bool:
+        """Whether :meth:`of` takes under a second or so, as it does for any commuting terms."""
+        terms = formula.terms
+        if not formula.is_suzuki or all(map(Span(terms).commutes, terms)):
+            return True
+        # Each pair is multiplied, and each product that is not zero with every term once more.
+        products = len(terms) ** 2 // 2
+        for index, term in enumerate(terms):
+            if products > _QUICK_PRODUCTS:
+                return False
+            products += len(terms) * sum(map(term.anticommutes, terms[index:]))
+        return True
 
     def energy_bound(self, time: float) -> float:
         """The largest shift of an energy, if one repetition covers ``time``."""
@@ -91,11 +106,13 @@ def _commutator_sum(terms: list[Term], order: int) -> float:
 
 def _commuting_runs(terms: list[Term]) -> Iterator[list[Term]]:
     run: list[Term] = []
+    span = Span()
     for term in terms:
-        if len(run) >= _LARGEST_LAYER or not commute([term], run):
+        if not span.commutes(term):
             yield run
-            run = []
+            run, span = [], Span()
         run.append(term)
+        span.add(term)
     yield run
 
 

@@ -30,15 +30,45 @@ class Term(NamedTuple):
         return self.x, (self.x & self.z).bit_count() % 2
 
     @property
+    def support(self) -> int:
+        """The mask of :attr:`qubits`."""
+        return self.x | self.z
+
+    @property
     def qubits(self) -> list[int]:
         """The qubits on which the string is not the identity."""
-        bits = bin(self.x | self.z)[:1:-1]
+        bits = bin(self.support)[:1:-1]
         return [qubit for qubit, bit in enumerate(bits) if bit == "1"]
 
     @property
     def label(self) -> str:
         """One letter for each of :attr:`qubits`."""
         return "".join("IXZY"[(self.x >> q & 1) + 2 * (self.z >> q & 1)] for q in self.qubits)
+
+
+class Span:
+    """All products of some strings. At most two strings a qubit generate them, however many came.
+
+    A string commutes with all that were added if it commutes with those few.
+    """
+
+    def __init__(self, terms: Iterable[Term] = ()) -> None:
+        # By their highest bit: positive for a bit of x, and negative for one of z if x is 0.
+        self._generators: dict[int, tuple[int, int]] = {}
+        for term in terms:
+            self.add(term)
+
+    def add(self, term: Term) -> None:
+        """Take one more string in."""
+        x, z, _ = term
+        while x or z:
+            known = self._generators.setdefault(x.bit_length() or -z.bit_length(), (x, z))
+            x, z = x ^ known[0], z ^ known[1]
+
+    def commutes(self, term: Term) -> bool:
+        """Whether ``term`` commutes with every string added."""
+        x, z, _ = term
+        return not any(((x & b) ^ (z & a)).bit_count() & 1 for a, b in self._generators.values())
 
 
 def from_sparse_list(entries: Iterable[tuple[str, Sequence[int], complex]]) -> list[Term]:
