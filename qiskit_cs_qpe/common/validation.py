@@ -46,16 +46,32 @@ def require_type(name: str, value: object, kind: type) -> None:
         raise TypeError(f"{name} must be of type {kind.__name__}, not {type(value).__name__}.")
 
 
-def number_array(name: str, values: ArrayLike) -> np.ndarray:
-    """Return ``values`` as a new array of finite numbers."""
+def any_array(name: str, values: object) -> np.ndarray:
+    """Return ``values`` as an array of whatever they hold."""
     try:
-        array = np.array(values)
+        return np.asarray(values)
     except ValueError:
         raise ValueError(f"The rows of {name} differ in length.") from None
+
+
+def describe_entries(array: np.ndarray) -> str:
+    """What ``array`` holds, in words that need no knowledge of NumPy's types."""
+    if array.dtype == object:
+        odd = (entry for entry in array.flat if not isinstance(entry, numbers.Real))
+        entry = next(odd, 0.0)
+        return "None" if entry is None else f"values of type {type(entry).__name__}"
+    words = {"b": "True and False", "c": "complex numbers", "S": "bytes", "V": "records"}
+    words |= dict.fromkeys("UT", "text") | dict.fromkeys("mM", "times")
+    return words.get(array.dtype.kind, "real numbers")
+
+
+def number_array(name: str, values: ArrayLike) -> np.ndarray:
+    """Return ``values`` as a new array of finite numbers."""
+    array = any_array(name, values).copy()
     if array.dtype == object and all(isinstance(entry, numbers.Real) for entry in array.flat):
         array = array.astype(float)
     if array.dtype.kind not in "iufc":
-        raise TypeError(f"{name} must hold numbers, not values of type {array.dtype}.")
+        raise TypeError(f"{name} must hold numbers, not {describe_entries(array)}.")
     if not np.isfinite(array).all():
         raise ValueError(f"{name} must be finite, but holds NaN or infinity.")
     return array

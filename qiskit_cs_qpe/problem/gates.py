@@ -9,7 +9,7 @@ from qiskit.circuit.library import UnitaryGate
 from qiskit.exceptions import QiskitError
 
 from ..common.limits import MAX_GATES_IN_MEMORY
-from .hamiltonian import require_dense_width
+from .matrices import require_dense_width
 
 
 def flatten(name: str, circuit: QuantumCircuit, from_zero: bool = False) -> QuantumCircuit:

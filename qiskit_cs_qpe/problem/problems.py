@@ -7,12 +7,14 @@ import math
 from qiskit import QuantumCircuit
 from qiskit.circuit import Operation
 from qiskit.circuit.library import UnitaryGate
-from qiskit.quantum_info import Operator, Pauli
+from qiskit.quantum_info import Pauli
 from qiskit.synthesis import EvolutionSynthesis
 
 from ..common.validation import positive_number, require_type
-from .gates import as_circuit, flatten
-from .hamiltonian import dense_operator, split_hamiltonian
+from .gates import as_circuit
+from .hamiltonian import split_hamiltonian
+from .layout import is_widened, moves_qubits, unitary_without_layout
+from .matrices import dense_operator, is_matrix
 from .paulis import one_norm
 from .state import checked_state
 
@@ -22,28 +24,34 @@ _FILL = 0.9
 _ROUNDED_UP = 1 + 1e-9
 
 
+def unitary_circuit(unitary: object) -> QuantumCircuit:
+    """A unitary in any accepted form, as a flat circuit."""
+    if is_matrix(unitary):
+        matrix = dense_operator("unitary", unitary)
+        if not matrix.is_unitary():
+            raise ValueError("The matrix is not unitary. Use estimate_hamiltonian for energies.")
+        unitary = UnitaryGate(matrix, check_input=False)
+    elif isinstance(unitary, Pauli):
+        unitary = unitary.to_instruction()
+    if isinstance(unitary, Operation):
+        unitary = as_circuit(unitary)
+    if not isinstance(unitary, QuantumCircuit):
+        raise TypeError(
+            "unitary must be a QuantumCircuit, gate, Operator or matrix, not "
+            f"{type(unitary).__name__}."
+        )
+    return unitary_without_layout(unitary)
+
+
 class UnitaryProblem:
     """A unitary as a flat circuit, and a state."""
 
     def __init__(self, unitary: object, state: object) -> None:
-        if isinstance(unitary, Operator):
-            matrix = dense_operator("unitary", unitary)
-            if not matrix.is_unitary():
-                raise ValueError(
-                    "The Operator is not unitary. Use estimate_hamiltonian for energies."
-                )
-            unitary = UnitaryGate(matrix, check_input=False)
-        elif isinstance(unitary, Pauli):
-            unitary = unitary.to_instruction()
-        if isinstance(unitary, Operation):
-            unitary = as_circuit(unitary)
-        if not isinstance(unitary, QuantumCircuit):
-            raise TypeError(
-                f"unitary must be a QuantumCircuit, gate or Operator, not {type(unitary).__name__}."
-            )
-        self.circuit = flatten("unitary", unitary)
+        self.circuit = unitary_circuit(unitary)
         self.num_qubits = self.circuit.num_qubits
-        self.state = checked_state(state, self.num_qubits, "unitary")
+        owner = "unitary, widened by its layout," if is_widened(unitary) else "unitary"
+        self.state = checked_state(state, self.num_qubits, owner)
+        self.state_is_permuted = moves_qubits(state)
 
 
 class HamiltonianProblem:
@@ -62,6 +70,7 @@ class HamiltonianProblem:
     ) -> None:
         self.num_qubits, self.constant, self.terms = split_hamiltonian(hamiltonian)
         self.state = checked_state(state, self.num_qubits, "Hamiltonian")
+        self.state_is_permuted = moves_qubits(state)
         require_type("evolution", evolution, EvolutionSynthesis)
         self.evolution = evolution
         self.time_step = None if time_step is None else positive_number("time_step", time_step)

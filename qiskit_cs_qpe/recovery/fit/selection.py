@@ -29,11 +29,11 @@ _COMB_CELLS = 1.1
 _HINT_EVIDENCE = 6.0
 # Decay and an offset stand in for nearby levels only: a Lorentzian's tail is a few cells long.
 _NOISE_REACH_CELLS = 4.0
+# A level near phase 0 may be an offset. One above this would also show in the other quadrature.
+_MOST_OFFSET = 0.1
 
-# On equally spaced spectra, adding levels one by one went astray only from five like levels up,
-# and then left weight unexplained.
+# On equally spaced spectra, adding levels one by one went astray only from five like levels up.
 _DOMINANT_WEIGHT = 0.25
-_NEARLY_ALL_WEIGHT = 0.95
 
 
 def select(
@@ -41,7 +41,7 @@ def select(
 ) -> tuple[Fit, Fit]:
     """Return the fit with every likely level, and the fit with the certain ones alone."""
     full = grow(likelihood, start, seeds, FITTED)
-    if full.model.weights.sum() < _NEARLY_ALL_WEIGHT and not is_clean(likelihood, full):
+    if not is_clean(likelihood, full):
         full = _retry_jointly(likelihood, full)
     core = prune(likelihood, full, REPORTED)
     if _suggests_device_noise(likelihood, full, core):
@@ -83,10 +83,8 @@ def _suggests_device_noise(likelihood: Likelihood, full: Fit, core: Fit) -> bool
     # One level with decay and an offset has four parameters, which leave fewer values untested.
     if not model.size or len(likelihood.values) < 6:
         return False
-    if (
-        _close_pairs(model, _COMB_CELLS * cell)
-        or np.abs(circular_offset(model.phases, 0)).min() < cell
-    ):
+    near_zero = np.abs(circular_offset(model.phases, 0)) < cell
+    if _close_pairs(model, _COMB_CELLS * cell) or (model.weights[near_zero] < _MOST_OFFSET).any():
         return True
     offsets = likelihood.rows(np.tile(OFFSET_DIRECTIONS, (len(likelihood.samples.powers), 1)))
     fading = -likelihood.powers * likelihood.mean(core.model)

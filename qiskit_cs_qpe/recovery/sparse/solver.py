@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from ...common.validation import describe_entries
 from .shift_problem import ShiftProblem
 
 
@@ -60,11 +61,11 @@ class SparseSolver(ABC):
         if solution is None:
             return None
         solution = np.array(solution)
-        valid = solution.shape == matrix.shape[1:] and np.isrealobj(solution)
+        valid = solution.shape == matrix.shape[1:] and solution.dtype.kind in "biuf"
         if not valid or not np.isfinite(solution).all():
             raise ValueError(
                 f"{type(self).__name__}.solve must return None or {matrix.shape[1]} finite real "
-                f"numbers; it returned an array of shape {solution.shape} and type "
-                f"{solution.dtype}."
+                f"numbers; it returned an array of shape {solution.shape} that holds "
+                f"{describe_entries(solution)}."
             )
         return solution

@@ -10,6 +10,13 @@ from ...problem.problems import HamiltonianProblem, Problem
 def about_input(problem: Problem) -> list[str]:
     """What is doubtful about ``problem``, though not enough to refuse it."""
     texts = []
+    if problem.state_is_permuted:
+        texts.append(
+            "state_preparation was transpiled, and its layout moves its qubits. It is taken as it "
+            "stands, which is right only if the operator was moved alike, as by "
+            "apply_layout(state_preparation.layout). If so, pass "
+            "state_preparation.to_instruction(); if not, pass the circuit untranspiled."
+        )
     if isinstance(problem, HamiltonianProblem):
         if problem.bound_is_too_small:
             texts.append(
