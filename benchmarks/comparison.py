@@ -24,7 +24,7 @@ SETS = {
 OURS = ("ours", "ours, rounds=2")
 # Multiples of the paper's budget. None stands for our default shots.
 LADDER = (1, 3, 9)
-LADDER_METHODS = ("Algorithm 2", "QMEGS", "QMEGS, 100 times")
+LADDER_METHODS = ("Algorithm 2", "QMEGS", "QMEGS, 100 times", "QMEGS, one shot a time")
 
 
 def run(case, method, factor, trials):
@@ -64,17 +64,18 @@ def print_sets(results):
                     f"{pooled.missed.mean():.2%}",
                     *(f"{share.mean():.1%}" if method in OURS else "" for share in shares),
                     f"{pooled.total_power.mean():,.0f}",
+                    f"{pooled.circuits.mean():,.0f}",
                 ]
             )
-        head = ["method", "ratio", "misses", "covered", "warned", "either", "mean T_total"]
-        print_table(f"{name}: {len(pooled.error)} trials", head, rows)
+        head = ["method", "ratio", "misses", "covered", "warned", "either", "T_total", "circuits"]
+        print_table(f"{name}: {len(pooled.error)} trials; mean costs", head, rows)
 
 
 def print_savings(results):
     """The T_total at which a rival reaches the median error of two rounds, over ours."""
     rows = []
     for method in LADDER_METHODS:
-        savings, unreached = [], 0
+        savings, circuits, unreached = [], [], 0
         for case in RESOLVED:
             two_rounds = results[case, "ours, rounds=2", 1]
             rungs = [results[case, method, factor] for factor in LADDER]
@@ -82,10 +83,13 @@ def print_savings(results):
             costs = [rung.total_power.mean() / two_rounds.total_power.mean() for rung in rungs]
             wanted = np.median(two_rounds.error)
             unreached += wanted < errors[-1]
-            savings.append(np.exp(np.interp(-np.log(wanted), -np.log(errors), np.log(costs))))
-        rows.append([method, f"{geometric_mean(savings):.1f}", f"{unreached} of {len(RESOLVED)}"])
-    head = ["rival", "times our T_total", f"cases capped at {LADDER[-1]} times"]
-    print_table("T_total for the median error of rounds=2", head, rows)
+            counts = [rung.circuits.mean() / two_rounds.circuits.mean() for rung in rungs]
+            for found, sizes in ((savings, costs), (circuits, counts)):
+                found.append(np.exp(np.interp(-np.log(wanted), -np.log(errors), np.log(sizes))))
+        times = (f"{geometric_mean(each):.1f}" for each in (savings, circuits))
+        rows.append([method, *times, f"{unreached} of {len(RESOLVED)}"])
+    head = ["rival", "times our T_total", "times our circuits", f"capped at {LADDER[-1]} times"]
+    print_table("Cost of the median error of rounds=2", head, rows)
 
 
 def draw(results, against):

@@ -26,6 +26,7 @@ class Trial(NamedTuple):
     total_power: float
     limit: float
     missed: bool
+    circuits: int
     covered: bool = False
     warned: bool = False
 
@@ -46,7 +47,8 @@ def ours(case, budget, rng, rounds=1):
         result = estimator.estimate_hamiltonian(np.diag(energies), state, bound=3, time_step=1)
     low, high = result.intervals[0]
     error, spent = abs(result.minimum_eigenvalue - energies[0]), result.resources.total_power
-    return _trial(case, error, spent, low <= energies[0] <= high, bool(result.warnings))
+    circuits = result.resources.num_circuits
+    return _trial(case, error, spent, circuits, low <= energies[0] <= high, bool(result.warnings))
 
 
 def paper_signal(case, budget, rng):
@@ -65,18 +67,19 @@ def algorithm_2(case, budget, rng):
         error = case.error(-2 * np.pi * estimator.estimate_from_signal(signal).phase)
     except EstimationError:
         error = np.pi
-    return _trial(case, error, signal.powers @ signal.shots.sum(axis=1))
+    return _trial(case, error, signal.powers @ signal.shots.sum(axis=1), signal.shots.size)
 
 
 def _rival(method, case, budget, rng, **settings):
-    costs = []
+    costs, circuits = [], []
 
     def measure(times, shots):
         costs.append(2 * shots * np.abs(times).sum())
+        circuits.append(2 * np.count_nonzero(times))
         return case.measure(times, shots, rng)
 
     error = case.error(method(measure, case.depth, budget, rng, **settings))
-    return _trial(case, error, sum(costs))
+    return _trial(case, error, sum(costs), sum(circuits))
 
 
 METHODS = {
@@ -85,6 +88,7 @@ METHODS = {
     "MM-QCELS": partial(_rival, rivals.mm_qcels),
     "QMEGS": partial(_rival, rivals.qmegs),
     "QMEGS, 100 times": partial(_rival, rivals.qmegs, points=100),
+    "QMEGS, one shot a time": partial(_rival, rivals.qmegs_one_shot),
     "ours": ours,
     "ours, rounds=2": partial(ours, rounds=2),
 }

@@ -14,7 +14,10 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.stats import truncnorm
 
+# The spacing of the energies that QMEGS tries in the paper's figure.
 _QMEGS_GRID = 1e-4
+# The mean of |t| over the longest time, for a Gaussian cut off at one deviation.
+_MEAN_TIME = truncnorm.mean(0, 1)
 
 
 def ml_qcels(measure, depth, budget, rng, points=8):
@@ -52,9 +55,18 @@ def qmegs(measure, depth, budget, rng, points=None):
     The first of QMEGS's K peaks is its estimate of the dominant level, so the others are skipped.
     """
     times = _gaussian_times(depth, points or 10 + 2 * int(math.log(2 * depth)), rng)
-    values = measure(times, _shots(budget, times))
-    peak = _highest_peak(times, values, np.arange(-np.pi, np.pi, 0.5 / depth))
+    peak = _filtered_peak(times, measure(times, _shots(budget, times)), depth)
     return round(peak / _QMEGS_GRID) * _QMEGS_GRID
+
+
+def qmegs_one_shot(measure, depth, budget, rng):
+    """QMEGS at its best: as its authors run it, one shot at each time, and with no final grid."""
+    times = _gaussian_times(depth, round(budget / (2 * _MEAN_TIME * depth)), rng)
+    return _filtered_peak(times, measure(times, 1), depth)
+
+
+def _filtered_peak(times, values, depth):
+    return _highest_peak(times, values, np.arange(-np.pi, np.pi, 0.5 / depth))
 
 
 def _shots(budget, times):
@@ -69,7 +81,12 @@ def _highest_peak(times, values, grid):
     def height(energies):
         return np.abs(np.exp(1j * np.multiply.outer(energies, times)) @ values)
 
-    best, step = grid[np.argmax(height(grid))], grid[1] - grid[0]
+    # Writing the grid as rows of equal steps turns all its heights into one matrix product.
+    step, width = grid[1] - grid[0], math.isqrt(len(grid)) + 1
+    columns = np.vander(np.exp(1j * step * times), width, increasing=True)
+    rows = np.vander(np.exp(1j * step * width * times), width, increasing=True)
+    heights = np.abs((rows.T * values * np.exp(1j * grid[0] * times)) @ columns)
+    best = grid[np.argmax(heights.ravel()[: len(grid)])]
     polish = {"bounds": (-step, step), "options": {"xatol": 1e-6 * step}}
     return best + minimize_scalar(lambda shift: -height(best + shift), **polish).x
 
