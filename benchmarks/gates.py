@@ -8,15 +8,21 @@ import numpy as np
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.quantum_info import Operator, SparsePauliOp
-from qiskit.synthesis import LieTrotter, SuzukiTrotter, synth_qft_full
+from qiskit.synthesis import LieTrotter, SuzukiTrotter, synth_pauli_network_rustiq, synth_qft_full
 
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation, PhaseEstimationWarning
+from qiskit_cs_qpe.circuits.control import control as controlled
+from qiskit_cs_qpe.circuits.cost import estimated_step_cost
+from qiskit_cs_qpe.evolution.formula import Formula
+from qiskit_cs_qpe.evolution.steps import evolution_step
+from qiskit_cs_qpe.problem.problems import HamiltonianProblem
 
 from .precision import CHEMICAL_ACCURACY
 from .report import print_table
 from .spectra import load_problem
 
 DEPTH = 16
+MOLECULES = ("h4", "n2_12q", "lih_12q", "water_12q", "h6_12q", "n2_16q", "h8_16q", "n2_20q")
 
 
 def cx_count(circuit):
@@ -47,6 +53,25 @@ def control():
         rows.append([name, peer, *cells])
     head = ["problem", "gate.control()", "ours, same order", "ratio", "ours, own order", "ratio"]
     print_table(f"CX gates at power {DEPTH}, optimisation level 2", head, rows)
+
+
+def step_gates():
+    """What one more step adds to a Hadamard test, beside Rustiq on the same terms, uncontrolled."""
+    rows = []
+    for name in MOLECULES:
+        problem = HamiltonianProblem(load_problem(name)[0], None, None, None, None)
+        terms, formula = len(problem.terms), Formula(problem)
+        step = evolution_step(formula, 0.3, 1)
+        test = controlled(step)
+        one, three = (sum(b.two_qubit_gates * n for b, n in test.parts(power)) for power in (1, 3))
+        gates = (three - one) / 2
+        network = [(term.label, term.qubits, term.value) for term in formula.terms]
+        peer = synth_pauli_network_rustiq(problem.num_qubits, network, upto_clifford=True)
+        cells = f"{gates / terms:.2f}", f"{peer.num_nonlocal_gates() / terms:.2f}"
+        forecast = estimated_step_cost(step).two_qubit_gates / gates
+        rows.append([name, terms, f"{gates:,.0f}", *cells, f"{forecast:.2f}"])
+    head = ["problem", "terms", "CX a step", "CX a term", "Rustiq", "forecast / count"]
+    print_table("The default step under control", head, rows)
 
 
 def cheapest_textbook_circuit(hamiltonian, exact):
@@ -91,4 +116,5 @@ def textbook():
 if __name__ == "__main__":
     warnings.simplefilter("ignore", PhaseEstimationWarning)
     control()
+    step_gates()
     textbook()

@@ -9,8 +9,14 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.primitives import StatevectorSampler
 from qiskit.synthesis import SuzukiTrotter
+from qiskit_aer import AerSimulator
 
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation, PhaseEstimationWarning
+from qiskit_cs_qpe.circuits.hadamard import HadamardTests
+from qiskit_cs_qpe.evolution.formula import Formula
+from qiskit_cs_qpe.evolution.steps import evolution_step
+from qiskit_cs_qpe.execution.simulator.walk import Walk
+from qiskit_cs_qpe.problem.problems import HamiltonianProblem
 
 from .methods import PAPER_RECOVERY, paper_signal
 from .report import print_table, rng_for, timed
@@ -69,6 +75,42 @@ def simulator():
     print_table("ising8, N = 140, one second-order step per power", head, [row])
 
 
+def all_powers(problem, depth):
+    """The walk and its signal, from the terms on, with nothing kept from before."""
+    walk = Walk(evolution_step(Formula(problem), 0.3, 1), problem.state)
+    return walk, walk.signal(np.arange(depth + 1), lambda _: None)
+
+
+def molecules(depth=400):
+    rows = []
+    for name in ("water_12q", "water_14q"):
+        problem = HamiltonianProblem(*load_problem(name)[:2], None, None, None)
+        ours, (walk, signal) = timed(lambda p=problem: all_powers(p, depth))
+        tests = HadamardTests(evolution_step(Formula(problem), 0.3, 1), problem.state)
+        circuit = tests.recipe(depth, 0).build()
+        circuit.save_probabilities([tests.ancilla])
+        aer = AerSimulator(method="statevector", max_parallel_threads=1)
+        peer, result = timed(lambda a=aer, c=circuit: a.run(c, shots=1).result())
+        gap = abs(result.data()["probabilities"] @ [1, -1] - signal[depth].real)
+        times = f"{peer:.1f} s", f"{ours:.2f} s", f"{peer / ours:.0f}×"
+        rows.append([name, len(walk.sweeps.start), *times, f"{gap:.0e}"])
+    head = ["problem", "amplitudes", "Aer, deepest only", "built in, all", "ratio", "difference"]
+    print_table(f"The powers of {depth} steps, on one thread", head, rows)
+
+
+def large_molecules(depth=400):
+    rows = []
+    for name in ("n2_16q", "h8_16q", "n2_20q"):
+        problem = HamiltonianProblem(*load_problem(name)[:2], None, None, None)
+        seconds, (walk, _) = timed(lambda p=problem: all_powers(p, depth))
+        tracemalloc.start()
+        all_powers(problem, 2)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        rows.append([name, len(walk.sweeps.start), f"{seconds:.1f} s", f"{peak / 2**20:.0f} MiB"])
+    print_table(f"The powers of {depth} steps", ["problem", "amplitudes", "time", "set-up"], rows)
+
+
 def width():
     rows = []
     for qubits, depth in ((20, 16), (20, 140), (100, 256)):
@@ -98,5 +140,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", PhaseEstimationWarning)
     search()
     simulator()
+    molecules()
+    large_molecules()
     width()
     importing()

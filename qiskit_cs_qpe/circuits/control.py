@@ -67,15 +67,15 @@ class RotationControl:
         if half is None:
             # A controlled rotation is half of it on both branches, and half in opposite senses.
             halves = [rotation.scaled(0.5) for rotation in merged(rest)]
-            pairs = zip(halves, _opposed(halves, _IDENTITY, num_qubits), strict=True)
+            pairs = zip(halves, opposed(halves, _IDENTITY, num_qubits), strict=True)
             self._plain = Block(synthesise([r for pair in pairs for r in pair], num_qubits + 1))
 
     def parts(self, repeats: int) -> Parts:
         """The blocks for ``repeats`` runs of the step's body."""
         if repeats not in self._central_blocks:
             rotations = [rotation.scaled(repeats / 2) for rotation in self._central]
-            opposed = _opposed(rotations, _IDENTITY, self._num_qubits)
-            self._central_blocks[repeats] = Block(synthesise(opposed, self._num_qubits + 1))
+            both_ways = opposed(rotations, _IDENTITY, self._num_qubits)
+            self._central_blocks[repeats] = Block(synthesise(both_ways, self._num_qubits + 1))
         body = self._symmetric.parts(repeats) if self._symmetric else [(self._plain, repeats)]
         return [(self._central_blocks[repeats], 1), *body]
 
@@ -112,11 +112,11 @@ class _SymmetricControl:
         return [(self._head, 1), (self._period, (repeats - 1) // 2), (self._tails[repeats % 2], 1)]
 
     def _circuit(self, rotations: list[Term], string: Term) -> QuantumCircuit:
-        opposed = _opposed(merged(rotations), string, self._num_qubits)
-        return synthesise(opposed, self._num_qubits + 1)
+        both_ways = opposed(merged(rotations), string, self._num_qubits)
+        return synthesise(both_ways, self._num_qubits + 1)
 
 
-def _opposed(rotations: Sequence[Term], string: Term, ancilla: int) -> list[Term]:
+def opposed(rotations: Sequence[Term], string: Term, ancilla: int) -> list[Term]:
     """Rotations that run backwards when the ancilla is 0.
 
     On that branch ``string`` stands at both ends, and reverses for free all that anticommute with

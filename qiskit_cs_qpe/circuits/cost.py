@@ -1,0 +1,66 @@
+"""What a controlled step costs, without synthesising all of a large one."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from ..evolution.steps import Step
+from ..problem.paulis import Term
+from .control import control, opposed
+from .recipe import Block, Recipe
+from .rotations import first_half, merged, reversing_string, split_central, synthesise
+
+# This many stretches of this length stand for the step: about ten seconds on 30 qubits.
+_STRETCHES = 6
+_STRETCH = 1200
+# The start of a stretch is left out: it also pays for ending the network, as a step does once.
+_LEAD_IN = 300
+# A whole synthesis goes through the rotations six times, so up to here it is no slower.
+_MOST_COUNTED = 2 * _STRETCHES * _STRETCH // 6
+
+
+class StepCost(NamedTuple):
+    """What one more repeat of a step's body adds to a Hadamard test, in the gates u and cx."""
+
+    two_qubit_gates: float
+    gates: float
+    depth: float
+
+
+def estimated_step_cost(step: Step) -> StepCost:
+    """The cost of one repeat: counted for a small step, and scaled from stretches of a large one.
+
+    Rotations that commute with all others are applied once in a circuit, so they add nothing.
+    """
+    if not isinstance(step.body, QuantumCircuit):
+        rest = split_central(step.body)[1]
+        half = first_half(rest)
+        sweep = merged(rest if half is None else half)
+        if len(sweep) > _MOST_COUNTED:
+            string = reversing_string(sweep, step.num_qubits) if half else Term(0, 0, 0.0)
+            turned = opposed(sweep, string, step.num_qubits)
+            if half is None:
+                turned = [term for pair in zip(sweep, turned, strict=True) for term in pair]
+            return _scaled_from_stretches(turned, step.num_qubits + 1)
+    controlled, empty = control(step), Block(QuantumCircuit(step.num_qubits + 1))
+    # Only what repeats: a long ladder at the ends could hide the depth that a repeat adds.
+    bodies = ([part for part in controlled.parts(repeats) if part[1] > 1] for repeats in (5, 9))
+    short, long = (_cost(Recipe.of([(empty, 1), *body])) for body in bodies)
+    return StepCost(*((long - short) / 4).tolist())
+
+
+def _scaled_from_stretches(rotations: list[Term], num_qubits: int) -> StepCost:
+    total = np.zeros(3)
+    for part in range(_STRETCHES):
+        start = int((part + 0.5) / _STRETCHES * (len(rotations) - _STRETCH))
+        for sign, length in ((1, _STRETCH), (-1, _LEAD_IN)):
+            circuit = synthesise(rotations[start : start + length], num_qubits)
+            total += sign * _cost(Recipe.of([(Block(circuit), 1)]))
+    return StepCost(*(total * len(rotations) / (_STRETCHES * (_STRETCH - _LEAD_IN))).tolist())
+
+
+def _cost(recipe: Recipe) -> np.ndarray:
+    return np.array([recipe.two_qubit_gates, recipe.size, recipe.depth()])
