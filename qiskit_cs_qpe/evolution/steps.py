@@ -8,7 +8,7 @@ from qiskit import QuantumCircuit
 from qiskit.synthesis import MatrixExponential
 
 from ..problem.gates import as_circuit, flatten
-from ..problem.hamiltonian import require_dense_width
+from ..problem.matrices import require_dense_width
 from ..problem.paulis import Term
 from .formula import Formula
 

@@ -69,7 +69,7 @@ class Walk:
         squarings = min(range(depth.bit_length()), key=lambda k: _leaping_work(size, depth, k))
         leaping = _leaping_work(size, depth, squarings) + size * self.sweeps.updates
         leaping += 2 * reps.bit_length() * size**3 / _MATRIX_SPEED
-        staying = ahead * reps * self.sweeps.work
+        staying: float = ahead * reps * self.sweeps.work
         if self._leap:
             staying = ahead / self._leap * (size**2 + CALL_ENTRIES)
         if size <= _MOST_DENSE and leaping < staying:
