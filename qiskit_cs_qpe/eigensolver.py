@@ -14,21 +14,15 @@ from .results.result import HamiltonianResult
 
 
 class CompressedSensingEigensolverResult(MinimumEigensolverResult):
-    """A ``MinimumEigensolverResult`` that also holds the whole estimate."""
+    """A ``MinimumEigensolverResult`` that also holds the whole estimate.
+
+    Its ``eigenvalue`` is the lowest significant energy.
+    """
 
     def __init__(self, estimate: HamiltonianResult) -> None:
         super().__init__()
         self._estimate = estimate
-
-    @property
-    def eigenvalue(self) -> float:
-        """The lowest significant energy."""
-        return self._estimate.minimum_eigenvalue
-
-    @property
-    def aux_operators_evaluated(self) -> None:
-        """Always ``None``: phase estimation measures no other operator."""
-        return None
+        self.eigenvalue = estimate.minimum_eigenvalue
 
     @property
     def phase_estimation_result(self) -> HamiltonianResult:

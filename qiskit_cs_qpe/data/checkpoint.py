@@ -8,10 +8,12 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
+from ..common.validation import count, real_number
 from ..planning.design import Design
 from ..planning.plan import Plan
 from . import storage
-from .ledger import JobRecord, Ledger, Round
+from .ledger import Bill, Cut, JobRecord, Ledger, Round
+from .lock import exclusive
 from .readings import Reading
 
 
@@ -19,7 +21,7 @@ from .readings import Reading
 def open_ledger(
     path: storage.PathLike | None, identity: dict[str, Any], entropy: int
 ) -> Iterator[Ledger]:
-    """The run's ledger, resumed from ``path`` if that exists.
+    """The run's ledger, resumed from ``path`` if that exists, and closed to other calls.
 
     Args:
         path: The checkpoint, or ``None`` to keep nothing.
@@ -28,13 +30,18 @@ def open_ledger(
         entropy: The root of the run's random numbers, unless the checkpoint has one.
     """
     ledger = Ledger(entropy)
-    if path is not None:
+    if path is None:
+        yield ledger
+        return
+    with exclusive(path) as locked:
+        if locked:
+            storage.remove_drafts(path)
         if os.path.exists(path) and os.path.getsize(path):
             ledger, stored = _read(path)
             _require_same_run(path, stored, identity)
             identity = stored
         ledger.keep = partial(_write, path, identity)
-    yield ledger
+        yield ledger
 
 
 def _require_same_run(
@@ -61,12 +68,17 @@ def _write(path: storage.PathLike, identity: dict[str, Any], ledger: Ledger) -> 
         "design": ledger.design.fields(),
         "warnings": ledger.warnings,
         "job_ids": ledger.job_ids,
-        "rounds": [
-            each.plan.fields() | {"jobs": [vars(job) for job in each.jobs]}
-            for each in ledger.rounds
-        ],
+        "rounds": [_round_fields(each) for each in ledger.rounds],
     }
     storage.write(path, "checkpoint", fields)
+
+
+def _round_fields(stored: Round) -> dict[str, Any]:
+    return stored.plan.fields() | {
+        "jobs": [vars(job) for job in stored.jobs],
+        "wasted": [vars(job) for job in stored.wasted],
+        "cut": stored.cut,
+    }
 
 
 def _read(path: storage.PathLike) -> tuple[Ledger, dict[str, Any]]:
@@ -82,12 +94,26 @@ def _read(path: storage.PathLike) -> tuple[Ledger, dict[str, Any]]:
 
 
 def _round(fields: dict[str, Any]) -> Round:
-    stored = Round(Plan.from_fields(fields), [JobRecord(**job) for job in fields["jobs"]])
-    for job in stored.jobs:
-        if job.readings is not None:
-            job.readings = [Reading.from_fields(each) for each in job.readings]
-            if len(job.readings) != len(job.circuits):
-                raise ValueError("a job's readings do not match its circuits.")
+    jobs, wasted = (list(map(_job, each)) for each in (fields["jobs"], fields.get("wasted", ())))
+    stored = Round(Plan.from_fields(fields), jobs, wasted)
+    if fields.get("cut") is not None:
+        stored.cut = Cut(*fields["cut"])
+        if len(stored.cut.left_out) != len(stored.plan.circuits):
+            raise ValueError("what its caps left out does not match its circuits.")
     if stored.unsubmitted_shots().min() < 0:
         raise ValueError("its jobs hold more shots than its plan.")
     return stored
+
+
+def _job(fields: dict[str, Any]) -> JobRecord:
+    job = JobRecord(**fields)
+    if job.bill is not None:
+        job.bill = Bill(*job.bill)
+        count("executions", job.bill.executions)
+        if min(real_number("a job's cost", each or 0) for each in job.bill[1:4]) < 0:
+            raise ValueError("a job's cost is negative.")
+    if job.readings is not None:
+        job.readings = [Reading.from_fields(each) for each in job.readings]
+        if len(job.readings) != len(job.circuits):
+            raise ValueError("a job's readings do not match its circuits.")
+    return job

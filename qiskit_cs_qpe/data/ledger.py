@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +13,39 @@ from ..planning.design import Design
 from ..planning.plan import CircuitKey, Plan
 from .measurements import Context, Measurements, pool
 from .readings import Reading
+
+
+class Setback(Enum):
+    """Why a job's data did not arrive, where calling again is not all that it takes."""
+
+    NOT_FOUND = auto()
+    """The service does not know the job."""
+    NO_RESULTS = auto()
+    """The job finished, but its results are not to be had."""
+    SESSION_CLOSED = auto()
+
+
+class Bill(NamedTuple):
+    """What one job really runs."""
+
+    executions: int
+    """The shots of each of its circuits, with those that the primitive adds."""
+    calibration: int = 0
+    """The shots of the circuits that the primitive adds."""
+    stretch: float = 1.0
+    """The mean gates of a shot, over those of its circuit as submitted."""
+    seconds: float | None = None
+    uncounted: str | None = None
+    """What else the primitive runs, in an amount that cannot be known."""
+
+
+class Cut(NamedTuple):
+    """The part of a round that the caps leave no room for."""
+
+    max_shots: int | None
+    max_seconds: float | None
+    left_out: list[int]
+    """The shots of each circuit."""
 
 
 @dataclass(eq=False)
@@ -22,6 +57,18 @@ class JobRecord:
     job_id: str | None = None
     readings: list[Reading] | None = None
     """One for each circuit; ``None`` until they arrive."""
+    bill: Bill | None = None
+    """Fixed on submission, because options and calibrations change. Version 1 stored none."""
+    tag: str | None = None
+    """Stored before the job is sent, so that it can be found if its id never arrives."""
+    instance: str | None = None
+    """A digest of the service's instance that holds the job; ``None`` for a local job."""
+
+    @property
+    def total_shots(self) -> int:
+        """All shots that the job runs."""
+        bill = self.bill or Bill(self.shots)
+        return len(self.circuits) * bill.executions + bill.calibration
 
 
 @dataclass(eq=False)
@@ -30,6 +77,9 @@ class Round:
 
     plan: Plan
     jobs: list[JobRecord] = field(default_factory=list)
+    wasted: list[JobRecord] = field(default_factory=list)
+    """Jobs that may have been paid for, but gave no data."""
+    cut: Cut | None = None
 
     def unsubmitted_shots(self) -> np.ndarray:
         """For each circuit, the shots that no job covers."""
@@ -82,4 +132,4 @@ class Ledger:
     def measurements(self, context: Context) -> Measurements | None:
         """All data that have arrived; ``None`` if there are none."""
         readings = (pair for each in self.rounds for pair in each.readings())
-        return pool(self.plans, readings, context)
+        return pool([each.plan for each in self.rounds if each.jobs], readings, context)

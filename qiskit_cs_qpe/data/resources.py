@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,7 +11,9 @@ from typing import Protocol
 import numpy as np
 
 from ..circuits.recipe import Recipe
+from ..execution import interim
 from ..planning.plan import Plan, total_power
+from .ledger import Bill, JobRecord
 
 
 class Circuits(Protocol):
@@ -26,40 +29,51 @@ class Circuits(Protocol):
     def shots(self) -> np.ndarray: ...
 
 
+Rounds = Sequence[tuple[Circuits, Sequence[JobRecord]]]
+
+
 @dataclass(frozen=True, repr=False)
 class Resources:
-    """The cost of a run or a planned experiment.
+    """The cost of a run, of a planned experiment, or of a forecast, which prints as a table.
 
     Gates are counted as submitted: after transpiling if there is a device or a transpiler, and
     otherwise in the gates ``u`` and ``cx``. What a bare :class:`Signal` cannot tell is ``None``.
+    A run's totals include what IBM Runtime's primitives add for twirling and error mitigation.
 
     Attributes:
         max_power: The largest power of U.
-        num_circuits: The number of circuits: one per power and quadrature in each round.
+        num_circuits: The number of circuits: one per power and quadrature in each round, or one
+            for each twirled copy of it.
         total_shots: The shots of all circuits.
         total_power: The sum of power times shots over all circuits, the paper's T_total.
+        seconds: The device time of all shots, by the backend's durations and its wait between
+            shots. Loading and queueing are not in it. ``None`` without such a backend.
+        assumptions: What a forecast rests on, and what the figures leave out.
     """
 
     max_power: int
     num_circuits: int
     total_shots: int | None
     total_power: int | None
-    _rounds: Sequence[Circuits] = field(default=(), compare=False)
+    seconds: float | None = None
+    assumptions: tuple[str, ...] = field(default=(), compare=False)
+    _rounds: Rounds = field(default=(), compare=False)
+    _is_forecast: bool = field(default=False, compare=False)
 
     @cached_property
     def num_qubits(self) -> int | None:
         """The qubits that the deepest circuit uses, with the ancilla."""
-        return None if self._deepest is None else len(self._deepest.active_qubits)
+        return None if self._deepest is None else len(_recipe(*self._deepest).active_qubits)
 
     @cached_property
     def depth(self) -> int | None:
         """The depth of the deepest circuit."""
-        return None if self._deepest is None else self._deepest.depth()
+        return None if self._deepest is None else interim.depth(*self._deepest)
 
     @cached_property
     def two_qubit_gates(self) -> int | None:
         """The two-qubit gates of the deepest circuit."""
-        return None if self._deepest is None else self._deepest.two_qubit_gates
+        return None if self._deepest is None else _recipe(*self._deepest).two_qubit_gates
 
     @cached_property
     def total_two_qubit_gates(self) -> int | None:
@@ -67,31 +81,107 @@ class Resources:
         if not self._rounds:
             return None
         return sum(
-            recipe.two_qubit_gates * int(shots)
-            for circuits in self._rounds
-            for recipe, shots in zip(circuits.recipes, circuits.shots, strict=True)
+            circuits.recipes[index].two_qubit_gates * round(bill.executions * bill.stretch)
+            for circuits, jobs in self._rounds
+            for job in jobs
+            for bill in [_bill(job)]
+            for index in job.circuits
         )
 
     @cached_property
-    def _deepest(self) -> Recipe | None:
-        recipes = (recipe for circuits in self._rounds for recipe in circuits.recipes)
-        return max(recipes, key=lambda recipe: (recipe.two_qubit_gates, recipe.size), default=None)
+    def _deepest(self) -> tuple[Circuits, int] | None:
+        ran = (
+            (circuits, index)
+            for circuits, jobs in self._rounds
+            for index in sorted({index for job in jobs for index in job.circuits})
+        )
+        return max(
+            ran, key=lambda each: (_recipe(*each).two_qubit_gates, _recipe(*each).size), default=None
+        )
 
     def __repr__(self) -> str:
+        if self._is_forecast:
+            return self._table()
         names = ["max_power", "num_circuits", "total_shots", "total_power"]
         names += ["num_qubits", "depth", "two_qubit_gates", "total_two_qubit_gates"]
+        names += [name for name in ("seconds", "assumptions") if getattr(self, name)]
         return f"Resources({', '.join(f'{name}={getattr(self, name)}' for name in names)})"
+
+    def _table(self) -> str:
+        rows = {
+            "Circuits": self.num_circuits,
+            "Shots": self.total_shots,
+            "Largest power": self.max_power,
+            "Qubits": self.num_qubits,
+            "Deepest circuit: depth": self.depth,
+            "Deepest circuit: two-qubit gates": self.two_qubit_gates,
+            "Two-qubit gates in all": self.total_two_qubit_gates,
+            "Device seconds": self.seconds,
+        }
+        lines = [f"  {name:<33}{_figure(value):>12}" for name, value in rows.items()]
+        assumed = [f"  - {text}" for text in self.assumptions]
+        return "\n".join(["Forecast", *lines, "Assumptions", *assumed])
+
+
+def _figure(value: float | None) -> str:
+    if value is None:
+        return "unknown"
+    return f"{value:,.0f}" if 100 <= value < 1e9 else f"{value:.3g}"
+
+
+def _recipe(circuits: Circuits, index: int) -> Recipe:
+    return circuits.recipes[index]
+
+
+def _bill(job: JobRecord) -> Bill:
+    return job.bill or Bill(job.shots)
+
+
+def tally_jobs(rounds: Rounds, assumptions: Sequence[str] = (), forecast: bool = False) -> Resources:
+    """The cost of each round's jobs."""
+    deepest = num_circuits = power = 0
+    for circuits, jobs in rounds:
+        shots: Counter[int] = Counter()
+        for job in jobs:
+            for index in job.circuits:
+                shots[index] += job.shots
+                power += circuits.plan.circuits[index].power * _bill(job).executions
+        deepest = max([deepest, *(circuits.plan.circuits[index].power for index in shots)])
+        num_circuits += sum(interim.copies(circuits, *each) for each in shots.items())
+    everything = [job for _, jobs in rounds for job in jobs]
+    times = [_bill(job).seconds for job in everything]
+    return Resources(
+        deepest,
+        num_circuits,
+        sum(job.total_shots for job in everything),
+        power,
+        None if None in times else sum(filter(None, times)),
+        (*assumptions, *_about_overhead(everything)),
+        tuple(rounds),
+        forecast,
+    )
+
+
+def _about_overhead(jobs: Sequence[JobRecord]) -> list[str]:
+    asked = sum(len(job.circuits) * job.shots for job in jobs)
+    ran = sum(job.total_shots for job in jobs)
+    texts = [
+        f"The primitive's {what} cannot be counted, so the true cost is higher."
+        for what in dict.fromkeys(_bill(job).uncounted for job in jobs)
+        if what
+    ]
+    if ran != asked:
+        texts.append(f"Twirling and error mitigation turn {asked:,} shots into {ran:,}.")
+    return texts
 
 
 def tally_rounds(rounds: Sequence[Circuits]) -> Resources:
-    """The cost of running these rounds."""
-    plans = [each.plan for each in rounds]
-    return Resources(
-        max(circuit.power for plan in plans for circuit in plan.circuits),
-        sum(len(plan.circuits) for plan in plans),
-        sum(int(plan.circuit_shots.sum()) for plan in plans),
-        sum(plan.total_power for plan in plans),
-        tuple(rounds),
+    """The cost of these rounds' circuits, run as they are."""
+    return tally_jobs(
+        [
+            (each, [JobRecord([index], shots) for index, shots in enumerate(each.shots.tolist())])
+            for each in rounds
+        ]
     )
 
 

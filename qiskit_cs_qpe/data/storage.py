@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import glob
 import json
 import os
 import re
@@ -28,9 +29,7 @@ def write(path: PathLike, kind: str, fields: dict[str, Any]) -> None:
     lines = (f'"{key}": {json.dumps(value, allow_nan=False)}' for key, value in document.items())
     text = "{\n" + ",\n".join(lines) + "\n}\n"
     _require_size(f"The {kind}", len(text))
-    target = Path(path).resolve()
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"Cannot write {path}: the folder {target.parent} does not exist.")
+    target = writable_path(path)
     draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
     try:
         with draft.open("x", encoding="ascii") as file:
@@ -39,6 +38,21 @@ def write(path: PathLike, kind: str, fields: dict[str, Any]) -> None:
             os.fsync(file.fileno())
         draft.replace(target)
     finally:
+        draft.unlink(missing_ok=True)
+
+
+def writable_path(path: PathLike) -> Path:
+    """``path`` with its links followed, in a folder that exists."""
+    target = Path(path).resolve()
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"Cannot write {path}: the folder {target.parent} does not exist.")
+    return target
+
+
+def remove_drafts(path: PathLike) -> None:
+    """Delete what a process left that was killed inside :func:`write`."""
+    target = Path(path).resolve()
+    for draft in target.parent.glob(f".{glob.escape(target.name)}.{'[0-9a-f]' * 8}.tmp"):
         draft.unlink(missing_ok=True)
 
 

@@ -1,4 +1,4 @@
-"""What can be learnt of a Sampler or an Estimator through its public attributes."""
+"""What can be learnt of a Sampler or an Estimator without running it."""
 
 from __future__ import annotations
 
@@ -17,12 +17,46 @@ def backend_of(primitive: object) -> BackendV2 | None:
     backend = getattr(primitive, "backend", None)
     if callable(backend) and not isinstance(backend, BackendV2):
         backend = backend()
-    return backend if isinstance(backend, BackendV2) else None
+    return backend if isinstance(backend, BackendV2) else _unpublished_backend(primitive)
+
+
+def _unpublished_backend(primitive: object) -> BackendV2 | None:
+    """The device of a primitive that needs transpiled circuits, but does not say for what.
+
+    Those are Aer's ``from_backend`` and the Executor primitives of IBM's clients 0.47 to 0.49.
+    Neither has a public way to tell.
+    """
+    backend = getattr(getattr(primitive, "_executor", primitive), "_backend", None)
+    is_device = isinstance(backend, BackendV2) and backend.coupling_map is not None
+    return backend if is_device else None
+
+
+def is_runtime(instance: object) -> bool:
+    """Whether a primitive, a backend or a job is one of IBM Runtime's client."""
+    return _comes_from(instance, "qiskit_ibm_runtime")
+
+
+def is_client_side(primitive: object) -> bool:
+    """Whether IBM's client, and not its server, turns the PUBs into what runs."""
+    return _comes_from(primitive, "qiskit_ibm_runtime.executor")
+
+
+def _comes_from(instance: object, package: str) -> bool:
+    return any(kind.__module__.startswith(package) for kind in type(instance).__mro__)
+
+
+def option(primitive: object, path: str, default: Any = None) -> Any:
+    """An option such as ``"twirling.strategy"``; ``default`` if it is absent or left open."""
+    value = getattr(primitive, "options", None)
+    for name in path.split("."):
+        value = getattr(value, name, None)
+    left_open = type(value).__name__ == "UnsetType" or (isinstance(value, str) and value == "auto")
+    return default if value is None or left_open else value
 
 
 def is_queued(primitive: object) -> bool:
     """Whether jobs go to a queue, where they should all wait at once."""
-    return hasattr(primitive, "mode")
+    return hasattr(primitive, "mode") or is_runtime(primitive)
 
 
 def service_of(primitive: object) -> Any:

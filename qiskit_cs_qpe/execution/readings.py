@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -34,11 +35,19 @@ def pub_data(result: Any, labels: Sequence[str]) -> list[Any]:
     return [data for data, _ in entries]
 
 
+def precision_for(shots: int) -> float:
+    """1/√shots, nudged up so that an Estimator's ⌈1/precision²⌉ is not one shot more."""
+    return (1 + 1e-14) / math.sqrt(shots)
+
+
 def estimator_reading(data: Any, shots: int) -> Reading:
-    """An Estimator's value, which counts for fewer shots if error mitigation left more noise."""
-    deviation = float(np.nan_to_num(np.max(data["stds"]))) if "stds" in data else 0.0
-    noisier = deviation**2 * shots > 1 + 1e-9
+    """An Estimator's value, which counts for fewer shots if error mitigation left more noise.
+
+    It counts for none if the value or its deviation is NaN or infinite.
+    """
+    deviation = float(np.max(data["stds"])) if "stds" in data else 0.0
     mean = float(np.asarray(data["evs"]).item())
-    if not np.isfinite(mean):
-        raise ValueError("The result holds a value that is NaN or infinite.")
-    return Reading(mean, shots, deviation**-2 if noisier else shots)
+    variance = deviation * deviation
+    if not (math.isfinite(mean) and math.isfinite(variance)):
+        return Reading(0.0, shots, 0.0)
+    return Reading(mean, shots, 1 / variance if variance * shots > 1 + 1e-9 else shots)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import bisect
 import math
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 from qiskit.providers import BackendV2
@@ -13,14 +14,20 @@ from qiskit.providers import BackendV2
 from ...circuits.recipe import Recipe
 from ...common.limits import MAX_GATES_IN_MEMORY
 from ...data.ledger import JobRecord
+from .. import interim
+from ..primitives import is_runtime
+from .meter import Meter
 from .prices import Prices
+
+if TYPE_CHECKING:
+    from ..pubs import CompiledRound
 
 # IBM Quantum's documented limits.
 _GATES_PER_CIRCUIT = {"two-qubit": 5 * 10**6, "rz": 3 * 10**7, "sx": 2 * 10**7}
 _EXECUTIONS_PER_JOB = 10**7
 _SECONDS_PER_JOB = 3 * 3600
 _INSTRUCTIONS_PER_QUBIT = 26_800_000
-_REP_DELAY = 250e-6
+_BYTES_PER_JOB = 50 * 10**6
 
 
 @dataclass
@@ -30,6 +37,7 @@ class _Load:
     circuits: int = 0
     executions: int = 0
     gates: int = 0
+    upload: float = 0.0
     seconds: float = 0.0
     instructions: Counter[int] = field(default_factory=Counter)
 
@@ -44,9 +52,10 @@ class Quotas:
         self, backend: BackendV2 | None, prices: Prices | None, max_circuits: int | None
     ) -> None:
         self._prices = prices
-        configuration = backend.configuration() if hasattr(backend, "configuration") else None  # type: ignore[union-attr]
-        self._most_shots = getattr(configuration, "max_shots", None) or _EXECUTIONS_PER_JOB
-        self._rep_delay = getattr(configuration, "default_rep_delay", None) or _REP_DELAY
+        # IBM's backends still state a max_shots, but its service does not enforce it.
+        configuration = getattr(backend, "configuration", lambda: None)()
+        stated = None if is_runtime(backend) else getattr(configuration, "max_shots", None)
+        self._most_shots = stated or math.inf
         own_limit = getattr(backend, "max_circuits", None)
         self._most_circuits = min(max_circuits or math.inf, own_limit or math.inf)
 
@@ -64,42 +73,84 @@ class Quotas:
                 return f"{amount:,.0f} {name}, above the limit of {limit:,}"
         return None
 
-    def split(self, recipes: Sequence[Recipe], shots: np.ndarray) -> list[JobRecord]:
+    def upload_excess(self, compiled: CompiledRound, meter: Meter) -> str | None:
+        """Why the client's own twirling makes a circuit too large to send; ``None`` if not."""
+        if not meter.expands_on_client:
+            return None
+        index = max(range(len(compiled.recipes)), key=lambda index: compiled.recipes[index].size)
+        upload = meter.job_bytes + meter.pub_bytes(compiled, index)
+        if upload <= _BYTES_PER_JOB:
+            return None
+        return (
+            f"the circuit for power {compiled.plan.circuits[index].power} takes up to "
+            f"{upload / 1e6:,.0f} MB, above the limit of {_BYTES_PER_JOB / 1e6:g} MB for a job"
+        )
+
+    def split(self, compiled: CompiledRound, shots: np.ndarray, meter: Meter) -> list[JobRecord]:
         """As few jobs as will run each circuit's ``shots``, with equal shots within each job."""
-        pieces: dict[int, list[int]] = {}
+        groups: dict[tuple[int, int], list[int]] = {}
         for index in np.flatnonzero(shots).tolist():
-            in_time = int(_SECONDS_PER_JOB / self._seconds(recipes[index]))
-            most = max(1, min(self._most_shots, _EXECUTIONS_PER_JOB, in_time))
-            number = math.ceil(shots[index] / most)
-            size, larger = divmod(int(shots[index]), number)
-            for piece in range(number):
-                pieces.setdefault(size + (piece < larger), []).append(index)
+            for size in self._pieces(compiled, index, int(shots[index]), meter):
+                groups.setdefault((size, interim.copies(compiled, index, size)), []).append(index)
         jobs = []
-        for size, indices in pieces.items():
+        for (size, _), indices in groups.items():
             held = None
             for index in indices:
-                load = self._load(recipes[index], size)
+                load = self._load(compiled, index, size, meter)
                 if held is None or not self._fits(held + load):
                     jobs.append(JobRecord([], size))
-                    held = _Load()
+                    held = self._empty_job(compiled, index, size, meter)
                 jobs[-1].circuits.append(index)
                 held += load
+        for job in jobs:
+            job.bill = meter.bill(compiled, job.circuits, job.shots)
         return jobs
 
-    def _seconds(self, recipe: Recipe) -> float:
-        if self._prices is None:
-            return 1e-9
-        return recipe.total(self._prices.seconds) + self._rep_delay
+    def _pieces(self, compiled: CompiledRound, index: int, shots: int, meter: Meter) -> list[int]:
+        """``shots`` cut into nearly equal parts that each fit a job of their own."""
 
-    def _load(self, recipe: Recipe, shots: int) -> _Load:
-        instructions = Counter() if self._prices is None else self._prices.instructions(recipe)
-        return _Load(1, shots, recipe.size, shots * self._seconds(recipe), instructions)
+        def fits(size: int) -> bool:
+            alone = self._empty_job(compiled, index, size, meter)
+            load = alone + self._load(compiled, index, size, meter)
+            return size <= self._most_shots and self._fits(load)
+
+        # Fewer shots cannot help a circuit that is too large with one.
+        number = 1
+        if not fits(shots) and fits(1):
+            most = bisect.bisect(range(1, shots), False, key=lambda size: not fits(size))
+            number = math.ceil(shots / most)
+        size, larger = divmod(shots, number)
+        parts = (size + (part < larger) for part in range(number))
+        pieces = [piece for part in parts for piece in interim.pieces(compiled, index, part)]
+        if number == 1 or all(map(fits, set(pieces))):
+            return pieces
+        return [part for piece in pieces for part in self._pieces(compiled, index, piece, meter)]
+
+    def _empty_job(self, compiled: CompiledRound, index: int, shots: int, meter: Meter) -> _Load:
+        """What a job of such circuits holds beside them."""
+        calibration = meter.bill(compiled, [index], shots).calibration
+        seconds = calibration * meter.calibration_seconds
+        return _Load(executions=calibration, upload=meter.job_bytes, seconds=seconds)
+
+    def _load(self, compiled: CompiledRound, index: int, shots: int, meter: Meter) -> _Load:
+        recipe, copies = compiled.recipes[index], interim.copies(compiled, index, shots)
+        executions = meter.bill(compiled, [index], shots).executions
+        gates = interim.gates(compiled, index)
+        load = _Load(copies, executions, copies * gates)
+        if self._prices is not None:
+            load.upload = copies * meter.pub_bytes(compiled, index)
+            load.seconds = executions * meter.shot_seconds(recipe)
+            scale = copies * sum(meter.overhead.folds) * gates / recipe.size
+            for qubit, number in self._prices.instructions(recipe).items():
+                load.instructions[qubit] = math.ceil(scale * number)
+        return load
 
     def _fits(self, load: _Load) -> bool:
         return (
             load.circuits <= self._most_circuits
             and load.executions <= _EXECUTIONS_PER_JOB
             and load.gates <= MAX_GATES_IN_MEMORY
+            and load.upload <= _BYTES_PER_JOB
             and load.seconds <= _SECONDS_PER_JOB
             and max(load.instructions.values(), default=0) <= _INSTRUCTIONS_PER_QUBIT
         )

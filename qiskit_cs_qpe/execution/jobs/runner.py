@@ -1,47 +1,76 @@
-"""Running one round on a primitive without losing a finished shot."""
+"""Running one round on a primitive without losing a finished shot or paying for one twice."""
 
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import repeat
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...common.progress import Reporter
-from ...data.ledger import JobRecord, Ledger, Round
-from ..device.quotas import Quotas
-from ..primitives import is_queued, service_of, with_independent_noise
+from ...data.ledger import JobRecord, Ledger, Setback
+from ...data.readings import Reading
+from .. import interim
+from ..primitives import is_queued, is_runtime, service_of, with_independent_noise
 from ..pubs import CompiledRound
+from . import service
 
 logger = logging.getLogger(__name__)
 
 # Checkpointed jobs whose data have not arrived. Local ones cannot be fetched in any other way.
 _unfinished: dict[str, Any] = {}
 _SLOW_GATES = 10**5
+# The client passes an empty or cut-off reply on without retrying, and asking again is free.
+_READ_ATTEMPTS = 3
 
 
 class JobFailure(Exception):
     """A job could not be submitted, fetched or read. The cause is chained."""
 
+    def __init__(self, message: str, setbacks: Sequence[tuple[Setback, str]] = ()) -> None:
+        super().__init__(message)
+        self.setbacks = setbacks
+        """Each with the name of its job."""
+
+
+class _Failure(NamedTuple):
+    action: str
+    job: str
+    cause: Exception
+    setback: Setback | None
+
 
 class RoundRunner:
-    """Submits what a round still lacks, and collects everything that it can."""
+    """Submits what the ledger's last round still lacks, and collects everything that it can."""
 
     def __init__(
-        self, primitive: Any, compiled: CompiledRound, ledger: Ledger, reporter: Reporter
+        self,
+        primitive: Any,
+        compiled: CompiledRound,
+        ledger: Ledger,
+        reporter: Reporter,
+        rerun_lost: bool,
     ) -> None:
-        self._primitive, self._compiled = primitive, compiled
-        self._ledger, self._reporter = ledger, reporter
+        self._primitive, self._compiled, self._rerun_lost = primitive, compiled, rerun_lost
+        self._ledger, self._round, self._reporter = ledger, ledger.rounds[-1], reporter
+        self._service = service_of(primitive)
         self._waiting: dict[JobRecord, Any] = {}
-        self._failures: list[tuple[str, Exception]] = []
-        self._total = 0
+        self._failures: list[_Failure] = []
+        self._total = len(self._round.jobs)
 
-    def run(self, current: Round, quotas: Quotas) -> None:
-        """Complete ``current``, or raise :class:`JobFailure` with all else recorded."""
-        for record in [job for job in current.jobs if job.readings is None]:
-            self._fetch(current, record)
-        records = quotas.split(self._compiled.recipes, current.unsubmitted_shots())
-        self._total = len(current.jobs) + len(records)
+    def run(self, missing_jobs: Callable[[], list[JobRecord]]) -> None:
+        """Collect earlier jobs, and run those that are missing once it is known which are lost.
+
+        Raises:
+            JobFailure: With all else recorded.
+        """
+        for record in [job for job in self._round.jobs if job.readings is None]:
+            self._fetch(record)
+        if self._rerun_lost:
+            self._collect(lambda _: None, give_up=True)
+        records = missing_jobs()
+        self._ledger.save()
+        self._total = len(self._round.jobs) + len(records)
         queued = is_queued(self._primitive)
         slow = queued or sum(recipe.size for recipe in self._compiled.recipes) > _SLOW_GATES
         with self._reporter.bar(
@@ -50,86 +79,136 @@ class RoundRunner:
             for record in records:
                 if self._failures:
                     break
-                self._submit(current, record)
+                self._submit(record)
                 if not queued:
-                    self._collect(current, advance)
-            self._collect(current, advance)
+                    self._collect(advance)
+            self._collect(advance)
         if self._failures:
-            action, cause = self._failures[0]
-            raise JobFailure(f"{action} failed with {type(cause).__name__}: {cause}") from cause
+            action, _, cause, _ = self._failures[0]
+            raise JobFailure(
+                f"{action} failed with {type(cause).__name__}: {cause}",
+                [(each.setback, each.job) for each in self._failures if each.setback],
+            ) from cause
 
-    def _fetch(self, current: Round, record: JobRecord) -> None:
-        """Find a job that an earlier call submitted; forget it if it can give no data."""
-        service, job = service_of(self._primitive), _unfinished.get(record.job_id or "")
-        if service is not None:
-            from qiskit_ibm_runtime import RuntimeJobNotFound
-
+    def _fetch(self, record: JobRecord) -> None:
+        """Find a job that an earlier call submitted. Its circuits run again if it has failed."""
+        job = _unfinished.get(record.job_id or "")
+        if self._service is not None or (job is None and record.instance is not None):
             try:
-                job = service.job(record.job_id)
-            except RuntimeJobNotFound:
-                job = None
+                job = service.find(self._service, record)
             except Exception as error:
-                self._failures.append((f"Fetching job {record.job_id}", error))
+                lost = isinstance(error, service.JobNotFound)
+                if self._rerun_lost and not service.is_passing(error):
+                    self._forget(record, paid=True)
+                else:
+                    self._fail("Fetching job", record, error, Setback.NOT_FOUND if lost else None)
                 return
-        if job is None or _has_failed(job):
-            logger.info("Job %s gave no data, so its circuits run again.", record.job_id)
-            self._forget(current, record)
+        if job is None:
+            self._forget(record, paid=record.job_id is not None or record.tag is None)
+            return
+        if record.job_id is None:
+            self._identify(record, job)
+        if service.has_failed(job):
+            self._forget(record, paid=not service.was_free(job))
         else:
             self._waiting[record] = job
 
-    def _submit(self, current: Round, record: JobRecord) -> None:
-        pubs = self._compiled.pubs(record.circuits, repeat(record.shots))
-        stream = [len(self._ledger.rounds), len(current.jobs), record.circuits[0]]
+    def _submit(self, record: JobRecord) -> None:
+        ledger, current = self._ledger, self._round
+        stream = [len(ledger.rounds), len(current.jobs), record.circuits[0]]
+        pubs = interim.pubs(
+            self._compiled, record.circuits, repeat(record.shots), [ledger.entropy, *stream]
+        )
+        record.instance = service.instance_digest(self._service)
+        record.tag = service.new_tag(self._primitive) if ledger.keep else None
+        if record.tag is not None:
+            current.jobs.append(record)
+            ledger.save()
         try:
-            job = with_independent_noise(self._primitive, stream).run(pubs)
-            record.job_id = str(job.job_id()) if hasattr(job, "job_id") else None
+            with service.tagged(self._primitive, record.tag):
+                job = with_independent_noise(self._primitive, stream).run(pubs)
+            self._identify(record, job)
         except Exception as error:
-            self._failures.append(("Submitting a job", error))
+            closed = Setback.SESSION_CLOSED if service.is_closed_session(error) else None
+            self._failures.append(_Failure("Submitting a job", "", error, closed))
+            # After any other error the job may exist, so the next call looks for its tag.
+            if record.tag is not None and service.is_refusal(error):
+                self._forget(record, paid=False)
             return
+        if record.tag is None:
+            current.jobs.append(record)
         self._waiting[record] = job
-        current.jobs.append(record)
-        if record.job_id is not None:
+        self._announce("submitted", record)
+
+    def _identify(self, record: JobRecord, job: Any) -> None:
+        if hasattr(job, "job_id"):
+            record.job_id = str(job.job_id())
             self._ledger.job_ids.append(record.job_id)
             if self._ledger.keep is not None:
                 _unfinished[record.job_id] = job
-        self._announce("submitted", current, record)
+        if record.instance is None and is_runtime(job) and hasattr(job, "update_tags"):
+            # A remote job from a primitive that hides its service.
+            record.instance = "unknown"
 
-    def _collect(self, current: Round, advance: Callable[[int], object]) -> None:
+    def _collect(self, advance: Callable[[int], object], give_up: bool = False) -> None:
+        """Wait for each job. With ``give_up``, one that has no results is left to run again."""
         for record in list(self._waiting):
-            job, arrived = self._waiting.pop(record), False
+            job = self._waiting.pop(record)
             try:
-                result = job.result()
-                arrived = True
-                record.readings = self._compiled.read(result, record.circuits, repeat(record.shots))
+                record.readings = self._read(record, job)
             except Exception as error:
-                self._failures.append((f"Job {record.job_id}", error))
-                # After a lost connection the job may be sound, so its id is kept.
-                recoverable = is_queued(self._primitive) or service_of(self._primitive)
-                if arrived or not recoverable or _has_failed(job):
-                    self._forget(current, record)
+                self._no_data(record, job, error, give_up)
             except BaseException:
                 if not is_queued(self._primitive):
                     _unfinished.pop(record.job_id or "", None)
                 raise
             else:
-                _unfinished.pop(record.job_id or "", None)
                 advance(1)
-                self._announce("finished", current, record)
+                self._announce("finished", record)
+                _unfinished.pop(record.job_id or "", None)
 
-    def _forget(self, current: Round, record: JobRecord) -> None:
+    def _read(self, record: JobRecord, job: Any) -> list[Reading]:
+        def read() -> list[Reading]:
+            return self._compiled.read(job.result(), record.circuits, repeat(record.shots))
+
+        for _ in range(_READ_ATTEMPTS - 1):
+            try:
+                return read()
+            except (TypeError, ValueError) as error:
+                logger.info("The reply for job %s is unreadable: %s", record.job_id, error)
+        return read()
+
+    def _no_data(self, record: JobRecord, job: Any, error: Exception, give_up: bool) -> None:
+        """Keep the id of a job that may yet give its data."""
+        remote, passing = self._service or record.instance, service.is_passing(error)
+        # A local job that is still running is worth waiting for again; one that has ended is not.
+        if service.has_failed(job) or not (remote or (passing and is_queued(self._primitive))):
+            self._forget(record, paid=not service.was_free(job))
+            if not give_up:
+                closed = Setback.SESSION_CLOSED if service.is_closed_session(error) else None
+                self._fail("Job", record, error, closed)
+        elif passing or service.status_of(job) != "DONE":
+            self._fail("Job", record, error, None)
+        elif give_up:
+            self._forget(record, paid=True)
+        else:
+            self._fail("Job", record, error, Setback.NO_RESULTS)
+
+    def _fail(
+        self, action: str, record: JobRecord, error: Exception, setback: Setback | None
+    ) -> None:
+        name = record.job_id or f"with the tag {record.tag}"
+        self._failures.append(_Failure(f"{action} {name}", name, error, setback))
+
+    def _forget(self, record: JobRecord, paid: bool) -> None:
+        logger.info("Job %s gave no data, so its circuits are still to run.", record.job_id)
         _unfinished.pop(record.job_id or "", None)
-        current.jobs.remove(record)
+        self._round.jobs.remove(record)
+        if paid:
+            self._round.wasted.append(record)
         self._ledger.save()
 
-    def _announce(self, stage: str, current: Round, record: JobRecord) -> None:
+    def _announce(self, stage: str, record: JobRecord) -> None:
         self._ledger.save()
-        done = sum(job.readings is not None for job in current.jobs)
+        done = sum(job.readings is not None for job in self._round.jobs)
         self._reporter.report(stage, record.job_id, done, self._total)
-
-
-def _has_failed(job: Any) -> bool:
-    try:
-        status = job.status()
-    except Exception:
-        return False
-    return getattr(status, "name", status) in ("ERROR", "CANCELLED")

@@ -2,12 +2,77 @@
 
 from __future__ import annotations
 
-from ...data.ledger import Ledger
+from collections.abc import Sequence
+
+from ...data.ledger import Ledger, Setback
+
+_RERUN = "JobOptions(rerun_lost=True) runs the lost circuits again, and pays for them again"
+_ADVICE = {
+    Setback.NOT_FOUND: (
+        "Job {jobs} was submitted, but is not found here. Most likely it belongs to another "
+        "account or instance: resume with the one that began the run. If the job was deleted, "
+        f"{_RERUN}."
+    ),
+    Setback.NO_RESULTS: (
+        "Job {jobs} has finished, but gave no results that can be read. If they are gone for "
+        f"good, as those of a private job are once read, {_RERUN}."
+    ),
+    Setback.SESSION_CLOSED: (
+        "The Session or Batch has closed or timed out: resume with a primitive in a new one."
+    ),
+}
 
 
-def failure(reason: str, ledger: Ledger) -> str:
-    """The message of an ``EstimationError``."""
-    advice = "The data that arrived are in this error's signal."
-    if ledger.keep is not None:
-        advice = "The checkpoint is up to date: the same call again runs only what is missing."
-    return f"{reason.rstrip('.')}. {advice}"
+def failure(reason: str, ledger: Ledger, setbacks: Sequence[tuple[Setback, str]] = ()) -> str:
+    """The message of an ``EstimationError``. Each setback comes with the name of its job."""
+    opening = f"{reason.rstrip('.')}."
+    if ledger.keep is None:
+        return (
+            f"{opening} The data that arrived are in this error's signal. With "
+            "JobOptions(checkpoint=...), a run can be resumed."
+        )
+    advice = [
+        text.format(jobs=", ".join(job for each, job in setbacks if each is setback))
+        for setback, text in _ADVICE.items()
+        if setback in dict(setbacks)
+    ]
+    kept = "The checkpoint keeps what was paid for: the same call again runs only what is missing."
+    return " ".join([opening, kept, *advice])
+
+
+def about_jobs(ledger: Ledger) -> tuple[str, ...]:
+    """Where the data fall short of the plan."""
+    return (*_about_caps(ledger), *_about_unusable_readings(ledger))
+
+
+def _about_caps(ledger: Ledger) -> list[str]:
+    last = ledger.rounds[-1]
+    if last.cut is None:
+        return []
+    named = zip(("max_shots", "max_seconds"), last.cut, strict=False)
+    caps = " or ".join(f"{name}={cap:,}" for name, cap in named if cap is not None)
+    advice = "Raise the cap and call again: the run continues from its checkpoint."
+    if ledger.keep is None:
+        advice = "Raise the cap. With JobOptions(checkpoint=...), a capped run can be continued."
+    return [
+        f"The cap {caps} stopped the run in round {len(ledger.rounds)}: "
+        f"{sum(last.cut.left_out):,} of that round's {last.plan.circuit_shots.sum():,} shots did "
+        f"not run, so the answer is less precise than planned. {advice}"
+    ]
+
+
+def _about_unusable_readings(ledger: Ledger) -> list[str]:
+    readings = [reading for each in ledger.rounds for _, reading in each.readings()]
+    unusable = sum(reading.effective_shots == 0 for reading in readings)
+    return about_left_out(unusable, len(readings))
+
+
+def about_left_out(unusable: int, total: int) -> list[str]:
+    """Of ``total`` readings, ``unusable`` were NaN or infinite."""
+    if not unusable:
+        return []
+    return [
+        f"{unusable} of {total} readings were left out, because the Estimator's value or its stds "
+        "was NaN or infinite. Zero-noise extrapolation does that where its fit fails: use "
+        "resilience_level=1 or lower, or a Sampler."
+    ]

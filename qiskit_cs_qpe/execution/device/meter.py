@@ -1,0 +1,104 @@
+"""The shots, device time and upload that a job really takes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+from qiskit.providers import BackendV2
+
+from ...circuits.recipe import Recipe
+from ...data.ledger import Bill
+from ...data.resources import Circuits
+from .. import interim
+from ..primitives import is_client_side, option
+from .overhead import Overhead
+from .prices import Prices
+
+if TYPE_CHECKING:
+    from ..pubs import CompiledRound
+
+# IBM's default wait between two shots, for a backend that states none.
+_REP_DELAY = 250e-6
+
+# Upper bounds on the request that client 0.52 sends; test_meter.py measures them. A plain gate
+# takes 1 to 5 bytes, and more if its angle occurs only once. Where the client twirls gates, it
+# sends the rule for each gate's twirl, and for each qubit in each layer of two-qubit gates.
+_BYTES_PER_GATE = 10
+_BYTES_PER_TWIRLED_GATE = 1150
+_BYTES_PER_TWIRLED_SITE = 200
+_BYTES_PER_PUB = 4000
+_BYTES_PER_PUB_AND_QUBIT = 60
+_BYTES_PER_CALIBRATED_QUBIT = 600
+
+
+class Meter:
+    """Counts for one primitive on one backend. Either may be ``None``."""
+
+    def __init__(self, backend: BackendV2 | None, primitive: Any) -> None:
+        self.overhead = Overhead.of(primitive)
+        self._width = 0 if backend is None else backend.num_qubits
+        self._prices = None if backend is None else Prices(backend.target)
+        self.expands_on_client = self.overhead.twirls_gates and is_client_side(primitive)
+        self._depth = cache(Recipe.depth)
+        self._twirls_idle_qubits = option(primitive, "twirling.strategy") == "all"
+        configuration = getattr(backend, "configuration", lambda: None)()
+        default = getattr(configuration, "default_rep_delay", None) or _REP_DELAY
+        self.rep_delay: float = option(primitive, "execution.rep_delay", default)
+        durations = _longest_durations(backend)
+        self.has_durations = any(durations.values())
+        self._readout = durations.get("measure", 0.0)
+        # A twirl is compiled as a general one-qubit gate, which has two pulses.
+        self._twirl = 2 * durations.get("sx", 0.0)
+        self.calibration_seconds = self._twirl + self._readout + self.rep_delay
+
+    def bill(self, circuits: Circuits, indices: Sequence[int], shots: int) -> Bill:
+        """The cost of one job that runs each of the circuits ``indices`` with ``shots``."""
+        executions, calibration = shots, 0
+        if self.overhead.changes_shots:
+            copies = interim.copies(circuits, indices[0], shots)
+            executions = copies * self.overhead.executions(shots // copies)
+            calibration = self.overhead.calibration(shots // copies)
+        seconds = None
+        if self.has_durations:
+            seconds = executions * sum(self.shot_seconds(circuits.recipes[i]) for i in indices)
+            seconds += calibration * self.calibration_seconds
+        overhead = self.overhead
+        return Bill(executions, calibration, overhead.stretch, seconds, overhead.uncounted)
+
+    def shot_seconds(self, recipe: Recipe) -> float:
+        """One shot's gates and measurement, and the wait before the next."""
+        assert self._prices is not None
+        seconds = recipe.total(self._prices.seconds)
+        if self.overhead.twirls_gates:
+            seconds += self._twirl * recipe.two_qubit_gates
+        if self.overhead.twirls_measurements:
+            seconds += self._twirl
+        # An Estimator adds the measurement itself.
+        readout = 0.0 if recipe.parts[0][0].circuit.num_clbits else self._readout
+        return self.overhead.stretch * seconds + readout + self.rep_delay
+
+    def pub_bytes(self, compiled: CompiledRound, index: int) -> float:
+        """An upper estimate of the upload of one PUB of a circuit."""
+        recipe, gates = compiled.recipes[index], interim.gates(compiled, index)
+        each = _BYTES_PER_GATE * gates
+        if self.expands_on_client:
+            width = self._width if self._twirls_idle_qubits else len(recipe.active_qubits)
+            layers = min(recipe.two_qubit_gates, self._depth(recipe))
+            each = _BYTES_PER_TWIRLED_GATE * gates + _BYTES_PER_TWIRLED_SITE * width * layers
+        fixed = _BYTES_PER_PUB + _BYTES_PER_PUB_AND_QUBIT * self._width
+        return sum(fixed + fold * each for fold in self.overhead.folds)
+
+    @property
+    def job_bytes(self) -> int:
+        """An upper estimate of what each job uploads beside its PUBs."""
+        return _BYTES_PER_PUB + self.overhead.calibrates * _BYTES_PER_CALIBRATED_QUBIT * self._width
+
+
+def _longest_durations(backend: BackendV2 | None) -> dict[str, float]:
+    target = {} if backend is None else backend.target
+    return {
+        name: max((each.duration or 0.0 for each in target[name].values() if each), default=0.0)
+        for name in target
+    }

@@ -1,0 +1,117 @@
+"""The user's caps on shots and device time, over all that a run's ledger holds."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ...data.ledger import Cut, Ledger
+from ...planning.plan import Plan
+from ..compiler import PlannedCircuits, Toolchain
+from ..costs import Accountant, Spending
+from .options import JobOptions
+
+# With fewer shots a mean is too far from Gaussian for the fit, so circuits are dropped instead.
+_LEAST_SHOTS = 16
+# Enough to tell one shot in the most that a round can have.
+_BISECTIONS = 40
+_GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
+
+
+class Caps:
+    """Decides how much of a round may run. The round keeps its whole plan, for a higher cap."""
+
+    def __init__(self, options: JobOptions, toolchain: Toolchain) -> None:
+        self.options, self._accountant = options, Accountant(toolchain)
+        self._limits = options.max_shots, options.max_seconds
+        meter = self._accountant.meter
+        if options.max_seconds is not None and not meter.has_durations:
+            raise ValueError(
+                "max_seconds needs a primitive whose backend reports the durations of its gates. "
+                "Use max_shots instead."
+            )
+        if any(self._limits) and meter.overhead.uncounted:
+            raise ValueError(
+                f"max_shots and max_seconds cannot be kept with {meter.overhead.uncounted}, whose "
+                "shots are not known beforehand. Leave the caps out, or use resilience_level=0 "
+                "with no mitigation."
+            )
+
+    def admit(self, circuits: PlannedCircuits, ledger: Ledger) -> None:
+        """Refuse the ledger's last round if the run has no job yet and the round cannot fit."""
+        if not any(self._limits) or any(each.jobs for each in ledger.rounds):
+            return
+        spent = self._accountant.spent(circuits, ledger)
+        needed = self._accountant.quote(circuits, circuits.shots)
+        total = spent + needed
+        if self.allow(total):
+            return
+        if total.shots > (self.options.max_shots or math.inf):
+            name, cost, least = "max_shots", f"{needed.shots:,} shots", total.shots
+        else:
+            name, cost = "max_seconds", f"{needed.seconds:,.4g} seconds"
+            least = math.ceil(total.seconds)
+        gone = f", and jobs that gave no data took {spent.shots:,} shots" if spent.shots else ""
+        raise ValueError(
+            f"The first round takes {cost}{gone}, above the cap {name}="
+            f"{getattr(self.options, name):,}. Raise it to {name}={least}, or lower shots, "
+            "num_samples or max_power, or ask for a coarser precision."
+        )
+
+    def affordable(self, circuits: PlannedCircuits, ledger: Ledger) -> np.ndarray:
+        """For each circuit of the ledger's last round, the shots to submit next.
+
+        What is left out is noted on the round, so that the same caps leave out the same again.
+        """
+        self.admit(circuits, ledger)
+        current = ledger.rounds[-1]
+        wanted = missing = current.unsubmitted_shots()
+        if current.cut is not None and current.cut[:2] == self._limits:
+            wanted = np.maximum(missing - current.cut.left_out, 0)
+        if any(self._limits):
+            spent = self._accountant.spent(circuits, ledger)
+            wanted = self.within(
+                current.plan, wanted, lambda shots: spent + self._accountant.quote(circuits, shots)
+            )
+        left_out = missing - wanted
+        current.cut = Cut(*self._limits, left_out.tolist()) if left_out.any() else None
+        return wanted
+
+    def allow(self, total: Spending) -> bool:
+        """Whether ``total`` is within both caps."""
+        shots, seconds = (limit or math.inf for limit in self._limits)
+        return total.shots <= shots and total.seconds <= seconds
+
+    def within(
+        self, plan: Plan, wanted: np.ndarray, total: Callable[[np.ndarray], Spending]
+    ) -> np.ndarray:
+        """The largest share of the shots ``wanted`` whose ``total`` the caps allow."""
+        if self.allow(total(wanted)):
+            return wanted
+        ranks, low, high = _ranks(plan), 0.0, 1.0
+        best, refused = np.zeros_like(wanted), wanted
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            shots = _thinned(wanted, middle, ranks)
+            if np.array_equal(shots, best) or (
+                not np.array_equal(shots, refused) and self.allow(total(shots))
+            ):
+                low, best = middle, shots
+            else:
+                high, refused = middle, shots
+        return best
+
+
+def _thinned(wanted: np.ndarray, share: float, ranks: np.ndarray) -> np.ndarray:
+    """About ``share`` of the shots, in the plan's own proportions between series and depths."""
+    least, due = np.minimum(wanted, _LEAST_SHOTS), share * wanted
+    return np.where(due >= least, due.astype(np.int64), least * (ranks * least < due))
+
+
+def _ranks(plan: Plan) -> np.ndarray:
+    """A number in (0, 1) for each power, such that those below any bound are evenly spread."""
+    rows = {row: None for row in (circuit[:2] for circuit in plan.circuits)}
+    rank = {row: (number * _GOLDEN_RATIO) % 1 for number, row in enumerate(rows, start=1)}
+    return np.array([rank[circuit[:2]] for circuit in plan.circuits])
