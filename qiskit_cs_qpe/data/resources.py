@@ -96,7 +96,9 @@ class Resources:
             for index in sorted({index for job in jobs for index in job.circuits})
         )
         return max(
-            ran, key=lambda each: (_recipe(*each).two_qubit_gates, _recipe(*each).size), default=None
+            ran,
+            key=lambda each: (_recipe(*each).two_qubit_gates, _recipe(*each).size),
+            default=None,
         )
 
     def __repr__(self) -> str:
@@ -137,7 +139,9 @@ def _bill(job: JobRecord) -> Bill:
     return job.bill or Bill(job.shots)
 
 
-def tally_jobs(rounds: Rounds, assumptions: Sequence[str] = (), forecast: bool = False) -> Resources:
+def tally_jobs(
+    rounds: Rounds, assumptions: Sequence[str] = (), forecast: bool = False
+) -> Resources:
     """The cost of each round's jobs."""
     deepest = num_circuits = power = 0
     for circuits, jobs in rounds:

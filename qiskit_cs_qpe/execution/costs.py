@@ -58,10 +58,10 @@ class Accountant:
         total = Spending()
         for each in ledger.rounds:
             jobs, own = [*each.jobs, *each.wasted], circuits
-            if self.meter.has_durations and not all(job.bill for job in jobs):
-                if each.plan is not circuits.plan:
-                    recipes = Compiler(circuits.bench, self._toolchain).compile(each.plan)
-                    own = replace(circuits, plan=each.plan, compiled=recipes)
+            unpriced = self.meter.has_durations and not all(job.bill for job in jobs)
+            if unpriced and each.plan is not circuits.plan:
+                recipes = Compiler(circuits.bench, self._toolchain).compile(each.plan)
+                own = replace(circuits, plan=each.plan, compiled=recipes)
             total += Spending.on(self.billed(own, jobs))
         return total
 

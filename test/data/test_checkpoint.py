@@ -29,9 +29,10 @@ estimate(sys.argv[1], ScriptedSampler(), callback=die)
 """
 
 
-def estimator(path, sampler, **settings):
+def estimator(path, sampler, rerun_lost=False, **settings):
     settings = {"max_power": 16, "num_samples": 8, "shots": 100} | settings
-    return CompressedSensingPhaseEstimation(sampler=sampler, jobs=JobOptions(path, 4), **settings)
+    jobs = JobOptions(path, 4, rerun_lost=rerun_lost)
+    return CompressedSensingPhaseEstimation(sampler=sampler, jobs=jobs, **settings)
 
 
 def estimate(path, sampler, phase=0.3, precision=None, **settings):
@@ -80,9 +81,12 @@ class CheckpointTest(TestCase):
         self.interrupt(QueuedSampler(service, {1: RuntimeError()}))
         self.assert_resumes(QueuedSampler(service), 4)
 
-    def test_job_that_the_service_has_forgotten_runs_again(self):
+    def test_job_that_the_service_has_forgotten_runs_again_only_on_request(self):
         self.interrupt(QueuedSampler(Service(), {1: ConnectionError()}))
-        self.assert_resumes(QueuedSampler(Service()), 4)
+        sampler = QueuedSampler(Service())
+        self.interrupt(sampler)
+        self.assertEqual(sampler.circuits, 0)
+        self.assert_resumes(sampler, 4, rerun_lost=True)
 
     def test_nothing_is_paid_twice_while_the_service_is_out_of_reach(self):
         service = Service()

@@ -1,4 +1,4 @@
-"""What IBM Runtime's primitives run beyond the PUBs that they are given, read from their options."""
+"""What IBM Runtime's primitives run beyond the PUBs that they are given, by their options."""
 
 from __future__ import annotations
 

@@ -112,6 +112,6 @@ def _thinned(wanted: np.ndarray, share: float, ranks: np.ndarray) -> np.ndarray:
 
 def _ranks(plan: Plan) -> np.ndarray:
     """A number in (0, 1) for each power, such that those below any bound are evenly spread."""
-    rows = {row: None for row in (circuit[:2] for circuit in plan.circuits)}
+    rows = dict.fromkeys(circuit[:2] for circuit in plan.circuits)
     rank = {row: (number * _GOLDEN_RATIO) % 1 for number, row in enumerate(rows, start=1)}
     return np.array([rank[circuit[:2]] for circuit in plan.circuits])

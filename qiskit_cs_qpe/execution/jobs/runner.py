@@ -69,7 +69,8 @@ class RoundRunner:
         if self._rerun_lost:
             self._collect(lambda _: None, give_up=True)
         records = missing_jobs()
-        self._ledger.save()
+        if self._round.cut is not None:
+            self._ledger.save()
         self._total = len(self._round.jobs) + len(records)
         queued = is_queued(self._primitive)
         slow = queued or sum(recipe.size for recipe in self._compiled.recipes) > _SLOW_GATES

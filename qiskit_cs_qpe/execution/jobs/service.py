@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import re
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,6 +14,7 @@ from ..primitives import option, service_of
 
 # HTTP statuses below 500 that say nothing of the job: an expired login, a timeout, a rate limit.
 _TRY_AGAIN = (401, 408, 429)
+_CLOSED = re.compile(r"(?=.*(session|batch)).*(clos|time|expir|cancel|accept|active)", re.I)
 
 
 class JobNotFound(Exception):
@@ -107,8 +109,7 @@ def is_passing(error: BaseException) -> bool:
 
 def is_closed_session(error: BaseException) -> bool:
     """Whether a job was refused because of its Session or Batch. Only the text says so."""
-    text = str(error).lower()
-    return ("session" in text or "batch" in text) and not is_passing(error)
+    return bool(_CLOSED.search(str(error))) and not is_passing(error)
 
 
 def is_refusal(error: BaseException) -> bool:

@@ -7,6 +7,10 @@ from collections.abc import Sequence
 from ...data.ledger import Ledger, Setback
 
 _RERUN = "JobOptions(rerun_lost=True) runs the lost circuits again, and pays for them again"
+_ON_UNUSABLE = (
+    "Zero-noise extrapolation gives such values where its fit fails: use resilience_level=1 or "
+    "lower, or a Sampler."
+)
 _ADVICE = {
     Setback.NOT_FOUND: (
         "Job {jobs} was submitted, but is not found here. Most likely it belongs to another "
@@ -26,6 +30,10 @@ _ADVICE = {
 def failure(reason: str, ledger: Ledger, setbacks: Sequence[tuple[Setback, str]] = ()) -> str:
     """The message of an ``EstimationError``. Each setback comes with the name of its job."""
     opening = f"{reason.rstrip('.')}."
+    readings = [reading for each in ledger.rounds for _, reading in each.readings()]
+    if readings and ledger.rounds[-1].is_complete and not any(r.effective_shots for r in readings):
+        afresh = "" if ledger.keep is None else " Choose a new checkpoint, as this one keeps them."
+        return f"{opening} {_ON_UNUSABLE}{afresh}"
     if ledger.keep is None:
         return (
             f"{opening} The data that arrived are in this error's signal. With "
@@ -73,6 +81,5 @@ def about_left_out(unusable: int, total: int) -> list[str]:
         return []
     return [
         f"{unusable} of {total} readings were left out, because the Estimator's value or its stds "
-        "was NaN or infinite. Zero-noise extrapolation does that where its fit fails: use "
-        "resilience_level=1 or lower, or a Sampler."
+        f"was NaN or infinite. {_ON_UNUSABLE}"
     ]

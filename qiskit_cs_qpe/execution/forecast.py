@@ -1,0 +1,135 @@
+"""The cost of rounds that are only expected, at any size. No circuit is written out."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from ..circuits.cost import StepCost, estimated_step_cost
+from ..circuits.recipe import Block, Recipe
+from ..common.limits import MAX_POWER, MAX_SIMULATED_QUBITS
+from ..data.ledger import JobRecord
+from ..data.resources import Resources, tally_jobs
+from ..planning.plan import Plan
+from ..results.warnings import forecast as texts
+from .compiler import Compiler, PlannedCircuits, Toolchain
+from .costs import Accountant, Spending
+from .jobs.caps import Caps
+from .jobs.options import JobOptions
+from .workbench import Workbench
+
+# The rotations of a step that take about ten seconds to synthesise.
+_MOST_SYNTHESISED = 10**4
+
+
+def forecast_resources(
+    plans: Sequence[Plan],
+    bench: Workbench,
+    toolchain: Toolchain,
+    assumptions: Sequence[str],
+    jobs: JobOptions | None = None,
+) -> Resources:
+    """The cost of running ``plans``, as far as the caps of ``jobs`` would let them run.
+
+    What a run would refuse for its size is priced all the same, and noted among the assumptions.
+    """
+    # A user's transpiler takes whole circuits.
+    compiler = Compiler(bench, replace(toolchain, transpiler=None, transpiler_options=None))
+    steps = [bench.step(part.series) for plan in plans for part in plan.parts]
+    scaled = toolchain.backend is None and max(len(s.body) for s in steps) > _MOST_SYNTHESISED
+    recipes = _Scaler(bench).recipes if scaled else compiler.compile
+    rounds = [PlannedCircuits(bench, plan, recipes(plan)) for plan in plans]
+    accountant = Accountant(toolchain)
+    priced, on_caps = _within_caps(rounds, accountant, Caps(jobs or JobOptions(), toolchain))
+    notes = [
+        *assumptions,
+        texts.about_gates(toolchain.backend and toolchain.backend.name, scaled),
+        *([texts.OWN_TRANSPILER] if toolchain.transpiler is not None else []),
+        texts.about_time(accountant.meter.rep_delay if accountant.meter.has_durations else None),
+        *on_caps,
+        *map(texts.about_excess, _excesses(rounds, compiler)),
+    ]
+    return tally_jobs(priced, notes, forecast=True)
+
+
+def _within_caps(
+    rounds: Sequence[PlannedCircuits], accountant: Accountant, caps: Caps
+) -> tuple[list[tuple[PlannedCircuits, list[JobRecord]]], list[str]]:
+    """Each round's jobs, and what the caps do to them."""
+    whole = [(each, accountant.unsplit_jobs(each, each.shots)) for each in rounds]
+    costs = [Spending.on(jobs) for _, jobs in whole]
+    fitting = sum(caps.allow(sum(costs[: n + 1], Spending())) for n in range(len(costs)))
+    if fitting == len(rounds):
+        return whole, []
+    if not fitting:
+        return whole, [texts.FIRST_ROUND_ABOVE_CAPS]
+    last, spent = rounds[fitting], sum(costs[:fitting], Spending())
+
+    def total(shots: np.ndarray) -> Spending:
+        return spent + Spending.on(accountant.unsplit_jobs(last, shots))
+
+    jobs = accountant.unsplit_jobs(last, caps.within(last.plan, last.shots, total))
+    uncapped = sum(costs, Spending())
+    note = texts.about_caps(fitting + 1, uncapped.shots, uncapped.seconds)
+    return [*whole[:fitting], (last, jobs)], [note]
+
+
+def _excesses(rounds: Sequence[PlannedCircuits], compiler: Compiler) -> list[str]:
+    """The limits that these rounds are past."""
+    reasons, width = [], compiler.bench.problem.num_qubits
+    if compiler.toolchain.primitive is None and width > MAX_SIMULATED_QUBITS:
+        reasons.append(
+            f"{width} qubits are above the built-in simulator's limit of {MAX_SIMULATED_QUBITS}"
+        )
+    power = max(circuit.power for each in rounds for circuit in each.plan.circuits)
+    if power > MAX_POWER:
+        reasons.append(f"power {power:,} is above the limit of {MAX_POWER:,}")
+    largest = max((recipe for each in rounds for recipe in each.recipes), key=lambda r: r.size)
+    if compiler.toolchain.primitive is not None and (reason := compiler.quotas.excess(largest)):
+        reasons.append(f"a circuit has {reason}")
+    return reasons
+
+
+@dataclass(frozen=True, eq=False)
+class _ScaledRecipe(Recipe):
+    """Stands for a circuit of which only the cost of one repeat is known."""
+
+    cost: StepCost
+    repeats: int
+
+    @property
+    def size(self) -> int:
+        return round(self.cost.gates * self.repeats)
+
+    @property
+    def two_qubit_gates(self) -> int:
+        return round(self.cost.two_qubit_gates * self.repeats)
+
+    @property
+    def active_qubits(self) -> set[int]:
+        return set(range(self.parts[0][0].circuit.num_qubits))
+
+    def depth(self) -> int:
+        return round(self.cost.depth * self.repeats)
+
+
+class _Scaler:
+    """Prices circuits by their repeats alone; at this size their ends add little."""
+
+    def __init__(self, bench: Workbench) -> None:
+        self._bench = bench
+        self._frame = ((Block(QuantumCircuit(bench.problem.num_qubits + 1)), 1),)
+        self._cost: StepCost | None = None
+
+    def recipes(self, plan: Plan) -> list[Recipe]:
+        # All series have the same gates at other angles.
+        self._cost = cost = self._cost or estimated_step_cost(
+            self._bench.step(plan.parts[0].series)
+        )
+        return [
+            _ScaledRecipe(self._frame, cost, power * self._bench.step(series).reps)
+            for series, power, _ in plan.circuits
+        ]
