@@ -10,18 +10,22 @@ from ..evolution.steps import Step
 from ..problem.gates import unroll
 from ..problem.state import State, preparation_circuit
 from .control import GateControl, RotationControl, control
+from .ladder import LadderControl
+from .readout import Readout
 from .recipe import Block, Recipe
 
 
 class HadamardTests:
     """Circuits after which ⟨Z⟩ on the last qubit is the real or imaginary part of ⟨ψ|Uⁿ|ψ⟩.
 
-    Nothing is synthesised until a circuit is asked for.
+    Nothing is synthesised until a circuit is asked for. With ``on_chip``, more gates are spent
+    where that saves routing.
     """
 
-    def __init__(self, step: Step, state: State) -> None:
-        self.step, self.state = step, state
+    def __init__(self, step: Step, state: State, on_chip: bool = False) -> None:
+        self.step, self.state, self._on_chip = step, state, on_chip
         self.ancilla = step.num_qubits
+        self.readout = Readout(self.ancilla + 1, self.ancilla)
 
     def recipe(self, power: int, quadrature: int) -> Recipe:
         """The test of ``power``; quadrature 0 is the real part and 1 the imaginary part."""
@@ -29,8 +33,8 @@ class HadamardTests:
         return Recipe.of([(self._opening, 1), *evolution, (self._closings[quadrature], 1)])
 
     @cached_property
-    def _control(self) -> GateControl | RotationControl:
-        return control(self.step)
+    def _control(self) -> GateControl | RotationControl | LadderControl:
+        return (self._on_chip and LadderControl.of(self.step)) or control(self.step)
 
     @cached_property
     def _opening(self) -> Block:

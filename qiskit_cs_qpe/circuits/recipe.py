@@ -40,6 +40,9 @@ class Block:
         return self.circuit.num_nonlocal_gates()
 
 
+Parts = list[tuple[Block, int]]
+
+
 @dataclass(frozen=True, eq=False)
 class Recipe:
     """Blocks with their repeats. The first block also gives the circuit its bits and layout."""

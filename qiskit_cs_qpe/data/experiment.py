@@ -7,14 +7,17 @@ import io
 import struct
 import zlib
 from functools import cached_property
+from typing import Any
 
 from qiskit import QuantumCircuit, qpy
 from qiskit.exceptions import QiskitError
 from qiskit.primitives import PrimitiveResult
 
+from ..circuits.readout import Readout
 from ..circuits.recipe import Block, Recipe
 from ..common.limits import MAX_FILE_BYTES, MAX_GATES_IN_MEMORY
 from ..common.validation import count
+from ..execution.device.twirling import Protection
 from ..execution.pubs import CompiledRound
 from ..planning.plan import Plan
 from . import storage
@@ -40,16 +43,20 @@ class Experiment:
     def pubs(self) -> list[tuple]:
         """The PUBs to pass to ``run``: an Estimator's if one was given, and else a Sampler's.
 
+        A twirled circuit has several PUBs in a row, which share its shots evenly.
+
         Raises:
             ValueError: If the circuits are too large to hold in memory all at once.
         """
-        gates = sum(recipe.size for recipe in self._compiled.recipes)
+        compiled = self._compiled
+        shots = compiled.shots.tolist()
+        gates = sum(compiled.gates(i) * compiled.copies(i, n) for i, n in enumerate(shots))
         if gates > MAX_GATES_IN_MEMORY:
             raise ValueError(
                 f"The PUBs have {gates:,} gates, above the limit of {MAX_GATES_IN_MEMORY:,} in "
                 "memory at once. Lower max_power or num_samples, or let the estimator run the jobs."
             )
-        return self._compiled.pubs(range(len(self._compiled.recipes)), self._compiled.shots)
+        return compiled.pubs(range(len(shots)), shots)
 
     @cached_property
     def resources(self) -> Resources:
@@ -80,7 +87,8 @@ class Experiment:
         blocks = dict.fromkeys(block for recipe in compiled.recipes for block, _ in recipe.parts)
         position = {block: index for index, block in enumerate(blocks)}
         fields = {
-            "ancilla": compiled.ancilla,
+            "readouts": compiled.readouts,
+            "protection": compiled.protection and compiled.protection.fields(),
             "tags": compiled.tags,
             "context": self._context.fields(),
             "circuits": [
@@ -109,14 +117,25 @@ class Experiment:
             ]
             if len(recipes) != len(plan.circuits):
                 raise ValueError(f"it has {len(recipes)} circuits, not {len(plan.circuits)}.")
-            compiled = CompiledRound(
-                plan, recipes, count("ancilla", fields["ancilla"]), list(fields["tags"])
-            )
+            readouts, tags = _readouts(fields), list(fields["tags"])
+            if not len(readouts) == len(tags) == len(plan.parts):
+                raise ValueError("its series, readouts and tags differ in number.")
+            protection = fields.get("protection") and Protection.from_fields(fields["protection"])
+            compiled = CompiledRound(plan, recipes, readouts, tags, protection)
             return cls(compiled, Context.from_fields(fields["context"]))
 
     def __repr__(self) -> str:
         plan = self._compiled.plan
         return f"<Experiment: {len(plan.circuits)} circuits up to power {plan.max_power}>"
+
+
+def _readouts(fields: dict[str, Any]) -> list[Readout]:
+    if "ancilla" in fields:
+        return [Readout(count("ancilla", fields["ancilla"]) + 1, fields["ancilla"])]
+    return [
+        Readout(count("width", width), range(width)[qubit], bool(verified))
+        for width, qubit, verified in fields["readouts"]
+    ]
 
 
 def _pack(circuits: list[QuantumCircuit]) -> str:

@@ -1,26 +1,32 @@
-"""From Hadamard tests to circuits that a primitive accepts as they are."""
+"""From tests to circuits that a primitive accepts as they are."""
 
 from __future__ import annotations
 
 import bisect
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
 
+from ..circuits.hadamard import HadamardTests
+from ..circuits.readout import Readout
 from ..circuits.recipe import Block, Recipe
+from ..circuits.reference import ReferenceTests
 from ..common.limits import MAX_GATES_IN_MEMORY, MAX_TOTAL_GATES
 from ..planning.capacity import Capacity
 from ..planning.plan import CircuitKey, Plan
-from ..planning.series import Series
+from ..planning.series import ANCILLA, REFERENCE, Series
+from .device import choice
+from .device.layout import usable_target
 from .device.options import DeviceOptions
 from .device.prices import Prices
 from .device.quotas import Quotas
-from .device.routing import Router
+from .device.routing import Router, TooWide
+from .device.twirling import Protection, number_of_copies, primitive_decouples, primitive_twirls
 from .pubs import CompiledRound
 from .workbench import Workbench
 
@@ -42,6 +48,10 @@ class Toolchain:
     device: DeviceOptions = DeviceOptions()
     primitive: Any = None
 
+    def makes_copies(self, series: Series) -> bool:
+        """Whether the twirls of ``series`` are ours to make, and not the primitive's."""
+        return series.twirled and not primitive_twirls(self.primitive)
+
 
 class Compiler:
     """Compiles and prices the circuits of one problem."""
@@ -51,18 +61,34 @@ class Compiler:
         backend = toolchain.backend
         self._prices = None if backend is None else Prices(backend.target)
         self.quotas = Quotas(backend, self._prices, toolchain.max_circuits)
-        self._ancilla = bench.problem.num_qubits
-        measurement = QuantumCircuit(self._ancilla + 1, 1)
-        measurement.measure(self._ancilla, 0)
-        self._measurement = Block(measurement)
-        self._frame = Block(measurement.copy_empty_like())
-        self._bare_frame = Block(QuantumCircuit(self._ancilla + 1))
-        self._router: Router | None = None
+        self._target = None if backend is None else backend.target
+        self._routers: dict[tuple[str, bool], Router] = {}
+        self._usable = cache(lambda twirled: usable_target(self._target, twirled))
+        self._frames = cache(_frames)
 
     def choose_circuits(self, series: Series) -> Series:
-        """``series`` with the kind of circuit and the protections that suit the backend."""
-        forced = self.toolchain.device.circuits
-        return series if forced == "auto" else replace(series, circuits=forced)
+        """``series`` with the kind of circuit and the protections that suit the backend.
+
+        Raises:
+            ValueError: If ``DeviceOptions`` ask for what the problem or the backend cannot give.
+        """
+        device, primitive = self.toolchain.device, self.toolchain.primitive
+        twirled = choice.should_twirl(device.twirling, self._target, primitive)
+        ancilla, reference = (
+            replace(series, circuits=kind, twirled=twirled) for kind in (ANCILLA, REFERENCE)
+        )
+        if device.circuits == REFERENCE:
+            if obstacle := self._obstacle(reference):
+                raise ValueError(
+                    f'DeviceOptions(circuits="reference") is impossible here: {obstacle}. Use '
+                    '"auto" or "ancilla".'
+                )
+            return reference
+        # A user's transpiler may have a layout for the ancilla circuits' width.
+        free = device.circuits == "auto" and self.toolchain.transpiler is None
+        if free and primitive is not None and self._prefers(reference, ancilla):
+            return reference
+        return ancilla
 
     def capacity(self, series: Series) -> Capacity:
         """What the backend can carry, per power of ``series``."""
@@ -70,10 +96,8 @@ class Compiler:
         quick = _QUICK_ROTATIONS / (_TYPICAL_CIRCUITS / 2 * rotations)
         if self._prices is None:
             return Capacity(quick)
-        one, five = (
-            self._prices.decay_exponent(self._own(CircuitKey(series, power, 0), True))
-            for power in (1, 5)
-        )
+        recipes = [self._own(CircuitKey(series, power, 0), True) for power in (1, 5)]
+        one, five = (self._prices.decay_exponent(each, series.twirled) for each in recipes)
         decay = max(five - one, 0.0) / 4
         return Capacity(quick, decay, max(one - decay, 0.0))
 
@@ -108,10 +132,52 @@ class Compiler:
                 )
         return recipes
 
+    def planned(self, plan: Plan) -> PlannedCircuits:
+        """The plan, compiled."""
+        return PlannedCircuits(self.bench, plan, self.compile(plan), self.toolchain)
+
     def ready(self, circuits: PlannedCircuits) -> CompiledRound:
         """The circuits, ready to become PUBs."""
-        tags = [self.bench.tag(part.series) for part in circuits.plan.parts]
-        return CompiledRound(circuits.plan, circuits.recipes, self._ancilla, tags)
+        every, protection = [part.series for part in circuits.plan.parts], None
+        if any(map(self.toolchain.makes_copies, every)):
+            target = None if self._target is None else self._usable(True)
+            echoes = primitive_decouples(self.toolchain.primitive) is None
+            protection = Protection.of(circuits.recipes, target, echoes)
+        readouts = [self._tests(series).readout for series in every]
+        tags = [self.bench.tag(series) for series in every]
+        return CompiledRound(circuits.plan, circuits.recipes, readouts, tags, protection)
+
+    def _obstacle(self, reference: Series) -> str | None:
+        """Why there can be no reference circuits; ``None`` if there can."""
+        tests = self.bench.reference_tests(reference)
+        if tests is None:
+            return (
+                "no basis state is an exact eigenstate of the step, as the vacuum is where each "
+                "step conserves particle number or magnetisation"
+            )
+        if not self.toolchain.measure and tests.readout.width > choice.MOST_ESTIMATOR_QUBITS:
+            return (
+                f"an Estimator would need 2^{tests.readout.width - 1} Pauli terms to verify the "
+                f"return, so past {choice.MOST_ESTIMATOR_QUBITS} qubits it takes a sampler"
+            )
+        return None
+
+    def _prefers(self, reference: Series, ancilla: Series) -> bool:
+        width, noisy = self.bench.problem.num_qubits, choice.reports_gate_errors(self._target)
+        crowded = self._target is not None and self._target.num_qubits == width
+        if not (noisy or crowded or width > choice.MOST_DENSE_QUBITS) or self._obstacle(reference):
+            return False
+        if not noisy:
+            return self._tests(reference).readout.width == width
+        try:
+            capacity = self.capacity(reference)
+        except TooWide:
+            return False
+        try:
+            rival = self.capacity(ancilla)
+        except TooWide:
+            return True
+        return choice.reference_is_better(capacity, rival, self.toolchain.measure)
 
     def _excess(self, scale: float, plan: Plan) -> str | None:
         """Why the plan cannot run with its powers multiplied by ``scale``; ``None`` if it can."""
@@ -130,21 +196,39 @@ class Compiler:
             )
         return None
 
+    def _tests(self, series: Series) -> HadamardTests | ReferenceTests:
+        routed = self._target is not None and self.toolchain.transpiler is None
+        return self.bench.tests(series, routed and self._is_sparse)
+
+    @cached_property
+    def _is_sparse(self) -> bool:
+        return self._target is not None and self._target.build_coupling_map() is not None
+
     def _logical(self, circuit: CircuitKey, measure: bool) -> Recipe:
-        parts = self.bench.tests(circuit.series).recipe(circuit.power, circuit.quadrature).parts
-        if measure:
-            return Recipe.of([(self._frame, 1), *parts, (self._measurement, 1)])
-        return Recipe.of([(self._bare_frame, 1), *parts])
+        tests = self._tests(circuit.series)
+        parts = tests.recipe(circuit.power, circuit.quadrature).parts
+        bare, frame, measurement = self._frames(tests.readout)
+        return Recipe.of([(frame, 1), *parts, (measurement, 1)] if measure else [(bare, 1), *parts])
 
     def _own(self, circuit: CircuitKey, measure: bool) -> Recipe:
-        recipe = self._logical(circuit, measure)
-        if self.toolchain.backend is None or self._prices is None:
+        recipe, series = self._logical(circuit, measure), circuit.series
+        if self._prices is None:
             return recipe
-        if self._router is None:
-            # All series have the same gates at other angles, so one layout serves them all.
-            typical = self._logical(CircuitKey(circuit.series, _TYPICAL_POWER, 0), True)
-            self._router = Router.best(self.toolchain.backend.target, typical, self._prices)
-        return self._router.map(recipe)
+        # All series of a kind have the same gates at other angles, so one layout serves them all.
+        kind = series.circuits, series.twirled
+        if kind not in self._routers:
+            typical = self._logical(CircuitKey(series, _TYPICAL_POWER, 0), True)
+            search = not self.bench.is_as_released(series)
+            target = self._usable(series.twirled)
+            self._routers[kind] = Router.best(target, typical, self._prices, search)
+        return self._routers[kind].map(recipe)
+
+
+def _frames(readout: Readout) -> tuple[Block, Block, Block]:
+    """An empty block without classical bits and one with them, and the measurements."""
+    measurement = readout.measurement()
+    bare = QuantumCircuit(readout.width)
+    return Block(bare), Block(measurement.copy_empty_like()), Block(measurement)
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,13 +238,23 @@ class PlannedCircuits:
     bench: Workbench
     plan: Plan
     compiled: Sequence[Recipe] | None = None
+    toolchain: Toolchain = Toolchain()
 
     @cached_property
     def recipes(self) -> Sequence[Recipe]:
         """One for each of the plan's circuits."""
-        return self.compiled or Compiler(self.bench, Toolchain()).compile(self.plan)
+        return self.compiled or Compiler(self.bench, self.toolchain).compile(self.plan)
 
     @property
     def shots(self) -> np.ndarray:
         """The shots of each."""
         return self.plan.circuit_shots
+
+    def copies(self, index: int, shots: int) -> int:
+        """The number of PUBs that share a circuit's ``shots``. Nothing is compiled for it."""
+        copied = self.toolchain.makes_copies(self.plan.circuits[index].series)
+        return number_of_copies(int(shots)) if copied else 1
+
+    def depth(self, index: int) -> int:
+        """The depth of a circuit as it is submitted."""
+        return Compiler(self.bench, self.toolchain).ready(self).depth(index)

@@ -9,6 +9,16 @@ from ..common.validation import count, positive_number
 
 ANCILLA, REFERENCE = "ancilla", "reference"
 
+# With errors that turn a value by 0.05 from twirl to twirl, 256 shots of each keep that spread
+# below the shot noise. Fewer than 4 twirls cannot show it; more than 64 only cost upload time.
+_SHOTS_PER_TWIRL = 256
+FEWEST_TWIRLS, MOST_TWIRLS = 4, 64
+
+
+def wanted_twirls(shots: int) -> int:
+    """The best number of twirled copies of a circuit, whether or not it divides ``shots``."""
+    return min(max(round(shots / _SHOTS_PER_TWIRL), FEWEST_TWIRLS), MOST_TWIRLS, shots)
+
 
 @dataclass(frozen=True)
 class Series:
@@ -32,6 +42,12 @@ class Series:
     def trotter_step(self) -> float:
         """δ, the time that one repetition of the formula covers."""
         return self.time_step / self.reps
+
+    def round_shots(self, shots: int) -> int:
+        """The least number from ``shots`` on that this series' twirled copies share evenly."""
+        while self.twirled and shots and shots % wanted_twirls(shots):
+            shots += 1
+        return shots
 
     def fields(self) -> dict[str, Any]:
         """The stored form."""

@@ -31,7 +31,7 @@ class Prices:
             total.update({qubit: n * repeats for qubit, n in self._instructions(block).items()})
         return total
 
-    def decay_exponent(self, recipe: Recipe) -> float:
+    def decay_exponent(self, recipe: Recipe, twirled: bool = False) -> float:
         """About minus the logarithm of the share of the signal that a circuit keeps."""
         measured = recipe.parts[-1][0].sequence[-1][1][0]
         properties = self._target.qubit_properties

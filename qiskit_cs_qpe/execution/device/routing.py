@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+import rustworkx as rx
 from qiskit import QuantumCircuit
 from qiskit.transpiler import Layout, PassManager, Target, generate_preset_pass_manager
-from qiskit.transpiler.passes import LayoutTransformation
+from qiskit.transpiler.passes import LayoutTransformation, Optimize1qGatesDecomposition
 
 from ...circuits.recipe import Block, Recipe
+from .layout import tree_layout
 from .prices import Prices
 
 _LAYOUT_TRIALS = 3
+
+
+class TooWide(ValueError):
+    """The circuits need more qubits than the backend can join."""
 
 
 class Router:
@@ -19,19 +25,31 @@ class Router:
         self._target, self._layout = target, layout
         self._coupling = target.build_coupling_map()
         self._route = _pass_manager(target, 2, layout, 0)
+        self._rotate = Optimize1qGatesDecomposition(target=target)
         self._blocks: dict[Block, Block] = {}
 
     @classmethod
-    def best(cls, target: Target, typical: Recipe, prices: Prices) -> Router:
-        """The router whose layout gives ``typical`` the least error, out of a few tries."""
-        width = typical.parts[0][0].circuit.num_qubits
+    def best(cls, target: Target, typical: Recipe, prices: Prices, search: bool) -> Router:
+        """The router whose layout gives ``typical`` the least error, out of a few tries.
+
+        With ``search``, a chain is laid on the best qubits that need no swap, if there are any.
+        """
+        width, coupling = typical.parts[0][0].circuit.num_qubits, target.build_coupling_map()
         if target.num_qubits is not None and width > target.num_qubits:
-            raise ValueError(
-                f"The circuits need {width} qubits with the ancilla, but the backend has only "
+            raise TooWide(
+                f"The circuits need {width} qubits, with any ancilla, but the backend has only "
                 f"{target.num_qubits}. No max_power fits; use a larger backend."
             )
-        if target.build_coupling_map() is None:
+        if coupling is None:
             return cls(target, list(range(width)))
+        joined = max(map(len, rx.weakly_connected_components(coupling.graph)))
+        if width > joined and typical.two_qubit_gates:
+            raise TooWide(
+                f"The circuits need {width} qubits, with any ancilla, but the backend's working "
+                f"couplers join only {joined}. No max_power fits; use another backend."
+            )
+        if search and (layout := tree_layout(target, typical)):
+            return cls(target, layout)
         # A layout suits the start of a circuit best, so the most repeated block goes first.
         frame, *body, measurement = typical.parts
         body.sort(key=lambda part: -part[1])
@@ -52,6 +70,10 @@ class Router:
         return Recipe.of((self._blocks[block], repeats) for block, repeats in recipe.parts)
 
     def _transpile(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        if self._coupling and _is_one_rotation(circuit):
+            # Each power of a reference test has such a block, for which the transpiler is slow.
+            placed = QuantumCircuit(self._target.num_qubits).compose(circuit, self._layout)
+            return self._rotate(placed)
         routed = self._route.run(circuit)
         ends = self._layout if routed.layout is None else routed.layout.final_index_layout()
         if ends == self._layout:
@@ -63,6 +85,10 @@ class Router:
         )
         restored = PassManager([LayoutTransformation(self._coupling, now, home, seed=0)]).run(plain)
         return _pass_manager(self._target, 1, list(range(routed.num_qubits)), 0).run(restored)
+
+
+def _is_one_rotation(circuit: QuantumCircuit) -> bool:
+    return len(circuit) == 1 and circuit.data[0].name == "u"
 
 
 def _pass_manager(target: Target, level: int, layout: list[int] | None, seed: int) -> PassManager:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import leastsq
+from scipy.special import kl_div
 
 from ..samples import Samples
 from .model import Model
@@ -39,6 +40,11 @@ class Likelihood:
         self._distinct = samples.powers.astype(float)
         # Outcomes are treated as ±reach, a little over 1, so that no value has zero variance.
         self._reach = np.sqrt(1 + np.clip(1 / self.precisions, 1e-3, 0.02))
+        self._returned = None
+        if samples.returned is not None:
+            # One imagined return gives a variance to a value none of whose shots returned.
+            floor = np.minimum(1 / self.precisions, 1)
+            self._returned = np.maximum(samples.returned[samples.measured], floor)
 
     def rows(self, signals: np.ndarray) -> np.ndarray:
         """The measured quadratures of complex signals, given with one row per distinct power."""
@@ -56,7 +62,9 @@ class Likelihood:
         """One over the standard deviation of each value, if ``mean`` is the truth."""
         if not self.samples.counted:
             return np.sqrt(self.precisions)
-        return np.sqrt(self.precisions / (self._reach**2 - np.minimum(mean**2, 1)))
+        inside = np.minimum(np.maximum(mean, -1), 1)
+        share = 1.0 if self._returned is None else self._likeliest_share(inside)
+        return np.sqrt(self.precisions / (share * self._reach**2 - inside**2))
 
     def design(self, model: Model) -> np.ndarray:
         """The whitened Jacobian, whose Gram matrix is the Fisher information."""
@@ -133,15 +141,38 @@ class Likelihood:
         reach, values = self._reach, self.values
         inside = np.minimum(np.maximum(mean, -1), 1)
         gap = inside - values
-        above, below = reach + values, reach - values
-        deviance = -above * np.log1p(gap / above) - below * np.log1p(-gap / below)
+        if self._returned is None:
+            above, below = reach + values, reach - values
+            deviance = -above * np.log1p(gap / above) - below * np.log1p(-gap / below)
+            information = self.precisions / (reach**2 - inside**2)
+        else:
+            share = self._likeliest_share(inside)
+            seen, expected = (
+                _chances(self._returned, values / reach),
+                _chances(share, inside / reach),
+            )
+            deviance = 2 * reach * kl_div(seen, expected).sum(axis=0)
+            information = self.precisions / (share * reach**2 - inside**2)
         sizes = np.sqrt(np.maximum(deviance, 0) * self.precisions / reach)
-        information = self.precisions / (reach**2 - inside**2)
         slopes = np.sqrt(information)
         np.divide(information * np.abs(gap), sizes, out=slopes, where=sizes > 1e-3)
         residuals = np.copysign(sizes, gap) + slopes * (mean - inside)
         excess = max(model.weights.sum() - 1, 0) / _WEIGHT_SLACK
         return np.append(residuals, excess), slopes
+
+    def _likeliest_share(self, mean: np.ndarray) -> np.ndarray:
+        """The chance of returning that best explains three-outcome counts, given their mean m.
+
+        The outcomes +1, −1 and 0 have the chances (r + m)/2, (r − m)/2 and 1 − r. No model
+        predicts r, since errors add to it, so it is maximised out. With the observed v and r̂, it
+        is the larger root of ``r² − (r̂ + vm)·r + vm − (1 − r̂)·m²``.
+        """
+        assert self._returned is not None
+        mean = mean / self._reach
+        product = mean * self.values / self._reach
+        middle = (self._returned + product) / 2
+        gap = middle**2 - product + (1 - self._returned) * mean**2
+        return np.clip(middle + np.sqrt(np.maximum(gap, 0)), np.abs(mean) + 1e-15, 1)
 
     def _descend(self, start: Model) -> Model:
         origin = start.parameters
@@ -185,3 +216,8 @@ class Likelihood:
             full_output=True,
         )[0]
         return start.with_parameters(origin + (point - 1) * scales)
+
+
+def _chances(share: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    """Of the outcomes +1, −1 and 0."""
+    return np.maximum([(share + mean) / 2, (share - mean) / 2, 1 - share], 1e-300)

@@ -1,0 +1,73 @@
+"""A simulated heavy-hex device with a Heron's error rates and, optionally, coherent errors."""
+
+import numpy as np
+from qiskit.circuit import Delay, Measure, Parameter, Reset
+from qiskit.circuit.library import CZGate, RZGate, RZZGate, SXGate, XGate
+from qiskit.primitives import BackendSamplerV2, BaseSamplerV2
+from qiskit.transpiler import CouplingMap, InstructionProperties, QubitProperties, Target
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel, ReadoutError, coherent_unitary_error, depolarizing_error
+
+
+def sampler(*, cz_error=1.5e-3, drift=0.0, crosstalk=0.0, distance=3, method="automatic", seed=0):
+    """After each CZ, both qubits turn by about `drift` around Z and `crosstalk` around ZZ."""
+    rng, coupling = np.random.default_rng(seed), CouplingMap.from_heavy_hex(distance)
+    qubits, edges = range(coupling.size()), list(coupling.get_edges())
+    target = Target(
+        num_qubits=len(qubits), qubit_properties=[QubitProperties(3e-4, 3e-4) for _ in qubits]
+    )
+    singles = [(RZGate(Parameter("a")), 0, 0), (SXGate(), 32e-9, 2e-4), (XGate(), 32e-9, 2e-4)]
+    for gate, seconds, error in [*singles, (Measure(), 2e-6, 1e-2), (Reset(), 2e-6, 0)]:
+        target.add_instruction(gate, {(q,): InstructionProperties(seconds, error) for q in qubits})
+    target.add_instruction(Delay(Parameter("t")), {(q,): None for q in qubits})
+    target.add_instruction(
+        CZGate(), {edge: InstructionProperties(68e-9, cz_error) for edge in edges}
+    )
+
+    noise = NoiseModel(["rz", "sx", "x", "cz"])
+    noise.add_all_qubit_quantum_error(depolarizing_error(4e-4, 1), ["sx", "x"])
+    noise.add_all_qubit_readout_error(ReadoutError([[0.995, 0.005], [0.015, 0.985]]))
+    turns = drift * rng.uniform(0.5, 1.5, len(qubits))
+    for a, b in (edge for edge in edges if edge[0] < edge[1]):
+        zz = RZZGate(crosstalk * rng.uniform(0.5, 1.5)).to_matrix()
+        for first, second in ((a, b), (b, a)):
+            error = depolarizing_error(4 / 3 * cz_error, 2)
+            if drift or crosstalk:
+                z = np.kron(RZGate(turns[second]).to_matrix(), RZGate(turns[first]).to_matrix())
+                error = coherent_unitary_error(z @ zz).compose(error)
+            noise.add_quantum_error(error, "cz", [first, second])
+    return BackendSamplerV2(backend=AerSimulator(noise_model=noise, target=target, method=method))
+
+
+class IdleDrift(BaseSamplerV2):
+    """A sampler whose qubits also turn about Z while they wait, in delays or between gates."""
+
+    def __init__(self, inner, hertz, late=True):
+        self.backend, self._inner, self._hertz, self._late = inner.backend, inner, hertz, late
+
+    def run(self, pubs, *, shots=None):
+        return self._inner.run([(self.drifted(pub[0]), *pub[1:]) for pub in pubs], shots=shots)
+
+    def drifted(self, circuit):
+        """``circuit`` with its waits as rotations, if gates run as late or as early as they can."""
+        gates, clocks, timed = list(circuit.data), {}, []
+        for gate in reversed(gates) if self._late else gates:
+            qubits = tuple(circuit.find_bit(qubit).index for qubit in gate.qubits)
+            start = max(clocks.get(qubit, 0) for qubit in qubits)
+            timed += [
+                self._turn(start - clocks[q], q) for q in qubits if clocks.get(q, start) < start
+            ]
+            if gate.name == "delay":
+                seconds = gate.params[0] * (self.backend.dt if gate.operation.unit == "dt" else 1)
+                timed.append(self._turn(seconds, *qubits))
+            else:
+                seconds = self.backend.target[gate.name][qubits].duration
+                timed.append((gate.operation, qubits, gate.clbits))
+            clocks.update(dict.fromkeys(qubits, start + seconds))
+        result = circuit.copy_empty_like()
+        for entry in reversed(timed) if self._late else timed:
+            result.append(*entry, copy=False)
+        return result
+
+    def _turn(self, seconds, qubit):
+        return RZGate(2 * np.pi * self._hertz * seconds), [qubit], []

@@ -1,0 +1,137 @@
+"""Basis states that a step leaves in place: found from its Pauli terms, and then proven."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import Operator
+
+from ..evolution.steps import Step
+from ..problem.paulis import Term, one_norm
+
+# The amplitude that may leave the state in one step, per radian of rotation. It lets through
+# coefficients that were rounded to nine digits, and moves no phase by more than itself.
+_LEAK = 1e-7
+_ROUNDING = 1e-12
+# A proof that needs more amplitudes, or more updates of them, is given up after about a second.
+_MOST_AMPLITUDES = 1024
+_MOST_UPDATES = 10**6
+_MOST_FREE_BITS = 8
+
+Amplitudes = dict[int, complex]
+
+
+class Eigenstate(NamedTuple):
+    """A basis state, and the angle by which one run of the step's body turns it."""
+
+    bits: int
+    angle: float
+
+
+def nearest_eigenstate(step: Step, near: int) -> Eigenstate | None:
+    """A proven eigenstate that differs from ``near`` in few bits, and in some if it can."""
+    guesses = {0, (1 << step.num_qubits) - 1}
+    if not isinstance(step.body, QuantumCircuit):
+        groups = _by_flips(step.body)
+        guesses.update(_cancelling_states(groups, near, step.num_qubits))
+        allowed = _LEAK * one_norm(step.body)
+        guesses = {bits for bits in guesses if _first_order_leak(groups, bits) <= allowed}
+    for bits in sorted(guesses, key=lambda bits: (bits == near, (bits ^ near).bit_count(), bits)):
+        angle = proven_angle(step.body, bits)
+        if angle is not None:
+            return Eigenstate(bits, angle)
+    return None
+
+
+def proven_angle(body: QuantumCircuit | Sequence[Term], bits: int) -> float | None:
+    """The φ with ``body|bits⟩ = exp(iφ)|bits⟩``; ``None`` if following the state shows none."""
+    amplitudes: Amplitudes = {bits: 1}
+    if isinstance(body, QuantumCircuit):
+        allowed, amplitudes[bits] = _ROUNDING * len(body), cmath.exp(1j * float(body.global_phase))
+    else:
+        allowed = _LEAK * one_norm(body)
+    leak, updates = 0.0, 0
+    for gate in body:
+        if isinstance(gate, Term):
+            amplitudes = _rotated(amplitudes, gate)
+        else:
+            qubits = [body.find_bit(qubit).index for qubit in gate.qubits]  # type: ignore[union-attr]
+            amplitudes = applied(amplitudes, Operator(gate.operation).data, qubits)
+        for state in [state for state, value in amplitudes.items() if abs(value) <= allowed / 100]:
+            leak += abs(amplitudes.pop(state))
+        updates += len(amplitudes)
+        if len(amplitudes) > _MOST_AMPLITUDES or updates > _MOST_UPDATES:
+            return None
+    kept = amplitudes.pop(bits, 0)
+    leak += math.hypot(*map(abs, amplitudes.values()))
+    return cmath.phase(kept) if leak <= allowed + _ROUNDING else None
+
+
+def applied(amplitudes: Amplitudes, matrix: np.ndarray, qubits: Sequence[int]) -> Amplitudes:
+    """The state after the gate ``matrix`` on ``qubits``."""
+    result: Amplitudes = defaultdict(complex)
+    mask = sum(1 << qubit for qubit in qubits)
+    for state, value in amplitudes.items():
+        column = matrix[:, sum((state >> q & 1) << place for place, q in enumerate(qubits))]
+        for row in np.flatnonzero(np.abs(column) > _ROUNDING / 100).tolist():
+            local = sum((row >> place & 1) << q for place, q in enumerate(qubits))
+            result[state & ~mask | local] += value * column[row]
+    return result
+
+
+def _rotated(amplitudes: Amplitudes, rotation: Term) -> Amplitudes:
+    result: Amplitudes = defaultdict(complex)
+    stay, move = math.cos(rotation.value), -1j * math.sin(rotation.value)
+    for state, value in amplitudes.items():
+        result[state] += stay * value
+        result[state ^ rotation.x] += move * _element(rotation, state) * value
+    return result
+
+
+def _element(string: Term, bits: int) -> complex:
+    """``⟨bits ^ x|P|bits⟩``."""
+    return (1, 1j, -1, -1j)[
+        ((string.x & string.z).bit_count() + 2 * (string.z & bits).bit_count()) % 4
+    ]
+
+
+def _by_flips(rotations: Sequence[Term]) -> list[list[Term]]:
+    """The off-diagonal strings with their summed angles, grouped by the qubits that they flip."""
+    groups: dict[tuple[int, int], dict[int, float]] = defaultdict(lambda: defaultdict(float))
+    for rotation in rotations:
+        if rotation.x:
+            groups[rotation.kind][rotation.z] += rotation.value
+    return [[Term(x, *item) for item in group.items()] for (x, _), group in groups.items()]
+
+
+def _first_order_leak(groups: Sequence[Sequence[Term]], bits: int) -> float:
+    return sum(abs(sum(term.value * _element(term, bits) for term in group)) for group in groups)
+
+
+def _cancelling_states(groups: Sequence[Sequence[Term]], near: int, width: int) -> Iterator[int]:
+    """States close to ``near`` on which each pair of strings with the same flips cancels.
+
+    A pair cancels on r if ``(z₁ ^ z₂)·r`` has the right parity: one linear equation over GF(2).
+    """
+    rows: dict[int, int] = {}
+    for first, second in (group for group in groups if len(group) == 2):
+        ratio = first.value * second.value * _element(first, 0) / _element(second, 0)
+        # Bit 0 is the right-hand side.
+        row = (first.z ^ second.z) << 1 | (ratio.real > 0)
+        while row.bit_length() in rows:
+            row ^= rows[row.bit_length()]
+        if row > 1:
+            rows[row.bit_length()] = row
+    free = [qubit for qubit in range(width) if qubit + 2 not in rows]
+    mask = sum(1 << qubit for qubit in free)
+    for change in (0, mask, *(1 << qubit for qubit in free[:_MOST_FREE_BITS])):
+        solution = ((near ^ change) & mask) << 1 | 1
+        for length in sorted(rows):
+            solution |= ((rows[length] & solution).bit_count() & 1) << (length - 1)
+        yield solution >> 1

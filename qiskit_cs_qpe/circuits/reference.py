@@ -1,0 +1,149 @@
+"""Tests against a reference state, which need no control on the evolution.
+
+If ``U|r⟩ = exp(iφ)|r⟩``, then preparing ``(|r⟩ + |ψ⟩)/√2``, evolving, and undoing the preparation
+leaves ``(exp(inφ)|0⟩ + ⟨ψ|Uⁿ|ψ⟩|1⟩)/√2`` on one qubit wherever all others are back at 0. Most
+errors leave another qubit at 1, so they shrink the signal and do not turn it. See O'Brien et al.,
+PRX Quantum 2, 020317, and Yoshioka et al., arXiv:2407.14431.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction
+from qiskit.quantum_info import Operator
+
+from ..evolution.steps import Step
+from ..problem.gates import unroll
+from ..problem.state import State, preparation_circuit
+from .control import GateControl
+from .eigenstate import Eigenstate, applied, nearest_eigenstate
+from .graphs import spanning_tree
+from .readout import Readout
+from .recipe import Block, Recipe
+from .uncontrolled import Repeats, Sweeps, uncontrolled
+
+
+class ReferenceTests:
+    """Circuits whose verified outcome averages to the real or imaginary part of ⟨ψ|Uⁿ|ψ⟩.
+
+    The preparation is taken as a basis state ``|b⟩`` and then gates V. If those leave ``|r⟩`` in
+    place, a qubit on which b and r differ tells the branches apart. Otherwise an ancilla does,
+    and controls the preparation only.
+    """
+
+    def __init__(self, step: Step, start: int, rest: QuantumCircuit, reference: Eigenstate) -> None:
+        self.step, self.reference = step, reference
+        self._start, self._rest = start, rest
+        width, differing = step.num_qubits, _ones(start ^ reference.bits)
+        self._moves = [_image(rest, gate, reference.bits) != reference.bits for gate in rest.data]
+        self.has_ancilla = not differing or any(self._moves)
+        if self.has_ancilla:
+            self.readout = Readout(width + 1, width, verified=True)
+        else:
+            bonds = [] if isinstance(step.body, QuantumCircuit) else step.body
+            pivot, self._edges = spanning_tree(bonds, differing, width)
+            self.readout = Readout(width, pivot, verified=True)
+        self._closings: dict[tuple[int, int], Block] = {}
+
+    @classmethod
+    def of(cls, step: Step, state: State) -> ReferenceTests | None:
+        """``None`` if no basis state is proven to be an eigenstate of ``step``."""
+        if isinstance(state, QuantumCircuit):
+            start, rest = _split_preparation(state)
+            reference = nearest_eigenstate(step, start)
+        elif reference := nearest_eigenstate(step, 0):
+            start, rest = 0, unroll(preparation_circuit(state))
+        return None if reference is None else cls(step, start, rest, reference)
+
+    def recipe(self, power: int, quadrature: int) -> Recipe:
+        """The test of ``power``; quadrature 0 is the real part and 1 the imaginary part."""
+        repeats = power * self.step.reps
+        if (power, quadrature) not in self._closings:
+            closing = QuantumCircuit(self.readout.width)
+            angle = math.remainder(repeats * self.reference.angle, math.tau)
+            # A phase gate and then H.
+            closing.u(
+                math.pi / 2, 0, math.pi + angle - quadrature * math.pi / 2, self.readout.qubit
+            )
+            self._closings[power, quadrature] = Block(closing)
+        opening, undoing = self._ends
+        evolution = self._evolution.parts(repeats)
+        return Recipe.of(
+            [(opening, 1), *evolution, (undoing, 1), (self._closings[power, quadrature], 1)]
+        )
+
+    @cached_property
+    def _evolution(self) -> Repeats | Sweeps:
+        step, width = self.step, self.readout.width
+        body = step.body
+        if isinstance(body, QuantumCircuit):
+            body = QuantumCircuit(width).compose(body)
+        return uncontrolled(Step(width, body))
+
+    @cached_property
+    def _ends(self) -> tuple[Block, Block]:
+        branching = unroll(self._with_ancilla() if self.has_ancilla else self._with_pivot())
+        opening = QuantumCircuit(self.readout.width)
+        opening.h(self.readout.qubit)
+        return Block(unroll(opening.compose(branching))), Block(unroll(branching.inverse()))
+
+    def _with_pivot(self) -> QuantumCircuit:
+        """Takes zeros to ``|r⟩``, and a 1 on the pivot to ``|ψ⟩``."""
+        circuit = QuantumCircuit(self.readout.width)
+        for parent, child in self._edges:
+            circuit.cx(parent, child)
+        # A qubit that was only passed through is cleared by one of its children.
+        differing = self._start ^ self.reference.bits
+        for parent, child in dict(self._edges).items():
+            if not differing >> parent & 1:
+                circuit.cx(child, parent)
+        for qubit in _ones(self.reference.bits):
+            circuit.x(qubit)
+        return circuit.compose(self._rest)
+
+    def _with_ancilla(self) -> QuantumCircuit:
+        """Takes zeros to ``|0⟩|r⟩``, and a 1 on the ancilla to ``|1⟩|ψ⟩``."""
+        ancilla, rest = self.readout.qubit, self._rest
+        circuit = QuantumCircuit(ancilla + 1)
+        for qubit in _ones(self.reference.bits):
+            circuit.x(qubit)
+        for qubit in _ones(self._start ^ self.reference.bits):
+            circuit.cx(ancilla, qubit)
+        for gate, moves in zip(rest.data, self._moves, strict=True):
+            qubits = [rest.find_bit(qubit).index for qubit in gate.qubits]
+            if moves:
+                alone = QuantumCircuit(len(qubits))
+                alone.append(gate.operation, alone.qubits)
+                [(block, _)] = GateControl(alone).parts(1)
+                circuit.compose(block.circuit, [*qubits, ancilla], inplace=True)
+            else:
+                circuit.append(gate.operation, qubits)
+        return circuit
+
+
+def _split_preparation(circuit: QuantumCircuit) -> tuple[int, QuantumCircuit]:
+    """The basis state that the leading gates make, and the other gates."""
+    bits, rest, spread = 0, QuantumCircuit(circuit.num_qubits), set[int]()
+    for gate in circuit.data:
+        qubits = [circuit.find_bit(qubit).index for qubit in gate.qubits]
+        image = _image(circuit, gate, bits) if spread.isdisjoint(qubits) else None
+        if image is None:
+            rest.append(gate.operation, qubits)
+            spread.update(qubits)
+        else:
+            bits = image
+    return bits, rest
+
+
+def _image(circuit: QuantumCircuit, gate: CircuitInstruction, bits: int) -> int | None:
+    """The basis state to which ``gate`` takes ``bits``, if it is one."""
+    qubits = [circuit.find_bit(qubit).index for qubit in gate.qubits]
+    states = applied({bits: 1}, Operator(gate.operation).data, qubits)
+    return next(iter(states)) if len(states) == 1 else None
+
+
+def _ones(bits: int) -> list[int]:
+    return [qubit for qubit in range(bits.bit_length()) if bits >> qubit & 1]

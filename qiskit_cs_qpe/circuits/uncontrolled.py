@@ -1,0 +1,86 @@
+"""Powers of a step with no control on any of its gates."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from qiskit import QuantumCircuit
+
+from ..evolution.steps import Step
+from ..problem.gates import unroll
+from ..problem.paulis import Term
+from .graphs import is_two_local
+from .recipe import Block, Parts
+from .rotations import first_half, merged, split_front, synthesise
+
+
+class Repeats:
+    """Any step, as one block."""
+
+    def __init__(self, step: Step) -> None:
+        body = step.body
+        self._block = (
+            Block(unroll(body))
+            if isinstance(body, QuantumCircuit)
+            else _block(body, step.num_qubits)
+        )
+
+    def parts(self, repeats: int) -> Parts:
+        """The blocks for ``repeats`` runs of the step's body."""
+        return [(self._block, repeats)]
+
+
+class Sweeps:
+    """A symmetric step, whose powers are ``half`` and its mirror image in turn.
+
+    With ``half = R·K``, the period is ``K·K̃·R̃·R``, so both turning points lie inside a block,
+    where their gates merge.
+    """
+
+    def __init__(self, half: Sequence[Term], num_qubits: int) -> None:
+        back, rest = (_split_bonds if is_two_local(half) else split_front)(half[::-1])
+        front, self._num_qubits = rest[::-1], num_qubits
+        self._ends = [[*back[::-1], *back, *rest], back[::-1]]
+        self._head = _block(front, num_qubits)
+        self._period = _block([*self._ends[0], *front], num_qubits)
+        self._tails: dict[int, Block] = {}
+
+    def parts(self, repeats: int) -> Parts:
+        """The blocks for ``repeats`` runs of the step's body."""
+        return self.halves(2 * repeats)
+
+    def halves(self, number: int) -> Parts:
+        """The blocks for ``number`` halves of the step's body."""
+        periods, odd = (number - 1) // 2, number % 2
+        if odd not in self._tails:
+            self._tails[odd] = _block(self._ends[odd], self._num_qubits)
+        return [(self._head, 1), (self._period, periods), (self._tails[odd], 1)]
+
+
+def uncontrolled(step: Step) -> Repeats | Sweeps:
+    """The cheapest way to repeat ``step``."""
+    half = None if isinstance(step.body, QuantumCircuit) else first_half(step.body)
+    return Sweeps(merged(half), step.num_qubits) if half else Repeats(step)
+
+
+def _split_bonds(rotations: Sequence[Term]) -> tuple[list[Term], list[Term]]:
+    """The first layer of two-qubit gates, each with all that it can take in, and the rest."""
+    layer: list[Term] = []
+    rest: list[Term] = []
+    bonds: dict[int, int] = {}
+    closed = 0
+    for rotation in rotations:
+        support = joined = rotation.support
+        for qubit in rotation.qubits:
+            joined |= bonds.get(qubit, 0)
+        if support & closed or joined.bit_count() > 2:
+            closed |= support
+            rest.append(rotation)
+        else:
+            bonds.update(dict.fromkeys(rotation.qubits, joined))
+            layer.append(rotation)
+    return layer, rest
+
+
+def _block(rotations: Sequence[Term], num_qubits: int) -> Block:
+    return Block(synthesise(merged(rotations), num_qubits, local=is_two_local(rotations)))

@@ -1,0 +1,83 @@
+"""Dynamical decoupling of the qubits that wait long.
+
+Qiskit's padding passes need a ``dt``, and put a delay in every gap of every qubit of the chip,
+which no simulator of it can hold. This adds delays only where it adds an echo.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction, Delay
+from qiskit.circuit.library import XGate
+from qiskit.transpiler import Target
+
+# In this time a detuning of 10 kHz costs as much signal as two X gates of error 2.5e-4.
+SHORTEST_WAIT = 5e-7
+
+
+@dataclass(frozen=True)
+class Timing:
+    """How long each gate takes, and the lengths that a delay may have."""
+
+    seconds: Mapping[tuple[str, tuple[int, ...]], float]
+    dt: float | None
+    alignment: int
+
+    @classmethod
+    def of(cls, target: Target, qubits: Collection[int]) -> Timing | None:
+        """For the gates on ``qubits``; ``None`` if the device cannot time an echo."""
+        seconds = {
+            (name, place): properties.duration
+            for name in target.operation_names
+            if name != "measure"
+            for place, properties in target[name].items()
+            if place and properties and properties.duration and all(q in qubits for q in place)
+        }
+        if "delay" not in target or not all(("x", (qubit,)) in seconds for qubit in qubits):
+            return None
+        return cls(seconds, target.dt, math.lcm(target.pulse_alignment, target.granularity))
+
+    def add_echoes(self, circuit: QuantumCircuit) -> None:
+        """Fill each long wait of a late schedule with τ, X, 2τ, X, τ, which cancels a Z drift."""
+        index = {qubit: position for position, qubit in enumerate(circuit.qubits)}
+        # Times run backwards from the end. A qubit has none until its last gate is reached.
+        starts: dict[int, float] = {}
+        waits = []
+        for position, gate in reversed(list(enumerate(circuit.data, start=1))):
+            qubits = tuple([index[qubit] for qubit in gate.qubits])
+            end = max([starts.get(qubit, 0.0) for qubit in qubits], default=0.0)
+            start = end + self.seconds.get((gate.name, qubits), 0.0)
+            for qubit in qubits:
+                if end - starts.get(qubit, end) >= SHORTEST_WAIT:
+                    waits.append((position, qubit, end - starts[qubit]))
+                starts[qubit] = start
+        for position, qubit, seconds in waits:
+            for operation in reversed(self._echo(qubit, seconds)):
+                circuit.data.insert(
+                    position, CircuitInstruction(operation, [circuit.qubits[qubit]])
+                )
+
+    def fields(self) -> dict[str, Any]:
+        """The stored form."""
+        seconds = [[*gate, value] for gate, value in self.seconds.items()]
+        return {"seconds": seconds, "dt": self.dt, "alignment": self.alignment}
+
+    @classmethod
+    def from_fields(cls, fields: dict[str, Any]) -> Timing:
+        """The inverse of :meth:`fields`."""
+        seconds = {(name, tuple(place)): float(value) for name, place, value in fields["seconds"]}
+        return cls(seconds, fields["dt"] and float(fields["dt"]), int(fields["alignment"]))
+
+    def _echo(self, qubit: int, seconds: float) -> list[Delay | XGate]:
+        quarter, unit = (seconds - 2 * self.seconds["x", (qubit,)]) / 4, "s"
+        if self.dt:
+            quarter, unit = int(quarter / self.dt / self.alignment) * self.alignment, "dt"
+        if quarter <= 0:
+            return []
+        edge = Delay(quarter, unit)
+        return [edge, XGate(), Delay(2 * quarter, unit), XGate(), edge]

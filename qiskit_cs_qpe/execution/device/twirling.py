@@ -1,0 +1,120 @@
+"""Pauli twirling, which turns a gate's coherent error into noise that averages out.
+
+The copies are made here and not by the primitive, so that they reach any backend and the user's
+options stay as they are.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction, Gate, pauli_twirl_2q_gates
+from qiskit.circuit.library import XGate
+from qiskit.transpiler import Target
+from qiskit.transpiler.passes import Optimize1qGatesDecomposition
+
+from ...circuits.recipe import Recipe
+from ...planning.series import FEWEST_TWIRLS, MOST_TWIRLS, wanted_twirls
+from .echoes import Timing
+
+TWIRLABLE = frozenset({"cx", "cz", "ecr", "iswap"})
+"""The two-qubit gates that Qiskit can twirl."""
+
+
+def primitive_twirls(primitive: object) -> bool | None:
+    """Whether the primitive is set to twirl gates itself; ``None`` if its options do not say."""
+    options = getattr(primitive, "options", None)
+    chosen = getattr(getattr(options, "twirling", None), "enable_gates", None)
+    if isinstance(chosen, bool):
+        return chosen
+    return True if getattr(options, "resilience_level", None) == 2 else None
+
+
+def primitive_decouples(primitive: object) -> bool | None:
+    """Whether the primitive is set to decouple waiting qubits; ``None`` if that was left alone."""
+    options = getattr(getattr(primitive, "options", None), "dynamical_decoupling", None)
+    chosen = getattr(options, "enable", None)
+    if chosen is False and "enable" not in getattr(options, "model_fields_set", ["enable"]):
+        return None
+    return chosen if isinstance(chosen, bool) else None
+
+
+def number_of_copies(shots: int) -> int:
+    """The divisor of ``shots`` nearest to the wanted number of twirls."""
+    wanted = wanted_twirls(shots)
+    divisors = [number for number in range(1, 2 * MOST_TWIRLS) if shots % number == 0]
+    return min(divisors, key=lambda n: (n < min(wanted, FEWEST_TWIRLS), abs(math.log(n / wanted))))
+
+
+def even_pieces(shots: int) -> list[int]:
+    """``shots`` as one or two numbers, each of which enough copies can share evenly."""
+    wanted = wanted_twirls(shots)
+    if 0.5 <= number_of_copies(shots) / wanted <= 4 and number_of_copies(shots) >= min(wanted, 3):
+        return [shots]
+    return [shots - shots % wanted, shots % wanted]
+
+
+@dataclass(frozen=True)
+class Protection:
+    """What is done to each copy of a compiled circuit."""
+
+    basis: tuple[str, ...]
+    """The one-qubit gates into which the twirls are merged."""
+    timing: Timing | None = None
+    """``None`` where waiting qubits get no echoes."""
+
+    @classmethod
+    def of(cls, recipes: Sequence[Recipe], target: Target | None, echoes: bool) -> Protection:
+        """For these circuits. One that has delays was scheduled by the user, and gets no more."""
+        gates = {gate for recipe in recipes for block, _ in recipe.parts for gate in block.gates}
+        names = {name for name, qubits in gates if len(qubits) == 1}
+        timing = None
+        if target is not None:
+            if echoes and "delay" not in names:
+                timing = Timing.of(target, {qubit for _, qubits in gates for qubit in qubits})
+            names = {
+                gate.name
+                for gate in target.operations
+                if isinstance(gate, Gate) and gate.num_qubits == 1
+            }
+        return cls(tuple(sorted(names - {"measure", "delay", "reset", "id"})), timing)
+
+    def copy_of(self, circuit: QuantumCircuit, seed: Sequence[int], flip: bool) -> QuantumCircuit:
+        """One twirl of ``circuit``. With ``flip``, its first bit is read upside down.
+
+        The Paulis merge with the gates between them, so a qubit waits in a random frame, where a
+        drift has a random sign.
+        """
+        twirled = pauli_twirl_2q_gates(
+            circuit, seed=int(np.random.default_rng(seed).integers(2**63))
+        )
+        if flip:
+            position = len(twirled) - 1
+            while twirled.data[position].clbits != (twirled.clbits[0],):
+                position -= 1
+            twirled.data.insert(
+                position, CircuitInstruction(XGate(), twirled.data[position].qubits)
+            )
+        merged = Optimize1qGatesDecomposition(basis=list(self.basis))(twirled)
+        # Only a copy of the circuit itself keeps its layout.
+        result = circuit.copy_empty_like()
+        result.global_phase = 0
+        result.compose(merged, inplace=True, copy=False)
+        if self.timing is not None:
+            self.timing.add_echoes(result)
+        return result
+
+    def fields(self) -> dict[str, Any]:
+        """The stored form."""
+        return {"basis": self.basis, "timing": self.timing and self.timing.fields()}
+
+    @classmethod
+    def from_fields(cls, fields: dict[str, Any]) -> Protection:
+        """The inverse of :meth:`fields`."""
+        timing = fields["timing"] and Timing.from_fields(fields["timing"])
+        return cls(tuple(map(str, fields["basis"])), timing)
