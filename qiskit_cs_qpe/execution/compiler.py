@@ -164,6 +164,9 @@ class Compiler:
 
     def _prefers(self, reference: Series, ancilla: Series) -> bool:
         width, noisy = self.bench.problem.num_qubits, choice.reports_gate_errors(self._target)
+        body = self.bench.step(reference).body
+        if isinstance(body, QuantumCircuit) and not body.num_nonlocal_gates():
+            return False  # With no gate to twirl, its errors would go straight into the phase.
         crowded = self._target is not None and self._target.num_qubits == width
         if not (noisy or crowded or width > choice.MOST_DENSE_QUBITS) or self._obstacle(reference):
             return False

@@ -61,10 +61,11 @@ class RuntimeTest(TestCase):
             unitary.ry(0.3 + pair[0], pair[0])
             unitary.cx(*pair)
         backend = FakeManilaV2()
-        experiment = Estimator(3, estimator=EstimatorV2(mode=backend)).prepare(unitary)
+        experiment = Estimator(3, estimator=EstimatorV2(mode=backend), shots=2).prepare(unitary)
         means = [Statevector(pub[0]).expectation_value(pub[1]).real for pub in experiment.pubs]
+        self.assert_near(means[::2], means[1::2], 1e-6)
         expected = dense_signal(Operator(unitary).data, QuantumCircuit(4), [1, 2, 3])
-        self.assert_near(np.array(means).view(complex), expected, 1e-6)
+        self.assert_near(np.array(means[::2]).view(complex), expected, 1e-6)
         circuit = experiment.pubs[-1][0]
         for gate in circuit.data:
             qubits = tuple(circuit.find_bit(qubit).index for qubit in gate.qubits)
