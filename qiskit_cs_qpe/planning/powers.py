@@ -11,9 +11,9 @@ from ..recovery.fit.candidates import fine_correlation
 # A set of levels is told from its alias by the evidence 2·shots·Σ(1 − cos) over its multiples. At
 # the least default of 100 shots this sum gives 40, well above the 16 that recovery asks for.
 _LEAST_CONTRAST = 0.2
-# Each further multiple makes a close alias about ten times rarer, so this many leave none at any
-# allowed depth.
-_AMPLE_MULTIPLES = 12
+# Each further multiple makes a close alias over ten times rarer. With this many more than the
+# digits of their count, under 1% of draws have one, and the search for it is skipped.
+_SPARE_MULTIPLES = 4
 # Grid points to a cell, which give a peak's height to under 1%.
 _FINE_GRID = 24
 
@@ -70,7 +70,8 @@ def expose_combs(powers: np.ndarray, min_overlap: float) -> np.ndarray:
 def _missing_multiples(powers: np.ndarray, order: int, depth: int) -> np.ndarray:
     """The multiples of ``order`` that would each remove a comb's closest alias, if it has one."""
     present = np.unique(powers[powers % order == 0] // order)
-    if len(present) >= _AMPLE_MULTIPLES and np.gcd.reduce(present) == 1:
+    ample = _SPARE_MULTIPLES + math.log10(depth / order)
+    if len(present) >= ample and np.gcd.reduce(present) == 1:
         return present[:0]
     absent = np.setdiff1d(np.arange(1, depth // order + 1), present, assume_unique=True)
     if not present.size:

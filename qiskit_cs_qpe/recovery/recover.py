@@ -11,7 +11,7 @@ from .fit.refinement import refine
 from .options import RecoveryOptions
 from .samples import Samples
 from .sparse.search import GridSolution, NoSolution, shift_problem, solve_on_grid
-from .sparse.solver import SparseSolver
+from .sparse.solver import SolverFailure, SparseSolver
 from .spectrum import Doubt, Finding, Spectrum
 
 # Seeds only shorten the fit's own search, which finds any number of levels without them.
@@ -46,7 +46,9 @@ def recover(
         if not options.refine:
             raise
         seeds = np.empty(0)
-        findings = (Finding(Doubt.NO_GRID_SOLUTION, error=reason),)
+        # Without a tolerance to meet, a lack of seeds says nothing about the levels.
+        if not derived or isinstance(reason.__cause__, SolverFailure):
+            findings = (Finding(Doubt.NO_GRID_SOLUTION, error=reason),)
     else:
         if not options.refine:
             return _paper_answer(grid, size, options.min_weight)

@@ -2,42 +2,43 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
+from scipy.special import ndtri
 
 from ..spectrum import Doubt, Finding
 from .candidates import LinearGains, fine_correlation, residual_peaks
 from .likelihood import Fit, Likelihood
-from .model import circular_offset
+from .model import Model, circular_offset
 from .significance import is_clean
 
+# The chance that a level of just min_overlap is neither reported nor warned of. It is about 0.1%
+# for one a quarter heavier.
+_MISS_CHANCE = 0.05
 # One-sided 99%, in standard errors.
-_CONFIDENCE = 2.33
+_SURELY = 2.33
 
 
 def check_overlap(
     likelihood: Likelihood, fit: Fit, certain: np.ndarray, min_overlap: float
 ) -> list[Finding]:
     """The doubts about ``min_overlap``, if the levels ``certain`` of ``fit`` are those found."""
-    model, findings = fit.model, []
-    rows = slice(model.size, 2 * model.size)
-    covariance = likelihood.covariance(fit)[rows, rows]
-    ceilings = model.weights + _CONFIDENCE * np.sqrt(np.abs(covariance.diagonal()))
-    # The weights of all levels add up to 1.
+    model = fit.model
     missing = 1 - model.weights[certain].sum()
-    spread = np.sqrt(abs(covariance[np.ix_(certain, certain)].sum()))
-    if missing + _CONFIDENCE * spread >= min_overlap and (
-        np.delete(ceilings, certain).max(initial=0) >= min_overlap
-        or _heaviest_in_residuals(likelihood, fit) >= min_overlap
-        or missing * silent_share(likelihood.samples.powers) >= min_overlap
-    ):
+    cancelling = missing >= min_overlap and (
+        missing * silent_share(likelihood.samples.powers) >= min_overlap
+    )
+    if cancelling or _may_be_too_faint(likelihood, fit, certain, min_overlap):
         numbers = {"missing": max(missing, 0), "min_overlap": min_overlap}
-        findings.append(Finding(Doubt.HIDDEN, numbers=numbers))
-    # A noisy device scales every weight down, so what a level has of those found counts too.
-    scale = min(1, model.weights.sum()) if model.decay is not None else 1
-    if not findings and ceilings[certain].max() < min_overlap * scale:
+        return [Finding(Doubt.HIDDEN, numbers=numbers)]
+    errors = np.sqrt(np.abs(_weight_covariance(likelihood, fit).diagonal()))
+    # A noisy device scales every weight down, so there a level's share of those found counts.
+    scale = 1 if model.decay is None else min(1, model.weights.sum())
+    if (model.weights + _SURELY * errors)[certain].max() < min_overlap * scale:
         numbers = {"weight": model.weights[certain].max(), "min_overlap": min_overlap}
-        findings.append(Finding(Doubt.TOO_LIGHT, numbers=numbers))
-    return findings
+        return [Finding(Doubt.TOO_LIGHT, numbers=numbers)]
+    return []
 
 
 def completes_weight(likelihood: Likelihood, probable: Fit, core: Fit, min_overlap: float) -> bool:
@@ -45,9 +46,8 @@ def completes_weight(likelihood: Likelihood, probable: Fit, core: Fit, min_overl
 
     Noise seldom makes a peak of that very weight, so such levels are as good as certain.
     """
-    size, extra = probable.model.size, probable.model.size - core.model.size
-    rows = slice(size, 2 * size)
-    slack = _CONFIDENCE * np.sqrt(abs(likelihood.covariance(probable)[rows, rows].sum()))
+    extra = probable.model.size - core.model.size
+    slack = _SURELY * np.sqrt(abs(_weight_covariance(likelihood, probable).sum()))
     lightest = np.sort(probable.model.weights)[:extra]
     return bool(
         extra > 0
@@ -70,14 +70,59 @@ def silent_share(powers: np.ndarray) -> float:
     return float(min(1 / (unbroken + 1), dip / (1 + dip)))
 
 
-def _heaviest_in_residuals(likelihood: Likelihood, fit: Fit) -> float:
-    """The most weight that a further level can have, outside the peaks of those fitted."""
-    model = fit.model
+def _may_be_too_faint(
+    likelihood: Likelihood, fit: Fit, certain: np.ndarray, min_overlap: float
+) -> bool:
+    """Whether a doubtful level, or a peak in the residuals, could have a weight of ``min_overlap``.
+
+    It must also fit into what the certain levels leave of the total weight of 1.
+    """
+    # Where many levels lie near min_overlap, each is one more chance to miss one.
+    chances = 1 + np.count_nonzero(fit.model.weights[certain] < 2 * min_overlap)
+    sigmas = -ndtri(_MISS_CHANCE / chances)
+    fits = [fit]
+    suspect = _with_suspect(likelihood, fit, min_overlap, sigmas)
+    if suspect is not None:
+        # The certain levels may have soaked up its weight, which only a refit gives back.
+        fits.append(likelihood.fit(suspect))
+    for each in fits:
+        model, covariance = each.model, _weight_covariance(likelihood, each)
+        gaps = np.abs(circular_offset(fit.model.phases[certain, None], model.phases))
+        found = np.unique(gaps.argmin(axis=1)) if model.size else np.empty(0, dtype=int)
+        ceilings = model.weights + sigmas * np.sqrt(np.abs(covariance.diagonal()))
+        spread = np.sqrt(abs(covariance[np.ix_(found, found)].sum()))
+        room = 1 - model.weights[found].sum() + sigmas * spread
+        heaviest = np.delete(ceilings, found).max(initial=sigmas * _weight_error(likelihood, each))
+        if min(heaviest, room) >= min_overlap:
+            return True
+    return False
+
+
+def _with_suspect(
+    likelihood: Likelihood, fit: Fit, min_overlap: float, sigmas: float
+) -> Model | None:
+    """The model and one more level, if one outside its peaks could reach ``min_overlap``."""
+    # With no decay to show a noisy device, an offset may be a level at phase 0.
+    model = replace(fit.model, offsets=np.empty(0)) if fit.model.decay is None else fit.model
     peaks = residual_peaks(likelihood, model)
     gaps = np.abs(circular_offset(peaks[:, None], model.phases)).min(axis=1)
     peaks = peaks[gaps > likelihood.cell(model)]
     linear = LinearGains(likelihood, model, likelihood.waves(model, peaks))
-    errors = np.sqrt(likelihood.dispersion(fit) / linear.information)
-    # Residuals with no peak still leave the noise.
-    least_error = np.sqrt(2 * likelihood.dispersion(fit) / likelihood.precisions.sum())
-    return float((linear.best()[0] + _CONFIDENCE * errors).max(initial=_CONFIDENCE * least_error))
+    weights = linear.best()[0]
+    ceilings = weights + sigmas * np.sqrt(likelihood.dispersion(fit) / linear.information)
+    if ceilings.max(initial=0, where=weights > 0) < min_overlap:
+        return None
+    best = int(np.argmax(np.where(weights > 0, ceilings, 0)))
+    return model.with_level(peaks[best], weights[best])
+
+
+def _weight_error(likelihood: Likelihood, fit: Fit) -> float:
+    """The standard error of a lone level's weight."""
+    mean = likelihood.mean(fit.model)
+    scales = likelihood.inverse_errors(mean) * fit.model.envelope(likelihood.powers)
+    return float(np.sqrt(2 * likelihood.dispersion(fit) / (scales @ scales + 1e-300)))
+
+
+def _weight_covariance(likelihood: Likelihood, fit: Fit) -> np.ndarray:
+    rows = slice(fit.model.size, 2 * fit.model.size)
+    return likelihood.covariance(fit)[rows, rows]

@@ -81,8 +81,8 @@ class Model:
     def _own_waves(self, powers: np.ndarray) -> np.ndarray:
         """Kept for the latest ``powers``: a fit asks for them again and again."""
         latest = self._latest_waves[:]
-        if not latest or not np.array_equal(latest[0], powers):
-            latest = self._latest_waves[:] = [np.array(powers), self.waves(powers, self.phases)]
+        if not latest or latest[0] is not powers:
+            latest = self._latest_waves[:] = [powers, self.waves(powers, self.phases)]
         return latest[1]
 
 

@@ -103,20 +103,17 @@ def _search_with_device_noise(likelihood: Likelihood, plain: Model, seeds: np.nd
     start = Model(plain.phases[kept], plain.weights[kept], mild, np.zeros(1))
     fit = grow(likelihood, start, seeds, _AGAINST_NOISE)
 
-    def improved(fit: Fit, model: Model) -> Fit:
+    def improved(fit: Fit, model: Model, handicap: float = 0) -> Fit:
         trial = prune(likelihood, likelihood.fit(model), _AGAINST_NOISE)
-        return (
-            trial
-            if trial.model.size and advantage(likelihood, trial, fit, _AGAINST_NOISE) > 0
-            else fit
-        )
+        better = advantage(likelihood, trial, fit, _AGAINST_NOISE) + handicap > 0
+        return trial if trial.model.size and better else fit
 
     fit = improved(fit, replace(fit.model, offsets=np.append(fit.model.offsets, 0.0)))
-    # A real offset is just what a level at phase 0 gives, and a level needs less evidence.
+    fit = improved(fit, replace(fit.model, offsets=np.empty(0)))
+    # A real offset is just what a level at phase 0 gives, and that phase takes no search.
     constant = fit.model.offsets.sum()
     if constant > 0:
-        fit = improved(fit, replace(fit.model, offsets=np.empty(0)).with_level(0.0, constant))
-    fit = improved(fit, replace(fit.model, offsets=np.empty(0)))
+        fit = improved(fit, replace(fit.model, offsets=np.empty(0)).with_level(0.0, constant), _HINT_EVIDENCE)
     if fit.model.decay is None:
         return improved(fit, replace(fit.model, decay=mild))
     return improved(fit, replace(fit.model, decay=None))

@@ -35,10 +35,10 @@ def describe(finding: Finding, in_units: Callable[[np.ndarray], np.ndarray]) -> 
             )
         case Doubt.HIDDEN:
             return (
-                f"Levels may be missing: those found leave a weight of {numbers['missing']:.2f} "
-                f"unexplained, and the data cannot rule out another of min_overlap="
-                f"{numbers['min_overlap']:g} or more. Pass precision to measure on until all are "
-                "found, or raise both num_samples and shots."
+                "Levels may be missing: the data cannot rule out another of weight "
+                f"min_overlap={numbers['min_overlap']:g} or more. Those found hold "
+                f"{1 - numbers['missing']:.0%} of the state. Pass precision to measure on until "
+                "all are found, or raise both num_samples and shots."
             )
         case Doubt.TOO_LIGHT:
             return (
