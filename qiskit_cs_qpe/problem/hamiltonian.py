@@ -12,7 +12,6 @@ from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator, Pauli, PauliList, SparseObservable, SparsePauliOp
 
 from .matrices import ROUNDING, is_matrix, pauli_sum_of, require_few_terms
-from .matrices import require_dense_width as require_dense_width
 from .paulis import Term, from_sparse_list
 
 # Chemistry codes leave imaginary parts of about 1e-12 of the largest coefficient.

@@ -113,7 +113,9 @@ def _search_with_device_noise(likelihood: Likelihood, plain: Model, seeds: np.nd
     # A real offset is just what a level at phase 0 gives, and that phase takes no search.
     constant = fit.model.offsets.sum()
     if constant > 0:
-        fit = improved(fit, replace(fit.model, offsets=np.empty(0)).with_level(0.0, constant), _HINT_EVIDENCE)
+        fit = improved(
+            fit, replace(fit.model, offsets=np.empty(0)).with_level(0.0, constant), _HINT_EVIDENCE
+        )
     if fit.model.decay is None:
         return improved(fit, replace(fit.model, decay=mild))
     return improved(fit, replace(fit.model, decay=None))
