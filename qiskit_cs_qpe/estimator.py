@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
@@ -22,8 +23,8 @@ from .data.signal import Signal, contents_of
 from .execution.device.options import DeviceOptions
 from .execution.jobs.options import JobOptions
 from .problem.problems import HamiltonianProblem, Problem, UnitaryProblem
-from .problem.request import Request
-from .recovery.estimate import estimate_levels
+from .problem.request import Request, checked_overlap
+from .recovery.levels import estimate_levels
 from .recovery.options import RecoveryOptions
 from .recovery.sparse.named import as_solver
 from .recovery.sparse.search import NoSolution
@@ -106,6 +107,7 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         state_preparation: QuantumCircuit | Statevector | None = None,
         *,
         precision: float | None = None,
+        min_overlap: float | None = None,
     ) -> UnitaryResult:
         """Estimate the eigenphases that a state holds.
 
@@ -119,7 +121,7 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
             EstimationError: If a job fails, or ``refine=False`` finds no solution.
         """
         problem = UnitaryProblem(unitary, state_preparation)
-        request = Request(self._checked_precision(precision))
+        request = Request(self._checked_precision(precision), False, checked_overlap(min_overlap))
         return cast(UnitaryResult, run.estimate(self._settings, problem, request))
 
     def estimate_hamiltonian(
@@ -131,6 +133,8 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         *,
         precision: float | None = None,
         time_step: float | None = None,
+        min_overlap: float | None = None,
+        trotter_error: str | None = None,
     ) -> HamiltonianResult:
         r"""Estimate the energies that a state holds, from powers of one Trotter step.
 
@@ -159,7 +163,14 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         implied = plain and settings.recovery.refine
         if implied:
             precision = _DEFAULT_RELATIVE_PRECISION * problem.norm
-        return cast(HamiltonianResult, run.estimate(settings, problem, Request(precision, implied)))
+        return cast(
+            HamiltonianResult,
+            run.estimate(
+                settings,
+                problem,
+                Request(precision, implied, checked_overlap(min_overlap), trotter_error),
+            ),
+        )
 
     def prepare(
         self,
@@ -182,7 +193,9 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         problem = HamiltonianProblem(hamiltonian, state_preparation, evolution, bound, time_step)
         return self._prepare(problem)
 
-    def estimate_from_signal(self, signal: Signal) -> UnitaryResult | HamiltonianResult:
+    def estimate_from_signal(
+        self, signal: Signal, *, min_overlap: float | None = None
+    ) -> UnitaryResult | HamiltonianResult:
         """Recover the levels of a measured signal; energies, if it comes from a Hamiltonian.
 
         Raises:
@@ -190,15 +203,17 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         """
         if not isinstance(signal, Signal):
             raise TypeError(f"signal must be a Signal, not {type(signal).__name__}.")
+        contents = contents_of(signal)
+        if min_overlap is not None:
+            context = replace(contents.context, min_overlap=checked_overlap(min_overlap))
+            contents = replace(contents, context=context)
         reporter = Reporter(self._settings.callback)
         reporter.report("recovery")
         try:
-            known = estimate_levels(
-                contents_of(signal), self._settings.recovery, self._settings.solver
-            )
+            known = estimate_levels(contents, self._settings.recovery, self._settings.solver)
         except NoSolution as reason:
             raise EstimationError(str(reason), signal) from reason
-        result = make_result(contents_of(signal), known, tally_rows(signal.powers, signal.shots))
+        result = make_result(contents, known, tally_rows(signal.powers, signal.shots))
         reporter.warn(result.warnings)
         reporter.report("done")
         return result

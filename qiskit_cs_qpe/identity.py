@@ -32,6 +32,8 @@ def run_identity(problem_tag: str, request: Request, settings: Settings) -> dict
     return {
         "problem": problem_tag,
         "precision": None if request.precision is None else f"{request.precision:.9e}",
+        "min_overlap": request.min_overlap,
+        "trotter_error": request.trotter_error,
         "max_power": settings.max_power,
         "num_samples": settings.num_samples,
         "shots": settings.shots,

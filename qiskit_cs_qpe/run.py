@@ -24,14 +24,15 @@ from .execution.simulator.source import Simulator
 from .execution.workbench import Workbench
 from .identity import problem_digest, run_identity
 from .planning.design import Design
-from .planning.one_step import OneStepPlanner
 from .planning.plan import Plan
-from .planning.rounds import Schedule
+from .planning.planner import plan_design, schedule_for
 from .planning.series import Series
 from .problem.problems import HamiltonianProblem, Problem
 from .problem.request import Request
-from .recovery.estimate import Estimate, estimate_levels
+from .recovery.estimate import Estimate
+from .recovery.levels import estimate_levels
 from .recovery.options import RecoveryOptions
+from .recovery.series_fit import SeriesFit
 from .recovery.sparse.homotopy import HomotopySolver
 from .recovery.sparse.shift_problem import check_matrix_size
 from .results.assembly import Result, make_result
@@ -84,8 +85,11 @@ class _Run:
             if simulated
             else PrimitiveSource(self._bench, settings.primitive, settings.toolchain)
         )
+        self._sampling = replace(
+            settings.sampling, min_overlap=None if formula else request.min_overlap
+        )
         self._design = ledger.design = ledger.design or self._plan()
-        self._schedule = Schedule(self._design, settings.sampling, settings.rounds)
+        self._schedule = schedule_for(self._design, request, self._sampling, settings.rounds)
 
     def experiment(self) -> Experiment:
         """The first round's circuits."""
@@ -105,9 +109,11 @@ class _Run:
         # The paper's answer has no error bars to plan from.
         adaptive = self._settings.rounds > 1 or self._request.precision is not None
         planning_options = replace(options, refine=True) if adaptive else options
+        fits: tuple[SeriesFit, ...] = ()
         while True:
             measurements = self._measure(circuits[-1])
-            known = self._analyse(measurements, planning_options)
+            known = self._analyse(measurements, planning_options, fits)
+            fits = known.fits
             following = self._following(known)
             if following is None:
                 break
@@ -116,9 +122,10 @@ class _Run:
         if planning_options != options:
             known = self._analyse(measurements, options)
         short = accuracy.about_precision(
-            known, self._request, self._design, self._settings.max_power
+            known, self._request, self._design, self._ledger.plans, self._settings.max_power
         )
-        result = make_result(measurements, known, tally_rounds(circuits), short)
+        measurements = replace(measurements, context=self._context(*short))
+        result = make_result(measurements, known, tally_rounds(circuits))
         self._reporter.warn(result.warnings)
         self._reporter.report("done")
         return result
@@ -128,24 +135,33 @@ class _Run:
         probe = Series(problem.safe_time_step if isinstance(problem, HamiltonianProblem) else 1.0)
         probe = self._source.choose_circuits(probe)
         capacity = self._source.capacity(probe)
-        planner = OneStepPlanner(settings.max_power, settings.sampling, capacity, probe)
-        if isinstance(problem, HamiltonianProblem) and formula is not None:
-            design = planner.for_hamiltonian(problem, formula, self._request)
-        else:
-            design = planner.for_unitary(self._request.precision)
+        design = plan_design(
+            problem, formula, self._request, settings.max_power, self._sampling, capacity, probe
+        )
         # The planner keeps its own depths useful, so only the user's or the least can be too deep.
-        chosen = (design.goal is None and settings.max_power) or 1
+        chosen = (self._request.precision is None and settings.max_power) or 1
         too_deep = depth.about_depth(capacity, design.series[0].reps, chosen)
         self._ledger.warnings = (*inputs.about_input(problem), *too_deep)
         return design
 
-    def _context(self) -> Context:
+    def _context(self, *more: str) -> Context:
         problem, design, scale = self._bench.problem, self._design, None
         if isinstance(problem, HamiltonianProblem):
             scale = EnergyScale(
-                problem.constant, problem.centre, design.trotter_bound, design.bound_in_intervals
+                problem.constant,
+                problem.centre,
+                design.trotter_bound,
+                design.bound_in_intervals,
+                problem.step_may_alias or problem.bound_is_too_small,
             )
-        return Context(scale, self._ledger.warnings, design.noisy_device)
+        return Context(
+            scale,
+            (*self._ledger.warnings, *more),
+            design.noisy_device,
+            self._request.min_overlap,
+            guaranteed=design.min_overlap is not None,
+            law=design.law,
+        )
 
     def _prepare(self, plan: Plan) -> PlannedCircuits:
         """Everything that can refuse a round, and the warnings that are due before it runs."""
@@ -178,10 +194,15 @@ class _Run:
             raise self._error("No circuit gave a usable value: all are NaN or infinite")
         return measurements
 
-    def _analyse(self, measurements: Measurements, options: RecoveryOptions) -> Estimate:
+    def _analyse(
+        self,
+        measurements: Measurements,
+        options: RecoveryOptions,
+        earlier: tuple[SeriesFit, ...] = (),
+    ) -> Estimate:
         self._reporter.report("recovery")
         try:
-            return estimate_levels(measurements, options, self._settings.solver)
+            return estimate_levels(measurements, options, self._settings.solver, earlier)
         except Exception as error:
             raise self._error(str(error)) from error
 

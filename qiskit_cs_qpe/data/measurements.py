@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from ..evolution.energy import EnergyScale
+from ..evolution.law import TrotterLaw
 from ..planning.plan import CircuitKey, Plan
 from ..planning.series import REFERENCE, Series
+from ..problem.request import DEFAULT_MIN_OVERLAP, checked_overlap
 from .readings import Reading
 
 
@@ -39,6 +41,14 @@ class Context:
     """The doubts that do not come from the values."""
     noisy_device: bool = False
     """Whether the backend reported gate errors, so that decay is expected."""
+    min_overlap: float = DEFAULT_MIN_OVERLAP
+    guaranteed: bool = False
+    """Whether the run had a precision, so that its lowest interval reaches the lower bound."""
+    law: TrotterLaw | None = None
+    """How to join the series, if Trotter error is measured."""
+
+    def __post_init__(self) -> None:
+        checked_overlap(self.min_overlap)
 
     def fields(self) -> dict[str, Any]:
         """The stored form."""
@@ -48,7 +58,9 @@ class Context:
     def from_fields(cls, fields: dict[str, Any]) -> Context:
         """The inverse of :meth:`fields`."""
         energy = None if fields["energy"] is None else EnergyScale(**fields["energy"])
-        return replace(cls(**fields), energy=energy, warnings=tuple(map(str, fields["warnings"])))
+        law = None if fields.get("law") is None else TrotterLaw(**fields["law"])
+        warnings = tuple(map(str, fields["warnings"]))
+        return replace(cls(**fields), energy=energy, law=law, warnings=warnings)
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,7 @@ def _context_1(fields: Fields) -> Fields:
     if old is not None:
         energy = {key: old[key] for key in ("constant", "centre", "trotter_bound")}
         energy["bound_in_intervals"] = old["widen"]
+        energy["may_alias"] = any("may alias" in text for text in fields["warnings"])
     return {
         "energy": energy,
         "warnings": fields["warnings"],

@@ -19,6 +19,8 @@ class EnergyScale:
     """How far Trotter error can move an energy; ``None`` if no bound is known."""
     bound_in_intervals: bool
     """Whether intervals include that bound, or are the step's own."""
+    may_alias: bool = False
+    """Whether the user's step is so long that an energy may lie outside the window."""
 
     def __post_init__(self) -> None:
         real_number("constant", self.constant)

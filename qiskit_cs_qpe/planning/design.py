@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+from ..evolution.law import TrotterLaw
 from .series import Series
 
 
@@ -14,13 +16,13 @@ class Design:
 
     series: tuple[Series, ...]
     depth: int
-    """The deepest power of the first round."""
+    """The deepest power of the first series in the first round."""
     ceiling: int
     """The deepest power that a later round may use."""
     goal: float | None = None
     """The wanted half-width from shot noise, in phase."""
     shots: int | None = None
-    """The first round's shots, where a coarse goal needs fewer than the default."""
+    """The first round's shots where they are not the default: each circuit's, or all steps'."""
     allowance: float = 0.0
     """The most T_total that reaching the precision may take."""
     trotter_bound: float | None = None
@@ -28,6 +30,26 @@ class Design:
     noisy_device: bool = False
     ordering: str | None = None
     """The name of a Hamiltonian's order of terms."""
+    min_overlap: float | None = None
+    """The weight that the run must not miss; ``None`` if it does not measure on for that."""
+    least_cost: float = 0.0
+    """The T_total that a pure state would need for the precision."""
+    law: TrotterLaw | None = None
+    """How to join the series, if Trotter error is measured."""
+    longest_time: float | None = None
+    most_repeats: int | None = None
+    """Further ceilings, on the evolution time and on the Trotter steps in one circuit."""
+
+    def ceiling_of(self, series: Series) -> int:
+        """The deepest power that ``series`` may use."""
+        in_time = (self.longest_time or math.inf) / series.time_step * (1 + 1e-12)
+        return max(
+            1, int(min(self.ceiling, in_time, (self.most_repeats or math.inf) / series.reps))
+        )
+
+    def matching_depth(self, series: Series, repeats: int) -> int:
+        """The power at which ``series`` has about ``repeats`` Trotter steps, within its ceiling."""
+        return min(max(1, repeats // series.reps), self.ceiling_of(series))
 
     def fields(self) -> dict[str, Any]:
         """The stored form."""
@@ -36,4 +58,6 @@ class Design:
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> Design:
         """The inverse of :meth:`fields`."""
-        return replace(cls(**fields), series=tuple(map(Series.from_fields, fields["series"])))
+        law = None if fields.get("law") is None else TrotterLaw(**fields["law"])
+        series = tuple(map(Series.from_fields, fields["series"]))
+        return replace(cls(**fields), series=series, law=law)

@@ -7,28 +7,32 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..common.limits import MAX_POWER, MAX_SHOTS, MIN_PRECISION
+from ..common.limits import MAX_POWER
 from ..evolution.formula import Formula
 from ..evolution.trotter_bound import TrotterError
 from ..problem.problems import HamiltonianProblem
 from ..problem.request import Request
+from ..recovery.series_fit import SIGMAS_95
 from .capacity import Capacity
+from .crowded import least_first_round, resolving_depth
+from .demands import evolution_time
 from .design import Design
 from .plan import Sampling
+from .reach import LEAST_DEPTH, require_reachable, require_representable
 from .series import Series
 
+# Eight bits, which takes a reference primitive seconds on a small circuit.
 DEFAULT_DEPTH = 256
-Z_95 = 1.96
-# Evolution time × precision. Shallower circuits take two levels a few precisions apart for one,
-# and confidently return their mean.
-_RESOLVING_TIME = 0.3
-# Trotter error's share of a precision. At the resolving time, shot noise needs little of it. Below,
-# cost at second order ∝ 1 / (√share · (1 − share)), which is least at a third.
-_DEEP_TROTTER_SHARE = 0.6
-_SHALLOW_TROTTER_SHARE = 1 / 3
+# Trotter error's share of a precision. The depth goes as 1/(√share·(1 − share)) at second order,
+# which is least at a third.
+TROTTER_SHARE = 1 / 3
+# A step that the user fixed may take this share, since the rest then costs ten times the depth.
+_MOST_TROTTER_SHARE = 0.9
 # Depth times goal in radians. The default shots then suffice for weights above about 0.75.
 _FIRST_DEPTH = 0.07
-_LEAST_DEPTH = 16
+# The T_total that a unitary may take, over its first round's or a pure state's: what a level a
+# twentieth as heavy needs.
+_ALLOWANCE = 400
 
 
 @dataclass(frozen=True)
@@ -41,33 +45,40 @@ class OneStepPlanner:
     template: Series
     """The kind of circuits to use."""
 
-    def for_unitary(self, precision: float | None) -> Design:
-        """Plan for a half-width of ``precision`` in phase, or else for a fixed depth."""
-        return self._fixed_depth(1) if precision is None else self._aiming(precision, 1, precision)
+    def for_unitary(self, request: Request) -> Design:
+        """Plan for a half-width in phase, or else for a fixed depth."""
+        if request.precision is None:
+            return self._fixed_depth(1)
+        goal, min_overlap, ceiling = request.precision, request.min_overlap, self._ceiling(1)
+        least = require_reachable(goal, goal, self.capacity, self.template, ceiling, self.max_power)
+        wanted = max(
+            math.ceil(_FIRST_DEPTH / (2 * math.pi * goal)), resolving_depth(goal, min_overlap)
+        )
+        depth = min(ceiling, max(wanted, LEAST_DEPTH))
+        number, shots = self.sampling.size(depth)
+        allowance = _ALLOWANCE * max(number * shots * depth, least)
+        if self.sampling.shots is None and wanted < depth:
+            finding = least_first_round(min_overlap)[1] / number
+            shots = math.ceil(max(shots * (wanted / depth) ** 2, shots / 4, finding))
+        design = Design((self.template,), depth, ceiling, goal, shots, allowance)
+        return replace(design, noisy_device=self.capacity.noisy, min_overlap=min_overlap)
 
     def for_hamiltonian(
         self, problem: HamiltonianProblem, formula: Formula, request: Request
     ) -> Design:
-        """Plan the step too. An ``implied`` precision gives way to what a device can carry."""
-        error, precision, implied = TrotterError.of(formula), request.precision, request.implied
+        """Plan the step too. An implied precision gives way to what a device can carry."""
+        error = TrotterError.of(formula)
+        precision = None if request.implied and self.capacity.noisy else request.precision
         time, reps = problem.time_step or problem.safe_time_step, formula.reps
         if precision is None:
             if not problem.step_is_fixed:
                 reps = self._balanced_reps(error, time)
             design = self._fixed_depth(reps)
         else:
-            _require_representable(precision * problem.safe_time_step / (2 * math.pi), precision)
-            time, reps = _step_for(precision, _DEEP_TROTTER_SHARE, problem, error, reps)
-            if self._ceiling(reps) < _resolving_depth(precision, time):
-                time, reps = _step_for(
-                    precision, _SHALLOW_TROTTER_SHARE, problem, error, formula.reps
-                )
-            goal = (precision - error.energy_bound(time / reps)) * time / (2 * math.pi)
-            if implied and self.capacity.useful_depth(reps) < _first_depth(goal):
-                return self.for_hamiltonian(problem, formula, Request())
-            design = self._aiming(goal, reps, precision, _resolving_depth(precision, time))
-            if implied:
-                design = replace(design, allowance=design.allowance / 10)
+            require_representable(precision * problem.safe_time_step / (2 * math.pi), precision)
+            time, reps = _step_for(precision, problem, error, reps)
+            series = replace(self.template, time_step=time, reps=reps)
+            design = self._for_lowest_level(series, request, precision, error)
         bound = error.energy_bound(time / reps)
         return replace(
             design,
@@ -92,7 +103,7 @@ class OneStepPlanner:
             number, shots = self.sampling.size(depth)
             powers = np.linspace(depth / number, depth, number)
             left = np.exp(-self.capacity.overhead - self.capacity.decay * reps * powers)
-            return Z_95 / math.sqrt(shots * np.sum((powers * left) ** 2) + 1e-30) / time
+            return SIGMAS_95 / math.sqrt(shots * np.sum((powers * left) ** 2) + 1e-30) / time
 
         wanted = math.ceil(time / error.longest_time(noise(1)))
         most = max(1, min(wanted, int(self.capacity.quick_repeats / self._depth(1))))
@@ -109,47 +120,29 @@ class OneStepPlanner:
     def _ceiling(self, reps: int) -> int:
         return min(self.max_power or MAX_POWER, self.capacity.useful_depth(reps))
 
-    def _aiming(self, goal: float, reps: int, precision: float, resolving: int = 1) -> Design:
-        _require_representable(goal, precision)
-        ceiling, wanted = self._ceiling(reps), max(_first_depth(goal), resolving)
-        depth = min(ceiling, max(wanted, _LEAST_DEPTH))
-        # What a pure state would need, with every shot at the best power.
-        rate = self.capacity.decay * reps
-        best = min(ceiling, max(1, 1 / rate)) if rate else ceiling
-        slope = 2 * math.pi * best * math.exp(-self.capacity.overhead - rate * best)
-        if goal * slope < Z_95 / math.sqrt(MAX_SHOTS):
-            limit = "max_power" if ceiling == self.max_power else "the device's noise"
-            raise ValueError(
-                f"precision={precision:g} cannot be reached: {limit} keeps the power to {ceiling}, "
-                f"which would take more than the limit of {MAX_SHOTS:,} shots. Ask for a coarser "
-                "precision, or allow deeper circuits."
-            )
-        number, shots = self.sampling.size(depth)
-        allowance = 400 * max(number * shots * depth, best * (Z_95 / (goal * slope)) ** 2)
-        if self.sampling.shots is None and wanted < depth:
-            shots = math.ceil(shots * max((wanted / depth) ** 2, 0.25))
-        noisy = self.capacity.noisy
-        return Design((self.template,), depth, ceiling, goal, shots, allowance, noisy_device=noisy)
-
-
-def _first_depth(goal: float) -> int:
-    return math.ceil(_FIRST_DEPTH / (2 * math.pi * goal))
-
-
-def _resolving_depth(precision: float, time: float) -> int:
-    return math.ceil(_RESOLVING_TIME / (precision * time))
-
-
-def _require_representable(goal: float, precision: float) -> None:
-    if goal < MIN_PRECISION:
-        raise ValueError(
-            f"precision={precision:g} is {goal:.2g} in phase, below the limit of "
-            f"{MIN_PRECISION:g}. Ask for a coarser precision."
+    def _for_lowest_level(
+        self, series: Series, request: Request, precision: float, error: TrotterError
+    ) -> Design:
+        left, ceiling = (
+            precision - error.energy_bound(series.trotter_step),
+            self._ceiling(series.reps),
+        )
+        goal = left * series.time_step / (2 * math.pi)
+        least = require_reachable(goal, precision, self.capacity, series, ceiling, self.max_power)
+        wanted = math.ceil(evolution_time(request.min_overlap, left) / series.time_step)
+        return Design(
+            (series,),
+            min(ceiling, max(wanted, LEAST_DEPTH)),
+            ceiling,
+            goal,
+            noisy_device=self.capacity.noisy,
+            min_overlap=request.min_overlap,
+            least_cost=least,
         )
 
 
 def _step_for(
-    precision: float, share: float, problem: HamiltonianProblem, error: TrotterError, reps: int
+    precision: float, problem: HamiltonianProblem, error: TrotterError, reps: int
 ) -> tuple[float, int]:
     """Bring Trotter error within its share, by whichever of time and reps the user left free."""
     if not error.laws:
@@ -158,13 +151,13 @@ def _step_for(
             "none. Use SuzukiTrotter, LieTrotter or MatrixExponential, or leave precision out."
         )
     time = problem.time_step or problem.safe_time_step
-    longest = error.longest_time(share * precision)
+    longest = error.longest_time(TROTTER_SHARE * precision)
     if problem.evolution is None:
         reps = max(1, math.ceil(time / longest))
     elif problem.time_step is None:
         time = min(time, reps * longest)
     bound = error.energy_bound(time / reps)
-    if bound > 0.9 * precision:
+    if bound > _MOST_TROTTER_SHARE * precision:
         raise ValueError(
             f"precision={precision:g} cannot be reached: with this evolution and time_step, "
             f"Trotter error may be {bound:.3g}. Use reps={math.ceil(time / longest)}, or leave "

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..common.limits import MAX_POWER, MAX_SHOTS
 from ..common.validation import count, whole_numbers
+from .crowded import least_first_round
 from .powers import default_num_samples, random_powers
 from .series import Series
 
@@ -110,19 +111,34 @@ class Sampling:
     num_samples: int | None = None
     shots: int | None = None
     holdout: bool = False
+    min_overlap: float | None = None
+    """For a unitary, the lightest level that the powers and the default shots should show."""
 
     def size(self, depth: int) -> tuple[int, int]:
         """The number of powers and the shots of each circuit."""
-        number = min(depth, self.num_samples or default_num_samples(depth))
-        shots = self.shots or max(100, math.ceil(_DEFAULT_SHOTS_PER_QUADRATURE / number))
+        powers, total = (1, 0) if self.min_overlap is None else least_first_round(self.min_overlap)
+        number = min(depth, self.num_samples or max(default_num_samples(depth), powers))
+        shots = self.shots or max(
+            100, math.ceil(max(_DEFAULT_SHOTS_PER_QUADRATURE, total) / number)
+        )
         return (max(2, min(2 * number, depth)) if self.holdout else number), shots
 
     def plan(self, series: Series, depth: int, rng: np.random.Generator) -> SeriesPlan:
         """Both quadratures at random powers up to ``depth``."""
         number, shots = self.size(depth)
-        return both_quadratures(series, random_powers(depth, number, rng), shots, depth)
+        powers = random_powers(depth, number, rng, self.min_overlap)
+        return both_quadratures(series, powers, shots, depth)
 
 
 def both_quadratures(series: Series, powers: np.ndarray, shots: int, depth: int) -> SeriesPlan:
     """``shots`` in each quadrature of each power."""
     return SeriesPlan(series, powers, np.full((len(powers), 2), shots), depth)
+
+
+def one_quadrature(
+    series: Series, powers: np.ndarray, quadratures: np.ndarray, shots: int, depth: int
+) -> SeriesPlan:
+    """``shots`` in the given quadrature of each power."""
+    order = np.argsort(powers, kind="stable")
+    table = shots * np.eye(2, dtype=np.int64)[quadratures[order]]
+    return SeriesPlan(series, powers[order], table, depth)

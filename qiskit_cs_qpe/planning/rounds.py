@@ -1,4 +1,4 @@
-"""What each round measures, given what the earlier ones found."""
+"""The rounds of one series: a budget spent in two, or a phase brought to a precision."""
 
 from __future__ import annotations
 
@@ -12,23 +12,33 @@ from ..common.limits import MAX_SHOTS
 from ..recovery.estimate import Estimate
 from ..recovery.series_fit import SeriesFit
 from ..recovery.spectrum import Doubt
+from .crowded import next_round
 from .design import Design
 from .placement import Placement
-from .plan import Plan, Sampling, SeriesPlan, both_quadratures
-from .powers import default_num_samples, random_powers
+from .plan import Plan, Sampling, SeriesPlan, both_quadratures, one_quadrature
+from .powers import default_num_samples, expose_combs, random_powers
 
+# The survey's share of two rounds, chosen on the paper's Ising spectra, where a fifth to a third do
+# about as well.
 _FIRST_SHARE = 0.25
+# Each round at least doubles the cost, so the allowance is spent within this many.
 _MOST_ROUNDS = 10
+# Each round in doubt triples the shots, so these find a level five times lighter than planned.
 _MOST_ROUNDS_IN_DOUBT = 4
 # Aim a little past the goal, so that one more round is usually the last.
 _AIM = 0.85
+# At four times the depth, a phase known to a tenth of a cell is still within half of one.
 _MOST_DEEPENING = 4
-_DOUBTS_OF_PEAK = (Doubt.NO_LEVEL, Doubt.RIVAL, Doubt.FAINT)
+_DOUBTS_OF_PEAK = (Doubt.NO_LEVEL, Doubt.RIVAL, Doubt.ALIAS, Doubt.FAINT)
 
 
 def _placement(known: SeriesFit) -> Placement:
     """Aimed at the target, and at any level that may yet turn out heavier."""
-    model, size, target = known.spectrum.model, known.spectrum.model.size, known.target_in_model
+    model, size, target = (
+        known.spectrum.model,
+        known.spectrum.model.size,
+        known.nearest(known.spectrum.phases[known.target]),
+    )
     rivals: list[int] = []
     if known.by_weight:
         covariance = known.spectrum.covariance[size : 2 * size, size : 2 * size]
@@ -90,6 +100,12 @@ class Schedule:
     ) -> Plan | None:
         depth, ceiling = plans[-1].max_power, self.design.ceiling
         spent = sum(plan.total_power for plan in plans)
+        if self.design.min_overlap is not None:
+            due = next_round(
+                known.samples, known.spectrum, depth, ceiling, self.design.min_overlap, rng
+            )
+            if due is not None:
+                return Plan((SeriesPlan(self.design.series[0], *due),))
         doubts = known.doubts()
         if len(plans) <= _MOST_ROUNDS_IN_DOUBT:
             if doubts.intersection(_DOUBTS_OF_PEAK):
@@ -146,17 +162,19 @@ class Schedule:
         places = (np.arange(number) + rng.random(number)) / number
         places[-1] = 1
         powers = np.arange(1, number + 1) + ((depth - number) * places**2).astype(np.int64)
+        if self.sampling.min_overlap is not None:
+            powers = expose_combs(powers, self.sampling.min_overlap)
         return self._both(powers, max(1, round(budget / (2 * powers.sum()))), depth)
 
     def _uniform(self, depth: int, budget: float, rng: np.random.Generator) -> Plan:
         shots = self._shots_each(depth, budget)
         number = max(1 + self.sampling.holdout, round(budget / (shots * (depth + 1))))
-        return self._both(random_powers(depth, number, rng), shots, depth)
+        return self._both(
+            random_powers(depth, number, rng, self.sampling.min_overlap), shots, depth
+        )
 
     def _placed(self, powers: np.ndarray, quadratures: np.ndarray, shots: int, depth: int) -> Plan:
-        order = np.argsort(powers, kind="stable")
-        table = shots * np.eye(2, dtype=np.int64)[quadratures[order]]
-        return Plan((SeriesPlan(self.design.series[0], powers[order], table, depth),))
+        return Plan((one_quadrature(self.design.series[0], powers, quadratures, shots, depth),))
 
     def _both(self, powers: np.ndarray, shots: int, depth: int) -> Plan:
         return Plan((both_quadratures(self.design.series[0], powers, shots, depth),))

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from ..data.measurements import Measurements
-from ..evolution.energy import period
-from .options import RecoveryOptions
-from .series_fit import SeriesFit, fit_series
-from .sparse.solver import SparseSolver
-from .spectrum import Spectrum
+from ..evolution.energy import EnergyScale
+from .ground import GroundCheck
+from .series_fit import Peak, SeriesFit
+from .tracks import Track
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,40 +23,52 @@ class Estimate:
     weights: np.ndarray
     intervals: np.ndarray
     phases: np.ndarray
-    """Each level's phase in [0, 1)."""
-    target: int
+    """Each level's phase in [0, 1), in the witness series."""
+    target: int = 0
     """The level that ``precision`` is about."""
+    witness: int = 0
+    """The series whose doubts count: of those that are trusted, the one that evolves longest."""
+    scale: EnergyScale | None = None
+    ground: GroundCheck | None = None
+    """``None`` if the data cannot bound the lowest energy."""
+    weight_error: float = 0.0
+    """The standard error of the lowest level's weight."""
+    tracks: tuple[Track, ...] = ()
+    """With several Trotter steps, one for each level; none if no level could be followed."""
+    strays: tuple[Peak, ...] = ()
+    """The witness's peaks that no track holds, each on the lowest branch that it could be on."""
+    faint: tuple[float, ...] = ()
+    """The energies of probable levels below the lowest certain one."""
 
     @property
     def half_width(self) -> float:
         """The longer arm of the target's interval."""
         return float(np.abs(self.intervals[self.target] - self.levels[self.target]).max())
 
+    @cached_property
+    def floor(self) -> float:
+        """The lower bound, if the step is taken not to alias and its error to be as stated."""
+        if self.ground is None or self.scale is None:
+            return -math.inf
+        lowest = self.levels[0] - self.ground.distance - self.scale.margin
+        heavy = [
+            peak.energy - 2 * peak.error
+            for peak in self.strays
+            if peak.weight + 2 * peak.weight_error >= self.ground.weight
+        ]
+        rivals = [track.rival for track in self.tracks if track.rival is not None]
+        return float(min(lowest, self.intervals[0, 0], *heavy, *rivals))
 
-def estimate_levels(
-    measurements: Measurements, options: RecoveryOptions, solver: SparseSolver
-) -> Estimate:
-    """Fit each series, and give its levels in the user's units."""
-    scale = measurements.context.energy
-    fit = fit_series(measurements.parts[0], measurements.context, options, solver)
-    spectrum, time_step = fit.spectrum, fit.data.series.time_step
-    phases, intervals = _canonical_phases(spectrum)
-    levels = phases
-    if scale is not None:
-        levels = scale.energies(spectrum.phases, time_step)
-        margins = spectrum.margins[:, ::-1] * period(time_step) + scale.margin
-        intervals = levels[:, None] + margins * [-1, 1]
-    order = np.argsort(levels, kind="stable")
-    target = int(np.argmax(order == fit.target))
-    weights = spectrum.weights[order]
-    return Estimate((fit,), levels[order], weights, intervals[order], phases[order], target)
+    @property
+    def lower_bound(self) -> float:
+        """With 95% confidence, no level of the Hamiltonian of weight ``min_overlap`` is lower."""
+        scale = self.scale
+        if scale is None or scale.may_alias or (scale.trotter_bound is None and not self.tracks):
+            return -math.inf
+        return self.floor - ((scale.trotter_bound or 0.0) - scale.margin)
 
-
-def _canonical_phases(spectrum: Spectrum) -> tuple[np.ndarray, np.ndarray]:
-    """Phases in [0, 1) with intervals. One that cannot be told from 1 is reported as 0."""
-    phases = spectrum.phases % 1
-    intervals = phases[:, None] + spectrum.margins * [-1, 1]
-    wrapped = phases >= 1
-    if spectrum.covariance.size:
-        wrapped |= (intervals[:, 1] >= 1) & (phases > 0.9)
-    return np.where(wrapped, 0.0, phases), intervals - wrapped[:, None]
+    def down_to_floor(self) -> Estimate:
+        """This estimate with its lowest interval reaching the lower bound."""
+        intervals = self.intervals.copy()
+        intervals[0, 0] = self.floor
+        return replace(self, intervals=intervals)

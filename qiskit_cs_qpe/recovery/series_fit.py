@@ -3,16 +3,33 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..data.measurements import Context, SeriesData
+from ..evolution.energy import EnergyScale, period
 from .fit.model import circular_offset
 from .options import RecoveryOptions
 from .recover import recover
 from .samples import Samples
 from .sparse.solver import SparseSolver
 from .spectrum import Doubt, Finding, Spectrum
+
+SIGMAS_95 = 1.96
+
+
+class Peak(NamedTuple):
+    """A fitted level of one series, with standard errors. Its energy is known up to the period."""
+
+    index: int  # type: ignore[assignment]
+    """Its place in the series' model."""
+    energy: float
+    error: float
+    weight: float
+    weight_error: float
+    certain: bool
+    """Whether this series alone would report it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,14 +49,43 @@ class SeriesFit:
         return float(self.spectrum.margins[self.target].max())
 
     @property
-    def target_in_model(self) -> int:
-        """The target's index among all fitted levels."""
-        offsets = circular_offset(self.spectrum.model.phases, self.spectrum.phases[self.target])
-        return int(np.argmin(np.abs(offsets)))
+    def has_level(self) -> bool:
+        """Whether any level stands out, and has an error bar."""
+        return bool(self.spectrum.covariance.size)
 
-    def doubts(self) -> set[Doubt]:
-        """The doubts that bear on the target."""
-        phase, peak = self.spectrum.phases[self.target], 0.5 / self.data.max_power
+    @property
+    def longest_time(self) -> float:
+        """The time that the deepest circuit evolves for."""
+        return float(self.samples.powers[-1]) * self.data.series.time_step
+
+    def nearest(self, phase: float) -> int:
+        """The index of the fitted level that is nearest to ``phase``."""
+        return int(np.argmin(np.abs(circular_offset(self.spectrum.model.phases, phase))))
+
+    def weight_error(self, index: int) -> float:
+        """The standard error of a fitted level's weight."""
+        return float(
+            np.sqrt(abs(self.spectrum.covariance.diagonal()[self.spectrum.model.size + index]))
+        )
+
+    def peaks(self, scale: EnergyScale) -> list[Peak]:
+        """All fitted levels as energies; none if the data hold no significant level."""
+        spectrum, time_step = self.spectrum, self.data.series.time_step
+        if not self.has_level:
+            return []
+        model, reported = spectrum.model, [self.nearest(phase) for phase in spectrum.phases]
+        errors = np.sqrt(np.abs(spectrum.covariance.diagonal()[: model.size]))
+        errors[reported] = spectrum.margins.max(axis=1) / SIGMAS_95
+        energies, errors = scale.energies(model.phases, time_step), errors * period(time_step)
+        return [
+            Peak(i, energies[i], errors[i], model.weights[i], self.weight_error(i), i in reported)
+            for i in range(model.size)
+        ]
+
+    def doubts(self, phase: float | None = None) -> set[Doubt]:
+        """The doubts that bear on the level at ``phase``; by default on the target."""
+        phase = self.spectrum.phases[self.target] if phase is None else phase
+        peak = 0.5 / self.data.max_power
         return {
             finding.doubt
             for finding in self.spectrum.findings
@@ -54,14 +100,19 @@ def fit_series(
 ) -> SeriesFit:
     """Recover the levels, and pick the target: the lowest energy, or else the heaviest phase."""
     arrays, scale = (data.powers, data.values, data.precisions), context.energy
-    spectrum = recover(*arrays, data.max_power, options, solver, context.noisy_device)
+    # A Hamiltonian's min_overlap is about its lowest level alone, which GroundCheck sees to.
+    min_overlap = context.min_overlap if scale is None else None
+    spectrum = recover(
+        *arrays, data.max_power, options, solver, context.noisy_device, min_overlap, data.returned
+    )
     if scale is None:
         target = int(np.argmax(spectrum.weights))
     else:
         target = int(np.argmin(scale.energies(spectrum.phases, data.series.time_step)))
 
     def matters(finding: Finding) -> bool:
-        if finding.doubt is not Doubt.FAINT:
+        # With several steps, only all series together tell which faint peaks are low.
+        if finding.doubt is not Doubt.FAINT or context.law is not None:
             return True
         if scale is None:
             return False
@@ -70,4 +121,5 @@ def fit_series(
         return bool(faint < lowest)
 
     spectrum = replace(spectrum, findings=tuple(filter(matters, spectrum.findings)))
-    return SeriesFit(data, Samples.merge(*arrays), spectrum, target, by_weight=scale is None)
+    samples = Samples.merge(*arrays, data.returned)
+    return SeriesFit(data, samples, spectrum, target, by_weight=scale is None)

@@ -144,6 +144,14 @@ class HamiltonianResult(_Result):
         """The lowest significant energy: the ground state, if the state overlaps it enough."""
         return float(self._estimate.levels[0])
 
+    @property
+    def lower_bound(self) -> float:
+        """With 95% confidence, no level of weight ``min_overlap`` or more lies below this energy.
+
+        It is ``-inf`` if the data cannot say.
+        """
+        return self._estimate.lower_bound
+
     def filter_phases(
         self, cutoff: float = 0.0, scaled: bool = True, as_float: bool = True
     ) -> dict:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cache
+
 import numpy as np
 
 from ...common.limits import MAX_SIMULATED_QUBITS, MAX_SIMULATED_UPDATES, MAX_TOTAL_GATES
@@ -13,7 +15,7 @@ from ...planning.plan import Plan, SeriesPlan
 from ...planning.series import Series
 from ..compiler import Compiler, PlannedCircuits, Toolchain
 from ..workbench import Workbench
-from .walk import exact_signal
+from .walk import Walk
 
 # Gates times amplitudes that the simulator gets through in well under a minute.
 _QUICK_UPDATES = 10**10
@@ -24,6 +26,7 @@ class Simulator:
 
     def __init__(self, bench: Workbench, toolchain: Toolchain) -> None:
         self._toolchain = toolchain
+        self._walk = cache(lambda step: Walk(step, bench.problem.state))
         self._bench, width = bench, bench.problem.num_qubits
         if width > MAX_SIMULATED_QUBITS:
             raise ValueError(
@@ -44,8 +47,12 @@ class Simulator:
         """Refuse a plan that is past a limit."""
         for part in plan.parts:
             step, deepest = self._bench.step(part.series), int(part.powers.max())
-            limit = min(MAX_TOTAL_GATES, MAX_SIMULATED_UPDATES >> step.num_qubits)
             gates = max(len(step.body), 1) * step.reps
+            limit = MAX_TOTAL_GATES
+            # Only a walk that could be too long with every amplitude is worth sizing up.
+            if limit >= gates * deepest > MAX_SIMULATED_UPDATES >> step.num_qubits:
+                updates = self._walk(step).updates_per_repeat * step.reps
+                limit = MAX_SIMULATED_UPDATES * gates // max(updates, 1)
             if gates * deepest > limit:
                 raise ValueError(
                     f"Power {deepest} takes {gates * deepest:,} gates, above the built-in "
@@ -71,7 +78,6 @@ class Simulator:
 
     def _exact(self, part: SeriesPlan, reporter: Reporter) -> np.ndarray:
         """The mean outcome of each of the part's circuits."""
-        step, state = self._bench.step(part.series), self._bench.problem.state
         with reporter.bar(int(part.powers.max()), "power", 2) as advance:
-            values = exact_signal(step, state, part.powers, advance)
+            values = self._walk(self._bench.step(part.series)).signal(part.powers, advance)
         return np.column_stack([values.real, values.imag])[part.shots > 0]

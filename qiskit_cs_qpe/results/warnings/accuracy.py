@@ -2,36 +2,125 @@
 
 from __future__ import annotations
 
-from ...evolution.energy import EnergyScale
+import math
+from collections.abc import Sequence
+
+from ...data.measurements import Context
 from ...planning.design import Design
+from ...planning.plan import Plan
 from ...problem.request import Request
 from ...recovery.estimate import Estimate
 
+# A weight is called too light when it is this many sigmas under this share of min_overlap. The
+# share allows for what a Trotter step does to a weight.
+_LIGHT_SIGMAS = 3.0
+_LIGHT_SHARE = 0.97
+# With no precision asked, a hidden level is worth a warning from this many default precisions.
+_IMPLIED_SLACK = 2.0
 
-def about_fixed_step(scale: EnergyScale, half_width: float) -> list[str]:
-    """The user fixed the step, and its Trotter error may matter."""
-    bound = scale.trotter_bound
-    if scale.bound_in_intervals or (bound is not None and bound <= half_width):
-        return []
-    size = "has no known bound for this evolution" if bound is None else f"may be up to {bound:.2g}"
-    return [
-        f"Trotter error {size}, and may exceed the interval of ±{half_width:.2g}, which is the "
-        "fixed step's own. Pass precision to include it, or use more reps or a shorter time_step."
+
+def about_energies(estimate: Estimate, context: Context) -> list[str]:
+    """What the data say against the lowest energy, whatever was asked of the run."""
+    texts = _about_fixed_step(estimate) if context.law is None else _about_steps(estimate)
+    texts += [
+        f"There may be a lower level near {energy:.6g}, too faint to be sure of. Lower "
+        "min_overlap or raise shots, or prepare a state closer to the ground state."
+        for energy in estimate.faint
     ]
+    weight, ground = estimate.weights[0], estimate.ground
+    if ground and weight + _LIGHT_SIGMAS * estimate.weight_error < _LIGHT_SHARE * ground.weight:
+        share = weight * context.min_overlap / ground.weight
+        texts.append(
+            f"The lowest level has a weight of {share:.2g}, which contradicts "
+            f"min_overlap={context.min_overlap:g}: a level as light could lie lower, unseen. "
+            f"Pass min_overlap={0.7 * share:.1g}, or prepare a state closer to the ground state."
+        )
+    return texts
 
 
 def about_precision(
-    estimate: Estimate, request: Request, design: Design, max_power: int | None
+    estimate: Estimate,
+    request: Request,
+    design: Design,
+    plans: Sequence[Plan],
+    max_power: int | None,
 ) -> list[str]:
     """The run ended before it reached the precision."""
-    if request.precision is None or estimate.half_width <= request.precision * (1 + 1e-9):
+    precision, reached = request.precision, estimate.half_width
+    if precision is None or reached <= precision * (1 + 1e-9):
         return []
-    advice = "Prepare a state closer to the wanted level"
-    if estimate.fits[0].spectrum.model.decay is not None:
-        advice = "Raise shots, or use a device with less noise"
-    elif design.ceiling == max_power:
-        advice = "Raise max_power, or prepare a state closer to the wanted level"
+    level, target = estimate.levels[estimate.target], estimate.target
+    hidden = design.min_overlap is not None and estimate.scale is not None
+    hidden = hidden and estimate.intervals[target, 1] - level < reached / 1.5
+    where = "anywhere" if math.isinf(reached) else f"up to {reached:.3g}"
+    doubt = f"a level of weight {request.min_overlap:g} could lie {where} below the lowest one"
+    if request.implied:
+        if not hidden or reached <= _IMPLIED_SLACK * precision:
+            return []
+        return [
+            f"Within the default limits on cost, {doubt}. Prepare a state closer to the ground "
+            "state, or raise min_overlap if it is close already."
+        ]
+    parts = (part for plan in plans for part in plan.parts)
+    at_ceiling = any(part.max_power >= design.ceiling_of(part.series) for part in parts)
+    limited = design.longest_time is not None or design.ceiling == max_power
+    if at_ceiling and limited:
+        advice = "Raise max_power or leave it out"
+    elif estimate.fits[estimate.witness].spectrum.model.decay is not None or design.noisy_device:
+        advice = "Ask for a coarser precision, or use a device with less noise"
+    else:
+        advice = "Ask for a coarser precision, or prepare a state closer to the wanted level"
+    if hidden:
+        advice += ". If the state is known to be close to the ground state, raise min_overlap"
     return [
-        f"The precision of {request.precision:.3g} was not reached within the limits on depth "
-        f"and cost: the interval's half-width is {estimate.half_width:.3g}. {advice}."
+        f"The precision of {precision:.3g} was not reached within the limits on depth and cost: "
+        + (doubt if hidden else f"the interval's half-width is {reached:.3g}")
+        + f". {advice}."
     ]
+
+
+def _about_fixed_step(estimate: Estimate) -> list[str]:
+    assert estimate.scale is not None
+    bound, half_width = estimate.scale.trotter_bound, estimate.half_width
+    if estimate.scale.bound_in_intervals or (bound is not None and bound <= half_width):
+        return []
+    size = f"may be up to {bound or 0:.2g}"
+    advice = "Pass precision and leave time_step out to include it, or use more reps."
+    if bound is None:
+        size = "has no known bound for this evolution"
+        advice = "Leave evolution and time_step out to include it."
+    return [
+        f"Trotter error {size}, and may exceed the interval of ±{half_width:.2g}, which is the "
+        f"fixed step's own. {advice}"
+    ]
+
+
+def _about_steps(estimate: Estimate) -> list[str]:
+    advice = 'Pass trotter_error="bound", which needs no such fit.'
+    if not estimate.tracks:
+        if not estimate.fits[estimate.witness].has_level:
+            return []
+        return [
+            "No level could be followed through three Trotter steps, so the energies are one "
+            f"step's, may be aliases, and have wide intervals. Measure more, if jobs were cut "
+            f"short. {advice}"
+        ]
+    texts = []
+    for track in estimate.tracks:
+        energy = track.curve.energy
+        if track.rival is not None:
+            texts.append(
+                f"The level at {energy:.6g} could be an alias of one at {track.rival:.6g}. {advice}"
+            )
+    if not estimate.tracks[0].curve.is_lawful:
+        texts.append(
+            "The lowest energy does not follow the expected law in the Trotter step, and its "
+            f"interval is widened to match. {advice}"
+        )
+    texts += [
+        f"A peak of weight {peak.weight:.2g} could not be followed through the Trotter steps, and "
+        f"may be a level as low as {peak.energy:.6g}. {advice}"
+        for peak in estimate.strays
+        if peak.energy < estimate.levels[0]
+    ]
+    return texts

@@ -1,0 +1,162 @@
+"""Following each level through the series of several Trotter steps.
+
+One series gives an energy only up to multiples of 2π/time_step. A real level keeps its place from
+step to step, but for its Trotter shift, while an alias jumps.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+
+from ..evolution.energy import period
+from ..evolution.law import TrotterLaw
+from .fit.extrapolation import Extrapolation
+from .series_fit import Peak, SeriesFit
+
+# Two energies always lie on a line, so it takes three to confirm a level.
+FEWEST_STEPS = 3
+# Twice the log-odds of a level against a coincidence of peaks, and of a branch against the next:
+# 400 to 1, and 90 to 1. A peak that can only be on one branch needs no such odds.
+_LEVEL_EVIDENCE = 12.0
+_BRANCH_EVIDENCE = 9.0
+# A step changes a level's weight by the square of its angle; this share allows for it.
+_WEIGHT_DRIFT = 0.1
+# χ² counts in full up to three sigmas and then as its logarithm, so that a level which breaks the
+# law is still followed, and the break is seen.
+_FULL_MISFIT = 9.0
+_MOST_PARTNERS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """One level's peaks, by the index of their series, and its energy at step zero."""
+
+    peaks: dict[int, Peak]
+    """With their energies on the level's own branch."""
+    curve: Extrapolation
+    evidence: float
+    dropped: frozenset[int] = frozenset()
+    """The series whose steps are too long for the law, and that the curve leaves out."""
+    rival: float | None = None
+    """The energy of another branch that fits about as well."""
+
+    @property
+    def weight(self) -> tuple[float, float]:
+        """The level's weight, and its standard error."""
+        kept = [peak for index, peak in self.peaks.items() if index not in self.dropped]
+        weights, errors = np.array([(peak.weight, peak.weight_error) for peak in kept]).T
+        return float(np.average(weights, weights=errors**-2)), float(np.sum(errors**-2) ** -0.5)
+
+
+def follow_levels(
+    fits: Sequence[SeriesFit], peaks: Sequence[Sequence[Peak]], law: TrotterLaw
+) -> list[Track]:
+    """The levels that the ``peaks`` of these series confirm, lowest first."""
+    candidates = sorted(_candidates(fits, peaks, law), key=lambda track: -track.evidence)
+    tracks: list[Track] = []
+    taken: set[tuple[int, int]] = set()
+    for track in candidates:
+        if not taken.isdisjoint(_members(track)):
+            continue
+        placed = any(len(branches(peak, fits[i], law)) == 1 for i, peak in track.peaks.items())
+        if track.evidence > (-_LEVEL_EVIDENCE / 2 if placed else _LEVEL_EVIDENCE):
+            taken.update(_members(track))
+            rival = _rival(track, candidates, law)
+            tracks.append(replace(_without_long_steps(track, fits, law), rival=rival))
+    return sorted(tracks, key=lambda track: track.curve.energy)
+
+
+def branches(peak: Peak, fit: SeriesFit, law: TrotterLaw) -> np.ndarray:
+    """Each energy that ``peak`` could stand for, given its weight."""
+    turn, series = period(fit.data.series.time_step), fit.data.series
+    low, high = law.window(0.8 * peak.weight - 3 * peak.weight_error)
+    slack = law.leeway(series.trotter_step) + 4 * peak.error
+    first = math.ceil((low - slack - peak.energy) / turn)
+    return peak.energy + turn * np.arange(first, (high + slack - peak.energy) // turn + 1)
+
+
+def _candidates(
+    fits: Sequence[SeriesFit], peaks: Sequence[Sequence[Peak]], law: TrotterLaw
+) -> Iterator[Track]:
+    seen = set()
+    for home, anchor in ((i, peak) for i, own in enumerate(peaks) for peak in own if peak.certain):
+        places = branches(anchor, fits[home], law)
+        for energy in places:
+            start = anchor._replace(energy=float(energy))
+            options = [
+                [start] if index == home else [*_partners(start, own, fits[index], law), None]
+                for index, own in enumerate(peaks)
+            ]
+            for choice in product(*options):
+                chosen = {index: peak for index, peak in enumerate(choice) if peak is not None}
+                key = tuple(
+                    (index, peak.index, round(peak.energy / law.tolerance, 3))
+                    for index, peak in chosen.items()
+                )
+                if len(chosen) >= FEWEST_STEPS and key not in seen:
+                    seen.add(key)
+                    curve = _curve(chosen, fits, law)
+                    # By chance, a series has a peak within its period over its number of peaks.
+                    room = sum(
+                        math.log(period(fits[i].data.series.time_step) / len(peaks[i]))
+                        for i in chosen
+                        if i != home
+                    )
+                    odds = 2 * (room - curve.log_volume - math.log(len(places)))
+                    misfit = _tempered(curve.misfit) + _weight_misfit(list(chosen.values()))
+                    yield Track(chosen, curve, odds - misfit)
+
+
+def _partners(anchor: Peak, peaks: Sequence[Peak], fit: SeriesFit, law: TrotterLaw) -> list[Peak]:
+    """The peaks that are near enough to ``anchor``, on the branch that is nearest to it."""
+    turn, near = period(fit.data.series.time_step), []
+    for peak in peaks:
+        offset = (peak.energy - anchor.energy + turn / 2) % turn - turn / 2
+        if abs(offset) < law.leeway(law.step) + 4 * math.hypot(peak.error, anchor.error):
+            near.append(peak._replace(energy=anchor.energy + offset))
+    near.sort(key=lambda peak: _weight_misfit([anchor, peak]))
+    return near[:_MOST_PARTNERS]
+
+
+def _curve(peaks: dict[int, Peak], fits: Sequence[SeriesFit], law: TrotterLaw) -> Extrapolation:
+    rows = [(fits[i].data.series.trotter_step, p.energy, p.error) for i, p in peaks.items()]
+    return Extrapolation.fit(law, *np.array(rows).T)
+
+
+def _tempered(misfit: float) -> float:
+    return min(misfit, _FULL_MISFIT * (1 + math.log(max(misfit / _FULL_MISFIT, 1)) / 4))
+
+
+def _weight_misfit(peaks: Sequence[Peak]) -> float:
+    weights, errors = np.array([(peak.weight, peak.weight_error) for peak in peaks]).T
+    inverse = 1 / (errors**2 + (_WEIGHT_DRIFT * weights.mean()) ** 2)
+    return float(inverse @ (weights - inverse @ weights / inverse.sum()) ** 2)
+
+
+def _members(track: Track) -> set[tuple[int, int]]:
+    return {(series, peak.index) for series, peak in track.peaks.items()}
+
+
+def _rival(track: Track, candidates: Sequence[Track], law: TrotterLaw) -> float | None:
+    for other in candidates:
+        if other.evidence < track.evidence - _BRANCH_EVIDENCE:
+            break
+        apart = abs(other.curve.energy - track.curve.energy) > 2 * law.leeway(law.step)
+        if apart and len(_members(other) & _members(track)) >= FEWEST_STEPS:
+            return other.curve.energy
+    return None
+
+
+def _without_long_steps(track: Track, fits: Sequence[SeriesFit], law: TrotterLaw) -> Track:
+    """Leave the longest steps out until the rest obey the law, if that is enough."""
+    kept = sorted(track.peaks, key=lambda index: fits[index].data.series.trotter_step)
+    curve = track.curve
+    while not curve.is_lawful and len(kept) > FEWEST_STEPS:
+        kept.pop()
+        curve = _curve({index: track.peaks[index] for index in sorted(kept)}, fits, law)
+    return replace(track, curve=curve, dropped=frozenset(track.peaks.keys() - kept))
