@@ -4,21 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from qiskit.circuit import Gate, QuantumCircuit
 from qiskit.primitives import BaseEstimatorV2, BaseSamplerV2
-from qiskit.quantum_info import Operator, Pauli, SparsePauliOp, Statevector
+from qiskit.quantum_info import Operator, Pauli, SparseObservable, SparsePauliOp, Statevector
 from qiskit.synthesis import EvolutionSynthesis
 from qiskit_algorithms.phase_estimators import PhaseEstimator
+from scipy.sparse import sparray, spmatrix
 
 from . import run
 from .common.exceptions import EstimationError
 from .common.progress import Progress, Reporter
 from .common.validation import positive_number
 from .data.experiment import Experiment
-from .data.resources import tally_rows
+from .data.resources import Resources, tally_rows
 from .data.signal import Signal, contents_of
 from .execution.device.options import DeviceOptions
 from .execution.jobs.options import JobOptions
@@ -33,6 +34,13 @@ from .results.assembly import make_result
 from .results.result import HamiltonianResult, UnitaryResult
 from .settings import Settings
 
+UnitaryLike: TypeAlias = QuantumCircuit | Gate | Operator | np.ndarray
+StateLike: TypeAlias = QuantumCircuit | Statevector | np.ndarray | str | None
+OperatorLike: TypeAlias = (
+    SparsePauliOp | SparseObservable | Pauli | Operator | np.ndarray | sparray | spmatrix | list
+)
+
+# Of ‖H‖₁: about ten bits, and near chemical accuracy for the smallest molecules.
 _DEFAULT_RELATIVE_PRECISION = 1e-3
 
 
@@ -45,18 +53,20 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
 
     Args:
         max_power: The largest power :math:`N`. It is 256 unless planned from ``precision`` or
-            lowered to what a noisy device can carry. With ``precision`` it is a ceiling.
+            lowered to what a noisy device can carry. With ``precision`` it is a ceiling, and for a
+            Hamiltonian ``max_power`` default time steps are the longest evolution.
         sampler: Any V2 Sampler.
         estimator: Any V2 Estimator. With neither primitive, the built-in simulator runs.
         num_samples: The number of distinct powers, at most :math:`N`; :math:`7 \ln N` by default.
-        shots: Shots per power and quadrature; by default at least 100, and 8,000 in all.
+        shots: Shots per power and quadrature; by default at least 100, and 8,000 in all. With
+            ``precision`` it sets the first round only, whose default follows from ``min_overlap``.
         rounds: With 2, the same budget is spent in two rounds, the second placed by the first.
         solver: ``"homotopy"``, ``"cvxpy"`` or a :class:`SparseSolver`.
         recovery: Settings of the recovery.
         transpiler: An object whose ``run(circuits, **options)`` transpiles a list of circuits. By
             default circuits are transpiled for the primitive's backend, if it has one.
         transpiler_options: Keyword arguments for ``transpiler.run``.
-        jobs: A checkpoint, and a limit on the size of jobs.
+        jobs: A checkpoint, caps on the cost, and a limit on the size of jobs.
         seed: Fixes the powers and the built-in simulator's noise.
         callback: Called with a :class:`Progress` at each stage and job.
         device: The kind of circuits, and their protection against coherent errors.
@@ -103,8 +113,8 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
 
     def estimate(
         self,
-        unitary: QuantumCircuit | Gate | Operator,
-        state_preparation: QuantumCircuit | Statevector | None = None,
+        unitary: UnitaryLike,
+        state_preparation: StateLike = None,
         *,
         precision: float | None = None,
         min_overlap: float | None = None,
@@ -112,22 +122,23 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         """Estimate the eigenphases that a state holds.
 
         Args:
-            unitary: The unitary. Its global phase counts.
-            state_preparation: The state; all zeros by default.
+            unitary: A circuit, gate, ``Operator`` or array. Its global phase counts.
+            state_preparation: A circuit, ``Statevector``, array or label; all zeros by default.
             precision: The wanted half-width of the 95% interval of ``phase``.
+            min_overlap: Every level of this weight or more is reported, or there is a warning.
+                With ``precision``, the run goes on until they are found. 0.1 by default.
 
         Raises:
             ValueError: If the input is invalid or past a limit. Nothing has run.
             EstimationError: If a job fails, or ``refine=False`` finds no solution.
         """
-        problem = UnitaryProblem(unitary, state_preparation)
-        request = Request(self._checked_precision(precision), False, checked_overlap(min_overlap))
-        return cast(UnitaryResult, run.estimate(self._settings, problem, request))
+        call = self._unitary_call(unitary, state_preparation, precision, min_overlap)
+        return cast(UnitaryResult, run.estimate(self._settings, *call))
 
     def estimate_hamiltonian(
         self,
-        hamiltonian: SparsePauliOp | Pauli | Operator | np.ndarray,
-        state_preparation: QuantumCircuit | Statevector | None = None,
+        hamiltonian: OperatorLike,
+        state_preparation: StateLike = None,
         evolution: EvolutionSynthesis | None = None,
         bound: float | None = None,
         *,
@@ -136,54 +147,80 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         min_overlap: float | None = None,
         trotter_error: str | None = None,
     ) -> HamiltonianResult:
-        r"""Estimate the energies that a state holds, from powers of one Trotter step.
+        r"""Estimate the energies that a state holds, from powers of Trotter steps.
 
-        Intervals include a bound on Trotter error, unless ``evolution`` or ``time_step`` fixes the
-        step and no ``precision`` is given. With none of these three and no ``max_power``, the
-        precision is :math:`\|H\|_1 / 1000`, the identity term left out.
+        Intervals include Trotter error, unless ``evolution`` or ``time_step`` fixes the step and no
+        ``precision`` is given. With none of these three and no ``max_power``, the precision is
+        :math:`\|H\|_1 / 1000`, the identity term left out, or the best that a noisy device allows.
 
         Args:
-            hamiltonian: A Hermitian operator.
-            state_preparation: The state; all zeros by default.
+            hamiltonian: A Hermitian ``SparsePauliOp``, ``SparseObservable``, ``Pauli``,
+                ``Operator``, dense or sparse matrix, or a list of operators or of
+                (label, coefficient) pairs.
+            state_preparation: A circuit, ``Statevector``, array or label; all zeros by default.
             evolution: The synthesis of the step. By default second-order Suzuki, with the order
                 of terms and the repetitions chosen for you.
             bound: A bound on the eigenvalues' size. A tight one allows a longer step.
-            precision: The wanted half-width of the 95% interval of ``minimum_eigenvalue``.
-            time_step: The time :math:`\tau` in :math:`U = e^{-iH\tau}`; by default
-                :math:`0.9\pi / \|H\|_1`, which cannot alias.
+            precision: How far the 95% interval of ``minimum_eigenvalue`` may reach on each side.
+                It reaches down to ``lower_bound``.
+            time_step: The time :math:`\tau` of one step :math:`U = e^{-iH\tau}`. The default time
+                step is :math:`0.9\pi / \|H\|_1`, which cannot alias.
+            min_overlap: The lightest level that must not be missed below ``minimum_eigenvalue``;
+                0.1 by default. A higher one costs far less.
+            trotter_error: ``"measured"`` extrapolates from a few steps, and ``"bound"`` takes one
+                step that is short enough for a rigorous bound. By default it is measured wherever
+                the estimator chooses the steps, unless the bound is cheaper.
 
         Raises:
             ValueError: If the input is invalid, past a limit, or the precision is out of reach.
                 Nothing has run.
             EstimationError: If a job fails, or ``refine=False`` finds no solution.
         """
-        settings, precision = self._settings, self._checked_precision(precision)
         problem = HamiltonianProblem(hamiltonian, state_preparation, evolution, bound, time_step)
-        plain = precision is None and settings.max_power is None and not problem.step_is_fixed
-        implied = plain and settings.recovery.refine
-        if implied:
-            precision = _DEFAULT_RELATIVE_PRECISION * problem.norm
-        return cast(
-            HamiltonianResult,
-            run.estimate(
-                settings,
-                problem,
-                Request(precision, implied, checked_overlap(min_overlap), trotter_error),
-            ),
-        )
+        request = self._energy_request(problem, precision, min_overlap, trotter_error)
+        return cast(HamiltonianResult, run.estimate(self._settings, problem, request))
+
+    def forecast(
+        self,
+        unitary: UnitaryLike,
+        state_preparation: StateLike = None,
+        *,
+        precision: float | None = None,
+        min_overlap: float | None = None,
+    ) -> Resources:
+        """The expected cost of the same :meth:`estimate` call, over all rounds. Nothing runs."""
+        call = self._unitary_call(unitary, state_preparation, precision, min_overlap)
+        return run.forecast(self._settings, *call)
+
+    def forecast_hamiltonian(
+        self,
+        hamiltonian: OperatorLike,
+        state_preparation: StateLike = None,
+        evolution: EvolutionSynthesis | None = None,
+        bound: float | None = None,
+        *,
+        precision: float | None = None,
+        time_step: float | None = None,
+        min_overlap: float | None = None,
+        trotter_error: str | None = None,
+    ) -> Resources:
+        """The expected cost of the same :meth:`estimate_hamiltonian` call. Nothing runs."""
+        problem = HamiltonianProblem(hamiltonian, state_preparation, evolution, bound, time_step)
+        request = self._energy_request(problem, precision, min_overlap, trotter_error)
+        return run.forecast(self._settings, problem, request)
 
     def prepare(
         self,
-        unitary: QuantumCircuit | Gate | Operator,
-        state_preparation: QuantumCircuit | Statevector | None = None,
+        unitary: UnitaryLike,
+        state_preparation: StateLike = None,
     ) -> Experiment:
         """Plan what :meth:`estimate` would run, and run nothing."""
         return self._prepare(UnitaryProblem(unitary, state_preparation))
 
     def prepare_hamiltonian(
         self,
-        hamiltonian: SparsePauliOp | Pauli | Operator | np.ndarray,
-        state_preparation: QuantumCircuit | Statevector | None = None,
+        hamiltonian: OperatorLike,
+        state_preparation: StateLike = None,
         evolution: EvolutionSynthesis | None = None,
         bound: float | None = None,
         *,
@@ -197,6 +234,10 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         self, signal: Signal, *, min_overlap: float | None = None
     ) -> UnitaryResult | HamiltonianResult:
         """Recover the levels of a measured signal; energies, if it comes from a Hamiltonian.
+
+        Args:
+            signal: The data.
+            min_overlap: As in :meth:`estimate_hamiltonian`; by default the signal's own.
 
         Raises:
             EstimationError: If ``refine=False`` finds no solution.
@@ -225,6 +266,26 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
                 "one's results. Use rounds=1, or let the estimator run the jobs."
             )
         return run.prepare(self._settings, problem)
+
+    def _unitary_call(
+        self, unitary: object, state: object, precision: float | None, min_overlap: float | None
+    ) -> tuple[UnitaryProblem, Request]:
+        request = Request(self._checked_precision(precision), False, checked_overlap(min_overlap))
+        return UnitaryProblem(unitary, state), request
+
+    def _energy_request(
+        self,
+        problem: HamiltonianProblem,
+        precision: float | None,
+        min_overlap: float | None,
+        trotter_error: str | None,
+    ) -> Request:
+        settings, precision = self._settings, self._checked_precision(precision)
+        plain = precision is None and settings.max_power is None and not problem.step_is_fixed
+        implied = plain and settings.recovery.refine
+        if implied:
+            precision = _DEFAULT_RELATIVE_PRECISION * problem.norm
+        return Request(precision, implied, checked_overlap(min_overlap), trotter_error)
 
     def _checked_precision(self, precision: float | None) -> float | None:
         if precision is None:

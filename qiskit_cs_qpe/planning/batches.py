@@ -98,4 +98,4 @@ class Batches:
 
     @staticmethod
     def _whole(series: Series, shots: float) -> int:
-        return min(math.ceil(shots), MAX_SHOTS)
+        return min(series.round_shots(math.ceil(shots)), MAX_SHOTS)

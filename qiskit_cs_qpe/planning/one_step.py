@@ -60,6 +60,7 @@ class OneStepPlanner:
         if self.sampling.shots is None and wanted < depth:
             finding = least_first_round(min_overlap)[1] / number
             shots = math.ceil(max(shots * (wanted / depth) ** 2, shots / 4, finding))
+        shots = self.sampling.shots or self.template.round_shots(shots)
         design = Design((self.template,), depth, ceiling, goal, shots, allowance)
         return replace(design, noisy_device=self.capacity.noisy, min_overlap=min_overlap)
 

@@ -127,7 +127,7 @@ class Sampling:
         """Both quadratures at random powers up to ``depth``."""
         number, shots = self.size(depth)
         powers = random_powers(depth, number, rng, self.min_overlap)
-        return both_quadratures(series, powers, shots, depth)
+        return both_quadratures(series, powers, self.shots or series.round_shots(shots), depth)
 
 
 def both_quadratures(series: Series, powers: np.ndarray, shots: int, depth: int) -> SeriesPlan:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..evolution.formula import Formula
+from ..evolution.formula import DEFAULT_ORDERING, Formula
 from ..evolution.trotter_bound import TrotterError
 from ..problem.problems import HamiltonianProblem, Problem
 from ..problem.request import BOUND, MEASURED, Request
@@ -18,6 +18,12 @@ from .several_steps import SeveralStepsPlanner
 # Measuring the error takes four series and evolves longer, which costs about 2.5 times the gates of
 # one series at the longest step. So the bound wins if its step is at least this share of that.
 _BOUND_WINS = 0.4
+
+
+def ordering_for(problem: HamiltonianProblem, request: Request) -> str:
+    """The order of terms. Splitting the diagonal layer pays only where steps can grow to match."""
+    free = request.precision is not None and not problem.step_is_fixed
+    return "split" if free and request.trotter_error != BOUND else DEFAULT_ORDERING
 
 
 def plan_design(

@@ -83,7 +83,11 @@ class Remedies:
         if in_doubt and len(self.plans) <= _MOST_ROUNDS_IN_DOUBT:
             series = fit.data.series
             return [self.batches.mostly_shallow(series, self._depth(series), self._shots(series))]
-        return []
+        # Off a device, decay is what unresolved levels look like.
+        blurred = Doubt.DECAY in fit.doubts() and not self.design.noisy_device
+        return (
+            self._sharper(fit, 1.5) if blurred and len(self.plans) < _MOST_ROUNDS_IN_DOUBT else []
+        )
 
     def _for_strays(self) -> list[SeriesPlan]:
         """Show the other series the witness's peaks that are heavy, or that could be the lowest."""
@@ -207,7 +211,8 @@ class Remedies:
         depth = min(math.ceil(factor * self._depth(series)), self._ceiling(series))
         if depth == self._depth(series):
             return []
-        return [self.batches.even(series, depth, 2 * finding_shots(self._weight))]
+        shots = max(2 * finding_shots(self._weight), self._shots(series, depth // 6) / 2)
+        return [self.batches.even(series, depth, shots)]
 
     def _shorter_step(self, weight: float) -> list[SeriesPlan]:
         known = self._all_series()

@@ -174,7 +174,11 @@ class Schedule:
         )
 
     def _placed(self, powers: np.ndarray, quadratures: np.ndarray, shots: int, depth: int) -> Plan:
-        return Plan((one_quadrature(self.design.series[0], powers, quadratures, shots, depth),))
+        series = self.design.series[0]
+        return Plan(
+            (one_quadrature(series, powers, quadratures, series.round_shots(shots), depth),)
+        )
 
     def _both(self, powers: np.ndarray, shots: int, depth: int) -> Plan:
-        return Plan((both_quadratures(self.design.series[0], powers, shots, depth),))
+        series = self.design.series[0]
+        return Plan((both_quadratures(series, powers, series.round_shots(shots), depth),))

@@ -24,7 +24,9 @@ Result = UnitaryResult | HamiltonianResult
 def make_result(measurements: Measurements, estimate: Estimate, resources: Resources) -> Result:
     """The result of ``estimate``."""
     context = measurements.context
-    texts = [*about_decay(estimate.fits, context), *context.warnings, *_findings(estimate, context)]
+    # Off a device, a short series may take close levels for decay; the witness tells them apart.
+    decaying = estimate.fits if context.noisy_device else [estimate.fits[estimate.witness]]
+    texts = [*about_decay(decaying, context), *context.warnings, *_findings(estimate, context)]
     if estimate.scale is not None:
         texts += about_energies(estimate, context)
     for array in (estimate.levels, estimate.weights, estimate.intervals):

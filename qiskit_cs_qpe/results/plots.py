@@ -11,7 +11,7 @@ from ..common.validation import require_type
 from ..data.signal import Signal, contents_of
 from ..recovery.estimate import Estimate
 from ..recovery.options import RecoveryOptions
-from ..recovery.series_fit import SeriesFit
+from ..recovery.series_fit import SIGMAS_95, SeriesFit
 from ..recovery.sparse.named import as_solver
 from ..recovery.sparse.search import shift_problem
 from ..recovery.sparse.solver import SolverFailure, SparseSolver
@@ -25,13 +25,18 @@ _MOST_CURVE_POINTS = 20_000
 
 def plot_estimate(estimate: Estimate, quantity: str, axes: Sequence[Axes] | None) -> Figure:
     """See :meth:`UnitaryResult.plot`."""
+    panels = 3 if estimate.tracks else 2
     if axes is None:
-        axes = _pyplot().subplots(2, 1, figsize=(8, 6), layout="constrained")[1]
-    if np.size(axes) != 2:  # type: ignore[arg-type]
-        raise ValueError("axes must be two Axes: one for the signal and one for the spectrum.")
-    signal_axes, spectrum_axes = np.ravel(axes)  # type: ignore[arg-type]
-    _draw_signal(estimate.fits[0], signal_axes)
+        axes = _pyplot().subplots(panels, 1, figsize=(8, 3 * panels), layout="constrained")[1]
+    if np.size(axes) not in (2, 3):  # type: ignore[arg-type]
+        raise ValueError(
+            "axes must be two Axes, for the signal and the spectrum, or three with the Trotter fit."
+        )
+    signal_axes, spectrum_axes, *more = np.ravel(axes)  # type: ignore[arg-type]
+    _draw_signal(estimate.fits[estimate.witness], signal_axes)
     _draw_spectrum(estimate, quantity, spectrum_axes)
+    if more and estimate.tracks:
+        _draw_extrapolation(estimate, more[0])
     return _figure(signal_axes)
 
 
@@ -110,13 +115,34 @@ def _draw_signal(fit: SeriesFit, ax: Axes) -> None:
 
 def _draw_spectrum(estimate: Estimate, quantity: str, ax: Axes) -> None:
     levels, weights = estimate.levels, estimate.weights
-    errors = np.abs(estimate.intervals.T - levels)
+    errors = np.nan_to_num(np.abs(estimate.intervals.T - levels), posinf=0)
     ax.vlines(levels, 0, weights, color="C2")
     ax.errorbar(
         levels, weights, xerr=errors, fmt="o", color="C2", ecolor="black", capsize=3, markersize=4
     )
     ax.set(xlabel=f"{quantity}, with its 95% interval", ylabel="weight", ylim=(0, 1.08))
     ax.ticklabel_format(axis="x", useOffset=False)
+
+
+def _draw_extrapolation(estimate: Estimate, ax: Axes) -> None:
+    track = estimate.tracks[0]
+    for label, marker, chosen in [
+        ("measured, with 95% intervals", "o", track.peaks.keys() - track.dropped),
+        ("too long for the fit", "x", track.dropped),
+    ]:
+        if chosen:
+            steps = np.array([estimate.fits[i].data.series.trotter_step for i in chosen])
+            energies, errors = np.array([track.peaks[i][1:3] for i in chosen]).T
+            ax.errorbar(steps**2, energies, SIGMAS_95 * errors, fmt=marker, capsize=3, label=label)
+    steps = np.linspace(0, track.curve.steps.max(), 100)
+    ax.plot(steps**2, track.curve.at(steps), color="C0", linewidth=0.8, label="fit")
+    ax.errorbar(
+        0, track.curve.energy, SIGMAS_95 * track.curve.error,
+        fmt="s", color="C3", capsize=3, label="at step zero",
+    )  # fmt: skip
+    ax.set(xlabel="Trotter step squared, δ²", ylabel="lowest energy")
+    ax.ticklabel_format(axis="y", useOffset=False)
+    ax.legend()
 
 
 def _figure(ax: Any) -> Figure:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import html
-import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -11,8 +9,9 @@ import numpy as np
 from qiskit_algorithms.phase_estimators.phase_estimator import PhaseEstimatorResult
 
 from ..data.resources import Resources
-from ..data.signal import Signal
+from ..data.signal import Signal, contents_of
 from ..recovery.estimate import Estimate
+from . import table
 from .plots import plot_estimate
 
 if TYPE_CHECKING:
@@ -46,8 +45,10 @@ class _Result(PhaseEstimatorResult):
     def plot(self, axes: Sequence[Axes] | None = None) -> Figure:
         """Draw the measured signal under the fitted curve, and the spectrum with its intervals.
 
+        Where Trotter error was measured, a third panel shows the lowest energy against δ².
+
         Args:
-            axes: Two axes to draw on; by default those of a new figure.
+            axes: Two or three axes to draw on; by default those of a new figure.
         """
         return plot_estimate(self._estimate, self._QUANTITY, axes)
 
@@ -64,39 +65,27 @@ class _Result(PhaseEstimatorResult):
     def _bits(self) -> int:
         return max(1, (self.signal.max_power - 1).bit_length())
 
-    def _rows(self) -> list[tuple[str, str, str]]:
-        rows = [(self._QUANTITY, "95% interval", "weight")]
-        for level, (low, high), weight in zip(
-            self._estimate.levels, self.intervals, self.weights, strict=True
-        ):
-            digits = int(np.clip(2 - math.floor(math.log10(max(high - low, 1e-13))), 0, 14))
-            interval = f"[{low:.{digits}f}, {high:.{digits}f}]"
-            rows.append((f"{level:.{digits}f}", interval, f"{weight:.3f}"))
-        return rows
+    def _remarks(self) -> list[str]:
+        return []
 
-    def _footer(self) -> list[str]:
+    def _table(self) -> tuple[list[table.Row], list[str]]:
         cost = f"max power {self.resources.max_power:,}"
         if self.resources.total_shots is not None:
             cost += f", {self.resources.total_shots:,} shots"
             cost += f", total power {self.resources.total_power:,}"
-        return [cost, *(f"warning: {text}" for text in self.warnings)]
+        footer = [
+            "; ".join([cost, *self._remarks()]),
+            *(f"warning: {text}" for text in self.warnings),
+        ]
+        return table.level_rows(self._estimate, self._QUANTITY), footer
 
     def __repr__(self) -> str:
-        rows = self._rows()
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = ["  ".join(map(str.rjust, row, widths)) for row in rows]
-        return "\n".join(lines + self._footer())
+        return table.as_text(*self._table())
 
     __str__ = __repr__
 
     def _repr_html_(self) -> str:
-        def wrap(tag: str, texts: Sequence[str]) -> str:
-            return "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts)
-
-        head, *rows = self._rows()
-        body = "".join(f"<tr>{wrap('td', row)}</tr>" for row in rows)
-        table = f"<table><thead><tr>{wrap('th', head)}</tr></thead><tbody>{body}</tbody></table>"
-        return table + wrap("p", self._footer())
+        return table.as_html(*self._table())
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -170,3 +159,9 @@ class HamiltonianResult(_Result):
         return self._filter(
             self._estimate.levels if scaled else self._estimate.phases, cutoff, as_float
         )
+
+    def _remarks(self) -> list[str]:
+        bound = table.in_digits(self.lower_bound, self._estimate, 0)
+        return [
+            f"lower_bound {bound} for min_overlap={contents_of(self.signal).context.min_overlap:g}"
+        ]

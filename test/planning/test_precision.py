@@ -23,6 +23,10 @@ def half_width(result, index=0):
     return np.ptp(result.intervals[index]) / 2
 
 
+def longer_arm(result):
+    return np.abs(result.intervals[0] - result.minimum_eigenvalue).max()
+
+
 @ddt
 class PrecisionTest(TestCase):
     @data(0.05, 1e-3, 1e-6)
@@ -36,8 +40,8 @@ class PrecisionTest(TestCase):
     def test_chemical_accuracy(self, name):
         hamiltonian, state, exact = load_problem(name)
         result = Estimator(seed=0).estimate_hamiltonian(hamiltonian, state, precision=1.6e-3)
-        self.assertTrue(1.6e-3 / 3 < half_width(result) <= 1.6e-3)
-        self.assert_near(result.minimum_eigenvalue, exact, half_width(result))
+        self.assertTrue(1.6e-3 / 3 < longer_arm(result) <= 1.6e-3)
+        self.assert_level(result, 0, exact)
         self.assertEqual(result.warnings, ())
 
     def test_plain_call_on_random_hamiltonians(self):

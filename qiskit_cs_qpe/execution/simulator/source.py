@@ -14,11 +14,21 @@ from ...planning.capacity import Capacity
 from ...planning.plan import Plan, SeriesPlan
 from ...planning.series import Series
 from ..compiler import Compiler, PlannedCircuits, Toolchain
+from ..jobs.caps import Caps
 from ..workbench import Workbench
 from .walk import Walk
 
 # Gates times amplitudes that the simulator gets through in well under a minute.
 _QUICK_UPDATES = 10**10
+
+
+def require_simulable(width: int) -> None:
+    """Refuse a problem whose statevector is too large."""
+    if width > MAX_SIMULATED_QUBITS:
+        raise ValueError(
+            f"{width} qubits are above the built-in simulator's limit of "
+            f"{MAX_SIMULATED_QUBITS}. Pass a sampler or an estimator."
+        )
 
 
 class Simulator:
@@ -27,12 +37,7 @@ class Simulator:
     def __init__(self, bench: Workbench, toolchain: Toolchain) -> None:
         self._toolchain = toolchain
         self._walk = cache(lambda step: Walk(step, bench.problem.state))
-        self._bench, width = bench, bench.problem.num_qubits
-        if width > MAX_SIMULATED_QUBITS:
-            raise ValueError(
-                f"{width} qubits are above the built-in simulator's limit of "
-                f"{MAX_SIMULATED_QUBITS}. Pass a sampler or an estimator."
-            )
+        self._bench = bench
 
     def choose_circuits(self, series: Series) -> Series:
         """``series`` with the circuits that the user asked for; all give the same signal."""
@@ -60,20 +65,25 @@ class Simulator:
                     f"max_power={limit // gates} would fit. A coarser precision or fewer Trotter "
                     "repetitions also need fewer gates."
                 )
-        return PlannedCircuits(self._bench, plan)
+        return PlannedCircuits(self._bench, plan, None, self._toolchain)
 
-    def measure(self, circuits: PlannedCircuits, ledger: Ledger, reporter: Reporter) -> None:
-        """Fill the ledger's last round with readings."""
-        current, shots = ledger.rounds[-1], circuits.shots
+    def measure(
+        self, circuits: PlannedCircuits, ledger: Ledger, reporter: Reporter, caps: Caps
+    ) -> None:
+        """Fill the ledger's last round with readings, as far as the caps allow."""
+        current, shots = ledger.rounds[-1], caps.affordable(circuits, ledger)
         exact = np.concatenate([self._exact(part, reporter) for part in current.plan.parts])
-        chances = np.clip((1 + exact) / 2, 0, 1)
-        means = 2 * ledger.rng(len(ledger.rounds), 1).binomial(shots, chances) / shots - 1
+        # A round that a cap left unfinished goes on with fresh noise.
+        rng = ledger.rng(len(ledger.rounds), 1, *([len(current.jobs)] if current.jobs else []))
+        ones = rng.binomial(shots, np.clip((1 + exact) / 2, 0, 1))
         jobs: dict[int, JobRecord] = {}
-        for index, (mean, number) in enumerate(zip(means.tolist(), shots.tolist(), strict=True)):
+        for index in np.flatnonzero(shots).tolist():
+            number = int(shots[index])
             job = jobs.setdefault(number, JobRecord([], number))
             job.circuits.append(index)
-            job.readings = [*(job.readings or ()), Reading(mean, number, number)]
-        current.jobs = list(jobs.values())
+            job.readings = job.readings or []
+            job.readings.append(Reading(2 * int(ones[index]) / number - 1, number, number))
+        current.jobs += jobs.values()
         ledger.save()
 
     def _exact(self, part: SeriesPlan, reporter: Reporter) -> np.ndarray:

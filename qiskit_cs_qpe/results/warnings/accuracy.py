@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from ...data.measurements import Context
 from ...planning.design import Design
@@ -17,6 +18,15 @@ _LIGHT_SIGMAS = 3.0
 _LIGHT_SHARE = 0.97
 # With no precision asked, a hidden level is worth a warning from this many default precisions.
 _IMPLIED_SLACK = 2.0
+
+
+class Limits(NamedTuple):
+    """What may have held a run back."""
+
+    design: Design
+    plans: Sequence[Plan]
+    max_power: int | None
+    capped: bool
 
 
 def about_energies(estimate: Estimate, context: Context) -> list[str]:
@@ -38,14 +48,9 @@ def about_energies(estimate: Estimate, context: Context) -> list[str]:
     return texts
 
 
-def about_precision(
-    estimate: Estimate,
-    request: Request,
-    design: Design,
-    plans: Sequence[Plan],
-    max_power: int | None,
-) -> list[str]:
+def about_precision(estimate: Estimate, request: Request, limits: Limits) -> list[str]:
     """The run ended before it reached the precision."""
+    design, plans, max_power, capped = limits
     precision, reached = request.precision, estimate.half_width
     if precision is None or reached <= precision * (1 + 1e-9):
         return []
@@ -64,13 +69,15 @@ def about_precision(
     parts = (part for plan in plans for part in plan.parts)
     at_ceiling = any(part.max_power >= design.ceiling_of(part.series) for part in parts)
     limited = design.longest_time is not None or design.ceiling == max_power
-    if at_ceiling and limited:
+    if capped:
+        advice = "Raise the cap"
+    elif at_ceiling and limited:
         advice = "Raise max_power or leave it out"
     elif estimate.fits[estimate.witness].spectrum.model.decay is not None or design.noisy_device:
         advice = "Ask for a coarser precision, or use a device with less noise"
     else:
         advice = "Ask for a coarser precision, or prepare a state closer to the wanted level"
-    if hidden:
+    if hidden and not capped:
         advice += ". If the state is known to be close to the ground state, raise min_overlap"
     return [
         f"The precision of {precision:.3g} was not reached within the limits on depth and cost: "

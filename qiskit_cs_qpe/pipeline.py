@@ -1,0 +1,100 @@
+"""The stages of one call, put together and planned."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from .data.ledger import Ledger
+from .data.measurements import Context
+from .evolution.energy import EnergyScale
+from .evolution.formula import Formula
+from .execution.jobs.source import PrimitiveSource
+from .execution.simulator.source import Simulator
+from .execution.workbench import Workbench
+from .planning.capacity import Capacity
+from .planning.design import Design
+from .planning.planner import ordering_for, plan_design, schedule_for
+from .planning.series import Series
+from .problem.problems import HamiltonianProblem, Problem
+from .problem.request import Request
+from .results.warnings import depth, inputs
+from .settings import Settings
+
+
+class Pipeline:
+    """Plans on construction, unless the ledger has a design: error rates change by the day.
+
+    Args:
+        settings: The estimator's arguments.
+        problem: What to estimate.
+        request: How well.
+        ledger: The run's record, which receives the design.
+        tag: The problem's digest.
+        simulated: Whether the built-in simulator stands in for a primitive.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        problem: Problem,
+        request: Request,
+        ledger: Ledger,
+        tag: str,
+        simulated: bool,
+    ) -> None:
+        self.settings, self.request, self.ledger = settings, request, ledger
+        formula, self._sampling = None, settings.sampling
+        if isinstance(problem, HamiltonianProblem):
+            stored = ledger.design and ledger.design.ordering
+            formula = Formula(problem, stored or ordering_for(problem, request))
+        else:
+            self._sampling = replace(self._sampling, min_overlap=request.min_overlap)
+        self.bench = Workbench(problem, formula, tag)
+        self.source: Simulator | PrimitiveSource = (
+            Simulator(self.bench, settings.toolchain)
+            if simulated
+            else PrimitiveSource(self.bench, settings.primitive, settings.toolchain)
+        )
+        self.capacity: Capacity | None = None
+        self.design = ledger.design = ledger.design or self._plan()
+        self.schedule = schedule_for(self.design, request, self._sampling, settings.rounds)
+
+    @property
+    def is_adaptive(self) -> bool:
+        """Whether the data can call for further rounds."""
+        aims = self.design.goal is not None or self.design.min_overlap is not None
+        return aims or (self.settings.rounds > 1 and self.design.law is None)
+
+    def context(self, *more_warnings: str) -> Context:
+        """What the run's signal keeps besides its values."""
+        problem, design, scale = self.bench.problem, self.design, None
+        if isinstance(problem, HamiltonianProblem):
+            scale = EnergyScale(
+                problem.constant,
+                problem.centre,
+                design.trotter_bound,
+                design.bound_in_intervals,
+                problem.step_may_alias or problem.bound_is_too_small,
+            )
+        return Context(
+            scale,
+            (*self.ledger.warnings, *more_warnings),
+            design.noisy_device,
+            self.request.min_overlap,
+            guaranteed=design.min_overlap is not None,
+            law=design.law,
+        )
+
+    def _plan(self) -> Design:
+        problem, max_power = self.bench.problem, self.settings.max_power
+        probe = Series(problem.safe_time_step if isinstance(problem, HamiltonianProblem) else 1.0)
+        probe = self.source.choose_circuits(probe)
+        capacity = self.capacity = self.source.capacity(probe)
+        design = plan_design(
+            problem, self.bench.formula, self.request, max_power, self._sampling, capacity, probe
+        )
+        # The planner keeps its own depths useful, so only the user's or the least can be too deep.
+        chosen = (self.request.precision is None and max_power) or 1
+        too_deep = depth.about_depth(capacity, design.series[0].reps, chosen)
+        self.ledger.warnings = (*inputs.about_input(problem), *too_deep)
+        return design

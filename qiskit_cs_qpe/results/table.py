@@ -1,0 +1,59 @@
+"""An estimate as a table, in plain text or HTML."""
+
+from __future__ import annotations
+
+import html
+import math
+from collections.abc import Sequence
+
+from ..recovery.estimate import Estimate
+
+Row = tuple[str, ...]
+
+# Beyond these sizes, fixed-point digits are mostly zeros.
+_SMALLEST_FIXED, _LARGEST_FIXED = 1e-4, 1e12
+# A double holds no more.
+_MOST_DIGITS = 15
+
+
+def level_rows(estimate: Estimate, quantity: str) -> list[Row]:
+    """A heading, and a row for each level with the digits that its interval supports."""
+    rows: list[Row] = [(quantity, "95% interval", "weight")]
+    for index, weight in enumerate(estimate.weights):
+        level, low, high = (
+            in_digits(value, estimate, index)
+            for value in (estimate.levels[index], *estimate.intervals[index])
+        )
+        rows.append((level, f"[{low}, {high}]", f"{weight:.3f}"))
+    return rows
+
+
+def in_digits(value: float, estimate: Estimate, index: int) -> str:
+    """``value`` to three digits of the width of a level's interval, in any units."""
+    level, (low, high) = estimate.levels[index], estimate.intervals[index]
+    width = high - low if math.isfinite(low) else 2 * (high - level)
+    size = max(abs(level), abs(high), width, 1e-300)
+    if estimate.scale is None:  # Phases share one scale, even when they are near 0.
+        size = 1.0
+    leading = math.floor(math.log10(size))
+    last = max(math.floor(math.log10(max(width, 1e-300))) - 2, leading - _MOST_DIGITS + 1)
+    if _SMALLEST_FIXED <= size < _LARGEST_FIXED:
+        return f"{value:.{max(-last, 0)}f}"
+    return f"{value:.{max(leading - last, 1)}e}"
+
+
+def as_text(rows: Sequence[Row], footer: Sequence[str]) -> str:
+    """Right-aligned columns, and the footer's lines."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(["  ".join(map(str.rjust, row, widths)) for row in rows] + list(footer))
+
+
+def as_html(rows: Sequence[Row], footer: Sequence[str]) -> str:
+    """A table, and a paragraph for each line of the footer."""
+
+    def wrap(tag: str, texts: Sequence[str]) -> str:
+        return "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts)
+
+    body = "".join(f"<tr>{wrap('td', row)}</tr>" for row in rows[1:])
+    table = f"<table><thead><tr>{wrap('th', rows[0])}</tr></thead><tbody>{body}</tbody></table>"
+    return table + wrap("p", footer)
