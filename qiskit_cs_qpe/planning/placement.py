@@ -9,9 +9,11 @@ import numpy as np
 from ..recovery.fit.model import Model
 from ..recovery.samples import Samples
 
+# Every power up to the paper's depths. Beyond them a random sample holds powers nearly as good.
 _MOST_CANDIDATES = 600
 # Neighbours too weak for the data so far to show: their distance in grid cells, and their weight.
-# Guarding against them keeps the powers from crowding into one narrow band.
+# Guarding against them keeps the powers from crowding into one narrow band. These and the
+# penalty below are not from theory: they suit two rounds on the paper's spectra and random ones.
 _NEIGHBOUR_CELLS = np.array([-1.7, -1.1, -0.6, 0.6, 1.1, 1.7])
 _NEIGHBOUR_WEIGHT = 0.01
 # A circuit measured again repeats the same pull from unseen levels, so it counts for less.

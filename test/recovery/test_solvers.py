@@ -17,6 +17,7 @@ from qiskit_cs_qpe import (
     Signal,
     SparseSolver,
 )
+from qiskit_cs_qpe.recovery.sparse import homotopy
 from qiskit_cs_qpe.recovery.sparse.bounds import path_bounds
 from qiskit_cs_qpe.recovery.sparse.search import shift_problem
 
@@ -97,6 +98,46 @@ class SolverTest(TestCase):
             nearest = matrix @ np.linalg.lstsq(matrix, values, rcond=1e-10)[0]
             solution = HomotopySolver().solve(matrix, values, problem.radius)
             self.assertEqual(solution is None, np.linalg.norm(nearest - values) > problem.radius)
+
+    @settings(max_examples=60)
+    @given(
+        st.integers(0, 2**32),
+        st.integers(2, 12),
+        st.sampled_from([12, 24, 32, 64]),
+        st.sampled_from([0, 0.1]),
+        st.sampled_from([1e-3, 0.02, 0.4]),
+    )
+    def test_equally_spaced_levels_reach_cvxpys_optimum(self, seed, order, depth, noise, share):
+        # Their signal is 0 or 1, so many columns tie, and on so small a grid many are dependent.
+        rng = np.random.default_rng(seed)
+        powers = np.union1d(1 + rng.choice(depth, rng.integers(3, min(depth, 30))), order)
+        values = (powers % order == 0) + noise * rng.normal(size=2 * len(powers)).view(complex)
+        problem = shift_problem(powers, values, None, depth, RecoveryOptions(num_shifts=4))
+        problem.radius = share * np.linalg.norm(values)
+        index = rng.integers(4)
+        matrix, target = problem.system(index)
+        ours = HomotopySolver().solve(matrix, target, problem.radius)
+        theirs = CvxpySolver().solve(matrix, target, problem.radius)
+        self.assertEqual(ours is None, theirs is None)
+        if ours is not None:
+            self.assertIn(index, problem._possible_shifts())
+            self.assert_near(np.abs(ours).sum() / np.abs(theirs).sum(), 1, 1e-5)
+            self.assertLess(np.linalg.norm(matrix @ ours - target), problem.radius + 1e-8)
+
+    def test_data_that_no_column_meets_are_infeasible(self):
+        # At the shift −1/2, power N is −1 for every phase, which an imaginary value cannot be.
+        matrix = np.exp(2j * np.pi * (np.arange(12) - 0.5))[:, None].view(float).T
+        self.assertIsNone(HomotopySolver().solve(matrix, np.array([0.0, 1.0]), 0.4))
+
+    def test_infeasible_shifts_cost_no_steps(self):
+        # Order 6 gives power 30 the value 1 and 256 − 30 the value 0, which no shift can match.
+        powers = np.array([5, 30, 61, 90, 166, 203, 226])
+        options = RecoveryOptions(noise_tolerance=0.2)
+        problem = shift_problem(powers, (powers % 6 == 0) + 0j, None, 256, options)
+        with mock.patch.object(homotopy, "_direction") as steps:
+            self.assertIsNone(HomotopySolver().search(problem))
+        steps.assert_not_called()
+        self.assertIsNone(CvxpySolver().solve(*problem.system(37), problem.radius))
 
     def test_path_bounds_are_valid_and_nearly_tight(self):
         signal = sampled([0.11, 0.37, 0.52, 0.8], [0.4, 0.3, 0.2, 0.1], 300, number=14)

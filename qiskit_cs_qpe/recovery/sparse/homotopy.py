@@ -21,8 +21,8 @@ _TIE = 1e-9
 _ZERO = 1e-12
 # Cholesky pivots in this ratio mean a Gram matrix that has lost ten of its sixteen digits.
 _DEPENDENT_PIVOTS = 1e-5
-# A path has about one step per row; the most seen on random and on tied problems was under three.
-_MOST_STEPS_PER_ROW = 10
+# A path has about one step per row; the most seen on random and on tied problems was eight.
+_MOST_STEPS_PER_ROW = 20
 # Up to this many shifts are quicker to follow one by one than to bound together, as timed on the
 # paper's signals.
 _FEW_SHIFTS = 4
@@ -114,7 +114,11 @@ def _follow_path(
     residual = data.copy()
     correlation = correlate(residual)
     level = np.abs(correlation).max()
-    last_level, tiny = _ZERO * level, _TIE * level
+    # Against the largest possible correlation, since the data may be orthogonal to every column.
+    scale = np.linalg.norm(columns(np.abs(correlation).argmax(keepdims=True))) * np.linalg.norm(
+        data
+    )
+    last_level, tiny = _ZERO * scale, _TIE * level
     reach = radius + _TIE / 10 * math.sqrt(data @ data)
     active = np.empty(0, dtype=int)
     sizes, signs, basis = np.empty(0), np.empty(0), np.empty((len(data), 0))
@@ -183,11 +187,17 @@ def _direction(basis: np.ndarray, free: np.ndarray, target: np.ndarray) -> np.nd
 
 def _tied_direction(basis: np.ndarray, free: np.ndarray, target: np.ndarray) -> np.ndarray:
     """With ties or dependent columns, the direction solves a sign-constrained least squares."""
-    # The Lawson–Hanson solution uses independent columns only, so the active set stays small.
+    # Lawson and Hanson's method, on what the free columns do not span, lets in only independent
+    # columns. Dependent ones would make the direction ambiguous, and the path could wander.
     with contextlib.suppress(RuntimeError):
-        parts = nnls(np.hstack([basis, -basis[:, free]]), target)[0]
-        direction = parts[: len(free)]
-        direction[free] -= parts[len(free) :]
+        inverse = np.linalg.pinv(basis[:, free], rcond=_TIE)
+        beyond = basis - basis[:, free] @ (inverse @ basis)
+        new = ~free & (np.linalg.norm(beyond, axis=0) > _TIE * np.linalg.norm(basis, axis=0))
+        direction = np.zeros(len(free))
+        if new.any():
+            direction[new] = nnls(beyond[:, new], target - basis[:, free] @ (inverse @ target))[0]
+        direction[direction < _TIE * direction.max()] = 0
+        direction[free] = inverse @ (target - basis @ direction)
         excess = 1 - (basis @ direction) @ basis
         if np.where(free | (direction > 0), np.abs(excess), excess).max() < _TIE:
             return direction

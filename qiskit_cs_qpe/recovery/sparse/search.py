@@ -12,7 +12,7 @@ from .shift_problem import ShiftProblem
 from .solver import SolverFailure, SparseSolver
 
 # Tolerances as shares of the signal's size. The paper takes 0.2 for a signal of size about 1; the
-# others were chosen on its Ising and Hubbard spectra, where the answer hardly depends on them.
+# others are round numbers that work on its Ising and Hubbard spectra.
 _ANSWER_SHARE = 0.2
 _SEED_SHARE = 0.4
 _MOST_DERIVED_SHARE = 0.8
@@ -69,9 +69,11 @@ def solve_on_grid(problem: ShiftProblem, solver: SparseSolver, may_relax: bool) 
     """Run the search. With ``may_relax``, a radius that no shift meets grows until one does."""
     reach = np.linalg.norm(problem._data)
     if problem.radius >= reach:
+        # A derived tolerance is below the signal's size unless that is zero.
+        advice = "Lower noise_tolerance, or leave it at None." if reach else "Raise shots."
         raise NoSolution(
             "The data hold no significant level: an empty spectrum lies within the noise "
-            "tolerance. Raise shots or lower noise_tolerance."
+            f"tolerance. {advice}"
         )
     try:
         found = solver.search(problem)
@@ -83,7 +85,7 @@ def solve_on_grid(problem: ShiftProblem, solver: SparseSolver, may_relax: bool) 
     if found is None and problem._holdout is not None:
         raise NoSolution(
             "No grid shift is feasible and passes the hold-out test. Raise holdout_tolerance, "
-            "noise_tolerance, num_samples or shots."
+            "and noise_tolerance if you set it."
         )
     if found is None:
         raise NoSolution(

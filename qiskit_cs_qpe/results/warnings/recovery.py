@@ -88,12 +88,13 @@ def _misfit(numbers: Mapping[str, float]) -> str:
 
 
 def _unresolved(places: list[str]) -> str:
+    advice = "Raise max_power to separate them, or ask for a finer precision."
     if len(places) == 1:
         return (
             f"The peak at {places[0]} is probably two unresolved levels, and its interval is "
-            "widened to span both. Raise max_power to separate them."
+            f"widened to span both. {advice}"
         )
     return (
         f"The levels at {places[0]} and {places[1]} share one peak, and further unresolved levels "
-        "in it would shift them by more than their intervals. Raise max_power to separate them."
+        f"in it would shift them by more than their intervals. {advice}"
     )
