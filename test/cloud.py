@@ -1,0 +1,270 @@
+"""IBM's real service, backend, session and job classes, over an object in place of the REST client.
+
+Nothing here opens a connection: the service is assembled without its constructor, which logs in.
+"""
+
+import json
+import warnings
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import qiskit_ibm_runtime as runtime
+from qiskit.primitives import BaseSamplerV2, BitArray, DataBin, PrimitiveResult, SamplerPubResult
+from qiskit.primitives.containers.sampler_pub import SamplerPub
+from qiskit.quantum_info import Statevector
+from qiskit_ibm_runtime.api.exceptions import RequestsApiError
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+
+HAS_EXECUTOR_PRIMITIVES = "executor" in runtime.SamplerV2.__module__
+_chances = {}
+
+
+@dataclass
+class CloudJob:
+    id: str
+    instance: str
+    backend: str
+    program: str
+    tags: list
+    session: str | None
+    private: bool
+    upload: int
+    shots: int
+    reply: str | None
+    status: str = "Queued"
+
+
+class Cloud:
+    """What IBM's side knows. A job runs when it is first asked about.
+
+    ``hook(name, call)`` stands between the client and each request, and may fail or change it.
+    """
+
+    def __init__(self, devices=("ibm_north",), model=FakeManilaV2):
+        self.jobs, self.closed, self.sessions, self.calls = {}, set(), 0, []
+        self.queues = dict.fromkeys(devices, 0)
+        self.model = model
+        self.hook = lambda name, call: call()
+
+    @property
+    def shots(self):
+        """All that have been paid for, or will be."""
+        return sum(job.shots for job in self.jobs.values() if job.status in ("Queued", "Completed"))
+
+    def time_out(self):
+        """End every session, and with it the jobs that still wait in it."""
+        self.closed.update(f"session-{number}" for number in range(1, self.sessions + 1))
+        for job in self.jobs.values():
+            if job.session and job.status == "Queued":
+                job.status = "Cancelled"
+
+    def service(self, instance="crn:home"):
+        service, client = object.__new__(runtime.QiskitRuntimeService), Client(self, instance)
+        vars(service).update(
+            _account=SimpleNamespace(instance=instance, channel="ibm_quantum_platform"),
+            _channel="ibm_quantum_platform",
+            _active_api_client=client,
+            _api_clients={instance: client},
+            _default_instance=True,
+            _instance_auto=False,
+            _saved_instances=[],
+            _backend_configs={},
+            _backends_info_per_instance={},
+            _backend_instance_groups=[],
+        )
+        return service
+
+    def backend(self, instance="crn:home"):
+        return self.service(instance).backend(next(iter(self.queues)))
+
+
+def _request(method):
+    def request(self, *arguments, **options):
+        self.cloud.calls.append(method.__name__)
+        return self.cloud.hook(method.__name__, lambda: method(self, *arguments, **options))
+
+    return request
+
+
+class Client:
+    """The methods of ``RuntimeClient`` that these tests reach."""
+
+    def __init__(self, cloud, instance):
+        self.cloud, self._instance = cloud, instance
+
+    def list_backends(self, *_):
+        return [
+            {"name": name, "status": {"name": "online"}, "queue_length": length}
+            for name, length in self.cloud.queues.items()
+        ]
+
+    def backend_configuration(self, backend_name, **_):
+        return self._file(self.cloud.model.conf_filename) | {"backend_name": backend_name}
+
+    def backend_properties(self, *_, **__):
+        return self._file(self.cloud.model.props_filename)
+
+    def backend_status(self, name):
+        state = {"operational": True, "pending_jobs": 0, "status_msg": "active"}
+        return {"backend_name": name, "backend_version": "1.0.0"} | state
+
+    def cloud_usage(self):
+        return {}
+
+    def create_session(self, *_, **__):
+        self.cloud.sessions += 1
+        return {"id": f"session-{self.cloud.sessions}"}
+
+    def close_session(self, session_id):
+        self.cloud.closed.add(session_id)
+
+    @_request
+    def program_run(self, program_id, backend_name, params, job_tags, session_id, private, **_):
+        if session_id in self.cloud.closed:
+            raise RequestsApiError("Session has been closed.", 409)
+        name = f"job{len(self.cloud.jobs)}"
+        upload = len(json.dumps(params, cls=runtime.RuntimeEncoder)) if "pubs" not in params else 0
+        ran = _execute(params) if program_id == "executor" else _sample(params["pubs"])
+        where = (self._instance, backend_name, program_id, job_tags or [], session_id)
+        self.cloud.jobs[name] = CloudJob(name, *where, bool(private), upload, *ran)
+        return {"id": name, "backend": backend_name}
+
+    @_request
+    def job_get(self, job_id, **_):
+        job = self._own(job_id)
+        if job.status == "Queued":
+            job.status = "Completed"
+        return _describe(job)
+
+    @_request
+    def jobs_get(self, job_tags=None, **_):
+        own = (job for job in self.cloud.jobs.values() if job.instance == self._instance)
+        found = [_describe(job) for job in own if set(job_tags or ()) <= set(job.tags)]
+        return {"jobs": found, "count": len(found)}
+
+    @_request
+    def job_results(self, job_id):
+        job = self._own(job_id)
+        if job.status != "Completed":
+            return ""
+        if job.reply is None:
+            raise RequestsApiError("The results were not found.", 404)
+        reply, job.reply = job.reply, None if job.private else job.reply
+        return reply
+
+    @_request
+    def job_metadata(self, job_id):
+        charged = int(self._own(job_id).status != "Cancelled")
+        return {"usage": {"status": "complete", "qpu_charge_time_seconds": charged}}
+
+    def _own(self, job_id):
+        job = self.cloud.jobs.get(job_id)
+        if job is None or job.instance != self._instance:
+            raise RequestsApiError("The job was not found.", 404)
+        return job
+
+    def _file(self, name):
+        return json.loads((Path(self.cloud.model.dirname) / name).read_text())
+
+
+def _describe(job):
+    program, state = {"id": job.program}, {"status": job.status}
+    return {"id": job.id, "program": program, "state": state, "tags": job.tags}
+
+
+def dropped_connection():
+    """An error as the client raises it."""
+    error = RequestsApiError("Connection aborted.")
+    error.__cause__ = ConnectionError()
+    return error
+
+
+def _bits(circuit, label, shots, number):
+    """Noiseless outcomes, the same whenever a circuit has the same place among its like."""
+    measured = sorted(
+        (circuit.find_bit(gate.clbits[0]).index, circuit.find_bit(gate.qubits[0]).index)
+        for gate in circuit.data
+        if gate.name == "measure"
+    )
+    gates = circuit.remove_final_measurements(inplace=False)
+    key = label, tuple((gate.name, *gate.params) for gate in gates.data), tuple(measured)
+    if key not in _chances:
+        _chances[key] = Statevector(gates).probabilities([qubit for _, qubit in measured])
+    rng = np.random.default_rng([zlib.crc32(label.encode()), shots, number])
+    outcomes = rng.choice(len(_chances[key]), shots, p=_chances[key])
+    return (outcomes[:, None] >> np.arange(circuit.num_clbits) & 1).astype(bool)
+
+
+def _all_bits(circuits, labels, shots):
+    return [
+        _bits(circuit, label, shots, labels[:place].count(label))
+        for place, (circuit, label) in enumerate(zip(circuits, labels, strict=True))
+    ]
+
+
+def _sample(pubs):
+    """The shots and the reply of the server's own Sampler."""
+    circuits = [pub.circuit for pub in pubs]
+    labels = [circuit.metadata["qiskit_cs_qpe"] for circuit in circuits]
+    results = [
+        SamplerPubResult(
+            DataBin(**{circuit.cregs[0].name: BitArray.from_bool_array(bits, "little")}),
+            {"circuit_metadata": circuit.metadata},
+        )
+        for circuit, bits in zip(circuits, _all_bits(circuits, labels, pubs[0].shots), strict=True)
+    ]
+    reply = json.dumps(PrimitiveResult(results, {"version": 2}), cls=runtime.RuntimeEncoder)
+    return sum(pub.shots for pub in pubs), reply
+
+
+def _execute(params):
+    """The shots of an Executor's program, and its reply unless the client has twirled it."""
+    from ibm_quantum_schemas.common import CompressedTensorModel
+    from qiskit_ibm_runtime.quantum_program.params_converters import (
+        QUANTUM_PROGRAM_PARAMS_CONVERTERS,
+    )
+
+    converter = QUANTUM_PROGRAM_PARAMS_CONVERTERS[params["schema_version"]]
+    program, _ = converter.decoder(converter.model.model_validate(params))
+    shots = program.shots * sum(item.size() for item in program.items)
+    if any(hasattr(item, "samplex") for item in program.items):
+        return shots, None
+    circuits, stored = [item.circuit for item in program.items], params["quantum_program"]
+    metadata = program.passthrough_data["post_processor"]["circuits_metadata"]
+    outcomes = _all_bits(circuits, [each["qiskit_cs_qpe"] for each in metadata], program.shots)
+    tensors = (CompressedTensorModel.from_numpy(bits).model_dump(mode="json") for bits in outcomes)
+    reply = {key: stored[key] for key in ("passthrough_data", "semantic_role")} | {
+        "schema_version": params["schema_version"],
+        "metadata": {"chunk_timing": []},
+        "data": [
+            {"results": {circuit.cregs[0].name: tensor}, "metadata": {}}
+            for circuit, tensor in zip(circuits, tensors, strict=True)
+        ],
+    }
+    return shots, json.dumps(reply)
+
+
+def server_side(kind, mode, **options):
+    """The ``"SamplerV2"`` or ``"EstimatorV2"`` whose work IBM's server does."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)
+        if HAS_EXECUTOR_PRIMITIVES:
+            from qiskit_ibm_runtime import server_side as module
+        else:
+            module = runtime
+        return getattr(module, kind)(mode=mode, options=options)
+
+
+class UnroutedSampler(BaseSamplerV2):
+    """Submits through a real Session, but shows no backend, which saves the time of routing."""
+
+    def __init__(self, mode, private=False):
+        self.mode = mode
+        self.options = SimpleNamespace(environment=SimpleNamespace(job_tags=None, private=private))
+
+    def run(self, pubs, *, shots=None):
+        inputs = {"pubs": [SamplerPub.coerce(pub) for pub in pubs]}
+        return self.mode._run("sampler", inputs, dict(vars(self.options.environment)))
