@@ -4,7 +4,6 @@ import json
 from pathlib import Path
 
 import qiskit_ibm_runtime as runtime
-import qiskit_ibm_runtime.fake_provider
 from qiskit.quantum_info import SparsePauliOp, Statevector
 
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation, JobOptions
@@ -13,7 +12,14 @@ problem = json.loads((Path(__file__).parent / "problems" / "h2_2q.json").read_by
 hamiltonian = SparsePauliOp.from_list(problem["terms"])
 hartree_fock = Statevector.from_label(problem["initial_state"])
 
-backend = runtime.QiskitRuntimeService().least_busy(operational=True, simulator=False)
+# A run resumes on the device that it began with, which its checkpoint's name holds.
+service = runtime.QiskitRuntimeService()
+begun_on = {path.name.split(".")[1] for path in Path().glob("h2.*.checkpoint.json")}
+begun_on.discard("fake_manila")  # That one is ibm_simulated.py's.
+if begun_on:
+    backend = service.backend(min(begun_on))
+else:
+    backend = service.least_busy(operational=True, simulator=False)
 
 # A Batch works on every plan. Use runtime.Session for several rounds without queueing.
 with runtime.Batch(backend=backend) as batch:

@@ -15,6 +15,7 @@ import qiskit_ibm_runtime as runtime
 from qiskit.primitives import BaseSamplerV2, BitArray, DataBin, PrimitiveResult, SamplerPubResult
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 from qiskit.quantum_info import Statevector
+from qiskit_ibm_runtime import QiskitRuntimeService
 from qiskit_ibm_runtime.api.exceptions import RequestsApiError
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
@@ -62,7 +63,7 @@ class Cloud:
                 job.status = "Cancelled"
 
     def service(self, instance="crn:home"):
-        service, client = object.__new__(runtime.QiskitRuntimeService), Client(self, instance)
+        service, client = object.__new__(QiskitRuntimeService), Client(self, instance)
         vars(service).update(
             _account=SimpleNamespace(instance=instance, channel="ibm_quantum_platform"),
             _channel="ibm_quantum_platform",

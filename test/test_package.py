@@ -1,12 +1,17 @@
 """The public surface, the examples and the README."""
 
+import io
 import os
 import re
+import runpy
 import subprocess
 import sys
+from contextlib import chdir, redirect_stdout
+from unittest import mock
 
 import qiskit_cs_qpe
 
+from .cloud import Cloud, dropped_connection
 from .support import ROOT, TestCase
 
 
@@ -54,8 +59,35 @@ class PackageTest(TestCase):
 
     def test_account_example_differs_only_in_its_backend(self):
         simulated, real = (
-            (ROOT / "examples" / f"ibm_{name}.py").read_text(encoding="utf-8").splitlines()
+            (ROOT / "examples" / f"ibm_{name}.py").read_text(encoding="utf-8").split("\n\n")
             for name in ("simulated", "account")
         )
         changed = [new for old, new in zip(simulated, real, strict=True) if old != new]
-        self.assertEqual([line.split(" = ")[0] for line in changed], ["backend"])
+        self.assertEqual(len(changed), 2)
+        self.assertRegex(changed[0], r"\Aimport qiskit_ibm_runtime")
+        self.assertRegex(changed[1], r"backend = service\.least_busy.*\Z")
+
+    def test_account_example_resumes_on_its_first_device(self):
+        cloud = Cloud(["ibm_north", "ibm_south"])
+        self.enterContext(chdir(self.folder))
+        self.enterContext(redirect_stdout(io.StringIO()))
+        # The package's name alone is replaced, so the client's own type checks still hold.
+        self.enterContext(mock.patch("qiskit_ibm_runtime.QiskitRuntimeService", cloud.service))
+        (self.folder / "h2.fake_manila.checkpoint.json").touch()
+
+        def run_example(busy):
+            cloud.queues = {name: int(name == busy) for name in cloud.queues}
+            return runpy.run_path(ROOT / "examples" / "ibm_account.py")["result"]
+
+        def offline(name, call):
+            if name == "job_results":
+                raise dropped_connection()
+            return call()
+
+        working, cloud.hook = cloud.hook, offline
+        with self.assertRaises(qiskit_cs_qpe.EstimationError):
+            run_example(busy="ibm_north")
+        paid, cloud.hook = cloud.shots, working
+        result = run_example(busy="ibm_south")
+        self.assertEqual((cloud.shots, result.resources.total_shots), (paid, paid))
+        self.assertEqual({job.backend for job in cloud.jobs.values()}, {"ibm_south"})

@@ -107,6 +107,7 @@ def _round(fields: dict[str, Any]) -> Round:
 
 def _job(fields: dict[str, Any]) -> JobRecord:
     job = JobRecord(**fields)
+    count("copies", job.copies)
     if job.bill is not None:
         job.bill = Bill(*job.bill)
         count("executions", job.bill.executions)

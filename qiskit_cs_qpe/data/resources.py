@@ -11,7 +11,6 @@ from typing import Protocol
 import numpy as np
 
 from ..circuits.recipe import Recipe
-from ..execution import interim
 from ..planning.plan import Plan, total_power
 from .ledger import Bill, JobRecord
 
@@ -27,6 +26,10 @@ class Circuits(Protocol):
 
     @property
     def shots(self) -> np.ndarray: ...
+
+    def copies(self, index: int, shots: int) -> int: ...
+
+    def depth(self, index: int) -> int: ...
 
 
 Rounds = Sequence[tuple[Circuits, Sequence[JobRecord]]]
@@ -68,7 +71,7 @@ class Resources:
     @cached_property
     def depth(self) -> int | None:
         """The depth of the deepest circuit."""
-        return None if self._deepest is None else interim.depth(*self._deepest)
+        return None if self._deepest is None else self._deepest[0].depth(self._deepest[1])
 
     @cached_property
     def two_qubit_gates(self) -> int | None:
@@ -145,13 +148,15 @@ def tally_jobs(
     """The cost of each round's jobs."""
     deepest = num_circuits = power = 0
     for circuits, jobs in rounds:
-        shots: Counter[int] = Counter()
+        pubs: Counter[int] = Counter()
         for job in jobs:
             for index in job.circuits:
-                shots[index] += job.shots
-                power += circuits.plan.circuits[index].power * _bill(job).executions
-        deepest = max([deepest, *(circuits.plan.circuits[index].power for index in shots)])
-        num_circuits += sum(interim.copies(circuits, *each) for each in shots.items())
+                key = circuits.plan.circuits[index]
+                # A circuit that is spread over jobs is still one, unless its twirls differ.
+                pubs[index] = pubs[index] + job.copies if key.series.twirled else 1
+                power += key.power * _bill(job).executions
+                deepest = max(deepest, key.power)
+        num_circuits += pubs.total()
     everything = [job for _, jobs in rounds for job in jobs]
     times = [_bill(job).seconds for job in everything]
     return Resources(
@@ -181,12 +186,18 @@ def _about_overhead(jobs: Sequence[JobRecord]) -> list[str]:
 
 def tally_rounds(rounds: Sequence[Circuits]) -> Resources:
     """The cost of these rounds' circuits, run as they are."""
-    return tally_jobs(
-        [
-            (each, [JobRecord([index], shots) for index, shots in enumerate(each.shots.tolist())])
-            for each in rounds
-        ]
-    )
+    return tally_jobs([(each, unsplit_jobs(each, each.shots)) for each in rounds])
+
+
+def unsplit_jobs(circuits: Circuits, shots: np.ndarray) -> list[JobRecord]:
+    """The jobs that would run each circuit's ``shots`` if a job's size had no limit."""
+    groups: dict[tuple[int, int], JobRecord] = {}
+    for index in np.flatnonzero(shots).tolist():
+        number = int(shots[index])
+        copies = circuits.copies(index, number)
+        job = groups.setdefault((number, copies), JobRecord([], number, copies=copies))
+        job.circuits.append(index)
+    return list(groups.values())
 
 
 def tally_rows(powers: np.ndarray, shots: np.ndarray | None) -> Resources:

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..data.ledger import Bill, JobRecord, Ledger
-from ..data.resources import Resources, tally_jobs
+from ..data.ledger import JobRecord, Ledger
+from ..data.resources import Resources, tally_jobs, unsplit_jobs
 from .compiler import Compiler, PlannedCircuits, Toolchain
 from .device.meter import Meter
 
@@ -47,11 +47,7 @@ class Accountant:
 
     def unsplit_jobs(self, circuits: PlannedCircuits, shots: np.ndarray) -> list[JobRecord]:
         """The jobs that would run these ``shots`` if a job's size had no limit."""
-        groups: dict[tuple[int, bool], JobRecord] = {}
-        for index in np.flatnonzero(shots).tolist():
-            number, twirled = int(shots[index]), circuits.plan.circuits[index].series.twirled
-            groups.setdefault((number, twirled), JobRecord([], number)).circuits.append(index)
-        return self.billed(circuits, groups.values())
+        return self.billed(circuits, unsplit_jobs(circuits, shots))
 
     def spent(self, circuits: PlannedCircuits, ledger: Ledger) -> Spending:
         """The cost of all jobs so far, whether or not they gave data."""
@@ -60,17 +56,13 @@ class Accountant:
             jobs, own = [*each.jobs, *each.wasted], circuits
             unpriced = self.meter.has_durations and not all(job.bill for job in jobs)
             if unpriced and each.plan is not circuits.plan:
-                recipes = Compiler(circuits.bench, self._toolchain).compile(each.plan)
-                own = replace(circuits, plan=each.plan, compiled=recipes)
+                own = Compiler(circuits.bench, self._toolchain).planned(each.plan)
             total += Spending.on(self.billed(own, jobs))
         return total
 
     def billed(self, circuits: PlannedCircuits, jobs: Iterable[JobRecord]) -> list[JobRecord]:
         """``jobs``, with a bill at today's prices for those that have none."""
-        return [replace(job, bill=job.bill or self._bill(circuits, job)) for job in jobs]
-
-    def _bill(self, circuits: PlannedCircuits, job: JobRecord) -> Bill:
-        return self.meter.bill(circuits, job.circuits, job.shots)
+        return [replace(job, bill=job.bill or self.meter.bill(circuits, job)) for job in jobs]
 
 
 def tally_run(

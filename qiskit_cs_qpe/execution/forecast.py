@@ -41,7 +41,7 @@ def forecast_resources(
     steps = [bench.step(part.series) for plan in plans for part in plan.parts]
     scaled = toolchain.backend is None and max(len(s.body) for s in steps) > _MOST_SYNTHESISED
     recipes = _Scaler(bench).recipes if scaled else compiler.compile
-    rounds = [PlannedCircuits(bench, plan, recipes(plan)) for plan in plans]
+    rounds = [_Unbuilt(bench, plan, recipes(plan), compiler.toolchain) for plan in plans]
     accountant = Accountant(toolchain)
     priced, on_caps = _within_caps(rounds, accountant, Caps(jobs or JobOptions(), toolchain))
     notes = [
@@ -91,6 +91,12 @@ def _excesses(rounds: Sequence[PlannedCircuits], compiler: Compiler) -> list[str
     if compiler.toolchain.primitive is not None and (reason := compiler.quotas.excess(largest)):
         reasons.append(f"a circuit has {reason}")
     return reasons
+
+
+class _Unbuilt(PlannedCircuits):
+    def depth(self, index: int) -> int:
+        """The depth before twirling, which takes no circuit to count."""
+        return self.recipes[index].depth()
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,8 +6,12 @@ from ddt import data, ddt, unpack
 from qiskit_ibm_runtime import Batch, SamplerV2, Session
 from qiskit_ibm_runtime.api.exceptions import RequestsApiError
 
-from qiskit_cs_qpe import CompressedSensingPhaseEstimation, DeviceOptions, EstimationError
-from qiskit_cs_qpe import JobOptions
+from qiskit_cs_qpe import (
+    CompressedSensingPhaseEstimation,
+    DeviceOptions,
+    EstimationError,
+    JobOptions,
+)
 
 from ..cloud import Cloud, UnroutedSampler, dropped_connection, server_side
 from ..doubles import ScriptedSampler
@@ -110,7 +114,11 @@ class ServiceTest(TestCase):
         self.assertRegex(repr(result.resources), "no data took up to 400 more shots")
 
     @data(
-        *[(request, status) for request in ("job_get", "job_results") for status in (None, 401, 503)]
+        *[
+            (request, status)
+            for request in ("job_get", "job_results")
+            for status in (None, 401, 503)
+        ]
     )
     @unpack
     def test_rerun_lost_does_not_take_an_outage_for_a_loss(self, request, status):

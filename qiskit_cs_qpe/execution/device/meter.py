@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
 from qiskit.providers import BackendV2
 
-from ...circuits.recipe import Recipe
-from ...data.ledger import Bill
+from ...circuits.recipe import Block
+from ...data.ledger import Bill, JobRecord
 from ...data.resources import Circuits
-from .. import interim
 from ..primitives import is_client_side, option
 from .overhead import Overhead
 from .prices import Prices
@@ -41,7 +39,7 @@ class Meter:
         self._width = 0 if backend is None else backend.num_qubits
         self._prices = None if backend is None else Prices(backend.target)
         self.expands_on_client = self.overhead.twirls_gates and is_client_side(primitive)
-        self._depth = cache(Recipe.depth)
+        self._layers = cache(_layers)
         self._twirls_idle_qubits = option(primitive, "twirling.strategy") == "all"
         configuration = getattr(backend, "configuration", lambda: None)()
         default = getattr(configuration, "default_rep_delay", None) or _REP_DELAY
@@ -53,26 +51,23 @@ class Meter:
         self._twirl = 2 * durations.get("sx", 0.0)
         self.calibration_seconds = self._twirl + self._readout + self.rep_delay
 
-    def bill(self, circuits: Circuits, indices: Sequence[int], shots: int) -> Bill:
-        """The cost of one job that runs each of the circuits ``indices`` with ``shots``."""
-        executions, calibration = shots, 0
-        if self.overhead.changes_shots:
-            copies = interim.copies(circuits, indices[0], shots)
-            executions = copies * self.overhead.executions(shots // copies)
-            calibration = self.overhead.calibration(shots // copies)
+    def bill(self, circuits: Circuits, job: JobRecord) -> Bill:
+        """The cost of ``job``. No circuit is synthesised for it unless there are durations."""
+        overhead, each = self.overhead, job.shots // job.copies
+        executions, calibration = job.copies * overhead.executions(each), overhead.calibration(each)
         seconds = None
         if self.has_durations:
-            seconds = executions * sum(self.shot_seconds(circuits.recipes[i]) for i in indices)
+            seconds = executions * sum(self.shot_seconds(circuits, i) for i in job.circuits)
             seconds += calibration * self.calibration_seconds
-        overhead = self.overhead
         return Bill(executions, calibration, overhead.stretch, seconds, overhead.uncounted)
 
-    def shot_seconds(self, recipe: Recipe) -> float:
+    def shot_seconds(self, circuits: Circuits, index: int) -> float:
         """One shot's gates and measurement, and the wait before the next."""
         assert self._prices is not None
+        recipe = circuits.recipes[index]
         seconds = recipe.total(self._prices.seconds)
-        if self.overhead.twirls_gates:
-            seconds += self._twirl * recipe.two_qubit_gates
+        if self.overhead.twirls_gates or circuits.plan.circuits[index].series.twirled:
+            seconds += self._twirl * recipe.total(self._layers)
         if self.overhead.twirls_measurements:
             seconds += self._twirl
         # An Estimator adds the measurement itself.
@@ -81,11 +76,11 @@ class Meter:
 
     def pub_bytes(self, compiled: CompiledRound, index: int) -> float:
         """An upper estimate of the upload of one PUB of a circuit."""
-        recipe, gates = compiled.recipes[index], interim.gates(compiled, index)
+        recipe, gates = compiled.recipes[index], compiled.gates(index)
         each = _BYTES_PER_GATE * gates
         if self.expands_on_client:
             width = self._width if self._twirls_idle_qubits else len(recipe.active_qubits)
-            layers = min(recipe.two_qubit_gates, self._depth(recipe))
+            layers = recipe.total(self._layers)
             each = _BYTES_PER_TWIRLED_GATE * gates + _BYTES_PER_TWIRLED_SITE * width * layers
         fixed = _BYTES_PER_PUB + _BYTES_PER_PUB_AND_QUBIT * self._width
         return sum(fixed + fold * each for fold in self.overhead.folds)
@@ -94,6 +89,17 @@ class Meter:
     def job_bytes(self) -> int:
         """An upper estimate of what each job uploads beside its PUBs."""
         return _BYTES_PER_PUB + self.overhead.calibrates * _BYTES_PER_CALIBRATED_QUBIT * self._width
+
+
+def _layers(block: Block) -> int:
+    """The depth in two-qubit gates."""
+    levels = [0] * block.circuit.num_qubits
+    for _, qubits in block.sequence:
+        if len(qubits) > 1:
+            level = 1 + max(levels[qubit] for qubit in qubits)
+            for qubit in qubits:
+                levels[qubit] = level
+    return max(levels)
 
 
 def _longest_durations(backend: BackendV2 | None) -> dict[str, float]:

@@ -5,7 +5,9 @@ from __future__ import annotations
 import bisect
 import math
 from collections import Counter
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,7 +16,6 @@ from qiskit.providers import BackendV2
 from ...circuits.recipe import Recipe
 from ...common.limits import MAX_GATES_IN_MEMORY
 from ...data.ledger import JobRecord
-from .. import interim
 from ..primitives import is_runtime
 from .meter import Meter
 from .prices import Prices
@@ -90,56 +91,44 @@ class Quotas:
         """As few jobs as will run each circuit's ``shots``, with equal shots within each job."""
         groups: dict[tuple[int, int], list[int]] = {}
         for index in np.flatnonzero(shots).tolist():
-            for size in self._pieces(compiled, index, int(shots[index]), meter):
-                groups.setdefault((size, interim.copies(compiled, index, size)), []).append(index)
+            for piece in self._pieces(compiled, index, int(shots[index]), meter):
+                groups.setdefault(piece, []).append(index)
         jobs = []
-        for (size, _), indices in groups.items():
+        for (copies, each), indices in groups.items():
             held = None
             for index in indices:
-                load = self._load(compiled, index, size, meter)
+                load = self._load(compiled, index, copies, each, meter)
                 if held is None or not self._fits(held + load):
-                    jobs.append(JobRecord([], size))
-                    held = self._empty_job(compiled, index, size, meter)
+                    jobs.append(JobRecord([], copies * each, copies=copies))
+                    held = _empty_job(each, meter)
                 jobs[-1].circuits.append(index)
                 held += load
         for job in jobs:
-            job.bill = meter.bill(compiled, job.circuits, job.shots)
+            job.bill = meter.bill(compiled, job)
         return jobs
 
-    def _pieces(self, compiled: CompiledRound, index: int, shots: int, meter: Meter) -> list[int]:
-        """``shots`` cut into nearly equal parts that each fit a job of their own."""
+    def _pieces(
+        self, compiled: CompiledRound, index: int, shots: int, meter: Meter
+    ) -> Iterator[tuple[int, int]]:
+        """A circuit's ``shots`` in parts that each fit a job: a number of PUBs, and their shots."""
 
-        def fits(size: int) -> bool:
-            alone = self._empty_job(compiled, index, size, meter)
-            load = alone + self._load(compiled, index, size, meter)
-            return size <= self._most_shots and self._fits(load)
+        def fits(copies: int, each: int) -> bool:
+            load = _empty_job(each, meter) + self._load(compiled, index, copies, each, meter)
+            return each <= self._most_shots and self._fits(load)
 
-        # Fewer shots cannot help a circuit that is too large with one.
-        number = 1
-        if not fits(shots) and fits(1):
-            most = bisect.bisect(range(1, shots), False, key=lambda size: not fits(size))
-            number = math.ceil(shots / most)
-        size, larger = divmod(shots, number)
-        parts = (size + (part < larger) for part in range(number))
-        pieces = [piece for part in parts for piece in interim.pieces(compiled, index, part)]
-        if number == 1 or all(map(fits, set(pieces))):
-            return pieces
-        return [part for piece in pieces for part in self._pieces(compiled, index, piece, meter)]
+        for piece in compiled.pieces(index, shots):
+            copies = compiled.copies(index, piece)
+            for each in _even_parts(piece // copies, partial(fits, 1)):
+                yield from ((some, each) for some in _even_parts(copies, partial(fits, each=each)))
 
-    def _empty_job(self, compiled: CompiledRound, index: int, shots: int, meter: Meter) -> _Load:
-        """What a job of such circuits holds beside them."""
-        calibration = meter.bill(compiled, [index], shots).calibration
-        seconds = calibration * meter.calibration_seconds
-        return _Load(executions=calibration, upload=meter.job_bytes, seconds=seconds)
-
-    def _load(self, compiled: CompiledRound, index: int, shots: int, meter: Meter) -> _Load:
-        recipe, copies = compiled.recipes[index], interim.copies(compiled, index, shots)
-        executions = meter.bill(compiled, [index], shots).executions
-        gates = interim.gates(compiled, index)
-        load = _Load(copies, executions, copies * gates)
+    def _load(
+        self, compiled: CompiledRound, index: int, copies: int, each: int, meter: Meter
+    ) -> _Load:
+        recipe, gates = compiled.recipes[index], compiled.gates(index)
+        load = _Load(copies, copies * meter.overhead.executions(each), copies * gates)
         if self._prices is not None:
             load.upload = copies * meter.pub_bytes(compiled, index)
-            load.seconds = executions * meter.shot_seconds(recipe)
+            load.seconds = load.executions * meter.shot_seconds(compiled, index)
             scale = copies * sum(meter.overhead.folds) * gates / recipe.size
             for qubit, number in self._prices.instructions(recipe).items():
                 load.instructions[qubit] = math.ceil(scale * number)
@@ -154,6 +143,23 @@ class Quotas:
             and load.seconds <= _SECONDS_PER_JOB
             and max(load.instructions.values(), default=0) <= _INSTRUCTIONS_PER_QUBIT
         )
+
+
+def _empty_job(each: int, meter: Meter) -> _Load:
+    """What a job holds beside its PUBs, which have ``each`` shots."""
+    calibration = meter.overhead.calibration(each)
+    seconds = calibration * meter.calibration_seconds
+    return _Load(executions=calibration, upload=meter.job_bytes, seconds=seconds)
+
+
+def _even_parts(total: int, fits: Callable[[int], bool]) -> list[int]:
+    """``total`` in as few, nearly equal parts as fit. It stays whole if not even 1 does."""
+    if fits(total) or not fits(1):
+        return [total]
+    most = bisect.bisect(range(1, total), False, key=lambda size: not fits(size))
+    number = math.ceil(total / most)
+    size, larger = divmod(total, number)
+    return [size + (part < larger) for part in range(number)]
 
 
 def _count(recipe: Recipe, kind: str) -> float:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
 from itertools import repeat
 from typing import Any, NamedTuple
 
 from ...common.progress import Reporter
 from ...data.ledger import JobRecord, Ledger, Setback
 from ...data.readings import Reading
-from .. import interim
 from ..primitives import is_queued, is_runtime, service_of, with_independent_noise
 from ..pubs import CompiledRound
 from . import service
@@ -38,6 +38,21 @@ class _Failure(NamedTuple):
     job: str
     cause: Exception
     setback: Setback | None
+
+
+@dataclass(frozen=True, eq=False)
+class _AsRecorded(CompiledRound):
+    """The round as one job sees it, which may have room for only some of a circuit's copies."""
+
+    job_copies: int = 1
+
+    @classmethod
+    def of(cls, compiled: CompiledRound, record: JobRecord) -> _AsRecorded:
+        shared = {each.name: getattr(compiled, each.name) for each in fields(CompiledRound)}
+        return cls(**shared, job_copies=record.copies)
+
+    def copies(self, index: int, shots: int) -> int:
+        return self.job_copies
 
 
 class RoundRunner:
@@ -117,9 +132,8 @@ class RoundRunner:
     def _submit(self, record: JobRecord) -> None:
         ledger, current = self._ledger, self._round
         stream = [len(ledger.rounds), len(current.jobs), record.circuits[0]]
-        pubs = interim.pubs(
-            self._compiled, record.circuits, repeat(record.shots), [ledger.entropy, *stream]
-        )
+        compiled = _AsRecorded.of(self._compiled, record)
+        pubs = compiled.pubs(record.circuits, repeat(record.shots), [ledger.entropy, *stream])
         record.instance = service.instance_digest(self._service)
         record.tag = service.new_tag(self._primitive) if ledger.keep else None
         if record.tag is not None:
@@ -169,8 +183,10 @@ class RoundRunner:
                 _unfinished.pop(record.job_id or "", None)
 
     def _read(self, record: JobRecord, job: Any) -> list[Reading]:
+        compiled = _AsRecorded.of(self._compiled, record)
+
         def read() -> list[Reading]:
-            return self._compiled.read(job.result(), record.circuits, repeat(record.shots))
+            return compiled.read(job.result(), record.circuits, repeat(record.shots))
 
         for _ in range(_READ_ATTEMPTS - 1):
             try:

@@ -38,7 +38,7 @@ class PrimitiveSource:
     def prepare(self, plan: Plan) -> PlannedCircuits:
         """Refuse a plan that is past a limit, and compile any other."""
         self._compiler.check(plan)
-        circuits = PlannedCircuits(self._compiler.bench, plan, self._compiler.compile(plan))
+        circuits = self._compiler.planned(plan)
         self._check_client_twirling(self.compiled(circuits))
         return circuits
 
