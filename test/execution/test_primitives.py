@@ -1,0 +1,121 @@
+"""Primitives that hide their backend, cannot give bits, or return unusable values."""
+
+import unittest
+
+import numpy as np
+from ddt import data, ddt, unpack
+from qiskit.circuit import Parameter
+from qiskit.circuit.library import RZZGate
+from qiskit.primitives import BaseSamplerV2, DataBin, StatevectorEstimator
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.transpiler import generate_preset_pass_manager
+from qiskit_aer import primitives as aer
+from qiskit_ibm_runtime import SamplerV2
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+
+from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
+from qiskit_cs_qpe import DeviceOptions, EstimationError, JobOptions
+
+from ..cloud import HAS_EXECUTOR_PRIMITIVES, Cloud
+from ..doubles import recording
+from ..support import TestCase, one, phase_gate
+
+
+def estimate(twirling=False, **settings):
+    estimator = Estimator(6, shots=200, seed=0, device=DeviceOptions(twirling=twirling), **settings)
+    return estimator.estimate(phase_gate(0.3), one())
+
+
+class EarlyExecutorSampler(BaseSamplerV2):
+    """Has the shape of the clients 0.47 to 0.49: no ``backend()`` and no ``mode``."""
+
+    __module__ = "qiskit_ibm_runtime.executor_sampler.sampler"
+
+    def __init__(self, backend):
+        self.run = SamplerV2(backend).run
+
+    def run(self, pubs, *, shots=None):
+        """Replaced on each instance."""
+
+
+def spoiled(field, value, positions):
+    """An Estimator that returns ``value`` as the ``field`` of some PUBs."""
+    estimator = StatevectorEstimator(seed=np.random.default_rng(0))
+    run = estimator.run
+
+    def spoiling(pubs):
+        job = run(pubs)
+        for position in positions:
+            entry = job.result()[position]
+            entry._data = DataBin(**{**entry.data, field: np.array(value)})
+        return job
+
+    estimator.run = spoiling
+    return estimator
+
+
+@ddt
+class PrimitivesTest(TestCase):
+    @data(("sampler", aer.SamplerV2), ("estimator", aer.EstimatorV2))
+    @unpack
+    def test_aer_from_backend(self, name, kind):
+        result = estimate(**{name: kind.from_backend(FakeManilaV2())})
+        self.assert_near(result.phase, 0.3, 0.01)
+        self.assertGreater(result.resources.seconds, 0)
+
+    def test_early_executor_primitive(self):
+        cloud = Cloud()
+        backend = cloud.backend()
+        sampler = EarlyExecutorSampler(backend)
+        with self.refused("EarlyExecutorSampler.*no backend.*pass transpiler"):
+            estimate(sampler=sampler)
+        self.assertEqual(cloud.jobs, {})
+        transpiler = generate_preset_pass_manager(1, backend)
+        self.assert_level(estimate(sampler=sampler, transpiler=transpiler), 0, 0.3)
+        sampler._backend, batches = backend, recording(sampler)
+        self.assert_level(estimate(sampler=sampler), 0, 0.3)
+        self.assertLessEqual(set(batches[0][0][0].count_ops()), set(backend.operation_names))
+
+    @data("kerneled", "avg_kerneled")
+    def test_kerneled_measurements_are_refused(self, kind):
+        cloud = Cloud()
+        sampler = SamplerV2(cloud.backend(), {"execution": {"meas_type": kind}})
+        with self.refused(f'meas_type is "{kind}".*"classified"'):
+            estimate(sampler=sampler)
+        self.assertEqual(cloud.jobs, {})
+        sampler.options.execution.meas_type = "classified"
+        self.assert_level(estimate(sampler=sampler), 0, 0.3)
+
+    @unittest.skipUnless(HAS_EXECUTOR_PRIMITIVES, "this client leaves twirling to the server")
+    def test_fractional_gates_with_twirling(self):
+        backend = GenericBackendV2(2, ["cz", "rz", "sx", "x"], seed=0, noise_info=False)
+        plain = generate_preset_pass_manager(1, backend)
+        backend.target.add_instruction(RZZGate(Parameter("a")), {(0, 1): None, (1, 0): None})
+        fractional = generate_preset_pass_manager(1, basis_gates=["rzz", "rz", "sx", "x"])
+        sampler = SamplerV2(backend, {"twirling": {"enable_gates": True}})
+        with self.refused("fractional gate rzz.*use_fractional_gates=False"):
+            estimate(None, sampler=sampler, transpiler=fractional)
+        for transpiler in (plain, None):
+            estimator = Estimator(1, sampler, transpiler=transpiler)
+            pubs = estimator.prepare(phase_gate(0.3), one()).pubs
+            self.assertEqual(len(sampler.run(pubs, shots=None).result()), 2)
+
+    @data(("stds", np.inf), ("stds", np.nan), ("stds", 1e200), ("evs", np.nan), ("evs", np.inf))
+    @unpack
+    def test_unusable_reading_is_left_out(self, field, value):
+        jobs = JobOptions(self.folder / "run.json")
+        for estimator in (spoiled(field, value, [2]), spoiled(field, value, range(12))):
+            result = estimate(estimator=estimator, jobs=jobs)
+            self.assert_doubt(result, "1 of 12 readings were left out")
+            self.assertEqual(
+                (result.signal.shots.sum(), result.resources.total_shots), (2200, 2400)
+            )
+            self.assert_level(result, 0, 0.3)
+        self.assertEqual(Estimator().estimate_from_signal(result.signal).warnings, result.warnings)
+
+    def test_no_usable_reading(self):
+        jobs = JobOptions(self.folder / "run.json")
+        with self.refused("resilience_level=1.*new checkpoint", EstimationError):
+            estimate(estimator=spoiled("stds", np.inf, range(12)), jobs=jobs)
+        jobs = JobOptions(self.folder / "new.json")
+        self.assertEqual(estimate(estimator=spoiled("stds", 0, []), jobs=jobs).warnings, ())

@@ -1,0 +1,35 @@
+"""The meter's figures for a run, beside what reaches the in-memory service."""
+
+from contextlib import suppress
+from unittest import mock
+
+from qiskit.primitives import BaseSamplerV2
+
+from benchmarks.spectra import load_problem
+from qiskit_cs_qpe import CompressedSensingPhaseEstimation, DeviceOptions, EstimationError
+from qiskit_cs_qpe.execution.device.quotas import Quotas
+
+
+def estimated_and_sent(cloud, primitive, problem, max_power, shots, twirling):
+    """The shots and the bytes of the first round's jobs, each as (estimated, sent)."""
+    totals, split = [0, 0], Quotas.split
+
+    def noted(quotas, compiled, missing, meter):
+        jobs = split(quotas, compiled, missing, meter)
+        for job in jobs:
+            pubs = sum(job.copies * meter.pub_bytes(compiled, index) for index in job.circuits)
+            totals[0] += job.total_shots
+            totals[1] += meter.job_bytes + pubs
+        return jobs
+
+    kind = "sampler" if isinstance(primitive, BaseSamplerV2) else "estimator"
+    estimator = CompressedSensingPhaseEstimation(
+        max_power,
+        shots=shots,
+        seed=0,
+        device=DeviceOptions("ancilla", twirling),
+        **{kind: primitive},
+    )
+    with mock.patch.object(Quotas, "split", noted), suppress(EstimationError):
+        estimator.estimate_hamiltonian(*load_problem(problem)[:2], time_step=0.1)
+    return (totals[0], cloud.shots), (totals[1], sum(job.upload for job in cloud.jobs.values()))
