@@ -1,6 +1,7 @@
 """The eigensolver inside qiskit-nature."""
 
 from ddt import data, ddt
+from qiskit.quantum_info import SparsePauliOp
 from qiskit_algorithms import MinimumEigensolver, NumPyMinimumEigensolver
 from qiskit_nature.second_q.algorithms import GroundStateEigensolver
 from qiskit_nature.second_q.circuit.library import HartreeFock
@@ -29,6 +30,13 @@ class EigensolverTest(TestCase):
         self.assertIsNone(ours.raw_result.aux_operators_evaluated)
         self.assertFalse(ours.num_particles)
         self.assertIn("Total ground state energy", str(ours))
+
+    def test_result_has_the_setters_of_its_base_class(self):
+        solver = CompressedSensingEigensolver(CompressedSensingPhaseEstimation(8, seed=0), None)
+        result = solver.compute_minimum_eigenvalue(SparsePauliOp("Z"))
+        self.assertEqual(result.eigenvalue, result.phase_estimation_result.minimum_eigenvalue)
+        result.eigenvalue, result.aux_operators_evaluated = 2.0, [(1.0, {})]
+        self.assertEqual((result.eigenvalue, result.aux_operators_evaluated), (2.0, [(1.0, {})]))
 
     def test_needs_our_estimator(self):
         with self.refused("phase_estimation", TypeError):

@@ -37,7 +37,7 @@ def on_device():
 @ddt
 class CapsTest(TestCase):
     def estimate(self, sampler, **options):
-        """Two rounds, of 1,600 shots together."""
+        """Two rounds."""
         estimator = CompressedSensingPhaseEstimation(
             16,
             sampler,
@@ -123,7 +123,8 @@ class CapsTest(TestCase):
         parts = [both_quadratures(Series(t), powers, n, 40) for t, n in [(1, 100), (2, 200)]]
         plan, caps = Plan(tuple(parts)), Caps(JobOptions(max_shots=cap), Toolchain())
         shots = caps.within(plan, plan.circuit_shots, lambda each: Spending(each.sum()))
-        self.assertIn(min(cap, 24_000) - shots.sum(), range(max(32, min(cap // 12, 160))))
+        # What is left over is one shot for each circuit, or one more pair of circuits.
+        self.assertIn(min(cap, 24_000) - shots.sum(), range(33 if cap < 1000 else 161))
         self.assertGreaterEqual(shots[shots > 0].min(initial=16), 16)
         np.testing.assert_array_equal(shots[::2], shots[1::2])
         if cap > 1000:

@@ -2,13 +2,15 @@
 
 import contextlib
 import io
+from types import SimpleNamespace
 from unittest import mock
 
 from ddt import data, ddt, unpack
+from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_algorithms import AlgorithmError
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
-from qiskit_cs_qpe import CompressedSensingPhaseEstimation, JobOptions
+from qiskit_cs_qpe import CompressedSensingPhaseEstimation, DeviceOptions, JobOptions
 from qiskit_cs_qpe.execution.device import quotas
 
 from ..doubles import QueuedSampler, ScriptedSampler, Service
@@ -61,6 +63,16 @@ class SplittingTest(TestCase):
             self.assert_level(estimate(sampler), 0, 0.3)
         self.assertGreater(len(sampler.batches), 2)
         self.assertEqual(sampler.circuits, 12)
+
+    @data((True, 1), (False, 2))
+    @unpack
+    def test_stated_max_shots_binds_other_providers_only(self, from_ibm, pieces):
+        sampler = on_device()
+        if not from_ibm:
+            sampler.backend = GenericBackendV2(2, seed=0)
+        sampler.backend.configuration = lambda: SimpleNamespace(max_shots=60)
+        estimate(sampler, device=DeviceOptions(twirling=False))
+        self.assertEqual(sampler.circuits, 12 * pieces)
 
 
 class FailureTest(TestCase):

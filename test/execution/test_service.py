@@ -1,6 +1,7 @@
 """Paid jobs on the client's real service and job classes. Each test follows the error's advice."""
 
 import json
+from itertools import product
 
 from ddt import data, ddt, unpack
 from qiskit_ibm_runtime import Batch, SamplerV2, Session
@@ -113,13 +114,7 @@ class ServiceTest(TestCase):
         result = self.assert_completes(SHOTS + SHOTS_OF_A_JOB, rerun_lost=True)
         self.assertRegex(repr(result.resources), "no data took up to 400 more shots")
 
-    @data(
-        *[
-            (request, status)
-            for request in ("job_get", "job_results")
-            for status in (None, 401, 503)
-        ]
-    )
+    @data(*product(("job_get", "job_results"), (None, 401, 503)))
     @unpack
     def test_rerun_lost_does_not_take_an_outage_for_a_loss(self, request, status):
         def fault(_):

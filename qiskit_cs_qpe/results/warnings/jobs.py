@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 
 from ...data.ledger import Ledger, Setback
+from ...planning.series import FEWEST_TWIRLS
 
 _RERUN = "JobOptions(rerun_lost=True) runs the lost circuits again, and pays for them again"
 _ON_UNUSABLE = (
@@ -50,7 +52,7 @@ def failure(reason: str, ledger: Ledger, setbacks: Sequence[tuple[Setback, str]]
 
 def about_jobs(ledger: Ledger) -> tuple[str, ...]:
     """Where the data fall short of the plan."""
-    return (*_about_caps(ledger), *_about_unusable_readings(ledger))
+    return (*_about_caps(ledger), *_about_unusable_readings(ledger), *_about_lone_twirls(ledger))
 
 
 def _about_caps(ledger: Ledger) -> list[str]:
@@ -66,6 +68,23 @@ def _about_caps(ledger: Ledger) -> list[str]:
         f"The cap {caps} stopped the run in round {len(ledger.rounds)}: "
         f"{sum(last.cut.left_out):,} of that round's {last.plan.circuit_shots.sum():,} shots did "
         f"not run, so the answer is less precise than planned. {advice}"
+    ]
+
+
+def _about_lone_twirls(ledger: Ledger) -> list[str]:
+    """The spread of a circuit's twirls is measured within each job."""
+    lone = Counter(
+        (number, index)
+        for number, each in enumerate(ledger.rounds)
+        for job in each.jobs
+        for index in job.circuits
+        if job.copies == 1 and each.plan.circuits[index].series.twirled
+    )
+    if max(lone.values(), default=0) < FEWEST_TWIRLS:
+        return []
+    return [
+        "A circuit is so large that its twirled copies ran one to a job. The noise of twirling is "
+        "then not in the intervals, which may be too narrow. Lower max_power."
     ]
 
 
