@@ -84,7 +84,9 @@ class Remedies:
             series = fit.data.series
             return [self.batches.mostly_shallow(series, self._depth(series), self._shots(series))]
         # Off a device, decay is what unresolved levels look like.
-        blurred = Doubt.DECAY in fit.doubts() and not self.design.noisy_device
+        blurred = (
+            fit.doubts(phase) & {Doubt.DECAY, Doubt.UNRESOLVED} and not self.design.noisy_device
+        )
         return (
             self._sharper(fit, 1.5) if blurred and len(self.plans) < _MOST_ROUNDS_IN_DOUBT else []
         )

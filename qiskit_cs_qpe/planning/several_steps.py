@@ -31,6 +31,9 @@ _DEVICE_RATIOS = (1.0, 0.683, 0.353)
 DEVICE_SHARES = (0.2, 0.25, 0.55)
 # The erratic shift, in precisions, that excitations past their pole may have in all.
 _ERRATIC_SHARE = 0.1
+# A split diagonal layer doubles the step of the strong poles, but leaves weak ones where they were.
+# This stretch takes a step from 0.65 of the way to those to just short of them.
+_MOST_STRETCH = 1.5
 # The expected shift at the longest step, in precisions. Beyond it, the higher orders would take
 # more of the interval than the longer step saves.
 _MOST_SHIFT = 12.0
@@ -94,13 +97,12 @@ class SeveralStepsPlanner:
     def _longest_step(self, excitations: Excitations, precision: float) -> float:
         """The longest step at which the law in δ should hold, and the shift stay moderate."""
         unit_shift = excitations.shift(1.0) or 1e-300
-        longest = self.formula.stride * min(
-            excitations.longest_lawful_step(_ERRATIC_SHARE * precision),
-            math.sqrt(_MOST_SHIFT * precision / unit_shift),
+        stride = self.formula.stride
+        lawful = min(stride, _MOST_STRETCH) * excitations.longest_lawful_step(
+            _ERRATIC_SHARE * precision
         )
-        apart = (2 * math.pi * _MOST_SHIFT_IN_PERIODS * self.formula.stride**2 / unit_shift) ** (
-            1 / 3
-        )
+        longest = min(lawful, stride * math.sqrt(_MOST_SHIFT * precision / unit_shift))
+        apart = (2 * math.pi * _MOST_SHIFT_IN_PERIODS * stride**2 / unit_shift) ** (1 / 3)
         # The repetitions of a user's formula ask for steps at least that fine.
         asked = (
             self.problem.safe_time_step / self.formula.reps if self.formula.reps > 1 else math.inf

@@ -32,6 +32,8 @@ _OVERSAMPLING = 6
 _ON_GRID = 0.95
 # The peak's centre is held this many times more firmly than the data hold it.
 _FIRMNESS = 30.0
+# A direction in which weights of size 1 move the data by this many sigmas changes no χ².
+_NEGLIGIBLE = 0.01
 # Past a decay exponent of 3, a power adds nothing to the resolution.
 _LAST_DECAY = 3.0
 
@@ -97,11 +99,14 @@ class HiddenLevelTest:
             slide *= _FIRMNESS / (np.linalg.norm(slide) + 1e-300)
             atoms, hidden = (np.vstack([each, slide @ each]) for each in (atoms, hidden))
             data = np.append(data, slide @ peak)
-        rotation, triangle = np.linalg.qr(atoms)
+        # So narrow a band of waves has a low rank, which makes the many fits below quick.
+        rotation, sizes, mixes = np.linalg.svd(atoms, full_matrices=False)
+        rank = np.count_nonzero(sizes > _NEGLIGIBLE) or 1
+        rotation, reduced = rotation[:, :rank], sizes[:rank, None] * mixes[:rank]
 
         def misfit(target: np.ndarray) -> float:
             reachable = target @ rotation
-            distance = nnls(triangle, reachable, maxiter=50 * triangle.shape[1])[1]
+            distance = nnls(reduced, reachable, maxiter=50 * reduced.shape[1])[1]
             return float(target @ target - reachable @ reachable + distance**2)
 
         misfits = np.array([misfit(data - column) for column in hidden.T])
