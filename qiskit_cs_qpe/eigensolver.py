@@ -10,6 +10,7 @@ from qiskit_algorithms import MinimumEigensolver, MinimumEigensolverResult
 
 from .common.validation import positive_number
 from .estimator import CompressedSensingPhaseEstimation
+from .problem.request import checked_overlap
 from .results.result import HamiltonianResult
 
 
@@ -42,6 +43,7 @@ class CompressedSensingEigensolver(MinimumEigensolver):
         phase_estimation: The estimator, with its primitive and settings.
         state_preparation: A state that overlaps the ground state, such as Hartree–Fock.
         precision: The wanted half-width of the eigenvalue's 95% interval.
+        min_overlap: The weight of the lightest level that must not be missed; 0.1 by default.
     """
 
     def __init__(
@@ -50,6 +52,7 @@ class CompressedSensingEigensolver(MinimumEigensolver):
         state_preparation: QuantumCircuit | Statevector | None,
         *,
         precision: float | None = None,
+        min_overlap: float | None = None,
     ) -> None:
         if not isinstance(phase_estimation, CompressedSensingPhaseEstimation):
             raise TypeError(
@@ -58,12 +61,13 @@ class CompressedSensingEigensolver(MinimumEigensolver):
             )
         self._phase_estimation, self._state = phase_estimation, state_preparation
         self._precision = None if precision is None else positive_number("precision", precision)
+        self._min_overlap = None if min_overlap is None else checked_overlap(min_overlap)
 
     def compute_minimum_eigenvalue(
         self, operator: SparsePauliOp, aux_operators: Any = None
     ) -> CompressedSensingEigensolverResult:
         """Estimate the lowest energy of ``operator``. Auxiliary operators are not evaluated."""
         estimate = self._phase_estimation.estimate_hamiltonian(
-            operator, self._state, precision=self._precision
+            operator, self._state, precision=self._precision, min_overlap=self._min_overlap
         )
         return CompressedSensingEigensolverResult(estimate)

@@ -62,7 +62,7 @@ def interrupted_run(path, at=None, fault=None, sampler=UnroutedSampler, seed=0):
             jobs=JobOptions(path, rerun_lost=rerun_lost),
             seed=seed,
         )
-        return estimator.estimate_hamiltonian(HAMILTONIAN, precision=2e-3)
+        return estimator.estimate_hamiltonian(HAMILTONIAN, precision=2e-3, trotter_error="measured")
 
     path.unlink(missing_ok=True)
     cloud.hook, result = hook, None

@@ -38,6 +38,18 @@ class EigensolverTest(TestCase):
         result.eigenvalue, result.aux_operators_evaluated = 2.0, [(1.0, {})]
         self.assertEqual((result.eigenvalue, result.aux_operators_evaluated), (2.0, [(1.0, {})]))
 
+    def test_min_overlap_is_passed_on(self):
+        estimator, operator = CompressedSensingPhaseEstimation(seed=0), SparsePauliOp("Z")
+        for overlap in (0.2, 0.9):
+            solver = CompressedSensingEigensolver(
+                estimator, None, precision=0.1, min_overlap=overlap
+            )
+            direct = estimator.estimate_hamiltonian(operator, precision=0.1, min_overlap=overlap)
+            result = solver.compute_minimum_eigenvalue(operator).phase_estimation_result
+            self.assertEqual(result.resources, direct.resources)
+        with self.refused("min_overlap"):
+            CompressedSensingEigensolver(estimator, None, min_overlap=2)
+
     def test_needs_our_estimator(self):
         with self.refused("phase_estimation", TypeError):
             CompressedSensingEigensolver(NumPyMinimumEigensolver(), None)

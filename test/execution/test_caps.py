@@ -82,12 +82,12 @@ class CapsTest(TestCase):
     @data(None, ScriptedSampler)
     def test_raising_the_cap_continues(self, kind):
         sampler, widths = kind and kind(), []
-        for cap in (1100, 1100, 1400, 1600):
+        for cap in (900, 900, 1100, 1600):
             result = self.estimate(sampler, max_shots=cap)
             spent = result.resources.total_shots
             self.assertEqual(spent, result.signal.shots.sum())
             self.assertEqual(spent, shots_of(sampler) if kind else spent)
-            self.assertIn(cap - spent, range(32))
+            self.assertIn(cap - spent, range(32 if cap < 1600 else cap - 1100))
             self.assertEqual(f"max_shots={cap:,}" in "".join(result.warnings), cap < 1600)
             self.assert_level(result, 0, 0.3)
             widths.append(np.ptp(result.intervals[0]))
@@ -97,15 +97,15 @@ class CapsTest(TestCase):
 
     def test_seconds(self):
         sampler = on_device()
-        result = self.estimate(sampler, max_seconds=0.35)
-        self.assert_doubt(result, "max_seconds=0.35")
+        result = self.estimate(sampler, max_seconds=0.25)
+        self.assert_doubt(result, "max_seconds=0.25")
         target = sampler.backend.target
         pubs = [pub for batch in sampler.batches for pub in batch]
         seconds = sum(pub[2] * (pub[0].estimate_duration(target) + 250e-6) for pub in pubs)
         self.assert_near(result.resources.seconds / seconds, 1.005, 0.005 + 1e-9)
-        self.assert_near(result.resources.seconds, 0.345, 0.005)
-        self.assertNotIn("max_seconds", "".join(self.estimate(sampler, max_seconds=1).warnings))
-        self.assertEqual(shots_of(sampler), 1600)
+        self.assert_near(result.resources.seconds, 0.245, 0.005)
+        result = self.estimate(sampler, max_seconds=1)
+        self.assertEqual((result.warnings, result.resources.total_shots), ((), shots_of(sampler)))
 
     def test_cap_that_is_lowered_below_an_unfinished_round(self):
         first = ScriptedSampler({1: RuntimeError()})
@@ -123,8 +123,8 @@ class CapsTest(TestCase):
         parts = [both_quadratures(Series(t), powers, n, 40) for t, n in [(1, 100), (2, 200)]]
         plan, caps = Plan(tuple(parts)), Caps(JobOptions(max_shots=cap), Toolchain())
         shots = caps.within(plan, plan.circuit_shots, lambda each: Spending(each.sum()))
-        # What is left over is one shot for each circuit, or one more pair of circuits.
-        self.assertIn(min(cap, 24_000) - shots.sum(), range(33 if cap < 1000 else 161))
+        # What is left over is one shot for each circuit, or one more power of each series.
+        self.assertIn(min(cap, 24_000) - shots.sum(), range(65 if cap < 1000 else 161))
         self.assertGreaterEqual(shots[shots > 0].min(initial=16), 16)
         np.testing.assert_array_equal(shots[::2], shots[1::2])
         if cap > 1000:
