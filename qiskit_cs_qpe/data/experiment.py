@@ -43,7 +43,8 @@ class Experiment:
     def pubs(self) -> list[tuple]:
         """The PUBs to pass to ``run``: an Estimator's if one was given, and else a Sampler's.
 
-        A twirled circuit has several PUBs in a row, which share its shots evenly.
+        A twirled circuit's PUB has a row of parameter values for each twirl, and the rows share
+        its shots evenly.
 
         Raises:
             ValueError: If the circuits are too large to hold in memory all at once.

@@ -254,7 +254,7 @@ class PlannedCircuits:
         return self.plan.circuit_shots
 
     def copies(self, index: int, shots: int) -> int:
-        """The number of PUBs that share a circuit's ``shots``. Nothing is compiled for it."""
+        """The number of twirled copies that share a circuit's ``shots``. Compiles nothing."""
         copied = self.toolchain.makes_copies(self.plan.circuits[index].series)
         return number_of_copies(int(shots)) if copied else 1
 

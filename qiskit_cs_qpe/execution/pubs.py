@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,14 +18,14 @@ from ..data.readings import Reading
 from ..planning.plan import Plan
 from ..planning.series import FEWEST_TWIRLS
 from ..problem.identity import digest
+from .device.template import Template
 from .device.twirling import Protection, even_pieces, number_of_copies
-from .readings import LABEL_KEY, estimator_reading, pub_data
+from .readings import LABEL_KEY, estimator_reading, precision_for, pub_data
 from .spread import pool_copies
 
-# Merged with its twirls, the run of one-qubit gates on each side of a two-qubit gate grows by
-# about two.
-_GATES_PER_TWIRL = 4
-# The depth of a longer circuit's copies is scaled from its size, not counted.
+# A template has up to five gates with three angles on each qubit before a two-qubit gate.
+_GATES_PER_TWIRL, _ANGLES_PER_TWIRL = 11, 6
+# The depth of a longer circuit's template is scaled from its size, not counted.
 _MOST_GATES_BUILT = 10**5
 
 
@@ -34,7 +33,7 @@ class SamplerTest(NamedTuple):
     """A Sampler PUB."""
 
     circuit: QuantumCircuit
-    parameter_values: None
+    parameter_values: np.ndarray | None
     shots: int
 
 
@@ -43,13 +42,13 @@ class EstimatorTest(NamedTuple):
 
     circuit: QuantumCircuit
     observables: SparsePauliOp
-    parameter_values: None
+    parameter_values: np.ndarray | None
     precision: float
 
 
 @dataclass(frozen=True, eq=False)
 class CompiledRound:
-    """A round's compiled circuits. Each becomes one PUB, or one for each twirled copy of it."""
+    """A round's compiled circuits. Each becomes one PUB, with a row of angles for each twirl."""
 
     plan: Plan
     recipes: Sequence[Recipe]
@@ -66,7 +65,7 @@ class CompiledRound:
         return self.plan.circuit_shots
 
     def copies(self, index: int, shots: int) -> int:
-        """The number of PUBs that share a circuit's ``shots`` evenly."""
+        """The number of twirled copies that share a circuit's ``shots`` evenly."""
         return number_of_copies(int(shots)) if self._is_copied(index) else 1
 
     def pieces(self, index: int, shots: int) -> list[int]:
@@ -74,19 +73,24 @@ class CompiledRound:
         return even_pieces(int(shots)) if self._is_copied(index) else [int(shots)]
 
     def gates(self, index: int) -> int:
-        """About the most instructions in one of a circuit's PUBs."""
+        """About the most instructions in a circuit's PUB."""
         recipe = self.recipes[index]
-        return recipe.size + self._is_copied(index) * _GATES_PER_TWIRL * recipe.two_qubit_gates
+        if not self._is_copied(index):
+            return recipe.size
+        return _GATES_PER_TWIRL * (recipe.two_qubit_gates + len(recipe.active_qubits))
+
+    def parameters(self, index: int) -> int:
+        """About the most angles in each row of a circuit's PUB."""
+        return self._is_copied(index) * self.gates(index) * _ANGLES_PER_TWIRL // _GATES_PER_TWIRL
 
     def depth(self, index: int) -> int:
-        """The depth of a circuit's deepest PUB. Other twirls move it by a few percent."""
+        """The depth of a circuit's PUB."""
         recipe = self.recipes[index]
         if not self._is_copied(index):
             return recipe.depth()
         if recipe.size > _MOST_GATES_BUILT:
             return recipe.depth() * self.gates(index) // recipe.size
-        copies = self._circuits(index, recipe.build(), int(self.shots[index]), ())
-        return max(circuit.depth() for circuit in copies)
+        return self._template(index).circuit.depth()
 
     def pubs(
         self, indices: Iterable[int], shots: Iterable[int], stream: Sequence[int] = ()
@@ -97,31 +101,27 @@ class CompiledRound:
         """
         pubs: list[tuple] = []
         for index, number in zip(indices, map(int, shots), strict=False):
-            plain, labels = self.recipes[index].build(), self._labels(index, number)
-            each, observable = number // len(labels), None
-            if not plain.num_clbits:
+            copies, values = self.copies(index, number), None
+            if self._is_copied(index):
+                template = self._template(index)
+                rng = np.random.default_rng([self._seed, index, number, *stream])
+                circuit, values = template.circuit, template.values(copies, rng)
+            else:
+                circuit = self.recipes[index].build()
+            circuit.name = f"hadamard_test_{index}"
+            circuit.metadata = {**circuit.metadata, LABEL_KEY: self._label(index)}
+            if circuit.num_clbits:
+                pubs.append(SamplerTest(circuit, values, number // copies))
+            else:
                 observable = self.readouts[self._parts[index]].observable()
-                observable = observable.apply_layout(plain.layout, plain.num_qubits)
-            copies = self._circuits(index, plain, number, stream)
-            for copy, (circuit, label) in enumerate(zip(copies, labels, strict=True)):
-                circuit.name = f"hadamard_test_{index}" + f"_{copy}" * self._is_copied(index)
-                circuit.metadata = {**circuit.metadata, LABEL_KEY: label}
-                if observable is None:
-                    pubs.append(SamplerTest(circuit, None, each))
-                else:
-                    pubs.append(EstimatorTest(circuit, observable, None, each**-0.5))
+                placed = observable.apply_layout(circuit.layout, circuit.num_qubits)
+                pubs.append(EstimatorTest(circuit, placed, values, precision_for(number // copies)))
         return pubs
 
     def read(self, result: Any, indices: Sequence[int], shots: Iterable[int]) -> list[Reading]:
         """One reading for each of the circuits ``indices``."""
-        asked = list(zip(indices, map(int, shots), strict=False))
-        labels = [self._labels(*circuit) for circuit in asked]
-        entries = pub_data(result, [label for own in labels for label in own])
-        remaining = iter(entries)
-        copies = [
-            self._read_copies(index, list(islice(remaining, len(own))), number)
-            for (index, number), own in zip(asked, labels, strict=True)
-        ]
+        entries = pub_data(result, [self._label(index) for index in indices])
+        copies = list(map(self._read_copies, indices, entries, map(int, shots)))
         readings = [own[0] for own in copies]
         for number, part in enumerate(self.plan.parts):
             rows = [row for row, index in enumerate(indices) if self._parts[index] == number]
@@ -143,39 +143,36 @@ class CompiledRound:
     def _is_copied(self, index: int) -> bool:
         return self.protection is not None and self.plan.circuits[index].series.twirled
 
-    def _is_flipped(self, index: int, copy: int) -> bool:
-        """Readout error offsets a verified value by a share of the returns, which no constant
-        fits. So every other copy reads its bit upside down."""
-        return self.readouts[self._parts[index]].verified and copy % 2 == 1
+    def _template(self, index: int) -> Template:
+        assert self.protection is not None
+        circuit = self.recipes[index].build()
+        flips = bool(circuit.num_clbits) and self._flips(index)
+        return Template(circuit, self.protection.form, flips, self.protection.timing)
 
-    def _circuits(
-        self, index: int, plain: QuantumCircuit, shots: int, stream: Sequence[int]
-    ) -> Iterator[QuantumCircuit]:
-        if self.protection is None or not self._is_copied(index):
-            yield plain
-            return
-        for copy in range(self.copies(index, shots)):
-            flip = bool(plain.num_clbits) and self._is_flipped(index, copy)
-            yield self.protection.copy_of(plain, [self._seed, index, shots, copy, *stream], flip)
+    def _flips(self, index: int) -> bool:
+        # Readout error offsets a verified value by a share of the returns, which no constant fits.
+        return self._is_copied(index) and self.readouts[self._parts[index]].verified
 
-    def _labels(self, index: int, shots: int) -> list[str]:
+    def _label(self, index: int) -> str:
         _, power, quadrature = self.plan.circuits[index]
-        label = f"{self.tags[self._parts[index]]}:{('re', 'im')[quadrature]}{power}"
-        if not self._is_copied(index):
-            return [label]
-        return [f"{label}/{copy}" for copy in range(self.copies(index, shots))]
+        return f"{self.tags[self._parts[index]]}:{('re', 'im')[quadrature]}{power}"
 
-    def _read_copies(self, index: int, entries: Sequence[Any], shots: int) -> list[Reading]:
-        if "evs" in entries[0]:
-            return [estimator_reading(data, shots // len(entries)) for data in entries]
-        readout = self.readouts[self._parts[index]]
-        batches = [
-            _outcomes(data, len(readout.measured)) * (-1 if self._is_flipped(index, copy) else 1)
-            for copy, data in enumerate(entries)
-        ]
-        if self.plan.circuits[index].series.twirled and not self._is_copied(index):
+    def _read_copies(self, index: int, data: Any, shots: int) -> list[Reading]:
+        if "evs" in data:
+            if not self._is_copied(index):
+                return [estimator_reading(data, shots)]
+            columns = {key: np.ravel(data[key]) for key in ("evs", "stds") if key in data}
+            copies = len(columns["evs"])
+            rows = ({key: column[row] for key, column in columns.items()} for row in range(copies))
+            return [estimator_reading(row, shots // copies) for row in rows]
+        outcomes = _outcomes(data, len(self.readouts[self._parts[index]].measured))
+        if self._flips(index):
+            outcomes[1::2] *= -1
+        batches = list(outcomes)
+        if not self._is_copied(index):
             # A primitive that twirls returns the shots of one twirl after another's.
-            batches = np.array_split(batches[0], min(FEWEST_TWIRLS, batches[0].size))
+            number = FEWEST_TWIRLS if self.plan.circuits[index].series.twirled else 1
+            batches = np.array_split(outcomes.ravel(), min(number, outcomes.size))
         return [
             Reading(float(batch.mean()), batch.size, batch.size, float(np.abs(batch).mean()))
             for batch in batches
@@ -183,10 +180,11 @@ class CompiledRound:
 
 
 def _outcomes(data: Any, width: int) -> np.ndarray:
-    """Each shot as ±1 by its first bit, or as 0 if any other is set."""
+    """Each shot as ±1 by its first bit, or as 0 if any other is set; a row for each twirl."""
     registers = [value for value in data.values() if isinstance(value, BitArray)]
     if len(registers) != 1 or registers[0].num_bits != width or not registers[0].num_shots:
         wanted = "just one bit" if width == 1 else f"{width} bits in one register"
         raise ValueError(f"The result is from another experiment: a PUB must measure {wanted}.")
-    first = (registers[0].array[..., -1] & 1).ravel().astype(np.int8)
-    return (1 - 2 * first) * (registers[0].bitcount().ravel() == first)
+    bits = registers[0]
+    first = (bits.array[..., -1] & 1).astype(np.int8)
+    return ((1 - 2 * first) * (bits.bitcount() == first)).reshape(-1, bits.num_shots)

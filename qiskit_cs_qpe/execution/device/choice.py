@@ -7,7 +7,8 @@ from qiskit.circuit import Gate
 from qiskit.transpiler import Target
 
 from ...planning.capacity import Capacity
-from .twirling import TWIRLABLE, primitive_twirls
+from .template import TWIRLABLE, form_for
+from .twirling import primitive_twirls
 
 # An Estimator needs a Pauli term for each pattern of the verified bits: 512 on this many qubits.
 MOST_ESTIMATOR_QUBITS = 10
@@ -33,11 +34,12 @@ def reports_gate_errors(target: Target | None) -> bool:
 def should_twirl(wish: bool | None, target: Target | None, primitive: object) -> bool:
     """The user's wish, else the primitive's setting, else whether the gates have errors."""
     by_primitive = primitive_twirls(primitive)
-    possible = target is None or not TWIRLABLE.isdisjoint(target.operation_names)
+    names = {"u", "cx"} if target is None else target.operation_names
+    possible = not TWIRLABLE.isdisjoint(names) and form_for(names) is not None
     if wish and not possible:
         raise ValueError(
-            f"DeviceOptions(twirling=True) needs one of the gates {sorted(TWIRLABLE)}, and the "
-            "backend has none. Leave twirling out."
+            f"DeviceOptions(twirling=True) needs one of the gates {sorted(TWIRLABLE)}, and u, "
+            "or rz with sx, rx or ry. The backend lacks them; leave twirling out."
         )
     if by_primitive or wish is not None:
         return bool(by_primitive or wish)

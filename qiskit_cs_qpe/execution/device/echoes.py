@@ -7,17 +7,19 @@ which no simulator of it can hold. This adds delays only where it adds an echo.
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Mapping
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction, Delay
+from qiskit.circuit import Delay
 from qiskit.circuit.library import XGate
 from qiskit.transpiler import Target
 
 # In this time a detuning of 10 kHz costs as much signal as two X gates of error 2.5e-4.
 SHORTEST_WAIT = 5e-7
+
+Pulse = tuple[Delay | XGate, int]
 
 
 @dataclass(frozen=True)
@@ -42,25 +44,22 @@ class Timing:
             return None
         return cls(seconds, target.dt, math.lcm(target.pulse_alignment, target.granularity))
 
-    def add_echoes(self, circuit: QuantumCircuit) -> None:
-        """Fill each long wait of a late schedule with τ, X, 2τ, X, τ, which cancels a Z drift."""
-        index = {qubit: position for position, qubit in enumerate(circuit.qubits)}
+    def echoes(self, gates: Sequence[tuple[str, tuple[int, ...]]]) -> dict[int, list[Pulse]]:
+        """For some positions in ``gates``, what to put after that gate.
+
+        Each long wait of a late schedule is filled with τ, X, 2τ, X, τ, which cancels a Z drift.
+        """
         # Times run backwards from the end. A qubit has none until its last gate is reached.
         starts: dict[int, float] = {}
-        waits = []
-        for position, gate in reversed(list(enumerate(circuit.data, start=1))):
-            qubits = tuple([index[qubit] for qubit in gate.qubits])
+        echoes: dict[int, list[Pulse]] = defaultdict(list)
+        for position in reversed(range(len(gates))):
+            qubits = gates[position][1]
             end = max([starts.get(qubit, 0.0) for qubit in qubits], default=0.0)
-            start = end + self.seconds.get((gate.name, qubits), 0.0)
             for qubit in qubits:
-                if end - starts.get(qubit, end) >= SHORTEST_WAIT:
-                    waits.append((position, qubit, end - starts[qubit]))
-                starts[qubit] = start
-        for position, qubit, seconds in waits:
-            for operation in reversed(self._echo(qubit, seconds)):
-                circuit.data.insert(
-                    position, CircuitInstruction(operation, [circuit.qubits[qubit]])
-                )
+                if (wait := end - starts.get(qubit, end)) >= SHORTEST_WAIT:
+                    echoes[position] += [(pulse, qubit) for pulse in self._echo(qubit, wait)]
+                starts[qubit] = end + self.seconds.get(gates[position], 0.0)
+        return echoes
 
     def fields(self) -> dict[str, Any]:
         """The stored form."""

@@ -11,7 +11,7 @@ from qiskit.circuit import Gate, Instruction
 from qiskit.transpiler import Target
 
 from ...circuits.recipe import Recipe
-from .twirling import TWIRLABLE
+from .template import TWIRLABLE
 
 # IBM reports 1 for a gate that failed calibration. At a quarter, one bond's three gates already
 # take most of the signal.

@@ -1,6 +1,6 @@
 """Pauli twirling, which turns a gate's coherent error into noise that averages out.
 
-The copies are made here and not by the primitive, so that they reach any backend and the user's
+The twirls are made here and not by the primitive, so that they reach any backend and the user's
 options stay as they are.
 """
 
@@ -11,19 +11,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction, Gate, pauli_twirl_2q_gates
-from qiskit.circuit.library import XGate
 from qiskit.transpiler import Target
-from qiskit.transpiler.passes import Optimize1qGatesDecomposition
 
 from ...circuits.recipe import Recipe
 from ...planning.series import FEWEST_TWIRLS, MOST_TWIRLS, wanted_twirls
 from .echoes import Timing
-
-TWIRLABLE = frozenset({"cx", "cz", "ecr", "iswap"})
-"""The two-qubit gates that Qiskit can twirl."""
+from .template import FORMS, form_for
 
 
 def primitive_twirls(primitive: object) -> bool | None:
@@ -61,10 +54,10 @@ def even_pieces(shots: int) -> list[int]:
 
 @dataclass(frozen=True)
 class Protection:
-    """What is done to each copy of a compiled circuit."""
+    """What is done to a compiled circuit."""
 
-    basis: tuple[str, ...]
-    """The one-qubit gates into which the twirls are merged."""
+    form: str
+    """The name of the one-qubit gates into which the twirls are merged."""
     timing: Timing | None = None
     """``None`` where waiting qubits get no echoes."""
 
@@ -77,44 +70,17 @@ class Protection:
         if target is not None:
             if echoes and "delay" not in names:
                 timing = Timing.of(target, {qubit for _, qubits in gates for qubit in qubits})
-            names = {
-                gate.name
-                for gate in target.operations
-                if isinstance(gate, Gate) and gate.num_qubits == 1
-            }
-        return cls(tuple(sorted(names - {"measure", "delay", "reset", "id"})), timing)
-
-    def copy_of(self, circuit: QuantumCircuit, seed: Sequence[int], flip: bool) -> QuantumCircuit:
-        """One twirl of ``circuit``. With ``flip``, its first bit is read upside down.
-
-        The Paulis merge with the gates between them, so a qubit waits in a random frame, where a
-        drift has a random sign.
-        """
-        twirled = pauli_twirl_2q_gates(
-            circuit, seed=int(np.random.default_rng(seed).integers(2**63))
-        )
-        if flip:
-            position = len(twirled) - 1
-            while twirled.data[position].clbits != (twirled.clbits[0],):
-                position -= 1
-            twirled.data.insert(
-                position, CircuitInstruction(XGate(), twirled.data[position].qubits)
-            )
-        merged = Optimize1qGatesDecomposition(basis=list(self.basis))(twirled)
-        # Only a copy of the circuit itself keeps its layout.
-        result = circuit.copy_empty_like()
-        result.global_phase = 0
-        result.compose(merged, inplace=True, copy=False)
-        if self.timing is not None:
-            self.timing.add_echoes(result)
-        return result
+            names = set(target.operation_names)
+        return cls(form_for(names) or ("sx" if "rz" in names else "u"), timing)
 
     def fields(self) -> dict[str, Any]:
         """The stored form."""
-        return {"basis": self.basis, "timing": self.timing and self.timing.fields()}
+        return {"form": self.form, "timing": self.timing and self.timing.fields()}
 
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> Protection:
         """The inverse of :meth:`fields`."""
         timing = fields["timing"] and Timing.from_fields(fields["timing"])
-        return cls(tuple(map(str, fields["basis"])), timing)
+        if fields["form"] not in FORMS:
+            raise ValueError(f"its twirls have the unknown form {fields['form']!r}.")
+        return cls(fields["form"], timing)
