@@ -9,15 +9,16 @@ from ..common.validation import count, positive_number
 
 ANCILLA, REFERENCE = "ancilla", "reference"
 
-# With errors that turn a value by 0.05 from twirl to twirl, 256 shots of each keep that spread
-# below the shot noise. Fewer than 4 twirls cannot show it; more than 64 only cost upload time.
-_SHOTS_PER_TWIRL = 256
+# With errors that turn a value by 0.05 from twirl to twirl, 400 shots of each keep that spread
+# within the shot noise. Fewer than 4 twirls cannot show it; more than 64 only cost upload time.
+_SHOTS_PER_TWIRL = 400
 FEWEST_TWIRLS, MOST_TWIRLS = 4, 64
 
 
 def wanted_twirls(shots: int) -> int:
     """The best number of twirled copies of a circuit, whether or not it divides ``shots``."""
-    return min(max(round(shots / _SHOTS_PER_TWIRL), FEWEST_TWIRLS), MOST_TWIRLS, shots)
+    pairs = round(shots / _SHOTS_PER_TWIRL / 2)
+    return min(max(2 * pairs, FEWEST_TWIRLS), MOST_TWIRLS, shots)
 
 
 @dataclass(frozen=True)
