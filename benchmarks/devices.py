@@ -8,9 +8,26 @@ from qiskit.transpiler import CouplingMap, InstructionProperties, QubitPropertie
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, coherent_unitary_error, depolarizing_error
 
+PULSE_DEPOLARISATION = 4e-4
+READOUT = [[0.995, 0.005], [0.015, 0.985]]
 
-def sampler(*, cz_error=1.5e-3, drift=0.0, crosstalk=0.0, distance=3, method="automatic", seed=0):
-    """After each CZ, both qubits turn by about `drift` around Z and `crosstalk` around ZZ."""
+
+def sampler(*, method="automatic", **errors):
+    """Aer on :func:`device`."""
+    target, gate_errors = device(**errors)
+    noise = NoiseModel(["rz", "sx", "x", "cz"])
+    noise.add_all_qubit_quantum_error(depolarizing_error(PULSE_DEPOLARISATION, 1), ["sx", "x"])
+    noise.add_all_qubit_readout_error(ReadoutError(READOUT))
+    for edge, error in gate_errors.items():
+        noise.add_quantum_error(error, "cz", edge)
+    return BackendSamplerV2(backend=AerSimulator(noise_model=noise, target=target, method=method))
+
+
+def device(*, cz_error=1.5e-3, drift=0.0, crosstalk=0.0, distance=3, seed=0):
+    """The target, and the error after each CZ.
+
+    Both qubits turn by about ``drift`` around Z, and by about ``crosstalk`` around ZZ.
+    """
     rng, coupling = np.random.default_rng(seed), CouplingMap.from_heavy_hex(distance)
     qubits, edges = range(coupling.size()), list(coupling.get_edges())
     target = Target(
@@ -24,9 +41,7 @@ def sampler(*, cz_error=1.5e-3, drift=0.0, crosstalk=0.0, distance=3, method="au
         CZGate(), {edge: InstructionProperties(68e-9, cz_error) for edge in edges}
     )
 
-    noise = NoiseModel(["rz", "sx", "x", "cz"])
-    noise.add_all_qubit_quantum_error(depolarizing_error(4e-4, 1), ["sx", "x"])
-    noise.add_all_qubit_readout_error(ReadoutError([[0.995, 0.005], [0.015, 0.985]]))
+    errors = {}
     turns = drift * rng.uniform(0.5, 1.5, len(qubits))
     for a, b in (edge for edge in edges if edge[0] < edge[1]):
         zz = RZZGate(crosstalk * rng.uniform(0.5, 1.5)).to_matrix()
@@ -35,8 +50,8 @@ def sampler(*, cz_error=1.5e-3, drift=0.0, crosstalk=0.0, distance=3, method="au
             if drift or crosstalk:
                 z = np.kron(RZGate(turns[second]).to_matrix(), RZGate(turns[first]).to_matrix())
                 error = coherent_unitary_error(z @ zz).compose(error)
-            noise.add_quantum_error(error, "cz", [first, second])
-    return BackendSamplerV2(backend=AerSimulator(noise_model=noise, target=target, method=method))
+            errors[first, second] = error
+    return target, errors
 
 
 class IdleDrift(BaseSamplerV2):

@@ -1,0 +1,86 @@
+"""The device of ``devices.py`` with its exact output distribution, many times quicker than Aer.
+
+The state is its 4ⁿ Pauli expectations, and all twirls of a circuit run side by side.
+"""
+
+from functools import cache
+
+import numpy as np
+from qiskit.circuit.library import CZGate, SXGate, XGate
+from qiskit.primitives import BaseSamplerV2, BitArray, DataBin, PrimitiveJob, PrimitiveResult
+from qiskit.primitives.containers import SamplerPub, SamplerPubResult
+from qiskit.quantum_info import PTM
+
+from . import devices
+
+_SHRINK = np.diag([1, *[1 - devices.PULSE_DEPOLARISATION] * 3])
+_PULSES = {gate.name: _SHRINK @ PTM(gate).data.real for gate in (SXGate(), XGate())}
+# From the expectations of I, X, Y and Z to the chances of reading 0 and 1.
+_READ = np.transpose(devices.READOUT) @ np.array([[1, 0, 0, 1], [1, 0, 0, -1]]) / 2
+
+
+class DenseSampler(BaseSamplerV2):
+    """Takes the arguments of ``devices.device``. Its seed also sets the shot noise."""
+
+    def __init__(self, **errors):
+        self.backend = devices.sampler(**errors).backend
+        self._rng = np.random.default_rng([errors.get("seed", 0), 1])
+        noise = devices.device(**errors)[1]
+        self._cz = cache(lambda edge: (PTM(noise[edge]).dot(PTM(CZGate()))).data.real)
+
+    def run(self, pubs, *, shots=None):
+        results = [self._sample(SamplerPub.coerce(pub, shots)) for pub in pubs]
+        job = PrimitiveJob(PrimitiveResult, results)
+        job._submit()
+        return job
+
+    def chances(self, circuit, values):
+        """Of each outcome, for each row of parameter values."""
+        columns = dict(zip(circuit.parameters, values.T, strict=True))
+        index = {qubit: position for position, qubit in enumerate(circuit.qubits)}
+        state, order, pending, bits = np.ones((len(values), 1)), [], {}, {}
+
+        def to_front(qubits):
+            nonlocal state, order
+            for qubit in set(qubits).difference(order):
+                state, order = np.kron(state, [1, 0, 0, 1]), [*order, qubit]
+            places = [1 + order.index(qubit) for qubit in qubits]
+            tensor = state.reshape(len(values), *[4] * len(order))
+            order = [*qubits, *(qubit for qubit in order if qubit not in qubits)]
+            tensor = np.moveaxis(tensor, places, range(1, 1 + len(qubits)))
+            return tensor.reshape(len(values), 4 ** len(qubits), -1)
+
+        identity = np.tile(np.eye(4), (len(values), 1, 1))
+        for gate in circuit.data:
+            name, qubits = gate.name, tuple([index[qubit] for qubit in gate.qubits])
+            if name == "cz":
+                low, high = (pending.pop(qubit, identity) for qubit in qubits)
+                both = np.einsum("kab,kcd->kacbd", high, low).reshape(-1, 16, 16)
+                state = (self._cz(qubits) @ both @ to_front(qubits[::-1])).reshape(len(values), -1)
+            elif name == "measure":
+                bits[circuit.find_bit(gate.clbits[0]).index] = qubits[0]
+            elif name == "rz":
+                angle = gate.params[0]
+                angle, turn = columns.get(angle, angle), identity.copy()
+                turn[:, 1, 1] = turn[:, 2, 2] = np.cos(angle)
+                turn[:, 2, 1], turn[:, 1, 2] = np.sin(angle), -np.sin(angle)
+                pending[qubits[0]] = turn @ pending.get(qubits[0], identity)
+            elif name != "delay":
+                pending[qubits[0]] = _PULSES[name] @ pending.get(qubits[0], identity)
+        measured = [bits[bit] for bit in sorted(bits)]
+        # The expectation of I on the other qubits traces them out.
+        table = to_front(measured)[:, :, 0].reshape(len(values), *[4] * len(measured))
+        for qubit in reversed(measured):
+            table = np.einsum("kob,k...b->k...o", _READ @ pending.get(qubit, identity), table)
+            table = np.moveaxis(table, -1, 1)
+        return table.transpose(0, *range(len(measured), 0, -1)).reshape(len(values), -1)
+
+    def _sample(self, pub):
+        circuit = pub.circuit
+        values = pub.parameter_values.as_array().reshape(pub.size, circuit.num_parameters)
+        chances = self.chances(circuit, values).clip(0)
+        draws = [self._rng.choice(len(row), pub.shots, p=row / row.sum()) for row in chances]
+        bits = np.array(draws)[..., None] >> np.arange(circuit.num_clbits) & 1
+        array = BitArray.from_bool_array(bits.reshape(*pub.shape, pub.shots, -1), order="little")
+        data = DataBin(**{circuit.cregs[0].name: array}, shape=pub.shape)
+        return SamplerPubResult(data, {"circuit_metadata": circuit.metadata})
