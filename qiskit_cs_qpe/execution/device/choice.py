@@ -18,7 +18,7 @@ MOST_DENSE_QUBITS = 24
 _POWERS = np.arange(1, 257)
 # A shot's information is the signal squared over its variance. That is 1 for an ancilla, but
 # shrinks with the share of shots that return to a reference.
-_ANCILLA_LOSS, _REFERENCE_LOSS = 2.0, 1.5
+_ANCILLA_LOSS, _REFERENCE_LOSS = 2.0, 1.4
 
 
 def reports_gate_errors(target: Target | None) -> bool:

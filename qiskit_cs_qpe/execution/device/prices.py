@@ -13,6 +13,8 @@ from ...circuits.recipe import Block, Recipe
 # IBM's count of control instructions per gate. Any two-qubit gate takes 5.
 _INSTRUCTIONS = {"rz": 1, "delay": 1, "sx": 2, "x": 2, "measure": 10, "reset": 17}
 _INITIALISATION = 50
+# Between two-qubit gates a twirl's template has one pulse or two; circuits average about this.
+_PULSES_PER_RUN = 1.6
 
 
 class Prices:
@@ -21,6 +23,7 @@ class Prices:
     def __init__(self, target: Target) -> None:
         self._target = target
         self.error = cache(self._error)
+        self._loss = cache(self._block_loss)
         self.seconds = cache(self._seconds)
         self._instructions = cache(_instructions)
 
@@ -32,16 +35,45 @@ class Prices:
         return total
 
     def decay_exponent(self, recipe: Recipe, twirled: bool = False) -> float:
-        """About minus the logarithm of the share of the signal that a circuit keeps."""
-        measured = recipe.parts[-1][0].sequence[-1][1][0]
-        properties = self._target.qubit_properties
-        coherence = properties and getattr(properties[measured], "t2", None)
-        dephasing = recipe.total(self.seconds) / coherence if coherence else 0.0
-        return recipe.total(self.error) + dephasing
+        """About minus the logarithm of the share of the signal that a circuit keeps.
+
+        A gate of error e on d levels suffers a Pauli error with the chance e·(d + 1)/d, and nearly
+        any costs an ancilla its coherence. Z errors on qubits at rest leave a verified signal
+        alone, which brings the chance back to e. A bit is misread with the chance e, which costs
+        2e on the signal's own. That qubit also dephases for the whole time.
+        """
+        last = recipe.parts[-1][0].circuit
+        reads = {
+            last.find_bit(gate.clbits[0]).index: last.find_bit(gate.qubits[0]).index
+            for gate in last.data
+            if gate.name == "measure"
+        }
+        verified, properties = len(reads) > 1, self._target.qubit_properties
+        coherence = properties and getattr(properties[reads[0]], "t2", None)
+        seconds = recipe.total(self.seconds) - self.seconds(recipe.parts[-1][0])
+        gates = recipe.total(lambda block: self._loss(block, verified, twirled))
+        misread = self._rate("measure", (reads[0],))
+        return gates + misread + (seconds / coherence if coherence else 0.0)
+
+    def _block_loss(self, block: Block, verified: bool, twirled: bool) -> float:
+        def chance(name: str, qubits: tuple[int, ...]) -> float:
+            bare = verified or name == "measure"
+            return self._rate(name, qubits) * (1 if bare else 1 + 0.5 ** len(qubits))
+
+        total = 0.0
+        replaced = twirled and "sx" in self._target and block.two_qubit_gates
+        for (name, qubits), number in block.gates.items():
+            if len(qubits) > 1 or not replaced:
+                total += number * chance(name, qubits)
+            if len(qubits) > 1 and replaced:
+                total += number * _PULSES_PER_RUN * sum(chance("sx", (qubit,)) for qubit in qubits)
+        return total
+
+    def _rate(self, name: str, qubits: tuple[int, ...]) -> float:
+        return -math.log1p(-min(self._properties(name, qubits).error or 0.0, 0.999))
 
     def _error(self, block: Block) -> float:
-        errors = ((self._properties(*gate).error or 0.0, n) for gate, n in block.gates.items())
-        return sum(-math.log1p(-min(error, 0.999)) * n for error, n in errors)
+        return sum(self._rate(*gate) * number for gate, number in block.gates.items())
 
     def _seconds(self, block: Block) -> float:
         ends = [0.0] * block.circuit.num_qubits

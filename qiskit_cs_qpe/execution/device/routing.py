@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import rustworkx as rx
 from qiskit import QuantumCircuit
-from qiskit.transpiler import Layout, PassManager, Target, generate_preset_pass_manager
-from qiskit.transpiler.passes import LayoutTransformation, Optimize1qGatesDecomposition
+from qiskit.transpiler import PassManager, Target, generate_preset_pass_manager
+from qiskit.transpiler.passes import Optimize1qGatesDecomposition
+from qiskit.transpiler.passes.routing.algorithms import ApproximateTokenSwapper
 
 from ...circuits.recipe import Block, Recipe
 from .layout import tree_layout
@@ -78,12 +79,11 @@ class Router:
         ends = self._layout if routed.layout is None else routed.layout.final_index_layout()
         if ends == self._layout:
             return routed
-        plain = QuantumCircuit(routed.num_qubits).compose(routed)
-        now, home = (
-            Layout(dict(zip(circuit.qubits, places, strict=True)))
-            for places in (ends, self._layout)
-        )
-        restored = PassManager([LayoutTransformation(self._coupling, now, home, seed=0)]).run(plain)
+        # Qiskit's LayoutTransformation puts these swaps on the wrong qubits of a large chip.
+        restored = QuantumCircuit(routed.num_qubits).compose(routed)
+        swapper = ApproximateTokenSwapper(self._coupling.graph.to_undirected(), seed=0)
+        for pair in swapper.map(dict(zip(ends, self._layout, strict=True))):
+            restored.swap(*pair)
         return _pass_manager(self._target, 1, list(range(routed.num_qubits)), 0).run(restored)
 
 
