@@ -25,7 +25,7 @@ class GridTransform:
     product. That beats the FFT, whose speed also depends on the prime factors of ``size``.
     """
 
-    # The product's work grows with the powers and the FFT's does not; about here they meet.
+    # The product's work grows with the powers and the FFT's does not. A rough crossover.
     _MOST_POWERS = 256
 
     def __init__(self, powers: np.ndarray, size: int) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -12,7 +13,7 @@ from .candidates import fine_correlation, highest_peaks, linear_gains, residual_
 from .likelihood import Fit, Likelihood
 from .model import Model, circular_offset
 from .pruning import ABSORBING_CELLS
-from .significance import REPORTED, required_evidence
+from .significance import FITTED, REPORTED, required_evidence
 
 # Noise favours a wrong fit by the evidence z² with a chance of at most Φ(−z). That is 1e-3 for one
 # level, and 3e-5 for a set, where every phase would be wrong.
@@ -24,6 +25,8 @@ _SCREEN = 2.0
 _LIKE_WEIGHTS = 1.5
 # If one level holds more than this share of a set, the set's alias is that level's own rival.
 _DOMINANT_SHARE = 2 / 3
+# With this many values to a level, a lucky fit would have to match four more than it can adjust.
+_AMPLE_VALUES = 6
 
 
 def rivals(
@@ -78,6 +81,29 @@ def shifted_alias(likelihood: Likelihood, fit: Fit) -> tuple[Fit, float] | None:
             if len(lost) > 1 and likelihood.evidence(alias, fit) < _ALIAS_EVIDENCE:
                 found.append((alias, float(shift)))
     return min(found, key=lambda each: each[0].deviance, default=None)
+
+
+def could_be_chance(likelihood: Likelihood, fit: Fit) -> bool:
+    """Whether so many levels could match so few values as well at quite other phases.
+
+    Each level may be needed beside the rest, and the lighter ones still be a lucky choice among
+    very many. Against leftovers of unknown size, their joint evidence is the freedom left times
+    the log of the fall in deviance, and it must pay for the choice of all their phases.
+    """
+    model = fit.model
+    if model.size < 3 or len(likelihood.values) >= _AMPLE_VALUES * model.size:
+        return False
+    order, freedom = np.argsort(-model.weights), likelihood.freedom(model)
+    for kept in {1, model.size // 2}:
+        simpler = likelihood.fit(model.without_level(order[kept:]))
+        fall = (simpler.deviance + 1e-300) / (fit.deviance + 1e-300)
+        phases = model.phases[order[kept:]]
+        choice = required_evidence(likelihood, phases, simpler.model, FITTED).sum()
+        # The levels can be chosen in any order.
+        choice -= 2 * math.lgamma(len(phases) + 1)
+        if freedom * math.log(fall) < choice + _RIVAL_EVIDENCE:
+            return True
+    return False
 
 
 def absent_levels(

@@ -16,9 +16,9 @@ from .significance import FITTED, advantage, is_clean, required_evidence
 # doubtful levels beside 64 certain ones.
 MOST_LEVELS = 96
 # Steps that may fail to pay before the search ends. Many like levels hide one another, so it goes
-# on longer while much weight is missing. Chosen on the paper's spectra and on equally spaced ones.
+# on longer while much weight is missing. Empirical, on equally spaced levels.
 _PATIENCE, _PATIENCE_IF_MISSING, _MOST_WEIGHT_FOUND = 1, 6, 0.6
-# The first-order gain understates a refit's by about this much evidence, on the same spectra.
+# A refit can gain more than the first-order estimate. Empirical, as is the number of tries.
 _LINEAR_SHORTFALL = 2.0
 _TRIES = 3
 # Levels are added together only if their peaks are separate, and at least half as high as the

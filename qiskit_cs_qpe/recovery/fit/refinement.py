@@ -7,7 +7,7 @@ from scipy.special import chdtrc, ndtri, stdtrit
 
 from ..samples import Samples
 from ..spectrum import Doubt, Finding, Spectrum
-from .aliases import absent_levels, rivals, shifted_alias
+from .aliases import absent_levels, could_be_chance, rivals, shifted_alias
 from .completeness import check_overlap, completes_weight
 from .likelihood import Fit, Likelihood
 from .model import Model, circular_offset
@@ -27,7 +27,8 @@ _MISFIT_CHANCE = 1e-4
 # With unknown shots, a fit that leaves this share of the signal's power is called a misfit. Shot
 # noise leaves that much only below about ten shots a circuit.
 _MISFIT_SHARE = 0.3
-# The rest were chosen on the paper's Ising and Hubbard spectra, for 95% coverage or a warning.
+# The rest are empirical: with them, the paper's Ising and Hubbard spectra are covered or warned of
+# in 95% of runs.
 # Two levels this close, and under so many half-widths apart, may hide a third.
 _CROWDED_CELLS = 0.62
 _CROWDED_HALF_WIDTHS = 20
@@ -77,6 +78,8 @@ def refine(
     if alias is not None and len(lost := absent_levels(likelihood, model, levels, alias[0].model)):
         phase = model.phases[lost[np.argmax(model.weights[lost])]]
         findings.append(Finding(Doubt.ALIAS, (phase, phase + alias[1])))
+    elif could_be_chance(likelihood, core):
+        findings.append(Finding(Doubt.ALIAS, numbers={"values": len(likelihood.values)}))
     if min_overlap is not None:
         findings += check_overlap(likelihood, full, np.union1d(levels, filtered), min_overlap)
     if not samples.noise_known:

@@ -14,8 +14,8 @@ from .model import OFFSET_DIRECTIONS, Model, circular_offset
 from .pruning import prune
 from .significance import DEVICE_EVIDENCE, FITTED, REPORTED, advantage, is_clean
 
-# All of these were chosen on simulated signals of one or two levels, with and without decay and
-# readout error, so that about 1% of decaying levels split and a true doublet does not merge.
+# These are empirical. With them, about 1% of simulated decaying levels split, and a doublet 0.8
+# cells apart does not merge.
 #
 # Where device noise is a rival explanation, doubtful levels would stand in for it.
 _AGAINST_NOISE = 0.02

@@ -14,8 +14,8 @@ from .likelihood import Fit, Likelihood
 from .model import Model, circular_offset
 
 # Roughly the chance that noise alone adds a level. A doubtful level is fitted, so that it cannot
-# pull on the others, but only a certain one is reported. Chosen on the paper's spectra and random
-# ones, for the least error with under one false level in a thousand signals.
+# pull on the others, but only a certain one is reported. Empirical: they give the benchmarks'
+# error ratio of about 1 on the paper's spectra and on random ones.
 FITTED = 0.5
 REPORTED = 3e-4
 # Evidence that noise alone reaches about once in 2,000 signals: χ² with one degree of freedom,

@@ -23,8 +23,7 @@ _ZERO = 1e-12
 _DEPENDENT_PIVOTS = 1e-5
 # A path has about one step per row; the most seen on random and on tied problems was eight.
 _MOST_STEPS_PER_ROW = 20
-# Up to this many shifts are quicker to follow one by one than to bound together, as timed on the
-# paper's signals.
+# Up to this many shifts are quicker to follow one by one than to bound together; a rough figure.
 _FEW_SHIFTS = 4
 # A solution that only seeds the fit needs a good shift, not the best: the fit finds a level from a
 # twentieth of a cell away. Shifts are followed best bound first, so the first few are good. A

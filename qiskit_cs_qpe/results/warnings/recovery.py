@@ -27,6 +27,11 @@ def describe(finding: Finding, in_units: Callable[[np.ndarray], np.ndarray]) -> 
                 f"{places[1]} instead. Measure more distinct powers (num_samples), in both "
                 "quadratures."
             )
+        case Doubt.ALIAS if not places:
+            return (
+                f"Other phases may fit as well: {numbers['values']:.0f} values are too few to be "
+                "sure of so many levels. Measure more distinct powers (num_samples)."
+            )
         case Doubt.ALIAS:
             return (
                 "Other phases fit about as well: a whole set of levels could be shifted together, "
@@ -50,11 +55,7 @@ def describe(finding: Finding, in_units: Callable[[np.ndarray], np.ndarray]) -> 
             return _unresolved(places)
         case Doubt.DECAY:
             return device.decay(numbers["rate"])
-        case Doubt.FAINT:
-            return (
-                f"There may be a lower level near {places[0]}, too faint to be sure of. Raise "
-                "shots, or prepare a state closer to the ground state."
-            )
+    raise ValueError(f"{finding.doubt} is about the lowest energy, and is worded with its bound.")
 
 
 def _no_level(numbers: Mapping[str, float]) -> str:
