@@ -14,6 +14,8 @@ _LEAST_CONTRAST = 0.2
 # Each further multiple makes a close alias over ten times rarer. With this many more than the
 # digits of their count, under 1% of draws have one, and the search for it is skipped.
 _SPARE_MULTIPLES = 4
+# The shallowest eighth of the powers holds 0.2% of the information on a phase, so it can be spared.
+_POWERS_PER_SHALLOW = 8
 # Grid points to a cell, which give a peak's height to under 1%.
 _FINE_GRID = 24
 
@@ -48,10 +50,14 @@ def expose_combs(powers: np.ndarray, min_overlap: float) -> np.ndarray:
     A comb of r like levels, as a unitary of order r has, gives a signal only at multiples of r.
     For each r up to 1/``min_overlap``, the multiples among the powers must place the comb with no
     close alias. With under three powers to a level, too few would be left for other spectra.
+    With many, the shallowest become 1 to 1/``min_overlap``, at which no such level can cancel.
     """
-    moved, depth = powers.copy(), int(powers.max())
+    moved, depth = np.sort(powers), int(powers.max())
+    most_levels = int(1 / min_overlap + 1e-9)
     spare = moved != depth
-    for order in range(min(int(1 / min_overlap + 1e-9), len(powers) // 3, depth), 1, -1):
+    if _POWERS_PER_SHALLOW * most_levels <= len(powers) < depth:
+        moved[:most_levels], spare[:most_levels] = np.arange(1, most_levels + 1), False
+    for order in range(min(most_levels, len(powers) // 3, depth), 1, -1):
         while (free := np.flatnonzero(spare & (moved % order != 0))).size:
             wanted = _missing_multiples(moved, order, depth)
             if not wanted.size:
@@ -62,7 +68,7 @@ def expose_combs(powers: np.ndarray, min_overlap: float) -> np.ndarray:
             side, nearest = divmod(int(np.argmin(np.abs(targets - moved[free]))), len(free))
             moved[free[nearest]] = targets[side, nearest]
         spare &= moved % order != 0
-    if np.array_equal(moved, powers) or np.gcd.reduce(moved) != 1:
+    if np.array_equal(moved, np.sort(powers)) or np.gcd.reduce(moved) != 1:
         return powers
     return np.sort(moved)
 

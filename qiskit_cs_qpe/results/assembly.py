@@ -41,8 +41,9 @@ def _findings(estimate: Estimate, context: Context) -> list[str]:
     fit, scale = estimate.fits[estimate.witness], estimate.scale
     findings = [each for each in fit.spectrum.findings if each.doubt is not Doubt.DECAY]
     if scale is None:
-        return [describe(finding, np.asarray) for finding in findings]
+        return [describe(finding, np.asarray, context.guaranteed) for finding in findings]
     if estimate.tracks:
         scale = replace(scale, centre=estimate.levels[0] - scale.constant)
     units = partial(scale.energies, time_step=fit.data.series.time_step)
-    return [describe(each, units) for each in findings if each.doubt is not Doubt.FAINT]
+    findings = [each for each in findings if each.doubt is not Doubt.FAINT]
+    return [describe(finding, units, context.guaranteed) for finding in findings]

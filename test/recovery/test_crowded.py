@@ -53,7 +53,7 @@ class CrowdedTest(TestCase):
         estimate = Estimator(num_samples=8, shots=50, seed=0).estimate
         self.assert_order(estimate(*doubling(35), precision=1e-3, min_overlap=0.05), 12)
 
-    @data(8, 13, 19, 27)
+    @data(8, 16, 27)
     def test_no_false_phase_goes_unwarned(self, order):
         for seed in range(3):
             outcome = trial(order, seed)

@@ -10,40 +10,46 @@ from ...recovery.spectrum import Doubt, Finding
 from . import device
 
 
-def describe(finding: Finding, in_units: Callable[[np.ndarray], np.ndarray]) -> str:
-    """Word ``finding``. ``in_units`` maps phases in [0, 1) to the user's units."""
+def describe(
+    finding: Finding, in_units: Callable[[np.ndarray], np.ndarray], has_precision: bool = False
+) -> str:
+    """Word ``finding``. ``in_units`` maps phases in [0, 1) to the user's units.
+
+    A run with a precision chooses its own depth and shots, so other advice applies to it.
+    """
     places = [f"{value:.6g}" for value in in_units(np.array(finding.phases, dtype=float) % 1)]
     numbers = finding.numbers
+    more_powers = "Measure more distinct powers (num_samples)"
     match finding.doubt:
         case Doubt.NO_GRID_SOLUTION:
             return f"{finding.error} The levels come from the off-grid fit alone."
         case Doubt.NO_LEVEL:
-            return _no_level(numbers)
+            return _no_level(numbers, has_precision)
         case Doubt.MISFIT:
             return _misfit(numbers)
         case Doubt.RIVAL:
             return (
                 f"Another phase fits about as well: the level at {places[0]} could be at "
-                f"{places[1]} instead. Measure more distinct powers (num_samples), in both "
-                "quadratures."
+                f"{places[1]} instead. {more_powers}, in both quadratures."
             )
         case Doubt.ALIAS if not places:
             return (
                 f"Other phases may fit as well: {numbers['values']:.0f} values are too few to be "
-                "sure of so many levels. Measure more distinct powers (num_samples)."
+                f"sure of so many levels. {more_powers}."
             )
         case Doubt.ALIAS:
             return (
                 "Other phases fit about as well: a whole set of levels could be shifted together, "
-                f"the one at {places[0]} to {places[1]}. Measure more distinct powers "
-                "(num_samples), or pass precision."
+                f"the one at {places[0]} to {places[1]}. {more_powers}."
             )
         case Doubt.HIDDEN:
+            advice = "Pass precision to measure on, or raise both num_samples and shots."
+            if has_precision:
+                advice = "Raise max_power and the caps in JobOptions, or else num_samples."
             return (
                 "Levels may be missing: the data cannot rule out another of weight "
                 f"min_overlap={numbers['min_overlap']:g} or more. Those found hold "
-                f"{1 - numbers['missing']:.0%} of the state. Pass precision to measure on until "
-                "all are found, or raise both num_samples and shots."
+                f"{1 - numbers['missing']:.0%} of the state. {advice}"
             )
         case Doubt.TOO_LIGHT:
             return (
@@ -52,21 +58,22 @@ def describe(finding: Finding, in_units: Callable[[np.ndarray], np.ndarray]) -> 
                 f"Lower min_overlap to {numbers['weight'] / 2:.2g}."
             )
         case Doubt.UNRESOLVED:
-            return _unresolved(places)
+            return _unresolved(places, has_precision)
         case Doubt.DECAY:
             return device.decay(numbers["rate"])
     raise ValueError(f"{finding.doubt} is about the lowest energy, and is worded with its bound.")
 
 
-def _no_level(numbers: Mapping[str, float]) -> str:
+def _no_level(numbers: Mapping[str, float], has_precision: bool) -> str:
     if "min_weight" in numbers:
         return (
             f"The data hold no significant level of weight {numbers['min_weight']:g} or more; "
             "the heaviest one is reported. Lower min_weight."
         )
+    more_data = "Lower min_overlap" if has_precision else "Raise shots and num_samples"
     return (
-        "The data hold no significant level, so the value reported is a guess. Raise shots and "
-        "num_samples, prepare a state closer to an eigenstate or, on a device, lower max_power."
+        f"The data hold no significant level, so the value reported is a guess. {more_data}, "
+        "prepare a state closer to an eigenstate or, on a device, lower max_power."
     )
 
 
@@ -88,8 +95,10 @@ def _misfit(numbers: Mapping[str, float]) -> str:
     )
 
 
-def _unresolved(places: list[str]) -> str:
-    advice = "Raise max_power to separate them, or ask for a finer precision."
+def _unresolved(places: list[str], has_precision: bool) -> str:
+    advice = "Raise max_power to separate them."
+    if has_precision:
+        advice = "To separate them, pass a finer precision, and raise max_power if you set it."
     if len(places) == 1:
         return (
             f"The peak at {places[0]} is probably two unresolved levels, and its interval is "
