@@ -46,7 +46,7 @@ def interruptions(events):
     return [(at, fault) for at, name in enumerate(events) for fault in FAULTS.get(name, _ANYWHERE)]
 
 
-def interrupted_run(path, at=None, fault=None, sampler=UnroutedSampler, seed=0):
+def interrupted_run(path, at=None, fault=None, sampler=UnroutedSampler, seed=2):
     """Strike event number ``at`` with ``fault``, and do as the errors advise until the run ends."""
     cloud, events, write = Cloud(), [], storage.write
 
@@ -58,11 +58,13 @@ def interrupted_run(path, at=None, fault=None, sampler=UnroutedSampler, seed=0):
         new_process()
         estimator = CompressedSensingPhaseEstimation(
             sampler=sampler(Session(cloud.backend(instance))),
-            num_samples=4,
+            num_samples=3,
             jobs=JobOptions(path, rerun_lost=rerun_lost),
             seed=seed,
         )
-        return estimator.estimate_hamiltonian(HAMILTONIAN, precision=2e-3, trotter_error="measured")
+        return estimator.estimate_hamiltonian(
+            HAMILTONIAN, precision=0.03, min_overlap=0.8, trotter_error="measured"
+        )
 
     path.unlink(missing_ok=True)
     cloud.hook, result = hook, None

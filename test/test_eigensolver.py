@@ -41,10 +41,9 @@ class EigensolverTest(TestCase):
     def test_min_overlap_is_passed_on(self):
         estimator, operator = CompressedSensingPhaseEstimation(seed=0), SparsePauliOp("Z")
         for overlap in (0.2, 0.9):
-            solver = CompressedSensingEigensolver(
-                estimator, None, precision=0.1, min_overlap=overlap
-            )
-            direct = estimator.estimate_hamiltonian(operator, precision=0.1, min_overlap=overlap)
+            aims = {"precision": 0.1, "min_overlap": overlap}
+            solver = CompressedSensingEigensolver(estimator, None, **aims)
+            direct = estimator.estimate_hamiltonian(operator, **aims)
             result = solver.compute_minimum_eigenvalue(operator).phase_estimation_result
             self.assertEqual(result.resources, direct.resources)
         with self.refused("min_overlap"):
