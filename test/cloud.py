@@ -44,10 +44,10 @@ class Cloud:
     ``hook(name, call)`` stands between the client and each request, and may fail or change it.
     """
 
-    def __init__(self, devices=("ibm_north",), model=FakeManilaV2):
+    def __init__(self, devices=("ibm_north",), model=FakeManilaV2, simulates=True):
         self.jobs, self.closed, self.sessions, self.calls = {}, set(), 0, []
         self.queues = dict.fromkeys(devices, 0)
-        self.model = model
+        self.model, self.simulates = model, simulates
         self.hook = lambda name, call: call()
 
     @property
@@ -128,7 +128,8 @@ class Client:
             raise RequestsApiError("Session has been closed.", 409)
         name = f"job{len(self.cloud.jobs)}"
         upload = len(json.dumps(params, cls=runtime.RuntimeEncoder)) if "pubs" not in params else 0
-        ran = _execute(params) if program_id == "executor" else _sample(params["pubs"])
+        executor = program_id == "executor"
+        ran = _execute(params, self.cloud.simulates) if executor else _sample(params["pubs"])
         where = (self._instance, backend_name, program_id, job_tags or [], session_id)
         self.cloud.jobs[name] = CloudJob(name, *where, bool(private), upload, *ran)
         return {"id": name, "backend": backend_name}
@@ -183,45 +184,42 @@ def dropped_connection():
     return error
 
 
-def _bits(circuit, label, shots, number):
-    """Noiseless outcomes, the same whenever a circuit has the same place among its like."""
-    measured = sorted(
-        (circuit.find_bit(gate.clbits[0]).index, circuit.find_bit(gate.qubits[0]).index)
-        for gate in circuit.data
-        if gate.name == "measure"
-    )
-    gates = circuit.remove_final_measurements(inplace=False)
-    key = label, tuple((gate.name, *gate.params) for gate in gates.data), tuple(measured)
-    if key not in _chances:
-        _chances[key] = Statevector(gates).probabilities([qubit for _, qubit in measured])
-    rng = np.random.default_rng([zlib.crc32(label.encode()), shots, number])
-    outcomes = rng.choice(len(_chances[key]), shots, p=_chances[key])
+def _bits(circuit, values, label, shots):
+    """Noiseless outcomes for each row of ``values``, seeded by the label of the circuit."""
+    rng = np.random.default_rng([zlib.crc32(label.encode()), shots])
+    if not circuit.num_parameters:
+        return _draw(circuit, shots, rng)
+    return np.array([_draw(circuit.assign_parameters(row), shots, rng) for row in values])
+
+
+def _draw(circuit, shots, rng):
+    gates = tuple((gate.name, gate.qubits, gate.clbits, *gate.params) for gate in circuit.data)
+    if gates not in _chances:
+        measured = sorted(
+            (circuit.find_bit(gate.clbits[0]).index, circuit.find_bit(gate.qubits[0]).index)
+            for gate in circuit.data
+            if gate.name == "measure"
+        )
+        state = Statevector(circuit.remove_final_measurements(inplace=False))
+        _chances[gates] = state.probabilities([qubit for _, qubit in measured])
+    outcomes = rng.choice(len(_chances[gates]), shots, p=_chances[gates])
     return (outcomes[:, None] >> np.arange(circuit.num_clbits) & 1).astype(bool)
-
-
-def _all_bits(circuits, labels, shots):
-    return [
-        _bits(circuit, label, shots, labels[:place].count(label))
-        for place, (circuit, label) in enumerate(zip(circuits, labels, strict=True))
-    ]
 
 
 def _sample(pubs):
     """The shots and the reply of the server's own Sampler."""
-    circuits = [pub.circuit for pub in pubs]
-    labels = [circuit.metadata["qiskit_cs_qpe"] for circuit in circuits]
-    results = [
-        SamplerPubResult(
-            DataBin(**{circuit.cregs[0].name: BitArray.from_bool_array(bits, "little")}),
-            {"circuit_metadata": circuit.metadata},
-        )
-        for circuit, bits in zip(circuits, _all_bits(circuits, labels, pubs[0].shots), strict=True)
-    ]
+    results = []
+    for pub in pubs:
+        circuit, values = pub.circuit, pub.parameter_values.as_array()
+        bits = _bits(circuit, values, circuit.metadata["qiskit_cs_qpe"], pub.shots)
+        registers = {circuit.cregs[0].name: BitArray.from_bool_array(bits, "little")}
+        data = DataBin(**registers, shape=pub.shape)
+        results.append(SamplerPubResult(data, {"circuit_metadata": circuit.metadata}))
     reply = json.dumps(PrimitiveResult(results, {"version": 2}), cls=runtime.RuntimeEncoder)
-    return sum(pub.shots for pub in pubs), reply
+    return sum(pub.shots * pub.size for pub in pubs), reply
 
 
-def _execute(params):
+def _execute(params, simulates):
     """The shots of an Executor's program, and its reply unless the client has twirled it."""
     from ibm_quantum_schemas.common import CompressedTensorModel
     from qiskit_ibm_runtime.quantum_program.params_converters import (
@@ -231,11 +229,14 @@ def _execute(params):
     converter = QUANTUM_PROGRAM_PARAMS_CONVERTERS[params["schema_version"]]
     program, _ = converter.decoder(converter.model.model_validate(params))
     shots = program.shots * sum(item.size() for item in program.items)
-    if any(hasattr(item, "samplex") for item in program.items):
+    if not simulates or any(hasattr(item, "samplex") for item in program.items):
         return shots, None
     circuits, stored = [item.circuit for item in program.items], params["quantum_program"]
     metadata = program.passthrough_data["post_processor"]["circuits_metadata"]
-    outcomes = _all_bits(circuits, [each["qiskit_cs_qpe"] for each in metadata], program.shots)
+    outcomes = (
+        _bits(item.circuit, item.circuit_arguments, own["qiskit_cs_qpe"], program.shots)
+        for item, own in zip(program.items, metadata, strict=True)
+    )
     tensors = (CompressedTensorModel.from_numpy(bits).model_dump(mode="json") for bits in outcomes)
     reply = {key: stored[key] for key in ("passthrough_data", "semantic_role")} | {
         "schema_version": params["schema_version"],

@@ -17,7 +17,7 @@ def estimated_and_sent(cloud, primitive, problem, max_power, shots, twirling):
     def noted(quotas, compiled, missing, meter):
         jobs = split(quotas, compiled, missing, meter)
         for job in jobs:
-            pubs = sum(job.copies * meter.pub_bytes(compiled, index) for index in job.circuits)
+            pubs = sum(meter.pub_bytes(compiled, index, job.copies) for index in job.circuits)
             totals[0] += job.total_shots
             totals[1] += meter.job_bytes + pubs
         return jobs

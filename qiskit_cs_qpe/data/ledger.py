@@ -58,7 +58,7 @@ class JobRecord:
     readings: list[Reading] | None = None
     """One for each circuit; ``None`` until they arrive."""
     copies: int = 1
-    """The PUBs that share each circuit's shots: its twirled copies."""
+    """The twirled copies that share each circuit's shots."""
     bill: Bill | None = None
     """Fixed on submission, because options and calibrations change. Version 1 stored none."""
     tag: str | None = None

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -45,8 +44,7 @@ class Resources:
 
     Attributes:
         max_power: The largest power of U.
-        num_circuits: The number of circuits: one per power and quadrature in each round, or one
-            for each twirled copy of it.
+        num_circuits: The number of circuits: one per power and quadrature in each round.
         total_shots: The shots of all circuits.
         total_power: The sum of power times shots over all circuits, the paper's T_total.
         seconds: The device time of all shots, by the backend's durations and its wait between
@@ -148,15 +146,11 @@ def tally_jobs(
     """The cost of each round's jobs."""
     deepest = num_circuits = power = 0
     for circuits, jobs in rounds:
-        pubs: Counter[int] = Counter()
         for job in jobs:
-            for index in job.circuits:
-                key = circuits.plan.circuits[index]
-                # A circuit that is spread over jobs is still one, unless its twirls differ.
-                pubs[index] = pubs[index] + job.copies if key.series.twirled else 1
-                power += key.power * _bill(job).executions
-                deepest = max(deepest, key.power)
-        num_circuits += pubs.total()
+            powers = [circuits.plan.circuits[index].power for index in job.circuits]
+            power += sum(powers) * _bill(job).executions
+            deepest = max([deepest, *powers])
+        num_circuits += len({index for job in jobs for index in job.circuits})
     everything = [job for _, jobs in rounds for job in jobs]
     times = [_bill(job).seconds for job in everything]
     return Resources(
@@ -184,9 +178,12 @@ def _about_overhead(jobs: Sequence[JobRecord]) -> list[str]:
     return texts
 
 
-def tally_rounds(rounds: Sequence[Circuits]) -> Resources:
-    """The cost of these rounds' circuits, run as they are."""
-    return tally_jobs([(each, unsplit_jobs(each, each.shots)) for each in rounds])
+def tally_rounds(rounds: Sequence[Circuits], bills: Sequence[Bill] = ()) -> Resources:
+    """The cost of running these rounds whole. ``bills`` are those of their :func:`unsplit_jobs`."""
+    planned = [(each, unsplit_jobs(each, each.shots)) for each in rounds]
+    for job, bill in zip((job for _, jobs in planned for job in jobs), bills, strict=False):
+        job.bill = bill
+    return tally_jobs(planned)
 
 
 def unsplit_jobs(circuits: Circuits, shots: np.ndarray) -> list[JobRecord]:

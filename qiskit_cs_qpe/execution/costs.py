@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..data.ledger import JobRecord, Ledger
+from ..data.ledger import Bill, JobRecord, Ledger
 from ..data.resources import Resources, tally_jobs, unsplit_jobs
 from .compiler import Compiler, PlannedCircuits, Toolchain
 from .device.meter import Meter
@@ -63,6 +63,12 @@ class Accountant:
     def billed(self, circuits: PlannedCircuits, jobs: Iterable[JobRecord]) -> list[JobRecord]:
         """``jobs``, with a bill at today's prices for those that have none."""
         return [replace(job, bill=job.bill or self.meter.bill(circuits, job)) for job in jobs]
+
+
+def planned_bills(circuits: PlannedCircuits) -> list[Bill]:
+    """The bills of a round that someone else submits, in as few jobs as its shots allow."""
+    meter = Accountant(circuits.toolchain).meter
+    return [meter.bill(circuits, job) for job in unsplit_jobs(circuits, circuits.shots)]
 
 
 def tally_run(

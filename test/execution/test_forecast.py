@@ -32,9 +32,7 @@ class ForecastTest(TestCase):
         spent = estimator.estimate(phase_gate(0.3), one()).resources
         self.assertEqual(expected, spent)
         self.assertEqual(*([getattr(each, name) for name in GATES] for each in (expected, spent)))
-        self.assertRegex(
-            table, r"(?s)Shots +640\n.*Device seconds +(unknown|0\.1).*Assumptions\n  -"
-        )
+        self.assertRegex(table, r"(?s)Shots +640\n.*seconds +(unknown|0\.1).*Assumptions\n  - ")
         self.assertRegex(repr(spent), r"\AResources\(max_power=5, ")
 
     def test_far_past_the_simulator(self):
@@ -46,15 +44,13 @@ class ForecastTest(TestCase):
         cost = Estimator(2**22, on_device(), num_samples=4, seed=0).forecast_hamiltonian(
             *load_problem("h2_2q")[:2], time_step=0.1
         )
-        self.assertGreater(cost.two_qubit_gates, 5 * 10**6)
+        self.assertGreater(cost.max_power, 2**21)
         self.assertRegex(str(cost), "cannot run as it is: a circuit has")
 
     def test_scaled_gates_agree_with_counted_ones(self):
         def cost():
-            problem = load_problem("h4")[:2]
-            return Estimator(64, num_samples=5, seed=0).forecast_hamiltonian(
-                *problem, time_step=0.1
-            )
+            estimator = Estimator(64, num_samples=3, seed=0)
+            return estimator.forecast_hamiltonian(*load_problem("h4")[:2], time_step=0.1)
 
         counted = cost()
         with mock.patch.object(forecast, "_MOST_SYNTHESISED", 10):

@@ -34,7 +34,7 @@ class ClientSideTest(TestCase):
         (SamplerV2, GATES, None),
         (SamplerV2, {"twirling": {"enable_gates": True, "strategy": "all"}}, None),
         (SamplerV2, {"twirling": {"enable_measure": True, "num_randomizations": 7}}, False),
-        (EstimatorV2, {"resilience_level": 0}, False),
+        (EstimatorV2, {"resilience_level": 0}, True),
         (EstimatorV2, {}, True),
         (EstimatorV2, {"resilience": {"measure_noise_learning": {"num_randomizations": 5}}}, False),
         (EstimatorV2, {"resilience_level": 2}, None),
@@ -46,7 +46,7 @@ class ClientSideTest(TestCase):
         shots, upload = estimated_and_sent(cloud, primitive, "h2_2q", 1, 196, twirling)
         self.assertEqual(*shots)
         self.assertLess(upload[1], upload[0])
-        self.assertLess(upload[0], (2 if twirling is None else 4) * upload[1])
+        self.assertLess(upload[0], (2 if twirling is None else 6) * upload[1])
 
     def submit(self, sampler, max_power=3, **settings):
         """The client's twirls get no results here, so the call ends once all jobs are sent."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
+from qiskit.primitives import BaseEstimatorV2
 from qiskit.providers import BackendV2
 
 from ...circuits.recipe import Block
@@ -20,15 +21,17 @@ if TYPE_CHECKING:
 # IBM's default wait between two shots, for a backend that states none.
 _REP_DELAY = 250e-6
 
-# Upper bounds on the request that client 0.52 sends; test_meter.py measures them. A plain gate
-# takes 1 to 5 bytes, and more if its angle occurs only once. Where the client twirls gates, it
-# sends the rule for each gate's twirl, and for each qubit in each layer of two-qubit gates.
+# Upper bounds on the request that client 0.52 sends, measured by benchmarks/uploads.py. A plain
+# gate takes 1 to 5 bytes, and more if its angle occurs only once.
 _BYTES_PER_GATE = 10
+_BYTES_PER_ANGLE = 2
+_BYTES_PER_PUB = 4000
+# Where the client rewrites circuits, it adds rules: for each parameter and each of the device's
+# qubits, and if it twirls gates for each gate, and each qubit in each layer of two-qubit gates.
+_BYTES_PER_REWRITTEN_PARAMETER = 200
+_BYTES_PER_REWRITTEN_QUBIT = 350
 _BYTES_PER_TWIRLED_GATE = 1150
 _BYTES_PER_TWIRLED_SITE = 200
-_BYTES_PER_PUB = 4000
-_BYTES_PER_PUB_AND_QUBIT = 60
-_BYTES_PER_CALIBRATED_QUBIT = 600
 
 
 class Meter:
@@ -39,6 +42,11 @@ class Meter:
         self._width = 0 if backend is None else backend.num_qubits
         self._prices = None if backend is None else Prices(backend.target)
         self.expands_on_client = self.overhead.twirls_gates and is_client_side(primitive)
+        self._rewrites = is_client_side(primitive) and (
+            self.overhead.changes_shots or isinstance(primitive, BaseEstimatorV2)
+        )
+        self.job_bytes = _BYTES_PER_PUB + self._rewrites * _BYTES_PER_REWRITTEN_QUBIT * self._width
+        """An upper estimate of the upload of a short circuit, such as a job's calibration."""
         self._layers = cache(_layers)
         self._twirls_idle_qubits = option(primitive, "twirling.strategy") == "all"
         configuration = getattr(backend, "configuration", lambda: None)()
@@ -74,21 +82,16 @@ class Meter:
         readout = 0.0 if recipe.parts[0][0].circuit.num_clbits else self._readout
         return self.overhead.stretch * seconds + readout + self.rep_delay
 
-    def pub_bytes(self, compiled: CompiledRound, index: int) -> float:
-        """An upper estimate of the upload of one PUB of a circuit."""
+    def pub_bytes(self, compiled: CompiledRound, index: int, copies: int) -> float:
+        """An upper estimate of the upload of a circuit's PUB, with ``copies`` rows of angles."""
         recipe, gates = compiled.recipes[index], compiled.gates(index)
-        each = _BYTES_PER_GATE * gates
+        per_angle = _BYTES_PER_ANGLE * copies + self._rewrites * _BYTES_PER_REWRITTEN_PARAMETER
+        each: float = _BYTES_PER_GATE * gates + per_angle * compiled.parameters(index)
         if self.expands_on_client:
             width = self._width if self._twirls_idle_qubits else len(recipe.active_qubits)
             layers = recipe.total(self._layers)
             each = _BYTES_PER_TWIRLED_GATE * gates + _BYTES_PER_TWIRLED_SITE * width * layers
-        fixed = _BYTES_PER_PUB + _BYTES_PER_PUB_AND_QUBIT * self._width
-        return sum(fixed + fold * each for fold in self.overhead.folds)
-
-    @property
-    def job_bytes(self) -> int:
-        """An upper estimate of what each job uploads beside its PUBs."""
-        return _BYTES_PER_PUB + self.overhead.calibrates * _BYTES_PER_CALIBRATED_QUBIT * self._width
+        return sum(self.job_bytes + fold * each for fold in self.overhead.folds)
 
 
 def _layers(block: Block) -> int:

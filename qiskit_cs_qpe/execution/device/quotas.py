@@ -79,7 +79,7 @@ class Quotas:
         if not meter.expands_on_client:
             return None
         index = max(range(len(compiled.recipes)), key=lambda index: compiled.recipes[index].size)
-        upload = meter.job_bytes + meter.pub_bytes(compiled, index)
+        upload = meter.job_bytes + meter.pub_bytes(compiled, index, 1)
         if upload <= _BYTES_PER_JOB:
             return None
         return (
@@ -110,7 +110,7 @@ class Quotas:
     def _pieces(
         self, compiled: CompiledRound, index: int, shots: int, meter: Meter
     ) -> Iterator[tuple[int, int]]:
-        """A circuit's ``shots`` in parts that each fit a job: a number of PUBs, and their shots."""
+        """A circuit's ``shots`` in parts that each fit a job: twirled copies, and their shots."""
 
         def fits(copies: int, each: int) -> bool:
             load = _empty_job(each, meter) + self._load(compiled, index, copies, each, meter)
@@ -125,11 +125,11 @@ class Quotas:
         self, compiled: CompiledRound, index: int, copies: int, each: int, meter: Meter
     ) -> _Load:
         recipe, gates = compiled.recipes[index], compiled.gates(index)
-        load = _Load(copies, copies * meter.overhead.executions(each), copies * gates)
+        load = _Load(1, copies * meter.overhead.executions(each), gates)
         if self._prices is not None:
-            load.upload = copies * meter.pub_bytes(compiled, index)
+            load.upload = meter.pub_bytes(compiled, index, copies)
             load.seconds = load.executions * meter.shot_seconds(compiled, index)
-            scale = copies * sum(meter.overhead.folds) * gates / recipe.size
+            scale = sum(meter.overhead.folds) * gates / recipe.size
             for qubit, number in self._prices.instructions(recipe).items():
                 load.instructions[qubit] = math.ceil(scale * number)
         return load
@@ -146,7 +146,7 @@ class Quotas:
 
 
 def _empty_job(each: int, meter: Meter) -> _Load:
-    """What a job holds beside its PUBs, which have ``each`` shots."""
+    """What a job holds beside its PUBs, which ask for ``each`` shots."""
     calibration = meter.overhead.calibration(each)
     seconds = calibration * meter.calibration_seconds
     return _Load(executions=calibration, upload=meter.job_bytes, seconds=seconds)
