@@ -26,11 +26,12 @@ _REP_DELAY = 250e-6
 _BYTES_PER_GATE = 10
 _BYTES_PER_ANGLE = 2
 _BYTES_PER_PUB = 4000
-# Where the client rewrites circuits, it adds rules: for each parameter and each of the device's
-# qubits, and if it twirls gates for each gate, and each qubit in each layer of two-qubit gates.
+# Where the client rewrites circuits, it adds rules for each PUB, parameter and qubit of the device.
+# If it twirls gates, also for each gate, and for each qubit in each layer of two-qubit gates.
+_BYTES_PER_REWRITTEN_PUB = 4000
 _BYTES_PER_REWRITTEN_PARAMETER = 200
 _BYTES_PER_REWRITTEN_QUBIT = 350
-_BYTES_PER_TWIRLED_GATE = 1150
+_BYTES_PER_TWIRLED_GATE = 1250
 _BYTES_PER_TWIRLED_SITE = 200
 
 
@@ -45,7 +46,8 @@ class Meter:
         self._rewrites = is_client_side(primitive) and (
             self.overhead.changes_shots or isinstance(primitive, BaseEstimatorV2)
         )
-        self.job_bytes = _BYTES_PER_PUB + self._rewrites * _BYTES_PER_REWRITTEN_QUBIT * self._width
+        rules = _BYTES_PER_REWRITTEN_PUB + _BYTES_PER_REWRITTEN_QUBIT * self._width
+        self.job_bytes = _BYTES_PER_PUB + self._rewrites * rules
         """An upper estimate of the upload of a short circuit, such as a job's calibration."""
         self._layers = cache(_layers)
         self._twirls_idle_qubits = option(primitive, "twirling.strategy") == "all"
