@@ -110,12 +110,10 @@ def _search_with_device_noise(likelihood: Likelihood, plain: Model, seeds: np.nd
 
     fit = improved(fit, replace(fit.model, offsets=np.append(fit.model.offsets, 0.0)))
     fit = improved(fit, replace(fit.model, offsets=np.empty(0)))
-    # A real offset is just what a level at phase 0 gives, and that phase takes no search.
+    fit = improved(fit, replace(fit.model, decay=mild if fit.model.decay is None else None))
+    # With no decay, a real offset is what a level at phase 0 gives, a phase known beforehand.
     constant = fit.model.offsets.sum()
-    if constant > 0:
-        fit = improved(
-            fit, replace(fit.model, offsets=np.empty(0)).with_level(0.0, constant), _HINT_EVIDENCE
-        )
-    if fit.model.decay is None:
-        return improved(fit, replace(fit.model, decay=mild))
-    return improved(fit, replace(fit.model, decay=None))
+    if fit.model.decay is None and constant > 0:
+        level = replace(fit.model, offsets=np.empty(0)).with_level(0.0, constant)
+        return improved(fit, level, _HINT_EVIDENCE)
+    return fit
