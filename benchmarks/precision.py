@@ -9,7 +9,8 @@ from unittest import mock
 import numpy as np
 
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation, PhaseEstimationWarning
-from qiskit_cs_qpe.execution.simulator import source, walk
+from qiskit_cs_qpe.circuits import hadamard
+from qiskit_cs_qpe.execution.simulator import source
 
 from .report import geometric_mean, in_parallel, print_table, timed
 from .spectra import load_problem
@@ -56,28 +57,29 @@ def run(name, min_overlap, precision, seed):
     return within, low <= exact <= high, bool(result.warnings), *gates, cost.total_shots, seconds
 
 
-def runs(name, settings, seeds):
-    """One array of trials for each setting. A step's exact signal is the same for every seed."""
-    walks = {}
+def shared_by_step(make):
+    made = {}
 
-    def shared_walk(step, state):
+    def shared(step, *rest):
         key = step.reps, tuple(step.body)
-        return walks.setdefault(key, walk.Walk(step, state))
+        if key not in made:
+            made[key] = make(step, *rest)
+        return made[key]
 
-    with mock.patch.object(source, "Walk", shared_walk):
+    return shared
+
+
+def runs(name, settings, seeds):
+    """One array of trials for each setting. Seeds share a step's exact signal and gates."""
+    with (
+        mock.patch.object(source, "Walk", shared_by_step(source.Walk)),
+        mock.patch.object(hadamard, "control", shared_by_step(hadamard.control)),
+    ):
         return {
             each: np.array([run(name, *each, seed) for seed in seeds], dtype=float)
             for each in settings
             if each[0] is None or name not in LIGHT
         }
-
-
-def forecast_ratios(name, totals):
-    estimator = CompressedSensingPhaseEstimation(seed=0)
-    expected = estimator.forecast_hamiltonian(
-        *load_problem(name)[:2], precision=CHEMICAL_ACCURACY, min_overlap=0.8
-    )
-    return np.array(totals) / expected.total_two_qubit_gates
 
 
 def print_setting(setting, trials):
@@ -137,13 +139,6 @@ def main():
             by_setting.setdefault(setting, {})[name] = table
     for setting, trials in by_setting.items():
         print_setting(setting, trials)
-    if heavy := by_setting.get(chemical[0]):
-        tasks = [(name, tuple(table[:, 4])) for name, table in heavy.items()]
-        ratios = np.concatenate(list(in_parallel(forecast_ratios, tasks).values()))
-        near = np.count_nonzero(np.abs(np.log2(ratios)) <= 1)
-        print(
-            f"\nCX run over the forecast, min_overlap=0.8: median {np.median(ratios):.2f}, within 2× in {near} of {len(ratios)}"
-        )
     if "n2_20q" in arguments.names:
         rows = in_parallel(twenty_qubits, [(seed,) for seed in seeds[:3]]).values()
         print_table(

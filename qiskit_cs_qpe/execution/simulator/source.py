@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 
+from ...circuits.recipe import Recipe
 from ...common.limits import MAX_SIMULATED_QUBITS, MAX_SIMULATED_UPDATES, MAX_TOTAL_GATES
 from ...common.progress import Reporter
 from ...data.ledger import JobRecord, Ledger
@@ -16,6 +17,7 @@ from ...planning.series import Series
 from ..compiler import Compiler, PlannedCircuits, Toolchain
 from ..jobs.caps import Caps
 from ..workbench import Workbench
+from .counting import GateCounter
 from .walk import Walk
 
 # Gates times amplitudes that the simulator gets through in well under a minute.
@@ -38,6 +40,7 @@ class Simulator:
         self._toolchain = toolchain
         self._walk = cache(lambda step: Walk(step, bench.problem.state))
         self._bench = bench
+        self._counter: GateCounter | None = None
 
     def choose_circuits(self, series: Series) -> Series:
         """``series`` with the circuits that the user asked for; all give the same signal."""
@@ -65,7 +68,7 @@ class Simulator:
                     f"max_power={limit // gates} would fit. A coarser precision or fewer Trotter "
                     "repetitions also need fewer gates."
                 )
-        return PlannedCircuits(self._bench, plan, None, self._toolchain)
+        return PlannedCircuits(self._bench, plan, self._counted(plan), self._toolchain)
 
     def measure(
         self, circuits: PlannedCircuits, ledger: Ledger, reporter: Reporter, caps: Caps
@@ -85,6 +88,14 @@ class Simulator:
             job.readings.append(Reading(2 * int(ones[index]) / number - 1, number, number))
         current.jobs += jobs.values()
         ledger.save()
+
+    def _counted(self, plan: Plan) -> list[Recipe] | None:
+        """Stand-ins that only count gates; ``None`` where the circuits themselves are needed."""
+        series = plan.parts[0].series
+        if self._bench.formula is None or series.twirled or self._toolchain.transpiler is not None:
+            return None
+        self._counter = self._counter or GateCounter(Compiler(self._bench, self._toolchain), series)
+        return self._counter.recipes(plan)
 
     def _exact(self, part: SeriesPlan, reporter: Reporter) -> np.ndarray:
         """The mean outcome of each of the part's circuits."""

@@ -1,0 +1,66 @@
+"""The gates that a simulated run stands for, counted from the circuits of one series."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from ...circuits.recipe import Recipe
+from ...planning.plan import CircuitKey, Plan, both_quadratures
+from ...planning.series import Series
+from ..compiler import Compiler
+
+
+class GateCounter:
+    """All Trotter steps have the same gates at other angles, and two more repeats add one block.
+
+    So four short circuits count them all, and nothing is synthesised until a count is asked for.
+    """
+
+    def __init__(self, compiler: Compiler, series: Series) -> None:
+        self._compiler = compiler
+        self._single = replace(series, time_step=series.trotter_step, reps=1)
+        self._recipe = cache(self._compile)
+
+    def recipes(self, plan: Plan) -> list[Recipe]:
+        """One for each of the plan's circuits. They can be counted but not built."""
+        return [_Counted((), self._recipe, circuit) for circuit in plan.circuits]
+
+    def _compile(self, repeats: int, quadrature: int) -> Recipe:
+        part = both_quadratures(self._single, np.array([repeats]), 1, repeats)
+        return self._compiler.compile(Plan((part,)))[quadrature]
+
+
+@dataclass(frozen=True, eq=False)
+class _Counted(Recipe):
+    """Stands for ``circuit``, given the recipe for any number of repeats."""
+
+    recipe: Callable[[int, int], Recipe]
+    circuit: CircuitKey
+
+    @property
+    def size(self) -> int:
+        return self._scaled(lambda recipe: recipe.size)
+
+    @property
+    def two_qubit_gates(self) -> int:
+        return self._scaled(lambda recipe: recipe.two_qubit_gates)
+
+    @property
+    def active_qubits(self) -> set[int]:
+        return self.recipe(self._repeats, self.circuit.quadrature).active_qubits
+
+    def depth(self) -> int:
+        return self.recipe(self._repeats, self.circuit.quadrature).depth()
+
+    @property
+    def _repeats(self) -> int:
+        return self.circuit.power * self.circuit.series.reps
+
+    def _scaled(self, count: Callable[[Recipe], int]) -> int:
+        periods, first = divmod(self._repeats - 1, 2)
+        short, longer = (count(self.recipe(first + n, self.circuit.quadrature)) for n in (1, 3))
+        return short + periods * (longer - short)
