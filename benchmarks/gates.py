@@ -8,7 +8,7 @@ import numpy as np
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.quantum_info import Operator, SparsePauliOp
-from qiskit.synthesis import LieTrotter, SuzukiTrotter, synth_pauli_network_rustiq, synth_qft_full
+from qiskit.synthesis import LieTrotter, SuzukiTrotter, synth_qft_full
 
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation, PhaseEstimationWarning
 from qiskit_cs_qpe.circuits.control import control as controlled
@@ -56,7 +56,7 @@ def control():
 
 
 def step_gates():
-    """What one more step adds to a Hadamard test, beside Rustiq on the same terms, uncontrolled."""
+    """What one more step adds to a Hadamard test, counted and forecast."""
     rows = []
     for name in MOLECULES:
         problem = HamiltonianProblem(load_problem(name)[0], None, None, None, None)
@@ -65,12 +65,9 @@ def step_gates():
         test = controlled(step)
         one, three = (sum(b.two_qubit_gates * n for b, n in test.parts(power)) for power in (1, 3))
         gates = (three - one) / 2
-        network = [(term.label, term.qubits, term.value) for term in formula.terms]
-        peer = synth_pauli_network_rustiq(problem.num_qubits, network, upto_clifford=True)
-        cells = f"{gates / terms:.2f}", f"{peer.num_nonlocal_gates() / terms:.2f}"
         forecast = estimated_step_cost(step).two_qubit_gates / gates
-        rows.append([name, terms, f"{gates:,.0f}", *cells, f"{forecast:.2f}"])
-    head = ["problem", "terms", "CX a step", "CX a term", "Rustiq", "forecast / count"]
+        rows.append([name, terms, f"{gates:,.0f}", f"{gates / terms:.2f}", f"{forecast:.2f}"])
+    head = ["problem", "terms", "CX a step", "CX a term", "forecast / count"]
     print_table("The default step under control", head, rows)
 
 

@@ -81,21 +81,25 @@ def all_powers(problem, depth):
     return walk, walk.signal(np.arange(depth + 1), lambda _: None)
 
 
-def molecules(depth=400):
+def molecules(depth=400, peer_depth=20):
+    """Aer needs minutes for all steps, so it runs ``peer_depth`` and is scaled by the gates."""
     rows = []
     for name in ("water_12q", "water_14q"):
         problem = HamiltonianProblem(*load_problem(name)[:2], None, None, None)
         ours, (walk, signal) = timed(lambda p=problem: all_powers(p, depth))
         tests = HadamardTests(evolution_step(Formula(problem), 0.3, 1), problem.state)
-        circuit = tests.recipe(depth, 0).build()
+        circuit = tests.recipe(peer_depth, 0).build()
         circuit.save_probabilities([tests.ancilla])
         aer = AerSimulator(method="statevector", max_parallel_threads=1)
         peer, result = timed(lambda a=aer, c=circuit: a.run(c, shots=1).result())
-        gap = abs(result.data()["probabilities"] @ [1, -1] - signal[depth].real)
+        peer *= tests.recipe(depth, 0).size / tests.recipe(peer_depth, 0).size
+        gap = abs(result.data()["probabilities"] @ [1, -1] - signal[peer_depth].real)
         times = f"{peer:.1f} s", f"{ours:.2f} s", f"{peer / ours:.0f}×"
         rows.append([name, len(walk.sweeps.start), *times, f"{gap:.0e}"])
     head = ["problem", "amplitudes", "Aer, deepest only", "built in, all", "ratio", "difference"]
-    print_table(f"The powers of {depth} steps, on one thread", head, rows)
+    print_table(
+        f"The powers of {depth} steps; Aer scaled from {peer_depth}; one thread", head, rows
+    )
 
 
 def large_molecules(depth=400):

@@ -17,6 +17,8 @@ from ..problem.paulis import Span, Term
 RELEASED_ORDERING = "layers"
 """The order of files that name none."""
 DEFAULT_ORDERING = "flips"
+SPLIT_ORDERING = "split"
+"""The order that takes a molecule's diagonal twice, for steps twice as long."""
 
 # Looking further back for a layer to join would cost quadratic time on large molecules.
 _OPEN_LAYERS = 50
