@@ -10,11 +10,13 @@ from qiskit.circuit.library import CZGate, SXGate, XGate
 from qiskit.primitives import BaseSamplerV2, BitArray, DataBin, PrimitiveJob, PrimitiveResult
 from qiskit.primitives.containers import SamplerPub, SamplerPubResult
 from qiskit.quantum_info import PTM
+from qiskit_aer import AerSimulator
 
 from . import devices
 
 _SHRINK = np.diag([1, *[1 - devices.PULSE_DEPOLARISATION] * 3])
 _PULSES = {gate.name: _SHRINK @ PTM(gate).data.real for gate in (SXGate(), XGate())}
+_ZERO = np.array([1, 0, 0, 1], np.float32)
 # From the expectations of I, X, Y and Z to the chances of reading 0 and 1.
 _READ = np.transpose(devices.READOUT) @ np.array([[1, 0, 0, 1], [1, 0, 0, -1]]) / 2
 
@@ -23,10 +25,10 @@ class DenseSampler(BaseSamplerV2):
     """Takes the arguments of ``devices.device``. Its seed also sets the shot noise."""
 
     def __init__(self, **errors):
-        self.backend = devices.sampler(**errors).backend
+        target, error_after = devices.device(**errors)
+        self.backend = AerSimulator(target=target)
         self._rng = np.random.default_rng([errors.get("seed", 0), 1])
-        noise = devices.device(**errors)[1]
-        self._cz = cache(lambda edge: (PTM(noise[edge]).dot(PTM(CZGate()))).data.real)
+        self._cz = cache(lambda edge: (PTM(error_after(*edge)).dot(PTM(CZGate()))).data.real)
 
     def run(self, pubs, *, shots=None):
         results = [self._sample(SamplerPub.coerce(pub, shots)) for pub in pubs]
@@ -38,25 +40,35 @@ class DenseSampler(BaseSamplerV2):
         """Of each outcome, for each row of parameter values."""
         columns = dict(zip(circuit.parameters, values.T, strict=True))
         index = {qubit: position for position, qubit in enumerate(circuit.qubits)}
-        state, order, pending, bits = np.ones((len(values), 1)), [], {}, {}
+        state, order, pending, bits = np.ones((len(values), 1), np.float32), [], {}, {}
+        # Gates on one pair of qubits are multiplied together before they meet the state.
+        blocks = {}
 
         def to_front(qubits):
             nonlocal state, order
             for qubit in set(qubits).difference(order):
-                state, order = np.kron(state, [1, 0, 0, 1]), [*order, qubit]
+                state, order = np.kron(state, _ZERO), [*order, qubit]
             places = [1 + order.index(qubit) for qubit in qubits]
             tensor = state.reshape(len(values), *[4] * len(order))
             order = [*qubits, *(qubit for qubit in order if qubit not in qubits)]
             tensor = np.moveaxis(tensor, places, range(1, 1 + len(qubits)))
             return tensor.reshape(len(values), 4 ** len(qubits), -1)
 
+        def apply(pair):
+            nonlocal state
+            matrices = blocks.pop(pair).astype(np.float32)
+            state = (matrices @ to_front(pair[::-1])).reshape(len(values), -1)
+
         identity = np.tile(np.eye(4), (len(values), 1, 1))
         for gate in circuit.data:
             name, qubits = gate.name, tuple([index[qubit] for qubit in gate.qubits])
             if name == "cz":
+                qubits = tuple(sorted(qubits))  # The gate and its error are the same both ways.
+                for pair in [pair for pair in blocks if len({*pair, *qubits}) == 3]:
+                    apply(pair)
                 low, high = (pending.pop(qubit, identity) for qubit in qubits)
                 both = np.einsum("kab,kcd->kacbd", high, low).reshape(-1, 16, 16)
-                state = (self._cz(qubits) @ both @ to_front(qubits[::-1])).reshape(len(values), -1)
+                blocks[qubits] = self._cz(qubits) @ both @ blocks.get(qubits, np.eye(16))
             elif name == "measure":
                 bits[circuit.find_bit(gate.clbits[0]).index] = qubits[0]
             elif name == "rz":
@@ -67,6 +79,8 @@ class DenseSampler(BaseSamplerV2):
                 pending[qubits[0]] = turn @ pending.get(qubits[0], identity)
             elif name != "delay":
                 pending[qubits[0]] = _PULSES[name] @ pending.get(qubits[0], identity)
+        for pair in list(blocks):
+            apply(pair)
         measured = [bits[bit] for bit in sorted(bits)]
         # The expectation of I on the other qubits traces them out.
         table = to_front(measured)[:, :, 0].reshape(len(values), *[4] * len(measured))

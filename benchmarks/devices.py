@@ -14,17 +14,17 @@ READOUT = [[0.995, 0.005], [0.015, 0.985]]
 
 def sampler(*, method="automatic", **errors):
     """Aer on :func:`device`."""
-    target, gate_errors = device(**errors)
+    target, error_after = device(**errors)
     noise = NoiseModel(["rz", "sx", "x", "cz"])
     noise.add_all_qubit_quantum_error(depolarizing_error(PULSE_DEPOLARISATION, 1), ["sx", "x"])
     noise.add_all_qubit_readout_error(ReadoutError(READOUT))
-    for edge, error in gate_errors.items():
-        noise.add_quantum_error(error, "cz", edge)
+    for edge in target["cz"]:
+        noise.add_quantum_error(error_after(*edge), "cz", edge)
     return BackendSamplerV2(backend=AerSimulator(noise_model=noise, target=target, method=method))
 
 
 def device(*, cz_error=1.5e-3, drift=0.0, crosstalk=0.0, distance=3, seed=0):
-    """The target, and the error after each CZ.
+    """The target, and a function that gives the error after a CZ on two qubits.
 
     Both qubits turn by about ``drift`` around Z, and by about ``crosstalk`` around ZZ.
     """
@@ -41,17 +41,18 @@ def device(*, cz_error=1.5e-3, drift=0.0, crosstalk=0.0, distance=3, seed=0):
         CZGate(), {edge: InstructionProperties(68e-9, cz_error) for edge in edges}
     )
 
-    errors = {}
     turns = drift * rng.uniform(0.5, 1.5, len(qubits))
-    for a, b in (edge for edge in edges if edge[0] < edge[1]):
-        zz = RZZGate(crosstalk * rng.uniform(0.5, 1.5)).to_matrix()
-        for first, second in ((a, b), (b, a)):
-            error = depolarizing_error(4 / 3 * cz_error, 2)
-            if drift or crosstalk:
-                z = np.kron(RZGate(turns[second]).to_matrix(), RZGate(turns[first]).to_matrix())
-                error = coherent_unitary_error(z @ zz).compose(error)
-            errors[first, second] = error
-    return target, errors
+    twists = {(a, b): crosstalk * rng.uniform(0.5, 1.5) for a, b in edges if a < b}
+
+    def error_after(first, second):
+        error = depolarizing_error(4 / 3 * cz_error, 2)
+        if not (drift or crosstalk):
+            return error
+        zz = RZZGate(twists[min(first, second), max(first, second)]).to_matrix()
+        z = np.kron(RZGate(turns[second]).to_matrix(), RZGate(turns[first]).to_matrix())
+        return coherent_unitary_error(z @ zz).compose(error)
+
+    return target, error_after
 
 
 class IdleDrift(BaseSamplerV2):
