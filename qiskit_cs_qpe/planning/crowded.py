@@ -63,7 +63,7 @@ def next_round(
     spent, least_shots = samples.precisions.sum() / 2, least_first_round(min_overlap)[1]
     unexplained = (
         doubts & {Doubt.NO_LEVEL, Doubt.MISFIT, Doubt.TOO_LIGHT}
-        and spectrum.model.weights.sum() < 0.5
+        and spectrum.model.weights.sum() < 0.5  # Most of the state is still to be found.
         and spectrum.model.decay is None
         and spent < _MOST_SEARCH * least_shots
     )

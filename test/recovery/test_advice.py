@@ -8,7 +8,7 @@ from ddt import data, ddt, unpack
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
-from qiskit_cs_qpe import HomotopySolver, Signal
+from qiskit_cs_qpe import HomotopySolver, JobOptions, Signal
 from qiskit_cs_qpe.recovery.sparse.solver import SolverFailure
 
 from ..support import TestCase, diagonal_problem, recovered, sampled
@@ -113,6 +113,14 @@ class AdviceTest(TestCase):
             estimate(*levels, arguments={"precision": 1e-3}),
             estimate(*levels, num_samples=80, shots=120),
         )
+
+    def test_missing_levels_under_a_cap(self):
+        levels = np.append(0.01, np.arange(8, 48) ** 2 / 2400), [0.4, *[0.015] * 40]
+        before, after = (
+            estimate(*levels, {"precision": 1e-3}, jobs=JobOptions(max_shots=shots))
+            for shots in (8100, 100_000)
+        )
+        self.assert_cured("may be missing.*caps", before, after)
 
     def test_min_overlap_that_no_level_reaches(self):
         levels = [0.1, 0.35, 0.8], [0.4, 0.3, 0.3]

@@ -52,6 +52,7 @@ def refine(
     if not full.model.size:
         return _without_level(Model(np.zeros(1), np.zeros(1)))
     alias = shifted_alias(likelihood, full)
+    # An alias that fits better by more than a fit's own tolerance takes its place.
     if alias is not None and alias[0].deviance < full.deviance - 1:
         full, core = select(likelihood, alias[0].model, seeds, noisy_device)
         alias = shifted_alias(likelihood, full)
