@@ -5,7 +5,7 @@ Each class turns the state ``|0⟩ψ + |1⟩ψ`` into ``|0⟩φ₀ + |1⟩φ₁`
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -15,7 +15,8 @@ from scipy.linalg import block_diag
 from ..evolution.steps import Step
 from ..problem.gates import unroll
 from ..problem.paulis import Term
-from .recipe import Block
+from .recipe import Block, Parts
+from .released import synthesise_as_released
 from .rotations import (
     first_half,
     merged,
@@ -25,7 +26,7 @@ from .rotations import (
     synthesise,
 )
 
-Parts = list[tuple[Block, int]]
+Synthesis = Callable[[Sequence[Term], int], QuantumCircuit]
 _IDENTITY = Term(0, 0, 0.0)
 
 
@@ -58,24 +59,30 @@ class GateControl:
 class RotationControl:
     """Pauli rotations. Those that commute with all others are applied once, at a larger angle."""
 
-    def __init__(self, rotations: Sequence[Term], num_qubits: int) -> None:
-        self._num_qubits = num_qubits
+    def __init__(
+        self, rotations: Sequence[Term], num_qubits: int, synthesis: Synthesis = synthesise
+    ) -> None:
+        self._num_qubits, self._synthesis = num_qubits, synthesis
         self._central, rest = split_central(rotations)
         self._central_blocks: dict[int, Block] = {}
         half = first_half(rest) if rest else None
-        self._symmetric = None if half is None else _SymmetricControl(merged(half), num_qubits)
+        self._symmetric = (
+            None if half is None else _SymmetricControl(merged(half), num_qubits, synthesis)
+        )
         if half is None:
             # A controlled rotation is half of it on both branches, and half in opposite senses.
             halves = [rotation.scaled(0.5) for rotation in merged(rest)]
             pairs = zip(halves, opposed(halves, _IDENTITY, num_qubits), strict=True)
-            self._plain = Block(synthesise([r for pair in pairs for r in pair], num_qubits + 1))
+            self._plain = Block(
+                self._synthesis([r for pair in pairs for r in pair], num_qubits + 1)
+            )
 
     def parts(self, repeats: int) -> Parts:
         """The blocks for ``repeats`` runs of the step's body."""
         if repeats not in self._central_blocks:
             rotations = [rotation.scaled(repeats / 2) for rotation in self._central]
             both_ways = opposed(rotations, _IDENTITY, self._num_qubits)
-            self._central_blocks[repeats] = Block(synthesise(both_ways, self._num_qubits + 1))
+            self._central_blocks[repeats] = Block(self._synthesis(both_ways, self._num_qubits + 1))
         body = self._symmetric.parts(repeats) if self._symmetric else [(self._plain, repeats)]
         return [(self._central_blocks[repeats], 1), *body]
 
@@ -87,8 +94,8 @@ class _SymmetricControl:
     middle, ``Uⁿ = B(-θ)†·B(θ)``. For an odd power the cut falls inside a step, which is as exact.
     """
 
-    def __init__(self, half: list[Term], num_qubits: int) -> None:
-        self._num_qubits = num_qubits
+    def __init__(self, half: list[Term], num_qubits: int, synthesis: Synthesis) -> None:
+        self._num_qubits, self._synthesis = num_qubits, synthesis
         front, rest = split_front(half)
         back, mirrored = split_front(rest[::-1])
         middle = mirrored[::-1]
@@ -113,7 +120,7 @@ class _SymmetricControl:
 
     def _circuit(self, rotations: list[Term], string: Term) -> QuantumCircuit:
         both_ways = opposed(merged(rotations), string, self._num_qubits)
-        return synthesise(both_ways, self._num_qubits + 1)
+        return self._synthesis(both_ways, self._num_qubits + 1)
 
 
 def opposed(rotations: Sequence[Term], string: Term, ancilla: int) -> list[Term]:
@@ -134,4 +141,5 @@ def control(step: Step) -> GateControl | RotationControl:
     """The cheapest exact control that ``step`` allows."""
     if isinstance(step.body, QuantumCircuit):
         return GateControl(step.body)
-    return RotationControl(step.body, step.num_qubits)
+    synthesis = synthesise_as_released if step.as_released else synthesise
+    return RotationControl(step.body, step.num_qubits, synthesis)

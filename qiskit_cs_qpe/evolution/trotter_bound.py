@@ -7,13 +7,12 @@ Phys. Rev. X 11, 011020 (2021), with operator norms bounded by sums of Pauli coe
 from __future__ import annotations
 
 import math
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from qiskit.synthesis import MatrixExponential
 
-from ..problem.paulis import Span, Term, one_norm
+from ..problem.paulis import Span, Term, commutator, one_norm
 from .formula import Formula
 
 # Past this many products of two terms, norms are multiplied instead: looser, but immediate.
@@ -92,15 +91,15 @@ def _commutator_sum(terms: list[Term], order: int) -> float:
         inner = None
         inner_norm = 2 * layer_norm * rest_norm
         if len(layer) * (len(terms) - done) <= allowance:
-            inner = _commutator(layer, terms[done:])
+            inner = commutator(layer, terms[done:])
             inner_norm = one_norm(inner)
         if order == 1:
             total += inner_norm / 2
         elif inner is None or len(inner) * (len(terms) - done + len(layer)) > allowance:
             total += 2 * inner_norm * (rest_norm / 12 + layer_norm / 24)
         else:
-            total += one_norm(_commutator(terms[done:], inner)) / 12
-            total += one_norm(_commutator(layer, inner)) / 24
+            total += one_norm(commutator(terms[done:], inner)) / 12
+            total += one_norm(commutator(layer, inner)) / 24
     return total
 
 
@@ -114,16 +113,3 @@ def _commuting_runs(terms: list[Term]) -> Iterator[list[Term]]:
         run.append(term)
         span.add(term)
     yield run
-
-
-def _commutator(first: Sequence[Term], second: Sequence[Term]) -> list[Term]:
-    """``[first, second] / i``, with equal strings summed so that they can cancel."""
-    sums: dict[tuple[int, int], float] = defaultdict(float)
-    for x1, z1, left in first:
-        for x2, z2, right in second:
-            if ((x1 & z2) ^ (z1 & x2)).bit_count() & 1:
-                x, z = x1 ^ x2, z1 ^ z2
-                ys = (x1 & z1).bit_count() + (x2 & z2).bit_count() - (x & z).bit_count()
-                sign = 2 - (ys + 2 * (z1 & x2).bit_count()) % 4
-                sums[x, z] += 2 * sign * left * right
-    return [Term(x, z, value) for (x, z), value in sums.items() if value]

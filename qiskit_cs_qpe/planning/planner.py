@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from ..evolution.formula import DEFAULT_ORDERING, Formula
+from ..evolution.orderings import SPLIT_ORDERING
 from ..evolution.trotter_bound import TrotterError
 from ..problem.problems import HamiltonianProblem, Problem
 from ..problem.request import BOUND, MEASURED, Request
@@ -23,7 +24,7 @@ _BOUND_WINS = 0.4
 def ordering_for(problem: HamiltonianProblem, request: Request) -> str:
     """The order of terms. Splitting the diagonal layer pays only where steps can grow to match."""
     free = request.precision is not None and not problem.step_is_fixed
-    return "split" if free and request.trotter_error != BOUND else DEFAULT_ORDERING
+    return SPLIT_ORDERING if free and request.trotter_error != BOUND else DEFAULT_ORDERING
 
 
 def plan_design(

@@ -143,7 +143,20 @@ class Remedies:
             parts += self._for_shot_noise(ground, error / goal, deeper)
         if parts or deeper or ground.crossings_excluded(_SURE_PRECISIONS * allowed):
             return [*deeper, *parts]
-        return [part for fit, _ in ground.others for part in self._sharper(fit, 1.5)]
+        return self._for_crossings(ground)
+
+    def _for_crossings(self, ground: GroundCheck) -> list[SeriesPlan]:
+        """A doublet that closes at the longest step is widest at the two shortest."""
+        fits = sorted((fit for fit, _ in ground.others), key=lambda f: f.data.series.trotter_step)
+        parts, shots = [], finding_shots(self._weight)
+        for fit in fits[:2]:
+            series = fit.data.series
+            depth = self._depth(series)
+            if self._shots(series, depth // 2) < 1.5 * shots:
+                parts.append(self.batches.deep(series, depth, shots))
+            else:
+                parts += self._sharper(fit, 1.5)
+        return parts
 
     def _for_far_levels(self, ground: GroundCheck) -> list[SeriesPlan]:
         distances, series = ground.open_far(), ground.witness.fit.data.series

@@ -32,8 +32,8 @@ DEVICE_SHARES = (0.2, 0.25, 0.55)
 # The erratic shift, in precisions, that excitations past their pole may have in all.
 _ERRATIC_SHARE = 0.1
 # A split diagonal layer doubles the step of the strong poles, but leaves weak ones where they were.
-# This stretch takes a step from 0.65 of the way to those to just short of them.
-_MOST_STRETCH = 1.5
+# This stretch takes a step from 0.65 of the way to those to 0.88 of it.
+_MOST_STRETCH = 1.35
 # The expected shift at the longest step, in precisions. Beyond it, the higher orders would take
 # more of the interval than the longer step saves.
 _MOST_SHIFT = 12.0

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -105,3 +106,16 @@ def one_norm(terms: Iterable[Term]) -> float:
 def commute(first: Iterable[Term], second: Sequence[Term]) -> bool:
     """Whether every term of ``first`` commutes with every term of ``second``."""
     return not any(left.anticommutes(right) for left in first for right in second)
+
+
+def commutator(first: Sequence[Term], second: Sequence[Term]) -> list[Term]:
+    """``[first, second] / i``, with equal strings summed so that they can cancel."""
+    sums: dict[tuple[int, int], float] = defaultdict(float)
+    for x1, z1, left in first:
+        for x2, z2, right in second:
+            if ((x1 & z2) ^ (z1 & x2)).bit_count() & 1:
+                x, z = x1 ^ x2, z1 ^ z2
+                ys = (x1 & z1).bit_count() + (x2 & z2).bit_count() - (x & z).bit_count()
+                sign = 2 - (ys + 2 * (z1 & x2).bit_count()) % 4
+                sums[x, z] += 2 * sign * left * right
+    return [Term(x, z, value) for (x, z), value in sums.items() if value]

@@ -27,7 +27,7 @@ class Estimate:
     target: int = 0
     """The level that ``precision`` is about."""
     witness: int = 0
-    """The series whose doubts count: of those that are trusted, the one that evolves longest."""
+    """The series whose doubts count: of those that are trusted, the one with the longest step."""
     scale: EnergyScale | None = None
     ground: GroundCheck | None = None
     """``None`` if the data cannot bound the lowest energy."""
@@ -36,7 +36,7 @@ class Estimate:
     tracks: tuple[Track, ...] = ()
     """With several Trotter steps, one for each level; none if no level could be followed."""
     strays: tuple[Peak, ...] = ()
-    """The witness's peaks that no track holds, each on the lowest branch that it could be on."""
+    """The witness's peaks that no track holds, each as low as its level may be."""
     faint: tuple[float, ...] = ()
     """The energies of probable levels below the lowest certain one."""
 

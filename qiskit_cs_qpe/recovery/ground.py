@@ -31,7 +31,7 @@ class Sighting(NamedTuple):
 class GroundCheck:
     """Distances are energies below the lowest reported level. Nothing is computed until asked for.
 
-    The series that evolves longest is the witness. A level hidden in its peak is taken to have the
+    The longest trusted step is the witness. A level hidden in its peak is taken to have the
     peak's Trotter shift; :meth:`crossings_excluded` looks for the heavy ones that do not.
     """
 

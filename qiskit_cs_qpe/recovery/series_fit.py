@@ -58,6 +58,11 @@ class SeriesFit:
         """The time that the deepest circuit evolves for."""
         return float(self.samples.powers[-1]) * self.data.series.time_step
 
+    @property
+    def faint_phases(self) -> list[float]:
+        """The levels that are probable but not certain."""
+        return [each.phases[0] for each in self.spectrum.findings if each.doubt is Doubt.FAINT]
+
     def nearest(self, phase: float) -> int:
         """The index of the fitted level that is nearest to ``phase``."""
         return int(np.argmin(np.abs(circular_offset(self.spectrum.model.phases, phase))))

@@ -21,7 +21,7 @@ from .series_fit import Peak, SeriesFit
 # Two energies always lie on a line, so it takes three to confirm a level.
 FEWEST_STEPS = 3
 # Twice the log-odds of a level against a coincidence of peaks, and of a branch against the next:
-# 400 to 1, and 90 to 1. A peak that can only be on one branch needs no such odds.
+# 400 to 1, and 90 to 1. Certain peaks that can only be on one branch need no such odds.
 _LEVEL_EVIDENCE = 12.0
 _BRANCH_EVIDENCE = 9.0
 # A step changes a level's weight by the square of its angle; this share allows for it.
@@ -52,6 +52,10 @@ class Track:
         weights, errors = np.array([(peak.weight, peak.weight_error) for peak in kept]).T
         return float(np.average(weights, weights=errors**-2)), float(np.sum(errors**-2) ** -0.5)
 
+    def energy_in(self, series: int, step: float) -> float:
+        """The level's energy in a series: as fitted there, or else as the curve gives it."""
+        return self.peaks[series].energy if series in self.peaks else float(self.curve.at(step))
+
 
 def follow_levels(
     fits: Sequence[SeriesFit], peaks: Sequence[Sequence[Peak]], law: TrotterLaw
@@ -64,6 +68,7 @@ def follow_levels(
         if not taken.isdisjoint(_members(track)):
             continue
         placed = any(len(branches(peak, fits[i], law)) == 1 for i, peak in track.peaks.items())
+        placed = placed and all(peak.certain for peak in track.peaks.values())
         if track.evidence > (-_LEVEL_EVIDENCE / 2 if placed else _LEVEL_EVIDENCE):
             taken.update(_members(track))
             rival = _rival(track, candidates, law)

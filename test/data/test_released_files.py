@@ -18,6 +18,8 @@ from ..support import SAMPLES, TestCase
 
 # The label, shots and exact mean outcome of each circuit that the release itself went on to run.
 REMAINING = json.loads((SAMPLES / "checkpoint-v1-remaining.json").read_text())
+# And the two-qubit gates that the release gave those circuits.
+GATES = {"molecule": [973, 973], "precision": [213, 213, 327, 327], "device": [36, 36, 40, 40]}
 
 
 def exact_mean(circuit):
@@ -48,6 +50,8 @@ class ReleasedFilesTest(TestCase):
                 [entry[:2] for entry in remaining],
             )
             self.assert_near([exact_mean(p[0]) for p in pubs], [e[2] for e in remaining], 1e-8)
+            gates = [pub[0].num_nonlocal_gates() for pub in pubs]
+            self.assertEqual(gates, GATES[name][: len(remaining)])
             self.assert_level(result, 0, exact)
 
     def test_signal_of_a_precision_run(self):

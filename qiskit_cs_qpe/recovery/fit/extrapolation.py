@@ -50,15 +50,19 @@ class Extrapolation:
     @cached_property
     def energy(self) -> float:
         """At step zero."""
-        ones = self._whitener.sum(axis=1)
-        offsets = self._whitener @ (self.energies - self.energies[0])
-        return float(self.energies[0] + ones @ offsets / (ones @ ones))
+        return float(self.energies[0] + self.shares @ (self.energies - self.energies[0]))
 
     @property
     def error(self) -> float:
         """The standard error of :attr:`energy`, widened if the energies break the law."""
         excess = 1.0 if self.is_lawful else self.misfit / max(len(self.steps) - 2, 1)
         return float(np.sqrt(excess) / np.linalg.norm(self._whitener.sum(axis=1)))
+
+    @property
+    def shares(self) -> np.ndarray:
+        """The weight of each step's energy in :attr:`energy`."""
+        ones = self._whitener.sum(axis=1)
+        return ones @ self._whitener / (ones @ ones)
 
     @property
     def misfit(self) -> float:
