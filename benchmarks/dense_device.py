@@ -3,9 +3,10 @@
 The state is its 4ⁿ Pauli expectations, and all twirls of a circuit run side by side.
 """
 
-from functools import cache
+from functools import cache, reduce
 
 import numpy as np
+import rustworkx as rx
 from qiskit.circuit.library import CZGate, SXGate, XGate
 from qiskit.primitives import BaseSamplerV2, BitArray, DataBin, PrimitiveJob, PrimitiveResult
 from qiskit.primitives.containers import SamplerPub, SamplerPubResult
@@ -17,6 +18,7 @@ from . import devices
 _SHRINK = np.diag([1, *[1 - devices.PULSE_DEPOLARISATION] * 3])
 _PULSES = {gate.name: _SHRINK @ PTM(gate).data.real for gate in (SXGate(), XGate())}
 _ZERO = np.array([1, 0, 0, 1], np.float32)
+_SWAP = np.arange(16).reshape(4, 4).T.ravel()
 # From the expectations of I, X, Y and Z to the chances of reading 0 and 1.
 _READ = np.transpose(devices.READOUT) @ np.array([[1, 0, 0, 1], [1, 0, 0, -1]]) / 2
 
@@ -40,14 +42,13 @@ class DenseSampler(BaseSamplerV2):
         """Of each outcome, for each row of parameter values."""
         columns = dict(zip(circuit.parameters, values.T, strict=True))
         index = {qubit: position for position, qubit in enumerate(circuit.qubits)}
-        state, order, pending, bits = np.ones((len(values), 1), np.float32), [], {}, {}
+        order, pending, bits = _along_the_chain(circuit, index), {}, {}
+        state = np.tile(reduce(np.kron, [_ZERO] * len(order)), (len(values), 1))
         # Gates on one pair of qubits are multiplied together before they meet the state.
         blocks = {}
 
         def to_front(qubits):
-            nonlocal state, order
-            for qubit in set(qubits).difference(order):
-                state, order = np.kron(state, _ZERO), [*order, qubit]
+            nonlocal order
             places = [1 + order.index(qubit) for qubit in qubits]
             tensor = state.reshape(len(values), *[4] * len(order))
             order = [*qubits, *(qubit for qubit in order if qubit not in qubits)]
@@ -57,7 +58,18 @@ class DenseSampler(BaseSamplerV2):
         def apply(pair):
             nonlocal state
             matrices = blocks.pop(pair).astype(np.float32)
-            state = (matrices @ to_front(pair[::-1])).reshape(len(values), -1)
+            low, high = map(order.index, pair)
+            if low == high + 1:
+                tensor = state.reshape(len(values), 4**high, 16, -1)
+            elif high == low + 1:
+                matrices = matrices[:, _SWAP][:, :, _SWAP]
+                tensor = state.reshape(len(values), 4**low, 16, -1)
+            else:
+                tensor = to_front(pair[::-1])[:, None]
+            if tensor.shape[-1] == 1:
+                state = tensor[..., 0] @ matrices.transpose(0, 2, 1)
+            else:
+                state = matrices[:, None] @ tensor
 
         identity = np.tile(np.eye(4), (len(values), 1, 1))
         for gate in circuit.data:
@@ -98,3 +110,13 @@ class DenseSampler(BaseSamplerV2):
         array = BitArray.from_bool_array(bits.reshape(*pub.shape, pub.shots, -1), order="little")
         data = DataBin(**{circuit.cregs[0].name: array}, shape=pub.shape)
         return SamplerPubResult(data, {"circuit_metadata": circuit.metadata})
+
+
+def _along_the_chain(circuit, index):
+    """The qubits that matter, in an order that keeps a chain's neighbours side by side."""
+    uses = {tuple(index[q] for q in g.qubits) for g in circuit.data if g.name in ("cz", "measure")}
+    graph = rx.PyGraph(multigraph=False)
+    graph.extend_from_edge_list([(use[0], use[-1]) for use in sorted(uses)])
+    used = sorted({qubit for use in uses for qubit in use})
+    end = min(used, key=lambda qubit: len(set(graph.neighbors(qubit)) - {qubit}))
+    return list(dict.fromkeys([end, *(child for _, child in rx.dfs_edges(graph, end)), *used]))

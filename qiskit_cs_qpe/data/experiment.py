@@ -6,6 +6,8 @@ import base64
 import io
 import struct
 import zlib
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -20,7 +22,9 @@ from ..common.validation import count
 from ..execution.device.twirling import Protection
 from ..execution.pubs import CompiledRound
 from ..planning.plan import Plan
+from ..results.warnings.jobs import about_left_out
 from . import storage
+from .ledger import Bill
 from .measurements import Context, pool
 from .resources import Resources, tally_rounds
 from .signal import Signal, signal_of
@@ -36,8 +40,10 @@ class Experiment:
     is not public.
     """
 
-    def __init__(self, compiled: CompiledRound, context: Context) -> None:
-        self._compiled, self._context = compiled, context
+    def __init__(
+        self, compiled: CompiledRound, context: Context, bills: Sequence[Bill] = ()
+    ) -> None:
+        self._compiled, self._context, self._bills = compiled, context, bills
 
     @cached_property
     def pubs(self) -> list[tuple]:
@@ -62,7 +68,7 @@ class Experiment:
     @cached_property
     def resources(self) -> Resources:
         """What running :attr:`pubs` will cost."""
-        return tally_rounds([self._compiled])
+        return tally_rounds([self._compiled], self._bills)
 
     def to_signal(self, primitive_result: PrimitiveResult) -> Signal:
         """Turn the result of running :attr:`pubs` into a signal.
@@ -77,7 +83,9 @@ class Experiment:
         indices = list(range(len(self._compiled.recipes)))
         readings = self._compiled.read(primitive_result, indices, self._compiled.shots)
         plan = self._compiled.plan
-        measurements = pool([plan], zip(plan.circuits, readings, strict=True), self._context)
+        lost = about_left_out(sum(not each.effective_shots for each in readings), len(readings))
+        context = replace(self._context, warnings=(*self._context.warnings, *lost))
+        measurements = pool([plan], zip(plan.circuits, readings, strict=True), context)
         if measurements is None:
             raise ValueError("The result holds no usable value: all are NaN or infinite.")
         return signal_of(measurements)
@@ -90,6 +98,7 @@ class Experiment:
         fields = {
             "readouts": compiled.readouts,
             "protection": compiled.protection and compiled.protection.fields(),
+            "bills": list(self._bills),
             "tags": compiled.tags,
             "context": self._context.fields(),
             "circuits": [
@@ -123,7 +132,8 @@ class Experiment:
                 raise ValueError("its series, readouts and tags differ in number.")
             protection = fields.get("protection") and Protection.from_fields(fields["protection"])
             compiled = CompiledRound(plan, recipes, readouts, tags, protection)
-            return cls(compiled, Context.from_fields(fields["context"]))
+            bills = [Bill(*each) for each in fields.get("bills", ())]
+            return cls(compiled, Context.from_fields(fields["context"]), bills)
 
     def __repr__(self) -> str:
         plan = self._compiled.plan

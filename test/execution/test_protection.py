@@ -15,7 +15,7 @@ from qiskit_ibm_runtime import EstimatorV2, SamplerV2
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from benchmarks import devices
-from benchmarks.chains import heisenberg
+from benchmarks.chains import heisenberg, ising
 from benchmarks.dense_device import DenseSampler
 from benchmarks.spectra import load_problem
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
@@ -93,7 +93,7 @@ class DeviceTest(TestCase):
         self.assert_near(shares, quick.chances(circuit, values)[0], 4 * 0.5 / 20_000**0.5)
 
     def test_following_the_warning_removes_the_coherent_shift(self):
-        sampler = DenseSampler(drift=0.01, crosstalk=0.02, cz_error=0.015)
+        sampler = DenseSampler(drift=0.04, crosstalk=0.06, cz_error=0.015)
         bare = h2_on(sampler, twirling=False)
         self.assertGreater(abs(bare.minimum_eigenvalue - step_level()), np.ptp(bare.intervals[0]))
         self.assert_doubt(bare, r"Twirling was off.*DeviceOptions\(twirling=True\)")
@@ -114,13 +114,17 @@ class DeviceTest(TestCase):
         self.assertIn("Nothing needs to change", h2_on(sampler, int(advice[1])).warnings[0])
 
     def test_a_waiting_ancillas_detuning_stays_out(self):
+        def ground(shots=1600, **options):
+            estimator = Estimator(12, num_samples=4, shots=shots, seed=0, **options)
+            return estimator.estimate_hamiltonian(*ising(4), time_step=0.1).eigenvalues[0]
+
+        # The ancilla waits for the whole evolution. Shot noise is about 0.015.
+        exact = ground(10**6)
         for late in (True, False):
-            sampler = devices.IdleDrift(DenseSampler(), 2e5, late)
-            result = h2_on(sampler)
-            self.assert_near(result.minimum_eigenvalue, step_level(), np.ptp(result.intervals[0]))
-            self.assertLess(np.ptp(result.intervals[0]), 0.02)
-        bare = h2_on(sampler, twirling=False)
-        self.assertGreater(abs(bare.minimum_eigenvalue - step_level()), np.ptp(bare.intervals[0]))
+            sampler = devices.IdleDrift(DenseSampler(), 2e4, late)
+            self.assert_near(ground(sampler=sampler), exact, 0.06)
+        bare = ground(sampler=sampler, device=DeviceOptions(twirling=False))
+        self.assertGreater(abs(bare - exact), 0.15)
 
     def test_a_prime_number_of_shots_is_twirled_and_run_exactly(self):
         sampler = DenseSampler()

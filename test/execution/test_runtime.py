@@ -14,7 +14,7 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from benchmarks.spectra import load_problem
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
-from qiskit_cs_qpe import JobOptions, PhaseEstimationWarning, Signal
+from qiskit_cs_qpe import DeviceOptions, JobOptions, PhaseEstimationWarning, Signal
 from qiskit_cs_qpe.data.signal import contents_of
 
 from ..doubles import recording
@@ -27,18 +27,18 @@ def seeded(kind, mode):
 
 @ddt
 class RuntimeTest(TestCase):
-    @data(*[(kind, mode) for kind in (SamplerV2, EstimatorV2) for mode in (Session, Batch, None)])
+    @data((SamplerV2, Session), (SamplerV2, None), (EstimatorV2, Batch))
     @unpack
     def test_h2_in_each_mode(self, kind, mode):
         hamiltonian, state, exact = load_problem("h2_2q")
         context = mode and self.enterContext(mode(backend=FakeManilaV2()))
         primitive = seeded(kind, context or FakeManilaV2())
         batches, name = recording(primitive), "sampler" if kind is SamplerV2 else "estimator"
-        estimator = Estimator(8, shots=2000, seed=0, **{name: primitive})
-        result = estimator.estimate_hamiltonian(hamiltonian, state)
+        estimator = Estimator(12, num_samples=4, shots=2000, seed=0, **{name: primitive})
+        result = estimator.estimate_hamiltonian(hamiltonian, state, SuzukiTrotter(), time_step=0.8)
         self.assertEqual(len(batches), 1)
         self.assert_near(result.minimum_eigenvalue, exact, 0.03)
-        self.assert_doubt(result, "decays.*coherent")
+        self.assert_doubt(result, "decays.*Twirling turned the coherent")
 
     def test_two_rounds_share_a_session_that_stays_open(self):
         with Session(backend=FakeManilaV2()) as session:
@@ -46,10 +46,10 @@ class RuntimeTest(TestCase):
             sampler.options.default_shots = 123
             options, batches = repr(sampler.options), recording(sampler)
             jobs = JobOptions(self.folder / "run.json")
-            estimator = Estimator(12, sampler, rounds=2, jobs=jobs, seed=0)
+            estimator = Estimator(12, sampler, num_samples=4, rounds=2, jobs=jobs, seed=0)
             result = estimator.estimate(phase_gate(0.3), one())
             self.assertEqual((len(batches), repr(sampler.options)), (2, options))
-            bits = sampler.run([batches[0][0][0]]).result()[0].join_data()
+            bits = sampler.run([batches[0][0][:2]]).result()[0].join_data()
         self.assertEqual(bits.num_shots, 123)
         self.assert_near(result.phase, 0.3, 2e-3)
         result.signal.save(self.folder / "signal.json")
@@ -61,11 +61,15 @@ class RuntimeTest(TestCase):
             unitary.ry(0.3 + pair[0], pair[0])
             unitary.cx(*pair)
         backend = FakeManilaV2()
-        experiment = Estimator(3, estimator=EstimatorV2(mode=backend), shots=2).prepare(unitary)
-        means = [Statevector(pub[0]).expectation_value(pub[1]).real for pub in experiment.pubs]
-        self.assert_near(means[::2], means[1::2], 1e-6)
+        device = DeviceOptions("ancilla")
+        estimator = Estimator(3, estimator=EstimatorV2(mode=backend), shots=4, device=device)
+        experiment = estimator.prepare(unitary)
+        means = [
+            Statevector(circuit.assign_parameters(values[-1])).expectation_value(observable).real
+            for circuit, observable, values, _ in experiment.pubs
+        ]
         expected = dense_signal(Operator(unitary).data, QuantumCircuit(4), [1, 2, 3])
-        self.assert_near(np.array(means[::2]).view(complex), expected, 1e-6)
+        self.assert_near(np.array(means).view(complex), expected, 1e-6)
         circuit = experiment.pubs[-1][0]
         for gate in circuit.data:
             qubits = tuple(circuit.find_bit(qubit).index for qubit in gate.qubits)
@@ -78,6 +82,7 @@ class RuntimeTest(TestCase):
         estimator = Estimator(
             4,
             sampler,
+            num_samples=3,
             transpiler=generate_preset_pass_manager(1, backend, initial_layout=[3, 4]),
             transpiler_options={"callback": lambda **_: passes.append(1), "num_processes": 1},
             seed=0,

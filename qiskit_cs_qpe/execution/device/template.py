@@ -82,21 +82,28 @@ class Template:
         index = {qubit: position for position, qubit in enumerate(circuit.qubits)}
         runs: list[list[CircuitInstruction]] = [[] for _ in index]
         frames = [_NONE] * len(index)
-        for gate in circuit.data:
+        upside_down = (circuit.clbits[0],) if flips else None
+        gates, measurements = list(circuit.data), []
+        while gates and gates[-1].name == "measure":
+            measurements.append(gates.pop())
+        for gate in gates:
             qubits = tuple([index[qubit] for qubit in gate.qubits])
             if len(qubits) == 1 and gate.is_standard_gate():
                 runs[qubits[0]].append(gate)
                 continue
             twirled, start = gate.name in TWIRLABLE, _FIRST + 4 * len(self._gates)
-            flipped = flips and gate.clbits == (circuit.clbits[0],)
+            flipped = gate.clbits == upside_down
             for side, qubit in enumerate(qubits):
                 last = start + side if twirled else _FLIP if flipped else _NONE
                 self._add_run(qubit, runs[qubit], frames[qubit], last)
                 runs[qubit], frames[qubit] = [], start + 2 + side if twirled else _NONE
             self._gates += [gate.name] * twirled
             self._keep(gate, qubits)
+        signal = [index[gate.qubits[0]] for gate in measurements if gate.clbits == upside_down]
         for qubit, run in enumerate(runs):
-            self._add_run(qubit, run, frames[qubit], _NONE)
+            self._add_run(qubit, run, frames[qubit], _FLIP if qubit in signal else _NONE)
+        for gate in reversed(measurements):
+            self._keep(gate, (index[gate.qubits[0]],))
         self.circuit = self._write(circuit.copy_empty_like(), timing)
 
     def values(self, twirls: int, rng: np.random.Generator) -> np.ndarray:
