@@ -9,9 +9,10 @@ from unittest import mock
 from qiskit.quantum_info import SparsePauliOp
 from qiskit_ibm_runtime import Session
 
-from qiskit_cs_qpe import CompressedSensingPhaseEstimation, EstimationError, JobOptions
+from qiskit_cs_qpe import CompressedSensingPhaseEstimation, EstimationError, JobOptions, pipeline
 from qiskit_cs_qpe.data import storage
 from qiskit_cs_qpe.execution.jobs import runner
+from qiskit_cs_qpe.execution.workbench import Workbench
 
 from .cloud import Cloud, UnroutedSampler, dropped_connection
 
@@ -19,6 +20,7 @@ HAMILTONIAN = SparsePauliOp(["Z", "X"], [-0.8, 0.3])
 _ANYWHERE = ["killed before", "killed after", "fails before", "fails after"]
 _ANYWHERE += ["session times out", "other account"]
 FAULTS = {"job_results": [*_ANYWHERE, "empty reply", "cut-off reply", "results gone"]}
+_workbenches = {}
 
 
 class Killed(BaseException):
@@ -46,6 +48,12 @@ def interruptions(events):
     return [(at, fault) for at, name in enumerate(events) for fault in FAULTS.get(name, _ANYWHERE)]
 
 
+def _shared_workbench(problem, formula, tag):
+    """Synthesis takes most of a call's time, and knows nothing of jobs."""
+    return _workbenches.setdefault(tag, Workbench(problem, formula, tag))
+
+
+@mock.patch.object(pipeline, "Workbench", _shared_workbench)
 def interrupted_run(path, at=None, fault=None, sampler=UnroutedSampler, seed=2):
     """Strike event number ``at`` with ``fault``, and do as the errors advise until the run ends."""
     cloud, events, write = Cloud(), [], storage.write

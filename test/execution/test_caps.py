@@ -63,10 +63,10 @@ class CapsTest(TestCase):
         with self.refused(name, kind):
             JobOptions(**{name: value})
 
-    @data(("max_shots", 100), ("max_seconds", 0.01))
+    @data(("max_shots", 100, ScriptedSampler), ("max_seconds", 0.01, on_device))
     @unpack
-    def test_first_round_that_cannot_fit_is_refused_with_a_cap_that_does(self, name, cap):
-        sampler = on_device()
+    def test_first_round_that_cannot_fit_is_refused_with_a_cap_that_does(self, name, cap, kind):
+        sampler = kind()
         with self.refused(f"first round.*{name}={cap}") as caught:
             self.estimate(sampler, **{name: cap})
         self.assertEqual((sampler.batches, list(self.folder.iterdir())), ([], []))

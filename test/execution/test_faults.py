@@ -14,7 +14,9 @@ class FaultTest(TestCase):
         self.assertGreater(len(whole.rounds[0]["parts"]), 1)
         cases = interruptions(whole.events)
         shuffled = (cases[index] for index in np.random.default_rng(0).permutation(len(cases)))
-        for (event, fault), at in {(whole.events[at], f): at for at, f in shuffled}.items():
+        # Only these two change anything outside the process.
+        kinds = [name if name in ("write", "program_run") else "read" for name in whole.events]
+        for (event, fault), at in {(kinds[at], f): at for at, f in shuffled}.items():
             with self.subTest(event=event, fault=fault, at=at):
                 outcome = interrupted_run(path, at, fault)
                 self.assertEqual((outcome.shots_run_twice, outcome.jobs_lost), (0, 0))

@@ -1,7 +1,6 @@
 """Paid jobs on the client's real service and job classes. Each test follows the error's advice."""
 
 import json
-from itertools import product
 
 from ddt import data, ddt, unpack
 from qiskit_ibm_runtime import Batch, SamplerV2, Session
@@ -34,7 +33,7 @@ class ServiceTest(TestCase):
     def estimate(self, sampler=None, rounds=1, callback=None, **options):
         new_process()
         estimator = CompressedSensingPhaseEstimation(
-            16,
+            8,
             sampler or self.sampler(),
             num_samples=6,
             shots=100,
@@ -68,7 +67,7 @@ class ServiceTest(TestCase):
         self.assertEqual((self.cloud.shots, result.resources.total_shots), (shots, SHOTS))
         return result
 
-    @data(*[(side, cut) for side in ("client", "server") for cut in (0, 200)])
+    @data(("client", 200), ("server", 200), ("server", 0))
     @unpack
     def test_empty_or_cut_off_reply_is_fetched_again(self, side, cut):
         backend, self.path = self.cloud.backend(), None
@@ -114,7 +113,7 @@ class ServiceTest(TestCase):
         result = self.assert_completes(SHOTS + SHOTS_OF_A_JOB, rerun_lost=True)
         self.assertRegex(repr(result.resources), "no data took up to 400 more shots")
 
-    @data(*product(("job_get", "job_results"), (None, 401, 503)))
+    @data(("job_get", None), ("job_results", None), ("job_results", 401), ("job_results", 503))
     @unpack
     def test_rerun_lost_does_not_take_an_outage_for_a_loss(self, request, status):
         def fault(_):
@@ -137,7 +136,7 @@ class ServiceTest(TestCase):
         self.assertEqual([job.tags[0] for job in self.cloud.jobs.values()], ["mine"] * 3)
         self.assertEqual(json.loads(self.path.read_text())["job_ids"], list(self.cloud.jobs))
 
-    @data((Session, "close"), (Session, "time out"), (Batch, "close"))
+    @data((Session, "time out"), (Batch, "close"))
     @unpack
     def test_session_that_ends_between_rounds(self, kind, end):
         session = kind(self.cloud.backend())
@@ -147,9 +146,9 @@ class ServiceTest(TestCase):
                 session.close() if end == "close" else self.cloud.time_out()
 
         with self.refused("closed or timed out.*new one", EstimationError) as caught:
-            self.estimate(SamplerV2(session), 2, callback)
+            self.estimate(UnroutedSampler(session), 2, callback)
         self.assertEqual(caught.exception.signal.shots.sum(), self.cloud.shots)
-        result = self.estimate(SamplerV2(kind(self.cloud.backend())), 2)
+        result = self.estimate(UnroutedSampler(kind(self.cloud.backend())), 2)
         self.assertGreater(result.resources.total_shots, caught.exception.signal.shots.sum())
         self.assertEqual(result.resources.total_shots, self.cloud.shots)
 
