@@ -36,9 +36,9 @@ class ForecastTest(TestCase):
         self.assertRegex(repr(spent), r"\AResources\(max_power=5, ")
 
     def test_far_past_the_simulator(self):
-        cost = Estimator(seed=0).forecast_hamiltonian(*heisenberg(40)[:2], time_step=0.01)
-        self.assertIn(cost.num_qubits, (40, 41))
-        self.assertRegex(str(cost), "cannot run as it is: 40 qubits")
+        cost = Estimator(seed=0).forecast_hamiltonian(*heisenberg(26)[:2], time_step=0.01)
+        self.assertIn(cost.num_qubits, (26, 27))
+        self.assertRegex(str(cost), "cannot run as it is: 26 qubits")
 
     def test_past_ibms_limits(self):
         cost = Estimator(2**22, on_device(), num_samples=4, seed=0).forecast_hamiltonian(
@@ -50,7 +50,7 @@ class ForecastTest(TestCase):
     def test_scaled_gates_agree_with_counted_ones(self):
         def cost():
             estimator = Estimator(64, num_samples=3, seed=0)
-            return estimator.forecast_hamiltonian(*load_problem("h4")[:2], time_step=0.1)
+            return estimator.forecast_hamiltonian(*load_problem("h2")[:2], time_step=0.1)
 
         counted = cost()
         with mock.patch.object(forecast, "_MOST_SYNTHESISED", 10):

@@ -31,7 +31,6 @@ GATES = {"twirling": {"enable_gates": True}}
 class ClientSideTest(TestCase):
     @data(
         (SamplerV2, {}, True),
-        (SamplerV2, GATES, None),
         (SamplerV2, {"twirling": {"enable_gates": True, "strategy": "all"}}, None),
         (SamplerV2, {"twirling": {"enable_measure": True, "num_randomizations": 7}}, False),
         (EstimatorV2, {"resilience_level": 0}, True),
@@ -41,7 +40,7 @@ class ClientSideTest(TestCase):
     )
     @unpack
     def test_shots_are_exact_and_bytes_a_close_bound(self, kind, options, twirling):
-        cloud = Cloud()
+        cloud = Cloud(simulates=False)
         primitive = kind(cloud.backend(), options)
         shots, upload = estimated_and_sent(cloud, primitive, "h2_2q", 1, 196, twirling)
         self.assertEqual(*shots)

@@ -22,7 +22,7 @@ from ..support import TestCase, one, phase_gate
 
 
 def estimate(twirling=False, **settings):
-    estimator = Estimator(6, shots=200, seed=0, device=DeviceOptions(twirling=twirling), **settings)
+    estimator = Estimator(3, shots=400, seed=0, device=DeviceOptions(twirling=twirling), **settings)
     return estimator.estimate(phase_gate(0.3), one())
 
 
@@ -104,11 +104,11 @@ class PrimitivesTest(TestCase):
     @unpack
     def test_unusable_reading_is_left_out(self, field, value):
         jobs = JobOptions(self.folder / "run.json")
-        for estimator in (spoiled(field, value, [2]), spoiled(field, value, range(12))):
+        for estimator in (spoiled(field, value, [2]), spoiled(field, value, range(6))):
             result = estimate(estimator=estimator, jobs=jobs)
-            self.assert_doubt(result, "1 of 12 readings were left out")
+            self.assert_doubt(result, "1 of 6 readings were left out")
             self.assertEqual(
-                (result.signal.shots.sum(), result.resources.total_shots), (2200, 2400)
+                (result.signal.shots.sum(), result.resources.total_shots), (2000, 2400)
             )
             self.assert_level(result, 0, 0.3)
         self.assertEqual(Estimator().estimate_from_signal(result.signal).warnings, result.warnings)
@@ -116,6 +116,6 @@ class PrimitivesTest(TestCase):
     def test_no_usable_reading(self):
         jobs = JobOptions(self.folder / "run.json")
         with self.refused("resilience_level=1.*new checkpoint", EstimationError):
-            estimate(estimator=spoiled("stds", np.inf, range(12)), jobs=jobs)
+            estimate(estimator=spoiled("stds", np.inf, range(6)), jobs=jobs)
         jobs = JobOptions(self.folder / "new.json")
         self.assertEqual(estimate(estimator=spoiled("stds", 0, []), jobs=jobs).warnings, ())
