@@ -39,8 +39,8 @@ class DenseSampler(BaseSamplerV2):
         return job
 
     def chances(self, circuit, values):
-        """Of each outcome, for each row of parameter values."""
-        columns = dict(zip(circuit.parameters, values.T, strict=True))
+        """Of each outcome, for each row of values of the circuit's one vector of parameters."""
+        turns = _z_turns(values.T)
         index = {qubit: position for position, qubit in enumerate(circuit.qubits)}
         order, pending, bits = _along_the_chain(circuit, index), {}, {}
         state = np.tile(reduce(np.kron, [_ZERO] * len(order)), (len(values), 1))
@@ -85,9 +85,7 @@ class DenseSampler(BaseSamplerV2):
                 bits[circuit.find_bit(gate.clbits[0]).index] = qubits[0]
             elif name == "rz":
                 angle = gate.params[0]
-                angle, turn = columns.get(angle, angle), identity.copy()
-                turn[:, 1, 1] = turn[:, 2, 2] = np.cos(angle)
-                turn[:, 2, 1], turn[:, 1, 2] = np.sin(angle), -np.sin(angle)
+                turn = _z_turns(angle) if isinstance(angle, float) else turns[angle.index]
                 pending[qubits[0]] = turn @ pending.get(qubits[0], identity)
             elif name != "delay":
                 pending[qubits[0]] = _PULSES[name] @ pending.get(qubits[0], identity)
@@ -110,6 +108,13 @@ class DenseSampler(BaseSamplerV2):
         array = BitArray.from_bool_array(bits.reshape(*pub.shape, pub.shots, -1), order="little")
         data = DataBin(**{circuit.cregs[0].name: array}, shape=pub.shape)
         return SamplerPubResult(data, {"circuit_metadata": circuit.metadata})
+
+
+def _z_turns(angles):
+    turns = np.tile(np.eye(4), (*np.shape(angles), 1, 1))
+    turns[..., 1, 1] = turns[..., 2, 2] = np.cos(angles)
+    turns[..., 2, 1], turns[..., 1, 2] = np.sin(angles), -np.sin(angles)
+    return turns
 
 
 def _along_the_chain(circuit, index):

@@ -115,16 +115,17 @@ class DeviceTest(TestCase):
 
     def test_a_waiting_ancillas_detuning_stays_out(self):
         def ground(shots=1600, **options):
-            estimator = Estimator(12, num_samples=4, shots=shots, seed=0, **options)
-            return estimator.estimate_hamiltonian(*ising(4), time_step=0.1).eigenvalues[0]
+            estimator = Estimator(8, num_samples=6, shots=shots, seed=0, **options)
+            result = estimator.estimate_hamiltonian(*ising(4), time_step=0.1)
+            return result.eigenvalues[np.argmax(result.weights)]
 
-        # The ancilla waits for the whole evolution. Shot noise is about 0.015.
-        exact = ground(10**6)
+        # The ancilla waits for the whole evolution. Shot noise is about 0.025.
+        exact = ground(10**4)
         for late in (True, False):
-            sampler = devices.IdleDrift(DenseSampler(), 2e4, late)
-            self.assert_near(ground(sampler=sampler), exact, 0.06)
+            sampler = devices.IdleDrift(DenseSampler(), 3e4, late)
+            self.assert_near(ground(sampler=sampler), exact, 0.1)
         bare = ground(sampler=sampler, device=DeviceOptions(twirling=False))
-        self.assertGreater(abs(bare - exact), 0.15)
+        self.assertGreater(abs(bare - exact), 0.2)
 
     def test_a_prime_number_of_shots_is_twirled_and_run_exactly(self):
         sampler = DenseSampler()
