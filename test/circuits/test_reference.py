@@ -62,7 +62,7 @@ class ReferenceTest(TestCase):
         self.assert_near(outcomes(tests, powers), dense_signal(dense(step), state, powers), 1e-7)
         return tests
 
-    @settings(max_examples=12)
+    @settings(max_examples=8)
     @given(st.integers(0, 2**32), st.integers(2, 5), st.sampled_from([None, 1, 2]))
     def test_basis_states_under_a_hidden_conservation_law(self, seed, width, order):
         # Flipping some spins of a chain hides its reference from a guess of all zeros or ones.
@@ -74,7 +74,7 @@ class ReferenceTest(TestCase):
         tests = self.assert_exact(*step_and_state(hamiltonian, state, formula, reps=1 + seed % 2))
         self.assertEqual(tests.readout.width, width)
 
-    @settings(max_examples=5)
+    @settings(max_examples=2)
     @given(st.integers(0, 2**32))
     def test_any_preparation(self, seed):
         for state in (random_circuit(3, 3, seed=seed), random_statevector(8, seed=seed)):

@@ -74,6 +74,7 @@ def tree_layout(target: Target, typical: Recipe) -> list[int] | None:
     order = [
         max(graph.node_indices(), key=lambda node: (graph.degree(node) > 2, -graph.degree(node)))
     ]
+    beam: list[tuple[float, tuple[int, ...]]]
     beam = [(cost(order[0], qubit), (qubit,)) for qubit in sorted(neighbours)]
     for parent, child in rx.dfs_edges(graph, order[0]):
         anchor, gates = order.index(parent), uses[min(parent, child), max(parent, child)]
