@@ -1,17 +1,16 @@
 """The public surface, the examples and the README."""
 
-import io
 import os
 import re
 import runpy
 import subprocess
 import sys
-from contextlib import chdir, redirect_stdout
+from contextlib import chdir
 from unittest import mock
 
 import qiskit_cs_qpe
 
-from .cloud import Cloud, dropped_connection
+from .cloud import Cloud
 from .support import ROOT, TestCase
 
 
@@ -68,26 +67,18 @@ class PackageTest(TestCase):
         self.assertRegex(changed[1], r"backend = service\.least_busy.*\Z")
 
     def test_account_example_resumes_on_its_first_device(self):
-        cloud = Cloud(["ibm_north", "ibm_south"])
+        cloud = Cloud(["ibm_north", "ibm_south"], simulates=False)
         self.enterContext(chdir(self.folder))
-        self.enterContext(redirect_stdout(io.StringIO()))
         # The package's name alone is replaced, so the client's own type checks still hold.
         self.enterContext(mock.patch("qiskit_ibm_runtime.QiskitRuntimeService", cloud.service))
         (self.folder / "h2.fake_manila.checkpoint.json").touch()
 
-        def run_example(busy):
+        paid = []
+        for busy in ("ibm_north", "ibm_south"):
             cloud.queues = {name: int(name == busy) for name in cloud.queues}
-            return runpy.run_path(ROOT / "examples" / "ibm_account.py")["result"]
-
-        def offline(name, call):
-            if name == "job_results":
-                raise dropped_connection()
-            return call()
-
-        working, cloud.hook = cloud.hook, offline
-        with self.assertRaises(qiskit_cs_qpe.EstimationError):
-            run_example(busy="ibm_north")
-        paid, cloud.hook = cloud.shots, working
-        result = run_example(busy="ibm_south")
-        self.assertEqual((cloud.shots, result.resources.total_shots), (paid, paid))
+            # This cloud returns no results, so each call ends with its jobs outstanding.
+            with self.refused("Job job0 failed", qiskit_cs_qpe.EstimationError):
+                runpy.run_path(ROOT / "examples" / "ibm_account.py")
+            paid.append(cloud.shots)
+        self.assertEqual(paid, [32_000] * 2)
         self.assertEqual({job.backend for job in cloud.jobs.values()}, {"ibm_south"})

@@ -49,7 +49,7 @@ class ForecastTest(TestCase):
 
     def test_scaled_gates_agree_with_counted_ones(self):
         def cost():
-            estimator = Estimator(64, num_samples=3, seed=0)
+            estimator = Estimator(1000, num_samples=3, seed=0)
             return estimator.forecast_hamiltonian(*load_problem("h2")[:2], time_step=0.1)
 
         counted = cost()
