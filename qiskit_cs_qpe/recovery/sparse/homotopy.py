@@ -114,9 +114,8 @@ def _follow_path(
     correlation = correlate(residual)
     level = np.abs(correlation).max()
     # Against the largest possible correlation, since the data may be orthogonal to every column.
-    scale = np.linalg.norm(columns(np.abs(correlation).argmax(keepdims=True))) * np.linalg.norm(
-        data
-    )
+    first = columns(np.array([np.abs(correlation).argmax()]))
+    scale = np.linalg.norm(first) * np.linalg.norm(data)
     last_level, tiny = _ZERO * scale, _TIE * level
     reach = radius + _TIE / 10 * math.sqrt(data @ data)
     active = np.empty(0, dtype=int)

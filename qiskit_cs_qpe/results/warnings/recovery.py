@@ -1,4 +1,4 @@
-"""The text of each doubt that recovery can raise."""
+"""The text of recovery's doubts, but for decay and a faint lower level."""
 
 from __future__ import annotations
 
@@ -7,7 +7,6 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from ...recovery.spectrum import Doubt, Finding
-from . import device
 
 
 def describe(
@@ -59,9 +58,7 @@ def describe(
             )
         case Doubt.UNRESOLVED:
             return _unresolved(places, has_precision)
-        case Doubt.DECAY:
-            return device.decay(numbers["rate"])
-    raise ValueError(f"{finding.doubt} is about the lowest energy, and is worded with its bound.")
+    raise ValueError(f"{finding.doubt} is worded with the device's or the accuracy's warnings.")
 
 
 def _no_level(numbers: Mapping[str, float], has_precision: bool) -> str:
