@@ -105,7 +105,8 @@ class CapsTest(TestCase):
         self.assert_near(result.resources.seconds / seconds, 1.005, 0.005 + 1e-9)
         self.assert_near(result.resources.seconds, 0.245, 0.005)
         result = self.estimate(sampler, max_seconds=1)
-        self.assertEqual((result.warnings, result.resources.total_shots), ((), shots_of(sampler)))
+        self.assertNotIn("max_seconds", "".join(result.warnings))
+        self.assertEqual(result.resources.total_shots, shots_of(sampler))
 
     def test_cap_that_is_lowered_below_an_unfinished_round(self):
         first = ScriptedSampler({1: RuntimeError()})

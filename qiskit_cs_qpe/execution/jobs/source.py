@@ -15,7 +15,6 @@ from ..primitives import is_runtime, option
 from ..pubs import CompiledRound
 from ..workbench import Workbench
 from .caps import Caps
-from .options import JobOptions
 from .runner import RoundRunner
 
 
@@ -47,15 +46,10 @@ class PrimitiveSource:
         return self._compiler.ready(circuits)
 
     def measure(
-        self,
-        circuits: PlannedCircuits,
-        ledger: Ledger,
-        reporter: Reporter,
-        caps: Caps | None = None,
+        self, circuits: PlannedCircuits, ledger: Ledger, reporter: Reporter, caps: Caps
     ) -> None:
         """Fill the ledger's last round with readings, as far as the caps allow."""
         compiled = self.compiled(circuits)
-        caps = caps or Caps(JobOptions(), self._compiler.toolchain)
 
         def missing_jobs() -> list[JobRecord]:
             shots = caps.affordable(circuits, ledger)
