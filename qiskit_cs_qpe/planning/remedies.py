@@ -83,13 +83,13 @@ class Remedies:
         if in_doubt and len(self.plans) <= _MOST_ROUNDS_IN_DOUBT:
             series = fit.data.series
             return [self.batches.mostly_shallow(series, self._depth(series), self._shots(series))]
-        # Off a device, decay is what unresolved levels look like.
-        blurred = (
-            fit.doubts(phase) & {Doubt.DECAY, Doubt.UNRESOLVED} and not self.design.noisy_device
-        )
-        return (
-            self._sharper(fit, 1.5) if blurred and len(self.plans) < _MOST_ROUNDS_IN_DOUBT else []
-        )
+        # Off a device, decay is what unresolved levels look like. A pair within the precision need
+        # not be parted.
+        apart = np.diff(self.estimate.levels[:2]).min(initial=np.inf) > self.precision
+        blurred = fit.doubts(phase) & ({Doubt.DECAY, Doubt.UNRESOLVED} if apart else {Doubt.DECAY})
+        if blurred and not self.design.noisy_device and len(self.plans) < _MOST_ROUNDS_IN_DOUBT:
+            return self._sharper(fit, 1.5)
+        return []
 
     def _for_strays(self) -> list[SeriesPlan]:
         """Show the other series the witness's peaks that are heavy, or that could be the lowest."""

@@ -16,7 +16,7 @@ import numpy as np
 from ..evolution.energy import period
 from ..evolution.law import TrotterLaw
 from .fit.extrapolation import Extrapolation
-from .series_fit import Peak, SeriesFit
+from .series_fit import SIGMAS_95, Peak, SeriesFit
 
 # Two energies always lie on a line, so it takes three to confirm a level.
 FEWEST_STEPS = 3
@@ -71,8 +71,8 @@ def follow_levels(
         placed = placed and all(peak.certain for peak in track.peaks.values())
         if track.evidence > (-_LEVEL_EVIDENCE / 2 if placed else _LEVEL_EVIDENCE):
             taken.update(_members(track))
-            rival = _rival(track, candidates, law)
-            tracks.append(replace(_without_long_steps(track, fits, law), rival=rival))
+            tracks.append(replace(track, rival=_rival(track, candidates, law)))
+    tracks = [_without_long_steps(_completed(each, fits, peaks, taken), fits, law) for each in tracks]
     return sorted(tracks, key=lambda track: track.curve.energy)
 
 
@@ -145,6 +145,22 @@ def _weight_misfit(peaks: Sequence[Peak]) -> float:
 
 def _members(track: Track) -> set[tuple[int, int]]:
     return {(series, peak.index) for series, peak in track.peaks.items()}
+
+
+def _completed(
+    track: Track, fits: Sequence[SeriesFit], peaks: Sequence[Sequence[Peak]], taken: set[tuple[int, int]]
+) -> Track:
+    """Add the free peaks nearby that have the level's weight: they are where it broke the law."""
+    members, law = dict(track.peaks), track.curve.law
+    anchor = min(members.values(), key=lambda peak: peak.weight_error)
+    for index in sorted(set(range(len(fits))) - members.keys()):
+        free = [peak for peak in peaks[index] if peak.certain and (index, peak.index) not in taken]
+        for peak in _partners(anchor, free, fits[index], law)[:1]:
+            if _weight_misfit([anchor, peak]) < SIGMAS_95**2:
+                members[index] = peak
+                taken.add((index, peak.index))
+    members = dict(sorted(members.items()))
+    return replace(track, peaks=members, curve=_curve(members, fits, law))
 
 
 def _rival(track: Track, candidates: Sequence[Track], law: TrotterLaw) -> float | None:

@@ -1,6 +1,7 @@
 """Results as text, HTML and pictures."""
 
 import dataclasses
+import re
 import sys
 from unittest import mock
 
@@ -29,6 +30,25 @@ class DisplayTest(TestCase):
         self.assertEqual(head.split(), ["eigenvalue", "95%", "interval", "weight"])
         self.assert_near(float(row.split()[0]), result.minimum_eigenvalue, 1e-5)
         self.assertIn(f"{result.resources.total_shots:,} shots", cost)
+
+    def test_tiny_and_huge_energies_keep_their_digits(self):
+        for unit in (1e-19, 1e20):
+            estimator = CompressedSensingPhaseEstimation(64, seed=0)
+            result = estimator.estimate_hamiltonian(np.diag([1.2345, 3]) * unit)
+            printed = re.findall(r"[\d.]+e[+-]\d+", str(result).splitlines()[1])
+            expected = [result.minimum_eigenvalue, *result.intervals[0]]
+            self.assert_near(np.array(printed, float) / unit, np.array(expected) / unit, 1e-5)
+
+    def test_plot_shows_energy_against_the_squared_step(self):
+        estimator, hamiltonian = (
+            CompressedSensingPhaseEstimation(seed=0),
+            np.array([[-1, 0.3], [0.3, 1]]),
+        )
+        result = estimator.estimate_hamiltonian(hamiltonian, precision=1e-3)
+        measured, at_zero = result.plot().axes[2].containers
+        self.assertEqual(len(measured.lines[0].get_xdata()), 4)
+        self.assert_near(at_zero.lines[0].get_xydata(), [[0, result.minimum_eigenvalue]], 1e-12)
+        self.assertEqual(len(result.plot(Figure().subplots(2)).axes), 2)
 
     def test_html_escapes_text(self):
         page = dataclasses.replace(self.result, warnings=("<script>&",))._repr_html_()
