@@ -3,6 +3,7 @@
 import argparse
 import resource
 import warnings
+from contextlib import contextmanager
 from functools import partial
 from unittest import mock
 
@@ -69,12 +70,19 @@ def shared_by_step(make):
     return shared
 
 
-def runs(name, settings, seeds):
-    """One array of trials for each setting. Seeds share a step's exact signal and gates."""
+@contextmanager
+def sharing_steps():
+    """Lets the runs of one problem share a step's exact signal and gates, which no seed changes."""
     with (
         mock.patch.object(source, "Walk", shared_by_step(source.Walk)),
         mock.patch.object(hadamard, "control", shared_by_step(hadamard.control)),
     ):
+        yield
+
+
+def runs(name, settings, seeds):
+    """One array of trials for each setting."""
+    with sharing_steps():
         return {
             each: np.array([run(name, *each, seed) for seed in seeds], dtype=float)
             for each in settings

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, cast
 
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp, Statevector
@@ -36,6 +37,16 @@ class CompressedSensingEigensolverResult(MinimumEigensolverResult):
     __str__ = __repr__
 
 
+class _OnInstances:
+    """A class method of the base class, whose answer depends on the instance if there is one."""
+
+    def __init__(self, method: Callable[[Any], bool]) -> None:
+        self._method, self.__doc__ = method, method.__doc__
+
+    def __get__(self, instance: object, owner: type) -> Callable[[], bool]:
+        return lambda: self._method(instance)
+
+
 class CompressedSensingEigensolver(MinimumEigensolver):
     """Finds the lowest energy that a state holds; fits qiskit-nature's ``GroundStateEigensolver``.
 
@@ -44,6 +55,8 @@ class CompressedSensingEigensolver(MinimumEigensolver):
         state_preparation: A state that overlaps the ground state, such as Hartree–Fock.
         precision: The wanted half-width of the eigenvalue's 95% interval.
         min_overlap: The weight of the lightest level that must not be missed; 0.1 by default.
+        observable_precision: The wanted half-width of auxiliary operators, which cost further
+            shots. Without it they are not evaluated.
     """
 
     def __init__(
@@ -53,6 +66,7 @@ class CompressedSensingEigensolver(MinimumEigensolver):
         *,
         precision: float | None = None,
         min_overlap: float | None = None,
+        observable_precision: float | None = None,
     ) -> None:
         if not isinstance(phase_estimation, CompressedSensingPhaseEstimation):
             raise TypeError(
@@ -62,12 +76,52 @@ class CompressedSensingEigensolver(MinimumEigensolver):
         self._phase_estimation, self._state = phase_estimation, state_preparation
         self._precision = None if precision is None else positive_number("precision", precision)
         self._min_overlap = None if min_overlap is None else checked_overlap(min_overlap)
+        self._observable_precision = None
+        if observable_precision is not None:
+            self._observable_precision = positive_number(
+                "observable_precision", observable_precision
+            )
+
+    @_OnInstances
+    def supports_aux_operators(self) -> bool:  # type: ignore[override]
+        """Whether auxiliary operators are evaluated, which takes ``observable_precision``."""
+        return getattr(self, "_observable_precision", None) is not None
 
     def compute_minimum_eigenvalue(
         self, operator: SparsePauliOp, aux_operators: Any = None
     ) -> CompressedSensingEigensolverResult:
-        """Estimate the lowest energy of ``operator``. Auxiliary operators are not evaluated."""
+        """Estimate the lowest energy of ``operator``.
+
+        With ``observable_precision``, each of ``aux_operators`` is evaluated on that level, as its
+        value and a dict that holds its 95% ``"interval"``. An operator that is ``None`` stays so.
+        """
+        wanted = aux_operators if self.supports_aux_operators() else None
+        given = dict(wanted if isinstance(wanted, Mapping) else enumerate(wanted or ()))
+        # qiskit-algorithms lets the number 0 stand for an operator that vanishes.
+        measured = {
+            str(key): each for key, each in given.items() if not isinstance(each, int | None)
+        }
         estimate = self._phase_estimation.estimate_hamiltonian(
-            operator, self._state, precision=self._precision, min_overlap=self._min_overlap
+            operator,
+            self._state,
+            precision=self._precision,
+            min_overlap=self._min_overlap,
+            observables=measured or None,
+            observable_precision=self._observable_precision if measured else None,
         )
-        return CompressedSensingEigensolverResult(estimate)
+        result = CompressedSensingEigensolverResult(estimate)
+        if wanted is not None:
+            pairs = {key: _evaluated(estimate, str(key), each) for key, each in given.items()}
+            result.aux_operators_evaluated = (
+                pairs if isinstance(wanted, Mapping) else [*pairs.values()]
+            )
+        return result
+
+
+def _evaluated(
+    estimate: HamiltonianResult, name: str, operator: object
+) -> tuple[float, dict[str, Any]] | None:
+    if isinstance(operator, int | None):
+        return None if operator is None else (float(operator), {})
+    found = cast(dict, estimate.observables)[name]
+    return float(found.values[0]), {"interval": tuple(found.intervals[0].tolist())}

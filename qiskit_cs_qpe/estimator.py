@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias, cast
 
@@ -34,7 +34,7 @@ from .results.assembly import make_result
 from .results.result import HamiltonianResult, UnitaryResult
 from .settings import Settings
 
-UnitaryLike: TypeAlias = QuantumCircuit | Gate | Operator | np.ndarray
+UnitaryLike: TypeAlias = QuantumCircuit | Gate | Operator | np.ndarray | Callable[[int], Any]
 StateLike: TypeAlias = QuantumCircuit | Statevector | np.ndarray | str | None
 OperatorLike: TypeAlias = (
     SparsePauliOp | SparseObservable | Pauli | Operator | np.ndarray | sparray | spmatrix | list
@@ -122,7 +122,8 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         """Estimate the eigenphases that a state holds.
 
         Args:
-            unitary: A circuit, gate, ``Operator`` or array. Its global phase counts.
+            unitary: A circuit, gate, ``Operator`` or array, or a function from n to one of these
+                for :math:`U^n`. Its global phase counts.
             state_preparation: A circuit, ``Statevector``, array or label; all zeros by default.
             precision: The wanted half-width of the 95% interval of ``phase``.
             min_overlap: Every level of this weight or more is reported, or there is a warning.
@@ -146,6 +147,8 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         time_step: float | None = None,
         min_overlap: float | None = None,
         trotter_error: str | None = None,
+        observables: Mapping[str, OperatorLike] | Sequence[OperatorLike] | None = None,
+        observable_precision: float | None = None,
     ) -> HamiltonianResult:
         r"""Estimate the energies that a state holds, from powers of Trotter steps.
 
@@ -170,13 +173,24 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
             trotter_error: ``"measured"`` extrapolates from a few steps, and ``"bound"`` takes one
                 step that is short enough for a rigorous bound. By default it is measured wherever
                 the estimator chooses the steps, unless the bound is cheaper.
+            observables: A dict or a list of Hermitian operators, to measure on each level.
+            observable_precision: The wanted half-width of each observable on the lowest level;
+                by default a hundredth of its 1-norm, the identity term left out.
 
         Raises:
             ValueError: If the input is invalid, past a limit, or the precision is out of reach.
                 Nothing has run.
             EstimationError: If a job fails, or ``refine=False`` finds no solution.
         """
-        problem = HamiltonianProblem(hamiltonian, state_preparation, evolution, bound, time_step)
+        problem = HamiltonianProblem(
+            hamiltonian,
+            state_preparation,
+            evolution,
+            bound,
+            time_step,
+            observables,
+            observable_precision,
+        )
         request = self._energy_request(problem, precision, min_overlap, trotter_error)
         return cast(HamiltonianResult, run.estimate(self._settings, problem, request))
 
@@ -203,9 +217,19 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         time_step: float | None = None,
         min_overlap: float | None = None,
         trotter_error: str | None = None,
+        observables: Mapping[str, OperatorLike] | Sequence[OperatorLike] | None = None,
+        observable_precision: float | None = None,
     ) -> Resources:
         """The expected cost of the same :meth:`estimate_hamiltonian` call. Nothing runs."""
-        problem = HamiltonianProblem(hamiltonian, state_preparation, evolution, bound, time_step)
+        problem = HamiltonianProblem(
+            hamiltonian,
+            state_preparation,
+            evolution,
+            bound,
+            time_step,
+            observables,
+            observable_precision,
+        )
         request = self._energy_request(problem, precision, min_overlap, trotter_error)
         return run.forecast(self._settings, problem, request)
 
@@ -281,6 +305,8 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         trotter_error: str | None,
     ) -> Request:
         settings, precision = self._settings, self._checked_precision(precision)
+        if problem.observables.infos and (settings.max_power == 1 or not settings.recovery.refine):
+            raise ValueError("observables need refine=True, and a max_power of at least 2.")
         plain = precision is None and settings.max_power is None and not problem.step_is_fixed
         implied = plain and settings.recovery.refine
         if implied:

@@ -17,12 +17,19 @@ from .settings import Settings
 def problem_digest(problem: Problem) -> str:
     """A short hash of the problem, whatever order of terms its run uses."""
     if not isinstance(problem, HamiltonianProblem):
-        return digest(problem.circuit, problem.state)
+        return digest(problem.circuit, problem.state, *(["powers"] if problem.powers else []))
     formula = Formula(problem, RELEASED_ORDERING)
     window = map(float, (problem.constant, problem.centre, problem.reach))
     body = evolution_step(formula, 1 / problem.norm, 1).body
     step = problem.time_step, problem.evolution is None, formula.reps, body
-    return digest(sorted(problem.terms), problem.state, *window, *step)
+    observed = [(info.name, f"{info.constant:.9e}") for info in problem.observables.infos]
+    parts = [
+        part
+        for each in problem.observables.settings
+        for pair in each.parts.items()
+        for part in pair
+    ]
+    return digest(sorted(problem.terms), problem.state, *window, *step, *observed, *parts)
 
 
 def run_identity(problem_tag: str, request: Request, settings: Settings) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from .data.ledger import Ledger
-from .data.measurements import Context
+from .data.measurements import Context, ObservableContext
 from .evolution.energy import EnergyScale
 from .evolution.formula import Formula
 from .execution.jobs.source import PrimitiveSource
@@ -13,6 +13,7 @@ from .execution.simulator.source import Simulator
 from .execution.workbench import Workbench
 from .planning.capacity import Capacity
 from .planning.design import Design
+from .planning.observable_rounds import ObservableSchedule
 from .planning.planner import ordering_for, plan_design, schedule_for
 from .planning.series import Series
 from .problem.problems import HamiltonianProblem, Problem
@@ -48,7 +49,11 @@ class Pipeline:
             stored = ledger.design and ledger.design.ordering
             formula = Formula(problem, stored or ordering_for(problem, request))
         else:
-            self._sampling = replace(self._sampling, min_overlap=request.min_overlap)
+            self._sampling = replace(
+                self._sampling,
+                min_overlap=request.min_overlap,
+                with_first_power=bool(problem.powers),
+            )
         self.bench = Workbench(problem, formula, tag)
         self.source: Simulator | PrimitiveSource = (
             Simulator(self.bench, settings.toolchain)
@@ -57,13 +62,21 @@ class Pipeline:
         )
         self.capacity: Capacity | None = None
         self.design = ledger.design = ledger.design or self._plan()
-        self.schedule = schedule_for(self.design, request, self._sampling, settings.rounds)
+        self._observables = self._observable_context()
+        energy = schedule_for(self.design, request, self._sampling, settings.rounds)
+        self.schedule = (
+            ObservableSchedule(energy, self._observables) if self._observables else energy
+        )
 
     @property
     def is_adaptive(self) -> bool:
         """Whether the data can call for further rounds."""
         aims = self.design.goal is not None or self.design.min_overlap is not None
-        return aims or (self.settings.rounds > 1 and self.design.law is None)
+        return (
+            aims
+            or bool(self._observables)
+            or (self.settings.rounds > 1 and self.design.law is None)
+        )
 
     def context(self, *more_warnings: str) -> Context:
         """What the run's signal keeps besides its values."""
@@ -83,6 +96,7 @@ class Pipeline:
             self.request.min_overlap,
             guaranteed=design.min_overlap is not None,
             law=design.law,
+            observables=self._observables,
         )
 
     def _plan(self) -> Design:
@@ -97,4 +111,14 @@ class Pipeline:
         chosen = (self.request.precision is None and max_power) or 1
         too_deep = depth.about_depth(capacity, design.series[0].reps, chosen)
         self.ledger.warnings = (*inputs.about_input(problem), *too_deep)
-        return design
+        return replace(design, end_loss=capacity.end_loss)
+
+    def _observable_context(self) -> ObservableContext | None:
+        problem, formula, design = self.bench.problem, self.bench.formula, self.design
+        if not isinstance(problem, HamiltonianProblem) or not problem.observables.infos:
+            return None
+        assert formula is not None
+        has_error = design.law is not None or (design.bound_in_intervals and design.trotter_bound)
+        order = formula.synthesis.order if has_error else None
+        observables = problem.observables
+        return ObservableContext(observables.infos, observables.norms, order, design.end_loss)

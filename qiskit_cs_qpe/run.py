@@ -17,7 +17,7 @@ from .data.measurements import Measurements
 from .data.resources import Resources
 from .data.signal import signal_of
 from .execution.compiler import PlannedCircuits
-from .execution.costs import tally_run
+from .execution.costs import planned_bills, tally_run
 from .execution.forecast import forecast_resources
 from .execution.jobs.caps import Caps
 from .execution.jobs.runner import JobFailure
@@ -63,7 +63,9 @@ def prepare(settings: Settings, problem: Problem) -> Experiment:
     pipeline = Pipeline(settings, problem, Request(), ledger, problem_digest(problem), False)
     assert isinstance(pipeline.source, PrimitiveSource)
     circuits = _prepare_round(pipeline, pipeline.schedule.first(ledger.rng(0)), reporter)
-    return Experiment(pipeline.source.compiled(circuits), pipeline.context())
+    return Experiment(
+        pipeline.source.compiled(circuits), pipeline.context(), planned_bills(circuits)
+    )
 
 
 def forecast(settings: Settings, problem: Problem, request: Request) -> Resources:
@@ -104,6 +106,7 @@ class _Run:
         self._pipeline, self._reporter = pipeline, reporter
         self._settings, self._ledger = pipeline.settings, pipeline.ledger
         self._caps = Caps(self._settings.jobs, self._settings.toolchain)
+        self._refusals: list[str] = []
 
     def estimate(self) -> Result:
         """Measure round after round until the schedule is content, or a cap is reached."""
@@ -180,7 +183,7 @@ class _Run:
             return _prepare_round(self._pipeline, plan, self._reporter)
         except ValueError as refusal:
             # The rounds so far are paid for, so their answer is returned.
-            logger.warning("No further round can run: %s", refusal)
+            self._refusals.append(accuracy.about_refusal(str(refusal)))
             self._reporter.round -= 1
             return None
 
@@ -190,6 +193,7 @@ class _Run:
         limits = accuracy.Limits(pipeline.design, ledger.plans, self._settings.max_power, capped)
         return [
             *jobs.about_jobs(ledger),
+            *self._refusals,
             *accuracy.about_precision(known, pipeline.request, limits),
         ]
 

@@ -12,7 +12,7 @@ from ..problem.state import State, preparation_circuit
 from .control import GateControl, RotationControl, control
 from .ladder import LadderControl
 from .readout import Readout
-from .recipe import Block, Recipe
+from .recipe import Block, Parts, Recipe
 
 
 class HadamardTests:
@@ -29,7 +29,10 @@ class HadamardTests:
 
     def recipe(self, power: int, quadrature: int) -> Recipe:
         """The test of ``power``; quadrature 0 is the real part and 1 the imaginary part."""
-        evolution = self._control.parts(power * self.step.reps)
+        return self.around(self._control.parts(power * self.step.reps), quadrature)
+
+    def around(self, evolution: Parts, quadrature: int) -> Recipe:
+        """The test of a controlled ``evolution``."""
         return Recipe.of([(self._opening, 1), *evolution, (self._closings[quadrature], 1)])
 
     @cached_property

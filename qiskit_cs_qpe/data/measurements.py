@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from ..common.validation import number_array
 from ..evolution.energy import EnergyScale
 from ..evolution.law import TrotterLaw
 from ..planning.plan import CircuitKey, Plan
 from ..planning.series import REFERENCE, Series
+from ..problem.observables import ObservableInfo
 from ..problem.request import DEFAULT_MIN_OVERLAP, checked_overlap
 from .readings import Reading
 
@@ -29,6 +31,32 @@ class SeriesData:
     max_power: int
     returned: np.ndarray | None = None
     """For reference circuits, the share of each value's shots whose outcome was not 0."""
+    moments: np.ndarray | None = None
+    """With a setting, each value's :attr:`Reading.moments`; shape (k, 2, observables, 3)."""
+
+
+@dataclass(frozen=True)
+class ObservableContext:
+    """The observables of a run."""
+
+    infos: tuple[ObservableInfo, ...]
+    norms: tuple[tuple[float, ...], ...]
+    """For each setting, the 1-norm of each observable's terms in it."""
+    order: int | None
+    """The power of δ in a state's Trotter error; ``None`` if values are the step's own."""
+    device_loss: float
+    """The share of a value that the device's last gates and readout may take."""
+
+    def settings_of(self, number: int) -> list[int]:
+        """The settings that hold terms of observable ``number``."""
+        return [setting for setting, norms in enumerate(self.norms) if norms[number]]
+
+    @classmethod
+    def from_fields(cls, fields: dict[str, Any]) -> ObservableContext:
+        """The inverse of ``asdict``."""
+        infos = tuple(ObservableInfo(**each) for each in fields["infos"])
+        norms = number_array("norms", fields["norms"]).reshape(-1, len(infos)).tolist()
+        return replace(cls(**fields), infos=infos, norms=tuple(map(tuple, norms)))
 
 
 @dataclass(frozen=True)
@@ -46,6 +74,7 @@ class Context:
     """Whether the run had a precision, so that its lowest interval reaches the lower bound."""
     law: TrotterLaw | None = None
     """How to join the series, if Trotter error is measured."""
+    observables: ObservableContext | None = None
 
     def __post_init__(self) -> None:
         checked_overlap(self.min_overlap)
@@ -60,7 +89,12 @@ class Context:
         energy = None if fields["energy"] is None else EnergyScale(**fields["energy"])
         law = None if fields.get("law") is None else TrotterLaw(**fields["law"])
         warnings = tuple(map(str, fields["warnings"]))
-        return replace(cls(**fields), energy=energy, law=law, warnings=warnings)
+        observables = fields.get("observables") and ObservableContext.from_fields(
+            fields["observables"]
+        )
+        return replace(
+            cls(**fields), energy=energy, law=law, warnings=warnings, observables=observables
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +126,7 @@ def _pool_series(
     powers, quadratures = np.array([(key.power, key.quadrature) for key, _ in readings]).T
     means, shots, precisions, returned = np.array([reading[:4] for _, reading in readings]).T
     distinct, rows = np.unique(powers, return_inverse=True)
-    if len(distinct) == 1 and len(planned[0].powers) > 1:
+    if len(distinct) == 1 and len(planned[0].powers) > 1 and series.setting is None:
         # The hold-out test needs two rows even when there is only one power.
         rows = np.arange(len(powers)) // 2
         distinct = np.repeat(distinct, rows[-1] + 1)
@@ -105,6 +139,11 @@ def _pool_series(
     def average(column: np.ndarray) -> np.ndarray:
         return total(column * precisions) / np.where(total(precisions) > 0, total(precisions), 1)
 
+    moments = None
+    if series.setting is not None:
+        table = np.array([reading.moments for _, reading in readings])
+        moments = np.stack([average(column) for column in table.reshape(len(table), -1).T], -1)
+        moments = moments.reshape(len(distinct), 2, -1, 3)
     return SeriesData(
         series,
         distinct,
@@ -113,4 +152,5 @@ def _pool_series(
         total(precisions),
         max(part.max_power for part in planned),
         average(returned) if series.circuits == REFERENCE else None,
+        moments,
     )

@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from ..common.validation import real_number
+import numpy as np
+
+from ..common.validation import number_array, real_number
 
 
 class Reading(NamedTuple):
@@ -18,8 +20,21 @@ class Reading(NamedTuple):
     """How many ideal shots would be as precise; 0 if the reading is unusable and left out."""
     returned: float = 1.0
     """The share of the shots whose outcome was not 0."""
+    moments: tuple[tuple[float, ...], ...] = ()
+    """For each observable that was read too, the means of outcome·O, O and O²."""
 
     @classmethod
     def from_fields(cls, fields: Sequence[Any]) -> Reading:
         """The inverse of ``list``."""
-        return cls(*(real_number("readings", value) for value in fields))
+        mean, shots, effective, *rest = fields
+        moments = number_array("readings", rest[1] if len(rest) > 1 else []).reshape(-1, 3)
+        plain = [real_number("readings", value) for value in (mean, shots, effective, *rest[:1])]
+        return cls(*plain)._replace(moments=tuple(map(tuple, moments.tolist())))  # type: ignore[arg-type]
+
+
+def joint_reading(outcomes: np.ndarray, values: np.ndarray, counts: np.ndarray) -> Reading:
+    """From the ancilla's ``outcomes`` and rows of observables' ``values``, each with a count."""
+    shots = int(counts.sum())
+    means = [counts @ each / shots for each in (outcomes[:, None] * values, values, values**2)]
+    moments = tuple(map(tuple, np.column_stack(means).tolist()))
+    return Reading(float(counts @ outcomes / shots), shots, shots, 1.0, moments)

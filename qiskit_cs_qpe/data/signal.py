@@ -48,7 +48,7 @@ class Signal:
 
     @property
     def powers(self) -> np.ndarray:
-        """The powers, shape (k,). With several Trotter steps, one step's rows follow another's."""
+        """The powers, shape (k,). With several series, one's rows follow another's."""
         return self._powers
 
     @property
@@ -140,6 +140,7 @@ def _part_fields(part: SeriesData) -> dict[str, Any]:
         "shots": shots,
         "effective_shots": None if effective == shots else effective,
         "returned": listed(part.returned),
+        "moments": listed(part.moments),
     }
 
 
@@ -155,6 +156,9 @@ def _part_from_fields(fields: dict[str, Any]) -> SeriesData:
     if fields["returned"] is not None:
         returned = number_array("returned", fields["returned"]).reshape(len(values), 2)
         part = replace(part, returned=returned.astype(float))
+    if series.setting is not None:
+        moments = number_array("moments", fields["moments"]).reshape(len(values), 2, -1, 3)
+        part = replace(part, moments=moments.astype(float))
     return part
 
 

@@ -12,14 +12,14 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
 
-from ..circuits.hadamard import HadamardTests
+from ..circuits.joint import JointReadout
 from ..circuits.readout import Readout
 from ..circuits.recipe import Block, Recipe
-from ..circuits.reference import ReferenceTests
 from ..common.limits import MAX_GATES_IN_MEMORY, MAX_TOTAL_GATES
 from ..planning.capacity import Capacity
 from ..planning.plan import CircuitKey, Plan
 from ..planning.series import ANCILLA, REFERENCE, Series
+from ..problem.problems import HamiltonianProblem
 from .device import choice
 from .device.layout import usable_target
 from .device.options import DeviceOptions
@@ -28,7 +28,7 @@ from .device.quotas import Quotas
 from .device.routing import Router, TooWide
 from .device.twirling import Protection, number_of_copies, primitive_decouples, primitive_twirls
 from .pubs import CompiledRound
-from .workbench import Workbench
+from .workbench import Tests, Workbench
 
 # Pauli rotations in a round that takes a reference primitive a few minutes, and its circuits.
 _QUICK_ROTATIONS = 10**6
@@ -96,13 +96,22 @@ class Compiler:
         quick = _QUICK_ROTATIONS / (_TYPICAL_CIRCUITS / 2 * rotations)
         if self._prices is None:
             return Capacity(quick)
-        recipes = [self._own(CircuitKey(series, power, 0), True) for power in (1, 5)]
+        # The user's circuit for a power need not grow with it, and is made only if it is measured.
+        powers = (1, 1) if self.bench.given_powers else (1, 5)
+        recipes = [self._own(CircuitKey(series, power, 0), True) for power in powers]
         one, five = (self._prices.decay_exponent(each, series.twirled) for each in recipes)
         decay = max(five - one, 0.0) / 4
         return Capacity(quick, decay, max(one - decay, 0.0))
 
     def check(self, plan: Plan) -> None:
         """Refuse a plan that is past a limit, without building its circuits."""
+        if self.bench.given_powers:
+            for circuit in plan.circuits:
+                if reason := self.quotas.excess(self._own(circuit, True)):
+                    raise ValueError(
+                        f"unitary({circuit.power}) gives a circuit of {reason}. Lower max_power."
+                    )
+            return
         deepest = max(circuit.power for circuit in plan.circuits)
         reason = self._excess(1.0, plan)
         if reason is not None:
@@ -149,6 +158,11 @@ class Compiler:
 
     def _obstacle(self, reference: Series) -> str | None:
         """Why there can be no reference circuits; ``None`` if there can."""
+        problem = self.bench.problem
+        if isinstance(problem, HamiltonianProblem) and problem.observables.settings:
+            return "observables are read beside an ancilla"
+        if self.bench.given_powers:
+            return "no state can be proved an eigenstate of every circuit that a function returns"
         tests = self.bench.reference_tests(reference)
         if tests is None:
             return (
@@ -199,7 +213,7 @@ class Compiler:
             )
         return None
 
-    def _tests(self, series: Series) -> HadamardTests | ReferenceTests:
+    def _tests(self, series: Series) -> Tests:
         routed = self._target is not None and self.toolchain.transpiler is None
         return self.bench.tests(series, routed and self._is_sparse)
 
@@ -220,14 +234,19 @@ class Compiler:
         # All series of a kind have the same gates at other angles, so one layout serves them all.
         kind = series.circuits, series.twirled
         if kind not in self._routers:
-            typical = self._logical(CircuitKey(series, _TYPICAL_POWER, 0), True)
+            typical = self._logical(
+                CircuitKey(
+                    series.without_setting, 1 if self.bench.given_powers else _TYPICAL_POWER, 0
+                ),
+                True,
+            )
             search = not self.bench.is_as_released(series)
             target = self._usable(series.twirled)
             self._routers[kind] = Router.best(target, typical, self._prices, search)
         return self._routers[kind].map(recipe)
 
 
-def _frames(readout: Readout) -> tuple[Block, Block, Block]:
+def _frames(readout: Readout | JointReadout) -> tuple[Block, Block, Block]:
     """An empty block without classical bits and one with them, and the measurements."""
     measurement = readout.measurement()
     bare = QuantumCircuit(readout.width)

@@ -12,6 +12,7 @@ from qiskit import QuantumCircuit
 from qiskit.primitives import BitArray
 from qiskit.quantum_info import SparsePauliOp
 
+from ..circuits.joint import JointReadout
 from ..circuits.readout import Readout
 from ..circuits.recipe import Recipe
 from ..data.readings import Reading
@@ -20,6 +21,7 @@ from ..planning.series import FEWEST_TWIRLS
 from ..problem.identity import digest
 from .device.template import Template
 from .device.twirling import Protection, even_pieces, number_of_copies
+from .joint_readings import read_joint
 from .readings import LABEL_KEY, estimator_reading, precision_for, pub_data
 from .spread import pool_copies
 
@@ -41,7 +43,7 @@ class EstimatorTest(NamedTuple):
     """An Estimator PUB."""
 
     circuit: QuantumCircuit
-    observables: SparsePauliOp
+    observables: SparsePauliOp | list[list[SparsePauliOp]]
     parameter_values: np.ndarray | None
     precision: float
 
@@ -52,7 +54,7 @@ class CompiledRound:
 
     plan: Plan
     recipes: Sequence[Recipe]
-    readouts: Sequence[Readout]
+    readouts: Sequence[Readout | JointReadout]
     """One for each of the plan's parts."""
     tags: Sequence[str]
     """What marks each part's circuits as its own."""
@@ -113,8 +115,7 @@ class CompiledRound:
             if circuit.num_clbits:
                 pubs.append(SamplerTest(circuit, values, number // copies))
             else:
-                observable = self.readouts[self._parts[index]].observable()
-                placed = observable.apply_layout(circuit.layout, circuit.num_qubits)
+                placed = _placed(self.readouts[self._parts[index]], circuit)
                 pubs.append(EstimatorTest(circuit, placed, values, precision_for(number // copies)))
         return pubs
 
@@ -125,7 +126,7 @@ class CompiledRound:
         readings = [own[0] for own in copies]
         for number, part in enumerate(self.plan.parts):
             rows = [row for row, index in enumerate(indices) if self._parts[index] == number]
-            if rows and part.series.twirled:
+            if rows and part.series.twirled and part.series.setting is None:
                 pooled = pool_copies([copies[row] for row in rows], "evs" not in entries[0])
                 for row, reading in zip(rows, pooled, strict=True):
                     readings[row] = reading
@@ -158,6 +159,14 @@ class CompiledRound:
         return f"{self.tags[self._parts[index]]}:{('re', 'im')[quadrature]}{power}"
 
     def _read_copies(self, index: int, data: Any, shots: int) -> list[Reading]:
+        readout = self.readouts[self._parts[index]]
+        if isinstance(readout, JointReadout):
+            # The spread between its twirls shows in the scatter of an observable's values.
+            return [
+                read_joint(
+                    data if "evs" in data else _bits(data, len(readout.measured)), readout, shots
+                )
+            ]
         if "evs" in data:
             if not self._is_copied(index):
                 return [estimator_reading(data, shots)]
@@ -165,7 +174,7 @@ class CompiledRound:
             copies = len(columns["evs"])
             rows = ({key: column[row] for key, column in columns.items()} for row in range(copies))
             return [estimator_reading(row, shots // copies) for row in rows]
-        outcomes = _outcomes(data, len(self.readouts[self._parts[index]].measured))
+        outcomes = _outcomes(data, len(readout.measured))
         if self._flips(index):
             outcomes[1::2] *= -1
         batches = list(outcomes)
@@ -179,12 +188,28 @@ class CompiledRound:
         ]
 
 
-def _outcomes(data: Any, width: int) -> np.ndarray:
-    """Each shot as ±1 by its first bit, or as 0 if any other is set; a row for each twirl."""
+def _placed(
+    readout: Readout | JointReadout, circuit: QuantumCircuit
+) -> SparsePauliOp | list[list[SparsePauliOp]]:
+    """The Estimator's observable on the circuit's qubits, or a column of them."""
+    if isinstance(readout, JointReadout):
+        return [
+            [each.apply_layout(circuit.layout, circuit.num_qubits)]
+            for each in readout.observables()
+        ]
+    return readout.observable().apply_layout(circuit.layout, circuit.num_qubits)
+
+
+def _bits(data: Any, width: int) -> BitArray:
     registers = [value for value in data.values() if isinstance(value, BitArray)]
     if len(registers) != 1 or registers[0].num_bits != width or not registers[0].num_shots:
         wanted = "just one bit" if width == 1 else f"{width} bits in one register"
         raise ValueError(f"The result is from another experiment: a PUB must measure {wanted}.")
-    bits = registers[0]
+    return registers[0]
+
+
+def _outcomes(data: Any, width: int) -> np.ndarray:
+    """Each shot as ±1 by its first bit, or as 0 if any other is set; a row for each twirl."""
+    bits = _bits(data, width)
     first = (bits.array[..., -1] & 1).astype(np.int8)
     return ((1 - 2 * first) * (bits.bitcount() == first)).reshape(-1, bits.num_shots)

@@ -33,7 +33,7 @@ def pool_copies(circuits: Sequence[Sequence[Reading]], counted: bool) -> list[Re
 
 def _pool(copies: Sequence[Reading], counted: bool) -> tuple[Reading, float, int]:
     """The weighted mean, ``(s² − v)/u``, and its degrees of freedom."""
-    means, shots, weights, shares = np.array(copies).T
+    means, shots, weights, shares = np.array([copy[:4] for copy in copies]).T
     total, freedom = float(weights.sum()), int(np.count_nonzero(weights)) - 1
     if not total:
         return Reading(0.0, int(shots.sum()), 0), 0.0, 0

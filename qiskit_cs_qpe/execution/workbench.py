@@ -4,13 +4,18 @@ from __future__ import annotations
 
 from functools import cache
 
+from ..circuits.basis import MeasurementBasis
+from ..circuits.given_powers import GivenPowerTests
 from ..circuits.hadamard import HadamardTests
+from ..circuits.joint import JointTests
 from ..circuits.reference import ReferenceTests
 from ..evolution.formula import RELEASED_ORDERING, Formula
 from ..evolution.steps import Step, evolution_step
 from ..planning.series import ANCILLA, Series
 from ..problem.identity import digest
-from ..problem.problems import Problem, UnitaryProblem
+from ..problem.problems import GivenPowers, HamiltonianProblem, Problem, UnitaryProblem
+
+Tests = HadamardTests | ReferenceTests | JointTests
 
 
 class Workbench:
@@ -25,18 +30,26 @@ class Workbench:
     def __init__(self, problem: Problem, formula: Formula | None, problem_tag: str) -> None:
         self.problem, self.formula, self._problem_tag = problem, formula, problem_tag
         self._step = cache(self._make_step)
-        self._hadamard_tests = cache(lambda step, fit: HadamardTests(step, problem.state, fit))
+        self._hadamard_tests = cache(self._make_hadamard_tests)
+        self._joint_tests = cache(lambda tests, setting: JointTests(tests, self.basis(setting)))
+        self.basis = cache(self._make_basis)
         self._reference_tests = cache(lambda step: ReferenceTests.of(step, problem.state))
+
+    @property
+    def given_powers(self) -> GivenPowers | None:
+        """The user's own circuit for each power, if the unitary came as a function."""
+        return self.problem.powers if isinstance(self.problem, UnitaryProblem) else None
 
     def step(self, series: Series) -> Step:
         """The unitary whose powers ``series`` measures."""
         return self._step(series.time_step, series.reps)
 
-    def tests(self, series: Series, on_chip: bool = False) -> HadamardTests | ReferenceTests:
+    def tests(self, series: Series, on_chip: bool = False) -> Tests:
         """The circuits of ``series``; with ``on_chip``, those that need least routing."""
         if series.circuits == ANCILLA:
             fitted = on_chip and not self.is_as_released(series)
-            return self._hadamard_tests(self.step(series), fitted)
+            plain = self._hadamard_tests(self.step(series), fitted)
+            return plain if series.setting is None else self._joint_tests(plain, series.setting)
         tests = self.reference_tests(series)
         if tests is None:
             raise ValueError(
@@ -47,7 +60,7 @@ class Workbench:
 
     def reference_tests(self, series: Series) -> ReferenceTests | None:
         """``None`` if the step of ``series`` has no reference state."""
-        return self._reference_tests(self.step(series))
+        return None if self.given_powers else self._reference_tests(self.step(series))
 
     def is_as_released(self, series: Series) -> bool:
         """Whether a file of version 0.1 may hold this series, whose circuits must then stay."""
@@ -59,9 +72,20 @@ class Workbench:
         tag = self._problem_tag
         if self.formula is not None:
             tag = digest(tag, series.time_step, series.reps)
+        if series.setting is not None:
+            tag = digest(tag, series.setting)
         if series.circuits == ANCILLA and not series.twirled:
             return tag
         return digest(tag, series.circuits, series.twirled)
+
+    def _make_hadamard_tests(self, step: Step, on_chip: bool) -> HadamardTests:
+        if self.given_powers:
+            return GivenPowerTests(step, self.problem.state, self.given_powers.circuit)
+        return HadamardTests(step, self.problem.state, on_chip)
+
+    def _make_basis(self, setting: int) -> MeasurementBasis:
+        assert isinstance(self.problem, HamiltonianProblem)
+        return MeasurementBasis(self.problem.observables.settings[setting], self.problem.num_qubits)
 
     def _make_step(self, time_step: float, reps: int) -> Step:
         if isinstance(self.problem, UnitaryProblem):

@@ -11,6 +11,8 @@ from ..common.limits import MAX_POWER
 # Past a decay exponent of 2, an eighth of the signal is left, and a shot's information on the
 # phase, n²·exp(−2γn), has fallen to half of its peak.
 LAST_USEFUL_DECAY = 2.0
+# Steps are planned to turn an excitation by a third of a radian or more.
+_STEPS_TO_DEPHASE = 3
 
 
 @dataclass(frozen=True)
@@ -26,15 +28,23 @@ class Capacity:
 
     @property
     def noisy(self) -> bool:
-        """Whether the signal is expected to decay with depth."""
-        return self.decay > 0
+        """Whether the signal is expected to fade."""
+        return self.decay > 0 or self.overhead > 0
 
     def decay_exponent(self, repeats: float | np.ndarray) -> float | np.ndarray:
         """Minus the logarithm of the share of the signal that is left after ``repeats``."""
         return self.overhead + self.decay * repeats
 
+    @property
+    def end_loss(self) -> float:
+        """The share of the shots with an error that changes an observable, yet keeps the signal.
+
+        An error changes the energy, so it dephases within a few steps unless it comes at the end.
+        """
+        return float(-np.expm1(-self.decay_exponent(_STEPS_TO_DEPHASE)))
+
     def useful_depth(self, reps: int) -> int:
         """The deepest power that keeps a useful signal."""
-        if not self.noisy:
+        if not self.decay:
             return MAX_POWER
         return int(np.clip(LAST_USEFUL_DECAY / (self.decay * reps), 1, MAX_POWER))

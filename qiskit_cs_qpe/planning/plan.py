@@ -113,6 +113,8 @@ class Sampling:
     holdout: bool = False
     min_overlap: float | None = None
     """For a unitary, the lightest level that the powers and the default shots should show."""
+    with_first_power: bool = False
+    """Whether power 1 must be measured, because a function's circuit for it was asked for."""
 
     def size(self, depth: int) -> tuple[int, int]:
         """The number of powers and the shots of each circuit."""

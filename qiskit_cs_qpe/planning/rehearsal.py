@@ -15,6 +15,7 @@ from ..recovery.series_fit import SeriesFit
 from ..recovery.sparse.homotopy import HomotopySolver
 from .capacity import Capacity
 from .ground_rounds import GroundSchedule
+from .observable_rounds import ObservableSchedule
 from .plan import CircuitKey, Plan
 from .rounds import Schedule
 
@@ -24,6 +25,8 @@ _REHEARSALS = 5
 _QUICK_RECOVERY = RecoveryOptions(num_shifts=4)
 # Any phase will do that is far from a simple fraction, and from the ends of an energy window.
 _PHASE = 0.0381966
+# One shot's deviation in an observable, over the 1-norm of the terms read: halfway to the most.
+_SPREAD = 0.5
 
 
 def assumed_weight(min_overlap: float) -> float:
@@ -35,7 +38,7 @@ def assumed_weight(min_overlap: float) -> float:
 class Rehearsal:
     """Runs the real schedule and the real fit, so it follows whatever they do."""
 
-    schedule: Schedule | GroundSchedule
+    schedule: Schedule | GroundSchedule | ObservableSchedule
     context: Context
     capacity: Capacity
 
@@ -66,7 +69,14 @@ class Rehearsal:
             left = np.exp(-self.capacity.decay_exponent(power * series.reps))
             angle = self._frequency * series.time_step * power - quadrature * np.pi / 2
             ones = rng.binomial(shots, (1 + weight * left * np.cos(angle)) / 2)
-            yield circuit, Reading(2 * ones / shots - 1, shots, shots)
+            reading = Reading(2 * ones / shots - 1, shots, shots)
+            if series.setting is not None and self.context.observables is not None:
+                sizes = _SPREAD * np.array(
+                    [n for n in self.context.observables.norms[series.setting] if n]
+                )
+                moments = ((rng.normal(0, size / shots**0.5), 0.0, size**2) for size in sizes)
+                reading = reading._replace(moments=tuple(moments))
+            yield circuit, reading
 
     @property
     def _frequency(self) -> float:

@@ -58,6 +58,12 @@ class Schedule:
 
     def first(self, rng: np.random.Generator) -> Plan:
         """The non-adaptive round that starts every run."""
+        plan = self._first(rng)
+        if self.sampling.with_first_power:
+            plan.parts[0].powers[np.argmin(plan.parts[0].powers)] = 1
+        return plan
+
+    def _first(self, rng: np.random.Generator) -> Plan:
         sampling = replace(self.sampling, shots=self.design.shots or self.sampling.shots)
         if self.design.goal is not None or self.rounds == 1:
             return Plan((sampling.plan(self.design.series[0], self.design.depth, rng),))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from ..common.validation import count, positive_number
@@ -32,6 +32,8 @@ class Series:
     circuits: str = ANCILLA
     twirled: bool = False
     """Whether the circuits are protected against coherent errors."""
+    setting: int | None = None
+    """Which group of the observables' terms is read from the system, if any."""
 
     def __post_init__(self) -> None:
         positive_number("time_step", self.time_step)
@@ -43,6 +45,11 @@ class Series:
     def trotter_step(self) -> float:
         """δ, the time that one repetition of the formula covers."""
         return self.time_step / self.reps
+
+    @property
+    def without_setting(self) -> Series:
+        """The same step with the ancilla alone read."""
+        return replace(self, setting=None)
 
     def round_shots(self, shots: int) -> int:
         """The least number from ``shots`` on that this series' twirled copies share evenly."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import Operation
@@ -15,6 +16,7 @@ from .gates import as_circuit
 from .hamiltonian import split_hamiltonian
 from .layout import is_widened, moves_qubits, unitary_without_layout
 from .matrices import dense_operator, is_matrix
+from .observables import Observables
 from .paulis import one_norm
 from .state import checked_state
 
@@ -43,11 +45,39 @@ def unitary_circuit(unitary: object) -> QuantumCircuit:
     return unitary_without_layout(unitary)
 
 
+class GivenPowers:
+    """The user's function from n to Uⁿ. It is called once a power, and its circuit checked."""
+
+    def __init__(self, function: Callable[[int], object]) -> None:
+        self._function = function
+        self._circuits: dict[int, QuantumCircuit] = {}
+
+    def circuit(self, power: int) -> QuantumCircuit:
+        """Uⁿ as a flat circuit."""
+        if power not in self._circuits:
+            made = self._function(int(power))
+            try:
+                circuit = unitary_circuit(made)
+            except (TypeError, ValueError) as error:
+                raise type(error)(f"unitary({power}) is refused: {error}") from error
+            if power != 1 and circuit.num_qubits != self.circuit(1).num_qubits:
+                raise ValueError(
+                    f"The widths differ: unitary({power}) has {circuit.num_qubits} qubits, but "
+                    f"unitary(1) has {self.circuit(1).num_qubits}."
+                )
+            self._circuits[power] = circuit
+        return self._circuits[power]
+
+
 class UnitaryProblem:
-    """A unitary as a flat circuit, and a state."""
+    """A unitary as a flat circuit, and a state. Of a function, ``circuit`` is the first power."""
 
     def __init__(self, unitary: object, state: object) -> None:
-        self.circuit = unitary_circuit(unitary)
+        self.powers = None
+        # Qiskit's operators can be called too, to name the qubits that they act on.
+        if callable(unitary) and not hasattr(unitary, "num_qubits"):
+            self.powers = GivenPowers(unitary)
+        self.circuit = self.powers.circuit(1) if self.powers else unitary_circuit(unitary)
         self.num_qubits = self.circuit.num_qubits
         owner = "unitary, widened by its layout," if is_widened(unitary) else "unitary"
         self.state = checked_state(state, self.num_qubits, owner)
@@ -67,6 +97,8 @@ class HamiltonianProblem:
         evolution: EvolutionSynthesis | None,
         bound: float | None,
         time_step: float | None,
+        observables: object = None,
+        observable_precision: float | None = None,
     ) -> None:
         self.num_qubits, self.constant, self.terms = split_hamiltonian(hamiltonian)
         self.state = checked_state(state, self.num_qubits, "Hamiltonian")
@@ -80,6 +112,9 @@ class HamiltonianProblem:
         self.rms_energy = math.hypot(*(term.value for term in self.terms))
         self.bound = None if bound is None else positive_number("bound", bound)
         self.centre, self.reach = self._spectral_range()
+        self.observables = Observables.of(
+            observables, observable_precision, self.terms, self.num_qubits
+        )
 
     @property
     def bound_is_too_small(self) -> bool:

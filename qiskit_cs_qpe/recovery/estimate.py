@@ -10,6 +10,7 @@ import numpy as np
 
 from ..evolution.energy import EnergyScale
 from .ground import GroundCheck
+from .level_values import ObservableEstimate
 from .series_fit import Peak, SeriesFit
 from .tracks import Track
 
@@ -39,6 +40,7 @@ class Estimate:
     """The witness's peaks that no track holds, each as low as its level may be."""
     faint: tuple[float, ...] = ()
     """The energies of probable levels below the lowest certain one."""
+    observables: tuple[ObservableEstimate, ...] = ()
 
     @property
     def half_width(self) -> float:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ..data.measurements import Measurements, SeriesData
 from .estimate import Estimate
+from .observables import estimate_observables
 from .one_step import energies_of_step, phases_of_unitary
 from .options import RecoveryOptions
 from .series_fit import SeriesFit, fit_series
@@ -30,6 +32,7 @@ def estimate_levels(
         next((fit for fit in earlier if _same(fit.data, data)), None)
         or fit_series(data, context, options, solver)
         for data in measurements.parts
+        if data.series.setting is None
     )
     if scale is None:
         return phases_of_unitary(fits[0])
@@ -37,6 +40,10 @@ def estimate_levels(
         estimate = energies_of_step(fits, 0, scale, context)
     else:
         estimate = energies_at_step_zero(fits, scale, context.law, context)
+    if context.observables is not None:
+        joint = [data for data in measurements.parts if data.series.setting is not None]
+        found = estimate_observables(joint, estimate, context.observables, context.noisy_device)
+        estimate = replace(estimate, observables=found)
     return estimate.down_to_floor() if context.guaranteed and options.refine else estimate
 
 

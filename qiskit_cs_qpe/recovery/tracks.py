@@ -72,7 +72,9 @@ def follow_levels(
         if track.evidence > (-_LEVEL_EVIDENCE / 2 if placed else _LEVEL_EVIDENCE):
             taken.update(_members(track))
             tracks.append(replace(track, rival=_rival(track, candidates, law)))
-    tracks = [_without_long_steps(_completed(each, fits, peaks, taken), fits, law) for each in tracks]
+    tracks = [
+        _without_long_steps(_completed(each, fits, peaks, taken), fits, law) for each in tracks
+    ]
     return sorted(tracks, key=lambda track: track.curve.energy)
 
 
@@ -148,7 +150,10 @@ def _members(track: Track) -> set[tuple[int, int]]:
 
 
 def _completed(
-    track: Track, fits: Sequence[SeriesFit], peaks: Sequence[Sequence[Peak]], taken: set[tuple[int, int]]
+    track: Track,
+    fits: Sequence[SeriesFit],
+    peaks: Sequence[Sequence[Peak]],
+    taken: set[tuple[int, int]],
 ) -> Track:
     """Add the free peaks nearby that have the level's weight: they are where it broke the law."""
     members, law = dict(track.peaks), track.curve.law

@@ -16,6 +16,7 @@ from ..recovery.spectrum import Doubt
 from .result import HamiltonianResult, UnitaryResult
 from .warnings.accuracy import about_energies
 from .warnings.device import about_decay
+from .warnings.observables import about_observables
 from .warnings.recovery import describe
 
 Result = UnitaryResult | HamiltonianResult
@@ -28,7 +29,7 @@ def make_result(measurements: Measurements, estimate: Estimate, resources: Resou
     decaying = estimate.fits if context.noisy_device else [estimate.fits[estimate.witness]]
     texts = [*about_decay(decaying, context), *context.warnings, *_findings(estimate, context)]
     if estimate.scale is not None:
-        texts += about_energies(estimate, context)
+        texts += [*about_energies(estimate, context), *about_observables(estimate)]
     for array in (estimate.levels, estimate.weights, estimate.intervals):
         read_only(array)
     kind = UnitaryResult if estimate.scale is None else HamiltonianResult

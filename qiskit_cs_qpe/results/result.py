@@ -12,6 +12,7 @@ from ..data.resources import Resources
 from ..data.signal import Signal, contents_of
 from ..recovery.estimate import Estimate
 from . import table
+from .observables import ObservableValues
 from .plots import plot_estimate
 
 if TYPE_CHECKING:
@@ -132,6 +133,15 @@ class HamiltonianResult(_Result):
     def minimum_eigenvalue(self) -> float:
         """The lowest significant energy: the ground state, if the state overlaps it enough."""
         return float(self._estimate.levels[0])
+
+    @property
+    def observables(self) -> dict[str, ObservableValues] | list[ObservableValues]:
+        """For each observable, in a dict or a list as it was given, ``values`` and ``intervals``.
+
+        They follow :attr:`eigenvalues`, and are NaN where a level's value cannot be told.
+        """
+        found = {each.info.name: ObservableValues.of(each) for each in self._estimate.observables}
+        return list(found.values()) if 0 in found else {str(k): v for k, v in found.items()}
 
     @property
     def lower_bound(self) -> float:

@@ -18,14 +18,26 @@ _MOST_DIGITS = 15
 
 def level_rows(estimate: Estimate, quantity: str) -> list[Row]:
     """A heading, and a row for each level with the digits that its interval supports."""
-    rows: list[Row] = [(quantity, "95% interval", "weight")]
+    keys = [each.info.name for each in estimate.observables]
+    names = [key if isinstance(key, str) else f"observable {key}" for key in keys]
+    rows: list[Row] = [(quantity, "95% interval", "weight", *names)]
     for index, weight in enumerate(estimate.weights):
         level, low, high = (
             in_digits(value, estimate, index)
             for value in (estimate.levels[index], *estimate.intervals[index])
         )
-        rows.append((level, f"[{low}, {high}]", f"{weight:.3f}"))
+        values = (_with_error(o.values[index], o.half_widths[index]) for o in estimate.observables)
+        rows.append((level, f"[{low}, {high}]", f"{weight:.3f}", *values))
     return rows
+
+
+def _with_error(value: float, half_width: float) -> str:
+    if not half_width > 0:
+        return f"{value:g}"
+    last = math.floor(math.log10(half_width)) - 1
+    if _SMALLEST_FIXED <= max(abs(value), half_width) < _LARGEST_FIXED:
+        return f"{value:.{max(-last, 0)}f} ± {half_width:.{max(-last, 0)}f}"
+    return f"{value:.3e} ± {half_width:.1e}"
 
 
 def in_digits(value: float, estimate: Estimate, index: int) -> str:

@@ -45,7 +45,9 @@ class MeasuredErrorTest(TestCase):
         hamiltonian = SparsePauliOp(["ZI", "IZ", "IX"], [-20, -0.5, 0.1])
         state = np.kron(np.sqrt([0.7, 0.3]), [1, 0])
         for seed in range(3):
-            result = Estimator(seed=seed).estimate_hamiltonian(hamiltonian, state, precision=1e-3, trotter_error="measured")
+            result = Estimator(seed=seed).estimate_hamiltonian(
+                hamiltonian, state, precision=1e-3, trotter_error="measured"
+            )
             self.assertGreater(max(steps(result)), 2 * np.pi / 40)
             self.assert_level(result, 0, -20 - np.hypot(0.5, 0.1))
             self.assert_level(result, -1, 20 - np.hypot(0.5, 0.1))

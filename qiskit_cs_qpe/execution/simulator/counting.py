@@ -29,8 +29,9 @@ class GateCounter:
         """One for each of the plan's circuits. They can be counted but not built."""
         return [_Counted((), self._recipe, circuit) for circuit in plan.circuits]
 
-    def _compile(self, repeats: int, quadrature: int) -> Recipe:
-        part = both_quadratures(self._single, np.array([repeats]), 1, repeats)
+    def _compile(self, repeats: int, quadrature: int, setting: int | None) -> Recipe:
+        series = replace(self._single, setting=setting)
+        part = both_quadratures(series, np.array([repeats]), 1, repeats)
         return self._compiler.compile(Plan((part,)))[quadrature]
 
 
@@ -38,7 +39,7 @@ class GateCounter:
 class _Counted(Recipe):
     """Stands for ``circuit``, given the recipe for any number of repeats."""
 
-    recipe: Callable[[int, int], Recipe]
+    recipe: Callable[[int, int, int | None], Recipe]
     circuit: CircuitKey
 
     @property
@@ -51,16 +52,19 @@ class _Counted(Recipe):
 
     @property
     def active_qubits(self) -> set[int]:
-        return self.recipe(self._repeats, self.circuit.quadrature).active_qubits
+        return self._with(self._repeats).active_qubits
 
     def depth(self) -> int:
-        return self.recipe(self._repeats, self.circuit.quadrature).depth()
+        return self._with(self._repeats).depth()
 
     @property
     def _repeats(self) -> int:
         return self.circuit.power * self.circuit.series.reps
 
+    def _with(self, repeats: int) -> Recipe:
+        return self.recipe(repeats, self.circuit.quadrature, self.circuit.series.setting)
+
     def _scaled(self, count: Callable[[Recipe], int]) -> int:
         periods, first = divmod(self._repeats - 1, 2)
-        short, longer = (count(self.recipe(first + n, self.circuit.quadrature)) for n in (1, 3))
+        short, longer = (count(self._with(first + n)) for n in (1, 3))
         return short + periods * (longer - short)

@@ -11,12 +11,14 @@ from ...common.limits import MAX_SIMULATED_QUBITS, MAX_SIMULATED_UPDATES, MAX_TO
 from ...common.progress import Reporter
 from ...data.ledger import JobRecord, Ledger
 from ...data.readings import Reading
+from ...evolution.steps import Step
 from ...planning.capacity import Capacity
 from ...planning.plan import Plan, SeriesPlan
 from ...planning.series import Series
 from ..compiler import Compiler, PlannedCircuits, Toolchain
 from ..jobs.caps import Caps
 from ..workbench import Workbench
+from .branches import Branches
 from .counting import GateCounter
 from .walk import Walk
 
@@ -39,6 +41,8 @@ class Simulator:
     def __init__(self, bench: Workbench, toolchain: Toolchain) -> None:
         self._toolchain = toolchain
         self._walk = cache(lambda step: Walk(step, bench.problem.state))
+        self._branches = cache(lambda step, depth: Branches(step, bench.problem.state, depth))
+        self._given_value = cache(self._run_given_power)
         self._bench = bench
         self._counter: GateCounter | None = None
 
@@ -53,6 +57,10 @@ class Simulator:
 
     def prepare(self, plan: Plan) -> PlannedCircuits:
         """Refuse a plan that is past a limit."""
+        if given := self._bench.given_powers:
+            for circuit in plan.circuits:
+                given.circuit(circuit.power)  # Each is checked as it is made.
+            return PlannedCircuits(self._bench, plan, None, self._toolchain)
         for part in plan.parts:
             step, deepest = self._bench.step(part.series), int(part.powers.max())
             gates = max(len(step.body), 1) * step.reps
@@ -75,17 +83,20 @@ class Simulator:
     ) -> None:
         """Fill the ledger's last round with readings, as far as the caps allow."""
         current, shots = ledger.rounds[-1], caps.affordable(circuits, ledger)
-        exact = np.concatenate([self._exact(part, reporter) for part in current.plan.parts])
         # A round that a cap left unfinished goes on with fresh noise.
         rng = ledger.rng(len(ledger.rounds), 1, *([len(current.jobs)] if current.jobs else []))
-        ones = rng.binomial(shots, np.clip((1 + exact) / 2, 0, 1))
+        ends = np.cumsum([len(part.circuits) for part in current.plan.parts])
+        readings = [
+            reading
+            for part, own in zip(current.plan.parts, np.split(shots, ends[:-1]), strict=True)
+            for reading in self._readings(part, own, rng, reporter)
+        ]
         jobs: dict[int, JobRecord] = {}
-        for index in np.flatnonzero(shots).tolist():
-            number = int(shots[index])
-            job = jobs.setdefault(number, JobRecord([], number))
+        for index, reading in zip(np.flatnonzero(shots).tolist(), readings, strict=True):
+            job = jobs.setdefault(int(shots[index]), JobRecord([], int(shots[index])))
             job.circuits.append(index)
             job.readings = job.readings or []
-            job.readings.append(Reading(2 * int(ones[index]) / number - 1, number, number))
+            job.readings.append(reading)
         current.jobs += jobs.values()
         ledger.save()
 
@@ -97,8 +108,32 @@ class Simulator:
         self._counter = self._counter or GateCounter(Compiler(self._bench, self._toolchain), series)
         return self._counter.recipes(plan)
 
-    def _exact(self, part: SeriesPlan, reporter: Reporter) -> np.ndarray:
-        """The mean outcome of each of the part's circuits."""
-        with reporter.bar(int(part.powers.max()), "power", 2) as advance:
-            values = self._walk(self._bench.step(part.series)).signal(part.powers, advance)
-        return np.column_stack([values.real, values.imag])[part.shots > 0]
+    def _readings(
+        self, part: SeriesPlan, shots: np.ndarray, rng: np.random.Generator, reporter: Reporter
+    ) -> list[Reading]:
+        """One for each of the part's circuits that gets any of ``shots``."""
+        step, setting = self._bench.step(part.series), part.series.setting
+        circuits = [circuit for circuit, number in zip(part.circuits, shots, strict=True) if number]
+        if not circuits:
+            return []
+        powers, quadratures = np.array([circuit[1:] for circuit in circuits]).T
+        shots = shots[shots > 0]
+        if setting is not None:
+            branches = self._branches(step, part.max_power)
+            return branches.readings(self._bench.basis(setting), powers, quadratures, shots, rng)
+        if self._bench.given_powers:
+            values = np.array([self._given_value(power) for power in powers.tolist()])
+        else:
+            with reporter.bar(int(powers.max()), "power", 2) as advance:
+                values = self._walk(step).signal(powers, advance)
+        means = np.where(quadratures, values.imag, values.real)
+        ones = rng.binomial(shots, np.clip((1 + means) / 2, 0, 1))
+        return [
+            Reading(2 * k / n - 1, n, n) for k, n in zip(ones.tolist(), shots.tolist(), strict=True)
+        ]
+
+    def _run_given_power(self, power: int) -> complex:
+        problem, given = self._bench.problem, self._bench.given_powers
+        assert given is not None
+        walk = Walk(Step(problem.num_qubits, given.circuit(power)), problem.state)
+        return complex(walk.signal(np.array([1]), lambda _: None)[0])

@@ -86,6 +86,11 @@ def about_precision(estimate: Estimate, request: Request, limits: Limits) -> lis
     ]
 
 
+def about_refusal(reason: str) -> str:
+    """A later round was refused, so the run ended on the rounds that it had."""
+    return f"The run ended early, because its next round could not run. {reason}"
+
+
 def _about_fixed_step(estimate: Estimate) -> list[str]:
     assert estimate.scale is not None
     bound, half_width = estimate.scale.trotter_bound, estimate.half_width

@@ -17,6 +17,8 @@ def about_rounds(design: Design, plans: Sequence[Plan], weight: float | None) ->
             f"to it. A rehearsal on such a signal took {len(plans)} "
             f"round{'s' * (len(plans) > 1)}; lighter or crowded levels take more."
         ]
+    if any(part.series.setting is not None for plan in plans for part in plan.parts):
+        texts.append("Each shot of an observable's terms deviates by half of their 1-norm.")
     steps = ", ".join(f"{series.trotter_step:.3g}" for series in design.series)
     if design.law is not None:
         texts.append(f"Trotter error is measured at the steps {steps}.")

@@ -1,0 +1,42 @@
+"""Warnings about observables."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...recovery.estimate import Estimate
+from ...recovery.level_values import ObservableEstimate
+
+
+def about_observables(estimate: Estimate) -> list[str]:
+    """Values that cannot be told, and precisions that were not reached."""
+    texts = []
+    for found in estimate.observables:
+        untold = ", ".join(f"{level:.6g}" for level in estimate.levels[np.isnan(found.values)])
+        if untold and not found.is_measured:
+            texts.append(
+                f"The observable {found.info.name!r} is NaN, because the run ended before it was "
+                "measured."
+            )
+        elif untold:
+            texts.append(
+                f"The observable {found.info.name!r} is NaN at {untold}: the signal there is too "
+                "weak, or cannot be told from a neighbour's or from a pair of levels whose mean "
+                "it is. Deeper circuits part close levels: pass a finer precision or a higher "
+                "max_power. Otherwise prepare a state closer to that level."
+            )
+        texts += _about_precision(found)
+    return texts
+
+
+def _about_precision(found: ObservableEstimate) -> list[str]:
+    reached, wanted = found.half_widths[0], found.info.precision
+    if not found.info.is_asked or not reached > wanted * (1 + 1e-9):
+        return []
+    cause = "within the limits on depth and cost"
+    if found.margin > wanted / 2:
+        cause = f"because the device's last gates and readout may add {found.margin:.2g}"
+    return [
+        f"The observable {found.info.name!r} has a half-width of {reached:.3g} and not "
+        f"{wanted:.3g}, {cause}. Ask for a coarser observable_precision."
+    ]
