@@ -31,7 +31,9 @@ _LEAST_TIME_SHARE = 1 / 3
 # Enough values to judge their scatter to a fifth; on a device, as few as the energy takes.
 _POWERS, _DEVICE_POWERS = 16, 8
 # More would take longer to upload and simulate than their shots to run.
-_MOST_NEW_POWERS = 200
+_MOST_NEW_POWERS = 400
+# Pair terms of unknown levels leave about 0.05 in each value, as much as this many shots do.
+_AMPLE_SHOTS = 400
 # Aim a little past the goal, since the variances are estimates themselves.
 _AIM = 0.88
 # The shots that a setting may have, over those that a pure state's widest spread would need. A
@@ -126,7 +128,10 @@ class ObservableSchedule:
             depth = earlier[members[0]][0].max_power
             known = np.unique(np.concatenate([part.powers for part in earlier[members[0]]]))
             fresh = np.setdiff1d(np.arange(2, depth + 1, 2), known)
-            number = min(math.ceil(len(known) * (spread - 1)), len(fresh), _MOST_NEW_POWERS)
+            ample = max(wanted[series] for series in members) / (2 * _AMPLE_SHOTS)
+            growing = any(wanted[series] > spent[series] for series in members)
+            total = max(len(known) * spread, ample * (growing and not self.design.noisy_device))
+            number = min(math.ceil(total - len(known)), len(fresh), _MOST_NEW_POWERS)
             new = fresh[random_powers(len(fresh), number, rng) - 1] if number else fresh[:0]
             # All settings keep the same powers, and all powers about the same shots.
             for series in members:

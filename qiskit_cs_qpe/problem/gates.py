@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from functools import cache
+
 import numpy as np
-from qiskit import QuantumCircuit, transpile
+from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, ControlFlowOp, Operation
 from qiskit.circuit.library import UnitaryGate
 from qiskit.exceptions import QiskitError
+from qiskit.transpiler import PassManager, generate_preset_pass_manager
 
 from ..common.limits import MAX_GATES_IN_MEMORY
 from .matrices import require_dense_width
@@ -63,12 +66,14 @@ def as_circuit(operation: Operation) -> QuantumCircuit:
 def unroll(circuit: QuantumCircuit) -> QuantumCircuit:
     """``circuit`` in the gates ``u`` and ``cx``, which every primitive takes."""
     # Higher levels round small rotations away, and a repeated step would multiply the error.
-    return transpile(
-        circuit,
-        basis_gates=["u", "cx"],
-        optimization_level=1,
-        seed_transpiler=0,
-        qubits_initially_zero=False,
+    return _unrolling().run(circuit)
+
+
+@cache
+def _unrolling() -> PassManager:
+    """Making the passes takes longer than running them on a small block."""
+    return generate_preset_pass_manager(
+        1, basis_gates=["u", "cx"], seed_transpiler=0, qubits_initially_zero=False
     )
 
 

@@ -20,13 +20,16 @@ from .model import circular_offset
 _MOST_INFLATION = 25.0
 # Terms within this many cells are always fitted. Those beyond leak under 1% through the taper.
 _NEAR_CELLS = 3.0
+# Hann's peak is two cells wide on each side, and past twice that it leaks under 1%.
+_BELL_CELLS = 4.0
 # A fit keeps at least this many values for each of its terms.
 _VALUES_PER_TERM = 4
 # The ratio is far from Gaussian unless the weight stands this many sigmas above zero.
 _WEIGHT_SIGMAS = 4.0
-# Unknown pair terms act as noise while only some powers are measured. Once all are, they leave
-# about this share of that variance, through the taper's side lobes.
-_LEAST_LEAK = 0.1
+# Unknown pair terms act as noise while only some powers are measured. Once all are, the taper's
+# side lobes leave as much of that variance as this many powers hold, and at most this share.
+_LEAKING_POWERS = 8
+_MOST_LEAK = 0.1
 # A change counts as far as it passes what noise gives in 19 of 20 runs.
 _CHANGE_SIGMAS = 2.0
 # Waves that differ by less than this share are one term.
@@ -91,12 +94,14 @@ def level_amplitude(
         )
         for each, own in zip(channels, rows, strict=True)
     ]
-    design, drifts = _design(powers, levels, index, conserved)
+    design, drifts, nearest = _design(powers, levels, index, conserved)
     reach = np.repeat(powers, 2) / (powers[-1] + 2)
     precision = 1 / np.sum([each.norm**2 / each.shots for each in shared], axis=0)
-    # A falling taper keeps unknown terms out, unless it takes the depth that known ones need.
-    tapers = (1 - reach, np.ones_like(reach))
-    filters = (_filter(design, precision * taper) for taper in tapers)
+    # Unknown terms cancel only between powers that count alike.
+    precision = np.minimum(precision, np.quantile(precision, 0.25))
+    # A taper keeps unknown terms out, unless it takes the depth that known ones need.
+    taper = _bell if nearest > _BELL_CELLS and len(powers) > 2 * _BELL_CELLS else _ramp
+    filters = (_filter(design, precision * each) for each in (taper(reach), np.ones(len(reach))))
     filter_ = next((each for each in filters if each is not None), None)
     ratio = None if filter_ is None else _ratio(shared, filter_)
     if filter_ is None or ratio is None:
@@ -106,22 +111,35 @@ def level_amplitude(
     sizes, _, rank, _ = np.linalg.lstsq(design * root[:, None], deviations * root, rcond=_ALIKE)
     residuals = (deviations - design @ sizes) * root
     excess = residuals @ residuals / max(len(residuals) - rank, 1) - np.mean(noise * root**2)
-    unmeasured = 1.0 if levels.noisy_device else max(1 - 2 * len(powers) / powers[-1], _LEAST_LEAK)
+    leak_share = min(_LEAKING_POWERS / len(powers), _MOST_LEAK)
+    unmeasured = 1.0 if levels.noisy_device else max(1 - 2 * len(powers) / powers[-1], leak_share)
     stray = max(float(excess / np.mean(root**2)), 0.0) * unmeasured
     # A known term is taken out only as well as its phase is known.
     leak = np.sum((filter_ @ drifts * sizes[: drifts.shape[1]]) ** 2)
     # An unknown one just beside the level's shows as a change when the window is halved.
-    halved = None if conserved else _filter(design, precision * np.maximum(1 - 2 * reach, 0))
+    halved = None if conserved else _filter(design, precision * taper(2 * reach))
     if halved is not None:
         change, chance = (halved - filter_) @ deviations, (halved - filter_) ** 2 @ (noise + stray)
         leak += max(change**2 - _CHANGE_SIGMAS**2 * chance, 0.0) / 4
     return Amplitude(value, shot_noise @ filter_**2, stray * float(filter_ @ filter_), float(leak))
 
 
+def _bell(reach: np.ndarray) -> np.ndarray:
+    """Hann's window, whose side lobes fall as the cube of the distance."""
+    return np.sin(np.pi * np.minimum(reach, 1)) ** 2
+
+
+def _ramp(reach: np.ndarray) -> np.ndarray:
+    """Half as wide a peak as Hann's, but it lacks its largest weight, at power 0."""
+    return np.maximum(1 - reach, 0)
+
+
 def _design(
     powers: np.ndarray, levels: Levels, index: int, conserved: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """The level's wave and the terms near it or heavy, and how a phase's error moves each."""
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """The level's wave and the terms near it or heavy; how a phase's error moves each; and the
+    distance in cells to the nearest.
+    """
     first, second = np.triu_indices(len(levels.phases))
     own = (first == index) & (second == index)
     phases = (levels.phases[first] + levels.phases[second]) / 2
@@ -140,7 +158,7 @@ def _design(
     # Readout error offsets both quadratures alike.
     if levels.noisy_device and len(columns) > columns.shape[1] + 2:
         columns = np.column_stack([columns, np.ones(len(columns))])
-    return columns, drifts
+    return columns, drifts, float(cells[chosen[1:]].min(initial=np.inf))
 
 
 def _filter(design: np.ndarray, weights: np.ndarray) -> np.ndarray | None:
