@@ -1,7 +1,7 @@
 """The eigensolver inside qiskit-nature."""
 
 from ddt import data, ddt
-from qiskit.quantum_info import SparsePauliOp
+from qiskit.quantum_info import Pauli, SparsePauliOp
 from qiskit_algorithms import MinimumEigensolver, NumPyMinimumEigensolver
 from qiskit_nature.second_q.algorithms import GroundStateEigensolver
 from qiskit_nature.second_q.circuit.library import HartreeFock
@@ -48,6 +48,36 @@ class EigensolverTest(TestCase):
             self.assertEqual(result.resources, direct.resources)
         with self.refused("min_overlap"):
             CompressedSensingEigensolver(estimator, None, min_overlap=2)
+
+    def test_particle_number_spin_and_dipole(self):
+        problem, mapper = (
+            PySCFDriver(atom="He 0 0 0; H 0 0 0.8", charge=1).run(),
+            JordanWignerMapper(),
+        )
+        state = HartreeFock(problem.num_spatial_orbitals, problem.num_particles, mapper)
+        solver = CompressedSensingEigensolver(
+            CompressedSensingPhaseEstimation(seed=0),
+            state,
+            precision=5e-3,
+            observable_precision=0.02,
+        )
+        reference = NumPyMinimumEigensolver(filter_criterion=problem.get_default_filter_criterion())
+        ours, exact = (
+            GroundStateEigensolver(mapper, each).solve(problem) for each in (solver, reference)
+        )
+        for name in ("num_particles", "total_angular_momentum", "magnetization", "dipole_moment"):
+            self.assert_near(getattr(ours, name), getattr(exact, name), 0.04)
+
+    def test_list_of_auxiliary_operators(self):
+        estimator = CompressedSensingPhaseEstimation(seed=0)
+        solver = CompressedSensingEigensolver(estimator, "1", observable_precision=0.05)
+        result = solver.compute_minimum_eigenvalue(Pauli("Z"), [None, Pauli("Z"), 0])
+        nothing, (value, more), zero = result.aux_operators_evaluated
+        self.assertEqual((nothing, zero), (None, (0.0, {})))
+        self.assert_near([value, *more["interval"]], -1, 0.05)
+        plain = CompressedSensingEigensolver(estimator, "1")
+        answers = [each.supports_aux_operators() for each in (solver, plain, type(plain))]
+        self.assertEqual(answers, [True, False, False])
 
     def test_needs_our_estimator(self):
         with self.refused("phase_estimation", TypeError):

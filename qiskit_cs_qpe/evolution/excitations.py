@@ -50,8 +50,13 @@ class Excitations:
         changed.data %= 2
         fields = values[diagonal].real
         gaps = 2 * np.abs(changed @ (fields if known else np.abs(fields)))
-        widths = 2 * np.sqrt(patterns @ (np.abs(moving) ** 2 @ flips[~diagonal]))
-        return cls(strengths, gaps + widths, float(fields.sum()) if doubt < 1e-12 else None)
+        loads = patterns @ (np.abs(moving) ** 2 @ flips[~diagonal])
+        # A term on qubits that no other term touches commutes with them all.
+        support = flips | signs
+        shared = (support[~diagonal] & (support.sum(axis=0) > 1)).any(axis=1)
+        alone = np.bincount(group, shared) == 0
+        frequencies = np.where(alone, 0.0, gaps + 2 * np.sqrt(loads))
+        return cls(strengths, frequencies, float(fields.sum()) if doubt < 1e-12 else None)
 
     @property
     def spread(self) -> float:
@@ -67,7 +72,7 @@ class Excitations:
 
         Past its pole an excitation's shift is erratic, of the size V²·δ.
         """
-        order = np.argsort(-self.frequencies)
+        order = np.argsort(-self.frequencies)[: np.count_nonzero(self.frequencies)]
         steps = _USABLE_ANGLE / self.frequencies[order]
         erratic = np.cumsum(self.strengths[order])
         harmful = np.flatnonzero(erratic * np.append(steps[1:], steps[-1:]) > tolerance)

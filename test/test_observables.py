@@ -1,0 +1,225 @@
+"""Each level's value of an observable."""
+
+from unittest import mock
+
+import numpy as np
+from ddt import data, ddt
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from qiskit.primitives import StatevectorEstimator
+from qiskit.quantum_info import Operator, SparsePauliOp, Statevector, random_statevector
+from qiskit.synthesis import LieTrotter, MatrixExponential, SuzukiTrotter
+
+from benchmarks.dense_device import DenseSampler
+from benchmarks.spectra import load_problem
+from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
+from qiskit_cs_qpe import DeviceOptions, JobOptions, Signal
+from qiskit_cs_qpe.circuits.basis import MeasurementBasis
+from qiskit_cs_qpe.data.signal import contents_of
+from qiskit_cs_qpe.evolution.formula import Formula
+from qiskit_cs_qpe.execution.simulator.branches import Branches
+from qiskit_cs_qpe.execution.workbench import Workbench
+from qiskit_cs_qpe.planning import observable_rounds
+from qiskit_cs_qpe.planning.series import Series
+from qiskit_cs_qpe.problem.observables import Observables
+from qiskit_cs_qpe.problem.paulis import to_operator
+from qiskit_cs_qpe.problem.problems import HamiltonianProblem
+
+from .doubles import ScriptedSampler
+from .support import TestCase, dense_step, random_hamiltonian
+
+HAMILTONIAN = SparsePauliOp(["ZI", "IZ", "XX", "XI", "YZ"], [-1, -0.6, 0.4, 0.3, 0.2])
+OBSERVABLES = {"z": SparsePauliOp("ZI"), "bond": SparsePauliOp(["XX", "YY", "II"], [1, 0.5, 2])}
+VECTORS = np.linalg.eigh(HAMILTONIAN.to_matrix())[1]
+STATE = VECTORS @ np.sqrt([0.7, 0.3, 0, 0])
+
+
+def level_values(operator, vectors=VECTORS):
+    return np.diag(vectors.conj().T @ operator.to_matrix() @ vectors).real
+
+
+def estimate(estimator, precision_of_observables=0.05, **arguments):
+    return estimator.estimate_hamiltonian(
+        HAMILTONIAN,
+        STATE,
+        observables=OBSERVABLES,
+        observable_precision=precision_of_observables,
+        **arguments,
+    )
+
+
+class ObservableCase(TestCase):
+    def assert_values(self, found, expected):
+        """Within 2 half-widths, which is four standard errors."""
+        errors = np.abs(found.values[: len(expected)] - expected)
+        np.testing.assert_array_less(errors, np.ptp(found.intervals, axis=1)[: len(expected)])
+
+    def assert_both(self, result, precision=0.05):
+        for name, operator in OBSERVABLES.items():
+            self.assert_values(result.observables[name], level_values(operator)[:2])
+            self.assertLessEqual(np.ptp(result.observables[name].intervals[0]) / 2, precision)
+
+
+class CircuitTest(TestCase):
+    @given(st.integers(0, 2**32))
+    def test_each_group_commutes_and_is_made_diagonal(self, seed):
+        rng = np.random.default_rng(seed)
+        operators = [random_hamiltonian(rng, 3, 6) for _ in range(2)]
+        totals = np.zeros((2, 8, 8), dtype=complex)
+        for setting in Observables.of(operators, None, [], 3).settings:
+            basis = MeasurementBasis(setting, 3)
+            change = Operator(basis.circuit).data
+            values = basis.outcomes(np.arange(8)[:, None] >> np.array(basis.qubits) & 1)
+            for (number, terms), column in zip(setting.parts.items(), values.T, strict=True):
+                part = change.conj().T @ np.diag(column) @ change
+                self.assert_near(part, to_operator(terms, 3).to_matrix(), 1e-9)
+                totals[number] += part
+        self.assert_near(totals, [each.to_matrix() for each in operators], 1e-9)
+
+    @settings(max_examples=12)
+    @given(
+        st.integers(0, 2**32),
+        st.sampled_from([SuzukiTrotter(), LieTrotter(2), MatrixExponential()]),
+    )
+    def test_circuits_and_simulator_give_the_sandwiched_operator(self, seed, formula):
+        rng, state = np.random.default_rng(seed), random_statevector(4, seed=seed)
+        hamiltonian, operator = random_hamiltonian(rng, 2, 5), SparsePauliOp(["XY", "YX"], [1, 0.5])
+        problem = HamiltonianProblem(hamiltonian, state, formula, None, 0.7, [operator])
+        bench = Workbench(problem, Formula(problem), "")
+        series = Series(0.7, bench.formula.reps, setting=0)
+        half = np.linalg.matrix_power(dense_step(hamiltonian, 0.7, formula), 2)
+        expected = state.data.conj() @ half @ operator.to_matrix() @ half @ state.data
+        tests = bench.tests(series)
+        outcome = 1.5 * tests.readout.observables()[1]
+        means = [Statevector(tests.recipe(4, q).build()).expectation_value(outcome) for q in (0, 1)]
+        self.assert_near(means, [expected.real, expected.imag], 1e-7)
+        circuits = np.array([4, 4]), np.array([0, 1]), np.array([10**9] * 2)
+        readings = Branches(bench.step(series), problem.state, 4).readings(
+            bench.basis(0), *circuits, rng
+        )
+        self.assert_near([each.moments[0][0] for each in readings], means, 5 * 1.5 / 10**4.5)
+
+    def test_commuting_terms_share_circuits(self):
+        together = [SparsePauliOp(label) for label in ("XX", "YY", "ZZ")]
+        self.assertEqual(len(Observables.of(together, None, [], 2).settings), 1)
+
+
+@ddt
+class ValueTest(ObservableCase):
+    @data({"precision": 0.01}, {"precision": 0.02, "trotter_error": "bound"})
+    def test_values_are_the_levels_and_not_the_states(self, arguments):
+        plain = Estimator(seed=0).estimate_hamiltonian(HAMILTONIAN, STATE, **arguments)
+        result = estimate(Estimator(seed=0), **arguments)
+        self.assert_both(result)
+        self.assertEqual(
+            (result.intervals.tolist(), plain.observables), (plain.intervals.tolist(), {})
+        )
+        self.assertLessEqual(
+            result.resources.two_qubit_gates, 1.1 * plain.resources.two_qubit_gates
+        )
+        self.assertGreater(result.resources.total_shots, plain.resources.total_shots)
+        self.assertRegex(str(result), r"weight +z +bond\n.* ± .* ± ")
+
+    def test_trotter_error_of_the_state_is_taken_out(self):
+        hamiltonian, operator = SparsePauliOp(["Z", "X"], [-1, 0.3]), SparsePauliOp("X")
+        result = Estimator(seed=0).estimate_hamiltonian(
+            hamiltonian, precision=0.01, observables=[operator], observable_precision=0.004
+        )
+        self.assert_values(result.observables[0], [-0.3 / np.hypot(1, 0.3)])
+        step = max(part.series.trotter_step for part in contents_of(result.signal).parts)
+        vectors = np.linalg.eig(dense_step(hamiltonian, step, SuzukiTrotter()))[1]
+        self.assertGreater(
+            abs(abs(level_values(operator, vectors)[0]) - 0.3 / np.hypot(1, 0.3)), 0.01
+        )
+
+    def test_level_at_the_mean_of_two_others_is_told_only_if_the_operator_is_conserved(self):
+        hamiltonian, state = np.diag([-1, 0.0, 1, 0.4]), np.sqrt([0.4, 0.3, 0.3, 0])
+        observables = {"flip": SparsePauliOp("XI"), "bit": SparsePauliOp("IZ"), "one": np.eye(4)}
+        result = Estimator(64, seed=0).estimate_hamiltonian(
+            hamiltonian, state, observables=observables, observable_precision=0.05
+        )
+        self.assertEqual(np.isnan(result.observables["flip"].values).tolist(), [False, True, False])
+        self.assert_doubt(result, "'flip' is NaN at .* pair of levels")
+        self.assert_values(result.observables["bit"], [1, -1, 1])
+        self.assertEqual(result.observables["one"].values.tolist(), [1, 1, 1])
+        # The advice: a state without the level's neighbour on one side has no such pair.
+        closer = Estimator(64, seed=0).estimate_hamiltonian(
+            hamiltonian,
+            np.sqrt([0.3, 0.7, 0, 0]),
+            observables=observables,
+            observable_precision=0.05,
+        )
+        self.assertEqual(closer.warnings, ())
+
+    def test_default_precision_is_a_hundredth_of_the_norm(self):
+        result = Estimator(32, seed=0).estimate_hamiltonian(
+            HAMILTONIAN, STATE, observables=[3 * OBSERVABLES["z"]]
+        )
+        self.assertTrue(0.01 < np.ptp(result.observables[0].intervals[0]) / 2 <= 0.03)
+
+    @data(
+        ({"observables": SparsePauliOp("ZZ")}, "dict or a list"),
+        ({"observables": {1: SparsePauliOp("ZZ")}}, "strings"),
+        ({"observables": {"a": SparsePauliOp("Z")}}, "widths differ.*'a'"),
+        ({"observables": [SparsePauliOp("ZZ", 1j)]}, "observable 0.*Hermitian"),
+        ({"observable_precision": 0.1}, "no observables"),
+        (
+            {"observables": [SparsePauliOp("ZZ")], "observable_precision": -1},
+            "observable_precision",
+        ),
+    )
+    def test_bad_input_runs_nothing(self, case):
+        sampler = ScriptedSampler()
+        with self.refused(case[1], (TypeError, ValueError)):
+            Estimator(8, sampler).estimate_hamiltonian(HAMILTONIAN, **case[0])
+        self.assertEqual(sampler.batches, [])
+
+
+class SourceTest(ObservableCase):
+    def test_estimator_primitive(self):
+        estimator = Estimator(10, estimator=StatevectorEstimator(seed=0), seed=0)
+        self.assert_both(estimate(estimator, 0.1, evolution=MatrixExponential()), 0.1)
+
+    def test_sampler_with_a_cap_a_checkpoint_and_a_saved_signal(self):
+        sampler, path = ScriptedSampler(), self.folder / "run.json"
+
+        def call(**caps):
+            estimator = Estimator(10, sampler, jobs=JobOptions(path, **caps), seed=0)
+            return estimate(estimator, 0.1, evolution=MatrixExponential())
+
+        capped = call(max_shots=8000)
+        self.assertTrue(np.isnan(capped.observables["z"].values).all())
+        self.assert_doubt(capped, "ended before it was measured")
+        result = call()
+        self.assert_both(result, 0.1)
+        paid = sum(pub[2] for batch in sampler.batches for pub in batch)
+        self.assertEqual((result.resources.total_shots, result.signal.shots.sum()), (paid, paid))
+        self.assertEqual(result.warnings, ())
+        result.signal.save(self.folder / "signal.json")
+        loaded = Estimator().estimate_from_signal(Signal.load(self.folder / "signal.json"))
+        for other in (loaded, call()):
+            self.assertEqual(
+                other.observables["z"].intervals.tolist(),
+                result.observables["z"].intervals.tolist(),
+            )
+
+    def test_noisy_device(self):
+        hamiltonian, state, _ = load_problem("h2_2q")
+        operator, vectors = SparsePauliOp(["XX", "IZ"]), np.linalg.eigh(hamiltonian.to_matrix())[1]
+        estimator = Estimator(8, DenseSampler(drift=0.004, crosstalk=0.01, seed=0), seed=0)
+        with mock.patch.object(observable_rounds, "_MOST_ROUNDS", 1):
+            result = estimator.estimate_hamiltonian(
+                hamiltonian, state, observables=[operator], observable_precision=0.02
+            )
+        self.assert_values(result.observables[0], level_values(operator, vectors)[:1])
+        self.assert_doubt(result, "last gates and readout.*coarser observable_precision")
+
+    def test_forecast_counts_observables(self):
+        forecast = Estimator(16, seed=0).forecast_hamiltonian
+        plain, observed = forecast(HAMILTONIAN), forecast(HAMILTONIAN, observables=OBSERVABLES)
+        self.assertGreater(observed.total_shots, 10 * plain.total_shots)
+
+    def test_reference_circuits_are_refused(self):
+        estimator = Estimator(8, ScriptedSampler(), device=DeviceOptions("reference"))
+        with self.refused("observables are read beside an ancilla"):
+            estimator.estimate_hamiltonian(SparsePauliOp("ZZ"), observables=[SparsePauliOp("ZI")])
