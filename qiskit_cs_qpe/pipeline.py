@@ -111,7 +111,7 @@ class Pipeline:
         chosen = (self.request.precision is None and max_power) or 1
         too_deep = depth.about_depth(capacity, design.series[0].reps, chosen)
         self.ledger.warnings = (*inputs.about_input(problem), *too_deep)
-        return replace(design, end_loss=capacity.end_loss)
+        return replace(design, end_loss=capacity.end_loss, slow_circuits=capacity.slow_circuits)
 
     def _observable_context(self) -> ObservableContext | None:
         problem, formula, design = self.bench.problem, self.bench.formula, self.design

@@ -34,6 +34,8 @@ from .workbench import Tests, Workbench
 _QUICK_ROTATIONS = 10**6
 _TYPICAL_CIRCUITS = 80
 _TYPICAL_POWER = 9
+# From this width on, a simulating primitive takes a second or more for a deep circuit.
+_SLOW_QUBITS = 12
 
 
 @dataclass(frozen=True)
@@ -94,14 +96,15 @@ class Compiler:
         """What the backend can carry, per power of ``series``."""
         rotations = max(len(self.bench.step(series).body), 1)
         quick = _QUICK_ROTATIONS / (_TYPICAL_CIRCUITS / 2 * rotations)
+        slow = self.bench.problem.num_qubits >= _SLOW_QUBITS
         if self._prices is None:
-            return Capacity(quick)
+            return Capacity(quick, slow_circuits=slow)
         # The user's circuit for a power need not grow with it, and is made only if it is measured.
         powers = (1, 1) if self.bench.given_powers else (1, 5)
         recipes = [self._own(CircuitKey(series, power, 0), True) for power in powers]
         one, five = (self._prices.decay_exponent(each, series.twirled) for each in recipes)
         decay = max(five - one, 0.0) / 4
-        return Capacity(quick, decay, max(one - decay, 0.0))
+        return Capacity(quick, decay, max(one - decay, 0.0), slow)
 
     def check(self, plan: Plan) -> None:
         """Refuse a plan that is past a limit, without building its circuits."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..common.limits import MAX_SHOTS
 from ..recovery.series_fit import SeriesFit
+from .design import Design
 from .placement import Placement
 from .plan import SeriesPlan, both_quadratures, one_quadrature
 from .powers import default_num_samples, random_powers
@@ -23,13 +24,16 @@ _FEWEST_POWERS = 14
 _MOST_POWERS = 160
 # On a device each circuit is uploaded once for every twirl, so shots are the cheaper way.
 _DEVICE_POWERS = 10
+# The paper's powers for each factor e of depth, which find one heavy level. Twice as many serve
+# a batch that is large enough to look for light ones.
+_PAPERS_POWERS = 2.3
 
 
 @dataclass(frozen=True)
 class Batches:
-    """Many powers with few shots each, or the reverse on a noisy device."""
+    """Many powers with few shots each, or the reverse where circuits are dear."""
 
-    noisy_device: bool
+    design: Design
     rng: np.random.Generator
 
     def even(
@@ -44,7 +48,7 @@ class Batches:
     ) -> SeriesPlan:
         """Powers that grow as a cube: all show far levels, and the deepest fifth near ones."""
         number = number or self._number(depth, shots)
-        if self.noisy_device or not 1 < number < depth:
+        if self.design.noisy_device or not 1 < number < depth:
             return self.even(series, depth, shots, number)
         places = (np.arange(number) + self.rng.random(number)) / number
         places[-1] = 1
@@ -53,7 +57,7 @@ class Batches:
 
     def deep(self, series: Series, depth: int, shots: float) -> SeriesPlan:
         """Both quadratures in the last two fifths up to ``depth``, which show a peak's shape."""
-        if self.noisy_device:  # Only shallow powers tell decay from that shape.
+        if self.design.noisy_device:  # Only shallow powers tell decay from that shape.
             return self.even(series, depth, 2 * shots)
         start = 3 * depth // 5
         number = min(depth - start, self._number(depth, shots))
@@ -84,8 +88,11 @@ class Batches:
         return one_quadrature(fit.data.series, powers, quadratures, shots, depth)
 
     def _number(self, depth: int, shots: float) -> int:
-        if self.noisy_device:
+        if self.design.noisy_device:
             return _DEVICE_POWERS
+        if self.design.slow_circuits:
+            many = shots > _FEWEST_POWERS * 2 * _AMPLE_SHOTS_EACH
+            return math.ceil(_PAPERS_POWERS * math.log(depth + 1)) * (1 + many)
         ample = max(default_num_samples(depth), shots / (2 * _AMPLE_SHOTS_EACH))
         return int(
             np.clip(min(ample, shots / (2 * _FEWEST_SHOTS_EACH)), _FEWEST_POWERS, _MOST_POWERS)

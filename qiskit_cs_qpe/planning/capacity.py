@@ -25,6 +25,8 @@ class Capacity:
     """The expected decay exponent of the signal."""
     overhead: float = 0.0
     """The decay exponent of the gates that do not repeat."""
+    slow_circuits: bool = False
+    """Whether each further circuit takes far longer than its shots do."""
 
     @property
     def noisy(self) -> bool:

@@ -39,6 +39,8 @@ class Design:
     longest_time: float | None = None
     most_repeats: int | None = None
     """Further ceilings, on the evolution time and on the Trotter steps in one circuit."""
+    slow_circuits: bool = False
+    """Whether to measure few powers, with many shots each."""
     end_loss: float = 0.0
     """The share of an observable's value that a device's last gates and readout may take."""
 

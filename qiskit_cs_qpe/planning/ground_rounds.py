@@ -40,7 +40,7 @@ class GroundSchedule:
     def first(self, rng: np.random.Generator) -> Plan:
         """The longest step looks for hidden levels, and the others only for the heavy ones."""
         design, number = self.design, self.sampling.num_samples
-        batches, (longest, *others) = Batches(design.noisy_device, rng), design.series
+        batches, (longest, *others) = Batches(design, rng), design.series
         if design.min_overlap is None:
             pairs = zip(design.series, DEVICE_SHARES, strict=True)
             parts = [
@@ -72,7 +72,7 @@ class GroundSchedule:
         factor = _MODEST_ALLOWANCE if self.implied or design.noisy_device else _ALLOWANCE
         allowance = factor * max(plans[0].total_power, design.least_cost)
         left = allowance - sum(plan.total_power for plan in plans)
-        batches = Batches(design.noisy_device, rng)
+        batches = Batches(design, rng)
         parts = Remedies(design, self.precision, plans, estimate, batches, left).due()
         plan = Plan(tuple(parts))
         if not parts or plan.total_power > left:

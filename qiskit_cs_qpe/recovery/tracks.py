@@ -24,6 +24,9 @@ FEWEST_STEPS = 3
 # 400 to 1, and 90 to 1. Certain peaks that can only be on one branch need no such odds.
 _LEVEL_EVIDENCE = 12.0
 _BRANCH_EVIDENCE = 9.0
+# A spectrum can hold ten or more levels below this weight, and three of their peaks are easily
+# mismatched. So such a level needs twice the evidence, unless every series shows it.
+_LIGHT = 0.1
 # A step changes a level's weight by the square of its angle; this share allows for it.
 _WEIGHT_DRIFT = 0.1
 # χ² counts in full up to three sigmas and then as its logarithm, so that a level which breaks the
@@ -65,11 +68,7 @@ def follow_levels(
     tracks: list[Track] = []
     taken: set[tuple[int, int]] = set()
     for track in candidates:
-        if not taken.isdisjoint(_members(track)):
-            continue
-        placed = any(len(branches(peak, fits[i], law)) == 1 for i, peak in track.peaks.items())
-        placed = placed and all(peak.certain for peak in track.peaks.values())
-        if track.evidence > (-_LEVEL_EVIDENCE / 2 if placed else _LEVEL_EVIDENCE):
+        if taken.isdisjoint(_members(track)) and track.evidence > _needed(track, fits, law):
             taken.update(_members(track))
             tracks.append(replace(track, rival=_rival(track, candidates, law)))
     tracks = [
@@ -147,6 +146,15 @@ def _weight_misfit(peaks: Sequence[Peak]) -> float:
 
 def _members(track: Track) -> set[tuple[int, int]]:
     return {(series, peak.index) for series, peak in track.peaks.items()}
+
+
+def _needed(track: Track, fits: Sequence[SeriesFit], law: TrotterLaw) -> float:
+    """The evidence that makes ``track`` a level."""
+    if len(track.peaks) < len(fits) and track.weight[0] < _LIGHT:
+        return 2 * _LEVEL_EVIDENCE
+    placed = any(len(branches(peak, fits[i], law)) == 1 for i, peak in track.peaks.items())
+    certain = all(peak.certain for peak in track.peaks.values())
+    return -_LEVEL_EVIDENCE / 2 if placed and certain else _LEVEL_EVIDENCE
 
 
 def _completed(
