@@ -1,12 +1,13 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-BENCHMARKS = comparison textbook scaling speed precision gates device
+BENCHMARKS = comparison textbook scaling speed precision hidden orders observables gates device \
+	forecast faults uploads
 
 .PHONY: demo test lint docs benchmark benchmark-all install-check oldest
 
 demo: $(VENV)/.installed
-	$(BIN)/python examples/h2_energy.py
+	$(BIN)/python examples/water_energy.py
 
 # One thread per worker: stestr already fills the cores.
 test: $(VENV)/.installed-dev
@@ -17,7 +18,7 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-docs: $(VENV)/.installed-dev
+docs: $(VENV)/.installed-docs
 	$(BIN)/sphinx-build -W -q -b html docs docs/_build/html
 	$(BIN)/sphinx-build -W -q -E -b doctest docs docs/_build/doctest
 
@@ -44,3 +45,7 @@ $(VENV)/.installed: setup.cfg | $(BIN)/python
 $(VENV)/.installed-dev: setup.cfg | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	touch $@ $(VENV)/.installed
+
+$(VENV)/.installed-docs: $(VENV)/.installed-dev
+	$(BIN)/python -m pip install --quiet --editable '.[dev,docs]'
+	touch $@

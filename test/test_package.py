@@ -40,7 +40,7 @@ class PackageTest(TestCase):
         self.assert_near(float(self.run_python("-c", code).split()[0]), -1.1373060, 1.6e-3)
 
     def test_demo(self):
-        output = self.run_python(ROOT / "examples" / "h2_energy.py")
+        output = self.run_python(ROOT / "examples" / "water_energy.py")
         estimated, exact = map(float, re.findall(r"ground energy: +(\S+)", output))
         self.assert_near(estimated, exact, 1.6e-3)
 
