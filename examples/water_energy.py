@@ -22,6 +22,5 @@ print(f"estimated ground energy: {energy:.6f} hartree, 95% interval [{low:.6f}, 
 print(f"exact ground energy:     {exact:.6f} hartree")
 print(f"error:                   {1000 * abs(energy - exact):.2f} millihartree")
 print(f"cost: {cost.num_circuits} circuits on {cost.num_qubits} qubits, {cost.total_shots:,} shots")
-print(
-    f"CX gates: {cost.two_qubit_gates:,} in the deepest circuit, {cost.total_two_qubit_gates:.2g} in all"
-)
+deepest, total = cost.two_qubit_gates, cost.total_two_qubit_gates
+print(f"CX gates: {deepest:,} in the deepest circuit, {total:,} in all shots")

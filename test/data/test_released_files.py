@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 from ddt import data, ddt, unpack
 from qiskit.primitives import StatevectorSampler
-from qiskit.quantum_info import Statevector
+from qiskit.quantum_info import SparsePauliOp, Statevector
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from benchmarks.spectra import load_problem
@@ -53,6 +53,43 @@ class ReleasedFilesTest(TestCase):
             gates = [pub[0].num_nonlocal_gates() for pub in pubs]
             self.assertEqual(gates, GATES[name][: len(remaining)])
             self.assert_level(result, 0, exact)
+
+    def test_checkpoint_of_several_series_with_an_observable(self):
+        path, sampler = (
+            shutil.copy(SAMPLES / "checkpoint-v2.json", self.folder),
+            ScriptedSampler(seed=1),
+        )
+        hamiltonian, state, exact = load_problem("h2")
+        estimator = Estimator(sampler=sampler, num_samples=4, jobs=JobOptions(path, 12), seed=7)
+        result = estimator.estimate_hamiltonian(
+            hamiltonian,
+            state,
+            precision=0.2,
+            min_overlap=0.9,
+            observables={"o": SparsePauliOp(["XXYY", "IIIZ", "IIXI"])},
+            observable_precision=0.5,
+        )
+        remaining = json.loads((SAMPLES / "checkpoint-v2-remaining.json").read_text())
+        pubs = [pub for batch in sampler.batches for pub in batch]
+        for (circuit, _, shots), (*stored, mean_index) in zip(pubs, remaining, strict=True):
+            label = circuit.metadata["qiskit_cs_qpe"]
+            self.assertEqual([label, shots, circuit.num_nonlocal_gates()], stored)
+            chances = Statevector(circuit.remove_final_measurements(inplace=False)).probabilities()
+            self.assert_near(chances @ np.arange(len(chances)), mean_index, 1e-6)
+        self.assert_level(result, 0, exact)
+
+    def test_signal_of_several_series_with_an_observable(self):
+        result = Estimator().estimate_from_signal(Signal.load(SAMPLES / "signal-v2.json"))
+        self.assert_near(result.intervals, [[-1.173605, -1.106990]], 1e-4)
+        self.assert_near(result.observables["o"].intervals, [[-1.495880, -0.871214]], 1e-3)
+
+    def test_experiment_of_twirled_reference_circuits(self):
+        experiment = Experiment.load(SAMPLES / "experiment-v2.json")
+        sampler = StatevectorSampler(seed=np.random.default_rng(0))
+        signal = experiment.to_signal(sampler.run(experiment.pubs).result())
+        self.assertEqual(signal.shots.sum(), experiment.resources.total_shots)
+        # The step of 0.3 moves the exact level, −3.128, by up to 0.05.
+        self.assert_near(Estimator().estimate_from_signal(signal).minimum_eigenvalue, -3.128, 0.1)
 
     def test_signal_of_a_precision_run(self):
         result = Estimator().estimate_from_signal(Signal.load(SAMPLES / "signal-v1-precision.json"))
