@@ -116,10 +116,11 @@ def draw(results, against):
 
 
 def main():
-    trials = trials_argument(__doc__, 200)
+    trials = trials_argument(__doc__, 90)
     tasks = [(case, method, 1, trials) for case in CASES + RANDOM for method in METHODS]
     tasks += [(case, "ours", None, trials) for case in CASES + RANDOM]
-    tasks += product(RESOLVED, LADDER_METHODS, LADDER[1:], [trials])
+    # These runs are the slowest, and only enter a mean over all cases.
+    tasks += product(RESOLVED, LADDER_METHODS, LADDER[1:], [-(-trials // 3)])
     results = {task[:3]: result for task, result in in_parallel(run, tasks).items()}
     print_cases(results)
     print_sets(results)

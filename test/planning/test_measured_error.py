@@ -119,7 +119,7 @@ class MeasuredErrorTest(TestCase):
 
 class PrimitivesAndFilesTest(TestCase):
     def test_gates_reported_are_those_that_a_sampler_receives(self):
-        hamiltonian, state, exact = load_problem("h2")
+        hamiltonian, state, exact = load_problem("h2_2q")
         sampler = ScriptedSampler()
         result = Estimator(sampler=sampler, seed=0).estimate_hamiltonian(
             hamiltonian, state, **COARSE
