@@ -190,7 +190,8 @@ class _Run:
     def _shortfalls(self, known: Estimate) -> list[str]:
         pipeline, ledger = self._pipeline, self._ledger
         capped = not ledger.rounds[-1].is_complete
-        limits = accuracy.Limits(pipeline.design, ledger.plans, self._settings.max_power, capped)
+        max_power, min_weight = self._settings.max_power, self._settings.recovery.min_weight
+        limits = accuracy.Limits(pipeline.design, ledger.plans, max_power, min_weight, capped)
         return [
             *jobs.about_jobs(ledger),
             *self._refusals,

@@ -1,6 +1,7 @@
 """The estimator as a replacement for qiskit-algorithms' own."""
 
 import dataclasses
+import pickle
 import warnings
 
 import numpy as np
@@ -119,6 +120,15 @@ class HamiltonianTest(TestCase):
         hamiltonian = SparsePauliOp(["I", "Z", "X"], np.array([-500, 0.6, 0.8]) * unit)
         result = Estimator(seed=0).estimate_hamiltonian(hamiltonian, one())
         self.assert_near(result.eigenvalues / unit, [-501, -499], 0.01)
+
+    def test_result_can_be_pickled(self):
+        hamiltonian, state, _ = load_problem("h2_2q")
+        for arguments in ({"time_step": 0.3}, {"precision": 0.01, "observables": [Pauli("ZI")]}):
+            result = Estimator(seed=0).estimate_hamiltonian(hamiltonian, state, **arguments)
+            copied = pickle.loads(pickle.dumps(result))
+            self.assertEqual(
+                (str(copied), repr(copied.resources)), (str(result), repr(result.resources))
+            )
 
     def test_ground_state_need_not_be_heaviest(self):
         hamiltonian, state, exact = load_problem("hubbard4")

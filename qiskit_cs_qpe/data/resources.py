@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -101,6 +101,12 @@ class Resources:
             key=lambda each: (_recipe(*each).two_qubit_gates, _recipe(*each).size),
             default=None,
         )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy keeps the figures, since the circuits' makers cannot be pickled."""
+        names = ("num_qubits", "depth", "two_qubit_gates", "total_two_qubit_gates")
+        figures = {name: getattr(self, name) for name in names}
+        return vars(self) | figures | {"_rounds": (), "_deepest": None}
 
     def __repr__(self) -> str:
         if self._is_forecast:

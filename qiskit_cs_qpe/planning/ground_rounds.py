@@ -49,6 +49,12 @@ class GroundSchedule:
             ]
         else:
             shots = far_shots(design.min_overlap, _HOPED_WEIGHT)
+            if shots > MAX_SHOTS:
+                raise ValueError(
+                    f"min_overlap={design.min_overlap:g} would take {shots:.2g} shots to rule out, "
+                    f"above the limit of {MAX_SHOTS:,}. Raise it, and prepare a state closer to "
+                    "the ground state."
+                )
             # A heavy level takes so few shots to rule out that all of them can be deep.
             lay_out = batches.even if shots <= 4 * FEWEST_SHOTS else batches.mostly_shallow
             parts = [lay_out(longest, design.depth, shots, number)]

@@ -15,6 +15,7 @@ from qiskit_cs_qpe.circuits import control
 from qiskit_cs_qpe.data.signal import contents_of
 from qiskit_cs_qpe.evolution.excitations import Excitations
 from qiskit_cs_qpe.evolution.trotter_bound import TrotterError
+from qiskit_cs_qpe.planning import remedies
 
 from ..doubles import ScriptedSampler
 from ..support import TestCase
@@ -61,6 +62,19 @@ class MeasuredErrorTest(TestCase):
             result = Estimator(seed=0).estimate_hamiltonian(hamiltonian, state, precision=1.6e-3)
         self.assertGreater(len(steps(result)), 4)
         self.assert_level(result, 0, exact)
+
+    def test_advice_when_no_step_is_short_enough(self):
+        problem, call = load_problem("h2_2q")[:2], Estimator(seed=0).estimate_hamiltonian
+        with (
+            mock.patch.object(Excitations, "longest_lawful_step", return_value=7.0),
+            mock.patch.object(Excitations, "shift", lambda _, step: 1e-4 * step**2),
+            mock.patch.object(remedies, "_MOST_SERIES", 4),
+        ):
+            self.assert_doubt(
+                call(*problem, precision=1e-3, min_overlap=0.5), 'trotter_error="bound"'
+            )
+            bounded = call(*problem, precision=1e-3, min_overlap=0.5, trotter_error="bound")
+        self.assertEqual(bounded.warnings, ())
 
     def test_bound_serves_commuting_terms_and_whoever_asks(self):
         call, (hamiltonian, state, exact) = (
@@ -112,7 +126,12 @@ class MeasuredErrorTest(TestCase):
             )
 
     def test_bad_arguments(self):
-        for name, value in [("trotter_error", "exact"), ("min_overlap", 0), ("min_overlap", 1.1)]:
+        for name, value in [
+            ("trotter_error", "exact"),
+            ("min_overlap", 0),
+            ("min_overlap", 1e-6),
+            ("min_overlap", 1.1),
+        ]:
             with self.refused(name):
                 Estimator().estimate_hamiltonian(SparsePauliOp("Z"), **{name: value})
 

@@ -12,6 +12,7 @@ from qiskit_nature.second_q.mappers import JordanWignerMapper
 from benchmarks import hidden
 from benchmarks.spectra import load_problem
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
+from qiskit_cs_qpe import RecoveryOptions
 
 from ..support import TestCase
 
@@ -98,6 +99,18 @@ class AdviceTest(TestCase):
         better = call(*problem, precision=0.01, min_overlap=advised)
         self.assertEqual(better.warnings, ())
         self.assert_level(better, 0, -1)
+
+    def test_level_that_min_weight_filters_out(self):
+        problem = levels([-1, 0, 0.3], [0.3, 0.7, 0])
+        filtered, whole = (
+            Estimator(recovery=RecoveryOptions(min_weight=weight), seed=0).estimate_hamiltonian(
+                *problem, precision=0.01
+            )
+            for weight in (0.5, 0.1)
+        )
+        self.assert_doubt(filtered, "Lower min_weight to min_overlap")
+        self.assertLess(filtered.lower_bound, -1)
+        self.assertEqual(whole.warnings, ())
 
     def test_faint_level(self):
         problem = levels([-1, 0, 0.3], [0.045, 0.955, 0])

@@ -26,6 +26,7 @@ class Limits(NamedTuple):
     design: Design
     plans: Sequence[Plan]
     max_power: int | None
+    min_weight: float | None
     capped: bool
 
 
@@ -50,7 +51,7 @@ def about_energies(estimate: Estimate, context: Context) -> list[str]:
 
 def about_precision(estimate: Estimate, request: Request, limits: Limits) -> list[str]:
     """The run ended before it reached the precision."""
-    design, plans, max_power, capped = limits
+    design, plans, max_power, min_weight, capped = limits
     precision, reached = request.precision, estimate.half_width
     if precision is None or reached <= precision * (1 + 1e-9):
         return []
@@ -71,6 +72,8 @@ def about_precision(estimate: Estimate, request: Request, limits: Limits) -> lis
     limited = design.longest_time is not None or design.ceiling == max_power
     if capped:
         advice = "Raise the cap"
+    elif hidden and (min_weight or 0) > request.min_overlap:
+        advice = "Lower min_weight to min_overlap, since it keeps such a level from being reported"
     elif at_ceiling and limited:
         advice = "Raise max_power or leave it out"
     elif estimate.fits[estimate.witness].spectrum.model.decay is not None or design.noisy_device:
