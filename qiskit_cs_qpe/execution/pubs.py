@@ -31,12 +31,28 @@ _GATES_PER_TWIRL, _ANGLES_PER_TWIRL = 11, 6
 _MOST_GATES_BUILT = 10**5
 
 
+def _same_pub(pub: tuple, other: object) -> bool:
+    """Equality of tuples, which on its own fails on an array of angles."""
+    if not isinstance(other, tuple) or len(pub) != len(other):
+        return False
+    return all(
+        np.array_equal(ours, theirs) if np.ndarray in (type(ours), type(theirs)) else ours == theirs
+        for ours, theirs in zip(pub, other, strict=True)
+    )
+
+
 class SamplerTest(NamedTuple):
     """A Sampler PUB."""
 
     circuit: QuantumCircuit
     parameter_values: np.ndarray | None
     shots: int
+
+    def __eq__(self, other: object) -> bool:
+        return _same_pub(self, other)
+
+    def __ne__(self, other: object) -> bool:
+        return not _same_pub(self, other)
 
 
 class EstimatorTest(NamedTuple):
@@ -46,6 +62,12 @@ class EstimatorTest(NamedTuple):
     observables: SparsePauliOp | list[list[SparsePauliOp]]
     parameter_values: np.ndarray | None
     precision: float
+
+    def __eq__(self, other: object) -> bool:
+        return _same_pub(self, other)
+
+    def __ne__(self, other: object) -> bool:
+        return not _same_pub(self, other)
 
 
 @dataclass(frozen=True, eq=False)

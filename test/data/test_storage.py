@@ -74,6 +74,8 @@ class StorageTest(TestCase):
         experiment.save(self.path)
         loaded = Experiment.load(self.path)
         self.assertEqual(loaded.pubs, experiment.pubs)
+        first = loaded.pubs[0]
+        self.assertNotEqual(first, first._replace(parameter_values=first.parameter_values + 1))
         self.assertEqual(repr(loaded.resources), repr(experiment.resources))
         sent = json.dumps(list(primitive.run(loaded.pubs).result()), cls=RuntimeEncoder)
         signal = loaded.to_signal(json.loads(sent, cls=RuntimeDecoder))

@@ -73,7 +73,8 @@ class TemplateTest(TestCase):
         chances = (1 + rng.normal(0, spread, (2000, 4))) / 2
         means = 2 * rng.binomial(shots, chances) / shots - 1
         copies = [[Reading(mean, shots, shots) for mean in row] for row in means]
-        pooled = np.array([pool_copies(copies[i : i + 16], True) for i in range(0, 2000, 16)])
+        series = (pool_copies(copies[i : i + 16], True) for i in range(0, 2000, 16))
+        pooled = np.array([[reading[:3] for reading in readings] for readings in series])
         self.assertEqual(set(pooled[..., 1].ravel()), {4 * shots})
         # The mean of 2,000 squared unit normals has a standard error of 0.03, and effective shots
         # that never exceed the shots lower it by up to 0.08.

@@ -12,6 +12,7 @@ from functools import cache
 from itertools import islice
 from math import pi
 from typing import NamedTuple
+from uuid import NAMESPACE_OID, uuid5
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -141,7 +142,9 @@ class Template:
         self._sequence.append((gate.name, qubits))
 
     def _write(self, circuit: QuantumCircuit, timing: Timing | None) -> QuantumCircuit:
-        angles, wires = iter(ParameterVector("t", self._used)), circuit.qubits
+        # A random identity would make two builds of one template unequal.
+        vector = ParameterVector("t", self._used, uuid5(NAMESPACE_OID, f"{self._used} angles"))
+        angles, wires = iter(vector), circuit.qubits
         echoes = {} if timing is None else timing.echoes(self._sequence)
         for position, (name, qubits) in enumerate(self._sequence):
             if position in self._kept:
