@@ -74,7 +74,7 @@ def step_gates():
 def cheapest_textbook_circuit(hamiltonian, exact):
     """The fewest CX with which rounding and the true Trotter bias stay within chemical accuracy.
 
-    The exact bias is a favour to this peer: our own step comes from a bound.
+    The exact bias is a favour to this peer: ours must be measured.
     """
     terms = traceless(hamiltonian)
     norm = np.abs(terms.coeffs).sum()

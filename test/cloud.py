@@ -73,6 +73,7 @@ class Cloud:
             _instance_auto=False,
             _saved_instances=[],
             _backend_configs={},
+            _backends_list=[],
             _backends_info_per_instance={},
             _backend_instance_groups=[],
         )

@@ -40,6 +40,7 @@ class Excitations:
         flips, signs, values = _in_frame(terms, bloch if known else np.eye(3)[[2] * len(bloch)])
         diagonal = ~flips.any(axis=1)
         patterns, group = np.unique(flips[~diagonal], axis=0, return_inverse=True)
+        group = group.ravel()  # NumPy 2.0.0 returns a column.
         moving = values[~diagonal]
         amplitudes = np.bincount(group, moving.real) + 1j * np.bincount(group, moving.imag)
         # What the state does not fix, any other basis state may do.
