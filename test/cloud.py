@@ -129,8 +129,7 @@ class Client:
             raise RequestsApiError("Session has been closed.", 409)
         name = f"job{len(self.cloud.jobs)}"
         upload = len(json.dumps(params, cls=runtime.RuntimeEncoder)) if "pubs" not in params else 0
-        executor = program_id == "executor"
-        ran = _execute(params, self.cloud.simulates) if executor else _sample(params["pubs"])
+        ran = (_execute if program_id == "executor" else _sample)(params, self.cloud.simulates)
         where = (self._instance, backend_name, program_id, job_tags or [], session_id)
         self.cloud.jobs[name] = CloudJob(name, *where, bool(private), upload, *ran)
         return {"id": name, "backend": backend_name}
@@ -207,9 +206,12 @@ def _draw(circuit, shots, rng):
     return (outcomes[:, None] >> np.arange(circuit.num_clbits) & 1).astype(bool)
 
 
-def _sample(pubs):
+def _sample(params, simulates):
     """The shots and the reply of the server's own Sampler."""
-    results = []
+    pubs, results = params["pubs"], []
+    shots = sum(pub.shots * pub.size for pub in pubs)
+    if not simulates:
+        return shots, None
     for pub in pubs:
         circuit, values = pub.circuit, pub.parameter_values.as_array()
         bits = _bits(circuit, values, circuit.metadata["qiskit_cs_qpe"], pub.shots)
@@ -217,7 +219,7 @@ def _sample(pubs):
         data = DataBin(**registers, shape=pub.shape)
         results.append(SamplerPubResult(data, {"circuit_metadata": circuit.metadata}))
     reply = json.dumps(PrimitiveResult(results, {"version": 2}), cls=runtime.RuntimeEncoder)
-    return sum(pub.shots * pub.size for pub in pubs), reply
+    return shots, reply
 
 
 def _execute(params, simulates):
