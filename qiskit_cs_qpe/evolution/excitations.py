@@ -14,11 +14,10 @@ import numpy as np
 import scipy.sparse
 
 from ..problem.paulis import Term
+from .frame import in_frame, is_near_product
 
 # At 0.65 of the way to the pole, each order of the series is at most 0.65² = 0.42 of the last.
 _USABLE_ANGLE = 0.65 * 2 * np.pi
-# A qubit whose Bloch vector has less than this along every axis has no basis state to speak for it.
-_POLARISED = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,16 +34,15 @@ class Excitations:
     @classmethod
     def of(cls, terms: Sequence[Term], bloch: np.ndarray) -> Excitations:
         """The excitations of the product of Pauli eigenstates that is nearest to ``bloch``."""
-        polarisation = np.abs(bloch).max(axis=1)
-        known = polarisation.min() > _POLARISED
-        flips, signs, values = _in_frame(terms, bloch if known else np.eye(3)[[2] * len(bloch)])
+        known = is_near_product(bloch)
+        flips, signs, values = in_frame(terms, bloch if known else np.eye(3)[[2] * len(bloch)])
         diagonal = ~flips.any(axis=1)
         patterns, group = np.unique(flips[~diagonal], axis=0, return_inverse=True)
         group = group.ravel()  # NumPy 2.0.0 returns a column.
         moving = values[~diagonal]
         amplitudes = np.bincount(group, moving.real) + 1j * np.bincount(group, moving.imag)
         # What the state does not fix, any other basis state may do.
-        doubt = 1 - polarisation.min() if known else 1.0
+        doubt = 1 - np.abs(bloch).max(axis=1).min() if known else 1.0
         strengths = (1 - doubt) * np.abs(amplitudes) ** 2
         strengths += doubt * np.bincount(group, np.abs(moving) ** 2)
         changed = _sparse(patterns) @ _sparse(signs[diagonal]).T
@@ -80,28 +78,6 @@ class Excitations:
         if not len(harmful):
             return float(steps[-1]) if len(steps) else np.inf
         return float(max(steps[harmful[0]], tolerance / erratic[harmful[0]]))
-
-
-def _in_frame(
-    terms: Sequence[Term], bloch: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Which qubits each term flips and reads, and its amplitude, where the state is all zeros."""
-    width = len(bloch)
-    x, z = _bits([term.x for term in terms], width), _bits([term.z for term in terms], width)
-    letters = np.where(x, z, 2)  # 0, 1 and 2 for X, Y and Z.
-    axes = np.abs(bloch).argmax(axis=1)
-    # Turning X → Y → Z → X is a rotation, and so is reversing Y and Z together.
-    turned = (letters + 2 - axes) % 3
-    flips, signs = (x | z) & (turned != 2), (x | z) & (turned != 0)
-    reversed_ = bloch[np.arange(width), axes] < 0
-    quarter_turns = (flips & signs).sum(axis=1) + 2 * (signs & reversed_).sum(axis=1)
-    return flips, signs, np.array([term.value for term in terms]) * 1j ** (quarter_turns % 4)
-
-
-def _bits(masks: Sequence[int], width: int) -> np.ndarray:
-    size = (width + 7) // 8
-    packed = np.frombuffer(b"".join(mask.to_bytes(size, "little") for mask in masks), np.uint8)
-    return np.unpackbits(packed.reshape(-1, size), axis=1, count=width, bitorder="little") > 0
 
 
 def _sparse(bits: np.ndarray) -> scipy.sparse.csr_array:

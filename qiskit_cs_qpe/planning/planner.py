@@ -15,16 +15,24 @@ from .plan import Sampling
 from .rounds import Schedule
 from .series import Series
 from .several_steps import SeveralStepsPlanner
+from .step_limit import StepLimit
 
 # Measuring the error takes four series and evolves longer, which costs about 2.5 times the gates of
 # one series at the longest step. So the bound wins if its step is at least this share of that.
 _BOUND_WINS = 0.4
+# The gates of a split step over those of a plain one are 1.10 to 1.15 on molecules.
+_SPLIT_COST = 1.15
 
 
 def ordering_for(problem: HamiltonianProblem, request: Request) -> str:
     """The order of terms. Splitting the diagonal layer pays only where steps can grow to match."""
-    free = request.precision is not None and not problem.step_is_fixed
-    return SPLIT_ORDERING if free and request.trotter_error != BOUND else DEFAULT_ORDERING
+    if request.precision is None or problem.step_is_fixed or request.trotter_error == BOUND:
+        return DEFAULT_ORDERING
+    formulas = Formula(problem, DEFAULT_ORDERING), Formula(problem, SPLIT_ORDERING)
+    if formulas[1].stride == 1:
+        return DEFAULT_ORDERING
+    plain, split = (StepLimit(problem, each).longest(request.precision) for each in formulas)
+    return SPLIT_ORDERING if split > _SPLIT_COST * plain else DEFAULT_ORDERING
 
 
 def plan_design(

@@ -92,7 +92,7 @@ class Remedies:
         return []
 
     def _for_strays(self) -> list[SeriesPlan]:
-        """Show the other series the witness's peaks that are heavy, or that could be the lowest."""
+        """Show each shorter step the witness's peaks that are heavy, or could be the lowest."""
         estimate, ground = self.estimate, self.estimate.ground
         assert ground is not None
         if not estimate.tracks:
@@ -105,10 +105,10 @@ class Remedies:
         ]
         lowest = estimate.tracks[0].peaks.get(estimate.witness)
         parts = []
-        for fit, _ in ground.others:
-            index, series = estimate.fits.index(fit), fit.data.series
+        for index, fit in enumerate(estimate.fits):
+            series = fit.data.series
             peaks = wanted + ([lowest] if lowest and index not in estimate.tracks[0].peaks else [])
-            if not peaks:
+            if not peaks or series.trotter_step >= witness.data.series.trotter_step:
                 continue
             shots = max(finding_shots(0.85 * peak.weight) for peak in peaks)
             time = max(_resolving_time(witness, peak) for peak in peaks)

@@ -11,7 +11,6 @@ from ..common.limits import MAX_POWER
 from ..evolution.excitations import Excitations
 from ..evolution.formula import Formula
 from ..evolution.law import TrotterLaw
-from ..problem.bloch import bloch_vectors
 from ..problem.problems import HamiltonianProblem
 from ..problem.request import Request
 from ..recovery.fit.extrapolation import Extrapolation
@@ -21,6 +20,7 @@ from .demands import evolution_time
 from .design import Design
 from .reach import LEAST_DEPTH, require_reachable
 from .series import Series
+from .step_limit import StepLimit
 
 # The steps over the longest. At a given depth, shot noise at step zero is least when the shortest
 # is near 0.35. No ratio is near a simple fraction, which would let aliases coincide.
@@ -29,16 +29,6 @@ _RATIOS = (1.0, 0.787, 0.571, 0.353)
 _DEVICE_RATIOS = (1.0, 0.683, 0.353)
 # How a device's shots are shared: as each step's weight in the fit, over its evolution time.
 DEVICE_SHARES = (0.2, 0.25, 0.55)
-# The erratic shift, in precisions, that excitations past their pole may have in all.
-_ERRATIC_SHARE = 0.1
-# A split diagonal layer doubles the step of the strong poles, but leaves weak ones where they were.
-# This stretch takes a step from 0.65 of the way to those to 0.88 of it.
-_MOST_STRETCH = 1.35
-# The expected shift at the longest step, in precisions. Beyond it, the higher orders would take
-# more of the interval than the longer step saves.
-_MOST_SHIFT = 12.0
-# The expected shift as a share of the period, so that a level's partners are told from aliases.
-_MOST_SHIFT_IN_PERIODS = 0.025
 # Excited levels shift more than the state's forecast; three times it is one standard deviation.
 _TOLERANCE = 3.0
 # The plain call on a device takes about a minute of its time at most, and no fewer shots than
@@ -65,13 +55,13 @@ class SeveralStepsPlanner:
         """The plan. An implied precision gives way to what a device can carry."""
         precision, safe = self.request.precision, self.problem.safe_time_step
         assert precision is not None
-        excitations = Excitations.of(self.problem.terms, bloch_vectors(self.problem.state))
+        limit = StepLimit(self.problem, self.formula)
         if self.request.implied and self.capacity.noisy:
-            return self._for_device(excitations, precision)
+            return self._for_device(limit, precision)
         time = evolution_time(self.request.min_overlap, precision)
         longest_time = None if self.max_power is None else self.max_power * safe
         step = min(
-            self._longest_step(excitations, precision),
+            limit.longest(precision),
             max(safe, (longest_time or math.inf) / LEAST_DEPTH),
             time / LEAST_DEPTH,
         )
@@ -83,7 +73,7 @@ class SeveralStepsPlanner:
             noisy_device=self.capacity.noisy,
             ordering=self.formula.ordering,
             min_overlap=self.request.min_overlap,
-            law=self._law(excitations, step, precision),
+            law=self._law(limit.excitations, step, precision),
             longest_time=longest_time,
             most_repeats=self.capacity.useful_depth(1) if self.capacity.noisy else None,
         )
@@ -93,21 +83,6 @@ class SeveralStepsPlanner:
         least = require_reachable(goal, precision, self.capacity, shortest, ceiling, self.max_power)
         depth = min(math.ceil(time / series.time_step), design.ceiling_of(series))
         return replace(design, depth=depth, least_cost=least)
-
-    def _longest_step(self, excitations: Excitations, precision: float) -> float:
-        """The longest step at which the law in δ should hold, and the shift stay moderate."""
-        unit_shift = excitations.shift(1.0) or 1e-300
-        stride = self.formula.stride
-        lawful = min(stride, _MOST_STRETCH) * excitations.longest_lawful_step(
-            _ERRATIC_SHARE * precision
-        )
-        longest = min(lawful, stride * math.sqrt(_MOST_SHIFT * precision / unit_shift))
-        apart = (2 * math.pi * _MOST_SHIFT_IN_PERIODS * stride**2 / unit_shift) ** (1 / 3)
-        # The repetitions of a user's formula ask for steps at least that fine.
-        asked = (
-            self.problem.safe_time_step / self.formula.reps if self.formula.reps > 1 else math.inf
-        )
-        return min(longest, apart, asked)
 
     def _series(self, step: float) -> Series:
         """Steps far below the longest one that cannot alias are bundled, to keep powers small."""
@@ -129,19 +104,19 @@ class SeveralStepsPlanner:
             excitations.spread,
         )
 
-    def _for_device(self, excitations: Excitations, precision: float) -> Design:
+    def _for_device(self, limit: StepLimit, precision: float) -> Design:
         """One round, with the step, depth and shots that give the least error in all."""
         # The lawful step grows with the error that is tolerable, which is at most the spread.
-        loosest = self._longest_step(excitations, max(precision, excitations.spread / 30))
+        loosest = limit.longest(max(precision, limit.excitations.spread / 30))
         loosest = min(loosest, evolution_time(1.0, precision) / _LEAST_DEVICE_DEPTH)
         useful = max(self.capacity.useful_depth(1), _LEAST_DEVICE_DEPTH)
         options = []
         for step in loosest * np.geomspace(1, 0.1, 15):
-            law = self._law(excitations, float(step), precision)
+            law = self._law(limit.excitations, float(step), precision)
             depth = min(useful, math.ceil(evolution_time(1.0, precision) / step))
             for shots in np.geomspace(_FEWEST_DEVICE_SHOTS, _MOST_DEVICE_SHOTS, 8):
                 half_width = SIGMAS_95 * self._device_error(law, depth, shots)
-                if step <= self._longest_step(excitations, max(half_width, precision)) * 1.001:
+                if step <= limit.longest(max(half_width, precision)) * 1.001:
                     options.append((max(half_width, precision), round(shots), depth, law))
         _, shots, depth, law = min(options or [(0, round(shots), depth, law)], key=lambda o: o[:3])
         return Design(

@@ -33,6 +33,10 @@ _WEIGHT_DRIFT = 0.1
 # law is still followed, and the break is seen.
 _FULL_MISFIT = 9.0
 _MOST_PARTNERS = 3
+# A split level lacks all that its fragment holds. This share and these sigmas allow for shot noise,
+# and keep the slow drift of a weight from passing for a split.
+_LACKING_SHARE = 0.7
+_LACKING_SIGMAS = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +55,7 @@ class Track:
     @property
     def weight(self) -> tuple[float, float]:
         """The level's weight, and its standard error."""
-        kept = [peak for index, peak in self.peaks.items() if index not in self.dropped]
-        weights, errors = np.array([(peak.weight, peak.weight_error) for peak in kept]).T
-        return float(np.average(weights, weights=errors**-2)), float(np.sum(errors**-2) ** -0.5)
+        return _mean_weight([self.peaks[index] for index in self.peaks.keys() - self.dropped])
 
     def energy_in(self, series: int, step: float) -> float:
         """The level's energy in a series: as fitted there, or else as the curve gives it."""
@@ -71,9 +73,9 @@ def follow_levels(
         if taken.isdisjoint(_members(track)) and track.evidence > _needed(track, fits, law):
             taken.update(_members(track))
             tracks.append(replace(track, rival=_rival(track, candidates, law)))
-    tracks = [
-        _without_long_steps(_completed(each, fits, peaks, taken), fits, law) for each in tracks
-    ]
+    tracks = [_completed(each, fits, peaks, taken) for each in tracks]
+    free = [_free(index, peaks, taken) for index in range(len(fits))]
+    tracks = [_without_long_steps(each, fits, free) for each in tracks]
     return sorted(tracks, key=lambda track: track.curve.energy)
 
 
@@ -138,6 +140,11 @@ def _tempered(misfit: float) -> float:
     return min(misfit, _FULL_MISFIT * (1 + math.log(max(misfit / _FULL_MISFIT, 1)) / 4))
 
 
+def _mean_weight(peaks: Sequence[Peak]) -> tuple[float, float]:
+    weights, errors = np.array([(peak.weight, peak.weight_error) for peak in peaks]).T
+    return float(np.average(weights, weights=errors**-2)), float(np.sum(errors**-2) ** -0.5)
+
+
 def _weight_misfit(peaks: Sequence[Peak]) -> float:
     weights, errors = np.array([(peak.weight, peak.weight_error) for peak in peaks]).T
     inverse = 1 / (errors**2 + (_WEIGHT_DRIFT * weights.mean()) ** 2)
@@ -167,13 +174,16 @@ def _completed(
     members, law = dict(track.peaks), track.curve.law
     anchor = min(members.values(), key=lambda peak: peak.weight_error)
     for index in sorted(set(range(len(fits))) - members.keys()):
-        free = [peak for peak in peaks[index] if peak.certain and (index, peak.index) not in taken]
-        for peak in _partners(anchor, free, fits[index], law)[:1]:
+        for peak in _partners(anchor, _free(index, peaks, taken), fits[index], law)[:1]:
             if _weight_misfit([anchor, peak]) < SIGMAS_95**2:
                 members[index] = peak
                 taken.add((index, peak.index))
     members = dict(sorted(members.items()))
     return replace(track, peaks=members, curve=_curve(members, fits, law))
+
+
+def _free(series: int, peaks: Sequence[Sequence[Peak]], taken: set[tuple[int, int]]) -> list[Peak]:
+    return [peak for peak in peaks[series] if peak.certain and (series, peak.index) not in taken]
 
 
 def _rival(track: Track, candidates: Sequence[Track], law: TrotterLaw) -> float | None:
@@ -186,11 +196,28 @@ def _rival(track: Track, candidates: Sequence[Track], law: TrotterLaw) -> float 
     return None
 
 
-def _without_long_steps(track: Track, fits: Sequence[SeriesFit], law: TrotterLaw) -> Track:
+def _is_split(own: Peak, nearby: Sequence[Peak], others: Sequence[Peak]) -> bool:
+    """Whether ``nearby`` peaks hold the weight that a level has in the ``others`` and lacks here.
+
+    A step splits a level in two when it happens to fold a high level onto it.
+    """
+    weight, error = _mean_weight(others)
+    lacking, held = weight - own.weight, sum(peak.weight for peak in nearby)
+    sure = lacking > _LACKING_SIGMAS * math.hypot(error, own.weight_error)
+    return bool(nearby) and sure and lacking > _LACKING_SHARE * held
+
+
+def _without_long_steps(
+    track: Track, fits: Sequence[SeriesFit], free: Sequence[Sequence[Peak]]
+) -> Track:
     """Leave the longest steps out until the rest obey the law, if that is enough."""
     kept = sorted(track.peaks, key=lambda index: fits[index].data.series.trotter_step)
-    curve = track.curve
-    while not curve.is_lawful and len(kept) > FEWEST_STEPS:
+    curve, law = track.curve, track.curve.law
+    while len(kept) > FEWEST_STEPS:
+        *others, own = (track.peaks[index] for index in kept)
+        nearby = _partners(own, free[kept[-1]], fits[kept[-1]], law)
+        if curve.is_lawful and not _is_split(own, nearby, others):
+            break
         kept.pop()
         curve = _curve({index: track.peaks[index] for index in sorted(kept)}, fits, law)
     return replace(track, curve=curve, dropped=frozenset(track.peaks.keys() - kept))

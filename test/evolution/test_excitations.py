@@ -1,5 +1,7 @@
 """The forecast of Trotter error, from Pauli algebra alone."""
 
+from itertools import combinations
+
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
@@ -9,8 +11,10 @@ from qiskit.synthesis import SuzukiTrotter
 
 from benchmarks.chains import heisenberg
 from benchmarks.spectra import load_problem
+from qiskit_cs_qpe.evolution.commutators import commutator_strength
 from qiskit_cs_qpe.evolution.excitations import Excitations
 from qiskit_cs_qpe.problem.bloch import bloch_vectors
+from qiskit_cs_qpe.problem.paulis import to_operator
 from qiskit_cs_qpe.problem.problems import HamiltonianProblem
 
 from ..support import TestCase, dense_step, random_hamiltonian
@@ -29,6 +33,16 @@ class ExcitationsTest(TestCase):
         mean = state.expectation_value(hamiltonian).real
         variance = state.expectation_value(hamiltonian @ hamiltonian).real - mean**2
         self.assert_near([found.mean, found.spread**2], [mean, variance], 1e-9)
+
+    @given(st.integers(0, 2**32), st.text("01", min_size=3, max_size=3))
+    def test_commutator_strength_is_that_of_the_matrices(self, seed, label):
+        hamiltonian = random_hamiltonian(np.random.default_rng(seed), 3, 1 + seed % 20)
+        problem, parts = HamiltonianProblem(hamiltonian, label, None, None, None), {}
+        for term in (term for term in problem.terms if term.x):
+            parts[term.x] = parts.get(term.x, 0) + to_operator([term], 3).to_matrix()
+        total = sum((a @ b - b @ a for a, b in combinations(parts.values(), 2)), np.zeros((8, 8)))
+        found = commutator_strength(problem.terms, bloch_vectors(problem.state))
+        self.assert_near(found, np.linalg.norm(total[:, int(label, 2)]) ** 2, 1e-9)
 
     def test_entangled_state_has_no_known_mean(self):
         bell = QuantumCircuit(2)

@@ -7,6 +7,9 @@ from ddt import data, ddt
 from qiskit.primitives import StatevectorEstimator
 from qiskit.quantum_info import SparsePauliOp
 from qiskit.synthesis import LieTrotter, MatrixExponential
+from qiskit_nature.second_q.drivers import PySCFDriver
+from qiskit_nature.second_q.mappers import JordanWignerMapper
+from qiskit_nature.second_q.transformers import ActiveSpaceTransformer
 
 from benchmarks.spectra import load_problem
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
@@ -27,6 +30,15 @@ def steps(result):
     return [part.series.trotter_step for part in contents_of(result.signal).parts]
 
 
+def molecule(atoms):
+    """Six electrons in six orbitals: the Hamiltonian, Hartree–Fock and the ground energy."""
+    problem = ActiveSpaceTransformer(6, 6).transform(PySCFDriver(atom=atoms).run())
+    hamiltonian = JordanWignerMapper().map(problem.hamiltonian.second_q_op())
+    basis = np.flatnonzero(np.bitwise_count(np.arange(2**12)) == 6)
+    block = hamiltonian.to_matrix(sparse=True)[basis][:, basis].toarray()
+    return hamiltonian, "000111" * 2, np.linalg.eigvalsh(block.real)[0]
+
+
 @ddt
 class MeasuredErrorTest(TestCase):
     def test_water_with_no_bound_and_no_synthesis(self):
@@ -40,6 +52,30 @@ class MeasuredErrorTest(TestCase):
         self.assertLessEqual(result.minimum_eigenvalue - result.lower_bound, 1.6e-3)
         self.assertEqual(result.warnings, ())
         self.assertGreater(min(steps(result)), np.pi / 27.8)  # Past π/‖H‖₁, so all of them alias.
+
+    def test_steps_of_a_polar_molecule_obey_the_law(self):
+        hamiltonian, state, exact = molecule("C 0 0 0; O 0 0 1.13")
+        results = [
+            Estimator(seed=seed).estimate_hamiltonian(hamiltonian, state, precision=1.6e-3)
+            for seed in range(4)
+        ]
+        # One run's standard error is at most 0.4 mHa. Steps past a pole are off by 0.85 mHa.
+        self.assert_near(np.mean([each.minimum_eigenvalue for each in results]), exact, 5e-4)
+        self.assertLess(max(steps(results[0])), 1.1)  # The first pole of a split step is at 1.25.
+
+    def test_step_that_splits_the_ground_level_is_left_out(self):
+        hamiltonian, state, exact = molecule("; ".join(f"H 0 0 {1.25 * n}" for n in range(6)))
+        result = Estimator(seed=0).estimate_hamiltonian(hamiltonian, state, precision=1.6e-3)
+        self.assertEqual((len(steps(result)), result.warnings), (5, ()))
+        self.assert_level(result, 0, exact)
+
+    def test_every_step_is_measured_until_it_shows_a_light_ground_level(self):
+        hamiltonian, state, exact = load_problem("n2_stretched_12q")
+        result = Estimator(seed=4).estimate_hamiltonian(hamiltonian, state, precision=1.6e-3)
+        # Without its shortest step, which at first shows no level, this run takes 900,000 shots.
+        self.assertLess(result.resources.total_shots, 100_000)
+        self.assertEqual(result.warnings, ())
+        self.assert_level(result, 0, exact)
 
     def test_high_level_that_aliases_is_not_the_ground_state(self):
         # The first qubit's upper state is so high that every step folds it back.
