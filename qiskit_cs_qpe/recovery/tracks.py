@@ -25,7 +25,7 @@ FEWEST_STEPS = 3
 _LEVEL_EVIDENCE = 12.0
 _BRANCH_EVIDENCE = 9.0
 # A spectrum can hold ten or more levels below this weight, and three of their peaks are easily
-# mismatched. So such a level needs twice the evidence, unless every series shows it.
+# mismatched. So such a level always needs the evidence, and twice that if a series lacks it.
 _LIGHT = 0.1
 # A step changes a level's weight by the square of its angle; this share allows for it.
 _WEIGHT_DRIFT = 0.1
@@ -157,8 +157,8 @@ def _members(track: Track) -> set[tuple[int, int]]:
 
 def _needed(track: Track, fits: Sequence[SeriesFit], law: TrotterLaw) -> float:
     """The evidence that makes ``track`` a level."""
-    if len(track.peaks) < len(fits) and track.weight[0] < _LIGHT:
-        return 2 * _LEVEL_EVIDENCE
+    if track.weight[0] < _LIGHT:
+        return _LEVEL_EVIDENCE * (1 if len(track.peaks) == len(fits) else 2)
     placed = any(len(branches(peak, fits[i], law)) == 1 for i, peak in track.peaks.items())
     certain = all(peak.certain for peak in track.peaks.values())
     return -_LEVEL_EVIDENCE / 2 if placed and certain else _LEVEL_EVIDENCE
