@@ -14,6 +14,7 @@ from .batches import Batches
 from .demands import FEWEST_SHOTS, far_shots
 from .design import Design
 from .plan import Plan, Sampling, SeriesPlan
+from .powers import default_num_samples
 from .remedies import Remedies
 from .several_steps import DEVICE_SHARES
 
@@ -42,6 +43,8 @@ class GroundSchedule:
         design, number = self.design, self.sampling.num_samples
         batches, (longest, *others) = Batches(design, rng), design.series
         if design.min_overlap is None:
+            # No later round can mend a series, and a few powers cannot hold several levels.
+            number = number or default_num_samples(design.depth)
             pairs = zip(design.series, DEVICE_SHARES, strict=True)
             parts = [
                 batches.even(each, design.depth, (design.shots or 1) * share, number)

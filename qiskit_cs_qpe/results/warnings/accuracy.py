@@ -32,7 +32,7 @@ class Limits(NamedTuple):
 
 def about_energies(estimate: Estimate, context: Context) -> list[str]:
     """What the data say against the lowest energy, whatever was asked of the run."""
-    texts = _about_fixed_step(estimate) if context.law is None else _about_steps(estimate)
+    texts = _about_steps(estimate, context) if context.law else _about_fixed_step(estimate)
     texts += [
         f"There may be a lower level near {energy:.6g}, too faint to be sure of. Lower "
         "min_overlap or raise shots, or prepare a state closer to the ground state."
@@ -110,8 +110,10 @@ def _about_fixed_step(estimate: Estimate) -> list[str]:
     ]
 
 
-def _about_steps(estimate: Estimate) -> list[str]:
+def _about_steps(estimate: Estimate, context: Context) -> list[str]:
     advice = 'Pass trotter_error="bound", which needs no such fit.'
+    if not context.guaranteed:  # The plain call on a device, which has one round.
+        advice = "Raise num_samples, or pass precision so that the run measures on."
     if not estimate.tracks:
         if not estimate.fits[estimate.witness].has_level:
             return []
@@ -138,4 +140,10 @@ def _about_steps(estimate: Estimate) -> list[str]:
         for peak in estimate.strays
         if peak.energy < estimate.levels[0]
     ]
+    ground = estimate.ground
+    if not context.guaranteed and ground and ground.distance > ground.near_distance:
+        texts.append(
+            f"The data cannot rule out a separate level of weight {context.min_overlap:g} below "
+            f"the lowest one. {advice}"
+        )
     return texts
