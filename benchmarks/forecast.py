@@ -29,6 +29,8 @@ PROBLEMS = (
     "h6_12q",
     "water_14q",
     "n2_16q",
+    "h8_16q",
+    "n2_20q",
 )
 PRECISION = 1.6e-3
 
