@@ -1,5 +1,6 @@
 """Speed and memory, each as a ratio to a peer in the same run."""
 
+import compileall
 import subprocess
 import sys
 import tracemalloc
@@ -11,6 +12,7 @@ from qiskit.primitives import StatevectorSampler
 from qiskit.synthesis import SuzukiTrotter
 from qiskit_aer import AerSimulator
 
+import qiskit_cs_qpe
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation, PhaseEstimationWarning
 from qiskit_cs_qpe.circuits.hadamard import HadamardTests
 from qiskit_cs_qpe.evolution.formula import Formula
@@ -136,6 +138,8 @@ def width():
 
 
 def importing():
+    """From bytecode, as pip leaves both packages."""
+    compileall.compile_dir(qiskit_cs_qpe.__path__[0], quiet=1)
     shares = [float(subprocess.check_output([sys.executable, "-c", _IMPORT])) for _ in range(7)]
     print(f"\nImporting the package adds {np.median(shares):.0%} to importing qiskit-algorithms.")
 

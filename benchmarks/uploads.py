@@ -21,7 +21,7 @@ CASES = {
     "Estimator, our twirls": (EstimatorV2, {}, "h2", 2, True),
     "Estimator, resilience_level=2": (EstimatorV2, {"resilience_level": 2}, "h2_2q", 1, None),
     "Sampler twirls, ising8": (SamplerV2, GATES, "ising8", 2, None),
-    "Sampler twirls, h2 to power 16": (SamplerV2, GATES, "h2", 16, None),
+    "Sampler twirls, h2 to power 24": (SamplerV2, GATES, "h2", 24, None),
 }
 
 
