@@ -8,7 +8,7 @@ from qiskit.transpiler import generate_preset_pass_manager
 from qiskit_algorithms import HamiltonianPhaseEstimation
 from qiskit_ibm_runtime import SamplerV2, Session, fake_provider
 
-from qiskit_cs_qpe import CompressedSensingPhaseEstimation, PhaseEstimationWarning
+from qiskit_cs_qpe import CompressedSensingPhaseEstimation, DeviceOptions, PhaseEstimationWarning
 
 from .report import in_parallel, print_table, timed
 from .spectra import load_problem
@@ -48,14 +48,17 @@ def run(device, depth, powers, shots, seed):
 
 def transpiling():
     hamiltonian, state, _ = load_problem("h2")
-    sampler, rows, first = SamplerV2(mode=fake_provider.FakeManilaV2()), [], None
-    for depth in (20, 200, 2000):
-        estimator = CompressedSensingPhaseEstimation(depth, sampler, num_samples=10, seed=0)
+    sampler, rows = SamplerV2(mode=fake_provider.FakeManilaV2()), []
+    for depth, twirling in ((20, False), (200, False), (2000, False), (20, True), (200, True)):
+        estimator = CompressedSensingPhaseEstimation(
+            depth, sampler, num_samples=10, device=DeviceOptions(twirling=twirling), seed=0
+        )
         prepare = estimator.prepare_hamiltonian
-        seconds, _ = timed(lambda p=prepare: p(hamiltonian, state, SuzukiTrotter()).pubs, 3)
-        first = first or seconds
-        rows.append([depth, f"{seconds:.2f} s", f"{seconds / first:.1f}×"])
-    print_table("h2 for FakeManilaV2, 10 powers, up to finished PUBs", ["N", "time", "ratio"], rows)
+        seconds, _ = timed(lambda p=prepare: p(hamiltonian, state, SuzukiTrotter()).pubs, 2)
+        rows.append([depth, twirling, seconds])
+    rows = [[*row, f"{seconds:.2f} s", f"{seconds / rows[0][-1]:.1f}×"] for *row, seconds in rows]
+    head = ["N", "twirled", "time", "ratio"]
+    print_table("h2 for FakeManilaV2, 10 powers, up to finished PUBs", head, rows)
 
 
 def main():

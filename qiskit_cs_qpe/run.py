@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from .common.exceptions import EstimationError
+from .common.limits import MAX_GATES_IN_MEMORY
 from .common.progress import Reporter
 from .data.checkpoint import open_ledger
 from .data.experiment import Experiment
@@ -58,14 +59,19 @@ def estimate(settings: Settings, problem: Problem, request: Request) -> Result:
 
 def prepare(settings: Settings, problem: Problem) -> Experiment:
     """Plan the problem, and hand its circuits over."""
-    ledger, reporter = Ledger(_entropy(settings)), Reporter(settings.callback)
+    entropy, reporter = _entropy(settings), Reporter(settings.callback)
     reporter.report("planning")
-    pipeline = Pipeline(settings, problem, Request(), ledger, problem_digest(problem), False)
-    assert isinstance(pipeline.source, PrimitiveSource)
-    circuits = _prepare_round(pipeline, pipeline.schedule.first(ledger.rng(0)), reporter)
-    return Experiment(
-        pipeline.source.compiled(circuits), pipeline.context(), planned_bills(circuits)
-    )
+    for twirling in (settings.device.twirling, False):
+        settings = replace(settings, device=replace(settings.device, twirling=twirling))
+        ledger = Ledger(entropy)
+        pipeline = Pipeline(settings, problem, Request(), ledger, problem_digest(problem), False)
+        assert isinstance(pipeline.source, PrimitiveSource)
+        circuits = _prepare_round(pipeline, pipeline.schedule.first(ledger.rng(0)), reporter)
+        compiled = pipeline.source.compiled(circuits)
+        # Twirls that nobody asked for must not put PUBs past the limit. The result says so.
+        if twirling is not None or not compiled.protection or compiled.size <= MAX_GATES_IN_MEMORY:
+            break
+    return Experiment(compiled, pipeline.context(), planned_bills(circuits))
 
 
 def forecast(settings: Settings, problem: Problem, request: Request) -> Resources:

@@ -56,8 +56,7 @@ class Experiment:
             ValueError: If the circuits are too large to hold in memory all at once.
         """
         compiled = self._compiled
-        shots = compiled.shots.tolist()
-        gates = sum(compiled.gates(i) * compiled.copies(i, n) for i, n in enumerate(shots))
+        shots, gates = compiled.shots.tolist(), compiled.size
         if gates > MAX_GATES_IN_MEMORY:
             raise ValueError(
                 f"The PUBs have {gates:,} gates, above the limit of {MAX_GATES_IN_MEMORY:,} in "

@@ -88,6 +88,11 @@ class CompiledRound:
         """The shots of each circuit."""
         return self.plan.circuit_shots
 
+    @property
+    def size(self) -> int:
+        """About the most instructions in all PUBs, counted once for each twirl."""
+        return sum(self.gates(i) * self.copies(i, n) for i, n in enumerate(self.shots))
+
     def copies(self, index: int, shots: int) -> int:
         """The number of twirled copies that share a circuit's ``shots`` evenly."""
         return number_of_copies(int(shots)) if self._is_copied(index) else 1

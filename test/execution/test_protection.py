@@ -1,6 +1,7 @@
 """Twirls and echoes keep coherent errors out of the energy, and change nothing else."""
 
 import re
+import warnings
 
 import numpy as np
 from ddt import data, ddt
@@ -152,6 +153,17 @@ class DeviceTest(TestCase):
             result = sampler.run(experiment.pubs).result()
             signals = [each.to_signal(result).values for each in (experiment, loaded)]
             np.testing.assert_array_equal(*signals)
+
+    def test_default_twirls_give_way_to_the_limit_on_memory(self):
+        def prepared(twirling):
+            device = DeviceOptions(twirling=twirling)
+            estimator = Estimator(2000, DenseSampler(), num_samples=10, device=device, seed=0)
+            with warnings.catch_warnings(action="ignore"):
+                return estimator.prepare_hamiltonian(*load_problem("h2")[:2], SuzukiTrotter())
+
+        self.assertEqual([pub[1] for pub in prepared(None).pubs], [None] * 20)
+        with self.refused("in memory at once"):
+            _ = prepared(True).pubs
 
     def test_results_of_other_kinds_of_circuit_are_refused(self):
         hamiltonian, state, _ = heisenberg(2)
