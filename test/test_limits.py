@@ -9,13 +9,14 @@ from .support import ROOT, TestCase
 
 SETUP = """
 import resource, sys
+from functools import partial
 from qiskit import QuantumCircuit
 from qiskit.primitives import StatevectorSampler
 from qiskit.synthesis import MatrixExponential, SuzukiTrotter
 from benchmarks.spectra import ising_chain
 from qiskit_cs_qpe import *
 
-Estimator = CompressedSensingPhaseEstimation
+Estimator = partial(CompressedSensingPhaseEstimation, seed=0)
 sampler, path = StatevectorSampler(), sys.argv[1]
 with open("/proc/self/statm") as file:
     cap = int(file.read().split()[0]) * resource.getpagesize() + 2**29

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 
 import numpy as np
+import scipy.fft
 
-from ..recovery.fit.candidates import fine_correlation
+from ..recovery.fourier import grid_waves
 
 # A set of levels is told from its alias by the evidence 2·shots·Σ(1 − cos) over its multiples. At
 # the least default of 100 shots this sum gives 40, well above the 16 that recovery asks for.
@@ -18,6 +19,8 @@ _SPARE_MULTIPLES = 4
 _POWERS_PER_SHALLOW = 8
 # Grid points to a cell, which give a peak's height to under 1%.
 _FINE_GRID = 24
+# Grid points searched at once. The whole grid of the deepest plan would take a gigabyte.
+_BLOCK = 2**13
 
 
 def default_num_samples(depth: int) -> int:
@@ -82,11 +85,19 @@ def _missing_multiples(powers: np.ndarray, order: int, depth: int) -> np.ndarray
     absent = np.setdiff1d(np.arange(1, depth // order + 1), present, assume_unique=True)
     if not present.size:
         return order * absent
-    heights = fine_correlation(present, np.ones(len(present), dtype=complex), _FINE_GRID)
-    shifts = np.arange(len(heights)) / len(heights)
-    # Within half a turn of the deepest multiple lies the comb's own peak.
-    heights[np.minimum(shifts, 1 - shifts) < 0.5 / present[-1]] = -np.inf
-    closest = int(np.argmax(heights))
-    if len(present) - heights[closest] >= _LEAST_CONTRAST:
+    height, shift = _closest_alias(present)
+    if len(present) - height >= _LEAST_CONTRAST:
         return present[:0]
-    return order * absent[np.cos(2 * np.pi * absent * shifts[closest]) < 0.5]
+    return order * absent[np.cos(2 * np.pi * absent * shift) < 0.5]
+
+
+def _closest_alias(multiples: np.ndarray) -> tuple[float, float]:
+    """The greatest Σ cos(2π·multiples·shift) away from shift 0, and that shift."""
+    size = scipy.fft.next_fast_len(_FINE_GRID * int(multiples[-1]) + 16, real=True)
+    # Within half a turn of the deepest multiple lies the comb's own peak.
+    start, end = math.ceil(size / (2 * multiples[-1])), size // 2 + 1
+    waves, peaks = grid_waves(multiples, np.arange(min(end, _BLOCK)), size), []
+    for first in range(start, end, _BLOCK):
+        heights = (waves[: end - first] @ grid_waves(multiples, np.array([first]), size)[0]).real
+        peaks.append((float(heights.max()), (first + int(heights.argmax())) / size))
+    return max(peaks)

@@ -1,5 +1,7 @@
 """Powers that crowded spectra cannot hide between, and the rounds that go on to find them."""
 
+import tracemalloc
+
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
@@ -22,6 +24,12 @@ class PowersTest(TestCase):
         self.assertEqual((len(set(powers)), powers.max()), (number, depth))
         for order in range(1, 11):
             self.assertEqual(np.gcd.reduce(powers[powers % order == 0]), order)
+
+    def test_the_deepest_plan_takes_less_memory_than_its_recovery(self):
+        tracemalloc.start()
+        self.addCleanup(tracemalloc.stop)
+        random_powers(2**22, 12, np.random.default_rng(0), min_overlap=0.1)
+        self.assertLess(tracemalloc.get_traced_memory()[1], 6 * 8 * 2**22)
 
     def test_powers_that_hide_nothing_stay(self):
         powers = np.append(np.arange(1, 31), 40)

@@ -26,11 +26,9 @@ def residual_spectrum(likelihood: Likelihood, model: Model) -> np.ndarray:
     return fine_correlation(likelihood.powers, amplitudes)
 
 
-def fine_correlation(
-    powers: np.ndarray, amplitudes: np.ndarray, oversampling: int = _OVERSAMPLING
-) -> np.ndarray:
+def fine_correlation(powers: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
     """``Re Σ amplitudes·exp(-2πi·powers·phase)`` on an even grid that misses no peak."""
-    size = scipy.fft.next_fast_len(oversampling * int(powers.max()) + 16, real=True)
+    size = scipy.fft.next_fast_len(_OVERSAMPLING * int(powers.max()) + 16, real=True)
     return grid_correlation(powers.astype(np.int64), amplitudes, size)
 
 
