@@ -122,6 +122,7 @@ def _draw_spectrum(estimate: Estimate, quantity: str, ax: Axes) -> None:
     )
     ax.set(xlabel=f"{quantity}, with its 95% interval", ylabel="weight", ylim=(0, 1.08))
     ax.ticklabel_format(axis="x", useOffset=False)
+    ax.locator_params(axis="x", nbins=5)  # A molecule's energies have long labels.
 
 
 def _draw_extrapolation(estimate: Estimate, ax: Axes) -> None:
