@@ -66,7 +66,7 @@ class LinearGains:
         self._columns = columns * scale[:, None]
         # What is left of a column that the model already spans is rounding.
         self._floor = 1e-9 * (self._columns**2).sum(axis=0) + 1e-300
-        if len(model.parameters):
+        if model.num_parameters:
             basis = np.linalg.qr(likelihood.design(model))[0]
             self._columns -= basis @ (basis.T @ self._columns)
 

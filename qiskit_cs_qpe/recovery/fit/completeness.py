@@ -103,7 +103,9 @@ def _with_suspect(
 ) -> Model | None:
     """The model and one more level, if one outside its peaks could reach ``min_overlap``."""
     # With no decay to show a noisy device, an offset may be a level at phase 0.
-    model = replace(fit.model, offsets=np.empty(0)) if fit.model.decay is None else fit.model
+    model = fit.model
+    if model.decay is None and len(model.offsets):
+        model = replace(model, offsets=np.empty(0))
     peaks = residual_peaks(likelihood, model)
     gaps = np.abs(circular_offset(peaks[:, None], model.phases)).min(axis=1)
     peaks = peaks[gaps > likelihood.cell(model)]

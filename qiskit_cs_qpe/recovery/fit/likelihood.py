@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from scipy.optimize import leastsq
@@ -36,10 +37,17 @@ class Likelihood:
         self.axes = np.where(quadrature == 0, 1, 1j)
         self.values = samples.values[samples.measured]
         self.precisions = samples.precisions[samples.measured]
-        self._position = position
+        self._position, self._projections = position, self.axes.conj()
         self._distinct = samples.powers.astype(float)
         # Outcomes are treated as ±reach, a little over 1, so that no value has zero variance.
         self._reach = np.sqrt(1 + np.clip(1 / self.precisions, 1e-3, 0.02))
+        self._reach_squared = self._reach**2
+        self._above, self._below = self._reach + self.values, self._reach - self.values
+        self._undamped_cell = self._cell(self.precisions)
+        # One check after another asks about the same fit, and tries the same simpler ones.
+        self._latest_design: tuple[Model, np.ndarray] | None = None
+        self._latest_covariance: tuple[Fit, np.ndarray] | None = None
+        self._maxima: dict[tuple[int, bool, bytes], np.ndarray] = {}
         self._returned = None
         if samples.returned is not None:
             # One imagined return gives a variance to a value none of whose shots returned.
@@ -48,7 +56,7 @@ class Likelihood:
 
     def rows(self, signals: np.ndarray) -> np.ndarray:
         """The measured quadratures of complex signals, given with one row per distinct power."""
-        return (signals[self._position].T * self.axes.conj()).real.T
+        return (signals[self._position].T * self._projections).real.T
 
     def mean(self, model: Model) -> np.ndarray:
         """The values that ``model`` predicts."""
@@ -64,22 +72,26 @@ class Likelihood:
             return np.sqrt(self.precisions)
         inside = np.minimum(np.maximum(mean, -1), 1)
         share = 1.0 if self._returned is None else self._likeliest_share(inside)
-        return np.sqrt(self.precisions / (share * self._reach**2 - inside**2))
+        return np.sqrt(self.precisions / (share * self._reach_squared - inside**2))
 
     def design(self, model: Model) -> np.ndarray:
         """The whitened Jacobian, whose Gram matrix is the Fisher information."""
-        jacobian = self.rows(model.derivatives(self._distinct))
-        return jacobian * self.inverse_errors(self.mean(model))[:, None]
+        if self._latest_design is None or self._latest_design[0] is not model:
+            jacobian = self.rows(model.derivatives(self._distinct))
+            design = jacobian * self.inverse_errors(self.mean(model))[:, None]
+            design.flags.writeable = False
+            self._latest_design = model, design
+        return self._latest_design[1]
 
     def cell(self, model: Model) -> float:
         """The resolution in phase: 1/N for powers spread evenly up to N, coarser with decay."""
-        shares = self.precisions * model.envelope(self.powers) ** 2 + 1e-300
-        reach = math.sqrt(3 * (shares @ self.powers**2) / shares.sum())
-        return 1 / min(reach, self.powers[-1])
+        if model.decay is None:
+            return self._undamped_cell
+        return self._cell(self.precisions * model.envelope(self.powers) ** 2 + 1e-300)
 
     def freedom(self, model: Model) -> int:
         """The degrees of freedom that the fit leaves."""
-        return len(self.values) - len(model.parameters)
+        return len(self.values) - model.num_parameters
 
     def evaluate(self, model: Model) -> Fit:
         """``model`` as it stands."""
@@ -88,9 +100,12 @@ class Likelihood:
 
     def fit(self, start: Model) -> Fit:
         """The nearest maximum of the likelihood with positive weights and no negative decay."""
-        if not len(start.parameters):
+        if not start.num_parameters:
             return self.evaluate(start)
-        model = self._descend(start)
+        key = start.size, start.decay is None, start.parameters.tobytes()
+        if key not in self._maxima:
+            self._maxima[key] = self._descend(start)
+        model = start.with_parameters(self._maxima[key].copy())
         if model.decay is not None and model.decay <= 0:
             return self.fit(replace(start, decay=None))
         if model.size and model.weights.min() <= 0:
@@ -126,11 +141,17 @@ class Likelihood:
 
     def covariance(self, fit: Fit) -> np.ndarray:
         """The covariance of the parameters."""
-        design = self.design(fit.model)
-        scales = np.linalg.norm(design, axis=0) + 1e-100
-        gram = (design / scales).T @ (design / scales)
-        inverse = np.linalg.inv(gram + 1e-13 * np.eye(len(gram)))
-        return self.dispersion(fit) * inverse / np.outer(scales, scales)
+        if self._latest_covariance is None or self._latest_covariance[0] is not fit:
+            design = self.design(fit.model)
+            scales = np.linalg.norm(design, axis=0) + 1e-100
+            gram = (design / scales).T @ (design / scales)
+            inverse = np.linalg.inv(gram + 1e-13 * np.eye(len(gram)))
+            self._latest_covariance = fit, self.dispersion(fit) * inverse / np.outer(scales, scales)
+        return self._latest_covariance[1].copy()
+
+    def _cell(self, shares: np.ndarray) -> float:
+        reach = math.sqrt(3 * (shares @ self.powers**2) / shares.sum())
+        return 1 / min(reach, self.powers[-1])
 
     def _residuals(self, model: Model) -> tuple[np.ndarray, np.ndarray]:
         """Deviance residuals, the last being the excess of weight, and their slopes in the mean."""
@@ -142,9 +163,9 @@ class Likelihood:
         inside = np.minimum(np.maximum(mean, -1), 1)
         gap = inside - values
         if self._returned is None:
-            above, below = reach + values, reach - values
+            above, below = self._above, self._below
             deviance = -above * np.log1p(gap / above) - below * np.log1p(-gap / below)
-            information = self.precisions / (reach**2 - inside**2)
+            information = self.precisions / (self._reach_squared - inside**2)
         else:
             share = self._likeliest_share(inside)
             seen, expected = (
@@ -152,13 +173,14 @@ class Likelihood:
                 _chances(share, inside / reach),
             )
             deviance = 2 * reach * kl_div(seen, expected).sum(axis=0)
-            information = self.precisions / (share * reach**2 - inside**2)
+            information = self.precisions / (share * self._reach_squared - inside**2)
         sizes = np.sqrt(np.maximum(deviance, 0) * self.precisions / reach)
         slopes = np.sqrt(information)
         np.divide(information * np.abs(gap), sizes, out=slopes, where=sizes > 1e-3)
-        residuals = np.copysign(sizes, gap) + slopes * (mean - inside)
-        excess = max(model.weights.sum() - 1, 0) / _WEIGHT_SLACK
-        return np.append(residuals, excess), slopes
+        residuals = np.empty(len(values) + 1)
+        residuals[:-1] = np.copysign(sizes, gap) + slopes * (mean - inside)
+        residuals[-1] = max(model.weights.sum() - 1, 0) / _WEIGHT_SLACK
+        return residuals, slopes
 
     def _likeliest_share(self, mean: np.ndarray) -> np.ndarray:
         """The chance of returning that best explains three-outcome counts, given their mean m.
@@ -174,10 +196,10 @@ class Likelihood:
         gap = middle**2 - product + (1 - self._returned) * mean**2
         return np.clip(middle + np.sqrt(np.maximum(gap, 0)), np.abs(mean) + 1e-15, 1)
 
-    def _descend(self, start: Model) -> Model:
+    def _descend(self, start: Model) -> np.ndarray:
+        """The parameters at the nearest maximum, with no constraint."""
         origin = start.parameters
-        padding = np.zeros((max(len(origin) - len(self.values) - 1, 0), len(origin)))
-        latest: dict[bytes, tuple[Model, np.ndarray, np.ndarray]] = {}
+        padding = np.zeros(max(len(origin) - len(self.values) - 1, 0))
 
         # Fitting the change from 1 keeps MINPACK's relative tests alike for all parameters.
         scales = np.ones(len(origin))
@@ -185,29 +207,26 @@ class Likelihood:
         if start.decay is not None:
             scales[2 * start.size] = 1 / self.powers[-1]
 
-        def state(point: np.ndarray) -> tuple[Model, np.ndarray, np.ndarray]:
-            key = point.tobytes()
-            if key not in latest:
-                model = start.with_parameters(origin + (point - 1) * scales)
-                latest.clear()
-                latest[key] = (model, *self._residuals(model))
-            return latest[key]
+        # SciPy asks for both at the start more than once, and for the Jacobian after the values.
+        @lru_cache(maxsize=1)
+        def state(point: bytes) -> tuple[Model, np.ndarray, np.ndarray]:
+            model = start.with_parameters(origin + (np.frombuffer(point) - 1) * scales)
+            return (model, *self._residuals(model))
 
-        def residuals(point: np.ndarray) -> np.ndarray:
-            return np.concatenate([state(point)[1], padding[:, 0]])
-
-        def jacobian(point: np.ndarray) -> np.ndarray:
+        @lru_cache(maxsize=1)
+        def jacobian(point: bytes) -> np.ndarray:
             model, values, slopes = state(point)
-            excess = np.zeros((1, len(origin)))
+            matrix = np.zeros((len(values) + len(padding), len(origin)))
+            rows = self.rows(model.derivatives(self._distinct))
+            np.multiply(rows, slopes[:, None], out=matrix[: len(rows)])
             if values[-1] > 0:
-                excess[0, start.size : 2 * start.size] = 1 / _WEIGHT_SLACK
-            rows = self.rows(model.derivatives(self._distinct)) * slopes[:, None]
-            return np.concatenate([rows, excess, padding]) * scales
+                matrix[len(rows), start.size : 2 * start.size] = 1 / _WEIGHT_SLACK
+            return matrix * scales
 
         point = leastsq(
-            residuals,
+            lambda point: np.concatenate([state(point.tobytes())[1], padding]),
             np.ones(len(origin)),
-            Dfun=jacobian,
+            Dfun=lambda point: jacobian(point.tobytes()).copy(),
             ftol=1e-5,
             xtol=1e-12,
             maxfev=40,
@@ -215,7 +234,7 @@ class Likelihood:
             diag=np.ones(len(origin)),
             full_output=True,
         )[0]
-        return start.with_parameters(origin + (point - 1) * scales)
+        return origin + (point - 1) * scales
 
 
 def _chances(share: np.ndarray, mean: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -29,6 +29,11 @@ class Model:
         return len(self.phases)
 
     @property
+    def num_parameters(self) -> int:
+        """The length of :attr:`parameters`."""
+        return 2 * len(self.phases) + (self.decay is not None) + len(self.offsets)
+
+    @property
     def parameters(self) -> np.ndarray:
         """Everything that is fitted, as one vector."""
         decay = [] if self.decay is None else [self.decay]
@@ -44,12 +49,13 @@ class Model:
     def with_level(self, phase: float, weight: float) -> Model:
         """This model and one more level."""
         phases, weights = np.append(self.phases, phase), np.append(self.weights, weight)
-        return replace(self, phases=phases, weights=weights)
+        return Model(phases, weights, self.decay, self.offsets)
 
     def without_level(self, index: int | np.ndarray) -> Model:
         """This model less a level."""
-        phases, weights = np.delete(self.phases, index), np.delete(self.weights, index)
-        return replace(self, phases=phases, weights=weights)
+        kept = np.ones(self.size, dtype=bool)
+        kept[index] = False
+        return Model(self.phases[kept], self.weights[kept], self.decay, self.offsets)
 
     def envelope(self, powers: np.ndarray) -> np.ndarray:
         """The share of the signal that is left at each power."""
@@ -58,7 +64,7 @@ class Model:
 
     def waves(self, powers: np.ndarray, phases: np.ndarray) -> np.ndarray:
         """The signals of levels of weight 1, one column per phase."""
-        waves = np.exp(2j * np.pi * np.outer(powers, phases))
+        waves = np.exp(2j * np.pi * (powers[:, None] * phases))
         return waves if self.decay is None else waves * self.envelope(powers)[:, None]
 
     def predict(self, powers: np.ndarray) -> np.ndarray:
