@@ -6,10 +6,10 @@ from qiskit_algorithms import MinimumEigensolver, NumPyMinimumEigensolver
 from qiskit_nature.second_q.algorithms import GroundStateEigensolver
 from qiskit_nature.second_q.circuit.library import HartreeFock
 from qiskit_nature.second_q.drivers import PySCFDriver
-from qiskit_nature.second_q.mappers import JordanWignerMapper
 
 from qiskit_cs_qpe import CompressedSensingEigensolver, CompressedSensingPhaseEstimation
 
+from .chemistry import RepeatableMapper
 from .support import TestCase
 
 
@@ -17,7 +17,7 @@ from .support import TestCase
 class EigensolverTest(TestCase):
     @data(0.735, 2.5)
     def test_from_geometry_to_total_energy(self, distance):
-        problem, mapper = PySCFDriver(atom=f"H 0 0 0; H 0 0 {distance}").run(), JordanWignerMapper()
+        problem, mapper = PySCFDriver(atom=f"H 0 0 0; H 0 0 {distance}").run(), RepeatableMapper()
         state = HartreeFock(problem.num_spatial_orbitals, problem.num_particles, mapper)
         estimator = CompressedSensingPhaseEstimation(seed=0)
         solver = CompressedSensingEigensolver(estimator, state, precision=1.6e-3)
@@ -52,7 +52,7 @@ class EigensolverTest(TestCase):
     def test_particle_number_spin_and_dipole(self):
         problem, mapper = (
             PySCFDriver(atom="He 0 0 0; H 0 0 0.8", charge=1).run(),
-            JordanWignerMapper(),
+            RepeatableMapper(),
         )
         state = HartreeFock(problem.num_spatial_orbitals, problem.num_particles, mapper)
         solver = CompressedSensingEigensolver(

@@ -8,7 +8,6 @@ from qiskit.primitives import StatevectorEstimator
 from qiskit.quantum_info import SparsePauliOp
 from qiskit.synthesis import LieTrotter, MatrixExponential
 from qiskit_nature.second_q.drivers import PySCFDriver
-from qiskit_nature.second_q.mappers import JordanWignerMapper
 from qiskit_nature.second_q.transformers import ActiveSpaceTransformer
 
 from benchmarks.spectra import load_problem
@@ -20,6 +19,7 @@ from qiskit_cs_qpe.evolution.excitations import Excitations
 from qiskit_cs_qpe.evolution.trotter_bound import TrotterError
 from qiskit_cs_qpe.planning import remedies
 
+from ..chemistry import RepeatableMapper
 from ..doubles import ScriptedSampler
 from ..support import TestCase
 
@@ -33,7 +33,7 @@ def steps(result):
 def molecule(atoms):
     """Six electrons in six orbitals: the Hamiltonian, Hartree–Fock and the ground energy."""
     problem = ActiveSpaceTransformer(6, 6).transform(PySCFDriver(atom=atoms).run())
-    hamiltonian = JordanWignerMapper().map(problem.hamiltonian.second_q_op())
+    hamiltonian = RepeatableMapper().map(problem.hamiltonian.second_q_op())
     basis = np.flatnonzero(np.bitwise_count(np.arange(2**12)) == 6)
     block = hamiltonian.to_matrix(sparse=True)[basis][:, basis].toarray()
     return hamiltonian, "000111" * 2, np.linalg.eigvalsh(block.real)[0]

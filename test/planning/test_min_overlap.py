@@ -7,13 +7,13 @@ from ddt import data, ddt, unpack
 from qiskit.quantum_info import SparsePauliOp
 from qiskit.synthesis import QDrift, SuzukiTrotter
 from qiskit_nature.second_q.drivers import PySCFDriver
-from qiskit_nature.second_q.mappers import JordanWignerMapper
 
 from benchmarks import hidden
 from benchmarks.spectra import load_problem
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe import RecoveryOptions
 
+from ..chemistry import RepeatableMapper
 from ..support import TestCase
 
 
@@ -45,7 +45,7 @@ class GuaranteeTest(TestCase):
 
     def test_singlet_of_stretched_hydrogen(self):
         molecule = PySCFDriver(atom="H 0 0 0; H 0 0 2.7").run()
-        hamiltonian = JordanWignerMapper().map(molecule.second_q_ops()[0])
+        hamiltonian = RepeatableMapper().map(molecule.second_q_ops()[0])
         # Spin up on one atom and spin down on the other, in the two molecular orbitals.
         state = np.kron([0, 1, -1, 0], [0, 1, 1, 0]) / 2
         singlet = np.linalg.eigvalsh(hamiltonian.to_matrix())[0]
