@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 from qiskit.primitives import BaseSamplerV2, StatevectorSampler
 from qiskit_ibm_runtime import RuntimeJobNotFound
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 
 class Job:
@@ -82,3 +83,9 @@ def recording(primitive):
 
     primitive.run = recorded
     return batches
+
+
+def on_device():
+    sampler = ScriptedSampler()
+    sampler.backend = FakeManilaV2()
+    return sampler

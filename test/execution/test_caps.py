@@ -6,7 +6,6 @@ import numpy as np
 from ddt import data, ddt, unpack
 from hypothesis import given
 from hypothesis import strategies as st
-from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from qiskit_cs_qpe import (
     CompressedSensingPhaseEstimation,
@@ -20,18 +19,12 @@ from qiskit_cs_qpe.execution.jobs.caps import Caps
 from qiskit_cs_qpe.planning.plan import Plan, both_quadratures
 from qiskit_cs_qpe.planning.series import Series
 
-from ..doubles import ScriptedSampler
+from ..doubles import ScriptedSampler, on_device
 from ..support import TestCase, one, phase_gate
 
 
 def shots_of(sampler):
     return sum(pub[2] for batch in sampler.batches for pub in batch)
-
-
-def on_device():
-    sampler = ScriptedSampler()
-    sampler.backend = FakeManilaV2()
-    return sampler
 
 
 @ddt

@@ -8,12 +8,11 @@ from unittest import mock
 from ddt import data, ddt, unpack
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_algorithms import AlgorithmError
-from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation, DeviceOptions, JobOptions
 from qiskit_cs_qpe.execution.device import quotas
 
-from ..doubles import QueuedSampler, ScriptedSampler, Service
+from ..doubles import QueuedSampler, ScriptedSampler, Service, on_device
 from ..support import TestCase, one, phase_gate
 
 
@@ -23,12 +22,6 @@ def estimate(sampler, max_circuits=None, shots=100, **settings):
         16, sampler, num_samples=6, shots=shots, jobs=jobs, seed=0, **settings
     )
     return estimator.estimate(phase_gate(0.3), one())
-
-
-def on_device():
-    sampler = ScriptedSampler()
-    sampler.backend = FakeManilaV2()
-    return sampler
 
 
 @ddt
