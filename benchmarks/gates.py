@@ -12,7 +12,7 @@ from qiskit.synthesis import LieTrotter, SuzukiTrotter, synth_qft_full
 
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation, PhaseEstimationWarning
 from qiskit_cs_qpe.circuits.control import control as controlled
-from qiskit_cs_qpe.circuits.cost import estimated_step_cost
+from qiskit_cs_qpe.circuits.step_gates import estimated_step_cost
 from qiskit_cs_qpe.evolution.formula import Formula
 from qiskit_cs_qpe.evolution.steps import evolution_step
 from qiskit_cs_qpe.problem.problems import HamiltonianProblem

@@ -90,11 +90,11 @@ def molecules(depth=400, peer_depth=20):
         problem = HamiltonianProblem(*load_problem(name)[:2], None, None, None)
         ours, (walk, signal) = timed(lambda p=problem: all_powers(p, depth))
         tests = HadamardTests(evolution_step(Formula(problem), 0.3, 1), problem.state)
-        circuit = tests.recipe(peer_depth, 0).build()
+        circuit = tests.template(peer_depth, 0).build()
         circuit.save_probabilities([tests.ancilla])
         aer = AerSimulator(method="statevector", max_parallel_threads=1)
         peer, result = timed(lambda a=aer, c=circuit: a.run(c, shots=1).result())
-        peer *= tests.recipe(depth, 0).size / tests.recipe(peer_depth, 0).size
+        peer *= tests.template(depth, 0).size / tests.template(peer_depth, 0).size
         gap = abs(result.data()["probabilities"] @ [1, -1] - signal[peer_depth].real)
         times = f"{peer:.1f} s", f"{ours:.2f} s", f"{peer / ours:.0f}×"
         rows.append([name, len(walk.sweeps.start), *times, f"{gap:.0e}"])

@@ -1,19 +1,19 @@
 """Compressed-sensing phase estimation for Qiskit. Only the names in ``__all__`` are public."""
 
-from .common.exceptions import EstimationError, PhaseEstimationWarning
-from .common.progress import Progress
-from .data.experiment import Experiment
-from .data.resources import Resources
+from .common.progress import PhaseEstimationWarning, Progress
 from .data.signal import Signal
 from .eigensolver import CompressedSensingEigensolver, CompressedSensingEigensolverResult
 from .estimator import CompressedSensingPhaseEstimation
-from .execution.device.options import DeviceOptions
-from .execution.jobs.options import JobOptions
-from .recovery.options import RecoveryOptions
+from .execution.device.device_options import DeviceOptions
+from .execution.experiment import Experiment
+from .execution.jobs.job_options import JobOptions
+from .execution.resources import Resources
+from .recovery.recovery_options import RecoveryOptions
 from .recovery.sparse.cvxpy_solver import CvxpySolver
 from .recovery.sparse.homotopy import HomotopySolver
 from .recovery.sparse.shift_problem import ShiftProblem
 from .recovery.sparse.solver import SparseSolver
+from .results.error import EstimationError
 from .results.plots import plot_shift_search
 from .results.result import HamiltonianResult, UnitaryResult
 

@@ -15,22 +15,22 @@ from qiskit_algorithms.phase_estimators import PhaseEstimator
 from scipy.sparse import sparray, spmatrix
 
 from . import run
-from .common.exceptions import EstimationError
 from .common.progress import Progress, Reporter
 from .common.validation import positive_number
-from .data.experiment import Experiment
-from .data.resources import Resources, tally_rows
 from .data.signal import Signal, contents_of
-from .execution.device.options import DeviceOptions
-from .execution.jobs.options import JobOptions
+from .execution.device.device_options import DeviceOptions
+from .execution.experiment import Experiment
+from .execution.jobs.job_options import JobOptions
+from .execution.resources import Resources, tally_rows
 from .problem.problems import HamiltonianProblem, Problem, UnitaryProblem
 from .problem.request import Request, checked_overlap
 from .recovery.levels import estimate_levels
-from .recovery.options import RecoveryOptions
+from .recovery.recovery_options import RecoveryOptions
 from .recovery.sparse.named import as_solver
 from .recovery.sparse.search import NoSolution
 from .recovery.sparse.solver import SparseSolver
 from .results.assembly import make_result
+from .results.error import EstimationError
 from .results.result import HamiltonianResult, UnitaryResult
 from .settings import Settings
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .evolution.formula import RELEASED_ORDERING, Formula
 from .evolution.steps import evolution_step
-from .problem.identity import digest
+from .problem.digest import digest
 from .problem.problems import HamiltonianProblem, Problem
 from .problem.request import Request
 from .settings import Settings

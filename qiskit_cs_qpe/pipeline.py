@@ -4,18 +4,18 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from .data.ledger import Ledger
+from .data.design import Design
 from .data.measurements import Context, ObservableContext
+from .data.noise import DeviceNoise
+from .data.run_state import RunState
+from .data.series import Series
 from .evolution.energy import EnergyScale
 from .evolution.formula import Formula
-from .execution.jobs.source import PrimitiveSource
-from .execution.simulator.source import Simulator
-from .execution.workbench import Workbench
-from .planning.capacity import Capacity
-from .planning.design import Design
+from .execution.circuit_factory import CircuitFactory
+from .execution.jobs.primitive_source import PrimitiveSource
+from .execution.simulator.simulator import Simulator
 from .planning.observable_rounds import ObservableSchedule
 from .planning.planner import ordering_for, plan_design, schedule_for
-from .planning.series import Series
 from .problem.problems import HamiltonianProblem, Problem
 from .problem.request import Request
 from .results.warnings import depth, inputs
@@ -39,14 +39,14 @@ class Pipeline:
         settings: Settings,
         problem: Problem,
         request: Request,
-        ledger: Ledger,
+        run_state: RunState,
         tag: str,
         simulated: bool,
     ) -> None:
-        self.settings, self.request, self.ledger = settings, request, ledger
+        self.settings, self.request, self.run_state = settings, request, run_state
         formula, self._sampling = None, settings.sampling
         if isinstance(problem, HamiltonianProblem):
-            stored = ledger.design and ledger.design.ordering
+            stored = run_state.design and run_state.design.ordering
             formula = Formula(problem, stored or ordering_for(problem, request))
         else:
             self._sampling = replace(
@@ -54,14 +54,14 @@ class Pipeline:
                 min_overlap=request.min_overlap,
                 with_first_power=bool(problem.powers),
             )
-        self.bench = Workbench(problem, formula, tag)
+        self.factory = CircuitFactory(problem, formula, tag)
         self.source: Simulator | PrimitiveSource = (
-            Simulator(self.bench, settings.toolchain)
+            Simulator(self.factory, settings.toolchain)
             if simulated
-            else PrimitiveSource(self.bench, settings.primitive, settings.toolchain)
+            else PrimitiveSource(self.factory, settings.primitive, settings.toolchain)
         )
-        self.capacity: Capacity | None = None
-        self.design = ledger.design = ledger.design or self._plan()
+        self.noise: DeviceNoise | None = None
+        self.design = run_state.design = run_state.design or self._plan()
         self._observables = self._observable_context()
         energy = schedule_for(self.design, request, self._sampling, settings.rounds)
         self.schedule = (
@@ -80,7 +80,7 @@ class Pipeline:
 
     def context(self, *more_warnings: str) -> Context:
         """What the run's signal keeps besides its values."""
-        problem, design, scale = self.bench.problem, self.design, None
+        problem, design, scale = self.factory.problem, self.design, None
         if isinstance(problem, HamiltonianProblem):
             scale = EnergyScale(
                 problem.constant,
@@ -91,7 +91,7 @@ class Pipeline:
             )
         return Context(
             scale,
-            (*self.ledger.warnings, *more_warnings),
+            (*self.run_state.warnings, *more_warnings),
             design.noisy_device,
             self.request.min_overlap,
             guaranteed=design.min_overlap is not None,
@@ -100,21 +100,21 @@ class Pipeline:
         )
 
     def _plan(self) -> Design:
-        problem, max_power = self.bench.problem, self.settings.max_power
+        problem, max_power = self.factory.problem, self.settings.max_power
         probe = Series(problem.safe_time_step if isinstance(problem, HamiltonianProblem) else 1.0)
         probe = self.source.choose_circuits(probe)
-        capacity = self.capacity = self.source.capacity(probe)
+        noise = self.noise = self.source.noise(probe)
         design = plan_design(
-            problem, self.bench.formula, self.request, max_power, self._sampling, capacity, probe
+            problem, self.factory.formula, self.request, max_power, self._sampling, noise, probe
         )
         # The planner keeps its own depths useful, so only the user's or the least can be too deep.
         chosen = (self.request.precision is None and max_power) or 1
-        too_deep = depth.about_depth(capacity, design.series[0].reps, chosen)
-        self.ledger.warnings = (*inputs.about_input(problem), *too_deep)
-        return replace(design, end_loss=capacity.end_loss, slow_circuits=capacity.slow_circuits)
+        too_deep = depth.about_depth(noise, design.series[0].reps, chosen)
+        self.run_state.warnings = (*inputs.about_input(problem), *too_deep)
+        return replace(design, end_loss=noise.end_loss, slow_circuits=noise.slow_circuits)
 
     def _observable_context(self) -> ObservableContext | None:
-        problem, formula, design = self.bench.problem, self.bench.formula, self.design
+        problem, formula, design = self.factory.problem, self.factory.formula, self.design
         if not isinstance(problem, HamiltonianProblem) or not problem.observables.infos:
             return None
         assert formula is not None

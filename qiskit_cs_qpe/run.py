@@ -8,36 +8,37 @@ from dataclasses import replace
 
 import numpy as np
 
-from .common.exceptions import EstimationError
 from .common.limits import MAX_GATES_IN_MEMORY
 from .common.progress import Reporter
-from .data.checkpoint import open_ledger
-from .data.experiment import Experiment
-from .data.ledger import Ledger, Round
+from .data.batch import Batch
+from .data.checkpoint import open_run_state
 from .data.measurements import Measurements
-from .data.resources import Resources
+from .data.run_state import Round, RunState
 from .data.signal import signal_of
 from .execution.compiler import PlannedCircuits
-from .execution.costs import planned_bills, tally_run
+from .execution.experiment import Experiment
 from .execution.forecast import forecast_resources
+from .execution.jobs import messages as jobs
 from .execution.jobs.caps import Caps
+from .execution.jobs.primitive_source import PrimitiveSource
 from .execution.jobs.runner import JobFailure
-from .execution.jobs.source import PrimitiveSource
-from .execution.simulator.source import require_simulable
+from .execution.resources import Resources
+from .execution.simulator.simulator import require_simulable
+from .execution.spending import planned_costs, tally_run
 from .identity import problem_digest, run_identity
 from .pipeline import Pipeline
-from .planning.plan import Plan
 from .planning.rehearsal import Rehearsal, assumed_weight
 from .problem.problems import Problem
 from .problem.request import Request
 from .recovery.estimate import Estimate
 from .recovery.levels import estimate_levels
-from .recovery.options import RecoveryOptions
+from .recovery.recovery_options import RecoveryOptions
 from .recovery.series_fit import SeriesFit
 from .recovery.sparse.homotopy import HomotopySolver
 from .recovery.sparse.shift_problem import check_matrix_size
 from .results.assembly import Result, make_result
-from .results.warnings import accuracy, jobs, rehearsal
+from .results.error import EstimationError
+from .results.warnings import accuracy, rehearsal
 from .settings import Settings
 
 logger = logging.getLogger(__name__)
@@ -52,8 +53,8 @@ def estimate(settings: Settings, problem: Problem, request: Request) -> Result:
         require_simulable(problem.num_qubits)
     tag = "" if simulated and checkpoint is None else problem_digest(problem)
     identity = run_identity(tag, request, settings)
-    with open_ledger(checkpoint, identity, _entropy(settings)) as ledger:
-        pipeline = Pipeline(settings, problem, request, ledger, tag, simulated)
+    with open_run_state(checkpoint, identity, _entropy(settings)) as run_state:
+        pipeline = Pipeline(settings, problem, request, run_state, tag, simulated)
         return _Run(pipeline, reporter).estimate()
 
 
@@ -63,45 +64,47 @@ def prepare(settings: Settings, problem: Problem) -> Experiment:
     reporter.report("planning")
     for twirling in (settings.device.twirling, False):
         settings = replace(settings, device=replace(settings.device, twirling=twirling))
-        ledger = Ledger(entropy)
-        pipeline = Pipeline(settings, problem, Request(), ledger, problem_digest(problem), False)
+        run_state = RunState(entropy)
+        pipeline = Pipeline(settings, problem, Request(), run_state, problem_digest(problem), False)
         assert isinstance(pipeline.source, PrimitiveSource)
-        circuits = _prepare_round(pipeline, pipeline.schedule.first(ledger.rng(0)), reporter)
+        circuits = _prepare_round(pipeline, pipeline.schedule.first(run_state.rng(0)), reporter)
         compiled = pipeline.source.compiled(circuits)
         # Twirls that nobody asked for must not put PUBs past the limit. The result says so.
         if twirling is not None or not compiled.protection or compiled.size <= MAX_GATES_IN_MEMORY:
             break
-    return Experiment(compiled, pipeline.context(), planned_bills(circuits))
+    return Experiment(compiled, pipeline.context(), planned_costs(circuits))
 
 
 def forecast(settings: Settings, problem: Problem, request: Request) -> Resources:
     """Plan the problem, rehearse its later rounds, and price them."""
     # A copy of a generator gives the powers that the next call will draw, and leaves it as it is.
-    ledger = Ledger(_entropy(replace(settings, seed=copy.deepcopy(settings.seed))))
-    pipeline = Pipeline(settings, problem, request, ledger, "", settings.primitive is None)
-    plans, weight = [pipeline.schedule.first(ledger.rng(0))], None
+    run_state = RunState(_entropy(replace(settings, seed=copy.deepcopy(settings.seed))))
+    pipeline = Pipeline(settings, problem, request, run_state, "", settings.primitive is None)
+    batches, weight = [pipeline.schedule.first(run_state.rng(0))], None
     if pipeline.is_adaptive:
-        assert pipeline.capacity is not None
-        rehearsed = Rehearsal(pipeline.schedule, pipeline.context(), pipeline.capacity)
-        plans, weight = rehearsed.typical_rounds(plans[0]), assumed_weight(request.min_overlap)
-    assumptions = [*rehearsal.about_rounds(pipeline.design, plans, weight), *ledger.warnings]
-    return forecast_resources(plans, pipeline.bench, settings.toolchain, assumptions, settings.jobs)
+        assert pipeline.noise is not None
+        rehearsed = Rehearsal(pipeline.schedule, pipeline.context(), pipeline.noise)
+        batches, weight = rehearsed.typical_rounds(batches[0]), assumed_weight(request.min_overlap)
+    assumptions = [*rehearsal.about_rounds(pipeline.design, batches, weight), *run_state.warnings]
+    return forecast_resources(
+        batches, pipeline.factory, settings.toolchain, assumptions, settings.jobs
+    )
 
 
 def _entropy(settings: Settings) -> int:
     return int(np.random.default_rng(settings.seed).integers(2**63))
 
 
-def _prepare_round(pipeline: Pipeline, plan: Plan, reporter: Reporter) -> PlannedCircuits:
+def _prepare_round(pipeline: Pipeline, batch: Batch, reporter: Reporter) -> PlannedCircuits:
     """Everything that can refuse a round, and the warnings that are due before it runs."""
     reporter.report("circuits")
     if type(pipeline.settings.solver).solve is not HomotopySolver.solve:
-        for part in plan.parts:
-            keys = (key for each in (*pipeline.ledger.plans, plan) for key in each.circuits)
+        for part in batch.parts:
+            keys = (key for each in (*pipeline.run_state.batches, batch) for key in each.circuits)
             powers = {key.power for key in keys if key.series == part.series}
             check_matrix_size(len(powers), part.max_power)
-    circuits = pipeline.source.prepare(plan)
-    reporter.warn(pipeline.ledger.warnings)
+    circuits = pipeline.source.prepare(batch)
+    reporter.warn(pipeline.run_state.warnings)
     return circuits
 
 
@@ -110,19 +113,19 @@ class _Run:
 
     def __init__(self, pipeline: Pipeline, reporter: Reporter) -> None:
         self._pipeline, self._reporter = pipeline, reporter
-        self._settings, self._ledger = pipeline.settings, pipeline.ledger
+        self._settings, self._run_state = pipeline.settings, pipeline.run_state
         self._caps = Caps(self._settings.jobs, self._settings.toolchain)
         self._refusals: list[str] = []
 
     def estimate(self) -> Result:
         """Measure round after round until the schedule is content, or a cap is reached."""
-        pipeline, rounds, options = self._pipeline, self._ledger.rounds, self._settings.recovery
+        pipeline, rounds, options = self._pipeline, self._run_state.rounds, self._settings.recovery
         if not rounds:
-            rounds.append(Round(pipeline.schedule.first(self._ledger.rng(0))))
+            rounds.append(Round(pipeline.schedule.first(self._run_state.rng(0))))
         circuits = []
         for number, current in enumerate(rounds, start=1):
             self._reporter.round = number
-            circuits.append(_prepare_round(pipeline, current.plan, self._reporter))
+            circuits.append(_prepare_round(pipeline, current.batch, self._reporter))
         # The paper's answer has no error bars to plan from.
         planning_options = replace(options, refine=True) if pipeline.is_adaptive else options
         fits: tuple[SeriesFit, ...] = ()
@@ -134,10 +137,10 @@ class _Run:
                 break
             fits = known.fits
             circuits.append(following)
-            rounds.append(Round(following.plan))
+            rounds.append(Round(following.batch))
         if planning_options != options:
             known = self._analyse(measurements, options)
-        resources = tally_run(circuits, self._ledger, self._settings.toolchain)
+        resources = tally_run(circuits, self._run_state, self._settings.toolchain)
         context = pipeline.context(*self._shortfalls(known))
         result = make_result(replace(measurements, context=context), known, resources)
         self._reporter.warn(result.warnings)
@@ -145,26 +148,26 @@ class _Run:
         return result
 
     def _measure(self, circuits: PlannedCircuits) -> Measurements:
-        ledger = self._ledger
-        if not ledger.rounds[-1].is_complete:
-            self._caps.admit(circuits, ledger)
+        run_state = self._run_state
+        if not run_state.rounds[-1].is_complete:
+            self._caps.admit(circuits, run_state)
             try:
-                ledger.save()
+                run_state.save()
                 logger.info("%d circuits, %d shots", len(circuits.shots), circuits.shots.sum())
                 self._reporter.report("execution")
-                self._pipeline.source.measure(circuits, ledger, self._reporter, self._caps)
+                self._pipeline.source.measure(circuits, run_state, self._reporter, self._caps)
             except JobFailure as failure:
-                message = jobs.failure(str(failure), ledger, failure.setbacks)
+                message = jobs.failure(str(failure), run_state, failure.setbacks)
                 raise self._error(message) from failure.__cause__
             except OSError as error:
-                if not any(each.jobs for each in ledger.rounds):
+                if not any(each.jobs for each in run_state.rounds):
                     raise
                 raise self._error(
-                    jobs.failure(f"The run stopped with {error!r}", ledger)
+                    jobs.failure(f"The run stopped with {error!r}", run_state)
                 ) from error
-        measurements = ledger.measurements(self._pipeline.context())
+        measurements = run_state.measurements(self._pipeline.context())
         if measurements is None:
-            raise self._error(jobs.failure("No circuit gave a usable value", ledger))
+            raise self._error(jobs.failure("No circuit gave a usable value", run_state))
         return measurements
 
     def _analyse(
@@ -177,16 +180,16 @@ class _Run:
         try:
             return estimate_levels(measurements, options, self._settings.solver, earlier)
         except Exception as error:
-            raise self._error(jobs.failure(str(error), self._ledger)) from error
+            raise self._error(jobs.failure(str(error), self._run_state)) from error
 
     def _following(self, known: Estimate) -> PlannedCircuits | None:
-        plans = self._ledger.plans
-        plan = self._pipeline.schedule.following(plans, known, self._ledger.rng(len(plans)))
-        if plan is None:
+        batches = self._run_state.batches
+        batch = self._pipeline.schedule.following(batches, known, self._run_state.rng(len(batches)))
+        if batch is None:
             return None
         self._reporter.round += 1
         try:
-            return _prepare_round(self._pipeline, plan, self._reporter)
+            return _prepare_round(self._pipeline, batch, self._reporter)
         except ValueError as refusal:
             # The rounds so far are paid for, so their answer is returned.
             self._refusals.append(accuracy.about_refusal(str(refusal)))
@@ -194,17 +197,17 @@ class _Run:
             return None
 
     def _shortfalls(self, known: Estimate) -> list[str]:
-        pipeline, ledger = self._pipeline, self._ledger
-        capped = not ledger.rounds[-1].is_complete
+        pipeline, run_state = self._pipeline, self._run_state
+        capped = not run_state.rounds[-1].is_complete
         max_power, min_weight = self._settings.max_power, self._settings.recovery.min_weight
-        limits = accuracy.Limits(pipeline.design, ledger.plans, max_power, min_weight, capped)
+        limits = accuracy.Limits(pipeline.design, run_state.batches, max_power, min_weight, capped)
         return [
-            *jobs.about_jobs(ledger),
+            *jobs.about_jobs(run_state),
             *self._refusals,
             *accuracy.about_precision(known, pipeline.request, limits),
         ]
 
     def _error(self, message: str) -> EstimationError:
-        measurements = self._ledger.measurements(self._pipeline.context())
+        measurements = self._run_state.measurements(self._pipeline.context())
         signal = None if measurements is None else signal_of(measurements)
-        return EstimationError(message, signal, tuple(self._ledger.job_ids))
+        return EstimationError(message, signal, tuple(self._run_state.job_ids))

@@ -13,11 +13,11 @@ from .common.limits import MAX_DISTINCT_POWERS, MAX_POWER, MAX_SHOTS
 from .common.progress import Progress
 from .common.validation import count, require_type
 from .execution.compiler import Toolchain
-from .execution.device.options import DeviceOptions
-from .execution.jobs.options import JobOptions
+from .execution.device.device_options import DeviceOptions
+from .execution.jobs.job_options import JobOptions
 from .execution.primitives import backend_of
-from .planning.plan import Sampling
-from .recovery.options import RecoveryOptions
+from .planning.sampling import Sampling
+from .recovery.recovery_options import RecoveryOptions
 from .recovery.sparse.solver import SparseSolver
 
 

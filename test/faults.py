@@ -11,8 +11,8 @@ from qiskit_ibm_runtime import Session
 
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation, EstimationError, JobOptions, pipeline
 from qiskit_cs_qpe.data import storage
+from qiskit_cs_qpe.execution.circuit_factory import CircuitFactory
 from qiskit_cs_qpe.execution.jobs import runner
-from qiskit_cs_qpe.execution.workbench import Workbench
 
 from .cloud import Cloud, UnroutedSampler, dropped_connection
 
@@ -50,7 +50,7 @@ def interruptions(events):
 
 def _shared_workbench(problem, formula, tag):
     """Synthesis takes most of a call's time, and knows nothing of jobs."""
-    return _workbenches.setdefault(tag, Workbench(problem, formula, tag))
+    return _workbenches.setdefault(tag, CircuitFactory(problem, formula, tag))
 
 
 @mock.patch.object(pipeline, "Workbench", _shared_workbench)

@@ -15,12 +15,12 @@ from benchmarks.spectra import load_problem
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe import DeviceOptions, JobOptions, Signal
 from qiskit_cs_qpe.circuits.basis import MeasurementBasis
+from qiskit_cs_qpe.data.series import Series
 from qiskit_cs_qpe.data.signal import contents_of
 from qiskit_cs_qpe.evolution.formula import Formula
+from qiskit_cs_qpe.execution.circuit_factory import CircuitFactory
 from qiskit_cs_qpe.execution.simulator.branches import Branches
-from qiskit_cs_qpe.execution.workbench import Workbench
 from qiskit_cs_qpe.planning import observable_rounds
-from qiskit_cs_qpe.planning.series import Series
 from qiskit_cs_qpe.problem.observables import Observables
 from qiskit_cs_qpe.problem.paulis import to_operator
 from qiskit_cs_qpe.problem.problems import HamiltonianProblem
@@ -85,17 +85,19 @@ class CircuitTest(TestCase):
         rng, state = np.random.default_rng(seed), random_statevector(4, seed=seed)
         hamiltonian, operator = random_hamiltonian(rng, 2, 5), SparsePauliOp(["XY", "YX"], [1, 0.5])
         problem = HamiltonianProblem(hamiltonian, state, formula, None, 0.7, [operator])
-        bench = Workbench(problem, Formula(problem), "")
-        series = Series(0.7, bench.formula.reps, setting=0)
+        factory = CircuitFactory(problem, Formula(problem), "")
+        series = Series(0.7, factory.formula.reps, setting=0)
         half = np.linalg.matrix_power(dense_step(hamiltonian, 0.7, formula), 2)
         expected = state.data.conj() @ half @ operator.to_matrix() @ half @ state.data
-        tests = bench.tests(series)
+        tests = factory.tests(series)
         outcome = 1.5 * tests.readout.observables()[1]
-        means = [Statevector(tests.recipe(4, q).build()).expectation_value(outcome) for q in (0, 1)]
+        means = [
+            Statevector(tests.template(4, q).build()).expectation_value(outcome) for q in (0, 1)
+        ]
         self.assert_near(means, [expected.real, expected.imag], 1e-7)
         circuits = np.array([4, 4]), np.array([0, 1]), np.array([10**9] * 2)
-        readings = Branches(bench.step(series), problem.state, 4).readings(
-            bench.basis(0), *circuits, rng
+        readings = Branches(factory.step(series), problem.state, 4).readings(
+            factory.basis(0), *circuits, rng
         )
         self.assert_near([each.moments[0][0] for each in readings], means, 5 * 1.5 / 10**4.5)
 

@@ -14,12 +14,12 @@ def estimated_and_sent(cloud, primitive, problem, max_power, shots, twirling):
     """The shots and the bytes of the first round's jobs, each as (estimated, sent)."""
     totals, split = [0, 0], Quotas.split
 
-    def noted(quotas, compiled, missing, meter):
-        jobs = split(quotas, compiled, missing, meter)
+    def noted(quotas, compiled, missing, usage):
+        jobs = split(quotas, compiled, missing, usage)
         for job in jobs:
-            pubs = sum(meter.pub_bytes(compiled, index, job.copies) for index in job.circuits)
+            pubs = sum(usage.pub_bytes(compiled, index, job.copies) for index in job.circuits)
             totals[0] += job.total_shots
-            totals[1] += meter.job_bytes + pubs
+            totals[1] += usage.job_bytes + pubs
         return jobs
 
     kind = "sampler" if isinstance(primitive, BaseSamplerV2) else "estimator"

@@ -15,7 +15,6 @@ from scipy.linalg import block_diag
 from ..evolution.steps import Step
 from ..problem.gates import unroll
 from ..problem.paulis import Term
-from .recipe import Block, Parts
 from .released import synthesise_as_released
 from .rotations import (
     first_half,
@@ -25,6 +24,7 @@ from .rotations import (
     split_front,
     synthesise,
 )
+from .template import Block, Parts
 
 Synthesis = Callable[[Sequence[Term], int], QuantumCircuit]
 _IDENTITY = Term(0, 0, 0.0)

@@ -11,7 +11,7 @@ from ..evolution.steps import Step
 from ..problem.state import State
 from .control import GateControl
 from .hadamard import HadamardTests
-from .recipe import Recipe
+from .template import CircuitTemplate
 
 
 class GivenPowerTests(HadamardTests):
@@ -23,6 +23,6 @@ class GivenPowerTests(HadamardTests):
         super().__init__(step, state)
         self._controlled = cache(lambda power: GateControl(circuit_of(power)))
 
-    def recipe(self, power: int, quadrature: int) -> Recipe:
+    def template(self, power: int, quadrature: int) -> CircuitTemplate:
         """The test of ``power``; quadrature 0 is the real part and 1 the imaginary part."""
         return self.around(self._controlled(power).parts(1), quadrature)

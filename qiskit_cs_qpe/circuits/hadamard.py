@@ -10,9 +10,9 @@ from ..evolution.steps import Step
 from ..problem.gates import unroll
 from ..problem.state import State, preparation_circuit
 from .control import GateControl, RotationControl, control
-from .ladder import LadderControl
+from .local_control import LocalControl
 from .readout import Readout
-from .recipe import Block, Parts, Recipe
+from .template import Block, CircuitTemplate, Parts
 
 
 class HadamardTests:
@@ -27,17 +27,17 @@ class HadamardTests:
         self.ancilla = step.num_qubits
         self.readout = Readout(self.ancilla + 1, self.ancilla)
 
-    def recipe(self, power: int, quadrature: int) -> Recipe:
+    def template(self, power: int, quadrature: int) -> CircuitTemplate:
         """The test of ``power``; quadrature 0 is the real part and 1 the imaginary part."""
         return self.around(self._control.parts(power * self.step.reps), quadrature)
 
-    def around(self, evolution: Parts, quadrature: int) -> Recipe:
+    def around(self, evolution: Parts, quadrature: int) -> CircuitTemplate:
         """The test of a controlled ``evolution``."""
-        return Recipe.of([(self._opening, 1), *evolution, (self._closings[quadrature], 1)])
+        return CircuitTemplate.of([(self._opening, 1), *evolution, (self._closings[quadrature], 1)])
 
     @cached_property
-    def _control(self) -> GateControl | RotationControl | LadderControl:
-        return (self._on_chip and LadderControl.of(self.step)) or control(self.step)
+    def _control(self) -> GateControl | RotationControl | LocalControl:
+        return (self._on_chip and LocalControl.of(self.step)) or control(self.step)
 
     @cached_property
     def _opening(self) -> Block:

@@ -13,8 +13,8 @@ from ..problem.gates import unroll
 from .basis import MeasurementBasis
 from .control import control
 from .hadamard import HadamardTests
-from .recipe import Block, Parts, Recipe
 from .rotations import first_half
+from .template import Block, CircuitTemplate, Parts
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,17 +56,17 @@ class JointTests:
         self._tests, self._step = tests, tests.step
         self.readout = JointReadout(tests.ancilla + 1, basis)
 
-    def recipe(self, power: int, quadrature: int) -> Recipe:
+    def template(self, power: int, quadrature: int) -> CircuitTemplate:
         """The test of ``power``; quadrature 0 is the real part and 1 the imaginary part."""
         body = self._step.body
         if isinstance(body, list) and first_half(body) is not None:
             # A symmetric step already runs half of the way forwards, and half backwards.
-            parts = self._tests.recipe(power, quadrature).parts
+            parts = self._tests.template(power, quadrature).parts
         else:
             parts = self._tests.around(
                 self._both_ways(power * self._step.reps // 2), quadrature
             ).parts
-        return Recipe.of([*parts, (self._change, 1)])
+        return CircuitTemplate.of([*parts, (self._change, 1)])
 
     def _both_ways(self, repeats: int) -> Parts:
         forwards, backwards = (each.parts(repeats) for each in self._controls)

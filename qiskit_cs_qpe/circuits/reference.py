@@ -22,7 +22,7 @@ from .control import GateControl
 from .eigenstate import Eigenstate, applied, nearest_eigenstate
 from .graphs import spanning_tree
 from .readout import Readout
-from .recipe import Block, Recipe
+from .template import Block, CircuitTemplate
 from .uncontrolled import Repeats, Sweeps, uncontrolled
 
 
@@ -58,7 +58,7 @@ class ReferenceTests:
             start, rest = 0, unroll(preparation_circuit(state))
         return None if reference is None else cls(step, start, rest, reference)
 
-    def recipe(self, power: int, quadrature: int) -> Recipe:
+    def template(self, power: int, quadrature: int) -> CircuitTemplate:
         """The test of ``power``; quadrature 0 is the real part and 1 the imaginary part."""
         repeats = power * self.step.reps
         if (power, quadrature) not in self._closings:
@@ -71,7 +71,7 @@ class ReferenceTests:
             self._closings[power, quadrature] = Block(closing)
         opening, undoing = self._ends
         evolution = self._evolution.parts(repeats)
-        return Recipe.of(
+        return CircuitTemplate.of(
             [(opening, 1), *evolution, (undoing, 1), (self._closings[power, quadrature], 1)]
         )
 

@@ -11,7 +11,7 @@ from qiskit import QuantumCircuit
 
 from ..problem.gates import unroll
 from ..problem.paulis import Span, Term, commute
-from .ladders import ladder_gates, ladders
+from .cx_ladders import ladder_gates, ladders
 from .network import network
 
 # A controlled step is made from six lists of strings, which all its step sizes share.

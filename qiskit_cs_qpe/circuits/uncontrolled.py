@@ -10,8 +10,8 @@ from ..evolution.steps import Step
 from ..problem.gates import unroll
 from ..problem.paulis import Term
 from .graphs import is_two_local
-from .recipe import Block, Parts
 from .rotations import first_half, merged, split_front, synthesise
+from .template import Block, Parts
 
 
 class Repeats:

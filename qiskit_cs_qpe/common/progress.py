@@ -10,9 +10,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from types import FrameType
 
-from .exceptions import PhaseEstimationWarning
-
 logger = logging.getLogger(__name__)
+
+
+class PhaseEstimationWarning(UserWarning):
+    """Something casts doubt on an answer. The same text is in the result's ``warnings``."""
 
 
 @dataclass(frozen=True)

@@ -9,18 +9,18 @@ from functools import partial
 from typing import Any
 
 from ..common.validation import count, real_number
-from ..planning.design import Design
-from ..planning.plan import Plan
 from . import storage
-from .ledger import Bill, Cut, JobRecord, Ledger, Round
+from .batch import Batch
+from .design import Design
 from .lock import exclusive
 from .readings import Reading
+from .run_state import Cut, JobCost, JobRecord, Round, RunState
 
 
 @contextmanager
-def open_ledger(
+def open_run_state(
     path: storage.PathLike | None, identity: dict[str, Any], entropy: int
-) -> Iterator[Ledger]:
+) -> Iterator[RunState]:
     """The run's ledger, resumed from ``path`` if that exists, and closed to other calls.
 
     Args:
@@ -29,19 +29,19 @@ def open_ledger(
             lacks matches anything, and so does ``None`` as the ``"backend"``.
         entropy: The root of the run's random numbers, unless the checkpoint has one.
     """
-    ledger = Ledger(entropy)
+    run_state = RunState(entropy)
     if path is None:
-        yield ledger
+        yield run_state
         return
     with exclusive(path) as locked:
         if locked:
             storage.remove_drafts(path)
         if os.path.exists(path) and os.path.getsize(path):
-            ledger, stored = _read(path)
+            run_state, stored = _read(path)
             _require_same_run(path, stored, identity)
             identity = stored
-        ledger.keep = partial(_write, path, identity)
-        yield ledger
+        run_state.keep = partial(_write, path, identity)
+        yield run_state
 
 
 def _require_same_run(
@@ -60,45 +60,45 @@ def _require_same_run(
         )
 
 
-def _write(path: storage.PathLike, identity: dict[str, Any], ledger: Ledger) -> None:
-    assert ledger.design is not None
+def _write(path: storage.PathLike, identity: dict[str, Any], run_state: RunState) -> None:
+    assert run_state.design is not None
     fields = {
         "identity": identity,
-        "entropy": str(ledger.entropy),
-        "design": ledger.design.fields(),
-        "warnings": ledger.warnings,
-        "job_ids": ledger.job_ids,
-        "rounds": [_round_fields(each) for each in ledger.rounds],
+        "entropy": str(run_state.entropy),
+        "design": run_state.design.fields(),
+        "warnings": run_state.warnings,
+        "job_ids": run_state.job_ids,
+        "rounds": [_round_fields(each) for each in run_state.rounds],
     }
     storage.write(path, "checkpoint", fields)
 
 
 def _round_fields(stored: Round) -> dict[str, Any]:
-    return stored.plan.fields() | {
+    return stored.batch.fields() | {
         "jobs": [vars(job) for job in stored.jobs],
         "wasted": [vars(job) for job in stored.wasted],
         "cut": stored.cut,
     }
 
 
-def _read(path: storage.PathLike) -> tuple[Ledger, dict[str, Any]]:
+def _read(path: storage.PathLike) -> tuple[RunState, dict[str, Any]]:
     with storage.read(path, "checkpoint") as fields:
-        ledger = Ledger(
+        run_state = RunState(
             int(fields["entropy"]),
             Design.from_fields(fields["design"]),
             tuple(map(str, fields["warnings"])),
             [_round(each) for each in fields["rounds"]],
             list(fields["job_ids"]),
         )
-        return ledger, {"problem": fields["identity"]["problem"], **fields["identity"]}
+        return run_state, {"problem": fields["identity"]["problem"], **fields["identity"]}
 
 
 def _round(fields: dict[str, Any]) -> Round:
     jobs, wasted = (list(map(_job, each)) for each in (fields["jobs"], fields.get("wasted", ())))
-    stored = Round(Plan.from_fields(fields), jobs, wasted)
+    stored = Round(Batch.from_fields(fields), jobs, wasted)
     if fields.get("cut") is not None:
         stored.cut = Cut(*fields["cut"])
-        if len(stored.cut.left_out) != len(stored.plan.circuits):
+        if len(stored.cut.left_out) != len(stored.batch.circuits):
             raise ValueError("what its caps left out does not match its circuits.")
     if stored.unsubmitted_shots().min() < 0:
         raise ValueError("its jobs hold more shots than its plan.")
@@ -108,10 +108,10 @@ def _round(fields: dict[str, Any]) -> Round:
 def _job(fields: dict[str, Any]) -> JobRecord:
     job = JobRecord(**fields)
     count("copies", job.copies)
-    if job.bill is not None:
-        job.bill = Bill(*job.bill)
-        count("executions", job.bill.executions)
-        if min(real_number("a job's cost", each or 0) for each in job.bill[1:4]) < 0:
+    if job.cost is not None:
+        job.cost = JobCost(*job.cost)
+        count("executions", job.cost.executions)
+        if min(real_number("a job's cost", each or 0) for each in job.cost[1:4]) < 0:
             raise ValueError("a job's cost is negative.")
     if job.readings is not None:
         job.readings = [Reading.from_fields(each) for each in job.readings]

@@ -10,12 +10,12 @@ import numpy as np
 
 from ..common.validation import number_array
 from ..evolution.energy import EnergyScale
-from ..evolution.law import TrotterLaw
-from ..planning.plan import CircuitKey, Plan
-from ..planning.series import REFERENCE, Series
+from ..evolution.expansion import TrotterExpansion
 from ..problem.observables import ObservableInfo
 from ..problem.request import DEFAULT_MIN_OVERLAP, checked_overlap
+from .batch import Batch, CircuitKey
 from .readings import Reading
+from .series import REFERENCE, Series
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +72,7 @@ class Context:
     min_overlap: float = DEFAULT_MIN_OVERLAP
     guaranteed: bool = False
     """Whether the run had a precision, so that its lowest interval reaches the lower bound."""
-    law: TrotterLaw | None = None
+    law: TrotterExpansion | None = None
     """How to join the series, if Trotter error is measured."""
     observables: ObservableContext | None = None
 
@@ -87,7 +87,7 @@ class Context:
     def from_fields(cls, fields: dict[str, Any]) -> Context:
         """The inverse of :meth:`fields`."""
         energy = None if fields["energy"] is None else EnergyScale(**fields["energy"])
-        law = None if fields.get("law") is None else TrotterLaw(**fields["law"])
+        law = None if fields.get("law") is None else TrotterExpansion(**fields["law"])
         warnings = tuple(map(str, fields["warnings"]))
         observables = fields.get("observables") and ObservableContext.from_fields(
             fields["observables"]
@@ -106,23 +106,23 @@ class Measurements:
 
 
 def pool(
-    plans: Sequence[Plan], readings: Iterable[tuple[CircuitKey, Reading]], context: Context
+    batches: Sequence[Batch], readings: Iterable[tuple[CircuitKey, Reading]], context: Context
 ) -> Measurements | None:
     """Pool the usable readings of these rounds by series and power; ``None`` if there are none."""
     rows: dict[Series, list[tuple[CircuitKey, Reading]]] = {
-        part.series: [] for plan in plans for part in plan.parts
+        part.series: [] for batch in batches for part in batch.parts
     }
     for circuit, reading in readings:
         if reading.effective_shots > 0:
             rows[circuit.series].append((circuit, reading))
-    parts = tuple(_pool_series(series, plans, own) for series, own in rows.items() if own)
+    parts = tuple(_pool_series(series, batches, own) for series, own in rows.items() if own)
     return Measurements(parts, context) if parts else None
 
 
 def _pool_series(
-    series: Series, plans: Sequence[Plan], readings: Sequence[tuple[CircuitKey, Reading]]
+    series: Series, batches: Sequence[Batch], readings: Sequence[tuple[CircuitKey, Reading]]
 ) -> SeriesData:
-    planned = [part for plan in plans for part in plan.parts if part.series == series]
+    planned = [part for batch in batches for part in batch.parts if part.series == series]
     powers, quadratures = np.array([(key.power, key.quadrature) for key, _ in readings]).T
     means, shots, precisions, returned = np.array([reading[:4] for _, reading in readings]).T
     distinct, rows = np.unique(powers, return_inverse=True)

@@ -59,9 +59,25 @@ def _checkpoint_1(fields: Fields) -> Fields:
     }
 
 
+def _unchanged(fields: Fields) -> Fields:
+    """The next version only added fields, all of which have defaults."""
+    return fields
+
+
+def _experiment_2(fields: Fields) -> Fields:
+    return fields | {"costs": fields.get("bills", [])}
+
+
+def _checkpoint_2(fields: Fields) -> Fields:
+    for each in fields["rounds"]:
+        for job in (*each["jobs"], *each.get("wasted", ())):
+            job["cost"] = job.pop("bill", None)
+    return fields
+
+
 # For each format, the functions that take version 1 to 2, 2 to 3, and so on.
 MIGRATIONS: dict[str, list[Callable[[Fields], Fields]]] = {
-    "signal": [_signal_1],
-    "experiment": [_experiment_1],
-    "checkpoint": [_checkpoint_1],
+    "signal": [_signal_1, _unchanged],
+    "experiment": [_experiment_1, _experiment_2],
+    "checkpoint": [_checkpoint_1, _checkpoint_2],
 }

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from ..common.limits import MAX_DISTINCT_POWERS, MAX_POWER, MAX_SHOTS
 from ..common.validation import count, number_array, read_only, whole_numbers
-from ..planning.series import Series
 from . import storage
 from .measurements import Context, Measurements, SeriesData
+from .series import Series
 
 # Error mitigation can push a value past 1, but not this far.
 _LARGEST_VALUE = 1000

@@ -14,21 +14,21 @@ from qiskit.providers import BackendV2
 
 from ..circuits.joint import JointReadout
 from ..circuits.readout import Readout
-from ..circuits.recipe import Block, Recipe
+from ..circuits.twirled_circuit import Block, CircuitTemplate
 from ..common.limits import MAX_GATES_IN_MEMORY, MAX_TOTAL_GATES
-from ..planning.capacity import Capacity
-from ..planning.plan import CircuitKey, Plan
-from ..planning.series import ANCILLA, REFERENCE, Series
+from ..data.batch import Batch, CircuitKey
+from ..data.noise import DeviceNoise
+from ..data.series import ANCILLA, REFERENCE, Series
 from ..problem.problems import HamiltonianProblem
+from .circuit_factory import CircuitFactory, Tests
 from .device import choice
+from .device.calibration import Calibration
+from .device.device_options import DeviceOptions
 from .device.layout import usable_target
-from .device.options import DeviceOptions
-from .device.prices import Prices
 from .device.quotas import Quotas
 from .device.routing import Router, TooWide
 from .device.twirling import Protection, number_of_copies, primitive_decouples, primitive_twirls
 from .pubs import CompiledRound
-from .workbench import Tests, Workbench
 
 # Pauli rotations in a round that takes a reference primitive a few minutes, and its circuits.
 _QUICK_ROTATIONS = 10**6
@@ -58,11 +58,11 @@ class Toolchain:
 class Compiler:
     """Compiles and prices the circuits of one problem."""
 
-    def __init__(self, bench: Workbench, toolchain: Toolchain) -> None:
-        self.bench, self.toolchain = bench, toolchain
+    def __init__(self, factory: CircuitFactory, toolchain: Toolchain) -> None:
+        self.factory, self.toolchain = factory, toolchain
         backend = toolchain.backend
-        self._prices = None if backend is None else Prices(backend.target)
-        self.quotas = Quotas(backend, self._prices, toolchain.max_circuits)
+        self._calibration = None if backend is None else Calibration(backend.target)
+        self.quotas = Quotas(backend, self._calibration, toolchain.max_circuits)
         self._target = None if backend is None else backend.target
         self._routers: dict[tuple[str, bool], Router] = {}
         self._usable = cache(lambda twirled: usable_target(self._target, twirled))
@@ -92,34 +92,34 @@ class Compiler:
             return reference
         return ancilla
 
-    def capacity(self, series: Series) -> Capacity:
+    def noise(self, series: Series) -> DeviceNoise:
         """What the backend can carry, per power of ``series``."""
-        rotations = max(len(self.bench.step(series).body), 1)
+        rotations = max(len(self.factory.step(series).body), 1)
         quick = _QUICK_ROTATIONS / (_TYPICAL_CIRCUITS / 2 * rotations)
-        slow = self.bench.problem.num_qubits >= _SLOW_QUBITS
-        if self._prices is None:
-            return Capacity(quick, slow_circuits=slow)
+        slow = self.factory.problem.num_qubits >= _SLOW_QUBITS
+        if self._calibration is None:
+            return DeviceNoise(quick, slow_circuits=slow)
         # The user's circuit for a power need not grow with it, and is made only if it is measured.
-        powers = (1, 1) if self.bench.given_powers else (1, 5)
-        recipes = [self._own(CircuitKey(series, power, 0), True) for power in powers]
-        one, five = (self._prices.decay_exponent(each, series.twirled) for each in recipes)
+        powers = (1, 1) if self.factory.given_powers else (1, 5)
+        templates = [self._own(CircuitKey(series, power, 0), True) for power in powers]
+        one, five = (self._calibration.decay_exponent(each, series.twirled) for each in templates)
         decay = max(five - one, 0.0) / 4
-        return Capacity(quick, decay, max(one - decay, 0.0), slow)
+        return DeviceNoise(quick, decay, max(one - decay, 0.0), slow)
 
-    def check(self, plan: Plan) -> None:
+    def check(self, batch: Batch) -> None:
         """Refuse a plan that is past a limit, without building its circuits."""
-        if self.bench.given_powers:
-            for circuit in plan.circuits:
+        if self.factory.given_powers:
+            for circuit in batch.circuits:
                 if reason := self.quotas.excess(self._own(circuit, True)):
                     raise ValueError(
                         f"unitary({circuit.power}) gives a circuit of {reason}. Lower max_power."
                     )
             return
-        deepest = max(circuit.power for circuit in plan.circuits)
-        reason = self._excess(1.0, plan)
+        deepest = max(circuit.power for circuit in batch.circuits)
+        reason = self._excess(1.0, batch)
         if reason is not None:
             fits = bisect.bisect(
-                range(1, deepest), False, key=lambda n: self._excess(n / deepest, plan) is not None
+                range(1, deepest), False, key=lambda n: self._excess(n / deepest, batch) is not None
             )
             advice = f"max_power={fits} would fit." if fits else "Not even max_power=1 would fit."
             raise ValueError(
@@ -127,46 +127,46 @@ class Compiler:
                 "repetitions also shorten the circuits."
             )
 
-    def compile(self, plan: Plan) -> list[Recipe]:
+    def compile(self, batch: Batch) -> list[CircuitTemplate]:
         """One recipe for each of the plan's circuits."""
         toolchain = self.toolchain
         if toolchain.transpiler is None:
-            return [self._own(circuit, toolchain.measure) for circuit in plan.circuits]
-        logical = [self._logical(circuit, toolchain.measure) for circuit in plan.circuits]
+            return [self._own(circuit, toolchain.measure) for circuit in batch.circuits]
+        logical = [self._logical(circuit, toolchain.measure) for circuit in batch.circuits]
         options = toolchain.transpiler_options or {}
-        circuits = toolchain.transpiler.run([recipe.build() for recipe in logical], **options)
-        recipes = [Recipe(((Block(circuit), 1),)) for circuit in circuits]
-        for recipe, (_, power, _) in zip(recipes, plan.circuits, strict=True):
-            if reason := self.quotas.excess(recipe):
+        circuits = toolchain.transpiler.run([template.build() for template in logical], **options)
+        templates = [CircuitTemplate(((Block(circuit), 1),)) for circuit in circuits]
+        for template, (_, power, _) in zip(templates, batch.circuits, strict=True):
+            if reason := self.quotas.excess(template):
                 raise ValueError(
                     f"The transpiler's circuit for power {power} has {reason}. Choose a "
                     f"max_power below {power}, or leave transpiler out."
                 )
-        return recipes
+        return templates
 
-    def planned(self, plan: Plan) -> PlannedCircuits:
+    def planned(self, batch: Batch) -> PlannedCircuits:
         """The plan, compiled."""
-        return PlannedCircuits(self.bench, plan, self.compile(plan), self.toolchain)
+        return PlannedCircuits(self.factory, batch, self.compile(batch), self.toolchain)
 
     def ready(self, circuits: PlannedCircuits) -> CompiledRound:
         """The circuits, ready to become PUBs."""
-        every, protection = [part.series for part in circuits.plan.parts], None
+        every, protection = [part.series for part in circuits.batch.parts], None
         if any(map(self.toolchain.makes_copies, every)):
             target = None if self._target is None else self._usable(True)
             echoes = primitive_decouples(self.toolchain.primitive) is None
-            protection = Protection.of(circuits.recipes, target, echoes)
+            protection = Protection.of(circuits.templates, target, echoes)
         readouts = [self._tests(series).readout for series in every]
-        tags = [self.bench.tag(series) for series in every]
-        return CompiledRound(circuits.plan, circuits.recipes, readouts, tags, protection)
+        tags = [self.factory.tag(series) for series in every]
+        return CompiledRound(circuits.batch, circuits.templates, readouts, tags, protection)
 
     def _obstacle(self, reference: Series) -> str | None:
         """Why there can be no reference circuits; ``None`` if there can."""
-        problem = self.bench.problem
+        problem = self.factory.problem
         if isinstance(problem, HamiltonianProblem) and problem.observables.settings:
             return "observables are read beside an ancilla"
-        if self.bench.given_powers:
+        if self.factory.given_powers:
             return "no state can be proved an eigenstate of every circuit that a function returns"
-        tests = self.bench.reference_tests(reference)
+        tests = self.factory.reference_tests(reference)
         if tests is None:
             return (
                 "no basis state is an exact eigenstate of the step, as the vacuum is where each "
@@ -180,8 +180,8 @@ class Compiler:
         return None
 
     def _prefers(self, reference: Series, ancilla: Series) -> bool:
-        width, noisy = self.bench.problem.num_qubits, choice.reports_gate_errors(self._target)
-        body = self.bench.step(reference).body
+        width, noisy = self.factory.problem.num_qubits, choice.reports_gate_errors(self._target)
+        body = self.factory.step(reference).body
         if isinstance(body, QuantumCircuit) and not body.num_nonlocal_gates():
             return False  # With no gate to twirl, its errors would go straight into the phase.
         crowded = self._target is not None and self._target.num_qubits == width
@@ -190,24 +190,24 @@ class Compiler:
         if not noisy:
             return self._tests(reference).readout.width == width
         try:
-            capacity = self.capacity(reference)
+            noise = self.noise(reference)
         except TooWide:
             return False
         try:
-            rival = self.capacity(ancilla)
+            rival = self.noise(ancilla)
         except TooWide:
             return True
-        return choice.reference_is_better(capacity, rival, self.toolchain.measure)
+        return choice.reference_is_better(noise, rival, self.toolchain.measure)
 
-    def _excess(self, scale: float, plan: Plan) -> str | None:
+    def _excess(self, scale: float, batch: Batch) -> str | None:
         """Why the plan cannot run with its powers multiplied by ``scale``; ``None`` if it can."""
         total = 0.0
-        for part in plan.parts:
+        for part in batch.parts:
             deepest = int(part.powers.max())
-            recipe = self._own(CircuitKey(part.series, max(1, round(scale * deepest)), 0), True)
-            if reason := self.quotas.excess(recipe):
+            template = self._own(CircuitKey(part.series, max(1, round(scale * deepest)), 0), True)
+            if reason := self.quotas.excess(template):
                 return f"a circuit has {reason}"
-            total += sum(circuit.power for circuit in part.circuits) / deepest * recipe.size
+            total += sum(circuit.power for circuit in part.circuits) / deepest * template.size
         # A user's transpiler takes all circuits at once.
         limit = MAX_TOTAL_GATES if self.toolchain.transpiler is None else MAX_GATES_IN_MEMORY
         if total > limit:
@@ -218,35 +218,37 @@ class Compiler:
 
     def _tests(self, series: Series) -> Tests:
         routed = self._target is not None and self.toolchain.transpiler is None
-        return self.bench.tests(series, routed and self._is_sparse)
+        return self.factory.tests(series, routed and self._is_sparse)
 
     @cached_property
     def _is_sparse(self) -> bool:
         return self._target is not None and self._target.build_coupling_map() is not None
 
-    def _logical(self, circuit: CircuitKey, measure: bool) -> Recipe:
+    def _logical(self, circuit: CircuitKey, measure: bool) -> CircuitTemplate:
         tests = self._tests(circuit.series)
-        parts = tests.recipe(circuit.power, circuit.quadrature).parts
+        parts = tests.template(circuit.power, circuit.quadrature).parts
         bare, frame, measurement = self._frames(tests.readout)
-        return Recipe.of([(frame, 1), *parts, (measurement, 1)] if measure else [(bare, 1), *parts])
+        return CircuitTemplate.of(
+            [(frame, 1), *parts, (measurement, 1)] if measure else [(bare, 1), *parts]
+        )
 
-    def _own(self, circuit: CircuitKey, measure: bool) -> Recipe:
-        recipe, series = self._logical(circuit, measure), circuit.series
-        if self._prices is None:
-            return recipe
+    def _own(self, circuit: CircuitKey, measure: bool) -> CircuitTemplate:
+        template, series = self._logical(circuit, measure), circuit.series
+        if self._calibration is None:
+            return template
         # All series of a kind have the same gates at other angles, so one layout serves them all.
         kind = series.circuits, series.twirled
         if kind not in self._routers:
             typical = self._logical(
                 CircuitKey(
-                    series.without_setting, 1 if self.bench.given_powers else _TYPICAL_POWER, 0
+                    series.without_setting, 1 if self.factory.given_powers else _TYPICAL_POWER, 0
                 ),
                 True,
             )
-            search = not self.bench.is_as_released(series)
+            search = not self.factory.is_as_released(series)
             target = self._usable(series.twirled)
-            self._routers[kind] = Router.best(target, typical, self._prices, search)
-        return self._routers[kind].map(recipe)
+            self._routers[kind] = Router.best(target, typical, self._calibration, search)
+        return self._routers[kind].map(template)
 
 
 def _frames(readout: Readout | JointReadout) -> tuple[Block, Block, Block]:
@@ -260,26 +262,26 @@ def _frames(readout: Readout | JointReadout) -> tuple[Block, Block, Block]:
 class PlannedCircuits:
     """A round's circuits, compiled when first needed."""
 
-    bench: Workbench
-    plan: Plan
-    compiled: Sequence[Recipe] | None = None
+    factory: CircuitFactory
+    batch: Batch
+    compiled: Sequence[CircuitTemplate] | None = None
     toolchain: Toolchain = Toolchain()
 
     @cached_property
-    def recipes(self) -> Sequence[Recipe]:
+    def templates(self) -> Sequence[CircuitTemplate]:
         """One for each of the plan's circuits."""
-        return self.compiled or Compiler(self.bench, self.toolchain).compile(self.plan)
+        return self.compiled or Compiler(self.factory, self.toolchain).compile(self.batch)
 
     @property
     def shots(self) -> np.ndarray:
         """The shots of each."""
-        return self.plan.circuit_shots
+        return self.batch.circuit_shots
 
     def copies(self, index: int, shots: int) -> int:
         """The number of twirled copies that share a circuit's ``shots``. Compiles nothing."""
-        copied = self.toolchain.makes_copies(self.plan.circuits[index].series)
+        copied = self.toolchain.makes_copies(self.batch.circuits[index].series)
         return number_of_copies(int(shots)) if copied else 1
 
     def depth(self, index: int) -> int:
         """The depth of a circuit as it is submitted."""
-        return Compiler(self.bench, self.toolchain).ready(self).depth(index)
+        return Compiler(self.factory, self.toolchain).ready(self).depth(index)

@@ -8,47 +8,47 @@ from dataclasses import dataclass, replace
 import numpy as np
 from qiskit import QuantumCircuit
 
-from ..circuits.cost import StepCost, estimated_step_cost
-from ..circuits.recipe import Block, Recipe
+from ..circuits.step_gates import StepCost, estimated_step_cost
+from ..circuits.twirled_circuit import Block, CircuitTemplate
 from ..common.limits import MAX_POWER, MAX_SIMULATED_QUBITS
-from ..data.ledger import JobRecord
-from ..data.resources import Resources, tally_jobs
-from ..planning.plan import Plan
-from ..results.warnings import forecast as texts
+from ..data.batch import Batch
+from ..data.run_state import JobRecord
+from . import assumptions as texts
+from .circuit_factory import CircuitFactory
 from .compiler import Compiler, PlannedCircuits, Toolchain
-from .costs import Accountant, Spending
 from .jobs.caps import Caps
-from .jobs.options import JobOptions
-from .workbench import Workbench
+from .jobs.job_options import JobOptions
+from .resources import Resources, tally_jobs
+from .spending import Accountant, Spending
 
 # The rotations of a step that take about ten seconds to synthesise.
 _MOST_SYNTHESISED = 10**4
 
 
 def forecast_resources(
-    plans: Sequence[Plan],
-    bench: Workbench,
+    batches: Sequence[Batch],
+    factory: CircuitFactory,
     toolchain: Toolchain,
     assumptions: Sequence[str],
     jobs: JobOptions | None = None,
 ) -> Resources:
-    """The cost of running ``plans``, as far as the caps of ``jobs`` would let them run.
+    """The cost of running ``batches``, as far as the caps of ``jobs`` would let them run.
 
     What a run would refuse for its size is priced all the same, and noted among the assumptions.
     """
     # A user's transpiler takes whole circuits.
-    compiler = Compiler(bench, replace(toolchain, transpiler=None, transpiler_options=None))
-    steps = [bench.step(part.series) for plan in plans for part in plan.parts]
+    compiler = Compiler(factory, replace(toolchain, transpiler=None, transpiler_options=None))
+    steps = [factory.step(part.series) for batch in batches for part in batch.parts]
     scaled = toolchain.backend is None and max(len(s.body) for s in steps) > _MOST_SYNTHESISED
-    recipes = _Scaler(bench).recipes if scaled else compiler.compile
-    rounds = [_Unbuilt(bench, plan, recipes(plan), compiler.toolchain) for plan in plans]
+    templates = _Scaler(factory).templates if scaled else compiler.compile
+    rounds = [_Unbuilt(factory, batch, templates(batch), compiler.toolchain) for batch in batches]
     accountant = Accountant(toolchain)
     priced, on_caps = _within_caps(rounds, accountant, Caps(jobs or JobOptions(), toolchain))
     notes = [
         *assumptions,
         texts.about_gates(toolchain.backend and toolchain.backend.name, scaled),
         *([texts.OWN_TRANSPILER] if toolchain.transpiler is not None else []),
-        texts.about_time(accountant.meter.rep_delay if accountant.meter.has_durations else None),
+        texts.about_time(accountant.usage.rep_delay if accountant.usage.has_durations else None),
         *on_caps,
         *map(texts.about_excess, _excesses(rounds, compiler)),
     ]
@@ -71,7 +71,7 @@ def _within_caps(
     def total(shots: np.ndarray) -> Spending:
         return spent + Spending.on(accountant.unsplit_jobs(last, shots))
 
-    jobs = accountant.unsplit_jobs(last, caps.within(last.plan, last.shots, total))
+    jobs = accountant.unsplit_jobs(last, caps.within(last.batch, last.shots, total))
     uncapped = sum(costs, Spending())
     note = texts.about_caps(fitting + 1, uncapped.shots, uncapped.seconds)
     return [*whole[:fitting], (last, jobs)], [note]
@@ -79,15 +79,17 @@ def _within_caps(
 
 def _excesses(rounds: Sequence[PlannedCircuits], compiler: Compiler) -> list[str]:
     """The limits that these rounds are past."""
-    reasons, width = [], compiler.bench.problem.num_qubits
+    reasons, width = [], compiler.factory.problem.num_qubits
     if compiler.toolchain.primitive is None and width > MAX_SIMULATED_QUBITS:
         reasons.append(
             f"{width} qubits are above the built-in simulator's limit of {MAX_SIMULATED_QUBITS}"
         )
-    power = max(circuit.power for each in rounds for circuit in each.plan.circuits)
+    power = max(circuit.power for each in rounds for circuit in each.batch.circuits)
     if power > MAX_POWER:
         reasons.append(f"power {power:,} is above the limit of {MAX_POWER:,}")
-    largest = max((recipe for each in rounds for recipe in each.recipes), key=lambda r: r.size)
+    largest = max(
+        (template for each in rounds for template in each.templates), key=lambda r: r.size
+    )
     if compiler.toolchain.primitive is not None and (reason := compiler.quotas.excess(largest)):
         reasons.append(f"a circuit has {reason}")
     return reasons
@@ -96,11 +98,11 @@ def _excesses(rounds: Sequence[PlannedCircuits], compiler: Compiler) -> list[str
 class _Unbuilt(PlannedCircuits):
     def depth(self, index: int) -> int:
         """The depth before twirling, which takes no circuit to count."""
-        return self.recipes[index].depth()
+        return self.templates[index].depth()
 
 
 @dataclass(frozen=True, eq=False)
-class _ScaledRecipe(Recipe):
+class _ScaledTemplate(CircuitTemplate):
     """Stands for a circuit of which only the cost of one repeat is known."""
 
     cost: StepCost
@@ -125,17 +127,17 @@ class _ScaledRecipe(Recipe):
 class _Scaler:
     """Prices circuits by their repeats alone; at this size their ends add little."""
 
-    def __init__(self, bench: Workbench) -> None:
-        self._bench = bench
-        self._frame = ((Block(QuantumCircuit(bench.problem.num_qubits + 1)), 1),)
+    def __init__(self, factory: CircuitFactory) -> None:
+        self._factory = factory
+        self._frame = ((Block(QuantumCircuit(factory.problem.num_qubits + 1)), 1),)
         self._cost: StepCost | None = None
 
-    def recipes(self, plan: Plan) -> list[Recipe]:
+    def templates(self, batch: Batch) -> list[CircuitTemplate]:
         # All series have the same gates at other angles.
         self._cost = cost = self._cost or estimated_step_cost(
-            self._bench.step(plan.parts[0].series)
+            self._factory.step(batch.parts[0].series)
         )
         return [
-            _ScaledRecipe(self._frame, cost, power * self._bench.step(series).reps)
-            for series, power, _ in plan.circuits
+            _ScaledTemplate(self._frame, cost, power * self._factory.step(series).reps)
+            for series, power, _ in batch.circuits
         ]

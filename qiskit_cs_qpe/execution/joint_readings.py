@@ -9,7 +9,7 @@ from qiskit.primitives import BitArray
 
 from ..circuits.joint import JointReadout
 from ..data.readings import Reading, joint_reading
-from .readings import estimator_reading
+from .pub_results import estimator_reading
 
 
 def read_joint(data: BitArray | Any, readout: JointReadout, shots: int) -> Reading:

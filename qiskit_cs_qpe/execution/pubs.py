@@ -14,15 +14,15 @@ from qiskit.quantum_info import SparsePauliOp
 
 from ..circuits.joint import JointReadout
 from ..circuits.readout import Readout
-from ..circuits.recipe import Recipe
+from ..circuits.twirled_circuit import CircuitTemplate
+from ..data.batch import Batch
 from ..data.readings import Reading
-from ..planning.plan import Plan
-from ..planning.series import FEWEST_TWIRLS
-from ..problem.identity import digest
-from .device.template import Template
+from ..data.series import FEWEST_TWIRLS
+from ..problem.digest import digest
+from .device.twirled_circuit import TwirledCircuit
 from .device.twirling import Protection, even_pieces, number_of_copies
 from .joint_readings import read_joint
-from .readings import LABEL_KEY, estimator_reading, precision_for, pub_data
+from .pub_results import LABEL_KEY, estimator_reading, precision_for, pub_data
 from .spread import pool_copies
 
 # A template has up to five gates with three angles on each qubit before a two-qubit gate.
@@ -74,8 +74,8 @@ class EstimatorTest(NamedTuple):
 class CompiledRound:
     """A round's compiled circuits. Each becomes one PUB, with a row of angles for each twirl."""
 
-    plan: Plan
-    recipes: Sequence[Recipe]
+    batch: Batch
+    templates: Sequence[CircuitTemplate]
     readouts: Sequence[Readout | JointReadout]
     """One for each of the plan's parts."""
     tags: Sequence[str]
@@ -86,7 +86,7 @@ class CompiledRound:
     @property
     def shots(self) -> np.ndarray:
         """The shots of each circuit."""
-        return self.plan.circuit_shots
+        return self.batch.circuit_shots
 
     @property
     def size(self) -> int:
@@ -103,10 +103,10 @@ class CompiledRound:
 
     def gates(self, index: int) -> int:
         """About the most instructions in a circuit's PUB."""
-        recipe = self.recipes[index]
+        template = self.templates[index]
         if not self._is_copied(index):
-            return recipe.size
-        return _GATES_PER_TWIRL * (recipe.two_qubit_gates + len(recipe.active_qubits))
+            return template.size
+        return _GATES_PER_TWIRL * (template.two_qubit_gates + len(template.active_qubits))
 
     def parameters(self, index: int) -> int:
         """About the most angles in each row of a circuit's PUB."""
@@ -114,12 +114,12 @@ class CompiledRound:
 
     def depth(self, index: int) -> int:
         """The depth of a circuit's PUB."""
-        recipe = self.recipes[index]
+        template = self.templates[index]
         if not self._is_copied(index):
-            return recipe.depth()
-        if recipe.size > _MOST_GATES_BUILT:
-            return recipe.depth() * self.gates(index) // recipe.size
-        return self._template(index).circuit.depth()
+            return template.depth()
+        if template.size > _MOST_GATES_BUILT:
+            return template.depth() * self.gates(index) // template.size
+        return self._twirled_circuit(index).circuit.depth()
 
     def pubs(
         self, indices: Iterable[int], shots: Iterable[int], stream: Sequence[int] = ()
@@ -132,11 +132,11 @@ class CompiledRound:
         for index, number in zip(indices, map(int, shots), strict=False):
             copies, values = self.copies(index, number), None
             if self._is_copied(index):
-                template = self._template(index)
+                twirled_circuit = self._twirled_circuit(index)
                 rng = np.random.default_rng([self._seed, index, number, *stream])
-                circuit, values = template.circuit, template.values(copies, rng)
+                circuit, values = twirled_circuit.circuit, twirled_circuit.values(copies, rng)
             else:
-                circuit = self.recipes[index].build()
+                circuit = self.templates[index].build()
             circuit.name = f"hadamard_test_{index}"
             circuit.metadata = {**circuit.metadata, LABEL_KEY: self._label(index)}
             if circuit.num_clbits:
@@ -151,7 +151,7 @@ class CompiledRound:
         entries = pub_data(result, [self._label(index) for index in indices])
         copies = list(map(self._read_copies, indices, entries, map(int, shots)))
         readings = [own[0] for own in copies]
-        for number, part in enumerate(self.plan.parts):
+        for number, part in enumerate(self.batch.parts):
             rows = [row for row, index in enumerate(indices) if self._parts[index] == number]
             if rows and part.series.twirled and part.series.setting is None:
                 pooled = pool_copies([copies[row] for row in rows], "evs" not in entries[0])
@@ -162,27 +162,27 @@ class CompiledRound:
     @cached_property
     def _parts(self) -> list[int]:
         """The part that each circuit belongs to."""
-        return [number for number, part in enumerate(self.plan.parts) for _ in part.circuits]
+        return [number for number, part in enumerate(self.batch.parts) for _ in part.circuits]
 
     @cached_property
     def _seed(self) -> int:
-        return int(digest(self.plan.fields(), *self.tags), 16)
+        return int(digest(self.batch.fields(), *self.tags), 16)
 
     def _is_copied(self, index: int) -> bool:
-        return self.protection is not None and self.plan.circuits[index].series.twirled
+        return self.protection is not None and self.batch.circuits[index].series.twirled
 
-    def _template(self, index: int) -> Template:
+    def _twirled_circuit(self, index: int) -> TwirledCircuit:
         assert self.protection is not None
-        circuit = self.recipes[index].build()
+        circuit = self.templates[index].build()
         flips = bool(circuit.num_clbits) and self._flips(index)
-        return Template(circuit, self.protection.form, flips, self.protection.timing)
+        return TwirledCircuit(circuit, self.protection.form, flips, self.protection.timing)
 
     def _flips(self, index: int) -> bool:
         # Readout error offsets a verified value by a share of the returns, which no constant fits.
         return self._is_copied(index) and self.readouts[self._parts[index]].verified
 
     def _label(self, index: int) -> str:
-        _, power, quadrature = self.plan.circuits[index]
+        _, power, quadrature = self.batch.circuits[index]
         return f"{self.tags[self._parts[index]]}:{('re', 'im')[quadrature]}{power}"
 
     def _read_copies(self, index: int, data: Any, shots: int) -> list[Reading]:
@@ -207,7 +207,7 @@ class CompiledRound:
         batches = list(outcomes)
         if not self._is_copied(index):
             # A primitive that twirls returns the shots of one twirl after another's.
-            number = FEWEST_TWIRLS if self.plan.circuits[index].series.twirled else 1
+            number = FEWEST_TWIRLS if self.batch.circuits[index].series.twirled else 1
             batches = np.array_split(outcomes.ravel(), min(number, outcomes.size))
         return [
             Reading(float(batch.mean()), batch.size, batch.size, float(np.abs(batch).mean()))

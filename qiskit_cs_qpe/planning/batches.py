@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..common.limits import MAX_SHOTS
+from ..data.batch import SeriesBatch, both_quadratures, one_quadrature
+from ..data.design import Design
+from ..data.series import Series
 from ..recovery.series_fit import SeriesFit
-from .design import Design
 from .placement import Placement
-from .plan import SeriesPlan, both_quadratures, one_quadrature
 from .powers import default_num_samples, random_powers
-from .series import Series
 
 # With fewer shots in a circuit, its deviance overstates the noise by over a tenth.
 _FEWEST_SHOTS_EACH = 12
@@ -38,14 +38,14 @@ class Batches:
 
     def even(
         self, series: Series, depth: int, shots: float, number: int | None = None
-    ) -> SeriesPlan:
+    ) -> SeriesBatch:
         """Both quadratures at random powers up to ``depth``."""
         powers = random_powers(depth, min(depth, number or self._number(depth, shots)), self.rng)
         return self._both(series, powers, shots, depth)
 
     def mostly_shallow(
         self, series: Series, depth: int, shots: float, number: int | None = None
-    ) -> SeriesPlan:
+    ) -> SeriesBatch:
         """Powers that grow as a cube: all show far levels, and the deepest fifth near ones."""
         number = number or self._number(depth, shots)
         if self.design.noisy_device or not 1 < number < depth:
@@ -55,7 +55,7 @@ class Batches:
         powers = np.arange(1, number + 1) + ((depth - number) * places**3).astype(np.int64)
         return self._both(series, powers, shots, depth)
 
-    def deep(self, series: Series, depth: int, shots: float) -> SeriesPlan:
+    def deep(self, series: Series, depth: int, shots: float) -> SeriesBatch:
         """Both quadratures in the last two fifths up to ``depth``, which show a peak's shape."""
         if self.design.noisy_device:  # Only shallow powers tell decay from that shape.
             return self.even(series, depth, 2 * shots)
@@ -67,7 +67,7 @@ class Batches:
 
     def placed(
         self, fit: SeriesFit, level: int, depth: int, gain: float, most: float
-    ) -> SeriesPlan:
+    ) -> SeriesBatch:
         """Circuits that divide a level's variance by ``gain``, for at most ``most`` T_total."""
         placement = Placement(fit.spectrum.model, fit.samples, [level])
         before = placement.variance(np.array([depth]), np.array([0]), 0)
@@ -98,7 +98,7 @@ class Batches:
             np.clip(min(ample, shots / (2 * _FEWEST_SHOTS_EACH)), _FEWEST_POWERS, _MOST_POWERS)
         )
 
-    def _both(self, series: Series, powers: np.ndarray, shots: float, depth: int) -> SeriesPlan:
+    def _both(self, series: Series, powers: np.ndarray, shots: float, depth: int) -> SeriesBatch:
         return both_quadratures(
             series, powers, self._whole(series, shots / (2 * len(powers))), depth
         )

@@ -9,13 +9,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..common.limits import MAX_SHOTS
+from ..data.batch import Batch, SeriesBatch
+from ..data.design import Design
 from ..recovery.estimate import Estimate
 from .batches import Batches
 from .demands import FEWEST_SHOTS, far_shots
-from .design import Design
-from .plan import Plan, Sampling, SeriesPlan
 from .powers import default_num_samples
 from .remedies import Remedies
+from .sampling import Sampling
 from .several_steps import DEVICE_SHARES
 
 # A run that finds a doublet deepens a few times, and then needs a round or two for each of the
@@ -38,7 +39,7 @@ class GroundSchedule:
     precision: float
     implied: bool
 
-    def first(self, rng: np.random.Generator) -> Plan:
+    def first(self, rng: np.random.Generator) -> Batch:
         """The longest step looks for hidden levels, and the others only for the heavy ones."""
         design, number = self.design, self.sampling.num_samples
         batches, (longest, *others) = Batches(design, rng), design.series
@@ -69,11 +70,11 @@ class GroundSchedule:
             parts = [
                 replace(part, shots=np.full_like(part.shots, self.sampling.shots)) for part in parts
             ]
-        return Plan(tuple(map(self._with_holdout, parts)))
+        return Batch(tuple(map(self._with_holdout, parts)))
 
     def following(
-        self, plans: Sequence[Plan], estimate: Estimate, rng: np.random.Generator
-    ) -> Plan | None:
+        self, plans: Sequence[Batch], estimate: Estimate, rng: np.random.Generator
+    ) -> Batch | None:
         """The next round, or ``None`` when the run is over."""
         design = self.design
         if design.min_overlap is None or len(plans) >= _MOST_ROUNDS:
@@ -83,13 +84,13 @@ class GroundSchedule:
         left = allowance - sum(plan.total_power for plan in plans)
         batches = Batches(design, rng)
         parts = Remedies(design, self.precision, plans, estimate, batches, left).due()
-        plan = Plan(tuple(parts))
+        plan = Batch(tuple(parts))
         if not parts or plan.total_power > left:
             return None
         shots = sum(each.circuit_shots.sum() for each in (*plans, plan))
         return plan if shots <= MAX_SHOTS else None
 
-    def _with_holdout(self, part: SeriesPlan) -> SeriesPlan:
+    def _with_holdout(self, part: SeriesBatch) -> SeriesBatch:
         """The hold-out test needs two rows even when there is only one power."""
         copies = math.ceil(2 / len(part.powers)) if self.sampling.holdout else 1
         return replace(part, powers=part.powers.repeat(copies), shots=part.shots.repeat(copies, 0))

@@ -9,17 +9,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..common.limits import MAX_SHOTS
+from ..data.batch import Batch, SeriesBatch, both_quadratures
+from ..data.design import Design
 from ..data.measurements import ObservableContext
+from ..data.series import Series
 from ..recovery.estimate import Estimate
 from ..recovery.level_values import ObservableEstimate
 from ..recovery.series_fit import SIGMAS_95
 from .demands import finding_shots
-from .design import Design
 from .ground_rounds import GroundSchedule
-from .plan import Plan, SeriesPlan, both_quadratures
 from .powers import random_powers
 from .rounds import Schedule
-from .series import Series
 
 # One round sizes up the noise and one meets the goal; the rest are for pair terms and bad luck.
 _MOST_ROUNDS = 6
@@ -53,13 +53,13 @@ class ObservableSchedule:
         """The energy's."""
         return self.energy.design
 
-    def first(self, rng: np.random.Generator) -> Plan:
+    def first(self, rng: np.random.Generator) -> Batch:
         """The energy's."""
         return self.energy.first(rng)
 
     def following(
-        self, plans: Sequence[Plan], estimate: Estimate, rng: np.random.Generator
-    ) -> Plan | None:
+        self, plans: Sequence[Batch], estimate: Estimate, rng: np.random.Generator
+    ) -> Batch | None:
         """The next round, or ``None`` when the run is over."""
         own = [plan for plan in plans if plan.parts[0].series.setting is not None]
         if not own and (plan := self.energy.following(plans, estimate, rng)):
@@ -72,11 +72,11 @@ class ObservableSchedule:
             return None
         parts = self._more(own, estimate, rng) if own else self._scout(plans, estimate, rng)
         shots = sum(part.shots.sum() for part in parts) + sum(p.circuit_shots.sum() for p in plans)
-        return Plan(tuple(parts)) if parts and shots <= MAX_SHOTS else None
+        return Batch(tuple(parts)) if parts and shots <= MAX_SHOTS else None
 
     def _scout(
-        self, plans: Sequence[Plan], estimate: Estimate, rng: np.random.Generator
-    ) -> list[SeriesPlan]:
+        self, plans: Sequence[Batch], estimate: Estimate, rng: np.random.Generator
+    ) -> list[SeriesBatch]:
         repeats = max(c.power * c.series.reps for plan in plans for c in plan.circuits)
         gap = np.diff(estimate.levels).min(initial=math.inf)
         time = _LEAST_TIME_SHARE * estimate.fits[estimate.witness].longest_time
@@ -113,9 +113,9 @@ class ObservableSchedule:
         return _DEVICE_POWERS if self.design.noisy_device else _POWERS
 
     def _more(
-        self, plans: Sequence[Plan], estimate: Estimate, rng: np.random.Generator
-    ) -> list[SeriesPlan]:
-        earlier: dict[Series, list[SeriesPlan]] = {}
+        self, plans: Sequence[Batch], estimate: Estimate, rng: np.random.Generator
+    ) -> list[SeriesBatch]:
+        earlier: dict[Series, list[SeriesBatch]] = {}
         for part in (part for plan in plans for part in plan.parts):
             earlier.setdefault(part.series, []).append(part)
         spent = {series: float(sum(p.shots.sum() for p in own)) for series, own in earlier.items()}

@@ -8,18 +8,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..common.limits import MAX_POWER
+from ..data.design import Design
+from ..data.noise import DeviceNoise
+from ..data.series import Series
 from ..evolution.formula import Formula
 from ..evolution.trotter_bound import TrotterError
 from ..problem.problems import HamiltonianProblem
 from ..problem.request import Request
 from ..recovery.series_fit import SIGMAS_95
-from .capacity import Capacity
 from .crowded import least_first_round, resolving_depth
 from .demands import evolution_time
-from .design import Design
-from .plan import Sampling
 from .reach import LEAST_DEPTH, require_reachable, require_representable
-from .series import Series
+from .sampling import Sampling
 
 # Eight bits, which takes a reference primitive seconds on a small circuit.
 DEFAULT_DEPTH = 256
@@ -41,7 +41,7 @@ class OneStepPlanner:
 
     max_power: int | None
     sampling: Sampling
-    capacity: Capacity
+    noise: DeviceNoise
     template: Series
     """The kind of circuits to use."""
 
@@ -50,7 +50,7 @@ class OneStepPlanner:
         if request.precision is None:
             return self._fixed_depth(1)
         goal, min_overlap, ceiling = request.precision, request.min_overlap, self._ceiling(1)
-        least = require_reachable(goal, goal, self.capacity, self.template, ceiling, self.max_power)
+        least = require_reachable(goal, goal, self.noise, self.template, ceiling, self.max_power)
         wanted = max(
             math.ceil(_FIRST_DEPTH / (2 * math.pi * goal)), resolving_depth(goal, min_overlap)
         )
@@ -62,14 +62,14 @@ class OneStepPlanner:
             shots = math.ceil(max(shots * (wanted / depth) ** 2, shots / 4, finding))
         shots = self.sampling.shots or self.template.round_shots(shots)
         design = Design((self.template,), depth, ceiling, goal, shots, allowance)
-        return replace(design, noisy_device=self.capacity.noisy, min_overlap=min_overlap)
+        return replace(design, noisy_device=self.noise.noisy, min_overlap=min_overlap)
 
     def for_hamiltonian(
         self, problem: HamiltonianProblem, formula: Formula, request: Request
     ) -> Design:
         """Plan the step too. An implied precision gives way to what a device can carry."""
         error = TrotterError.of(formula)
-        precision = None if request.implied and self.capacity.noisy else request.precision
+        precision = None if request.implied and self.noise.noisy else request.precision
         time, reps = problem.time_step or problem.safe_time_step, formula.reps
         if precision is None:
             if not problem.step_is_fixed:
@@ -90,11 +90,11 @@ class OneStepPlanner:
         )
 
     def _depth(self, reps: int) -> int:
-        return self.max_power or min(DEFAULT_DEPTH, self.capacity.useful_depth(reps))
+        return self.max_power or min(DEFAULT_DEPTH, self.noise.useful_depth(reps))
 
     def _fixed_depth(self, reps: int) -> Design:
         depth = self._depth(reps)
-        return Design((self.template,), depth, depth, noisy_device=self.capacity.noisy)
+        return Design((self.template,), depth, depth, noisy_device=self.noise.noisy)
 
     def _balanced_reps(self, error: TrotterError, time: float) -> int:
         """Enough repetitions that Trotter error matches shot noise, or what the machine allows."""
@@ -103,23 +103,23 @@ class OneStepPlanner:
             depth = self._depth(reps)
             number, shots = self.sampling.size(depth)
             powers = np.linspace(depth / number, depth, number)
-            left = np.exp(-self.capacity.overhead - self.capacity.decay * reps * powers)
+            left = np.exp(-self.noise.overhead - self.noise.decay * reps * powers)
             return SIGMAS_95 / math.sqrt(shots * np.sum((powers * left) ** 2) + 1e-30) / time
 
         wanted = math.ceil(time / error.longest_time(noise(1)))
-        most = max(1, min(wanted, int(self.capacity.quick_repeats / self._depth(1))))
+        most = max(1, min(wanted, int(self.noise.quick_repeats / self._depth(1))))
         choices = np.unique(np.geomspace(1, most, 40).round().astype(int)).tolist()
         carried = [
             reps
             for reps in choices
-            if self.capacity.useful_depth(reps) >= (self.max_power or 4) or reps == 1
+            if self.noise.useful_depth(reps) >= (self.max_power or 4) or reps == 1
         ]
-        if not self.capacity.noisy:
+        if not self.noise.noisy:
             return most
         return min(carried, key=lambda reps: noise(reps) + error.energy_bound(time / reps))
 
     def _ceiling(self, reps: int) -> int:
-        return min(self.max_power or MAX_POWER, self.capacity.useful_depth(reps))
+        return min(self.max_power or MAX_POWER, self.noise.useful_depth(reps))
 
     def _for_lowest_level(
         self, series: Series, request: Request, precision: float, error: TrotterError
@@ -129,14 +129,14 @@ class OneStepPlanner:
             self._ceiling(series.reps),
         )
         goal = left * series.time_step / (2 * math.pi)
-        least = require_reachable(goal, precision, self.capacity, series, ceiling, self.max_power)
+        least = require_reachable(goal, precision, self.noise, series, ceiling, self.max_power)
         wanted = math.ceil(evolution_time(request.min_overlap, left) / series.time_step)
         return Design(
             (series,),
             min(ceiling, max(wanted, LEAST_DEPTH)),
             ceiling,
             goal,
-            noisy_device=self.capacity.noisy,
+            noisy_device=self.noise.noisy,
             min_overlap=request.min_overlap,
             least_cost=least,
         )

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
+from ..data.design import Design
+from ..data.noise import DeviceNoise
+from ..data.series import Series
 from ..evolution.formula import DEFAULT_ORDERING, Formula
 from ..evolution.orderings import SPLIT_ORDERING
 from ..evolution.trotter_bound import TrotterError
 from ..problem.problems import HamiltonianProblem, Problem
 from ..problem.request import BOUND, MEASURED, Request
-from .capacity import Capacity
-from .design import Design
 from .ground_rounds import GroundSchedule
 from .one_step import TROTTER_SHARE, OneStepPlanner
-from .plan import Sampling
 from .rounds import Schedule
-from .series import Series
+from .sampling import Sampling
 from .several_steps import SeveralStepsPlanner
 from .step_limit import StepLimit
 
@@ -41,18 +41,18 @@ def plan_design(
     request: Request,
     max_power: int | None,
     sampling: Sampling,
-    capacity: Capacity,
+    noise: DeviceNoise,
     template: Series,
 ) -> Design:
     """The cheapest design that serves ``request``, with circuits like ``template``'s."""
-    one_step = OneStepPlanner(max_power, sampling, capacity, template)
+    one_step = OneStepPlanner(max_power, sampling, noise, template)
     if not isinstance(problem, HamiltonianProblem) or formula is None:
         return one_step.for_unitary(request)
     obstacle = _obstacle_to_measuring(problem, formula, request)
     if obstacle is not None and request.trotter_error == MEASURED:
         raise ValueError(f'trotter_error="measured" {obstacle}, or leave trotter_error out.')
     if obstacle is None and request.trotter_error != BOUND and problem.terms:
-        several = SeveralStepsPlanner(problem, formula, request, max_power, capacity, template)
+        several = SeveralStepsPlanner(problem, formula, request, max_power, noise, template)
         if request.trotter_error == MEASURED:
             return several.design()
         error = TrotterError.of(formula) if TrotterError.is_quick(formula) else None

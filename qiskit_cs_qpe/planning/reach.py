@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 
 from ..common.limits import MAX_SHOTS, MIN_PRECISION
+from ..data.noise import DeviceNoise
+from ..data.series import Series
 from ..recovery.series_fit import SIGMAS_95
-from .capacity import Capacity
-from .series import Series
 
 # Shallower signals have too few distinct powers to tell several levels apart.
 LEAST_DEPTH = 16
@@ -25,18 +25,18 @@ def require_representable(goal: float, precision: float) -> None:
 def require_reachable(
     goal: float,
     precision: float,
-    capacity: Capacity,
+    noise: DeviceNoise,
     series: Series,
     ceiling: int,
     max_power: int | None,
 ) -> float:
     """The T_total that a pure state needs for ``goal``, with every shot at the best power."""
     require_representable(goal, precision)
-    rate = capacity.decay * series.reps
+    rate = noise.decay * series.reps
     best = min(ceiling, max(1, 1 / rate)) if rate else ceiling
-    slope = 2 * math.pi * best * math.exp(-capacity.decay_exponent(series.reps * best))
+    slope = 2 * math.pi * best * math.exp(-noise.decay_exponent(series.reps * best))
     if goal * slope < SIGMAS_95 / math.sqrt(MAX_SHOTS):
-        by_noise = capacity.noisy and ceiling >= capacity.useful_depth(series.reps)
+        by_noise = noise.noisy and ceiling >= noise.useful_depth(series.reps)
         limit = "the device's noise" if by_noise or max_power is None else "max_power"
         raise ValueError(
             f"precision={precision:g} cannot be reached: {limit} keeps the power to {ceiling}, "

@@ -7,16 +7,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..data.batch import Batch, CircuitKey
 from ..data.measurements import Context, pool
+from ..data.noise import DeviceNoise
 from ..data.readings import Reading
 from ..recovery.levels import estimate_levels
-from ..recovery.options import RecoveryOptions
+from ..recovery.recovery_options import RecoveryOptions
 from ..recovery.series_fit import SeriesFit
 from ..recovery.sparse.homotopy import HomotopySolver
-from .capacity import Capacity
 from .ground_rounds import GroundSchedule
 from .observable_rounds import ObservableSchedule
-from .plan import CircuitKey, Plan
 from .rounds import Schedule
 
 # Shot noise decides whether a run needs one more round, so the median of a few is taken.
@@ -40,14 +40,14 @@ class Rehearsal:
 
     schedule: Schedule | GroundSchedule | ObservableSchedule
     context: Context
-    capacity: Capacity
+    noise: DeviceNoise
 
-    def typical_rounds(self, first: Plan) -> list[Plan]:
+    def typical_rounds(self, first: Batch) -> list[Batch]:
         """The plans of the rehearsal with the median cost."""
         runs = [self._rounds(first, np.random.default_rng(seed)) for seed in range(_REHEARSALS)]
         return sorted(runs, key=lambda plans: sum(p.total_power for p in plans))[len(runs) // 2]
 
-    def _rounds(self, first: Plan, rng: np.random.Generator) -> list[Plan]:
+    def _rounds(self, first: Batch, rng: np.random.Generator) -> list[Batch]:
         plans, readings = [first], list(self._readings(first, rng))
         fits: tuple[SeriesFit, ...] = ()
         while True:
@@ -61,12 +61,12 @@ class Rehearsal:
             readings += self._readings(plan, rng)
 
     def _readings(
-        self, plan: Plan, rng: np.random.Generator
+        self, plan: Batch, rng: np.random.Generator
     ) -> Iterator[tuple[CircuitKey, Reading]]:
         weight = assumed_weight(self.context.min_overlap)
         for circuit, shots in zip(plan.circuits, plan.circuit_shots.tolist(), strict=True):
             series, power, quadrature = circuit
-            left = np.exp(-self.capacity.decay_exponent(power * series.reps))
+            left = np.exp(-self.noise.decay_exponent(power * series.reps))
             angle = self._frequency * series.time_step * power - quadrature * np.pi / 2
             ones = rng.binomial(shots, (1 + weight * left * np.cos(angle)) / 2)
             reading = Reading(2 * ones / shots - 1, shots, shots)

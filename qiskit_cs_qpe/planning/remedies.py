@@ -8,6 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..data.batch import Batch, SeriesBatch
+from ..data.design import Design
+from ..data.series import Series
 from ..recovery.estimate import Estimate
 from ..recovery.ground import GroundCheck
 from ..recovery.series_fit import SIGMAS_95, Peak, SeriesFit
@@ -15,9 +18,6 @@ from ..recovery.spectrum import Doubt
 from .allocation import error_allowed, information_gains
 from .batches import Batches
 from .demands import far_shots, finding_shots, hidden_share, near_shots
-from .design import Design
-from .plan import Plan, SeriesPlan
-from .series import Series
 
 _DOUBTS_OF_PEAK = {Doubt.NO_LEVEL, Doubt.RIVAL, Doubt.ALIAS}
 # Each round in doubt doubles the shots or the depth, so these allow for a level four times lighter
@@ -44,20 +44,20 @@ class Remedies:
 
     design: Design
     precision: float
-    plans: Sequence[Plan]
+    plans: Sequence[Batch]
     estimate: Estimate
     batches: Batches
     left: float
     """The T_total that may still be spent."""
 
-    def due(self) -> list[SeriesPlan]:
+    def due(self) -> list[SeriesBatch]:
         """The parts of the next round; none if the run is done or nothing would help."""
         ground = self.estimate.ground
         if ground is None:
             return self._for_no_level()
         return self._for_doubts(ground) or self._for_strays() or self._for_accuracy(ground)
 
-    def _for_no_level(self) -> list[SeriesPlan]:
+    def _for_no_level(self) -> list[SeriesBatch]:
         """Nothing stands out, or nothing can be followed from step to step."""
         if len(self.plans) > _MOST_ROUNDS_IN_DOUBT + 2:
             return []
@@ -72,7 +72,7 @@ class Remedies:
             if not seen or shots < wanted or series != self.design.series[0]
         ]
 
-    def _for_doubts(self, ground: GroundCheck) -> list[SeriesPlan]:
+    def _for_doubts(self, ground: GroundCheck) -> list[SeriesBatch]:
         (fit, phase), tracks = ground.witness, self.estimate.tracks
         if tracks:
             lowest = tracks[0]
@@ -91,7 +91,7 @@ class Remedies:
             return self._sharper(fit, 1.5)
         return []
 
-    def _for_strays(self) -> list[SeriesPlan]:
+    def _for_strays(self) -> list[SeriesBatch]:
         """Show each shorter step the witness's peaks that are heavy, or could be the lowest."""
         estimate, ground = self.estimate, self.estimate.ground
         assert ground is not None
@@ -119,7 +119,7 @@ class Remedies:
                 parts.append(self.batches.even(series, depth, max(shots - have, 0.6 * have)))
         return parts
 
-    def _for_accuracy(self, ground: GroundCheck) -> list[SeriesPlan]:
+    def _for_accuracy(self, ground: GroundCheck) -> list[SeriesBatch]:
         estimate = self.estimate
         assert estimate.scale is not None
         allowed = self.precision - estimate.scale.margin
@@ -145,7 +145,7 @@ class Remedies:
             return [*deeper, *parts]
         return self._for_crossings(ground)
 
-    def _for_crossings(self, ground: GroundCheck) -> list[SeriesPlan]:
+    def _for_crossings(self, ground: GroundCheck) -> list[SeriesBatch]:
         """A doublet that closes at the longest step is widest at the two shortest."""
         fits = sorted((fit for fit, _ in ground.others), key=lambda f: f.data.series.trotter_step)
         parts, shots = [], finding_shots(self._weight)
@@ -158,7 +158,7 @@ class Remedies:
                 parts += self._sharper(fit, 1.5)
         return parts
 
-    def _for_far_levels(self, ground: GroundCheck) -> list[SeriesPlan]:
+    def _for_far_levels(self, ground: GroundCheck) -> list[SeriesBatch]:
         distances, series = ground.open_far(), ground.witness.fit.data.series
         if not distances.size:
             return []
@@ -168,7 +168,7 @@ class Remedies:
         planned = far_shots(ground.weight, self._weight) / 3
         return [self.batches.even(series, depth, max(planned, self._shots(series, depth // 6) / 2))]
 
-    def _for_near_levels(self, ground: GroundCheck, excess: float) -> list[SeriesPlan]:
+    def _for_near_levels(self, ground: GroundCheck, excess: float) -> list[SeriesBatch]:
         series = ground.witness.fit.data.series
         depth, ceiling = self._depth(series), self._ceiling(series)
         planned, have = near_shots(ground.weight, self._weight), self._shots(series, depth // 2)
@@ -184,8 +184,8 @@ class Remedies:
         return [self.batches.deep(series, depth, float(np.clip(wanted, have / 2, 15 * have)))]
 
     def _for_shot_noise(
-        self, ground: GroundCheck, excess: float, deeper: Sequence[SeriesPlan]
-    ) -> list[SeriesPlan]:
+        self, ground: GroundCheck, excess: float, deeper: Sequence[SeriesBatch]
+    ) -> list[SeriesBatch]:
         """Placed shots that divide the lowest level's error by ``excess``."""
         estimate, witness = self.estimate, ground.witness.fit
         if not estimate.tracks:
@@ -211,7 +211,7 @@ class Remedies:
             depth = max(self.design.matching_depth(series, repeats), self._depth(series))
             most = self.left / len(members)
             part = self.batches.placed(fit, level, depth, gain, most)
-            if Plan((part,)).total_power > _COSTLY * spent and depth < self._ceiling(series):
+            if Batch((part,)).total_power > _COSTLY * spent and depth < self._ceiling(series):
                 depth = min(3 * depth, self._ceiling(series))
                 part = self.batches.placed(fit, level, depth, gain, _COSTLY * spent)
             parts.append(part)
@@ -221,7 +221,7 @@ class Remedies:
         doubts = fit.doubts(fit.spectrum.model.phases[level])
         return Doubt.UNRESOLVED in doubts and len(self.plans) <= 2 * _MOST_ROUNDS_IN_DOUBT
 
-    def _sharper(self, fit: SeriesFit, factor: float) -> list[SeriesPlan]:
+    def _sharper(self, fit: SeriesFit, factor: float) -> list[SeriesBatch]:
         series = fit.data.series
         depth = min(math.ceil(factor * self._depth(series)), self._ceiling(series))
         if depth == self._depth(series):
@@ -229,7 +229,7 @@ class Remedies:
         shots = max(2 * finding_shots(self._weight), self._shots(series, depth // 6) / 2)
         return [self.batches.even(series, depth, shots)]
 
-    def _shorter_step(self, weight: float) -> list[SeriesPlan]:
+    def _shorter_step(self, weight: float) -> list[SeriesBatch]:
         known = self._all_series()
         shortest = min(known, key=lambda series: series.trotter_step)
         if len(known) >= _MOST_SERIES or self.design.law is None:
@@ -244,7 +244,7 @@ class Remedies:
         """The lowest level's."""
         return float(np.clip(self.estimate.weights[0], 1e-3, 1))
 
-    def _parts(self, series: Series) -> list[SeriesPlan]:
+    def _parts(self, series: Series) -> list[SeriesBatch]:
         return [part for plan in self.plans for part in plan.parts if part.series == series]
 
     def _all_series(self) -> list[Series]:

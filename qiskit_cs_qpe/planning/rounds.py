@@ -9,14 +9,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..common.limits import MAX_SHOTS
+from ..data.batch import Batch, SeriesBatch, both_quadratures, one_quadrature
+from ..data.design import Design
 from ..recovery.estimate import Estimate
 from ..recovery.series_fit import SeriesFit
 from ..recovery.spectrum import Doubt
 from .crowded import next_round
-from .design import Design
 from .placement import Placement
-from .plan import Plan, Sampling, SeriesPlan, both_quadratures, one_quadrature
 from .powers import default_num_samples, expose_combs, random_powers
+from .sampling import Sampling
 
 # The survey's share of two rounds, chosen on the paper's Ising spectra, where a fifth to a third do
 # about as well.
@@ -56,22 +57,22 @@ class Schedule:
     sampling: Sampling
     rounds: int
 
-    def first(self, rng: np.random.Generator) -> Plan:
+    def first(self, rng: np.random.Generator) -> Batch:
         """The non-adaptive round that starts every run."""
         plan = self._first(rng)
         if self.sampling.with_first_power:
             plan.parts[0].powers[np.argmin(plan.parts[0].powers)] = 1
         return plan
 
-    def _first(self, rng: np.random.Generator) -> Plan:
+    def _first(self, rng: np.random.Generator) -> Batch:
         sampling = replace(self.sampling, shots=self.design.shots or self.sampling.shots)
         if self.design.goal is not None or self.rounds == 1:
-            return Plan((sampling.plan(self.design.series[0], self.design.depth, rng),))
+            return Batch((sampling.plan(self.design.series[0], self.design.depth, rng),))
         return self._survey(self.design.depth, _FIRST_SHARE * self._budget, rng)
 
     def following(
-        self, plans: Sequence[Plan], estimate: Estimate, rng: np.random.Generator
-    ) -> Plan | None:
+        self, plans: Sequence[Batch], estimate: Estimate, rng: np.random.Generator
+    ) -> Batch | None:
         """The next round, or ``None`` when the run is over."""
         known = estimate.fits[0]
         spent = sum(plan.total_power for plan in plans)
@@ -102,8 +103,8 @@ class Schedule:
         return 2 * shots * (np.maximum(means, 1).sum() + depth)
 
     def _toward_goal(
-        self, goal: float, plans: Sequence[Plan], known: SeriesFit, rng: np.random.Generator
-    ) -> Plan | None:
+        self, goal: float, plans: Sequence[Batch], known: SeriesFit, rng: np.random.Generator
+    ) -> Batch | None:
         depth, ceiling = plans[-1].max_power, self.design.ceiling
         spent = sum(plan.total_power for plan in plans)
         if self.design.min_overlap is not None:
@@ -111,7 +112,7 @@ class Schedule:
                 known.samples, known.spectrum, depth, ceiling, self.design.min_overlap, rng
             )
             if due is not None:
-                return Plan((SeriesPlan(self.design.series[0], *due),))
+                return Batch((SeriesBatch(self.design.series[0], *due),))
         doubts = known.doubts()
         if len(plans) <= _MOST_ROUNDS_IN_DOUBT:
             if doubts.intersection(_DOUBTS_OF_PEAK):
@@ -133,10 +134,10 @@ class Schedule:
         self,
         shortfall: float,
         depth: int,
-        plans: Sequence[Plan],
+        plans: Sequence[Batch],
         known: SeriesFit,
         rng: np.random.Generator,
-    ) -> Plan:
+    ) -> Batch:
         """Enough well-placed shots to divide the half-width by ``shortfall``."""
         spent = sum(plan.total_power for plan in plans)
         placement = _placement(known)
@@ -160,7 +161,7 @@ class Schedule:
     def _shots_each(self, depth: int, budget: float) -> int:
         return max(1, round(budget / (self._number(depth) * (depth + 1))))
 
-    def _survey(self, depth: int, budget: float, rng: np.random.Generator) -> Plan:
+    def _survey(self, depth: int, budget: float, rng: np.random.Generator) -> Batch:
         """Many powers, mostly shallow: they cheaply find the weak levels that would pull later."""
         number = min(3 * self._number(depth) // 2, int(budget / depth))
         if not 1 < number < depth:
@@ -172,19 +173,19 @@ class Schedule:
             powers = expose_combs(powers, self.sampling.min_overlap)
         return self._both(powers, max(1, round(budget / (2 * powers.sum()))), depth)
 
-    def _uniform(self, depth: int, budget: float, rng: np.random.Generator) -> Plan:
+    def _uniform(self, depth: int, budget: float, rng: np.random.Generator) -> Batch:
         shots = self._shots_each(depth, budget)
         number = max(1 + self.sampling.holdout, round(budget / (shots * (depth + 1))))
         return self._both(
             random_powers(depth, number, rng, self.sampling.min_overlap), shots, depth
         )
 
-    def _placed(self, powers: np.ndarray, quadratures: np.ndarray, shots: int, depth: int) -> Plan:
+    def _placed(self, powers: np.ndarray, quadratures: np.ndarray, shots: int, depth: int) -> Batch:
         series = self.design.series[0]
-        return Plan(
+        return Batch(
             (one_quadrature(series, powers, quadratures, series.round_shots(shots), depth),)
         )
 
-    def _both(self, powers: np.ndarray, shots: int, depth: int) -> Plan:
+    def _both(self, powers: np.ndarray, shots: int, depth: int) -> Batch:
         series = self.design.series[0]
-        return Plan((both_quadratures(series, powers, series.round_shots(shots), depth),))
+        return Batch((both_quadratures(series, powers, series.round_shots(shots), depth),))

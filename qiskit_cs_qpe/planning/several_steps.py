@@ -8,18 +8,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..common.limits import MAX_POWER
+from ..data.design import Design
+from ..data.noise import DeviceNoise
+from ..data.series import Series
 from ..evolution.excitations import Excitations
+from ..evolution.expansion import TrotterExpansion
 from ..evolution.formula import Formula
-from ..evolution.law import TrotterLaw
 from ..problem.problems import HamiltonianProblem
 from ..problem.request import Request
 from ..recovery.fit.extrapolation import Extrapolation
 from ..recovery.series_fit import SIGMAS_95
-from .capacity import Capacity
 from .demands import evolution_time
-from .design import Design
 from .reach import LEAST_DEPTH, require_reachable
-from .series import Series
 from .step_limit import StepLimit
 
 # The steps over the longest. At a given depth, shot noise at step zero is least when the shortest
@@ -47,7 +47,7 @@ class SeveralStepsPlanner:
     formula: Formula
     request: Request
     max_power: int | None
-    capacity: Capacity
+    noise: DeviceNoise
     template: Series
     """The kind of circuits to use."""
 
@@ -56,7 +56,7 @@ class SeveralStepsPlanner:
         precision, safe = self.request.precision, self.problem.safe_time_step
         assert precision is not None
         limit = StepLimit(self.problem, self.formula)
-        if self.request.implied and self.capacity.noisy:
+        if self.request.implied and self.noise.noisy:
             return self._for_device(limit, precision)
         time = evolution_time(self.request.min_overlap, precision)
         longest_time = None if self.max_power is None else self.max_power * safe
@@ -65,35 +65,35 @@ class SeveralStepsPlanner:
             max(safe, (longest_time or math.inf) / LEAST_DEPTH),
             time / LEAST_DEPTH,
         )
-        ratios = _DEVICE_RATIOS if self.capacity.noisy else _RATIOS
+        ratios = _DEVICE_RATIOS if self.noise.noisy else _RATIOS
         design = Design(
             tuple(self._series(ratio * step) for ratio in ratios),
             depth=1,
             ceiling=self.max_power or MAX_POWER,
-            noisy_device=self.capacity.noisy,
+            noisy_device=self.noise.noisy,
             ordering=self.formula.ordering,
             min_overlap=self.request.min_overlap,
             law=self._law(limit.excitations, step, precision),
             longest_time=longest_time,
-            most_repeats=self.capacity.useful_depth(1) if self.capacity.noisy else None,
+            most_repeats=self.noise.useful_depth(1) if self.noise.noisy else None,
         )
         series, shortest = design.series[0], design.series[-1]
         goal = precision * shortest.time_step / (2 * math.pi)
         ceiling = design.ceiling_of(shortest)
-        least = require_reachable(goal, precision, self.capacity, shortest, ceiling, self.max_power)
+        least = require_reachable(goal, precision, self.noise, shortest, ceiling, self.max_power)
         depth = min(math.ceil(time / series.time_step), design.ceiling_of(series))
         return replace(design, depth=depth, least_cost=least)
 
     def _series(self, step: float) -> Series:
         """Steps far below the longest one that cannot alias are bundled, to keep powers small."""
-        most = self.capacity.useful_depth(1) // (2 * LEAST_DEPTH)
+        most = self.noise.useful_depth(1) // (2 * LEAST_DEPTH)
         reps = max(1, min(int(self.problem.safe_time_step / step), most))
         return replace(self.template, time_step=reps * step, reps=reps)
 
-    def _law(self, excitations: Excitations, step: float, precision: float) -> TrotterLaw:
+    def _law(self, excitations: Excitations, step: float, precision: float) -> TrotterExpansion:
         problem, shift = self.problem, excitations.shift(step / self.formula.stride)
         middle, mean = problem.constant + problem.centre, excitations.mean
-        return TrotterLaw(
+        return TrotterExpansion(
             max(self.formula.synthesis.order, 2),
             step,
             shift,
@@ -109,7 +109,7 @@ class SeveralStepsPlanner:
         # The lawful step grows with the error that is tolerable, which is at most the spread.
         loosest = limit.longest(max(precision, limit.excitations.spread / 30))
         loosest = min(loosest, evolution_time(1.0, precision) / _LEAST_DEVICE_DEPTH)
-        useful = max(self.capacity.useful_depth(1), _LEAST_DEVICE_DEPTH)
+        useful = max(self.noise.useful_depth(1), _LEAST_DEVICE_DEPTH)
         options = []
         for step in loosest * np.geomspace(1, 0.1, 15):
             law = self._law(limit.excitations, float(step), precision)
@@ -129,10 +129,10 @@ class SeveralStepsPlanner:
             law=law,
         )
 
-    def _device_error(self, law: TrotterLaw, depth: int, shots: float) -> float:
+    def _device_error(self, law: TrotterExpansion, depth: int, shots: float) -> float:
         """The standard error at step zero, for evenly spread powers and a weight of about 0.7."""
         powers, steps = np.linspace(1, depth, 20), law.step * np.array(_DEVICE_RATIOS)
-        left = np.exp(-np.minimum(self.capacity.decay_exponent(powers), 50))
+        left = np.exp(-np.minimum(self.noise.decay_exponent(powers), 50))
         information = shots * np.array(DEVICE_SHARES) * np.mean((powers * left) ** 2) / 4
         errors = 1 / (steps * np.sqrt(information))
         return Extrapolation(law, steps, np.zeros(len(steps)), errors, law.shift).error

@@ -14,11 +14,11 @@ from qiskit.synthesis import EvolutionSynthesis
 from ..common.validation import positive_number, require_type
 from .gates import as_circuit
 from .hamiltonian import split_hamiltonian
-from .layout import is_widened, moves_qubits, unitary_without_layout
 from .matrices import dense_operator, is_matrix
 from .observables import Observables
 from .paulis import one_norm
 from .state import checked_state
+from .transpiled import is_widened, moves_qubits, unitary_without_layout
 
 # The share of the circle that the spectrum may fill, so that its two ends stay apart.
 _FILL = 0.9

@@ -13,7 +13,7 @@ from qiskit.quantum_info import Statevector
 
 from ..common.validation import number_array
 from .gates import as_circuit, flatten
-from .layout import is_widened
+from .transpiled import is_widened
 
 # Qiskit's general state preparation needs about 2ⁿ gates and 4ⁿ memory.
 _MOST_ENTANGLED_QUBITS = 16

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..planning.series import Series
+from ..data.series import Series
 from ..problem.observables import ObservableInfo
 from .fit.amplitude import Amplitude
 from .series_fit import SIGMAS_95

@@ -11,7 +11,7 @@ from ..data.measurements import Measurements, SeriesData
 from .estimate import Estimate
 from .observables import estimate_observables
 from .one_step import energies_of_step, phases_of_unitary
-from .options import RecoveryOptions
+from .recovery_options import RecoveryOptions
 from .series_fit import SeriesFit, fit_series
 from .several_steps import energies_at_step_zero
 from .sparse.solver import SparseSolver

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..data.measurements import ObservableContext, SeriesData
+from ..data.series import Series
 from ..evolution.energy import period
-from ..evolution.law import TrotterLaw
-from ..planning.series import Series
+from ..evolution.expansion import TrotterExpansion
 from ..problem.observables import ObservableInfo
 from .estimate import Estimate
 from .fit.amplitude import Amplitude, Channel, Levels, level_amplitude
@@ -109,7 +109,7 @@ def _at_step_zero(
     value, error, shares = values[0], errors[0], np.ones(1)
     if context.order is not None:
         # No step can move a value by more than its whole range.
-        law = TrotterLaw(context.order, steps.max(), 0.0, 2 * norm, -norm, norm)
+        law = TrotterExpansion(context.order, steps.max(), 0.0, 2 * norm, -norm, norm)
         curve = Extrapolation.fit(law, steps, values, errors)
         value, error, shares = curve.energy, curve.error, curve.shares
     steps_used = tuple(zip(told, told.values(), shares.tolist(), strict=True))

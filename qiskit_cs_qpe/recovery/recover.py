@@ -8,7 +8,7 @@ import numpy as np
 
 from .fit.model import Model
 from .fit.refinement import refine
-from .options import RecoveryOptions
+from .recovery_options import RecoveryOptions
 from .samples import Samples
 from .sparse.search import GridSolution, NoSolution, shift_problem, solve_on_grid
 from .sparse.solver import SolverFailure, SparseSolver

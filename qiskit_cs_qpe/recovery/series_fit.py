@@ -10,8 +10,8 @@ import numpy as np
 from ..data.measurements import Context, SeriesData
 from ..evolution.energy import EnergyScale, period
 from .fit.model import circular_offset
-from .options import RecoveryOptions
 from .recover import recover
+from .recovery_options import RecoveryOptions
 from .samples import Samples
 from .sparse.solver import SparseSolver
 from .spectrum import Doubt, Finding, Spectrum

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..data.measurements import Context
 from ..evolution.energy import EnergyScale, period
-from ..evolution.law import TrotterLaw
+from ..evolution.expansion import TrotterExpansion
 from .estimate import Estimate
 from .ground import GroundCheck, Sighting
 from .one_step import energies_of_step
@@ -22,7 +22,7 @@ _LIKELY_ARC = 1 / 8
 
 
 def energies_at_step_zero(
-    fits: tuple[SeriesFit, ...], scale: EnergyScale, law: TrotterLaw, context: Context
+    fits: tuple[SeriesFit, ...], scale: EnergyScale, law: TrotterExpansion, context: Context
 ) -> Estimate:
     """Only a level that can be followed from step to step is reported."""
     peaks = [fit.peaks(scale) for fit in fits]
@@ -90,7 +90,7 @@ def _strays(
 
 
 def _unconfirmed(
-    fits: tuple[SeriesFit, ...], scale: EnergyScale, law: TrotterLaw, context: Context
+    fits: tuple[SeriesFit, ...], scale: EnergyScale, law: TrotterExpansion, context: Context
 ) -> Estimate:
     """The shortest step that shows a level, with all the Trotter error that it could have."""
     index = min(

@@ -14,7 +14,7 @@ from itertools import product
 import numpy as np
 
 from ..evolution.energy import period
-from ..evolution.law import TrotterLaw
+from ..evolution.expansion import TrotterExpansion
 from .fit.extrapolation import Extrapolation
 from .series_fit import SIGMAS_95, Peak, SeriesFit
 
@@ -63,7 +63,7 @@ class Track:
 
 
 def follow_levels(
-    fits: Sequence[SeriesFit], peaks: Sequence[Sequence[Peak]], law: TrotterLaw
+    fits: Sequence[SeriesFit], peaks: Sequence[Sequence[Peak]], law: TrotterExpansion
 ) -> list[Track]:
     """The levels that the ``peaks`` of these series confirm, lowest first."""
     candidates = sorted(_candidates(fits, peaks, law), key=lambda track: -track.evidence)
@@ -79,7 +79,7 @@ def follow_levels(
     return sorted(tracks, key=lambda track: track.curve.energy)
 
 
-def branches(peak: Peak, fit: SeriesFit, law: TrotterLaw) -> np.ndarray:
+def branches(peak: Peak, fit: SeriesFit, law: TrotterExpansion) -> np.ndarray:
     """Each energy that ``peak`` could stand for, given its weight."""
     turn, series = period(fit.data.series.time_step), fit.data.series
     low, high = law.window(0.8 * peak.weight - 3 * peak.weight_error)
@@ -89,7 +89,7 @@ def branches(peak: Peak, fit: SeriesFit, law: TrotterLaw) -> np.ndarray:
 
 
 def _candidates(
-    fits: Sequence[SeriesFit], peaks: Sequence[Sequence[Peak]], law: TrotterLaw
+    fits: Sequence[SeriesFit], peaks: Sequence[Sequence[Peak]], law: TrotterExpansion
 ) -> Iterator[Track]:
     seen = set()
     for home, anchor in ((i, peak) for i, own in enumerate(peaks) for peak in own if peak.certain):
@@ -120,7 +120,9 @@ def _candidates(
                     yield Track(chosen, curve, odds - misfit)
 
 
-def _partners(anchor: Peak, peaks: Sequence[Peak], fit: SeriesFit, law: TrotterLaw) -> list[Peak]:
+def _partners(
+    anchor: Peak, peaks: Sequence[Peak], fit: SeriesFit, law: TrotterExpansion
+) -> list[Peak]:
     """The peaks that are near enough to ``anchor``, on the branch that is nearest to it."""
     turn, near = period(fit.data.series.time_step), []
     for peak in peaks:
@@ -131,7 +133,9 @@ def _partners(anchor: Peak, peaks: Sequence[Peak], fit: SeriesFit, law: TrotterL
     return near[:_MOST_PARTNERS]
 
 
-def _curve(peaks: dict[int, Peak], fits: Sequence[SeriesFit], law: TrotterLaw) -> Extrapolation:
+def _curve(
+    peaks: dict[int, Peak], fits: Sequence[SeriesFit], law: TrotterExpansion
+) -> Extrapolation:
     rows = [(fits[i].data.series.trotter_step, p.energy, p.error) for i, p in peaks.items()]
     return Extrapolation.fit(law, *np.array(rows).T)
 
@@ -155,7 +159,7 @@ def _members(track: Track) -> set[tuple[int, int]]:
     return {(series, peak.index) for series, peak in track.peaks.items()}
 
 
-def _needed(track: Track, fits: Sequence[SeriesFit], law: TrotterLaw) -> float:
+def _needed(track: Track, fits: Sequence[SeriesFit], law: TrotterExpansion) -> float:
     """The evidence that makes ``track`` a level."""
     if track.weight[0] < _LIGHT:
         return _LEVEL_EVIDENCE * (1 if len(track.peaks) == len(fits) else 2)
@@ -186,7 +190,7 @@ def _free(series: int, peaks: Sequence[Sequence[Peak]], taken: set[tuple[int, in
     return [peak for peak in peaks[series] if peak.certain and (series, peak.index) not in taken]
 
 
-def _rival(track: Track, candidates: Sequence[Track], law: TrotterLaw) -> float | None:
+def _rival(track: Track, candidates: Sequence[Track], law: TrotterExpansion) -> float | None:
     for other in candidates:
         if other.evidence < track.evidence - _BRANCH_EVIDENCE:
             break

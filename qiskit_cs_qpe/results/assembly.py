@@ -9,8 +9,8 @@ import numpy as np
 
 from ..common.validation import read_only
 from ..data.measurements import Context, Measurements
-from ..data.resources import Resources
 from ..data.signal import signal_of
+from ..execution.resources import Resources
 from ..recovery.estimate import Estimate
 from ..recovery.spectrum import Doubt
 from .result import HamiltonianResult, UnitaryResult

@@ -10,7 +10,7 @@ import numpy as np
 from ..common.validation import require_type
 from ..data.signal import Signal, contents_of
 from ..recovery.estimate import Estimate
-from ..recovery.options import RecoveryOptions
+from ..recovery.recovery_options import RecoveryOptions
 from ..recovery.series_fit import SIGMAS_95, SeriesFit
 from ..recovery.sparse.named import as_solver
 from ..recovery.sparse.search import shift_problem

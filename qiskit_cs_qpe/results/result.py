@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from qiskit_algorithms.phase_estimators.phase_estimator import PhaseEstimatorResult
 
-from ..data.resources import Resources
 from ..data.signal import Signal, contents_of
+from ..execution.resources import Resources
 from ..recovery.estimate import Estimate
 from . import table
 from .observables import ObservableValues

@@ -17,7 +17,7 @@ from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe import DeviceOptions
 from qiskit_cs_qpe.circuits.eigenstate import nearest_eigenstate, proven_angle
 from qiskit_cs_qpe.circuits.hadamard import HadamardTests
-from qiskit_cs_qpe.circuits.ladder import LadderControl
+from qiskit_cs_qpe.circuits.local_control import LocalControl
 from qiskit_cs_qpe.circuits.reference import ReferenceTests
 from qiskit_cs_qpe.evolution.formula import Formula
 from qiskit_cs_qpe.evolution.steps import Step, evolution_step
@@ -44,7 +44,7 @@ def dense(step):
 
 def outcomes(tests, powers):
     observable = tests.readout.observable()
-    states = [Statevector(tests.recipe(n, part).build()) for n in powers for part in (0, 1)]
+    states = [Statevector(tests.template(n, part).build()) for n in powers for part in (0, 1)]
     return np.array([state.expectation_value(observable).real for state in states]).view(complex)
 
 
@@ -139,7 +139,7 @@ class ReferenceTest(TestCase):
 class LadderTest(TestCase):
     def test_ising_chain(self):
         step, state = step_and_state(ising(5)[0], random_circuit(5, 2, seed=1))
-        self.assertIsNotNone(LadderControl.of(step))
+        self.assertIsNotNone(LocalControl.of(step))
         expected = dense_signal(dense(step), state, [1, 2, 5])
         self.assert_near(outcomes(HadamardTests(step, state, True), [1, 2, 5]), expected, 1e-7)
 
@@ -147,7 +147,7 @@ class LadderTest(TestCase):
         half = [Term(0, 3 << q, 0.3 + q / 9) for q in range(4)]
         string = Term(0b01010, 0, 0.0)
         self.assertTrue(all(map(string.anticommutes, half)))
-        (flip, _), *_ = LadderControl(half, string, 5).parts(1)
+        (flip, _), *_ = LocalControl(half, string, 5).parts(1)
         expected = QuantumCircuit(6)
         expected.cx(5, [1, 3], ctrl_state=0)
         self.assertTrue(Operator(flip.circuit).equiv(Operator(expected)))

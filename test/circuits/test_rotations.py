@@ -10,10 +10,11 @@ from qiskit.quantum_info import Operator
 from qiskit.synthesis import LieTrotter
 
 from benchmarks.spectra import ising_chain, load_problem
-from qiskit_cs_qpe.circuits import cost, network, rotations
-from qiskit_cs_qpe.circuits.cost import estimated_step_cost
-from qiskit_cs_qpe.circuits.ladders import ladder_gates, ladders
+from qiskit_cs_qpe.circuits import network, rotations
+from qiskit_cs_qpe.circuits import step_gates as cost
+from qiskit_cs_qpe.circuits.cx_ladders import ladder_gates, ladders
 from qiskit_cs_qpe.circuits.rotations import merged, split_central, split_front, synthesise
+from qiskit_cs_qpe.circuits.step_gates import estimated_step_cost
 from qiskit_cs_qpe.evolution.formula import Formula
 from qiskit_cs_qpe.evolution.steps import evolution_step
 from qiskit_cs_qpe.problem.paulis import Span, Term, commute, to_operator

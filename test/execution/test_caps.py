@@ -13,11 +13,11 @@ from qiskit_cs_qpe import (
     EstimationError,
     JobOptions,
 )
+from qiskit_cs_qpe.data.batch import Batch, both_quadratures
+from qiskit_cs_qpe.data.series import Series
 from qiskit_cs_qpe.execution.compiler import Toolchain
-from qiskit_cs_qpe.execution.costs import Spending
 from qiskit_cs_qpe.execution.jobs.caps import Caps
-from qiskit_cs_qpe.planning.plan import Plan, both_quadratures
-from qiskit_cs_qpe.planning.series import Series
+from qiskit_cs_qpe.execution.spending import Spending
 
 from ..doubles import ScriptedSampler, on_device
 from ..support import TestCase, one, phase_gate
@@ -115,7 +115,7 @@ class CapsTest(TestCase):
     def test_what_is_left_goes_to_all_series_and_depths(self, cap):
         powers = np.arange(1, 41)
         parts = [both_quadratures(Series(t), powers, n, 40) for t, n in [(1, 100), (2, 200)]]
-        plan, caps = Plan(tuple(parts)), Caps(JobOptions(max_shots=cap), Toolchain())
+        plan, caps = Batch(tuple(parts)), Caps(JobOptions(max_shots=cap), Toolchain())
         shots = caps.within(plan, plan.circuit_shots, lambda each: Spending(each.sum()))
         # What is left over is one shot for each circuit, or one more power of each series.
         self.assertIn(min(cap, 24_000) - shots.sum(), range(65 if cap < 1000 else 161))

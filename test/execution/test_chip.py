@@ -17,11 +17,11 @@ from benchmarks.dense_device import DenseSampler
 from benchmarks.spectra import load_problem
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe import DeviceOptions
+from qiskit_cs_qpe.data.batch import Batch, both_quadratures
+from qiskit_cs_qpe.data.series import Series
 from qiskit_cs_qpe.evolution.formula import Formula
+from qiskit_cs_qpe.execution.circuit_factory import CircuitFactory
 from qiskit_cs_qpe.execution.compiler import Compiler, Toolchain
-from qiskit_cs_qpe.execution.workbench import Workbench
-from qiskit_cs_qpe.planning.plan import Plan, both_quadratures
-from qiskit_cs_qpe.planning.series import Series
 from qiskit_cs_qpe.problem.problems import HamiltonianProblem
 
 from ..support import TestCase
@@ -126,13 +126,13 @@ class ChipTest(TestCase):
         problem = HamiltonianProblem(*chain[:2], None, None, None)
         toolchain = Toolchain(backend=sampler.backend, primitive=sampler)
         toolchain = replace(toolchain, device=DeviceOptions(circuits))
-        compiler = Compiler(Workbench(problem, Formula(problem), ""), toolchain)
+        compiler = Compiler(CircuitFactory(problem, Formula(problem), ""), toolchain)
         series = compiler.choose_circuits(Series(0.2))
-        plan = Plan((both_quadratures(series, np.array([12]), 200_000, 12),))
+        plan = Batch((both_quadratures(series, np.array([12]), 200_000, 12),))
         compiled = compiler.ready(compiler.planned(plan))
         result = sampler.run(compiled.pubs([0, 1], compiled.shots)).result()
         real, imaginary = compiled.read(result, [0, 1], compiled.shots)
         kept = np.log(complex(real.mean, imaginary.mean) / exact_values(chain, 12)[-1])
-        self.assert_near(-kept.real / compiler.capacity(series).decay_exponent(12), 1, 0.25)
+        self.assert_near(-kept.real / compiler.noise(series).decay_exponent(12), 1, 0.25)
         # Errors decay the levels at slightly different rates, and readout offsets an ancilla.
         self.assert_near(kept.imag, 0, 0.03 if circuits == "reference" else 0.08)

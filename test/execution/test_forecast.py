@@ -5,12 +5,12 @@ from unittest import mock
 from ddt import data, ddt
 from qiskit.quantum_info import SparsePauliOp
 from qiskit.transpiler import generate_preset_pass_manager
+from qiskit_cs_qpe.circuits.twirled_circuit import CircuitTemplate
 
 from benchmarks.chains import heisenberg
 from benchmarks.spectra import load_problem
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe import JobOptions
-from qiskit_cs_qpe.circuits.recipe import Recipe
 from qiskit_cs_qpe.execution import forecast
 
 from ..support import TestCase, one, phase_gate
@@ -25,7 +25,7 @@ class ForecastTest(TestCase):
     def test_one_round_is_forecast_exactly(self, make_sampler):
         sampler, jobs = make_sampler(), JobOptions(self.folder / "run.json")
         estimator = Estimator(5, sampler, shots=64, jobs=jobs, seed=0)
-        with mock.patch.object(Recipe, "build", side_effect=AssertionError):
+        with mock.patch.object(CircuitTemplate, "build", side_effect=AssertionError):
             expected = estimator.forecast(phase_gate(0.3), one())
             table = str(expected)
         self.assertEqual((getattr(sampler, "batches", []), list(self.folder.iterdir())), ([], []))

@@ -17,7 +17,7 @@ from qiskit_cs_qpe.execution.compiler import Toolchain
 from qiskit_cs_qpe.execution.device import quotas
 from qiskit_cs_qpe.execution.device.overhead import Overhead
 from qiskit_cs_qpe.execution.jobs.caps import Caps
-from qiskit_cs_qpe.execution.readings import precision_for
+from qiskit_cs_qpe.execution.pub_results import precision_for
 
 from ..cloud import HAS_EXECUTOR_PRIMITIVES, Cloud, server_side
 from ..support import TestCase, one, phase_gate

@@ -22,10 +22,10 @@ from benchmarks.spectra import load_problem
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe import DeviceOptions, Experiment
 from qiskit_cs_qpe.data.readings import Reading
-from qiskit_cs_qpe.execution.device.template import FORMS, Template
+from qiskit_cs_qpe.data.series import Series
+from qiskit_cs_qpe.execution.device.twirled_circuit import FORMS, TwirledCircuit
 from qiskit_cs_qpe.execution.device.twirling import even_pieces, number_of_copies
 from qiskit_cs_qpe.execution.spread import pool_copies
-from qiskit_cs_qpe.planning.series import Series
 
 from ..doubles import recording
 from ..support import TestCase, dense_step
@@ -54,11 +54,11 @@ class TemplateTest(TestCase):
             circuit.append(gate, rng.permutation(3)[:2].tolist())
             circuit.u(rng.choice([0, np.pi / 2, np.pi, 1.0]), *rng.normal(size=2), rng.integers(3))
         circuit.unitary(random_unitary(4, seed=seed), [0, 2])
-        template = Template(circuit, form, flips=False)
-        values = template.values(3, rng)
+        twirled_circuit = TwirledCircuit(circuit, form, flips=False)
+        values = twirled_circuit.values(3, rng)
         self.assertEqual(len(np.unique(values, axis=0)), 3)
         for row in values:
-            self.assertTrue(Operator(template.circuit.assign_parameters(row)).equiv(circuit))
+            self.assertTrue(Operator(twirled_circuit.circuit.assign_parameters(row)).equiv(circuit))
 
     @given(st.integers(1, 10**9))
     def test_copies_share_any_number_of_shots(self, shots):

@@ -4,15 +4,15 @@ import numpy as np
 
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe.data.measurements import Context, Measurements, SeriesData
+from qiskit_cs_qpe.data.series import Series
 from qiskit_cs_qpe.data.signal import signal_of
 from qiskit_cs_qpe.evolution.energy import EnergyScale
-from qiskit_cs_qpe.evolution.law import TrotterLaw
-from qiskit_cs_qpe.planning.series import Series
+from qiskit_cs_qpe.evolution.expansion import TrotterExpansion
 from qiskit_cs_qpe.recovery.fit.extrapolation import Extrapolation
 
 from ..support import TestCase, sampled
 
-LAW = TrotterLaw(order=2, step=1.0, shift=0.01, tolerance=0.03, lowest=-20, highest=20)
+LAW = TrotterExpansion(order=2, step=1.0, shift=0.01, tolerance=0.03, lowest=-20, highest=20)
 STEPS = np.array([1.0, 0.787, 0.571, 0.353])
 
 

@@ -6,8 +6,8 @@ import numpy as np
 from qiskit.circuit import Gate
 from qiskit.transpiler import Target
 
-from ...planning.capacity import Capacity
-from .template import TWIRLABLE, form_for
+from ...data.noise import DeviceNoise
+from .twirled_circuit import TWIRLABLE, form_for
 from .twirling import primitive_twirls
 
 # An Estimator needs a Pauli term for each pattern of the verified bits: 512 on this many qubits.
@@ -46,11 +46,11 @@ def should_twirl(wish: bool | None, target: Target | None, primitive: object) ->
     return by_primitive is None and possible and reports_gate_errors(target)
 
 
-def reference_is_better(reference: Capacity, ancilla: Capacity, verified_bits: bool) -> bool:
+def reference_is_better(reference: DeviceNoise, ancilla: DeviceNoise, verified_bits: bool) -> bool:
     """Compare the information ``n²·exp(−loss·exponent(n))`` of a shot at each one's best power."""
 
-    def information(capacity: Capacity, loss: float) -> float:
-        return float(np.max(2 * np.log(_POWERS) - loss * capacity.decay_exponent(_POWERS)))
+    def information(noise: DeviceNoise, loss: float) -> float:
+        return float(np.max(2 * np.log(_POWERS) - loss * noise.decay_exponent(_POWERS)))
 
     loss = _REFERENCE_LOSS if verified_bits else _ANCILLA_LOSS
     return information(reference, loss) > information(ancilla, _ANCILLA_LOSS)

@@ -10,8 +10,8 @@ import rustworkx as rx
 from qiskit.circuit import Gate, Instruction
 from qiskit.transpiler import Target
 
-from ...circuits.recipe import Recipe
-from .template import TWIRLABLE
+from ...circuits.twirled_circuit import CircuitTemplate
+from .twirled_circuit import TWIRLABLE
 
 # IBM reports 1 for a gate that failed calibration. At a quarter, one bond's three gates already
 # take most of the signal.
@@ -45,7 +45,7 @@ def usable_target(target: Target, twirled: bool) -> Target:
     return usable
 
 
-def tree_layout(target: Target, typical: Recipe) -> list[int] | None:
+def tree_layout(target: Target, typical: CircuitTemplate) -> list[int] | None:
     """Qubits of little error on which ``typical`` needs no swap, if its gates form a tree.
 
     A beam search grows the tree one qubit at a time. It finds long chains, for which Qiskit's

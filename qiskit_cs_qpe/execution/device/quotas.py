@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from qiskit.providers import BackendV2
 
-from ...circuits.recipe import Recipe
+from ...circuits.twirled_circuit import CircuitTemplate
 from ...common.limits import MAX_GATES_IN_MEMORY
-from ...data.ledger import JobRecord
+from ...data.run_state import JobRecord
 from ..primitives import is_runtime
-from .meter import Meter
-from .prices import Prices
+from .calibration import Calibration
+from .job_usage import JobUsage
 
 if TYPE_CHECKING:
     from ..pubs import CompiledRound
@@ -50,9 +50,9 @@ class Quotas:
     """IBM's limits where there is a backend, and always the user's and those of memory."""
 
     def __init__(
-        self, backend: BackendV2 | None, prices: Prices | None, max_circuits: int | None
+        self, backend: BackendV2 | None, calibration: Calibration | None, max_circuits: int | None
     ) -> None:
-        self._prices = prices
+        self._calibration = calibration
         # IBM's backends still state a max_shots, but its service does not enforce it.
         configuration = getattr(backend, "configuration", lambda: None)()
         stated = None if is_runtime(backend) else getattr(configuration, "max_shots", None)
@@ -60,60 +60,62 @@ class Quotas:
         own_limit = getattr(backend, "max_circuits", None)
         self._most_circuits = min(max_circuits or math.inf, own_limit or math.inf)
 
-    def excess(self, recipe: Recipe) -> str | None:
+    def excess(self, template: CircuitTemplate) -> str | None:
         """Why no job can take this circuit; ``None`` if one can."""
         amounts: list[tuple[str, float, float]] = []
-        if self._prices is not None:
+        if self._calibration is not None:
             for kind, most in _GATES_PER_CIRCUIT.items():
-                amounts.append((f"{kind} gates", _count(recipe, kind), most))
-            busiest = max(self._prices.instructions(recipe).values())
+                amounts.append((f"{kind} gates", _count(template, kind), most))
+            busiest = max(self._calibration.instructions(template).values())
             amounts.append(("control instructions on one qubit", busiest, _INSTRUCTIONS_PER_QUBIT))
-        amounts.append(("gates", recipe.size, MAX_GATES_IN_MEMORY))
+        amounts.append(("gates", template.size, MAX_GATES_IN_MEMORY))
         for name, amount, limit in amounts:
             if amount > limit:
                 return f"{amount:,.0f} {name}, above the limit of {limit:,}"
         return None
 
-    def upload_excess(self, compiled: CompiledRound, meter: Meter) -> str | None:
+    def upload_excess(self, compiled: CompiledRound, usage: JobUsage) -> str | None:
         """Why the client's own twirling makes a circuit too large to send; ``None`` if not."""
-        if not meter.expands_on_client:
+        if not usage.expands_on_client:
             return None
-        index = max(range(len(compiled.recipes)), key=lambda index: compiled.recipes[index].size)
-        upload = meter.job_bytes + meter.pub_bytes(compiled, index, 1)
+        index = max(
+            range(len(compiled.templates)), key=lambda index: compiled.templates[index].size
+        )
+        upload = usage.job_bytes + usage.pub_bytes(compiled, index, 1)
         if upload <= _BYTES_PER_JOB:
             return None
         return (
-            f"the circuit for power {compiled.plan.circuits[index].power} takes up to "
+            f"the circuit for power {compiled.batch.circuits[index].power} takes up to "
             f"{upload / 1e6:,.0f} MB, above the limit of {_BYTES_PER_JOB / 1e6:g} MB for a job"
         )
 
-    def split(self, compiled: CompiledRound, shots: np.ndarray, meter: Meter) -> list[JobRecord]:
+    def split(self, compiled: CompiledRound, shots: np.ndarray, usage: JobUsage) -> list[JobRecord]:
         """As few jobs as will run each circuit's ``shots``, with equal shots within each job."""
         groups: dict[tuple[int, int], list[int]] = {}
         for index in np.flatnonzero(shots).tolist():
-            for piece in self._pieces(compiled, index, int(shots[index]), meter):
+            for piece in self._pieces(compiled, index, int(shots[index]), usage):
                 groups.setdefault(piece, []).append(index)
         jobs = []
         for (copies, each), indices in groups.items():
             held = None
             for index in indices:
-                load = self._load(compiled, index, copies, each, meter)
+                load = self._load(compiled, index, copies, each, usage)
                 if held is None or not self._fits(held + load):
                     jobs.append(JobRecord([], copies * each, copies=copies))
-                    held = _empty_job(each, meter)
+                    held = _empty_job(each, usage)
                 jobs[-1].circuits.append(index)
                 held += load
         for job in jobs:
-            job.bill = meter.bill(compiled, job)
+            job.cost = usage.cost(compiled, job)
         return jobs
 
     def _pieces(
-        self, compiled: CompiledRound, index: int, shots: int, meter: Meter
+        self, compiled: CompiledRound, index: int, shots: int, usage: JobUsage
     ) -> Iterator[tuple[int, int]]:
         """A circuit's ``shots`` in parts that each fit a job: twirled copies, and their shots."""
 
         def fits(copies: int, each: int) -> bool:
-            load = _empty_job(each, meter) + self._load(compiled, index, copies, each, meter)
+            load = _empty_job(each, usage) + self._load(compiled, index, copies, each, usage)
             return each <= self._most_shots and self._fits(load)
 
         for piece in compiled.pieces(index, shots):
@@ -122,15 +124,15 @@ class Quotas:
                 yield from ((some, each) for some in _even_parts(copies, partial(fits, each=each)))
 
     def _load(
-        self, compiled: CompiledRound, index: int, copies: int, each: int, meter: Meter
+        self, compiled: CompiledRound, index: int, copies: int, each: int, usage: JobUsage
     ) -> _Load:
-        recipe, gates = compiled.recipes[index], compiled.gates(index)
-        load = _Load(1, copies * meter.overhead.executions(each), gates)
-        if self._prices is not None:
-            load.upload = meter.pub_bytes(compiled, index, copies)
-            load.seconds = load.executions * meter.shot_seconds(compiled, index)
-            scale = sum(meter.overhead.folds) * gates / recipe.size
-            for qubit, number in self._prices.instructions(recipe).items():
+        template, gates = compiled.templates[index], compiled.gates(index)
+        load = _Load(1, copies * usage.overhead.executions(each), gates)
+        if self._calibration is not None:
+            load.upload = usage.pub_bytes(compiled, index, copies)
+            load.seconds = load.executions * usage.shot_seconds(compiled, index)
+            scale = sum(usage.overhead.folds) * gates / template.size
+            for qubit, number in self._calibration.instructions(template).items():
                 load.instructions[qubit] = math.ceil(scale * number)
         return load
 
@@ -145,11 +147,11 @@ class Quotas:
         )
 
 
-def _empty_job(each: int, meter: Meter) -> _Load:
+def _empty_job(each: int, usage: JobUsage) -> _Load:
     """What a job holds beside its PUBs, which ask for ``each`` shots."""
-    calibration = meter.overhead.calibration(each)
-    seconds = calibration * meter.calibration_seconds
-    return _Load(executions=calibration, upload=meter.job_bytes, seconds=seconds)
+    calibration = usage.overhead.calibration(each)
+    seconds = calibration * usage.calibration_seconds
+    return _Load(executions=calibration, upload=usage.job_bytes, seconds=seconds)
 
 
 def _even_parts(total: int, fits: Callable[[int], bool]) -> list[int]:
@@ -162,7 +164,9 @@ def _even_parts(total: int, fits: Callable[[int], bool]) -> list[int]:
     return [size + (part < larger) for part in range(number)]
 
 
-def _count(recipe: Recipe, kind: str) -> float:
+def _count(template: CircuitTemplate, kind: str) -> float:
     if kind == "two-qubit":
-        return recipe.two_qubit_gates
-    return recipe.total(lambda block: sum(n for gate, n in block.gates.items() if gate[0] == kind))
+        return template.two_qubit_gates
+    return template.total(
+        lambda block: sum(n for gate, n in block.gates.items() if gate[0] == kind)
+    )

@@ -8,9 +8,9 @@ from qiskit.transpiler import PassManager, Target, generate_preset_pass_manager
 from qiskit.transpiler.passes import Optimize1qGatesDecomposition
 from qiskit.transpiler.passes.routing.algorithms import ApproximateTokenSwapper
 
-from ...circuits.recipe import Block, Recipe
+from ...circuits.twirled_circuit import Block, CircuitTemplate
+from .calibration import Calibration
 from .layout import tree_layout
-from .prices import Prices
 
 _LAYOUT_TRIALS = 3
 
@@ -30,7 +30,9 @@ class Router:
         self._blocks: dict[Block, Block] = {}
 
     @classmethod
-    def best(cls, target: Target, typical: Recipe, prices: Prices, search: bool) -> Router:
+    def best(
+        cls, target: Target, typical: CircuitTemplate, calibration: Calibration, search: bool
+    ) -> Router:
         """The router whose layout gives ``typical`` the least error, out of a few tries.
 
         With ``search``, a chain is laid on the best qubits that need no swap, if there are any.
@@ -54,21 +56,25 @@ class Router:
         # A layout suits the start of a circuit best, so the most repeated block goes first.
         frame, *body, measurement = typical.parts
         body.sort(key=lambda part: -part[1])
-        probe = Recipe((frame, *((block, min(n, 3)) for block, n in body), measurement)).build()
+        probe = CircuitTemplate(
+            (frame, *((block, min(n, 3)) for block, n in body), measurement)
+        ).build()
         layouts = {
             tuple(circuit.layout.initial_index_layout(filter_ancillas=True))
             for seed in range(_LAYOUT_TRIALS)
             for circuit in [_pass_manager(target, 2, None, seed).run(probe)]
         }
         routers = [cls(target, list(layout)) for layout in sorted(layouts)]
-        return min(routers, key=lambda router: router.map(typical).total(prices.error))
+        return min(routers, key=lambda router: router.map(typical).total(calibration.error))
 
-    def map(self, recipe: Recipe) -> Recipe:
-        """``recipe`` in the device's own gates and qubits."""
-        for block, _ in recipe.parts:
+    def map(self, template: CircuitTemplate) -> CircuitTemplate:
+        """``template`` in the device's own gates and qubits."""
+        for block, _ in template.parts:
             if block not in self._blocks:
                 self._blocks[block] = Block(self._transpile(block.circuit))
-        return Recipe.of((self._blocks[block], repeats) for block, repeats in recipe.parts)
+        return CircuitTemplate.of(
+            (self._blocks[block], repeats) for block, repeats in template.parts
+        )
 
     def _transpile(self, circuit: QuantumCircuit) -> QuantumCircuit:
         if self._coupling and _is_one_rotation(circuit):

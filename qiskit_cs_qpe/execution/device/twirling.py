@@ -13,10 +13,10 @@ from typing import Any
 
 from qiskit.transpiler import Target
 
-from ...circuits.recipe import Recipe
-from ...planning.series import FEWEST_TWIRLS, MOST_TWIRLS, wanted_twirls
+from ...circuits.twirled_circuit import CircuitTemplate
+from ...data.series import FEWEST_TWIRLS, MOST_TWIRLS, wanted_twirls
 from .echoes import Timing
-from .template import FORMS, form_for
+from .twirled_circuit import FORMS, form_for
 
 
 def primitive_twirls(primitive: object) -> bool | None:
@@ -62,9 +62,13 @@ class Protection:
     """``None`` where waiting qubits get no echoes."""
 
     @classmethod
-    def of(cls, recipes: Sequence[Recipe], target: Target | None, echoes: bool) -> Protection:
+    def of(
+        cls, templates: Sequence[CircuitTemplate], target: Target | None, echoes: bool
+    ) -> Protection:
         """For these circuits. One that has delays was scheduled by the user, and gets no more."""
-        gates = {gate for recipe in recipes for block, _ in recipe.parts for gate in block.gates}
+        gates = {
+            gate for template in templates for block, _ in template.parts for gate in block.gates
+        }
         names = {name for name, qubits in gates if len(qubits) == 1}
         timing = None
         if target is not None:

@@ -7,11 +7,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...data.ledger import Cut, Ledger
-from ...planning.plan import Plan
+from ...data.batch import Batch
+from ...data.run_state import Cut, RunState
 from ..compiler import PlannedCircuits, Toolchain
-from ..costs import Accountant, Spending
-from .options import JobOptions
+from ..spending import Accountant, Spending
+from .job_options import JobOptions
 
 # With fewer shots a mean is too far from Gaussian for the fit, so circuits are dropped instead.
 _LEAST_SHOTS = 16
@@ -26,24 +26,24 @@ class Caps:
     def __init__(self, options: JobOptions, toolchain: Toolchain) -> None:
         self.options, self._accountant = options, Accountant(toolchain)
         self._limits = options.max_shots, options.max_seconds
-        meter = self._accountant.meter
-        if options.max_seconds is not None and not meter.has_durations:
+        usage = self._accountant.usage
+        if options.max_seconds is not None and not usage.has_durations:
             raise ValueError(
                 "max_seconds needs a primitive whose backend reports the durations of its gates. "
                 "Use max_shots instead."
             )
-        if any(self._limits) and meter.overhead.uncounted:
+        if any(self._limits) and usage.overhead.uncounted:
             raise ValueError(
-                f"max_shots and max_seconds cannot be kept with {meter.overhead.uncounted}, whose "
+                f"max_shots and max_seconds cannot be kept with {usage.overhead.uncounted}, whose "
                 "shots are not known beforehand. Leave the caps out, or use resilience_level=0 "
                 "with no mitigation."
             )
 
-    def admit(self, circuits: PlannedCircuits, ledger: Ledger) -> None:
+    def admit(self, circuits: PlannedCircuits, run_state: RunState) -> None:
         """Refuse the ledger's last round if the run has no job yet and the round cannot fit."""
-        if not any(self._limits) or any(each.jobs for each in ledger.rounds):
+        if not any(self._limits) or any(each.jobs for each in run_state.rounds):
             return
-        spent = self._accountant.spent(circuits, ledger)
+        spent = self._accountant.spent(circuits, run_state)
         needed = self._accountant.quote(circuits, circuits.shots)
         total = spent + needed
         if self.allow(total):
@@ -60,20 +60,20 @@ class Caps:
             "num_samples or max_power, or ask for a coarser precision."
         )
 
-    def affordable(self, circuits: PlannedCircuits, ledger: Ledger) -> np.ndarray:
+    def affordable(self, circuits: PlannedCircuits, run_state: RunState) -> np.ndarray:
         """For each circuit of the ledger's last round, the shots to submit next.
 
         What is left out is noted on the round, so that the same caps leave out the same again.
         """
-        self.admit(circuits, ledger)
-        current = ledger.rounds[-1]
+        self.admit(circuits, run_state)
+        current = run_state.rounds[-1]
         wanted = missing = current.unsubmitted_shots()
         if current.cut is not None and current.cut[:2] == self._limits:
             wanted = np.maximum(missing - current.cut.left_out, 0)
         if any(self._limits):
-            spent = self._accountant.spent(circuits, ledger)
+            spent = self._accountant.spent(circuits, run_state)
             wanted = self.within(
-                current.plan, wanted, lambda shots: spent + self._accountant.quote(circuits, shots)
+                current.batch, wanted, lambda shots: spent + self._accountant.quote(circuits, shots)
             )
         left_out = missing - wanted
         current.cut = Cut(*self._limits, left_out.tolist()) if left_out.any() else None
@@ -85,12 +85,12 @@ class Caps:
         return total.shots <= shots and total.seconds <= seconds
 
     def within(
-        self, plan: Plan, wanted: np.ndarray, total: Callable[[np.ndarray], Spending]
+        self, batch: Batch, wanted: np.ndarray, total: Callable[[np.ndarray], Spending]
     ) -> np.ndarray:
         """The largest share of the shots ``wanted`` whose ``total`` the caps allow."""
         if self.allow(total(wanted)):
             return wanted
-        ranks, low, high = _ranks(plan), 0.0, 1.0
+        ranks, low, high = _ranks(batch), 0.0, 1.0
         best, refused = np.zeros_like(wanted), wanted
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
@@ -110,8 +110,8 @@ def _thinned(wanted: np.ndarray, share: float, ranks: np.ndarray) -> np.ndarray:
     return np.where(due >= least, due.astype(np.int64), least * (ranks * least < due))
 
 
-def _ranks(plan: Plan) -> np.ndarray:
+def _ranks(batch: Batch) -> np.ndarray:
     """A number in (0, 1) for each power, such that those below any bound are evenly spread."""
-    rows = dict.fromkeys(circuit[:2] for circuit in plan.circuits)
+    rows = dict.fromkeys(circuit[:2] for circuit in batch.circuits)
     rank = {row: (number * _GOLDEN_RATIO) % 1 for number, row in enumerate(rows, start=1)}
-    return np.array([rank[circuit[:2]] for circuit in plan.circuits])
+    return np.array([rank[circuit[:2]] for circuit in batch.circuits])

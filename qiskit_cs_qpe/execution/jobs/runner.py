@@ -9,8 +9,8 @@ from itertools import repeat
 from typing import Any, NamedTuple
 
 from ...common.progress import Reporter
-from ...data.ledger import JobRecord, Ledger, Setback
 from ...data.readings import Reading
+from ...data.run_state import JobRecord, RunState, Setback
 from ..primitives import is_queued, is_runtime, service_of, with_independent_noise
 from ..pubs import CompiledRound
 from . import service
@@ -62,12 +62,12 @@ class RoundRunner:
         self,
         primitive: Any,
         compiled: CompiledRound,
-        ledger: Ledger,
+        run_state: RunState,
         reporter: Reporter,
         rerun_lost: bool,
     ) -> None:
         self._primitive, self._compiled, self._rerun_lost = primitive, compiled, rerun_lost
-        self._ledger, self._round, self._reporter = ledger, ledger.rounds[-1], reporter
+        self._run_state, self._round, self._reporter = run_state, run_state.rounds[-1], reporter
         self._service = service_of(primitive)
         self._waiting: dict[JobRecord, Any] = {}
         self._failures: list[_Failure] = []
@@ -85,10 +85,10 @@ class RoundRunner:
             self._collect(lambda _: None, give_up=True)
         records = missing_jobs()
         if self._round.cut is not None:
-            self._ledger.save()
+            self._run_state.save()
         self._total = len(self._round.jobs) + len(records)
         queued = is_queued(self._primitive)
-        slow = queued or sum(recipe.size for recipe in self._compiled.recipes) > _SLOW_GATES
+        slow = queued or sum(template.size for template in self._compiled.templates) > _SLOW_GATES
         with self._reporter.bar(
             len(self._waiting) + len(records), "job", 0 if slow else 2
         ) as advance:
@@ -130,15 +130,15 @@ class RoundRunner:
             self._waiting[record] = job
 
     def _submit(self, record: JobRecord) -> None:
-        ledger, current = self._ledger, self._round
-        stream = [len(ledger.rounds), len(current.jobs), record.circuits[0]]
+        run_state, current = self._run_state, self._round
+        stream = [len(run_state.rounds), len(current.jobs), record.circuits[0]]
         compiled = _AsRecorded.of(self._compiled, record)
-        pubs = compiled.pubs(record.circuits, repeat(record.shots), [ledger.entropy, *stream])
+        pubs = compiled.pubs(record.circuits, repeat(record.shots), [run_state.entropy, *stream])
         record.instance = service.instance_digest(self._service)
-        record.tag = service.new_tag(self._primitive) if ledger.keep else None
+        record.tag = service.new_tag(self._primitive) if run_state.keep else None
         if record.tag is not None:
             current.jobs.append(record)
-            ledger.save()
+            run_state.save()
         try:
             with service.tagged(self._primitive, record.tag):
                 job = with_independent_noise(self._primitive, stream).run(pubs)
@@ -158,8 +158,8 @@ class RoundRunner:
     def _identify(self, record: JobRecord, job: Any) -> None:
         if hasattr(job, "job_id"):
             record.job_id = str(job.job_id())
-            self._ledger.job_ids.append(record.job_id)
-            if self._ledger.keep is not None:
+            self._run_state.job_ids.append(record.job_id)
+            if self._run_state.keep is not None:
                 _unfinished[record.job_id] = job
         if record.instance is None and is_runtime(job) and hasattr(job, "update_tags"):
             # A remote job from a primitive that hides its service.
@@ -223,9 +223,9 @@ class RoundRunner:
         self._round.jobs.remove(record)
         if paid:
             self._round.wasted.append(record)
-        self._ledger.save()
+        self._run_state.save()
 
     def _announce(self, stage: str, record: JobRecord) -> None:
-        self._ledger.save()
+        self._run_state.save()
         done = sum(job.readings is not None for job in self._round.jobs)
         self._reporter.report(stage, record.job_id, done, self._total)

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ...data.ledger import JobRecord
+from ...data.run_state import JobRecord
 from ..primitives import option, service_of
 
 # HTTP statuses below 500 that say nothing of the job: an expired login, a timeout, a rate limit.

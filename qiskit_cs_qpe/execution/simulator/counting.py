@@ -8,9 +8,9 @@ from functools import cache
 
 import numpy as np
 
-from ...circuits.recipe import Recipe
-from ...planning.plan import CircuitKey, Plan, both_quadratures
-from ...planning.series import Series
+from ...circuits.twirled_circuit import CircuitTemplate
+from ...data.batch import Batch, CircuitKey, both_quadratures
+from ...data.series import Series
 from ..compiler import Compiler
 
 
@@ -23,32 +23,32 @@ class GateCounter:
     def __init__(self, compiler: Compiler, series: Series) -> None:
         self._compiler = compiler
         self._single = replace(series, time_step=series.trotter_step, reps=1)
-        self._recipe = cache(self._compile)
+        self._template = cache(self._compile)
 
-    def recipes(self, plan: Plan) -> list[Recipe]:
+    def templates(self, batch: Batch) -> list[CircuitTemplate]:
         """One for each of the plan's circuits. They can be counted but not built."""
-        return [_Counted((), self._recipe, circuit) for circuit in plan.circuits]
+        return [_Counted((), self._template, circuit) for circuit in batch.circuits]
 
-    def _compile(self, repeats: int, quadrature: int, setting: int | None) -> Recipe:
+    def _compile(self, repeats: int, quadrature: int, setting: int | None) -> CircuitTemplate:
         series = replace(self._single, setting=setting)
         part = both_quadratures(series, np.array([repeats]), 1, repeats)
-        return self._compiler.compile(Plan((part,)))[quadrature]
+        return self._compiler.compile(Batch((part,)))[quadrature]
 
 
 @dataclass(frozen=True, eq=False)
-class _Counted(Recipe):
+class _Counted(CircuitTemplate):
     """Stands for ``circuit``, given the recipe for any number of repeats."""
 
-    recipe: Callable[[int, int, int | None], Recipe]
+    template: Callable[[int, int, int | None], CircuitTemplate]
     circuit: CircuitKey
 
     @property
     def size(self) -> int:
-        return self._scaled(lambda recipe: recipe.size)
+        return self._scaled(lambda template: template.size)
 
     @property
     def two_qubit_gates(self) -> int:
-        return self._scaled(lambda recipe: recipe.two_qubit_gates)
+        return self._scaled(lambda template: template.two_qubit_gates)
 
     @property
     def active_qubits(self) -> set[int]:
@@ -61,10 +61,10 @@ class _Counted(Recipe):
     def _repeats(self) -> int:
         return self.circuit.power * self.circuit.series.reps
 
-    def _with(self, repeats: int) -> Recipe:
-        return self.recipe(repeats, self.circuit.quadrature, self.circuit.series.setting)
+    def _with(self, repeats: int) -> CircuitTemplate:
+        return self.template(repeats, self.circuit.quadrature, self.circuit.series.setting)
 
-    def _scaled(self, count: Callable[[Recipe], int]) -> int:
+    def _scaled(self, count: Callable[[CircuitTemplate], int]) -> int:
         periods, first = divmod(self._repeats - 1, 2)
         short, longer = (count(self._with(first + n)) for n in (1, 3))
         return short + periods * (longer - short)

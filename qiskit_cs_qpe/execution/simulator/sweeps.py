@@ -16,7 +16,7 @@ from ...circuits.rotations import first_half
 from ...evolution.steps import Step
 from ...problem.state import State
 from .kernels import Kernel, apply, kernels
-from .reach import CALL_ENTRIES, reachable, sparse_passes
+from .subspace import CALL_ENTRIES, reachable, sparse_passes
 
 # What rounding leaves of a zero amplitude in a prepared state, such as cos(π/2), is below this.
 _ROUNDING = 1e-14

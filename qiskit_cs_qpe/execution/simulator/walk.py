@@ -10,7 +10,7 @@ import numpy as np
 
 from ...evolution.steps import Step
 from ...problem.state import State
-from .reach import CALL_ENTRIES
+from .subspace import CALL_ENTRIES
 from .sweeps import Sweeps, full_sweeps, reachable_sweeps
 
 # A dense step on this many amplitudes takes 16 MB, and squaring it about 0.2 s.

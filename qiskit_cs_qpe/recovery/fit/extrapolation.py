@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtrc
 
-from ...evolution.law import TrotterLaw
+from ...evolution.expansion import TrotterExpansion
 
 # Steps are planned at most 0.65 of the way to a pole, where each order is 0.42 of the one before.
 # Most of a shift comes from lower excitations, so one standard deviation is a little under that.
@@ -29,7 +29,7 @@ class Extrapolation:
     expect of order k. So :attr:`error` holds both shot noise and what the fit may have left.
     """
 
-    law: TrotterLaw
+    law: TrotterExpansion
     steps: np.ndarray
     energies: np.ndarray
     errors: np.ndarray
@@ -38,7 +38,7 @@ class Extrapolation:
 
     @classmethod
     def fit(
-        cls, law: TrotterLaw, steps: np.ndarray, energies: np.ndarray, errors: np.ndarray
+        cls, law: TrotterExpansion, steps: np.ndarray, energies: np.ndarray, errors: np.ndarray
     ) -> Extrapolation:
         """Scale the higher orders to the leading one as these energies show it."""
         first = cls(law, steps, energies, errors, law.shift)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..options import RecoveryOptions
+from ..recovery_options import RecoveryOptions
 from ..samples import Samples
 from .shift_problem import ShiftProblem
 from .solver import SolverFailure, SparseSolver

@@ -6,9 +6,9 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from ...data.batch import Batch
+from ...data.design import Design
 from ...data.measurements import Context
-from ...planning.design import Design
-from ...planning.plan import Plan
 from ...problem.request import Request
 from ...recovery.estimate import Estimate
 
@@ -24,7 +24,7 @@ class Limits(NamedTuple):
     """What may have held a run back."""
 
     design: Design
-    plans: Sequence[Plan]
+    plans: Sequence[Batch]
     max_power: int | None
     min_weight: float | None
     capped: bool

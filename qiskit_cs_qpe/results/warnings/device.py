@@ -6,8 +6,8 @@ import math
 from collections.abc import Sequence
 
 from ...data.measurements import Context
-from ...planning.capacity import LAST_USEFUL_DECAY
-from ...planning.series import REFERENCE, Series
+from ...data.noise import LAST_USEFUL_DECAY
+from ...data.series import REFERENCE, Series
 from ...recovery.series_fit import SeriesFit
 
 # Past this exponent 5% is left, and a shot tells a sixth of what one at the best power does.

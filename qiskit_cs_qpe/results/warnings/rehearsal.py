@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ...planning.design import Design
-from ...planning.plan import Plan
+from ...data.batch import Batch
+from ...data.design import Design
 
 
-def about_rounds(design: Design, plans: Sequence[Plan], weight: float | None) -> list[str]:
+def about_rounds(design: Design, plans: Sequence[Batch], weight: float | None) -> list[str]:
     """``weight`` is that of the level that later rounds were rehearsed on, if they were."""
     texts = ["There is one round, which does not depend on the data."]
     if weight is not None:

@@ -10,8 +10,8 @@ from qiskit import QuantumCircuit
 from ..evolution.steps import Step
 from ..problem.paulis import Term
 from .control import control, opposed
-from .recipe import Block, Recipe
 from .rotations import first_half, merged, reversing_string, split_central, synthesise
+from .template import Block, CircuitTemplate
 
 # This many stretches of this length stand for the step: about ten seconds on 30 qubits.
 _STRETCHES = 6
@@ -48,7 +48,7 @@ def estimated_step_cost(step: Step) -> StepCost:
     controlled, empty = control(step), Block(QuantumCircuit(step.num_qubits + 1))
     # Only what repeats: a long ladder at the ends could hide the depth that a repeat adds.
     bodies = ([part for part in controlled.parts(repeats) if part[1] > 1] for repeats in (5, 9))
-    short, long = (_cost(Recipe.of([(empty, 1), *body])) for body in bodies)
+    short, long = (_cost(CircuitTemplate.of([(empty, 1), *body])) for body in bodies)
     return StepCost(*((long - short) / 4).tolist())
 
 
@@ -58,9 +58,9 @@ def _scaled_from_stretches(rotations: list[Term], num_qubits: int) -> StepCost:
         start = int((part + 0.5) / _STRETCHES * (len(rotations) - _STRETCH))
         for sign, length in ((1, _STRETCH), (-1, _LEAD_IN)):
             circuit = synthesise(rotations[start : start + length], num_qubits)
-            total += sign * _cost(Recipe.of([(Block(circuit), 1)]))
+            total += sign * _cost(CircuitTemplate.of([(Block(circuit), 1)]))
     return StepCost(*(total * len(rotations) / (_STRETCHES * (_STRETCH - _LEAD_IN))).tolist())
 
 
-def _cost(recipe: Recipe) -> np.ndarray:
-    return np.array([recipe.two_qubit_gates, recipe.size, recipe.depth()])
+def _cost(template: CircuitTemplate) -> np.ndarray:
+    return np.array([template.two_qubit_gates, template.size, template.depth()])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...planning.series import ANCILLA, REFERENCE
+from ...data.series import ANCILLA, REFERENCE
 
 
 @dataclass(frozen=True)

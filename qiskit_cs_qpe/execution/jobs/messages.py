@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 
-from ...data.ledger import Ledger, Setback
-from ...planning.series import FEWEST_TWIRLS
+from ...data.run_state import RunState, Setback
+from ...data.series import FEWEST_TWIRLS
 
 _RERUN = "JobOptions(rerun_lost=True) runs the lost circuits again, and pays for them again"
 _ON_UNUSABLE = (
@@ -29,14 +29,20 @@ _ADVICE = {
 }
 
 
-def failure(reason: str, ledger: Ledger, setbacks: Sequence[tuple[Setback, str]] = ()) -> str:
+def failure(reason: str, run_state: RunState, setbacks: Sequence[tuple[Setback, str]] = ()) -> str:
     """The message of an ``EstimationError``. Each setback comes with the name of its job."""
     opening = f"{reason.rstrip('.')}."
-    readings = [reading for each in ledger.rounds for _, reading in each.readings()]
-    if readings and ledger.rounds[-1].is_complete and not any(r.effective_shots for r in readings):
-        afresh = "" if ledger.keep is None else " Choose a new checkpoint, as this one keeps them."
+    readings = [reading for each in run_state.rounds for _, reading in each.readings()]
+    if (
+        readings
+        and run_state.rounds[-1].is_complete
+        and not any(r.effective_shots for r in readings)
+    ):
+        afresh = (
+            "" if run_state.keep is None else " Choose a new checkpoint, as this one keeps them."
+        )
         return f"{opening} {_ON_UNUSABLE}{afresh}"
-    if ledger.keep is None:
+    if run_state.keep is None:
         return (
             f"{opening} The data that arrived are in this error's signal. With "
             "JobOptions(checkpoint=...), a run can be resumed."
@@ -50,35 +56,39 @@ def failure(reason: str, ledger: Ledger, setbacks: Sequence[tuple[Setback, str]]
     return " ".join([opening, kept, *advice])
 
 
-def about_jobs(ledger: Ledger) -> tuple[str, ...]:
+def about_jobs(run_state: RunState) -> tuple[str, ...]:
     """Where the data fall short of the plan."""
-    return (*_about_caps(ledger), *_about_unusable_readings(ledger), *_about_lone_twirls(ledger))
+    return (
+        *_about_caps(run_state),
+        *_about_unusable_readings(run_state),
+        *_about_lone_twirls(run_state),
+    )
 
 
-def _about_caps(ledger: Ledger) -> list[str]:
-    last = ledger.rounds[-1]
+def _about_caps(run_state: RunState) -> list[str]:
+    last = run_state.rounds[-1]
     if last.cut is None:
         return []
     named = zip(("max_shots", "max_seconds"), last.cut, strict=False)
     caps = " or ".join(f"{name}={cap:,}" for name, cap in named if cap is not None)
     advice = "Raise the cap and call again: the run continues from its checkpoint."
-    if ledger.keep is None:
+    if run_state.keep is None:
         advice = "Raise the cap. With JobOptions(checkpoint=...), a capped run can be continued."
     return [
-        f"The cap {caps} stopped the run in round {len(ledger.rounds)}: "
-        f"{sum(last.cut.left_out):,} of that round's {last.plan.circuit_shots.sum():,} shots did "
+        f"The cap {caps} stopped the run in round {len(run_state.rounds)}: "
+        f"{sum(last.cut.left_out):,} of that round's {last.batch.circuit_shots.sum():,} shots did "
         f"not run, so the answer is less precise than planned. {advice}"
     ]
 
 
-def _about_lone_twirls(ledger: Ledger) -> list[str]:
+def _about_lone_twirls(run_state: RunState) -> list[str]:
     """The spread of a circuit's twirls is measured within each job."""
     lone = Counter(
         (number, index)
-        for number, each in enumerate(ledger.rounds)
+        for number, each in enumerate(run_state.rounds)
         for job in each.jobs
         for index in job.circuits
-        if job.copies == 1 and each.plan.circuits[index].series.twirled
+        if job.copies == 1 and each.batch.circuits[index].series.twirled
     )
     if max(lone.values(), default=0) < FEWEST_TWIRLS:
         return []
@@ -88,8 +98,8 @@ def _about_lone_twirls(ledger: Ledger) -> list[str]:
     ]
 
 
-def _about_unusable_readings(ledger: Ledger) -> list[str]:
-    readings = [reading for each in ledger.rounds for _, reading in each.readings()]
+def _about_unusable_readings(run_state: RunState) -> list[str]:
+    readings = [reading for each in run_state.rounds for _, reading in each.readings()]
     unusable = sum(reading.effective_shots == 0 for reading in readings)
     return about_left_out(unusable, len(readings))
 

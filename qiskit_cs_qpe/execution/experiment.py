@@ -16,18 +16,18 @@ from qiskit.exceptions import QiskitError
 from qiskit.primitives import PrimitiveResult
 
 from ..circuits.readout import Readout
-from ..circuits.recipe import Block, Recipe
+from ..circuits.twirled_circuit import Block, CircuitTemplate
 from ..common.limits import MAX_FILE_BYTES, MAX_GATES_IN_MEMORY
 from ..common.validation import count
-from ..execution.device.twirling import Protection
-from ..execution.pubs import CompiledRound
-from ..planning.plan import Plan
-from ..results.warnings.jobs import about_left_out
-from . import storage
-from .ledger import Bill
-from .measurements import Context, pool
+from ..data import storage
+from ..data.batch import Batch
+from ..data.measurements import Context, pool
+from ..data.run_state import JobCost
+from ..data.signal import Signal, signal_of
+from .device.twirling import Protection
+from .jobs.messages import about_left_out
+from .pubs import CompiledRound
 from .resources import Resources, tally_rounds
-from .signal import Signal, signal_of
 
 _MOST_QPY_BYTES = 4 * MAX_FILE_BYTES
 
@@ -41,9 +41,9 @@ class Experiment:
     """
 
     def __init__(
-        self, compiled: CompiledRound, context: Context, bills: Sequence[Bill] = ()
+        self, compiled: CompiledRound, context: Context, costs: Sequence[JobCost] = ()
     ) -> None:
-        self._compiled, self._context, self._bills = compiled, context, bills
+        self._compiled, self._context, self._costs = compiled, context, costs
 
     @cached_property
     def pubs(self) -> list[tuple]:
@@ -67,7 +67,7 @@ class Experiment:
     @cached_property
     def resources(self) -> Resources:
         """What running :attr:`pubs` will cost."""
-        return tally_rounds([self._compiled], self._bills)
+        return tally_rounds([self._compiled], self._costs)
 
     def to_signal(self, primitive_result: PrimitiveResult) -> Signal:
         """Turn the result of running :attr:`pubs` into a signal.
@@ -79,12 +79,12 @@ class Experiment:
         Raises:
             ValueError: If the result belongs to other circuits.
         """
-        indices = list(range(len(self._compiled.recipes)))
+        indices = list(range(len(self._compiled.templates)))
         readings = self._compiled.read(primitive_result, indices, self._compiled.shots)
-        plan = self._compiled.plan
+        batch = self._compiled.batch
         lost = about_left_out(sum(not each.effective_shots for each in readings), len(readings))
         context = replace(self._context, warnings=(*self._context.warnings, *lost))
-        measurements = pool([plan], zip(plan.circuits, readings, strict=True), context)
+        measurements = pool([batch], zip(batch.circuits, readings, strict=True), context)
         if measurements is None:
             raise ValueError("The result holds no usable value: all are NaN or infinite.")
         return signal_of(measurements)
@@ -92,21 +92,23 @@ class Experiment:
     def save(self, path: storage.PathLike) -> None:
         """Write the experiment to a JSON file."""
         compiled = self._compiled
-        blocks = dict.fromkeys(block for recipe in compiled.recipes for block, _ in recipe.parts)
+        blocks = dict.fromkeys(
+            block for template in compiled.templates for block, _ in template.parts
+        )
         position = {block: index for index, block in enumerate(blocks)}
         fields = {
             "readouts": compiled.readouts,
             "protection": compiled.protection and compiled.protection.fields(),
-            "bills": list(self._bills),
+            "costs": list(self._costs),
             "tags": compiled.tags,
             "context": self._context.fields(),
             "circuits": [
-                [[position[block], repeats] for block, repeats in recipe.parts]
-                for recipe in compiled.recipes
+                [[position[block], repeats] for block, repeats in template.parts]
+                for template in compiled.templates
             ],
             "blocks": _pack([block.circuit for block in blocks]),
         }
-        storage.write(path, "experiment", compiled.plan.fields() | fields)
+        storage.write(path, "experiment", compiled.batch.fields() | fields)
 
     @classmethod
     def load(cls, path: storage.PathLike) -> Experiment:
@@ -116,27 +118,27 @@ class Experiment:
             ValueError: If the file is cut off, foreign, newer or damaged.
         """
         with storage.read(path, "experiment") as fields:
-            plan = Plan.from_fields(fields)
+            batch = Batch.from_fields(fields)
             blocks = [Block(circuit) for circuit in _unpack(fields["blocks"])]
-            recipes = [
-                Recipe.of(
+            templates = [
+                CircuitTemplate.of(
                     (blocks[int(index)], count("repeats", repeats)) for index, repeats in parts
                 )
                 for parts in fields["circuits"]
             ]
-            if len(recipes) != len(plan.circuits):
-                raise ValueError(f"it has {len(recipes)} circuits, not {len(plan.circuits)}.")
+            if len(templates) != len(batch.circuits):
+                raise ValueError(f"it has {len(templates)} circuits, not {len(batch.circuits)}.")
             readouts, tags = _readouts(fields), list(fields["tags"])
-            if not len(readouts) == len(tags) == len(plan.parts):
+            if not len(readouts) == len(tags) == len(batch.parts):
                 raise ValueError("its series, readouts and tags differ in number.")
             protection = fields.get("protection") and Protection.from_fields(fields["protection"])
-            compiled = CompiledRound(plan, recipes, readouts, tags, protection)
-            bills = [Bill(*each) for each in fields.get("bills", ())]
-            return cls(compiled, Context.from_fields(fields["context"]), bills)
+            compiled = CompiledRound(batch, templates, readouts, tags, protection)
+            costs = [JobCost(*each) for each in fields.get("costs", ())]
+            return cls(compiled, Context.from_fields(fields["context"]), costs)
 
     def __repr__(self) -> str:
-        plan = self._compiled.plan
-        return f"<Experiment: {len(plan.circuits)} circuits up to power {plan.max_power}>"
+        batch = self._compiled.batch
+        return f"<Experiment: {len(batch.circuits)} circuits up to power {batch.max_power}>"
 
 
 def _readouts(fields: dict[str, Any]) -> list[Readout]:

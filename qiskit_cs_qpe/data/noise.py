@@ -16,7 +16,7 @@ _STEPS_TO_DEPHASE = 3
 
 
 @dataclass(frozen=True)
-class Capacity:
+class DeviceNoise:
     """What the machine can carry, per repeat of the step's body."""
 
     quick_repeats: float

@@ -10,15 +10,15 @@ from ..evolution.steps import Step
 from ..problem.gates import unroll
 from ..problem.paulis import Term
 from .graphs import is_two_local, spanning_tree
-from .recipe import Block, Parts
 from .rotations import first_half, merged, reversing_string
+from .template import Block, Parts
 from .uncontrolled import Sweeps
 
 # An ancilla on a heavy-hex chip has three neighbours, so a shorter string needs no ladder.
 _SHORTEST_STRING = 4
 
 
-class LadderControl:
+class LocalControl:
     """Half of the evolution, reversed on one branch by a Pauli string at both of its ends.
 
     A ladder of CX along the lattice's bonds gathers the string's parity on one qubit. That takes
@@ -39,7 +39,7 @@ class LadderControl:
         self._flip = Block(unroll(flip.compose(gather.inverse())))
 
     @classmethod
-    def of(cls, step: Step) -> LadderControl | None:
+    def of(cls, step: Step) -> LocalControl | None:
         """``None`` unless the step is symmetric, of two-qubit terms, and wholly reversible."""
         if isinstance(step.body, QuantumCircuit) or not is_two_local(step.body):
             return None

@@ -9,7 +9,7 @@ from ..common.validation import count, positive_number, real_number
 
 
 @dataclass(frozen=True)
-class TrotterLaw:
+class TrotterExpansion:
     """E(δ) = E + a·xᵖ + b·xᵖ⁺² + c·xᵖ⁺⁴ + …, with x = δ/``step`` and p = ``order``."""
 
     order: int

@@ -64,7 +64,7 @@ class _Slot(NamedTuple):
     offset: int
 
 
-class Template:
+class TwirledCircuit:
     """``circuit`` with each run of one-qubit gates free to take in the Paulis on either side.
 
     A qubit therefore waits in a random frame, where a drift has a random sign. With ``flips``,

@@ -5,15 +5,15 @@ from __future__ import annotations
 from typing import Any
 
 from ...common.progress import Reporter
-from ...data.ledger import JobRecord, Ledger
-from ...planning.capacity import Capacity
-from ...planning.plan import Plan
-from ...planning.series import Series
+from ...data.batch import Batch
+from ...data.noise import DeviceNoise
+from ...data.run_state import JobRecord, RunState
+from ...data.series import Series
+from ..circuit_factory import CircuitFactory
 from ..compiler import Compiler, PlannedCircuits, Toolchain
-from ..device.meter import Meter
+from ..device.job_usage import JobUsage
 from ..primitives import is_runtime, option
 from ..pubs import CompiledRound
-from ..workbench import Workbench
 from .caps import Caps
 from .runner import RoundRunner
 
@@ -21,23 +21,23 @@ from .runner import RoundRunner
 class PrimitiveSource:
     """Runs compiled circuits on a primitive."""
 
-    def __init__(self, bench: Workbench, primitive: Any, toolchain: Toolchain) -> None:
+    def __init__(self, factory: CircuitFactory, primitive: Any, toolchain: Toolchain) -> None:
         _check_primitive(primitive, toolchain)
-        self._compiler, self._primitive = Compiler(bench, toolchain), primitive
-        self._meter = Meter(toolchain.backend, primitive)
+        self._compiler, self._primitive = Compiler(factory, toolchain), primitive
+        self._usage = JobUsage(toolchain.backend, primitive)
 
     def choose_circuits(self, series: Series) -> Series:
         """``series`` with the kind of circuit and the protections that suit the backend."""
         return self._compiler.choose_circuits(series)
 
-    def capacity(self, series: Series) -> Capacity:
+    def noise(self, series: Series) -> DeviceNoise:
         """What the primitive's backend can carry."""
-        return self._compiler.capacity(series)
+        return self._compiler.noise(series)
 
-    def prepare(self, plan: Plan) -> PlannedCircuits:
+    def prepare(self, batch: Batch) -> PlannedCircuits:
         """Refuse a plan that is past a limit, and compile any other."""
-        self._compiler.check(plan)
-        circuits = self._compiler.planned(plan)
+        self._compiler.check(batch)
+        circuits = self._compiler.planned(batch)
         self._check_client_twirling(self.compiled(circuits))
         return circuits
 
@@ -46,31 +46,33 @@ class PrimitiveSource:
         return self._compiler.ready(circuits)
 
     def measure(
-        self, circuits: PlannedCircuits, ledger: Ledger, reporter: Reporter, caps: Caps
+        self, circuits: PlannedCircuits, run_state: RunState, reporter: Reporter, caps: Caps
     ) -> None:
         """Fill the ledger's last round with readings, as far as the caps allow."""
         compiled = self.compiled(circuits)
 
         def missing_jobs() -> list[JobRecord]:
-            shots = caps.affordable(circuits, ledger)
-            return self._compiler.quotas.split(compiled, shots, self._meter)
+            shots = caps.affordable(circuits, run_state)
+            return self._compiler.quotas.split(compiled, shots, self._usage)
 
-        runner = RoundRunner(self._primitive, compiled, ledger, reporter, caps.options.rerun_lost)
+        runner = RoundRunner(
+            self._primitive, compiled, run_state, reporter, caps.options.rerun_lost
+        )
         runner.run(missing_jobs)
 
     def _check_client_twirling(self, compiled: CompiledRound) -> None:
         """Refuse circuits that the primitive's own twirling of gates cannot take."""
-        if not self._meter.overhead.twirls_gates:
+        if not self._usage.overhead.twirls_gates:
             return
         off = "turn off the primitive's options.twirling.enable_gates and resilience_level=2"
-        blocks = {block for recipe in compiled.recipes for block, _ in recipe.parts}
+        blocks = {block for template in compiled.templates for block, _ in template.parts}
         fractional = any(name == "rzz" for block in blocks for name, _ in block.gates)
         if fractional and option(self._primitive, "twirling.group") != "local_pauli":
             raise ValueError(
                 "The circuits hold the fractional gate rzz, which the primitive's twirling cannot "
                 f"take. Transpile for a backend with use_fractional_gates=False, or {off}."
             )
-        if reason := self._compiler.quotas.upload_excess(compiled, self._meter):
+        if reason := self._compiler.quotas.upload_excess(compiled, self._usage):
             raise ValueError(
                 f"With the client's twirling, {reason}. Lower max_power, or {off}: "
                 "DeviceOptions(twirling=True) sends far less."

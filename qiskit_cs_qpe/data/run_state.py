@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..planning.design import Design
-from ..planning.plan import CircuitKey, Plan
+from .batch import Batch, CircuitKey
+from .design import Design
 from .measurements import Context, Measurements, pool
 from .readings import Reading
 
@@ -25,7 +25,7 @@ class Setback(Enum):
     SESSION_CLOSED = auto()
 
 
-class Bill(NamedTuple):
+class JobCost(NamedTuple):
     """What one job really runs."""
 
     executions: int
@@ -59,7 +59,7 @@ class JobRecord:
     """One for each circuit; ``None`` until they arrive."""
     copies: int = 1
     """The twirled copies that share each circuit's shots."""
-    bill: Bill | None = None
+    cost: JobCost | None = None
     """Fixed on submission, because options and calibrations change. Version 1 stored none."""
     tag: str | None = None
     """Stored before the job is sent, so that it can be found if its id never arrives."""
@@ -69,15 +69,15 @@ class JobRecord:
     @property
     def total_shots(self) -> int:
         """All shots that the job runs."""
-        bill = self.bill or Bill(self.shots)
-        return len(self.circuits) * bill.executions + bill.calibration
+        cost = self.cost or JobCost(self.shots)
+        return len(self.circuits) * cost.executions + cost.calibration
 
 
 @dataclass(eq=False)
 class Round:
     """A plan and the jobs that have been submitted for it."""
 
-    plan: Plan
+    batch: Batch
     jobs: list[JobRecord] = field(default_factory=list)
     wasted: list[JobRecord] = field(default_factory=list)
     """Jobs that may have been paid for, but gave no data."""
@@ -85,7 +85,7 @@ class Round:
 
     def unsubmitted_shots(self) -> np.ndarray:
         """For each circuit, the shots that no job covers."""
-        missing = self.plan.circuit_shots.copy()
+        missing = self.batch.circuit_shots.copy()
         for job in self.jobs:
             np.subtract.at(missing, job.circuits, job.shots)
         return missing
@@ -100,11 +100,11 @@ class Round:
         """Each reading that has arrived, with its circuit."""
         for job in self.jobs:
             for index, reading in zip(job.circuits, job.readings or (), strict=False):
-                yield self.plan.circuits[index], reading
+                yield self.batch.circuits[index], reading
 
 
 @dataclass(eq=False)
-class Ledger:
+class RunState:
     """What a run has decided and measured so far."""
 
     entropy: int
@@ -114,13 +114,13 @@ class Ledger:
     """The doubts that were known before anything ran."""
     rounds: list[Round] = field(default_factory=list)
     job_ids: list[str] = field(default_factory=list)
-    keep: Callable[[Ledger], None] | None = None
+    keep: Callable[[RunState], None] | None = None
     """Writes the ledger to its checkpoint, if there is one."""
 
     @property
-    def plans(self) -> list[Plan]:
+    def batches(self) -> list[Batch]:
         """Those of all rounds so far."""
-        return [each.plan for each in self.rounds]
+        return [each.batch for each in self.rounds]
 
     def rng(self, *purpose: int) -> np.random.Generator:
         """Random numbers that depend on nothing drawn before, so that a resumed run agrees."""
@@ -134,4 +134,4 @@ class Ledger:
     def measurements(self, context: Context) -> Measurements | None:
         """All data that have arrived; ``None`` if there are none."""
         readings = (pair for each in self.rounds for pair in each.readings())
-        return pool([each.plan for each in self.rounds if each.jobs], readings, context)
+        return pool([each.batch for each in self.rounds if each.jobs], readings, context)

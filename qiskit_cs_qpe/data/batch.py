@@ -1,8 +1,7 @@
-"""Which circuits one round runs, and the non-adaptive choice of them."""
+"""Which circuits one round runs."""
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -11,12 +10,7 @@ import numpy as np
 
 from ..common.limits import MAX_POWER, MAX_SHOTS
 from ..common.validation import count, whole_numbers
-from .crowded import least_first_round
-from .powers import default_num_samples, random_powers
 from .series import Series
-
-# Enough to report a level of weight 0.08, whatever the depth.
-_DEFAULT_SHOTS_PER_QUADRATURE = 4000
 
 
 class CircuitKey(NamedTuple):
@@ -28,7 +22,7 @@ class CircuitKey(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class SeriesPlan:
+class SeriesBatch:
     """Powers of one series, and for each the shots in the real and the imaginary quadrature."""
 
     series: Series
@@ -54,7 +48,7 @@ class SeriesPlan:
         }
 
     @classmethod
-    def from_fields(cls, fields: dict[str, Any]) -> SeriesPlan:
+    def from_fields(cls, fields: dict[str, Any]) -> SeriesBatch:
         """The inverse of :meth:`fields`."""
         powers = whole_numbers("powers", fields["powers"], MAX_POWER)
         shots = whole_numbers("shots", fields["shots"], MAX_SHOTS).reshape(len(powers), 2)
@@ -63,10 +57,10 @@ class SeriesPlan:
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class Batch:
     """One round: a part for each series that it measures."""
 
-    parts: tuple[SeriesPlan, ...]
+    parts: tuple[SeriesBatch, ...]
 
     @cached_property
     def circuits(self) -> list[CircuitKey]:
@@ -93,9 +87,9 @@ class Plan:
         return {"parts": [part.fields() for part in self.parts]}
 
     @classmethod
-    def from_fields(cls, fields: dict[str, Any]) -> Plan:
+    def from_fields(cls, fields: dict[str, Any]) -> Batch:
         """The inverse of :meth:`fields`."""
-        return cls(tuple(map(SeriesPlan.from_fields, fields["parts"])))
+        return cls(tuple(map(SeriesBatch.from_fields, fields["parts"])))
 
 
 def total_power(powers: np.ndarray, shots: np.ndarray) -> int:
@@ -104,43 +98,15 @@ def total_power(powers: np.ndarray, shots: np.ndarray) -> int:
     return sum(abs(power) * number for power, number in pairs)
 
 
-@dataclass(frozen=True)
-class Sampling:
-    """The user's wishes for a uniform round; ``None`` takes the default."""
-
-    num_samples: int | None = None
-    shots: int | None = None
-    holdout: bool = False
-    min_overlap: float | None = None
-    """For a unitary, the lightest level that the powers and the default shots should show."""
-    with_first_power: bool = False
-    """Whether power 1 must be measured, because a function's circuit for it was asked for."""
-
-    def size(self, depth: int) -> tuple[int, int]:
-        """The number of powers and the shots of each circuit."""
-        powers, total = (1, 0) if self.min_overlap is None else least_first_round(self.min_overlap)
-        number = min(depth, self.num_samples or max(default_num_samples(depth), powers))
-        shots = self.shots or max(
-            100, math.ceil(max(_DEFAULT_SHOTS_PER_QUADRATURE, total) / number)
-        )
-        return (max(2, min(2 * number, depth)) if self.holdout else number), shots
-
-    def plan(self, series: Series, depth: int, rng: np.random.Generator) -> SeriesPlan:
-        """Both quadratures at random powers up to ``depth``."""
-        number, shots = self.size(depth)
-        powers = random_powers(depth, number, rng, self.min_overlap)
-        return both_quadratures(series, powers, self.shots or series.round_shots(shots), depth)
-
-
-def both_quadratures(series: Series, powers: np.ndarray, shots: int, depth: int) -> SeriesPlan:
+def both_quadratures(series: Series, powers: np.ndarray, shots: int, depth: int) -> SeriesBatch:
     """``shots`` in each quadrature of each power."""
-    return SeriesPlan(series, powers, np.full((len(powers), 2), shots), depth)
+    return SeriesBatch(series, powers, np.full((len(powers), 2), shots), depth)
 
 
 def one_quadrature(
     series: Series, powers: np.ndarray, quadratures: np.ndarray, shots: int, depth: int
-) -> SeriesPlan:
+) -> SeriesBatch:
     """``shots`` in the given quadrature of each power."""
     order = np.argsort(powers, kind="stable")
     table = shots * np.eye(2, dtype=np.int64)[quadratures[order]]
-    return SeriesPlan(series, powers[order], table, depth)
+    return SeriesBatch(series, powers[order], table, depth)

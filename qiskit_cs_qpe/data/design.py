@@ -6,7 +6,7 @@ import math
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from ..evolution.law import TrotterLaw
+from ..evolution.expansion import TrotterExpansion
 from .series import Series
 
 
@@ -34,7 +34,7 @@ class Design:
     """The weight that the run must not miss; ``None`` if it does not measure on for that."""
     least_cost: float = 0.0
     """The T_total that a pure state would need for the precision."""
-    law: TrotterLaw | None = None
+    law: TrotterExpansion | None = None
     """How to join the series, if Trotter error is measured."""
     longest_time: float | None = None
     most_repeats: int | None = None
@@ -62,6 +62,6 @@ class Design:
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> Design:
         """The inverse of :meth:`fields`."""
-        law = None if fields.get("law") is None else TrotterLaw(**fields["law"])
+        law = None if fields.get("law") is None else TrotterExpansion(**fields["law"])
         series = tuple(map(Series.from_fields, fields["series"]))
         return replace(cls(**fields), series=series, law=law)

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 from qiskit.primitives import BaseEstimatorV2
 from qiskit.providers import BackendV2
 
-from ...circuits.recipe import Block
-from ...data.ledger import Bill, JobRecord
-from ...data.resources import Circuits
+from ...circuits.twirled_circuit import Block
+from ...data.run_state import JobCost, JobRecord
 from ..primitives import is_client_side, option
+from ..resources import Circuits
+from .calibration import Calibration
 from .overhead import Overhead
-from .prices import Prices
 
 if TYPE_CHECKING:
     from ..pubs import CompiledRound
@@ -35,13 +35,13 @@ _BYTES_PER_TWIRLED_GATE = 1250
 _BYTES_PER_TWIRLED_SITE = 200
 
 
-class Meter:
+class JobUsage:
     """Counts for one primitive on one backend. Either may be ``None``."""
 
     def __init__(self, backend: BackendV2 | None, primitive: Any) -> None:
         self.overhead = Overhead.of(primitive)
         self._width = 0 if backend is None else backend.num_qubits
-        self._prices = None if backend is None else Prices(backend.target)
+        self._calibration = None if backend is None else Calibration(backend.target)
         self.expands_on_client = self.overhead.twirls_gates and is_client_side(primitive)
         self._rewrites = is_client_side(primitive) and (
             self.overhead.changes_shots or isinstance(primitive, BaseEstimatorV2)
@@ -61,7 +61,7 @@ class Meter:
         self._twirl = 2 * durations.get("sx", 0.0)
         self.calibration_seconds = self._twirl + self._readout + self.rep_delay
 
-    def bill(self, circuits: Circuits, job: JobRecord) -> Bill:
+    def cost(self, circuits: Circuits, job: JobRecord) -> JobCost:
         """The cost of ``job``. No circuit is synthesised for it unless there are durations."""
         overhead, each = self.overhead, job.shots // job.copies
         executions, calibration = job.copies * overhead.executions(each), overhead.calibration(each)
@@ -69,29 +69,29 @@ class Meter:
         if self.has_durations:
             seconds = executions * sum(self.shot_seconds(circuits, i) for i in job.circuits)
             seconds += calibration * self.calibration_seconds
-        return Bill(executions, calibration, overhead.stretch, seconds, overhead.uncounted)
+        return JobCost(executions, calibration, overhead.stretch, seconds, overhead.uncounted)
 
     def shot_seconds(self, circuits: Circuits, index: int) -> float:
         """One shot's gates and measurement, and the wait before the next."""
-        assert self._prices is not None
-        recipe = circuits.recipes[index]
-        seconds = recipe.total(self._prices.seconds)
-        if self.overhead.twirls_gates or circuits.plan.circuits[index].series.twirled:
-            seconds += self._twirl * recipe.total(self._layers)
+        assert self._calibration is not None
+        template = circuits.templates[index]
+        seconds = template.total(self._calibration.seconds)
+        if self.overhead.twirls_gates or circuits.batch.circuits[index].series.twirled:
+            seconds += self._twirl * template.total(self._layers)
         if self.overhead.twirls_measurements:
             seconds += self._twirl
         # An Estimator adds the measurement itself.
-        readout = 0.0 if recipe.parts[0][0].circuit.num_clbits else self._readout
+        readout = 0.0 if template.parts[0][0].circuit.num_clbits else self._readout
         return self.overhead.stretch * seconds + readout + self.rep_delay
 
     def pub_bytes(self, compiled: CompiledRound, index: int, copies: int) -> float:
         """An upper estimate of the upload of a circuit's PUB, with ``copies`` rows of angles."""
-        recipe, gates = compiled.recipes[index], compiled.gates(index)
+        template, gates = compiled.templates[index], compiled.gates(index)
         per_angle = _BYTES_PER_ANGLE * copies + self._rewrites * _BYTES_PER_REWRITTEN_PARAMETER
         each: float = _BYTES_PER_GATE * gates + per_angle * compiled.parameters(index)
         if self.expands_on_client:
-            width = self._width if self._twirls_idle_qubits else len(recipe.active_qubits)
-            layers = recipe.total(self._layers)
+            width = self._width if self._twirls_idle_qubits else len(template.active_qubits)
+            layers = template.total(self._layers)
             each = _BYTES_PER_TWIRLED_GATE * gates + _BYTES_PER_TWIRLED_SITE * width * layers
         return sum(self.job_bytes + fold * each for fold in self.overhead.folds)
 

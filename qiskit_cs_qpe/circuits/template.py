@@ -44,13 +44,13 @@ Parts = list[tuple[Block, int]]
 
 
 @dataclass(frozen=True, eq=False)
-class Recipe:
+class CircuitTemplate:
     """Blocks with their repeats. The first block also gives the circuit its bits and layout."""
 
     parts: tuple[tuple[Block, int], ...]
 
     @classmethod
-    def of(cls, parts: Iterable[tuple[Block, int]]) -> Recipe:
+    def of(cls, parts: Iterable[tuple[Block, int]]) -> CircuitTemplate:
         """Leave out the parts after the first that add nothing."""
         first, *rest = parts
         return cls((first, *((block, count) for block, count in rest if count and block.circuit)))

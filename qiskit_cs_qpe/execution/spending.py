@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..data.ledger import Bill, JobRecord, Ledger
-from ..data.resources import Resources, tally_jobs, unsplit_jobs
+from ..data.run_state import JobCost, JobRecord, RunState
 from .compiler import Compiler, PlannedCircuits, Toolchain
-from .device.meter import Meter
+from .device.job_usage import JobUsage
+from .resources import Resources, tally_jobs, unsplit_jobs
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Spending:
     @classmethod
     def on(cls, jobs: Iterable[JobRecord]) -> Spending:
         """The sum over ``jobs``."""
-        each = (cls(job.total_shots, (job.bill and job.bill.seconds) or 0.0) for job in jobs)
+        each = (cls(job.total_shots, (job.cost and job.cost.seconds) or 0.0) for job in jobs)
         return sum(each, cls())
 
 
@@ -35,50 +35,50 @@ class Accountant:
 
     def __init__(self, toolchain: Toolchain) -> None:
         self._toolchain = toolchain
-        self.meter = Meter(toolchain.backend, toolchain.primitive)
+        self.usage = JobUsage(toolchain.backend, toolchain.primitive)
 
     def quote(self, circuits: PlannedCircuits, shots: np.ndarray) -> Spending:
         """The cost of running each circuit with its ``shots``."""
-        if not self.meter.overhead.changes_shots:
+        if not self.usage.overhead.changes_shots:
             return Spending.on(self.unsplit_jobs(circuits, shots))
         # Shots are rounded up and calibrations added job by job.
-        compiler = Compiler(circuits.bench, self._toolchain)
-        return Spending.on(compiler.quotas.split(compiler.ready(circuits), shots, self.meter))
+        compiler = Compiler(circuits.factory, self._toolchain)
+        return Spending.on(compiler.quotas.split(compiler.ready(circuits), shots, self.usage))
 
     def unsplit_jobs(self, circuits: PlannedCircuits, shots: np.ndarray) -> list[JobRecord]:
         """The jobs that would run these ``shots`` if a job's size had no limit."""
-        return self.billed(circuits, unsplit_jobs(circuits, shots))
+        return self.priced(circuits, unsplit_jobs(circuits, shots))
 
-    def spent(self, circuits: PlannedCircuits, ledger: Ledger) -> Spending:
+    def spent(self, circuits: PlannedCircuits, run_state: RunState) -> Spending:
         """The cost of all jobs so far, whether or not they gave data."""
         total = Spending()
-        for each in ledger.rounds:
+        for each in run_state.rounds:
             jobs, own = [*each.jobs, *each.wasted], circuits
-            unpriced = self.meter.has_durations and not all(job.bill for job in jobs)
-            if unpriced and each.plan is not circuits.plan:
-                own = Compiler(circuits.bench, self._toolchain).planned(each.plan)
-            total += Spending.on(self.billed(own, jobs))
+            unpriced = self.usage.has_durations and not all(job.cost for job in jobs)
+            if unpriced and each.batch is not circuits.batch:
+                own = Compiler(circuits.factory, self._toolchain).planned(each.batch)
+            total += Spending.on(self.priced(own, jobs))
         return total
 
-    def billed(self, circuits: PlannedCircuits, jobs: Iterable[JobRecord]) -> list[JobRecord]:
+    def priced(self, circuits: PlannedCircuits, jobs: Iterable[JobRecord]) -> list[JobRecord]:
         """``jobs``, with a bill at today's prices for those that have none."""
-        return [replace(job, bill=job.bill or self.meter.bill(circuits, job)) for job in jobs]
+        return [replace(job, cost=job.cost or self.usage.cost(circuits, job)) for job in jobs]
 
 
-def planned_bills(circuits: PlannedCircuits) -> list[Bill]:
+def planned_costs(circuits: PlannedCircuits) -> list[JobCost]:
     """The bills of a round that someone else submits, in as few jobs as its shots allow."""
-    meter = Accountant(circuits.toolchain).meter
-    return [meter.bill(circuits, job) for job in unsplit_jobs(circuits, circuits.shots)]
+    usage = Accountant(circuits.toolchain).usage
+    return [usage.cost(circuits, job) for job in unsplit_jobs(circuits, circuits.shots)]
 
 
 def tally_run(
-    circuits: Sequence[PlannedCircuits], ledger: Ledger, toolchain: Toolchain
+    circuits: Sequence[PlannedCircuits], run_state: RunState, toolchain: Toolchain
 ) -> Resources:
-    """The cost of the data in ``ledger``. ``circuits`` holds those of each of its rounds."""
+    """The cost of the data in ``run_state``. ``circuits`` holds those of each of its rounds."""
     accountant, rounds, wasted = Accountant(toolchain), [], []
-    for own, each in zip(circuits, ledger.rounds, strict=True):
-        rounds.append((own, accountant.billed(own, each.jobs)))
-        wasted += accountant.billed(own, each.wasted)
+    for own, each in zip(circuits, run_state.rounds, strict=True):
+        rounds.append((own, accountant.priced(own, each.jobs)))
+        wasted += accountant.priced(own, each.wasted)
     notes = []
     if wasted:
         lost = Spending.on(wasted)

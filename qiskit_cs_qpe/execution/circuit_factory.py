@@ -9,16 +9,16 @@ from ..circuits.given_powers import GivenPowerTests
 from ..circuits.hadamard import HadamardTests
 from ..circuits.joint import JointTests
 from ..circuits.reference import ReferenceTests
+from ..data.series import ANCILLA, Series
 from ..evolution.formula import RELEASED_ORDERING, Formula
 from ..evolution.steps import Step, evolution_step
-from ..planning.series import ANCILLA, Series
-from ..problem.identity import digest
+from ..problem.digest import digest
 from ..problem.problems import GivenPowers, HamiltonianProblem, Problem, UnitaryProblem
 
 Tests = HadamardTests | ReferenceTests | JointTests
 
 
-class Workbench:
+class CircuitFactory:
     """Makes each step and each series' circuits once, and only when asked.
 
     Args:

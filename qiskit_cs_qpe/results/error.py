@@ -1,17 +1,10 @@
-"""The package's warning category and its error."""
+"""The error that keeps what a failed run paid for."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from qiskit_algorithms import AlgorithmError
 
-if TYPE_CHECKING:
-    from ..data.signal import Signal
-
-
-class PhaseEstimationWarning(UserWarning):
-    """Something casts doubt on an answer. The same text is in the result's ``warnings``."""
+from ..data.signal import Signal
 
 
 class EstimationError(AlgorithmError):

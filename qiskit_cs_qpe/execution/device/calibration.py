@@ -8,7 +8,7 @@ from functools import cache
 
 from qiskit.transpiler import InstructionProperties, Target
 
-from ...circuits.recipe import Block, Recipe
+from ...circuits.twirled_circuit import Block, CircuitTemplate
 
 # IBM's count of control instructions per gate. Any two-qubit gate takes 5.
 _INSTRUCTIONS = {"rz": 1, "delay": 1, "sx": 2, "x": 2, "measure": 10, "reset": 17}
@@ -17,7 +17,7 @@ _INITIALISATION = 50
 _PULSES_PER_RUN = 1.6
 
 
-class Prices:
+class Calibration:
     """Error, duration and control instructions, from a backend's own calibration."""
 
     def __init__(self, target: Target) -> None:
@@ -27,14 +27,14 @@ class Prices:
         self.seconds = cache(self._seconds)
         self._instructions = cache(_instructions)
 
-    def instructions(self, recipe: Recipe) -> Counter[int]:
+    def instructions(self, template: CircuitTemplate) -> Counter[int]:
         """The control instructions of a circuit on each qubit."""
-        total = Counter(dict.fromkeys(recipe.active_qubits, _INITIALISATION))
-        for block, repeats in recipe.parts:
+        total = Counter(dict.fromkeys(template.active_qubits, _INITIALISATION))
+        for block, repeats in template.parts:
             total.update({qubit: n * repeats for qubit, n in self._instructions(block).items()})
         return total
 
-    def decay_exponent(self, recipe: Recipe, twirled: bool = False) -> float:
+    def decay_exponent(self, template: CircuitTemplate, twirled: bool = False) -> float:
         """About minus the logarithm of the share of the signal that a circuit keeps.
 
         A gate of error e on d levels suffers a Pauli error with the chance e·(d + 1)/d, and nearly
@@ -42,7 +42,7 @@ class Prices:
         alone, which brings the chance back to e. A bit is misread with the chance e, which costs
         2e on the signal's own. That qubit also dephases for the whole time.
         """
-        last = recipe.parts[-1][0].circuit
+        last = template.parts[-1][0].circuit
         reads = {
             last.find_bit(gate.clbits[0]).index: last.find_bit(gate.qubits[0]).index
             for gate in last.data
@@ -50,8 +50,8 @@ class Prices:
         }
         verified, properties = len(reads) > 1, self._target.qubit_properties
         coherence = properties and getattr(properties[reads[0]], "t2", None)
-        seconds = recipe.total(self.seconds) - self.seconds(recipe.parts[-1][0])
-        gates = recipe.total(lambda block: self._loss(block, verified, twirled))
+        seconds = template.total(self.seconds) - self.seconds(template.parts[-1][0])
+        gates = template.total(lambda block: self._loss(block, verified, twirled))
         misread = self._rate("measure", (reads[0],))
         return gates + misread + (seconds / coherence if coherence else 0.0)
 

@@ -6,18 +6,18 @@ from functools import cache
 
 import numpy as np
 
-from ...circuits.recipe import Recipe
+from ...circuits.twirled_circuit import CircuitTemplate
 from ...common.limits import MAX_SIMULATED_QUBITS, MAX_SIMULATED_UPDATES, MAX_TOTAL_GATES
 from ...common.progress import Reporter
-from ...data.ledger import JobRecord, Ledger
+from ...data.batch import Batch, SeriesBatch
+from ...data.noise import DeviceNoise
 from ...data.readings import Reading
+from ...data.run_state import JobRecord, RunState
+from ...data.series import Series
 from ...evolution.steps import Step
-from ...planning.capacity import Capacity
-from ...planning.plan import Plan, SeriesPlan
-from ...planning.series import Series
+from ..circuit_factory import CircuitFactory
 from ..compiler import Compiler, PlannedCircuits, Toolchain
 from ..jobs.caps import Caps
-from ..workbench import Workbench
 from .branches import Branches
 from .counting import GateCounter
 from .walk import Walk
@@ -38,31 +38,33 @@ def require_simulable(width: int) -> None:
 class Simulator:
     """Draws shot noise about the exact signal of the synthesised step."""
 
-    def __init__(self, bench: Workbench, toolchain: Toolchain) -> None:
+    def __init__(self, factory: CircuitFactory, toolchain: Toolchain) -> None:
         self._toolchain = toolchain
-        self._walk = cache(lambda step: Walk(step, bench.problem.state))
-        self._branches = cache(lambda step, depth: Branches(step, bench.problem.state, depth))
+        self._walk = cache(lambda step: Walk(step, factory.problem.state))
+        self._branches = cache(lambda step, depth: Branches(step, factory.problem.state, depth))
         self._given_value = cache(self._run_given_power)
-        self._bench = bench
+        self._factory = factory
         self._counter: GateCounter | None = None
 
     def choose_circuits(self, series: Series) -> Series:
         """``series`` with the circuits that the user asked for; all give the same signal."""
-        return Compiler(self._bench, self._toolchain).choose_circuits(series)
+        return Compiler(self._factory, self._toolchain).choose_circuits(series)
 
-    def capacity(self, series: Series) -> Capacity:
+    def noise(self, series: Series) -> DeviceNoise:
         """How many repeats are quick. There is no noise but the shots'."""
-        step = self._bench.step(series)
-        return Capacity(_QUICK_UPDATES / (max(len(step.body), 1) * max(2**step.num_qubits, 1024)))
+        step = self._factory.step(series)
+        return DeviceNoise(
+            _QUICK_UPDATES / (max(len(step.body), 1) * max(2**step.num_qubits, 1024))
+        )
 
-    def prepare(self, plan: Plan) -> PlannedCircuits:
+    def prepare(self, batch: Batch) -> PlannedCircuits:
         """Refuse a plan that is past a limit."""
-        if given := self._bench.given_powers:
-            for circuit in plan.circuits:
+        if given := self._factory.given_powers:
+            for circuit in batch.circuits:
                 given.circuit(circuit.power)  # Each is checked as it is made.
-            return PlannedCircuits(self._bench, plan, None, self._toolchain)
-        for part in plan.parts:
-            step, deepest = self._bench.step(part.series), int(part.powers.max())
+            return PlannedCircuits(self._factory, batch, None, self._toolchain)
+        for part in batch.parts:
+            step, deepest = self._factory.step(part.series), int(part.powers.max())
             gates = max(len(step.body), 1) * step.reps
             limit = MAX_TOTAL_GATES
             # Only a walk that could be too long with every amplitude is worth sizing up.
@@ -76,19 +78,21 @@ class Simulator:
                     f"max_power={limit // gates} would fit. A coarser precision or fewer Trotter "
                     "repetitions also need fewer gates."
                 )
-        return PlannedCircuits(self._bench, plan, self._counted(plan), self._toolchain)
+        return PlannedCircuits(self._factory, batch, self._counted(batch), self._toolchain)
 
     def measure(
-        self, circuits: PlannedCircuits, ledger: Ledger, reporter: Reporter, caps: Caps
+        self, circuits: PlannedCircuits, run_state: RunState, reporter: Reporter, caps: Caps
     ) -> None:
         """Fill the ledger's last round with readings, as far as the caps allow."""
-        current, shots = ledger.rounds[-1], caps.affordable(circuits, ledger)
+        current, shots = run_state.rounds[-1], caps.affordable(circuits, run_state)
         # A round that a cap left unfinished goes on with fresh noise.
-        rng = ledger.rng(len(ledger.rounds), 1, *([len(current.jobs)] if current.jobs else []))
-        ends = np.cumsum([len(part.circuits) for part in current.plan.parts])
+        rng = run_state.rng(
+            len(run_state.rounds), 1, *([len(current.jobs)] if current.jobs else [])
+        )
+        ends = np.cumsum([len(part.circuits) for part in current.batch.parts])
         readings = [
             reading
-            for part, own in zip(current.plan.parts, np.split(shots, ends[:-1]), strict=True)
+            for part, own in zip(current.batch.parts, np.split(shots, ends[:-1]), strict=True)
             for reading in self._readings(part, own, rng, reporter)
         ]
         jobs: dict[int, JobRecord] = {}
@@ -98,21 +102,27 @@ class Simulator:
             job.readings = job.readings or []
             job.readings.append(reading)
         current.jobs += jobs.values()
-        ledger.save()
+        run_state.save()
 
-    def _counted(self, plan: Plan) -> list[Recipe] | None:
+    def _counted(self, batch: Batch) -> list[CircuitTemplate] | None:
         """Stand-ins that only count gates; ``None`` where the circuits themselves are needed."""
-        series = plan.parts[0].series
-        if self._bench.formula is None or series.twirled or self._toolchain.transpiler is not None:
+        series = batch.parts[0].series
+        if (
+            self._factory.formula is None
+            or series.twirled
+            or self._toolchain.transpiler is not None
+        ):
             return None
-        self._counter = self._counter or GateCounter(Compiler(self._bench, self._toolchain), series)
-        return self._counter.recipes(plan)
+        self._counter = self._counter or GateCounter(
+            Compiler(self._factory, self._toolchain), series
+        )
+        return self._counter.templates(batch)
 
     def _readings(
-        self, part: SeriesPlan, shots: np.ndarray, rng: np.random.Generator, reporter: Reporter
+        self, part: SeriesBatch, shots: np.ndarray, rng: np.random.Generator, reporter: Reporter
     ) -> list[Reading]:
         """One for each of the part's circuits that gets any of ``shots``."""
-        step, setting = self._bench.step(part.series), part.series.setting
+        step, setting = self._factory.step(part.series), part.series.setting
         circuits = [circuit for circuit, number in zip(part.circuits, shots, strict=True) if number]
         if not circuits:
             return []
@@ -120,8 +130,8 @@ class Simulator:
         shots = shots[shots > 0]
         if setting is not None:
             branches = self._branches(step, part.max_power)
-            return branches.readings(self._bench.basis(setting), powers, quadratures, shots, rng)
-        if self._bench.given_powers:
+            return branches.readings(self._factory.basis(setting), powers, quadratures, shots, rng)
+        if self._factory.given_powers:
             values = np.array([self._given_value(power) for power in powers.tolist()])
         else:
             with reporter.bar(int(powers.max()), "power", 2) as advance:
@@ -133,7 +143,7 @@ class Simulator:
         ]
 
     def _run_given_power(self, power: int) -> complex:
-        problem, given = self._bench.problem, self._bench.given_powers
+        problem, given = self._factory.problem, self._factory.given_powers
         assert given is not None
         walk = Walk(Step(problem.num_qubits, given.circuit(power)), problem.state)
         return complex(walk.signal(np.array([1]), lambda _: None)[0])

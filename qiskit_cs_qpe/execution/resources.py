@@ -9,19 +9,19 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..circuits.recipe import Recipe
-from ..planning.plan import Plan, total_power
-from .ledger import Bill, JobRecord
+from ..circuits.twirled_circuit import CircuitTemplate
+from ..data.batch import Batch, total_power
+from ..data.run_state import JobCost, JobRecord
 
 
 class Circuits(Protocol):
     """One round's circuits, which need not have been synthesised yet."""
 
     @property
-    def plan(self) -> Plan: ...
+    def batch(self) -> Batch: ...
 
     @property
-    def recipes(self) -> Sequence[Recipe]: ...
+    def templates(self) -> Sequence[CircuitTemplate]: ...
 
     @property
     def shots(self) -> np.ndarray: ...
@@ -64,7 +64,7 @@ class Resources:
     @cached_property
     def num_qubits(self) -> int | None:
         """The qubits that the deepest circuit uses, with the ancilla."""
-        return None if self._deepest is None else len(_recipe(*self._deepest).active_qubits)
+        return None if self._deepest is None else len(_template(*self._deepest).active_qubits)
 
     @cached_property
     def depth(self) -> int | None:
@@ -74,7 +74,7 @@ class Resources:
     @cached_property
     def two_qubit_gates(self) -> int | None:
         """The two-qubit gates of the deepest circuit."""
-        return None if self._deepest is None else _recipe(*self._deepest).two_qubit_gates
+        return None if self._deepest is None else _template(*self._deepest).two_qubit_gates
 
     @cached_property
     def total_two_qubit_gates(self) -> int | None:
@@ -82,10 +82,10 @@ class Resources:
         if not self._rounds:
             return None
         return sum(
-            circuits.recipes[index].two_qubit_gates * round(bill.executions * bill.stretch)
+            circuits.templates[index].two_qubit_gates * round(cost.executions * cost.stretch)
             for circuits, jobs in self._rounds
             for job in jobs
-            for bill in [_bill(job)]
+            for cost in [_cost(job)]
             for index in job.circuits
         )
 
@@ -98,7 +98,7 @@ class Resources:
         )
         return max(
             ran,
-            key=lambda each: (_recipe(*each).two_qubit_gates, _recipe(*each).size),
+            key=lambda each: (_template(*each).two_qubit_gates, _template(*each).size),
             default=None,
         )
 
@@ -138,12 +138,12 @@ def _figure(value: float | None) -> str:
     return f"{value:,.0f}" if 100 <= value < 1e9 else f"{value:.3g}"
 
 
-def _recipe(circuits: Circuits, index: int) -> Recipe:
-    return circuits.recipes[index]
+def _template(circuits: Circuits, index: int) -> CircuitTemplate:
+    return circuits.templates[index]
 
 
-def _bill(job: JobRecord) -> Bill:
-    return job.bill or Bill(job.shots)
+def _cost(job: JobRecord) -> JobCost:
+    return job.cost or JobCost(job.shots)
 
 
 def tally_jobs(
@@ -153,12 +153,12 @@ def tally_jobs(
     deepest = num_circuits = power = 0
     for circuits, jobs in rounds:
         for job in jobs:
-            powers = [circuits.plan.circuits[index].power for index in job.circuits]
-            power += sum(powers) * _bill(job).executions
+            powers = [circuits.batch.circuits[index].power for index in job.circuits]
+            power += sum(powers) * _cost(job).executions
             deepest = max([deepest, *powers])
         num_circuits += len({index for job in jobs for index in job.circuits})
     everything = [job for _, jobs in rounds for job in jobs]
-    times = [_bill(job).seconds for job in everything]
+    times = [_cost(job).seconds for job in everything]
     return Resources(
         deepest,
         num_circuits,
@@ -176,7 +176,7 @@ def _about_overhead(jobs: Sequence[JobRecord]) -> list[str]:
     ran = sum(job.total_shots for job in jobs)
     texts = [
         f"The primitive's {what} cannot be counted, so the true cost is higher."
-        for what in dict.fromkeys(_bill(job).uncounted for job in jobs)
+        for what in dict.fromkeys(_cost(job).uncounted for job in jobs)
         if what
     ]
     if ran != asked:
@@ -184,11 +184,11 @@ def _about_overhead(jobs: Sequence[JobRecord]) -> list[str]:
     return texts
 
 
-def tally_rounds(rounds: Sequence[Circuits], bills: Sequence[Bill] = ()) -> Resources:
-    """The cost of running these rounds whole. ``bills`` are those of their :func:`unsplit_jobs`."""
+def tally_rounds(rounds: Sequence[Circuits], costs: Sequence[JobCost] = ()) -> Resources:
+    """The cost of running these rounds whole. ``costs`` are those of their :func:`unsplit_jobs`."""
     planned = [(each, unsplit_jobs(each, each.shots)) for each in rounds]
-    for job, bill in zip((job for _, jobs in planned for job in jobs), bills, strict=False):
-        job.bill = bill
+    for job, cost in zip((job for _, jobs in planned for job in jobs), costs, strict=False):
+        job.cost = cost
     return tally_jobs(planned)
 
 
