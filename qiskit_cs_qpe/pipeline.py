@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from .data.design import Design
+from .data.design import CIRCUIT_VERSION, Design
+from .data.device_model import DeviceModel
 from .data.measurements import Context, ObservableContext
-from .data.noise import DeviceNoise
 from .data.run_state import RunState
 from .data.series import Series
 from .evolution.energy import EnergyScale
 from .evolution.formula import Formula
 from .execution.circuit_factory import CircuitFactory
+from .execution.compiler import Compiler
 from .execution.jobs.primitive_source import PrimitiveSource
 from .execution.simulator.simulator import Simulator
 from .planning.observable_rounds import ObservableSchedule
@@ -54,13 +55,15 @@ class Pipeline:
                 min_overlap=request.min_overlap,
                 with_first_power=bool(problem.powers),
             )
-        self.factory = CircuitFactory(problem, formula, tag)
+        version = run_state.design.circuit_version if run_state.design else CIRCUIT_VERSION
+        self.factory = CircuitFactory(problem, formula, tag, version)
+        self.compiler = Compiler(self.factory, settings.toolchain)
         self.source: Simulator | PrimitiveSource = (
             Simulator(self.factory, settings.toolchain)
             if simulated
-            else PrimitiveSource(self.factory, settings.primitive, settings.toolchain)
+            else PrimitiveSource(self.compiler)
         )
-        self.noise: DeviceNoise | None = None
+        self.noise: DeviceModel | None = None
         self.design = run_state.design = run_state.design or self._plan()
         self._observables = self._observable_context()
         energy = schedule_for(self.design, request, self._sampling, settings.rounds)
@@ -102,8 +105,8 @@ class Pipeline:
     def _plan(self) -> Design:
         problem, max_power = self.factory.problem, self.settings.max_power
         probe = Series(problem.safe_time_step if isinstance(problem, HamiltonianProblem) else 1.0)
-        probe = self.source.choose_circuits(probe)
-        noise = self.noise = self.source.noise(probe)
+        probe = self.compiler.choose_circuits(probe)
+        noise = self.noise = self.compiler.noise(probe)
         design = plan_design(
             problem, self.factory.formula, self.request, max_power, self._sampling, noise, probe
         )
@@ -111,7 +114,7 @@ class Pipeline:
         chosen = (self.request.precision is None and max_power) or 1
         too_deep = depth.about_depth(noise, design.series[0].reps, chosen)
         self.run_state.warnings = (*inputs.about_input(problem), *too_deep)
-        return replace(design, end_loss=noise.end_loss, slow_circuits=noise.slow_circuits)
+        return replace(design, end_loss=noise.end_loss)
 
     def _observable_context(self) -> ObservableContext | None:
         problem, formula, design = self.factory.problem, self.factory.formula, self.design

@@ -48,12 +48,12 @@ def interruptions(events):
     return [(at, fault) for at, name in enumerate(events) for fault in FAULTS.get(name, _ANYWHERE)]
 
 
-def _shared_workbench(problem, formula, tag):
+def _shared_factory(problem, formula, tag, version):
     """Synthesis takes most of a call's time, and knows nothing of jobs."""
-    return _workbenches.setdefault(tag, CircuitFactory(problem, formula, tag))
+    return _workbenches.setdefault(tag, CircuitFactory(problem, formula, tag, version))
 
 
-@mock.patch.object(pipeline, "Workbench", _shared_workbench)
+@mock.patch.object(pipeline, "CircuitFactory", _shared_factory)
 def interrupted_run(path, at=None, fault=None, sampler=UnroutedSampler, seed=2):
     """Strike event number ``at`` with ``fault``, and do as the errors advise until the run ends."""
     cloud, events, write = Cloud(), [], storage.write

@@ -9,6 +9,8 @@ from typing import Any
 from ..evolution.expansion import TrotterExpansion
 from .series import Series
 
+CIRCUIT_VERSION = 3
+
 
 @dataclass(frozen=True)
 class Design:
@@ -43,6 +45,9 @@ class Design:
     """Whether to measure few powers, with many shots each."""
     end_loss: float = 0.0
     """The share of an observable's value that a device's last gates and readout may take."""
+
+    circuit_version: int = CIRCUIT_VERSION
+    """The format version at which the run began. Its circuits stay as that release built them."""
 
     def ceiling_of(self, series: Series) -> int:
         """The deepest power that ``series`` may use."""

@@ -72,7 +72,7 @@ def _checkpoint_2(fields: Fields) -> Fields:
     for each in fields["rounds"]:
         for job in (*each["jobs"], *each.get("wasted", ())):
             job["cost"] = job.pop("bill", None)
-    return fields
+    return fields | {"design": fields["design"] | {"circuit_version": 2}}
 
 
 # For each format, the functions that take version 1 to 2, 2 to 3, and so on.

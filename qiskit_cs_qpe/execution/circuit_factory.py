@@ -9,6 +9,7 @@ from ..circuits.given_powers import GivenPowerTests
 from ..circuits.hadamard import HadamardTests
 from ..circuits.joint import JointTests
 from ..circuits.reference import ReferenceTests
+from ..data.design import CIRCUIT_VERSION
 from ..data.series import ANCILLA, Series
 from ..evolution.formula import RELEASED_ORDERING, Formula
 from ..evolution.steps import Step, evolution_step
@@ -25,9 +26,17 @@ class CircuitFactory:
         problem: What to estimate.
         formula: The product formula of a Hamiltonian's steps.
         problem_tag: The problem's digest, which marks its circuits.
+        version: The format version at which the run began.
     """
 
-    def __init__(self, problem: Problem, formula: Formula | None, problem_tag: str) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        formula: Formula | None,
+        problem_tag: str,
+        version: int = CIRCUIT_VERSION,
+    ) -> None:
+        self.version = version
         self.problem, self.formula, self._problem_tag = problem, formula, problem_tag
         self._step = cache(self._make_step)
         self._hadamard_tests = cache(self._make_hadamard_tests)

@@ -14,10 +14,10 @@ from qiskit.providers import BackendV2
 
 from ..circuits.joint import JointReadout
 from ..circuits.readout import Readout
-from ..circuits.twirled_circuit import Block, CircuitTemplate
+from ..circuits.template import Block, CircuitTemplate
 from ..common.limits import MAX_GATES_IN_MEMORY, MAX_TOTAL_GATES
 from ..data.batch import Batch, CircuitKey
-from ..data.noise import DeviceNoise
+from ..data.device_model import DeviceModel
 from ..data.series import ANCILLA, REFERENCE, Series
 from ..problem.problems import HamiltonianProblem
 from .circuit_factory import CircuitFactory, Tests
@@ -30,12 +30,7 @@ from .device.routing import Router, TooWide
 from .device.twirling import Protection, number_of_copies, primitive_decouples, primitive_twirls
 from .pubs import CompiledRound
 
-# Pauli rotations in a round that takes a reference primitive a few minutes, and its circuits.
-_QUICK_ROTATIONS = 10**6
-_TYPICAL_CIRCUITS = 80
 _TYPICAL_POWER = 9
-# From this width on, a simulating primitive takes a second or more for a deep circuit.
-_SLOW_QUBITS = 12
 
 
 @dataclass(frozen=True)
@@ -92,19 +87,16 @@ class Compiler:
             return reference
         return ancilla
 
-    def noise(self, series: Series) -> DeviceNoise:
+    def noise(self, series: Series) -> DeviceModel:
         """What the backend can carry, per power of ``series``."""
-        rotations = max(len(self.factory.step(series).body), 1)
-        quick = _QUICK_ROTATIONS / (_TYPICAL_CIRCUITS / 2 * rotations)
-        slow = self.factory.problem.num_qubits >= _SLOW_QUBITS
         if self._calibration is None:
-            return DeviceNoise(quick, slow_circuits=slow)
+            return DeviceModel()
         # The user's circuit for a power need not grow with it, and is made only if it is measured.
         powers = (1, 1) if self.factory.given_powers else (1, 5)
         templates = [self._own(CircuitKey(series, power, 0), True) for power in powers]
         one, five = (self._calibration.decay_exponent(each, series.twirled) for each in templates)
         decay = max(five - one, 0.0) / 4
-        return DeviceNoise(quick, decay, max(one - decay, 0.0), slow)
+        return DeviceModel(decay, max(one - decay, 0.0))
 
     def check(self, batch: Batch) -> None:
         """Refuse a plan that is past a limit, without building its circuits."""

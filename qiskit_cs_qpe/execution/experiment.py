@@ -16,7 +16,7 @@ from qiskit.exceptions import QiskitError
 from qiskit.primitives import PrimitiveResult
 
 from ..circuits.readout import Readout
-from ..circuits.twirled_circuit import Block, CircuitTemplate
+from ..circuits.template import Block, CircuitTemplate
 from ..common.limits import MAX_FILE_BYTES, MAX_GATES_IN_MEMORY
 from ..common.validation import count
 from ..data import storage

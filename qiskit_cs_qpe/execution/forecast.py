@@ -9,7 +9,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from ..circuits.step_gates import StepCost, estimated_step_cost
-from ..circuits.twirled_circuit import Block, CircuitTemplate
+from ..circuits.template import Block, CircuitTemplate
 from ..common.limits import MAX_POWER, MAX_SIMULATED_QUBITS
 from ..data.batch import Batch
 from ..data.run_state import JobRecord

@@ -14,7 +14,7 @@ from qiskit.quantum_info import SparsePauliOp
 
 from ..circuits.joint import JointReadout
 from ..circuits.readout import Readout
-from ..circuits.twirled_circuit import CircuitTemplate
+from ..circuits.template import CircuitTemplate
 from ..data.batch import Batch
 from ..data.readings import Reading
 from ..data.series import FEWEST_TWIRLS

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..circuits.twirled_circuit import CircuitTemplate
+from ..circuits.template import CircuitTemplate
 from ..data.batch import Batch, total_power
 from ..data.run_state import JobCost, JobRecord
 

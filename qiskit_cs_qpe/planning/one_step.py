@@ -9,7 +9,7 @@ import numpy as np
 
 from ..common.limits import MAX_POWER
 from ..data.design import Design
-from ..data.noise import DeviceNoise
+from ..data.device_model import DeviceModel
 from ..data.series import Series
 from ..evolution.formula import Formula
 from ..evolution.trotter_bound import TrotterError
@@ -41,7 +41,7 @@ class OneStepPlanner:
 
     max_power: int | None
     sampling: Sampling
-    noise: DeviceNoise
+    noise: DeviceModel
     template: Series
     """The kind of circuits to use."""
 
@@ -73,7 +73,7 @@ class OneStepPlanner:
         time, reps = problem.time_step or problem.safe_time_step, formula.reps
         if precision is None:
             if not problem.step_is_fixed:
-                reps = self._balanced_reps(error, time)
+                reps = self._balanced_reps(error, time, formula)
             design = self._fixed_depth(reps)
         else:
             require_representable(precision * problem.safe_time_step / (2 * math.pi), precision)
@@ -96,7 +96,7 @@ class OneStepPlanner:
         depth = self._depth(reps)
         return Design((self.template,), depth, depth, noisy_device=self.noise.noisy)
 
-    def _balanced_reps(self, error: TrotterError, time: float) -> int:
+    def _balanced_reps(self, error: TrotterError, time: float, formula: Formula) -> int:
         """Enough repetitions that Trotter error matches shot noise, or what the machine allows."""
 
         def noise(reps: int) -> float:
@@ -107,7 +107,10 @@ class OneStepPlanner:
             return SIGMAS_95 / math.sqrt(shots * np.sum((powers * left) ** 2) + 1e-30) / time
 
         wanted = math.ceil(time / error.longest_time(noise(1)))
-        most = max(1, min(wanted, int(self.noise.quick_repeats / self._depth(1))))
+        quick = max(1e10 / max(2**formula.num_qubits, 1024), 25_000) / max(
+            len(formula.rotations(time)), 1
+        )
+        most = max(1, min(wanted, int(quick / self._depth(1))))
         choices = np.unique(np.geomspace(1, most, 40).round().astype(int)).tolist()
         carried = [
             reps

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from ..data.design import Design
-from ..data.noise import DeviceNoise
+from ..data.device_model import DeviceModel
 from ..data.series import Series
 from ..evolution.formula import DEFAULT_ORDERING, Formula
 from ..evolution.orderings import SPLIT_ORDERING
+from ..evolution.step_limit import StepLimit
 from ..evolution.trotter_bound import TrotterError
 from ..problem.problems import HamiltonianProblem, Problem
 from ..problem.request import BOUND, MEASURED, Request
@@ -15,7 +16,6 @@ from .one_step import TROTTER_SHARE, OneStepPlanner
 from .rounds import Schedule
 from .sampling import Sampling
 from .several_steps import SeveralStepsPlanner
-from .step_limit import StepLimit
 
 # Measuring the error takes four series and evolves longer, which costs about 2.5 times the gates of
 # one series at the longest step. So the bound wins if its step is at least this share of that.
@@ -41,7 +41,7 @@ def plan_design(
     request: Request,
     max_power: int | None,
     sampling: Sampling,
-    noise: DeviceNoise,
+    noise: DeviceModel,
     template: Series,
 ) -> Design:
     """The cheapest design that serves ``request``, with circuits like ``template``'s."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from ..common.limits import MAX_SHOTS, MIN_PRECISION
-from ..data.noise import DeviceNoise
+from ..data.device_model import DeviceModel
 from ..data.series import Series
 from ..recovery.series_fit import SIGMAS_95
 
@@ -25,7 +25,7 @@ def require_representable(goal: float, precision: float) -> None:
 def require_reachable(
     goal: float,
     precision: float,
-    noise: DeviceNoise,
+    noise: DeviceModel,
     series: Series,
     ceiling: int,
     max_power: int | None,

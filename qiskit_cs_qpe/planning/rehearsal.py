@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..data.batch import Batch, CircuitKey
+from ..data.device_model import DeviceModel
 from ..data.measurements import Context, pool
-from ..data.noise import DeviceNoise
 from ..data.readings import Reading
 from ..recovery.levels import estimate_levels
 from ..recovery.recovery_options import RecoveryOptions
@@ -40,7 +40,7 @@ class Rehearsal:
 
     schedule: Schedule | GroundSchedule | ObservableSchedule
     context: Context
-    noise: DeviceNoise
+    noise: DeviceModel
 
     def typical_rounds(self, first: Batch) -> list[Batch]:
         """The plans of the rehearsal with the median cost."""

@@ -9,18 +9,18 @@ import numpy as np
 
 from ..common.limits import MAX_POWER
 from ..data.design import Design
-from ..data.noise import DeviceNoise
+from ..data.device_model import DeviceModel
 from ..data.series import Series
 from ..evolution.excitations import Excitations
 from ..evolution.expansion import TrotterExpansion
 from ..evolution.formula import Formula
+from ..evolution.step_limit import StepLimit
 from ..problem.problems import HamiltonianProblem
 from ..problem.request import Request
 from ..recovery.fit.extrapolation import Extrapolation
 from ..recovery.series_fit import SIGMAS_95
 from .demands import evolution_time
 from .reach import LEAST_DEPTH, require_reachable
-from .step_limit import StepLimit
 
 # The steps over the longest. At a given depth, shot noise at step zero is least when the shortest
 # is near 0.35. No ratio is near a simple fraction, which would let aliases coincide.
@@ -47,7 +47,7 @@ class SeveralStepsPlanner:
     formula: Formula
     request: Request
     max_power: int | None
-    noise: DeviceNoise
+    noise: DeviceModel
     template: Series
     """The kind of circuits to use."""
 

@@ -5,12 +5,12 @@ from unittest import mock
 from ddt import data, ddt
 from qiskit.quantum_info import SparsePauliOp
 from qiskit.transpiler import generate_preset_pass_manager
-from qiskit_cs_qpe.circuits.twirled_circuit import CircuitTemplate
 
 from benchmarks.chains import heisenberg
 from benchmarks.spectra import load_problem
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe import JobOptions
+from qiskit_cs_qpe.circuits.template import CircuitTemplate
 from qiskit_cs_qpe.execution import forecast
 
 from ..support import TestCase, one, phase_gate

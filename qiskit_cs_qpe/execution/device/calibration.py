@@ -8,7 +8,7 @@ from functools import cache
 
 from qiskit.transpiler import InstructionProperties, Target
 
-from ...circuits.twirled_circuit import Block, CircuitTemplate
+from ...circuits.template import Block, CircuitTemplate
 
 # IBM's count of control instructions per gate. Any two-qubit gate takes 5.
 _INSTRUCTIONS = {"rz": 1, "delay": 1, "sx": 2, "x": 2, "measure": 10, "reset": 17}

@@ -6,7 +6,7 @@ import numpy as np
 from qiskit.circuit import Gate
 from qiskit.transpiler import Target
 
-from ...data.noise import DeviceNoise
+from ...data.device_model import DeviceModel
 from .twirled_circuit import TWIRLABLE, form_for
 from .twirling import primitive_twirls
 
@@ -46,10 +46,10 @@ def should_twirl(wish: bool | None, target: Target | None, primitive: object) ->
     return by_primitive is None and possible and reports_gate_errors(target)
 
 
-def reference_is_better(reference: DeviceNoise, ancilla: DeviceNoise, verified_bits: bool) -> bool:
+def reference_is_better(reference: DeviceModel, ancilla: DeviceModel, verified_bits: bool) -> bool:
     """Compare the information ``n²·exp(−loss·exponent(n))`` of a shot at each one's best power."""
 
-    def information(noise: DeviceNoise, loss: float) -> float:
+    def information(noise: DeviceModel, loss: float) -> float:
         return float(np.max(2 * np.log(_POWERS) - loss * noise.decay_exponent(_POWERS)))
 
     loss = _REFERENCE_LOSS if verified_bits else _ANCILLA_LOSS

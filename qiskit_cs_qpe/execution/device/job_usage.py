@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from qiskit.primitives import BaseEstimatorV2
 from qiskit.providers import BackendV2
 
-from ...circuits.twirled_circuit import Block
+from ...circuits.template import Block
 from ...data.run_state import JobCost, JobRecord
 from ..primitives import is_client_side, option
 from ..resources import Circuits

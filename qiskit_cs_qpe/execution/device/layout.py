@@ -10,7 +10,7 @@ import rustworkx as rx
 from qiskit.circuit import Gate, Instruction
 from qiskit.transpiler import Target
 
-from ...circuits.twirled_circuit import CircuitTemplate
+from ...circuits.template import CircuitTemplate
 from .twirled_circuit import TWIRLABLE
 
 # IBM reports 1 for a gate that failed calibration. At a quarter, one bond's three gates already

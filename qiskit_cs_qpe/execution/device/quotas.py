@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from qiskit.providers import BackendV2
 
-from ...circuits.twirled_circuit import CircuitTemplate
+from ...circuits.template import CircuitTemplate
 from ...common.limits import MAX_GATES_IN_MEMORY
 from ...data.run_state import JobRecord
 from ..primitives import is_runtime

@@ -8,7 +8,7 @@ from qiskit.transpiler import PassManager, Target, generate_preset_pass_manager
 from qiskit.transpiler.passes import Optimize1qGatesDecomposition
 from qiskit.transpiler.passes.routing.algorithms import ApproximateTokenSwapper
 
-from ...circuits.twirled_circuit import Block, CircuitTemplate
+from ...circuits.template import Block, CircuitTemplate
 from .calibration import Calibration
 from .layout import tree_layout
 

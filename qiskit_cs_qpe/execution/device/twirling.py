@@ -13,7 +13,7 @@ from typing import Any
 
 from qiskit.transpiler import Target
 
-from ...circuits.twirled_circuit import CircuitTemplate
+from ...circuits.template import CircuitTemplate
 from ...data.series import FEWEST_TWIRLS, MOST_TWIRLS, wanted_twirls
 from .echoes import Timing
 from .twirled_circuit import FORMS, form_for

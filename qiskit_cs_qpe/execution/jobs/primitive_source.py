@@ -6,10 +6,7 @@ from typing import Any
 
 from ...common.progress import Reporter
 from ...data.batch import Batch
-from ...data.noise import DeviceNoise
 from ...data.run_state import JobRecord, RunState
-from ...data.series import Series
-from ..circuit_factory import CircuitFactory
 from ..compiler import Compiler, PlannedCircuits, Toolchain
 from ..device.job_usage import JobUsage
 from ..primitives import is_runtime, option
@@ -21,18 +18,11 @@ from .runner import RoundRunner
 class PrimitiveSource:
     """Runs compiled circuits on a primitive."""
 
-    def __init__(self, factory: CircuitFactory, primitive: Any, toolchain: Toolchain) -> None:
+    def __init__(self, compiler: Compiler) -> None:
+        toolchain, primitive = compiler.toolchain, compiler.toolchain.primitive
         _check_primitive(primitive, toolchain)
-        self._compiler, self._primitive = Compiler(factory, toolchain), primitive
+        self._compiler, self._primitive = compiler, primitive
         self._usage = JobUsage(toolchain.backend, primitive)
-
-    def choose_circuits(self, series: Series) -> Series:
-        """``series`` with the kind of circuit and the protections that suit the backend."""
-        return self._compiler.choose_circuits(series)
-
-    def noise(self, series: Series) -> DeviceNoise:
-        """What the primitive's backend can carry."""
-        return self._compiler.noise(series)
 
     def prepare(self, batch: Batch) -> PlannedCircuits:
         """Refuse a plan that is past a limit, and compile any other."""

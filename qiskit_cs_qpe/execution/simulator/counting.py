@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from ...circuits.twirled_circuit import CircuitTemplate
+from ...circuits.template import CircuitTemplate
 from ...data.batch import Batch, CircuitKey, both_quadratures
 from ...data.series import Series
 from ..compiler import Compiler

@@ -6,14 +6,12 @@ from functools import cache
 
 import numpy as np
 
-from ...circuits.twirled_circuit import CircuitTemplate
+from ...circuits.template import CircuitTemplate
 from ...common.limits import MAX_SIMULATED_QUBITS, MAX_SIMULATED_UPDATES, MAX_TOTAL_GATES
 from ...common.progress import Reporter
 from ...data.batch import Batch, SeriesBatch
-from ...data.noise import DeviceNoise
 from ...data.readings import Reading
 from ...data.run_state import JobRecord, RunState
-from ...data.series import Series
 from ...evolution.steps import Step
 from ..circuit_factory import CircuitFactory
 from ..compiler import Compiler, PlannedCircuits, Toolchain
@@ -21,9 +19,6 @@ from ..jobs.caps import Caps
 from .branches import Branches
 from .counting import GateCounter
 from .walk import Walk
-
-# Gates times amplitudes that the simulator gets through in well under a minute.
-_QUICK_UPDATES = 10**10
 
 
 def require_simulable(width: int) -> None:
@@ -45,17 +40,6 @@ class Simulator:
         self._given_value = cache(self._run_given_power)
         self._factory = factory
         self._counter: GateCounter | None = None
-
-    def choose_circuits(self, series: Series) -> Series:
-        """``series`` with the circuits that the user asked for; all give the same signal."""
-        return Compiler(self._factory, self._toolchain).choose_circuits(series)
-
-    def noise(self, series: Series) -> DeviceNoise:
-        """How many repeats are quick. There is no noise but the shots'."""
-        step = self._factory.step(series)
-        return DeviceNoise(
-            _QUICK_UPDATES / (max(len(step.body), 1) * max(2**step.num_qubits, 1024))
-        )
 
     def prepare(self, batch: Batch) -> PlannedCircuits:
         """Refuse a plan that is past a limit."""

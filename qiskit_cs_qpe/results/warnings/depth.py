@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 
-from ...data.noise import LAST_USEFUL_DECAY, DeviceNoise
+from ...data.device_model import LAST_USEFUL_DECAY, DeviceModel
 
 # A decay exponent of 3 leaves 5% of the signal, which 400 shots cannot tell from none.
 _DECAY_TO_NOISE = 3.0
 
 
-def about_depth(noise: DeviceNoise, reps: int, depth: int) -> list[str]:
+def about_depth(noise: DeviceModel, reps: int, depth: int) -> list[str]:
     """Circuits of power ``depth`` will return only noise."""
     exponent = noise.decay_exponent(reps * depth)
     if exponent <= _DECAY_TO_NOISE:

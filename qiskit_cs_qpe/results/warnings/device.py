@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+from ...data.device_model import LAST_USEFUL_DECAY
 from ...data.measurements import Context
-from ...data.noise import LAST_USEFUL_DECAY
 from ...data.series import REFERENCE, Series
 from ...recovery.series_fit import SeriesFit
 

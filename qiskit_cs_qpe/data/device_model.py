@@ -1,4 +1,4 @@
-"""How deep a circuit the machine can carry."""
+"""What the planner knows of a device: its noise and its prices."""
 
 from __future__ import annotations
 
@@ -16,17 +16,17 @@ _STEPS_TO_DEPHASE = 3
 
 
 @dataclass(frozen=True)
-class DeviceNoise:
-    """What the machine can carry, per repeat of the step's body."""
+class DeviceModel:
+    """A device's noise and prices. A repeat is one application of the step's body."""
 
-    quick_repeats: float
-    """The most repeats in the deepest circuit that a default may ask for."""
     decay: float = 0.0
-    """The expected decay exponent of the signal."""
+    """The expected decay exponent of the signal, per repeat."""
     overhead: float = 0.0
     """The decay exponent of the gates that do not repeat."""
-    slow_circuits: bool = False
-    """Whether each further circuit takes far longer than its shots do."""
+    shot_price: float = 1.0
+    """What a shot costs besides its repeats, in units of one repeat."""
+    job_price: float = 0.0
+    """What a job costs besides its shots, in the same units."""
 
     @property
     def noisy(self) -> bool:

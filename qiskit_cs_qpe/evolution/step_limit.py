@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 
-from ..evolution.commutators import commutator_strength
-from ..evolution.excitations import Excitations
-from ..evolution.formula import Formula
 from ..problem.bloch import bloch_vectors
 from ..problem.problems import HamiltonianProblem
+from .commutators import commutator_strength
+from .excitations import Excitations
+from .formula import Formula
 
 # The erratic shift, in precisions, that excitations past their pole may have in all.
 _ERRATIC_SHARE = 0.1

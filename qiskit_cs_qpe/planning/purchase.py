@@ -1,0 +1,139 @@
+"""The cheapest shots that meet a set of goals: greedy c-optimal design with sequential tests.
+
+Near the current fit, the mean outcome of candidate circuit i is linear in the parameters, with the
+gradient Jᵢ. If the parameters have the covariance Σ, then n shots of variance v on that circuit
+advance goal g by
+
+    R²gᵢ / (v/n + JᵢᵀΣJᵢ).
+
+For a variance to reach, Rgᵢ = JᵢᵀΣc is the circuit's covariance with the wanted quantity c·θ, and
+the advance is the fall in its variance. For an alternative fit to reject, Rgᵢ is how far its
+prediction lies from the fit's, and the advance is the expected rise in χ², twice the
+Kullback–Leibler divergence. The same rank-one update keeps R and Σ current in both cases.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+# Each purchase adds this share to the batch's price, so the last one overshoots by 4% on average.
+_INCREMENT = 0.08
+# A circuit that is not yet in the batch must be this much better to be chosen. It has to be
+# compiled and uploaded. Calibrated by `make benchmark-precision`, for under 120 distinct circuits.
+_NEW_CIRCUIT_SURCHARGE = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Goals:
+    """Goals that share one linearised model. C counts candidates, P parameters and G goals."""
+
+    gradients: np.ndarray
+    """J, shape (C, P). A circuit that says nothing of this model has a row of zeros."""
+    covariance: np.ndarray
+    """Σ, shape (P, P), from the data so far."""
+    responses: np.ndarray
+    """R, shape (G, C)."""
+    shortfalls: np.ndarray
+    """How far each goal must advance, shape (G,). One that is 0 or less is met."""
+    shot_variances: np.ndarray
+    """v, shape (C,)."""
+    scatter: np.ndarray | float = 0.0
+    """The variance of each circuit's mean outcome that no number of shots removes."""
+
+    @classmethod
+    def of_variances(
+        cls,
+        gradients: np.ndarray,
+        covariance: np.ndarray,
+        quantities: np.ndarray,
+        wanted: np.ndarray,
+        shot_variances: np.ndarray,
+        scatter: np.ndarray | float = 0.0,
+    ) -> Goals:
+        """Return the goals that each row c of ``quantities`` has c·Σ·c at most ``wanted``."""
+        spread = quantities @ covariance
+        shortfalls = np.einsum("gp,gp->g", spread, quantities) - wanted
+        return cls(gradients, covariance, spread @ gradients.T, shortfalls, shot_variances, scatter)
+
+
+@dataclass(frozen=True, eq=False)
+class Purchase:
+    """Shots for each candidate circuit."""
+
+    shots: np.ndarray
+    price: float
+    is_enough: bool
+    """Whether they are expected to meet every goal."""
+
+
+def purchase(
+    goals: Sequence[Goals],
+    prices: np.ndarray,
+    earlier: np.ndarray,
+    least_price: float,
+    budget: float,
+    least_shots: int,
+) -> Purchase:
+    """Buy the shots that advance the goals most for their price, until all goals are met.
+
+    Args:
+        goals: What to reach.
+        prices: The price of one shot of each candidate.
+        earlier: The shots that each candidate has had in earlier rounds.
+        least_price: The price of the first purchase.
+        budget: The price at which to stop, even if goals are left.
+        least_shots: The fewest shots that a circuit in the batch may have.
+    """
+    trackers = [_Tracker(each, earlier) for each in goals if (each.shortfalls > 0).any()]
+    shots, spent = np.zeros(len(prices), dtype=np.int64), 0.0
+    while (trackers := [each for each in trackers if len(each.left)]) and spent < budget:
+        amount = min(max(_INCREMENT * spent, least_price), budget - spent)
+        offer = np.maximum(np.round(amount / prices), np.where(shots, 1, least_shots))
+        surcharge = 1 + _NEW_CIRCUIT_SURCHARGE * (shots == 0)
+        value = sum(each.advance(offer) for each in trackers) / (offer * prices * surcharge)
+        best = int(np.argmax(value))
+        if not value[best] > 0:
+            break
+        for each in trackers:
+            each.buy(best, offer)
+        shots[best] += int(offer[best])
+        spent += offer[best] * prices[best]
+    return Purchase(shots, spent, not trackers)
+
+
+class _Tracker:
+    """How one model's open goals stand, each scaled so that it is met after an advance of 1."""
+
+    def __init__(self, goals: Goals, earlier: np.ndarray) -> None:
+        is_open = goals.shortfalls > 0
+        self.left = np.ones(np.count_nonzero(is_open))
+        self._responses = goals.responses[is_open] / np.sqrt(goals.shortfalls[is_open, None])
+        self._goals, self._shots = goals, earlier.astype(float)
+        self._spread = goals.gradients @ goals.covariance
+        self._uncertainty = np.einsum("cp,cp->c", self._spread, goals.gradients)
+
+    def advance(self, offer: np.ndarray) -> np.ndarray:
+        """Return, for each candidate, the share of what is left that its ``offer`` would gain."""
+        gains = self._responses**2 / self._noise(offer)
+        # Gains count against what is left, since a variance's last tenth takes most of the shots.
+        return np.minimum(gains / self.left[:, None], 1).sum(axis=0) / np.sqrt(len(self.left))
+
+    def buy(self, index: int, offer: np.ndarray) -> None:
+        """Update everything for the shots that ``offer`` has for candidate ``index``."""
+        noise, own = self._noise(offer)[index], self._responses[:, index]
+        coupling = self._spread @ self._goals.gradients[index]
+        self.left = self.left - own**2 / noise
+        self._responses = (self._responses - np.outer(own, coupling / noise))[self.left > 0]
+        self.left = self.left[self.left > 0]
+        self._spread -= np.outer(coupling / noise, self._spread[index])
+        self._uncertainty = self._uncertainty - coupling**2 / noise
+        self._shots[index] += offer[index]
+
+    def _noise(self, offer: np.ndarray) -> np.ndarray:
+        """The variance of the news in further shots, if n shots are worth 1/(v/n + scatter)."""
+        variance, scatter, old = self._goals.shot_variances, self._goals.scatter, self._shots
+        own = (variance + scatter * old) * (variance + scatter * (old + offer)) / (variance * offer)
+        return own + np.maximum(self._uncertainty, 0)
