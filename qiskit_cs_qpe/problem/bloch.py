@@ -7,6 +7,7 @@ from functools import reduce
 import numpy as np
 from qiskit import QuantumCircuit
 
+from .determinants import DeterminantCircuit
 from .state import State
 
 _PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
@@ -15,17 +16,28 @@ _WIDEST_GATE = 4
 
 
 def bloch_vectors(state: State) -> np.ndarray:
-    """(⟨X⟩, ⟨Y⟩, ⟨Z⟩) of each qubit, shape (n, 3).
+    """Return (⟨X⟩, ⟨Y⟩, ⟨Z⟩) of each qubit, in shape (n, 3).
 
-    A circuit is followed in the mean field: correlations are dropped after each gate. Vectors that
-    all end with length 1 are exact, since no gate has then entangled anything.
+    They are exact for a dict or a ``Statevector``. A circuit is followed in the mean field:
+    correlations are dropped after each gate. Vectors that all end with length 1 are exact, since no
+    gate has then entangled anything.
     """
-    if isinstance(state, QuantumCircuit):
+    if isinstance(state, DeterminantCircuit):
+        densities = [_density(state.determinants, qubit) for qubit in range(state.num_qubits)]
+    elif isinstance(state, QuantumCircuit):
         densities = _mean_field(state)
     else:
         halves = (state.data.reshape(-1, 2, 2**qubit) for qubit in range(state.num_qubits))
         densities = [np.einsum("iaj,ibj->ab", half, half.conj()) for half in halves]
     return np.einsum("qab,pba->qp", np.array(densities), _PAULIS).real
+
+
+def _density(determinants: dict[int, complex], qubit: int) -> np.ndarray:
+    """Return the reduced density matrix of one qubit in a superposition of basis states."""
+    flag = 1 << qubit
+    rests = dict.fromkeys(bits & ~flag for bits in determinants)
+    pairs = np.array([[determinants.get(rest | bit, 0) for bit in (0, flag)] for rest in rests])
+    return pairs.T @ pairs.conj()
 
 
 def _mean_field(circuit: QuantumCircuit) -> list[np.ndarray]:

@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Statevector
 
+from .determinants import DeterminantCircuit
 from .paulis import Term
 
 
 def digest(*parts: object) -> str:
-    """A short hash of circuits, states, Pauli terms and plain values."""
+    """Return a short hash of circuits, states, Pauli terms and plain values."""
     hasher = hashlib.sha256()
     for part in parts:
         for chunk in _chunks(part):
@@ -23,7 +24,10 @@ def digest(*parts: object) -> str:
 
 
 def _chunks(part: object) -> Iterable[bytes]:
-    if isinstance(part, QuantumCircuit):
+    if isinstance(part, DeterminantCircuit):
+        yield " ".join(f"{bits:0{part.num_qubits}b}" for bits in part.determinants).encode()
+        yield _rounded(list(part.determinants.values()))
+    elif isinstance(part, QuantumCircuit):
         yield _rounded([part.num_qubits, np.exp(1j * part.global_phase)])
         for gate in part.data:
             yield f"{gate.name}{[part.find_bit(qubit).index for qubit in gate.qubits]}".encode()

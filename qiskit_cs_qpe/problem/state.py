@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import cmath
+import math
+import numbers
+from collections.abc import Mapping
 from functools import reduce
 from typing import TypeAlias
 
@@ -9,9 +13,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
 from qiskit.circuit import Instruction
-from qiskit.quantum_info import Statevector
+from qiskit.quantum_info import Operator, Statevector
 
 from ..common.validation import number_array
+from .determinants import DeterminantCircuit, determinant_circuit
 from .gates import as_circuit, flatten
 from .transpiled import is_widened
 
@@ -21,6 +26,10 @@ _MOST_ENTANGLED_QUBITS = 16
 _NORM_TOLERANCE = 1e-5
 # Rounding in a product of up to 24 factors, with room to spare.
 _PRODUCT_TOLERANCE = 1e-10
+# An amplitude below this is a rounding error, such as cos(π/2).
+_ZERO_AMPLITUDE = 1e-14
+# The circuit of this many determinants has some 10⁵ gates, and takes seconds to find.
+MAX_DETERMINANTS = 2048
 # The polar and azimuthal angles of the states in Statevector.from_label.
 _LABEL_ANGLES = {
     "0": (0.0, 0.0),
@@ -35,9 +44,17 @@ State: TypeAlias = QuantumCircuit | Statevector
 
 
 def checked_state(state: object, num_qubits: int, owner: str) -> State:
-    """Return a flat circuit, or a ``Statevector`` if that was given and is entangled."""
+    """Return the user's state as a flat circuit, or as a ``Statevector`` if it is an entangled one.
+
+    Args:
+        state: Any form that ``state_preparation`` takes.
+        num_qubits: The width that the state must have.
+        owner: What has that width, for the error message.
+    """
     if state is None:
         return QuantumCircuit(num_qubits)
+    if isinstance(state, Mapping):
+        return _dict_circuit(state, num_qubits, owner)
     if isinstance(state, Instruction):
         state = as_circuit(state)
     elif isinstance(state, str):
@@ -47,7 +64,7 @@ def checked_state(state: object, num_qubits: int, owner: str) -> State:
     if not isinstance(state, State):
         raise TypeError(
             "state_preparation must be a QuantumCircuit, a Statevector, an array of amplitudes, a "
-            f"label or None, not {type(state).__name__}."
+            f"label, a dict of bit strings and amplitudes, or None, not {type(state).__name__}."
         )
     if state.num_qubits != num_qubits:
         advice = (
@@ -67,8 +84,29 @@ def checked_state(state: object, num_qubits: int, owner: str) -> State:
     return Statevector(vector) if circuit is None else circuit
 
 
+def determinants_of(state: State) -> dict[int, complex] | None:
+    """Return the basis states of ``state`` with their amplitudes, if it is known to have few.
+
+    That holds for a dict, for a ``Statevector`` of which at least half is zero, and for a circuit
+    whose every gate takes a basis state to a basis state, as in a Hartree–Fock circuit.
+
+    Returns:
+        The normalised amplitude of each basis state, up to a global phase. Qubit 0 is the lowest
+        bit of a key. ``None`` for any other state.
+    """
+    if isinstance(state, DeterminantCircuit):
+        return dict(state.determinants)
+    if isinstance(state, QuantumCircuit):
+        bits = _basis_state(state)
+        return None if bits is None else {bits: 1 + 0j}
+    support = np.flatnonzero(np.abs(state.data) > _ZERO_AMPLITUDE)
+    if len(support) > min(MAX_DETERMINANTS, len(state.data) // 2):
+        return None
+    return dict(zip(support.tolist(), state.data[support].tolist(), strict=True))
+
+
 def preparation_circuit(state: State) -> QuantumCircuit:
-    """A circuit that makes ``state`` from zeros."""
+    """Return a circuit that makes ``state`` from zeros."""
     if isinstance(state, QuantumCircuit):
         return state
     if state.num_qubits > _MOST_ENTANGLED_QUBITS:
@@ -81,8 +119,64 @@ def preparation_circuit(state: State) -> QuantumCircuit:
     return circuit
 
 
+def _dict_circuit(state: Mapping, num_qubits: int, owner: str) -> QuantumCircuit:
+    """Check and normalise a dict of bit strings and amplitudes, and return its circuit."""
+    if not state:
+        raise ValueError("state_preparation is an empty dict. Give at least one bit string.")
+    first = next(iter(state))
+    for key, value in state.items():
+        if not isinstance(key, str) or not key or key.strip("01"):
+            kind = ValueError if isinstance(key, str) else TypeError
+            raise kind(f"The keys of state_preparation must be strings of 0 and 1, not {key!r}.")
+        if len(key) != len(first):
+            raise ValueError(
+                f"The bit strings of state_preparation differ in length: '{first}' and '{key}'."
+            )
+        if isinstance(value, bool) or not isinstance(value, numbers.Complex):
+            raise TypeError(
+                f"The amplitude of '{key}' in state_preparation must be a number, not {value!r}."
+            )
+        if not cmath.isfinite(value):
+            raise ValueError(
+                f"The amplitude of '{key}' in state_preparation must be finite, not {value}."
+            )
+    if len(first) != num_qubits:
+        raise ValueError(
+            f"The widths differ: state_preparation has {len(first)} qubits, but the {owner} has "
+            f"{num_qubits}."
+        )
+    largest = max(abs(complex(value)) for value in state.values())
+    if not largest:
+        raise ValueError("Every amplitude of state_preparation is zero.")
+    scaled = {key: complex(value) / largest for key, value in state.items()}
+    kept = {key: value for key, value in scaled.items() if abs(value) > _ZERO_AMPLITUDE}
+    if len(kept) == 1:
+        return _label_circuit(next(iter(kept)))
+    if len(kept) > MAX_DETERMINANTS:
+        raise ValueError(
+            f"state_preparation has {len(kept):,} bit strings, above the limit of "
+            f"{MAX_DETERMINANTS:,}. Keep those with the largest amplitudes."
+        )
+    norm = math.hypot(*map(abs, kept.values()))
+    return determinant_circuit({int(key, 2): kept[key] / norm for key in kept}, num_qubits)
+
+
+def _basis_state(circuit: QuantumCircuit) -> int | None:
+    """Return the basis state that ``circuit`` makes, or ``None`` if a gate makes several."""
+    bits = 0
+    for gate in circuit.data:
+        qubits = [circuit.find_bit(qubit).index for qubit in gate.qubits]
+        before = sum((bits >> qubit & 1) << place for place, qubit in enumerate(qubits))
+        column = Operator(gate.operation).data[:, before]
+        after, *others = np.flatnonzero(np.abs(column) > _ZERO_AMPLITUDE).tolist()
+        if others:
+            return None
+        bits ^= sum(((before ^ after) >> place & 1) << qubit for place, qubit in enumerate(qubits))
+    return bits
+
+
 def _label_circuit(label: str) -> QuantumCircuit:
-    """One gate per qubit; qubit 0 is rightmost."""
+    """Return a circuit of one gate per qubit; qubit 0 is rightmost."""
     if not label or not set(label) <= set(_LABEL_ANGLES):
         raise ValueError(
             f"state_preparation as a label may hold only {' '.join(_LABEL_ANGLES)}, not {label!r}."
@@ -105,7 +199,7 @@ def _as_statevector(amplitudes: ArrayLike) -> Statevector:
 
 
 def _product_circuit(vector: np.ndarray, num_qubits: int) -> QuantumCircuit | None:
-    """One gate per qubit, if ``vector`` is a product state."""
+    """Return a circuit of one gate per qubit, if ``vector`` is a product state."""
     peak = int(np.argmax(np.abs(vector)))
     pairs = [vector[[peak & ~(1 << qubit), peak | 1 << qubit]] for qubit in range(num_qubits)]
     product = reduce(np.kron, [pair / vector[peak] for pair in reversed(pairs)])
