@@ -72,9 +72,10 @@ class CircuitFactory:
         return None if self.given_powers else self._reference_tests(self.step(series))
 
     def is_as_released(self, series: Series) -> bool:
-        """Whether a file of version 0.1 may hold this series, whose circuits must then stay."""
+        """Whether version 0.1 may have begun this series, whose circuits must then stay."""
         released_step = self.formula is None or self.formula.ordering == RELEASED_ORDERING
-        return released_step and series.circuits == ANCILLA and not series.twirled
+        plain = series.circuits == ANCILLA and not series.twirled
+        return self.version < 3 and released_step and plain
 
     def tag(self, series: Series) -> str:
         """What tells this series' results from others'. Stored jobs carry it, so it is fixed."""

@@ -24,13 +24,17 @@ from .circuit_factory import CircuitFactory, Tests
 from .device import choice
 from .device.calibration import Calibration
 from .device.device_options import DeviceOptions
+from .device.job_usage import JOB_SECONDS, JobUsage
 from .device.layout import usable_target
 from .device.quotas import Quotas
 from .device.routing import Router, TooWide
 from .device.twirling import Protection, number_of_copies, primitive_decouples, primitive_twirls
 from .pubs import CompiledRound
 
+# A layout is chosen for this power, at which the repeated gates outweigh those of the two ends.
 _TYPICAL_POWER = 9
+# A step of Z rotations alone takes no time on IBM's devices, yet prices need a unit.
+_SHORTEST_REPEAT = 1e-9
 
 
 @dataclass(frozen=True)
@@ -83,12 +87,20 @@ class Compiler:
             return reference
         # A user's transpiler may have a layout for the ancilla circuits' width.
         free = device.circuits == "auto" and self.toolchain.transpiler is None
-        if free and primitive is not None and self._prefers(reference, ancilla):
+        if free and self._prefers(reference, ancilla):
             return reference
         return ancilla
 
+    @property
+    def can_twirl(self) -> bool:
+        """Whether ``DeviceOptions(twirling=True)`` would be accepted."""
+        return choice.can_twirl(self._target)
+
     def noise(self, series: Series) -> DeviceModel:
-        """What the backend can carry, per power of ``series``."""
+        """Return the backend's decay and prices for the circuits of ``series``, per power.
+
+        Both are taken as linear in the power, from the routed circuits for the powers 1 and 5.
+        """
         if self._calibration is None:
             return DeviceModel()
         # The user's circuit for a power need not grow with it, and is made only if it is measured.
@@ -96,7 +108,16 @@ class Compiler:
         templates = [self._own(CircuitKey(series, power, 0), True) for power in powers]
         one, five = (self._calibration.decay_exponent(each, series.twirled) for each in templates)
         decay = max(five - one, 0.0) / 4
-        return DeviceModel(decay, max(one - decay, 0.0))
+        model = DeviceModel(decay, max(one - decay, 0.0))
+        usage = JobUsage(self.toolchain.backend, self.toolchain.primitive)
+        if not usage.has_durations:
+            return model
+        one, five = (usage.shot_seconds(each, series.twirled) for each in templates)
+        repeat = one - usage.rep_delay if self.factory.given_powers else (five - one) / 4
+        repeat = max(repeat, _SHORTEST_REPEAT)
+        return replace(
+            model, shot_price=max(one - repeat, 0.0) / repeat, job_price=JOB_SECONDS / repeat
+        )
 
     def check(self, batch: Batch) -> None:
         """Refuse a plan that is past a limit, without building its circuits."""
@@ -120,7 +141,7 @@ class Compiler:
             )
 
     def compile(self, batch: Batch) -> list[CircuitTemplate]:
-        """One recipe for each of the plan's circuits."""
+        """Return a template for each of the batch's circuits, transpiled if need be."""
         toolchain = self.toolchain
         if toolchain.transpiler is None:
             return [self._own(circuit, toolchain.measure) for circuit in batch.circuits]

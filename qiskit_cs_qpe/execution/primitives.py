@@ -13,35 +13,46 @@ logger = logging.getLogger(__name__)
 
 
 def backend_of(primitive: object) -> BackendV2 | None:
+    """Return the backend for which a primitive's circuits must be transpiled, if there is one.
+
+    Aer's primitives always hold a simulator, which counts only if it stands for a chip.
+    """
+    if (backend := _published_backend(primitive)) is not None:
+        return backend
+    backend = inner_backend(primitive)
+    return backend if backend is not None and backend.coupling_map is not None else None
+
+
+def inner_backend(primitive: object) -> BackendV2 | None:
+    """Return the backend that runs a primitive's circuits, even if the primitive hides it.
+
+    Aer's primitives and the Executor primitives of IBM's clients 0.47 to 0.49 have no public way
+    to tell.
+    """
+    hidden = getattr(getattr(primitive, "_executor", primitive), "_backend", None)
+    return _published_backend(primitive) or (hidden if isinstance(hidden, BackendV2) else None)
+
+
+def _published_backend(primitive: object) -> BackendV2 | None:
     """The backend, which is a method on IBM's primitives and a property on Qiskit's."""
     backend = getattr(primitive, "backend", None)
     if callable(backend) and not isinstance(backend, BackendV2):
         backend = backend()
-    return backend if isinstance(backend, BackendV2) else _unpublished_backend(primitive)
-
-
-def _unpublished_backend(primitive: object) -> BackendV2 | None:
-    """The device of a primitive that needs transpiled circuits, but does not say for what.
-
-    Those are Aer's ``from_backend`` and the Executor primitives of IBM's clients 0.47 to 0.49.
-    Neither has a public way to tell.
-    """
-    backend = getattr(getattr(primitive, "_executor", primitive), "_backend", None)
-    is_device = isinstance(backend, BackendV2) and backend.coupling_map is not None
-    return backend if is_device else None
+    return backend if isinstance(backend, BackendV2) else None
 
 
 def is_runtime(instance: object) -> bool:
     """Whether a primitive, a backend or a job is one of IBM Runtime's client."""
-    return _comes_from(instance, "qiskit_ibm_runtime")
+    return comes_from(instance, "qiskit_ibm_runtime")
 
 
 def is_client_side(primitive: object) -> bool:
     """Whether IBM's client, and not its server, turns the PUBs into what runs."""
-    return _comes_from(primitive, "qiskit_ibm_runtime.executor")
+    return comes_from(primitive, "qiskit_ibm_runtime.executor")
 
 
-def _comes_from(instance: object, package: str) -> bool:
+def comes_from(instance: object, package: str) -> bool:
+    """Whether the class of ``instance``, or one of its bases, is defined in ``package``."""
     return any(kind.__module__.startswith(package) for kind in type(instance).__mro__)
 
 
@@ -57,6 +68,12 @@ def option(primitive: object, path: str, default: Any = None) -> Any:
 def is_queued(primitive: object) -> bool:
     """Whether jobs go to a queue, where they should all wait at once."""
     return hasattr(primitive, "mode") or is_runtime(primitive)
+
+
+def in_session(primitive: object) -> bool:
+    """Whether the primitive runs in one of IBM's Sessions, as opposed to a Batch or job mode."""
+    mode = getattr(primitive, "mode", None)
+    return is_runtime(mode) and not comes_from(mode, "qiskit_ibm_runtime.batch")
 
 
 def service_of(primitive: object) -> Any:

@@ -31,11 +31,16 @@ def reports_gate_errors(target: Target | None) -> bool:
     )
 
 
+def can_twirl(target: Target | None) -> bool:
+    """Whether the backend has the gates that twirled circuits are written in."""
+    names = {"u", "cx"} if target is None else target.operation_names
+    return not TWIRLABLE.isdisjoint(names) and form_for(names) is not None
+
+
 def should_twirl(wish: bool | None, target: Target | None, primitive: object) -> bool:
     """The user's wish, else the primitive's setting, else whether the gates have errors."""
     by_primitive = primitive_twirls(primitive)
-    names = {"u", "cx"} if target is None else target.operation_names
-    possible = not TWIRLABLE.isdisjoint(names) and form_for(names) is not None
+    possible = can_twirl(target)
     if wish and not possible:
         raise ValueError(
             f"DeviceOptions(twirling=True) needs one of the gates {sorted(TWIRLABLE)}, and u, "

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
 from qiskit.primitives import BaseEstimatorV2
 from qiskit.providers import BackendV2
 
-from ...circuits.template import Block
+from ...circuits.template import Block, CircuitTemplate
 from ...data.run_state import JobCost, JobRecord
 from ..primitives import is_client_side, option
 from ..resources import Circuits
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 
 # IBM's default wait between two shots, for a backend that states none.
 _REP_DELAY = 250e-6
+JOB_SECONDS = 2.0
+"""What IBM charges for loading a job, by its guide "estimate-job-run-time"."""
 
 # Upper bounds on the request that client 0.52 sends, measured by benchmarks/uploads.py. A plain
 # gate takes 1 to 5 bytes, and more if its angle occurs only once.
@@ -65,18 +68,20 @@ class JobUsage:
         """The cost of ``job``. No circuit is synthesised for it unless there are durations."""
         overhead, each = self.overhead, job.shots // job.copies
         executions, calibration = job.copies * overhead.executions(each), overhead.calibration(each)
-        seconds = None
+        seconds, keys = None, circuits.batch.circuits
         if self.has_durations:
-            seconds = executions * sum(self.shot_seconds(circuits, i) for i in job.circuits)
+            seconds = executions * sum(
+                number * self.shot_seconds(circuits.templates[index], keys[index].series.twirled)
+                for index, number in Counter(job.circuits).items()
+            )
             seconds += calibration * self.calibration_seconds
         return JobCost(executions, calibration, overhead.stretch, seconds, overhead.uncounted)
 
-    def shot_seconds(self, circuits: Circuits, index: int) -> float:
-        """One shot's gates and measurement, and the wait before the next."""
+    def shot_seconds(self, template: CircuitTemplate, twirled: bool) -> float:
+        """Return the time of one shot: its gates, its measurement and the wait before the next."""
         assert self._calibration is not None
-        template = circuits.templates[index]
         seconds = template.total(self._calibration.seconds)
-        if self.overhead.twirls_gates or circuits.batch.circuits[index].series.twirled:
+        if self.overhead.twirls_gates or twirled:
             seconds += self._twirl * template.total(self._layers)
         if self.overhead.twirls_measurements:
             seconds += self._twirl

@@ -130,7 +130,9 @@ class Quotas:
         load = _Load(1, copies * usage.overhead.executions(each), gates)
         if self._calibration is not None:
             load.upload = usage.pub_bytes(compiled, index, copies)
-            load.seconds = load.executions * usage.shot_seconds(compiled, index)
+            load.seconds = load.executions * usage.shot_seconds(
+                template, compiled.batch.circuits[index].series.twirled
+            )
             scale = sum(usage.overhead.folds) * gates / template.size
             for qubit, number in self._calibration.instructions(template).items():
                 load.instructions[qubit] = math.ceil(scale * number)

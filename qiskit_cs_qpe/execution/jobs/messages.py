@@ -1,4 +1,4 @@
-"""What is said when jobs fail, or do not bring all that was planned."""
+"""What the user is told about jobs: before they run, and when they fail or fall short."""
 
 from __future__ import annotations
 
@@ -7,6 +7,8 @@ from collections.abc import Sequence
 
 from ...data.run_state import RunState, Setback
 from ...data.series import FEWEST_TWIRLS
+from ..primitives import in_session
+from ..resources import Resources
 
 _RERUN = "JobOptions(rerun_lost=True) runs the lost circuits again, and pays for them again"
 _ON_UNUSABLE = (
@@ -27,6 +29,36 @@ _ADVICE = {
         "The Session or Batch has closed or timed out: resume with a primitive in a new one."
     ),
 }
+
+
+def expected_cost(forecast: Resources, backend: str | None, primitive: object) -> str:
+    """Say what a whole run is expected to take on a service, and how to limit that."""
+    amount, cap = f"{forecast.total_shots:,} shots", "max_shots"
+    if forecast.seconds is not None:
+        seconds = f"{forecast.seconds:,.{0 if forecast.seconds >= 10 else 1}f}"
+        amount, cap = f"{seconds} seconds of device time for {amount}", "max_seconds"
+    text = (
+        f"qiskit-cs-qpe: this run is expected to take about {amount} on {backend or 'the service'}"
+        f". JobOptions({cap}=...) sets a limit."
+    )
+    if in_session(primitive):
+        text += (
+            " A Session is billed for all the time that it is open, which is longer. A Batch is "
+            "billed for its jobs only."
+        )
+    return text
+
+
+def about_long_simulation(primitive: object, seconds: float) -> str:
+    """Warn that a local primitive will take ``seconds`` for the next round."""
+    hours = seconds / 3600
+    duration = "an hour" if hours < 1.5 else f"{float(f'{hours:.2g}'):,.0f} hours"
+    return (
+        f"{type(primitive).__name__} simulates every circuit gate by gate, which will take roughly "
+        f"{duration} for this round on one core. Without a sampler or an estimator, the built-in "
+        "simulator runs the noiseless circuits far faster. A coarser precision or a lower "
+        "max_power also helps."
+    )
 
 
 def failure(reason: str, run_state: RunState, setbacks: Sequence[tuple[Setback, str]] = ()) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from typing import Any
 
 from ...common.progress import Reporter
@@ -9,10 +10,16 @@ from ...data.batch import Batch
 from ...data.run_state import JobRecord, RunState
 from ..compiler import Compiler, PlannedCircuits, Toolchain
 from ..device.job_usage import JobUsage
-from ..primitives import is_runtime, option
+from ..local_simulators import simulation_seconds
+from ..primitives import is_runtime, option, service_of
 from ..pubs import CompiledRound
+from ..resources import Resources
+from . import messages
 from .caps import Caps
 from .runner import RoundRunner
+
+# A simulation's estimate is good to a factor of a few, so a notice comes from half an hour on.
+_LONG_SIMULATION = 1800
 
 
 class PrimitiveSource:
@@ -23,6 +30,26 @@ class PrimitiveSource:
         _check_primitive(primitive, toolchain)
         self._compiler, self._primitive = compiler, primitive
         self._usage = JobUsage(toolchain.backend, primitive)
+
+    @property
+    def is_billed(self) -> bool:
+        """Whether the jobs go to a service, and not to a simulator on this machine."""
+        return service_of(self._primitive) is not None
+
+    def announce(self, forecast: Resources) -> None:
+        """Print what a run on a service is expected to cost to standard error."""
+        if self.is_billed:
+            backend = self._compiler.toolchain.backend
+            text = messages.expected_cost(forecast, backend and backend.name, self._primitive)
+            print(text, file=sys.stderr, flush=True)  # noqa: T201
+
+    def notices(self, circuits: PlannedCircuits) -> list[str]:
+        """Return the warnings that are due before these circuits run."""
+        compiled, texts = self.compiled(circuits), []
+        seconds = simulation_seconds(self._primitive, compiled)
+        if seconds is not None and seconds > _LONG_SIMULATION:
+            texts.append(messages.about_long_simulation(self._primitive, seconds))
+        return texts
 
     def prepare(self, batch: Batch) -> PlannedCircuits:
         """Refuse a plan that is past a limit, and compile any other."""
@@ -38,7 +65,7 @@ class PrimitiveSource:
     def measure(
         self, circuits: PlannedCircuits, run_state: RunState, reporter: Reporter, caps: Caps
     ) -> None:
-        """Fill the ledger's last round with readings, as far as the caps allow."""
+        """Fill the run's last round with readings, as far as the caps allow."""
         compiled = self.compiled(circuits)
 
         def missing_jobs() -> list[JobRecord]:

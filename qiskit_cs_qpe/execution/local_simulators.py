@@ -1,0 +1,68 @@
+"""What the primitives that simulate on this machine will do with a round's circuits."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from qiskit.primitives import BaseEstimatorV2, StatevectorEstimator, StatevectorSampler
+from qiskit.providers import BackendV2
+
+from .device.choice import reports_gate_errors
+from .primitives import comes_from, inner_backend, option, service_of
+
+if TYPE_CHECKING:
+    from .pubs import CompiledRound
+
+# Seconds for one gate, and for each amplitude that it updates. They were measured on one core with
+# random circuits of u and cx on 4 to 20 qubits, in Qiskit 2.6 and Aer 0.18.
+_QISKIT_SPEED = 65e-6, 8e-9
+_AER_SPEED = 22e-6, 3e-9
+_SIMULATORS = "qiskit_aer", "qiskit_ibm_runtime.fake_provider", "qiskit.providers"
+# Aer holds a density matrix only if it fits in memory. On this many qubits it takes 4 GB.
+_MOST_DENSITY_MATRIX_QUBITS = 14
+# Without being told, Aer averages an Estimator's noisy value over this many runs.
+_AER_DEFAULT_SHOTS = 1024
+
+
+def noise_model_of(primitive: object) -> Any:
+    """Return the Aer noise model that the user gave a primitive or its backend, or ``None``."""
+    places = (
+        option(primitive, "run_options", {}).get("noise_model"),
+        option(primitive, "simulator.noise_model"),
+        option(inner_backend(primitive), "noise_model"),
+    )
+    return next((model for model in places if hasattr(model, "noise_instructions")), None)
+
+
+def simulation_seconds(primitive: object, compiled: CompiledRound) -> float | None:
+    """Estimate the time that a local primitive takes for a round, to within a factor of a few.
+
+    A gate takes a fixed time, and a time for each of the 2ⁿ amplitudes. With noise, Aer holds 4ⁿ
+    entries of a density matrix or repeats the circuit for each shot, whichever is less work.
+
+    Returns:
+        ``None`` for a device, and for a simulator whose cost does not follow from the width.
+    """
+    backend = inner_backend(primitive)
+    if isinstance(primitive, StatevectorSampler | StatevectorEstimator):
+        (per_gate, per_amplitude), noisy = _QISKIT_SPEED, False
+    elif backend is not None and service_of(primitive) is None and _is_dense_simulator(backend):
+        per_gate, per_amplitude = _AER_SPEED
+        noisy = noise_model_of(primitive) is not None or reports_gate_errors(backend.target)
+    else:
+        return None
+    averages = isinstance(primitive, BaseEstimatorV2) and comes_from(primitive, "qiskit_aer")
+    seconds = 0.0
+    for index, shots in enumerate(compiled.shots.tolist()):
+        width, copies = len(compiled.templates[index].active_qubits), compiled.copies(index, shots)
+        runs = _AER_DEFAULT_SHOTS if averages else shots // copies
+        passes = min(runs, 2**width) if width <= _MOST_DENSITY_MATRIX_QUBITS else runs
+        amplitudes = 2.0 ** min(width, 64) * (passes if noisy else 1)
+        seconds += copies * compiled.gates(index) * (per_gate + per_amplitude * amplitudes)
+    return seconds
+
+
+def _is_dense_simulator(backend: BackendV2) -> bool:
+    dense = option(backend, "method", "automatic") in ("automatic", "statevector", "density_matrix")
+    known = any(type(backend).__module__.startswith(package) for package in _SIMULATORS)
+    return known and dense and option(backend, "device", "CPU") == "CPU"
