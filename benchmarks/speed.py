@@ -97,7 +97,7 @@ def molecules(depth=400, peer_depth=20):
         peer *= tests.template(depth, 0).size / tests.template(peer_depth, 0).size
         gap = abs(result.data()["probabilities"] @ [1, -1] - signal[peer_depth].real)
         times = f"{peer:.1f} s", f"{ours:.2f} s", f"{peer / ours:.0f}×"
-        rows.append([name, len(walk.sweeps.start), *times, f"{gap:.0e}"])
+        rows.append([name, walk.sweeps.size, *times, f"{gap:.0e}"])
     head = ["problem", "amplitudes", "Aer, deepest only", "built in, all", "ratio", "difference"]
     print_table(
         f"The powers of {depth} steps; Aer scaled from {peer_depth}; one thread", head, rows
@@ -113,7 +113,7 @@ def large_molecules(depth=400):
         all_powers(problem, 2)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        rows.append([name, len(walk.sweeps.start), f"{seconds:.1f} s", f"{peak / 2**20:.0f} MiB"])
+        rows.append([name, walk.sweeps.size, f"{seconds:.1f} s", f"{peak / 2**20:.0f} MiB"])
     print_table(f"The powers of {depth} steps", ["problem", "amplitudes", "time", "set-up"], rows)
 
 

@@ -13,6 +13,7 @@ from functools import partial
 from qiskit import QuantumCircuit
 from qiskit.primitives import StatevectorSampler
 from qiskit.synthesis import MatrixExponential, SuzukiTrotter
+from benchmarks.chains import heisenberg
 from benchmarks.spectra import ising_chain
 from qiskit_cs_qpe import *
 
@@ -37,7 +38,8 @@ CALLS = {
     "Signal([1], [1], max_power=10**12)": "max_power",
     "Estimator().estimate(QuantumCircuit(1), precision=1e-15)": "precision.*coarser",
     "Estimator().estimate_hamiltonian(ising_chain(2), precision=1e-300)": "precision.*coarser",
-    "Estimator().estimate(QuantumCircuit(40))": "40 qubits.*sampler",
+    "Estimator().estimate(QuantumCircuit(40), '+' * 40)": "40 qubits.*sampler",
+    "Estimator().estimate_hamiltonian(heisenberg(80)[0], '01' * 40)": "80 qubits.*sampler",
     "Estimator().estimate_hamiltonian(ising_chain(40))": "40 qubits.*sampler",
     "Estimator().estimate_hamiltonian(ising_chain(20), None, MatrixExponential())": "20 qubits",
     "Estimator().estimate_hamiltonian(ising_chain(4), None, SuzukiTrotter(reps=10**9))": "gates",

@@ -10,7 +10,7 @@ from qiskit import QuantumCircuit
 
 from ..circuits.step_gates import StepCost, estimated_step_cost
 from ..circuits.template import Block, CircuitTemplate
-from ..common.limits import MAX_POWER, MAX_SIMULATED_QUBITS
+from ..common.limits import MAX_POWER
 from ..data.batch import Batch
 from ..data.run_state import JobRecord
 from . import assumptions as texts
@@ -19,6 +19,8 @@ from .compiler import Compiler, PlannedCircuits, Toolchain
 from .jobs.caps import Caps
 from .jobs.job_options import JobOptions
 from .resources import Resources, tally_jobs
+from .simulator.amplitudes import TooManyAmplitudes
+from .simulator.simulator import require_simulable
 from .spending import Accountant, Spending
 
 # The rotations of a step that take about ten seconds to synthesise.
@@ -79,11 +81,12 @@ def _within_caps(
 
 def _excesses(rounds: Sequence[PlannedCircuits], compiler: Compiler) -> list[str]:
     """The limits that these rounds are past."""
-    reasons, width = [], compiler.factory.problem.num_qubits
-    if compiler.toolchain.primitive is None and width > MAX_SIMULATED_QUBITS:
-        reasons.append(
-            f"{width} qubits are above the built-in simulator's limit of {MAX_SIMULATED_QUBITS}"
-        )
+    reasons = []
+    if compiler.toolchain.primitive is None:
+        try:
+            require_simulable(compiler.factory.problem)
+        except TooManyAmplitudes as refusal:
+            reasons.append(refusal.reason)
     power = max(circuit.power for each in rounds for circuit in each.batch.circuits)
     if power > MAX_POWER:
         reasons.append(f"power {power:,} is above the limit of {MAX_POWER:,}")

@@ -20,26 +20,31 @@ class GateCounter:
     So four short circuits count them all, and nothing is synthesised until a count is asked for.
     """
 
-    def __init__(self, compiler: Compiler, series: Series) -> None:
-        self._compiler = compiler
-        self._single = replace(series, time_step=series.trotter_step, reps=1)
+    def __init__(self, make_compiler: Callable[[], Compiler]) -> None:
+        self._compiler = cache(make_compiler)
+        self._first: Series | None = None
         self._template = cache(self._compile)
 
     def templates(self, batch: Batch) -> list[CircuitTemplate]:
-        """One for each of the plan's circuits. They can be counted but not built."""
+        """Return a template for each circuit, which can be counted but not built."""
+        self._first = self._first or batch.parts[0].series
         return [_Counted((), self._template, circuit) for circuit in batch.circuits]
 
-    def _compile(self, repeats: int, quadrature: int, setting: int | None) -> CircuitTemplate:
-        series = replace(self._single, setting=setting)
+    def _compile(
+        self, repeats: int, quadrature: int, kind: str, setting: int | None
+    ) -> CircuitTemplate:
+        assert self._first is not None
+        time_step = self._first.trotter_step
+        series = replace(self._first, time_step=time_step, reps=1, circuits=kind, setting=setting)
         part = both_quadratures(series, np.array([repeats]), 1, repeats)
-        return self._compiler.compile(Batch((part,)))[quadrature]
+        return self._compiler().compile(Batch((part,)))[quadrature]
 
 
 @dataclass(frozen=True, eq=False)
 class _Counted(CircuitTemplate):
-    """Stands for ``circuit``, given the recipe for any number of repeats."""
+    """Stands for ``circuit``, given the template for any number of repeats."""
 
-    template: Callable[[int, int, int | None], CircuitTemplate]
+    template: Callable[[int, int, str, int | None], CircuitTemplate]
     circuit: CircuitKey
 
     @property
@@ -62,7 +67,8 @@ class _Counted(CircuitTemplate):
         return self.circuit.power * self.circuit.series.reps
 
     def _with(self, repeats: int) -> CircuitTemplate:
-        return self.template(repeats, self.circuit.quadrature, self.circuit.series.setting)
+        series, _, quadrature = self.circuit
+        return self.template(repeats, quadrature, series.circuits, series.setting)
 
     def _scaled(self, count: Callable[[CircuitTemplate], int]) -> int:
         periods, first = divmod(self._repeats - 1, 2)

@@ -17,7 +17,7 @@ from qiskit import QuantumCircuit
 from ...problem.paulis import Term
 
 Kernel = Callable[[np.ndarray], np.ndarray]
-_Gate = tuple[np.ndarray, list[int]]
+Gate = tuple[np.ndarray, list[int]]
 
 _FUSED_QUBITS = 5
 # Tables are a few statevectors for each kernel, so they are for small systems only.
@@ -26,23 +26,34 @@ _TABLE_ENTRIES = 2**22
 
 
 def kernels(body: QuantumCircuit | list[Term], num_qubits: int) -> list[Kernel]:
-    """The passes that apply a flat circuit or a list of rotations."""
+    """Return the passes that apply a flat circuit or a list of rotations."""
     if isinstance(body, QuantumCircuit):
-        gates = [
-            (gate.operation.to_matrix(), [body.find_bit(qubit).index for qubit in gate.qubits])
-            for gate in body.data
-        ]
-        return _fused([(cmath.exp(1j * body.global_phase) * np.eye(2), [0]), *gates])
+        return [partial(apply_matrix, *gate) for gate in fused_gates(body)]
     runs = [list(run) for _, run in groupby(body, key=lambda rotation: rotation.x)]
     if num_qubits <= _TABLE_QUBITS and len(runs) << num_qubits <= _TABLE_ENTRIES:
         return [partial(_apply_tables, *_tables(run, num_qubits)) for run in runs]
     passes: list[Kernel] = []
     for local, run in groupby(body, key=lambda rotation: len(rotation.qubits) <= _FUSED_QUBITS):
         if local:
-            passes += _fused(map(_rotation_gate, run))
+            passes += [partial(apply_matrix, *gate) for gate in _fused(map(_rotation_gate, run))]
         else:
             passes += [partial(_apply_wide, rotation, num_qubits) for rotation in run]
     return passes
+
+
+def fused_gates(circuit: QuantumCircuit) -> list[Gate]:
+    """Return a flat circuit, with its global phase, as a few matrices and their qubits."""
+    gates = [
+        (gate.operation.to_matrix(), [circuit.find_bit(qubit).index for qubit in gate.qubits])
+        for gate in circuit.data
+    ]
+    return _fused([(cmath.exp(1j * circuit.global_phase) * np.eye(2), [0]), *gates])
+
+
+def is_quick_on_statevector(rotations: Sequence[Term], num_qubits: int) -> bool:
+    """Whether :func:`kernels` joins these rotations, and does not take a pass for each."""
+    is_local = (rotation.support.bit_count() <= _FUSED_QUBITS for rotation in rotations)
+    return num_qubits <= _TABLE_QUBITS or all(is_local)
 
 
 def apply(passes: Iterable[Kernel], states: np.ndarray) -> np.ndarray:
@@ -85,20 +96,20 @@ def _apply_wide(rotation: Term, num_qubits: int, states: np.ndarray) -> np.ndarr
     return _apply_tables(math.cos(rotation.value), _mixing(rotation, partners), partners, states)
 
 
-def _rotation_gate(rotation: Term) -> _Gate:
+def _rotation_gate(rotation: Term) -> Gate:
     qubits = rotation.qubits
     x, z = (sum((mask >> q & 1) << i for i, q in enumerate(qubits)) for mask in rotation[:2])
     columns = _apply_wide(Term(x, z, rotation.value), len(qubits), np.eye(2 ** len(qubits)) + 0j)
     return columns.T, qubits
 
 
-def _fused(gates: Iterable[_Gate]) -> list[Kernel]:
-    return [partial(_apply_matrix, *_product(group)) for group in _groups(gates)]
+def _fused(gates: Iterable[Gate]) -> list[Gate]:
+    return [_product(group) for group in _groups(gates)]
 
 
-def _groups(gates: Iterable[_Gate]) -> Iterator[list[_Gate]]:
+def _groups(gates: Iterable[Gate]) -> Iterator[list[Gate]]:
     """Put each gate in the earliest group that it can reach and that has room."""
-    groups: list[tuple[set[int], list[_Gate]]] = []
+    groups: list[tuple[set[int], list[Gate]]] = []
     latest: dict[int, int] = {}
     for gate in gates:
         qubits = gate[1]
@@ -113,17 +124,18 @@ def _groups(gates: Iterable[_Gate]) -> Iterator[list[_Gate]]:
     return (members for _, members in groups)
 
 
-def _product(group: list[_Gate]) -> _Gate:
+def _product(group: list[Gate]) -> Gate:
     if len(group) == 1:
         return group[0]
     support = sorted({qubit for _, qubits in group for qubit in qubits})
     columns = np.eye(2 ** len(support), dtype=complex)
     for matrix, qubits in group:
-        columns = _apply_matrix(matrix, [support.index(qubit) for qubit in qubits], columns)
+        columns = apply_matrix(matrix, [support.index(qubit) for qubit in qubits], columns)
     return columns.T, support
 
 
-def _apply_matrix(matrix: np.ndarray, qubits: list[int], states: np.ndarray) -> np.ndarray:
+def apply_matrix(matrix: np.ndarray, qubits: list[int], states: np.ndarray) -> np.ndarray:
+    """Return ``states`` after the gate ``matrix`` on ``qubits``."""
     low, width = qubits[0], len(qubits)
     if qubits == list(range(low, low + width)) and (low == 0 or low > 3):
         # Neighbouring qubits need no copy to bring their axes together.

@@ -1,103 +1,225 @@
-"""The basis states that Pauli rotations can reach, and the rotations as sparse matrices on them.
+"""The basis states that Pauli rotations can reach, and the rotations as pairs of those states.
 
 Neighbouring rotations that flip the same bits and commute are one *run*, ``exp(-i·G)``. Its
-generator takes a basis state to one partner only: ``G|b⟩ = g(b)·|b ⊕ x⟩``. Where the rotations
-cancel in ``g(b)``, as they do under any conservation law, the partner is not reached.
+generator takes a basis state to one partner only: ``G|b⟩ = g(b)·|b ⊕ x⟩``, times i if its strings
+have an odd number of Ys. Where the rotations cancel in ``g(b)``, as they do under any conservation
+law, the partner is not reached.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from itertools import groupby
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array, eye_array
+from scipy.sparse import csr_array
 
-from ...problem.paulis import Term, one_norm
+from ...common.limits import MAX_SIMULATED_AMPLITUDES, MAX_SIMULATED_PAIRS
+from ...problem.paulis import Span, Term
+from .amplitudes import TooManyAmplitudes, as_states, as_words, locate, signs, words_of
 
 # Coefficients stored with 12 digits cancel to about 1e-12 of the norm. This only proposes the
 # set: what it lets out is measured as the leak.
 _DUST = 1e-11
-# A coupling takes about 50 bytes in the matrices, so this is 400 MB.
-_MOST_COUPLINGS = 2**23
+# What floating-point arithmetic leaves of a sum that is zero, relative to the sum of the sizes.
+_SUM_ROUNDING = 4 * np.finfo(float).eps
 # Rotations times states that are looked at in one go, to stay in the processor's cache.
-_BATCH = 2**18
-# With a share f of the rows mixed by each run, k runs have (1 + f)^k entries a row. The work for
-# each run is least at e entries a row, and the last run overshoots this mark to about that.
-_ENTRIES_A_ROW = 2.5
-# A product with a SciPy matrix takes as long as this many entries before it starts.
-CALL_ENTRIES = 3000
+_BATCH = 2**17
+# The search gives up once the states met so far predict this many times the limit on pairs.
+_HOPELESS = 2
 
 
-def reachable(rotations: Sequence[Term], support: np.ndarray, num_qubits: int) -> np.ndarray | None:
-    """The sorted basis states that ``support`` can reach; ``None`` if too many to gain by it."""
-    runs = [run for run in _runs(rotations) if run[0].x]
-    most = 2**num_qubits // 2
-    if not runs or len(support) > most:
-        return support if len(support) <= most else None
-    terms = [term for run in runs for term in run]
-    masks, flips = np.array([term.z for term in terms]), np.array([run[0].x for run in runs])
-    starts = np.cumsum([0, *map(len, runs)])
-    weights = csr_array(([_weight(term) for term in terms], np.arange(len(terms)), starts))
-    dust, batch = _DUST * one_norm(rotations), _BATCH // len(terms) + 1
+class Runs:
+    """A list of rotations, joined into runs.
 
-    seen = np.zeros(2**num_qubits, dtype=bool)
-    seen[support] = True
-    waiting, states, couplings = [support], len(support), 0
-    while waiting:
-        sources = waiting.pop()
-        if len(sources) > batch:
-            waiting.append(sources[batch:])
-            sources = sources[:batch]
-        run, source = np.nonzero(np.abs(weights @ _signs(masks[:, None], sources)) > dust)
-        partners = sources[source] ^ flips[run]
-        fresh = np.unique(partners[~seen[partners]])
-        seen[fresh] = True
-        states, couplings = states + len(fresh), couplings + len(run)
-        if states > most or couplings > _MOST_COUPLINGS:
-            return None
-        if len(fresh):
-            waiting.append(fresh)
-    return np.flatnonzero(seen)
-
-
-def sparse_passes(rotations: Sequence[Term], basis: np.ndarray) -> tuple[list[csr_array], float]:
-    """Matrices that apply ``rotations`` on ``basis`` in turn, and the leak.
-
-    The leak L is the sum over the runs of the largest ``|g(b)|`` that leads out of ``basis``.
-    Amplitude must leave and come back to count, so n sweeps miss at most ``cosh(n·L) - 1`` of an
-    overlap with a state inside.
+    Attributes:
+        strings: The masks x and z of each rotation, run after run.
+        weights: What each rotation adds to g(b), before its sign (−1)^(z·b).
+        starts: The index of each run's first rotation, and then the number of rotations.
+        flips: Each run's x, as a row of words.
+        masks: Each rotation's z, as a row of words.
+        odd: Whether each run's strings have an odd number of Ys.
     """
-    size, leak = len(basis), 0.0
-    identity = eye_array(size, dtype=complex, format="csr")
-    passes = [identity]
-    rows, starts = np.arange(size, dtype=np.int32), np.arange(0, 2 * size + 1, 2, dtype=np.int32)
-    for run in _runs(rotations):
-        flip, sources = run[0].x, basis ^ run[0].x
-        angles = np.zeros(size)
-        for term in run:
-            angles += _weight(term) * _signs(term.z, sources)
-        columns = np.searchsorted(basis, sources).clip(max=size - 1).astype(np.int32)
-        outside = basis[columns] != sources
-        leak += np.abs(angles[outside]).max(initial=0)
-        angles[outside] = 0
-        mixing = (1 if (flip & run[0].z).bit_count() % 2 else -1j) * np.sin(angles)
-        entries = np.column_stack([np.cos(angles), mixing]).ravel()
-        matrix = csr_array((entries, np.column_stack([rows, columns]).ravel(), starts), (size,) * 2)
-        if flip and passes[-1].nnz > _ENTRIES_A_ROW * size + CALL_ENTRIES:
-            passes.append(identity)
-        passes[-1] = matrix @ passes[-1]
-    return passes, leak
+
+    def __init__(self, rotations: Sequence[Term], num_qubits: int) -> None:
+        runs: list[list[Term]] = []
+        for rotation in _diagonals_deferred(rotations):
+            if runs and runs[-1][0].kind == rotation.kind:
+                runs[-1].append(rotation)
+            else:
+                runs.append([rotation])
+        terms = [term for run in runs for term in run]
+        self.num_qubits = num_qubits
+        self.strings = [term[:2] for term in terms]
+        # Each Y gives a factor i. An odd number of them leaves one, which is not in the weight.
+        self.weights = np.array([-v if (x & z).bit_count() & 2 else v for x, z, v in terms])
+        self.starts = np.cumsum([0, *map(len, runs)])
+        self.flips = as_words((run[0].x for run in runs), num_qubits)
+        self.masks = as_words((term.z for term in terms), num_qubits)
+        self.odd = np.array([run[0].kind[1] for run in runs], dtype=bool)
+
+    def sums(self, values: np.ndarray) -> np.ndarray:
+        """Return the sum over each run of ``values``, which has an entry for each rotation."""
+        return np.add.reduceat(values, self.starts[:-1]) if len(values) else values
+
+    def couplings(self, run: int, words: np.ndarray) -> np.ndarray:
+        """Return g(b) of one run for each basis state b."""
+        own = slice(self.starts[run], self.starts[run + 1])
+        weights, masks = self.weights[own], self.masks[own]
+        batch = _BATCH // len(weights) + 1
+        parts = range(0, len(words), batch)
+        return np.concatenate([weights @ signs(masks, words[at : at + batch]) for at in parts])
 
 
-def _runs(rotations: Sequence[Term]) -> list[list[Term]]:
-    return [list(run) for _, run in groupby(rotations, key=lambda rotation: rotation.kind)]
+def _diagonals_deferred(rotations: Sequence[Term]) -> Iterator[Term]:
+    """Yield the same product with each diagonal rotation as late as it can be.
+
+    A diagonal run touches every amplitude, so a lattice's ZZ bonds are best applied together.
+    """
+    waiting: list[Term] = []
+    span = Span()
+    for rotation in rotations:
+        if not rotation.x:
+            waiting.append(rotation)
+            span.add(rotation)
+            continue
+        if waiting and not span.commutes(rotation):
+            yield from waiting
+            waiting, span = [], Span()
+        yield rotation
+    yield from waiting
 
 
-def _weight(term: Term) -> float:
-    """The value times ``i`` for each Y, but for the one ``i`` that an odd number of them leaves."""
-    return -term.value if (term.x & term.z).bit_count() & 2 else term.value
+def reachable(
+    runs: Runs, support: np.ndarray, most: int = MAX_SIMULATED_AMPLITUDES, exact: bool = False
+) -> np.ndarray:
+    """Return the sorted basis states that repeats of ``runs`` can reach from ``support``.
+
+    Args:
+        runs: The rotations.
+        support: Sorted basis states.
+        most: The most basis states to look for.
+        exact: Whether to follow even couplings so weak that they look like rounded coefficients.
+
+    Raises:
+        TooManyAmplitudes: If there are more than ``most``, or too many pairs of them.
+    """
+    moving = runs.flips.any(axis=1)
+    diagonals, flips, sizes = np.count_nonzero(~moving), runs.flips[moving], np.diff(runs.starts)
+    own = np.repeat(moving, sizes)
+    masks, starts = runs.masks[own], np.cumsum([0, *sizes[moving]])
+    weights = csr_array(
+        (runs.weights[own], np.arange(len(masks)), starts), (len(flips), len(masks))
+    )
+    floors = _SUM_ROUNDING * runs.sums(np.abs(runs.weights))[moving, None]
+    if not exact:
+        floors = np.maximum(floors, _DUST * np.abs(runs.weights).sum())
+    batch = _BATCH // max(len(masks), 1) + 1
+
+    seen, waiting, pairs = support, support, 0.0
+    while len(waiting) and len(seen) <= most:
+        found, count = [], 0
+        # Merging takes as long as `seen` is, so it waits for about that many partners.
+        while len(waiting) and count <= len(seen):
+            sources, waiting = words_of(waiting[-batch:]), waiting[:-batch]
+            run, source = np.nonzero(np.abs(weights @ signs(masks, sources)) > floors)
+            found.append(as_states(sources[source] ^ flips[run]))
+            count, pairs = count + len(run), pairs + len(run) / 2 + diagonals * len(sources)
+        partners = np.sort(np.concatenate(found))
+        is_fresh = ~locate(seen, partners)[1]
+        is_fresh[1:] &= partners[1:] != partners[:-1]
+        predicted = pairs / (len(seen) - len(waiting)) * (len(seen) + is_fresh.sum())
+        if max(pairs, predicted / _HOPELESS) > MAX_SIMULATED_PAIRS:
+            limit = f"{MAX_SIMULATED_PAIRS:,} coupled pairs of amplitudes"
+            raise TooManyAmplitudes(runs.num_qubits, limit)
+        waiting = np.concatenate([waiting, partners[is_fresh]])
+        seen = np.sort(np.concatenate([seen, partners[is_fresh]]), kind="stable")
+    if len(seen) > most:
+        raise TooManyAmplitudes(runs.num_qubits)
+    return seen
 
 
-def _signs(masks: np.ndarray | int, states: np.ndarray) -> np.ndarray:
-    return 1 - 2 * (np.bitwise_count(masks & states) & 1).view(np.int8)
+class PairTable(NamedTuple):
+    """Which pairs of amplitudes each run mixes. A diagonal run pairs each with itself.
+
+    With θ = g(b) of the first of a pair (a, b), a run makes it (a·cos θ − i·b·sin θ,
+    b·cos θ − i·a·sin θ), or if it is odd (a·cos θ − b·sin θ, b·cos θ + a·sin θ).
+
+    Attributes:
+        first: The index of each pair's first amplitude, run after run.
+        second: The index of its second amplitude.
+        angle: Which of its run's distinct angles each pair takes.
+        pair_starts: The index of each run's first pair, and then the number of pairs.
+        angle_starts: The same for the runs' distinct angles.
+        odd: Whether each run's strings have an odd number of Ys.
+    """
+
+    first: np.ndarray
+    second: np.ndarray
+    angle: np.ndarray
+    pair_starts: np.ndarray
+    angle_starts: np.ndarray
+    odd: np.ndarray
+
+    def runs(self, angles: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray, bool]]:
+        """Yield each run's first and second indices, each pair's angle, and whether it is odd."""
+        for run, odd in enumerate(self.odd.tolist()):
+            own = slice(self.pair_starts[run], self.pair_starts[run + 1])
+            distinct = angles[self.angle_starts[run] :]
+            yield self.first[own], self.second[own], distinct[self.angle[own]], odd
+
+
+class Subspace:
+    """Runs on the basis states that they reach. It serves every step that only rescales each run.
+
+    Attributes:
+        basis: The sorted basis states.
+        table: The pairs of them that each run mixes.
+    """
+
+    def __init__(self, runs: Runs, basis: np.ndarray) -> None:
+        self.basis, self._runs = basis, runs
+        words, index = words_of(basis), np.promote_types(np.min_scalar_type(len(basis)), np.uint16)
+        floors = _SUM_ROUNDING * runs.sums(np.abs(runs.weights))
+        columns: list[list[np.ndarray]] = [[np.zeros(0, index)] for _ in range(3)]
+        angles, self._leaks = [np.zeros(0)], np.zeros(len(floors))
+        for run, flip in enumerate(runs.flips):
+            couplings = runs.couplings(run, words)
+            first = np.flatnonzero(np.abs(couplings) > floors[run])
+            second, inside = locate(basis, as_states(words[first] ^ flip))
+            self._leaks[run] = np.abs(couplings[first[~inside]]).max(initial=0)
+            kept = inside & (first <= second)
+            first, second = first[kept], second[kept]
+            distinct, which = np.unique(couplings[first], return_inverse=True)
+            angles.append(distinct)
+            for column, part in zip(columns, (first, second, which), strict=True):
+                column.append(part.astype(index))
+        starts = [np.cumsum([len(part) for part in parts]) for parts in (columns[0], angles)]
+        self._angles = np.concatenate(angles)
+        # Each column's parts are freed as soon as they are joined.
+        first, second, which = (np.concatenate(columns.pop(0)) for _ in range(3))
+        self.table = PairTable(first, second, which, starts[0], starts[1], runs.odd)
+
+    def angles_for(self, runs: Runs) -> tuple[np.ndarray, float] | None:
+        """Return the table's distinct angles under ``runs``, and the leak.
+
+        The leak L is the sum over the runs of the largest ``|g(b)|`` that leads out of the basis.
+        Amplitude must leave and come back to count, so n sweeps miss at most ``cosh(n·L) - 1`` of
+        an overlap with a state inside.
+
+        Returns:
+            ``None`` unless each of ``runs`` is a multiple of the run that the table was made for.
+        """
+        own = self._runs
+        if runs is own:
+            return self._angles, float(self._leaks.sum())
+        if runs.strings != own.strings:
+            return None
+        squares = own.sums(own.weights**2)
+        factors = own.sums(own.weights * runs.weights) / np.where(squares, squares, 1)
+        misfit = runs.weights - np.repeat(factors, np.diff(own.starts)) * own.weights
+        # A long run's factor has the rounding errors of its sums.
+        if (own.sums(np.abs(misfit)) > 16 * _SUM_ROUNDING * own.sums(np.abs(runs.weights))).any():
+            return None
+        angles = self._angles * np.repeat(factors, np.diff(self.table.angle_starts))
+        return angles, float(self._leaks @ np.abs(factors))

@@ -2,31 +2,41 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+import os
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cached_property
 from itertools import islice
+from queue import SimpleQueue
 
 import numpy as np
 
 from ...evolution.steps import Step
 from ...problem.state import State
-from .subspace import CALL_ENTRIES
-from .sweeps import Sweeps, full_sweeps, reachable_sweeps
+from .pair_kernels import CALL_ENTRIES
+from .sweeps import MOST_DENSE, StateSpace, Sweeps
 
-# A dense step on this many amplitudes takes 16 MB, and squaring it about 0.2 s.
-_MOST_DENSE = 1024
 # BLAS does the products of a matrix with a matrix about this much faster than with a vector.
 _MATRIX_SPEED = 8
+# How often, in seconds, the calling thread reports the progress of the others.
+_REPORT_INTERVAL = 0.1
 
 
 class Walk:
-    """⟨ψ|Uⁿ|ψ⟩ for one step and state. It keeps what it has passed, and goes on from there.
+    """The signal ⟨ψ|Uⁿ|ψ⟩ of one step. It keeps what it has passed, and goes on from there.
 
-    With ``full`` it follows every amplitude, and not only those that the state can reach.
+    Args:
+        step: The step U.
+        state: The state ψ.
+        space: What other steps on the same state have found out.
+        full: Whether to follow every amplitude, and not only those that the state can reach.
     """
 
-    def __init__(self, step: Step, state: State, full: bool = False) -> None:
-        self._step, self._state, self._full = step, state, full
+    def __init__(
+        self, step: Step, state: State, space: StateSpace | None = None, full: bool = False
+    ) -> None:
+        self._step, self._space, self._full = step, space or StateSpace(state), full
         self._values = np.ones(1, dtype=complex)
         self._stretches: Iterator[np.ndarray] | None = None
         self._leap = 0  # The powers that a dense matrix covers at once; 0 while there is none.
@@ -34,15 +44,25 @@ class Walk:
     @cached_property
     def sweeps(self) -> Sweeps:
         """The step's body on the amplitudes that are followed."""
-        return (full_sweeps if self._full else reachable_sweeps)(self._step, self._state)
+        return (self._space.full_sweeps if self._full else self._space.sweeps)(self._step)
 
     @property
     def updates_per_repeat(self) -> int:
         """The amplitude updates that one repeat of the step's body takes."""
         return self.sweeps.updates
 
+    def prepare(self, depth: int) -> None:
+        """Make sure that the amplitudes that are followed give the signal up to power ``depth``.
+
+        Raises:
+            TooManyAmplitudes: If the state reaches more than the limit.
+        """
+        if depth * self._step.reps > self.sweeps.exact_repeats:
+            self.sweeps = self._space.sweeps(self._step, exact=True)
+            self._stretches = None
+
     def signal(self, powers: np.ndarray, advance: Callable[[int], object]) -> np.ndarray:
-        """The signal at ``powers``. ``advance`` is told of each stretch up to the largest."""
+        """Return the signal at ``powers``, and tell ``advance`` of each stretch that is passed."""
         depth = int(np.max(powers))
         if depth >= len(self._values):
             self._choose_way(depth)
@@ -59,42 +79,74 @@ class Walk:
         return self._values[powers]
 
     def _choose_way(self, depth: int) -> None:
-        reps = self._step.reps
-        if depth * reps > self.sweeps.exact_repeats:
-            self.sweeps = full_sweeps(self._step, self._state)
-            self._stretches = None
+        self.prepare(depth)
         if self._stretches is None:
             self._values, self._leap = self._values[:1], 0
-        size, ahead = len(self.sweeps.start), depth + 1 - len(self._values)
-        squarings = min(range(depth.bit_length()), key=lambda k: _leaping_work(size, depth, k))
-        leaping = _leaping_work(size, depth, squarings) + size * self.sweeps.updates
-        leaping += 2 * reps.bit_length() * size**3 / _MATRIX_SPEED
-        staying: float = ahead * reps * self.sweeps.work
-        if self._leap:
-            staying = ahead / self._leap * (size**2 + CALL_ENTRIES)
-        if size <= _MOST_DENSE and leaping < staying:
+        reps = self._step.reps
+        if (squarings := self._squarings(depth)) is not None:
             self._values, self._leap = self._values[:1], 2**squarings
             self._stretches = _leaps(self.sweeps, reps, squarings)
         elif self._stretches is None:
             overlaps = islice(self.sweeps.overlaps(), reps - 1, None, reps)
             self._stretches = (np.array([overlap]) for overlap in overlaps)
 
+    def _squarings(self, depth: int) -> int | None:
+        """How often to square a dense step; ``None`` if going on as before is quicker."""
+        if self.sweeps.size > MOST_DENSE:
+            return None
+        size, reps, ahead = int(self.sweeps.size), self._step.reps, depth + 1 - len(self._values)
+        squarings = min(range(depth.bit_length()), key=lambda k: _leaping_work(size, depth, k))
+        leaping = _leaping_work(size, depth, squarings) + size * self.sweeps.updates
+        leaping += 2 * reps.bit_length() * size**3 / _MATRIX_SPEED
+        staying: float = ahead * reps * self.sweeps.work
+        if self._leap:
+            staying = ahead / self._leap * (size**2 + CALL_ENTRIES)
+        return squarings if leaping < staying else None
 
-def exact_signal(
-    step: Step, state: State, powers: np.ndarray, advance: Callable[[int], object]
-) -> np.ndarray:
-    """Return ⟨ψ|Uⁿ|ψ⟩ at ``powers``, telling ``advance`` how many powers each stretch covered."""
-    return Walk(step, state).signal(powers, advance)
+
+def walk_together(depths: Mapping[Walk, int], advance: Callable[[int], object]) -> None:
+    """Take each walk to its depth. Those with compiled kernels run in threads, side by side.
+
+    Args:
+        depths: The power that each walk must reach.
+        advance: Is told of each stretch of powers that is passed, in the calling thread.
+    """
+    for walk, depth in depths.items():
+        walk.prepare(depth)
+    threaded = [walk for walk in depths if walk.sweeps.is_compiled]
+    if len(threaded) > 1 and (cores := os.cpu_count() or 1) > 1:
+        passed, stopped = SimpleQueue[int](), threading.Event()
+
+        def report(powers: int) -> None:
+            if stopped.is_set():
+                raise InterruptedError
+            passed.put(powers)
+
+        # With more threads than cores, three equal walks on two cores still end together.
+        with ThreadPoolExecutor(2 * cores) as pool:
+            try:
+                jobs = [pool.submit(w.signal, np.array([depths[w]]), report) for w in threaded]
+                running = set(jobs)
+                while running:
+                    running = wait(running, _REPORT_INTERVAL).not_done
+                    advance(sum(passed.get() for _ in range(passed.qsize())))
+            finally:
+                stopped.set()
+        for job in jobs:
+            job.result()
+        depths = {walk: depth for walk, depth in depths.items() if walk not in threaded}
+    for walk, depth in depths.items():
+        walk.signal(np.array([depth]), advance)
 
 
 def _leaps(sweeps: Sweeps, reps: int, squarings: int) -> Iterator[np.ndarray]:
-    """The signal, m = 2^squarings powers at a time: the rows ⟨ψ|Uʲ for j ≤ m, on U^(k·m)·ψ."""
+    """Yield the signal m = 2^squarings powers at a time: the rows ⟨ψ|Uʲ, j ≤ m, on U^(k·m)·ψ."""
     leap = np.linalg.matrix_power(sweeps.matrix(), reps)
-    rows = sweeps.start.conj()[None] @ leap
+    rows = sweeps.initial.values.conj()[None] @ leap
     for _ in range(squarings):
         rows = np.vstack([rows, rows @ leap])
         leap = leap @ leap
-    vector = sweeps.start
+    vector = sweeps.initial.values
     while True:
         yield rows @ vector
         vector = leap @ vector
