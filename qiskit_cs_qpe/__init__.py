@@ -1,5 +1,6 @@
 """Compressed-sensing phase estimation for Qiskit. Only the names in ``__all__`` are public."""
 
+from .chemistry.molecule import Molecule
 from .common.progress import PhaseEstimationWarning, Progress
 from .data.signal import Signal
 from .eigensolver import CompressedSensingEigensolver, CompressedSensingEigensolverResult
@@ -30,6 +31,7 @@ __all__ = [
     "HamiltonianResult",
     "HomotopySolver",
     "JobOptions",
+    "Molecule",
     "PhaseEstimationWarning",
     "Progress",
     "RecoveryOptions",

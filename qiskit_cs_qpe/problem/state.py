@@ -105,6 +105,22 @@ def determinants_of(state: State) -> dict[int, complex] | None:
     return dict(zip(support.tolist(), state.data[support].tolist(), strict=True))
 
 
+def with_short_circuit(state: State) -> State:
+    """Return a sparse ``Statevector`` as the circuit that the same dict gets, if that is shorter.
+
+    Any other state is returned as it is. Runs that began before this circuit existed must not call
+    this, since their stored rounds used Qiskit's general state preparation.
+    """
+    determinants = None if isinstance(state, QuantumCircuit) else determinants_of(state)
+    if determinants is None:
+        return state
+    width = state.num_qubits
+    circuit = determinant_circuit(determinants, width)
+    # Qiskit's general state preparation takes 2ⁿ - n - 1 CX.
+    is_shorter = circuit.num_nonlocal_gates() <= 2**width - width - 1
+    return circuit if is_shorter or width > _MOST_ENTANGLED_QUBITS else state
+
+
 def preparation_circuit(state: State) -> QuantumCircuit:
     """Return a circuit that makes ``state`` from zeros."""
     if isinstance(state, QuantumCircuit):
@@ -112,7 +128,7 @@ def preparation_circuit(state: State) -> QuantumCircuit:
     if state.num_qubits > _MOST_ENTANGLED_QUBITS:
         raise ValueError(
             f"An entangled Statevector on {state.num_qubits} qubits is above the limit of "
-            f"{_MOST_ENTANGLED_QUBITS} for making its circuit. Pass a circuit instead."
+            f"{_MOST_ENTANGLED_QUBITS} for making its circuit. Pass a circuit or a dict instead."
         )
     circuit = QuantumCircuit(state.num_qubits)
     circuit.prepare_state(state.data)

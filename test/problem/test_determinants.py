@@ -14,7 +14,7 @@ from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe.problem.bloch import bloch_vectors
 from qiskit_cs_qpe.problem.digest import digest
 from qiskit_cs_qpe.problem.gates import unroll
-from qiskit_cs_qpe.problem.state import checked_state, determinants_of
+from qiskit_cs_qpe.problem.state import checked_state, determinants_of, with_short_circuit
 
 from ..support import TestCase
 
@@ -71,6 +71,14 @@ class DeterminantsTest(TestCase):
             self.assert_near(list(found.values()), [0.6, -0.8j], 1e-15)
         self.assertIsNone(determinants_of(checked("0+", 2)))
         self.assertIsNone(determinants_of(checked([0.5, 0.5, 0.5, -0.5], 2)))
+
+    def test_sparse_statevector_gets_the_circuit_of_the_dict(self):
+        state = random_state(17, 5, 0)
+        vector = checked(dense(state), 17)
+        self.assertIsInstance(vector, Statevector)
+        self.assertEqual(with_short_circuit(vector), checked(state))
+        crowded = checked(dense(random_state(4, 100, 0)), 4)
+        self.assertIs(with_short_circuit(crowded), crowded)
 
     def test_digest_ignores_order_and_scale_only(self):
         tag = digest(checked({"01": 3, "10": 4}))

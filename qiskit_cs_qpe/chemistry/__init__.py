@@ -1,0 +1,1 @@
+"""From a molecule's integrals to a qubit Hamiltonian, observables and initial states."""

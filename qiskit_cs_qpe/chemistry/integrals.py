@@ -1,0 +1,143 @@
+"""The integrals of an active space, and what follows from them for single determinants."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+# The two-electron integrals of this many orbitals take 134 MB, and their terms 128 qubits.
+MAX_ORBITALS = 64
+# Integrals are rounded to multiples of this, 2.3e-10 hartree, which moves an energy by about 1e-9.
+# That hides the last digits, which a threaded program does not repeat. As it is a power of 2, sums
+# of integrals are then exact, whatever their order.
+_QUANTUM = 2.0**-32
+# Integrals that a symmetry forbids come out of a converged field smaller than this.
+_NEGLIGIBLE = 1e-9
+# Energies closer than this, in hartree, count as equal.
+DEGENERATE = 1e-6
+# A core orbital lies this far, in hartree, below the valence orbitals: 2.1 for the 1s of lithium.
+_CORE_GAP = 1.5
+# Core orbitals are worth a warning if they widen the range of orbital energies by this factor.
+# The core of LiH widens it 3.5 times and takes 8 times the gates; that of water, 10 and 14 times.
+_COSTLY_WIDENING = 2.5
+
+
+@dataclass(frozen=True, eq=False)
+class Integrals:
+    """H = constant + Σ hₚq a†ₚσ aqσ + ½ Σ (pq|rs) a†ₚσ a†ᵣτ aₛτ aqσ, in real orbitals."""
+
+    constant: float
+    one_body: np.ndarray
+    two_body: np.ndarray
+    """(pq|rs) in chemists' notation, with all four indices."""
+    occupied: np.ndarray
+    """Whether the Hartree–Fock determinant fills each orbital: a row for spin α and one for β."""
+    dipole: tuple[np.ndarray, np.ndarray] | None = None
+    """The dipole's three constants, and its three one-electron matrices."""
+
+    @property
+    def num_orbitals(self) -> int:
+        """The number of spatial orbitals."""
+        return len(self.one_body)
+
+
+def rounded(values: ArrayLike) -> np.ndarray:
+    """Return integrals without the digits that differ from one run of a program to the next."""
+    values = np.asarray(values, dtype=float)
+    return np.where(np.abs(values) < _NEGLIGIBLE, 0.0, np.round(values / _QUANTUM) * _QUANTUM)
+
+
+def determinant_energies(
+    one_body: np.ndarray, two_body: np.ndarray, occupied: np.ndarray
+) -> np.ndarray:
+    """Return ⟨D|H|D⟩, less the constant, for determinants D of shape (..., 2, orbitals)."""
+    spins = occupied.astype(float)
+    total = spins.sum(axis=-2)
+    coulomb = (total @ np.einsum("ppqq->pq", two_body) * total).sum(axis=-1)
+    exchange = (spins @ np.einsum("pqqp->pq", two_body) * spins).sum(axis=(-2, -1))
+    return total @ np.diag(one_body) + (coulomb - exchange) / 2
+
+
+def lowest_determinant(
+    one_body: np.ndarray, two_body: np.ndarray, electrons: tuple[int, int]
+) -> np.ndarray:
+    """Find the Hartree–Fock determinant among orbitals that come in any order.
+
+    Molpro and Psi4 can list orbitals by symmetry, so the first need not be the occupied ones. The
+    occupations of two orbitals are exchanged for as long as that lowers the energy, starting from
+    the given order and from the order of the one-electron energies.
+
+    Returns:
+        Whether each orbital is occupied: a row for spin α and one for β.
+    """
+    size = len(one_body)
+    first, second = np.triu_indices(size, 1)
+    exchanges = np.tile(np.arange(size), (len(first) + 1, 1))
+    rows = np.arange(1, len(exchanges))  # Row 0 changes nothing.
+    exchanges[rows, first], exchanges[rows, second] = second, first
+
+    found = []
+    for ranks in (np.arange(size), np.diag(one_body).argsort(kind="stable").argsort()):
+        occupied = ranks < np.array(electrons)[:, None]
+        while True:
+            trials = occupied[:, exchanges].swapaxes(0, 1)
+            best = first_largest(-determinant_energies(one_body, two_body, trials))
+            if best == 0:
+                break
+            occupied = trials[best]
+        found.append(occupied)
+    return found[first_largest(-determinant_energies(one_body, two_body, np.array(found)))]
+
+
+def costly_core(integrals: Integrals) -> tuple[list[int], float]:
+    """Find the core orbitals that force short Trotter steps.
+
+    A step must be short against the period of the fastest excitation, which the range of the
+    orbital energies sets.
+
+    Returns:
+        The orbitals, if any, and the factor by which they widen that range.
+    """
+    two_body, filling = integrals.two_body, integrals.occupied.sum(axis=0)
+    mean_field = np.einsum("ppqq->pq", two_body) - np.einsum("pqqp->pq", two_body) / 2
+    energies = np.diag(integrals.one_body) + mean_field @ filling
+    order = np.argsort(energies, kind="stable")
+    energies, filling = energies[order], filling[order]
+    for size in range(len(order) - 2, 0, -1):
+        is_core = (filling[:size] == 2).all() and filling[size]
+        if is_core and energies[size] - energies[size - 1] > _CORE_GAP:
+            widening = np.ptp(energies) / max(np.ptp(energies[size:]), _CORE_GAP / 2)
+            if widening > _COSTLY_WIDENING:
+                return sorted(order[:size].tolist()), float(widening)
+    return [], 1.0
+
+
+def first_largest(values: np.ndarray) -> int:
+    """Return the index of the largest value. Of those that tie but for rounding, the first wins."""
+    return int(np.argmax(values >= values.max() - DEGENERATE))
+
+
+def standard_vectors(vectors: np.ndarray, energies: np.ndarray) -> np.ndarray:
+    """Remove an eigensolver's arbitrary choices: each sign, and the basis of a degenerate level.
+
+    Each vector of a level becomes the projection of a coordinate axis on what is left of that
+    level's space. The axis is the one with the longest projection.
+
+    Args:
+        vectors: Eigenvectors as columns, orthonormal in any metric.
+        energies: Their eigenvalues, in any order.
+    """
+    vectors = vectors.copy()
+    order = np.argsort(energies, kind="stable")
+    for level in np.split(order, 1 + np.flatnonzero(np.diff(energies[order]) > DEGENERATE)):
+        space = vectors[:, level]
+        for column in sorted(level):
+            lengths = np.linalg.norm(space, axis=1)
+            # A field converged to the usual 1e-9 hartree has coefficients that are good to 1e-4.
+            axis = np.argmax(lengths > (1 - 1e-3) * lengths.max())
+            direction = space[axis] / lengths[axis]
+            vectors[:, column] = space @ direction
+            space = space - np.outer(vectors[:, column], direction)
+    return vectors

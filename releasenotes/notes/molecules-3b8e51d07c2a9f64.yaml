@@ -1,0 +1,10 @@
+---
+features:
+  - |
+    ``Molecule.from_pyscf`` and ``Molecule.from_fcidump`` give a molecule's qubit ``hamiltonian``,
+    its ``observables`` (S² and the dipole), and an initial ``state``: Hartree–Fock, or the heaviest
+    determinants of one or several CISD roots. They need the extra ``[chemistry]``.
+  - |
+    A state may be a dict of bit strings and amplitudes, such as ``{"0011": 0.9, "1100": -0.4}``, at
+    any width. Its circuit grows as determinants × qubits. In a new run, a sparse ``Statevector``
+    gets the same circuit wherever that is shorter than Qiskit's general one.
