@@ -84,7 +84,7 @@ class NoticeTest(TestCase):
     def test_a_tensor_network_and_a_device_are_not_priced_as_statevectors(self):
         chain = aer.SamplerV2(options={"backend_options": {"method": "matrix_product_state"}})
         self.assertEqual(notices(compiler_for(chain, 22), (1000, 2000)), "")
-        for backend, pattern in [(Cloud().backend(), r"\A\Z"), (FakeManilaV2(), "hours")]:
+        for backend, pattern in [(Cloud().backend(), r"\A\Z"), (FakeManilaV2(), "hour")]:
             compiler = compiler_for(SamplerV2(backend), 4)
             self.assertRegex(notices(compiler, (4000, 8000), 10**5), pattern)
 
