@@ -1,40 +1,72 @@
-"""The estimator as a qiskit-algorithms ``MinimumEigensolver``."""
+"""The estimator as a qiskit-algorithms ``MinimumEigensolver`` and ``Eigensolver``."""
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable, Mapping
-from typing import Any, cast
+from typing import Any, NoReturn, cast
 
-from qiskit import QuantumCircuit
-from qiskit.quantum_info import SparsePauliOp, Statevector
-from qiskit_algorithms import MinimumEigensolver, MinimumEigensolverResult
+import numpy as np
+from qiskit.quantum_info import Operator, Pauli, SparseObservable, SparsePauliOp
+from qiskit_algorithms import (
+    AlgorithmError,
+    Eigensolver,
+    EigensolverResult,
+    MinimumEigensolver,
+    MinimumEigensolverResult,
+)
 
-from .common.validation import positive_number
-from .estimator import CompressedSensingPhaseEstimation
+from .common.validation import count, positive_number
+from .estimator import CompressedSensingPhaseEstimation, StateLike
 from .problem.request import checked_overlap
 from .results.result import HamiltonianResult
 
+# A weight is measured to a few hundredths, so one of min_overlap may show as this share of it.
+_WEIGHT_SLACK = 0.8
+# Chemistry codes leave imaginary parts of about 1e-12 of the largest coefficient.
+_IMAGINARY_ROUNDING = 1e-9
+# The names under which other solvers' results hold their eigenstates.
+_EIGENSTATE_NAMES = ("eigenstate", "eigenstates", "optimal_circuit", "optimal_circuits")
+_NO_EIGENSTATE = "phase estimation measures energies without preparing an eigenstate"
 
-class CompressedSensingEigensolverResult(MinimumEigensolverResult):
-    """A ``MinimumEigensolverResult`` that also holds the whole estimate.
+Evaluated = tuple[complex, dict[str, Any]] | None
 
-    Its ``eigenvalue`` is the lowest significant energy.
-    """
+
+class _WithEstimate:
+    """What both kinds of result add to their base class."""
 
     def __init__(self, estimate: HamiltonianResult) -> None:
         super().__init__()
         self._estimate = estimate
-        self.eigenvalue = estimate.minimum_eigenvalue
 
     @property
     def phase_estimation_result(self) -> HamiltonianResult:
         """All levels, with their intervals, warnings and cost."""
         return self._estimate
 
+    def __getattr__(self, name: str) -> NoReturn:
+        cause = f": {_NO_EIGENSTATE}" if name in _EIGENSTATE_NAMES else ""
+        raise AttributeError(f"{type(self).__name__} has no attribute {name!r}{cause}.")
+
     def __repr__(self) -> str:
         return repr(self._estimate)
 
     __str__ = __repr__
+
+
+class CompressedSensingEigensolverResult(_WithEstimate, MinimumEigensolverResult):
+    """A ``MinimumEigensolverResult`` that also holds the whole estimate.
+
+    Its ``eigenvalue`` is the lowest significant energy.
+    """
+
+    def __init__(self, estimate: HamiltonianResult) -> None:
+        super().__init__(estimate)
+        self.eigenvalue = estimate.minimum_eigenvalue
+
+
+class LevelsResult(_WithEstimate, EigensolverResult):
+    """An ``EigensolverResult`` that also holds the whole estimate."""
 
 
 class _OnInstances:
@@ -47,26 +79,32 @@ class _OnInstances:
         return lambda: self._method(instance)
 
 
-class CompressedSensingEigensolver(MinimumEigensolver):
-    """Finds the lowest energy that a state holds; fits qiskit-nature's ``GroundStateEigensolver``.
+class CompressedSensingEigensolver(MinimumEigensolver, Eigensolver):
+    """Finds the lowest energies that a state holds.
+
+    It fits qiskit-nature's ``GroundStateEigensolver`` and ``ExcitedStatesEigensolver``. It makes no
+    circuit for an eigenstate, so ``QEOM`` is refused.
 
     Args:
         phase_estimation: The estimator, with its primitive and settings.
-        state_preparation: A state that overlaps the ground state, such as Hartree–Fock.
-        precision: The wanted half-width of the eigenvalue's 95% interval.
-        min_overlap: The weight of the lightest level that must not be missed; 0.1 by default.
+        state_preparation: A state that overlaps the wanted levels, such as Hartree–Fock for the
+            ground state.
+        precision: The wanted half-width of each eigenvalue's 95% interval.
+        min_overlap: The least weight of a level that must not be missed; 0.1 by default.
         observable_precision: The wanted half-width of auxiliary operators, which cost further
             shots. Without it they are not evaluated.
+        k: How many levels :meth:`compute_eigenvalues` returns.
     """
 
     def __init__(
         self,
         phase_estimation: CompressedSensingPhaseEstimation,
-        state_preparation: QuantumCircuit | Statevector | None,
+        state_preparation: StateLike,
         *,
         precision: float | None = None,
         min_overlap: float | None = None,
         observable_precision: float | None = None,
+        k: int = 1,
     ) -> None:
         if not isinstance(phase_estimation, CompressedSensingPhaseEstimation):
             raise TypeError(
@@ -81,11 +119,14 @@ class CompressedSensingEigensolver(MinimumEigensolver):
             self._observable_precision = positive_number(
                 "observable_precision", observable_precision
             )
+        self._k = count("k", k)
 
     @_OnInstances
     def supports_aux_operators(self) -> bool:  # type: ignore[override]
         """Whether auxiliary operators are evaluated, which takes ``observable_precision``."""
-        return getattr(self, "_observable_precision", None) is not None
+        evaluates = getattr(self, "_observable_precision", None) is not None
+        _refuse_unworkable_caller(evaluates)
+        return evaluates
 
     def compute_minimum_eigenvalue(
         self, operator: SparsePauliOp, aux_operators: Any = None
@@ -94,34 +135,134 @@ class CompressedSensingEigensolver(MinimumEigensolver):
 
         With ``observable_precision``, each of ``aux_operators`` is evaluated on that level, as its
         value and a dict that holds its 95% ``"interval"``. An operator that is ``None`` stays so.
+
+        An operator A + iB that is not Hermitian is measured by its Hermitian parts A and B. Its
+        value is complex, and the dict holds the ``"imaginary_interval"`` too.
         """
-        wanted = aux_operators if self.supports_aux_operators() else None
-        given = dict(wanted if isinstance(wanted, Mapping) else enumerate(wanted or ()))
-        # qiskit-algorithms lets the number 0 stand for an operator that vanishes.
-        measured = {
-            str(key): each for key, each in given.items() if not isinstance(each, int | None)
-        }
-        estimate = self._phase_estimation.estimate_hamiltonian(
+        auxiliary = self._auxiliary(aux_operators)
+        estimate = self._estimate(operator, auxiliary, 1)
+        result = CompressedSensingEigensolverResult(estimate)
+        if auxiliary is not None:
+            result.aux_operators_evaluated = auxiliary.evaluated(estimate, 0)
+        return result
+
+    def compute_eigenvalues(
+        self, operator: SparsePauliOp, aux_operators: Any = None
+    ) -> EigensolverResult:
+        """Estimate the ``k`` lowest levels of ``operator`` that have a weight of ``min_overlap``.
+
+        A degenerate level counts once. If the state holds fewer, those are returned with a warning.
+        ``aux_operators`` are evaluated on each, as :meth:`compute_minimum_eigenvalue` describes.
+        The result's ``phase_estimation_result`` has the intervals, and any levels of less weight.
+        """
+        auxiliary = self._auxiliary(aux_operators)
+        estimate = self._estimate(operator, auxiliary, self._k)
+        least = min(_WEIGHT_SLACK * checked_overlap(self._min_overlap), estimate.weights.max())
+        levels = np.flatnonzero(estimate.weights >= least)[: self._k]
+        result = LevelsResult(estimate)
+        result.eigenvalues = estimate.eigenvalues[levels]
+        if auxiliary is not None:
+            result.aux_operators_evaluated = [auxiliary.evaluated(estimate, n) for n in levels]
+        return result
+
+    def _auxiliary(self, aux_operators: Any) -> _Auxiliary | None:
+        if aux_operators is None or self._observable_precision is None:
+            return None
+        return _Auxiliary(aux_operators)
+
+    def _estimate(
+        self, operator: SparsePauliOp, auxiliary: _Auxiliary | None, num_levels: int
+    ) -> HamiltonianResult:
+        observables = auxiliary.observables if auxiliary else None
+        several: dict[str, Any] = {"num_levels": num_levels} if num_levels > 1 else {}
+        return self._phase_estimation.estimate_hamiltonian(
             operator,
             self._state,
             precision=self._precision,
             min_overlap=self._min_overlap,
-            observables=measured or None,
-            observable_precision=self._observable_precision if measured else None,
+            observables=observables or None,
+            observable_precision=self._observable_precision if observables else None,
+            **several,
         )
-        result = CompressedSensingEigensolverResult(estimate)
-        if wanted is not None:
-            pairs = {key: _evaluated(estimate, str(key), each) for key, each in given.items()}
-            result.aux_operators_evaluated = (
-                pairs if isinstance(wanted, Mapping) else [*pairs.values()]
+
+
+class _Auxiliary:
+    """A list or a dict of auxiliary operators, and the Hermitian ``observables`` that give them."""
+
+    def __init__(self, operators: Any) -> None:
+        self._is_dict = isinstance(operators, Mapping)
+        self._operators = dict(operators if self._is_dict else enumerate(operators))
+        self.observables: dict[str, Any] = {}
+        for key, operator in self._operators.items():
+            # qiskit-algorithms lets the number 0 stand for an operator that vanishes.
+            if not isinstance(operator, int | None):
+                self.observables.update(
+                    zip(self._names(key), _hermitian_parts(operator), strict=False)
+                )
+
+    def evaluated(self, estimate: HamiltonianResult, level: int) -> Any:
+        """Return each operator's value on one level, in a list or a dict as they were given."""
+        pairs = {key: self._value(key, estimate, level) for key in self._operators}
+        return pairs if self._is_dict else [*pairs.values()]
+
+    def _value(self, key: object, estimate: HamiltonianResult, level: int) -> Evaluated:
+        operator = self._operators[key]
+        if isinstance(operator, int | None):
+            return None if operator is None else (float(operator), {})
+        real, imaginary = map(cast(dict, estimate.observables).get, self._names(key))
+        assert real is not None
+        value, more = float(real.values[level]), {"interval": tuple(real.intervals[level].tolist())}
+        if imaginary is None:
+            return value, more
+        more["imaginary_interval"] = tuple(imaginary.intervals[level].tolist())
+        return complex(value, imaginary.values[level]), more
+
+    @staticmethod
+    def _names(key: object) -> tuple[str, str]:
+        return str(key), f"{key}, imaginary part"
+
+
+def _hermitian_parts(operator: Any) -> list[Any]:
+    """Return A and B of ``operator`` = A + iB, or the operator alone if it is Hermitian."""
+    if isinstance(operator, Operator):
+        matrix = operator.data
+        parts = [(matrix + matrix.conj().T) / 2, (matrix - matrix.conj().T) / 2j]
+        sizes = [np.abs(part).max() for part in parts]
+    elif isinstance(operator, SparsePauliOp | SparseObservable | Pauli):
+        terms = SparsePauliOp(operator) if isinstance(operator, Pauli) else operator
+        if getattr(terms, "parameters", None):
+            return [operator]
+        adjoint = terms.adjoint()
+        parts = [((terms + adjoint) / 2).simplify(0), ((terms - adjoint) / 2j).simplify(0)]
+        sizes = [np.abs(part.coeffs[:]).max(initial=0) for part in parts]
+    else:
+        return [operator]
+    return parts if sizes[1] > _IMAGINARY_ROUNDING * sizes[0] else [operator]
+
+
+def _refuse_unworkable_caller(evaluates_aux_operators: bool) -> None:
+    """Stop a qiskit-nature solver that would fail on ``None``, mostly after paying for a run.
+
+    Its solvers ask ``supports_aux_operators`` before anything runs, and tell a solver nothing else.
+    So the only way to learn who is asking, and for which problem, is to look at the calling frames.
+    """
+    frame = inspect.currentframe()
+    while frame := frame and frame.f_back:
+        module = frame.f_globals.get("__name__", "")
+        if module == __name__:
+            continue
+        if not module.startswith("qiskit_nature."):
+            return
+        if module.endswith(".qeom"):
+            raise AlgorithmError(
+                f"QEOM needs a circuit for the ground state, but {_NO_EIGENSTATE}. Use "
+                "ExcitedStatesEigensolver with CompressedSensingEigensolver(..., k=...) instead."
             )
-        return result
-
-
-def _evaluated(
-    estimate: HamiltonianResult, name: str, operator: object
-) -> tuple[float, dict[str, Any]] | None:
-    if isinstance(operator, int | None):
-        return None if operator is None else (float(operator), {})
-    found = cast(dict, estimate.observables)[name]
-    return float(found.values[0]), {"interval": tuple(found.intervals[0].tolist())}
+        properties = getattr(frame.f_locals.get("problem"), "properties", None)
+        has_density = getattr(properties, "electronic_density", None) is not None
+        if has_density and not evaluates_aux_operators:
+            raise AlgorithmError(
+                "The problem's electronic_density must be measured, which takes further shots. "
+                "Give CompressedSensingEigensolver an observable_precision, or set "
+                "problem.properties.electronic_density to None."
+            )

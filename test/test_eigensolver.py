@@ -1,16 +1,36 @@
 """The eigensolver inside qiskit-nature."""
 
+import copy
+
+import numpy as np
 from ddt import data, ddt
-from qiskit.quantum_info import Pauli, SparsePauliOp
-from qiskit_algorithms import MinimumEigensolver, NumPyMinimumEigensolver
-from qiskit_nature.second_q.algorithms import GroundStateEigensolver
+from qiskit.primitives import StatevectorEstimator
+from qiskit.quantum_info import Operator, Pauli, SparseObservable, SparsePauliOp
+from qiskit_algorithms import (
+    AlgorithmError,
+    Eigensolver,
+    EigensolverResult,
+    MinimumEigensolver,
+    NumPyMinimumEigensolver,
+)
+from qiskit_nature.second_q.algorithms import QEOM, ExcitedStatesEigensolver, GroundStateEigensolver
 from qiskit_nature.second_q.circuit.library import HartreeFock
 from qiskit_nature.second_q.drivers import PySCFDriver
+from qiskit_nature.second_q.properties import ElectronicDensity
 
 from qiskit_cs_qpe import CompressedSensingEigensolver, CompressedSensingPhaseEstimation
 
 from .chemistry import RepeatableMapper
 from .support import TestCase
+
+
+def hydrogen():
+    return PySCFDriver(atom="H 0 0 0; H 0 0 0.735").run()
+
+
+def solver_of(state, callback=None, **options):
+    estimator = CompressedSensingPhaseEstimation(seed=0, callback=callback)
+    return CompressedSensingEigensolver(estimator, state, **options)
 
 
 @ddt
@@ -82,3 +102,51 @@ class EigensolverTest(TestCase):
     def test_needs_our_estimator(self):
         with self.refused("phase_estimation", TypeError):
             CompressedSensingEigensolver(NumPyMinimumEigensolver(), None)
+
+    @data(lambda terms: terms, Operator, SparseObservable)
+    def test_operator_that_is_not_hermitian(self, form):
+        # The ground state of -Y is |0⟩ + i|1⟩, on which |0⟩⟨1| + 2 has the value 2 + i/2.
+        lowering = form(SparsePauliOp(["I", "X", "Y"], [2, 0.5, 0.5j]))
+        solver = solver_of("r", precision=0.05, observable_precision=0.05)
+        result = solver.compute_minimum_eigenvalue(Pauli("-Y"), [lowering, Pauli("iY")])
+        (value, more), (turned, _) = result.aux_operators_evaluated
+        self.assert_near([value, turned], [2 + 0.5j, 1j], 0.1)
+        self.assert_near([more["interval"], more["imaginary_interval"]], [[2, 2], [0.5, 0.5]], 0.15)
+
+    def test_electronic_density(self):
+        problem, mapper = hydrogen(), RepeatableMapper()
+        problem.properties.electronic_density = ElectronicDensity.from_orbital_occupation(
+            [1, 0], [1, 0], include_rdm2=False
+        )
+        solver = solver_of("0101", precision=5e-3, min_overlap=0.8, observable_precision=4e-3)
+        density = GroundStateEigensolver(mapper, solver).solve(problem).electronic_density
+        self.assert_near(density.alpha["+-"], np.diag([0.98756, 0.01244]), 8e-3)
+        for wrapper in (GroundStateEigensolver, ExcitedStatesEigensolver):
+            with self.refused("electronic_density.*observable_precision", AlgorithmError):
+                wrapper(mapper, solver_of("0101", self.fail)).solve(problem)
+
+    @data(None, 0.1)
+    def test_qeom_is_refused_before_any_run(self, precision):
+        solver = solver_of("0101", self.fail, observable_precision=precision)
+        qeom = QEOM(GroundStateEigensolver(RepeatableMapper(), solver), StatevectorEstimator())
+        with self.refused("QEOM needs a circuit", AlgorithmError):
+            qeom.solve(hydrogen())
+
+    def test_result_says_why_it_has_no_eigenstate(self):
+        result = copy.copy(solver_of("1").compute_minimum_eigenvalue(Pauli("Z")))
+        with self.refused("without preparing an eigenstate", AttributeError):
+            _ = result.eigenstate
+
+
+class SeveralLevelsTest(TestCase):
+    def test_levels_of_low_weight_are_passed_over(self):
+        operator = SparsePauliOp(["ZI", "IZ"], [-1, -0.4])
+        state = dict(zip(["00", "01", "10"], np.sqrt([0.15, 0.45, 0.4]), strict=True))
+        solver = solver_of(state, precision=0.01, min_overlap=0.3, observable_precision=0.1)
+        result = solver.compute_eigenvalues(operator, {"Z": Pauli("IZ")})
+        self.assertIsInstance(solver, Eigensolver)
+        self.assertIsInstance(result, EigensolverResult)
+        self.assert_near(result.eigenvalues, [-0.6], 0.02)
+        self.assert_near([each["Z"][0] for each in result.aux_operators_evaluated], [-1], 0.2)
+        with self.refused("k must be"):
+            solver_of(state, k=0)

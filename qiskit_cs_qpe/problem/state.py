@@ -28,7 +28,7 @@ _NORM_TOLERANCE = 1e-5
 _PRODUCT_TOLERANCE = 1e-10
 # An amplitude below this is a rounding error, such as cos(π/2).
 _ZERO_AMPLITUDE = 1e-14
-# The circuit of this many determinants has some 10⁵ gates, and takes seconds to find.
+# The circuit of this many determinants has 7e4 CX on 40 qubits, and takes 20 s to find.
 MAX_DETERMINANTS = 2048
 # The polar and azimuthal angles of the states in Statevector.from_label.
 _LABEL_ANGLES = {
