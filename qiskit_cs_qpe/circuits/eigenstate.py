@@ -6,6 +6,7 @@ import cmath
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +42,7 @@ def nearest_eigenstate(step: Step, near: int) -> Eigenstate | None:
         groups = _by_flips(step.body)
         guesses.update(_cancelling_states(groups, near, step.num_qubits))
         allowed = _LEAK * one_norm(step.body)
-        guesses = {bits for bits in guesses if _first_order_leak(groups, bits) <= allowed}
+        guesses = {bits for bits in guesses if not _leaks(groups, bits, allowed)}
     for bits in sorted(guesses, key=lambda bits: (bits == near, (bits ^ near).bit_count(), bits)):
         angle = proven_angle(step.body, bits)
         if angle is not None:
@@ -110,8 +111,10 @@ def _by_flips(rotations: Sequence[Term]) -> list[list[Term]]:
     return [[Term(x, *item) for item in group.items()] for (x, _), group in groups.items()]
 
 
-def _first_order_leak(groups: Sequence[Sequence[Term]], bits: int) -> float:
-    return sum(abs(sum(term.value * _element(term, bits) for term in group)) for group in groups)
+def _leaks(groups: Sequence[Sequence[Term]], bits: int, allowed: float) -> bool:
+    """Whether more than ``allowed`` of the amplitude leaves ``bits``, to first order."""
+    parts = (abs(sum(term.value * _element(term, bits) for term in group)) for group in groups)
+    return any(leak > allowed for leak in accumulate(parts))
 
 
 def _cancelling_states(groups: Sequence[Sequence[Term]], near: int, width: int) -> Iterator[int]:

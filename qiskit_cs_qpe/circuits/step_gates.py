@@ -28,6 +28,7 @@ class StepCost(NamedTuple):
     two_qubit_gates: float
     gates: float
     depth: float
+    rotations: float
 
 
 def estimated_step_cost(step: Step) -> StepCost:
@@ -53,7 +54,7 @@ def estimated_step_cost(step: Step) -> StepCost:
 
 
 def _scaled_from_stretches(rotations: list[Term], num_qubits: int) -> StepCost:
-    total = np.zeros(3)
+    total = np.zeros(len(StepCost._fields))
     for part in range(_STRETCHES):
         start = int((part + 0.5) / _STRETCHES * (len(rotations) - _STRETCH))
         for sign, length in ((1, _STRETCH), (-1, _LEAD_IN)):
@@ -63,4 +64,4 @@ def _scaled_from_stretches(rotations: list[Term], num_qubits: int) -> StepCost:
 
 
 def _cost(template: CircuitTemplate) -> np.ndarray:
-    return np.array([template.two_qubit_gates, template.size, template.depth()])
+    return np.array([template.two_qubit_gates, template.size, template.depth(), template.rotations])

@@ -9,13 +9,15 @@ from functools import cached_property
 
 from qiskit import QuantumCircuit
 
+from .non_clifford import count_rotations
+
 # After this many gates the depth of a repeated block is extrapolated.
 _MOST_GATES_WALKED = 10**6
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """A circuit that recipes share."""
+    """A circuit that templates share."""
 
     circuit: QuantumCircuit
 
@@ -38,6 +40,11 @@ class Block:
     def two_qubit_gates(self) -> int:
         """The number of gates on two qubits or more."""
         return self.circuit.num_nonlocal_gates()
+
+    @cached_property
+    def rotation_counts(self) -> tuple[int, int]:
+        """The number of non-Clifford rotations, and of those that are a single T gate."""
+        return count_rotations(self.circuit)
 
 
 Parts = list[tuple[Block, int]]
@@ -68,6 +75,16 @@ class CircuitTemplate:
     def two_qubit_gates(self) -> int:
         """The number of gates on two qubits or more."""
         return int(self.total(lambda block: block.two_qubit_gates))
+
+    @property
+    def rotations(self) -> int:
+        """The number of non-Clifford rotations."""
+        return int(self.total(lambda block: block.rotation_counts[0]))
+
+    @property
+    def eighth_turns(self) -> int:
+        """How many of the :attr:`rotations` are a single T gate, up to Clifford gates."""
+        return int(self.total(lambda block: block.rotation_counts[1]))
 
     @property
     def active_qubits(self) -> set[int]:

@@ -1,4 +1,4 @@
-"""The assumptions behind a forecast's prices."""
+"""The assumptions behind the cost of a run or a forecast, as the user reads them."""
 
 from __future__ import annotations
 
@@ -39,3 +39,12 @@ def about_caps(round_number: int, shots: int, seconds: float) -> str:
 def about_excess(reason: str) -> str:
     """The run is past a limit."""
     return f"This call cannot run as it is: {reason}."
+
+
+def about_synthesis(error: float, has_precision: bool) -> str:
+    """How closely rotations are approximated by T gates; ``error`` is that of a whole circuit."""
+    effect = "a level by a tenth of the precision" if has_precision else "its signal by that much"
+    return (
+        f"T gates are for a synthesis error of {error:.2g} in the deepest circuit, shared evenly "
+        f"among its rotations. That moves {effect} at most."
+    )

@@ -120,6 +120,10 @@ class _ScaledTemplate(CircuitTemplate):
         return round(self.cost.two_qubit_gates * self.repeats)
 
     @property
+    def rotations(self) -> int:
+        return round(self.cost.rotations * self.repeats)
+
+    @property
     def active_qubits(self) -> set[int]:
         return set(range(self.parts[0][0].circuit.num_qubits))
 

@@ -2,16 +2,31 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 
+from ..circuits.non_clifford import t_gates_per_rotation
 from ..circuits.template import CircuitTemplate
 from ..data.batch import Batch, total_power
 from ..data.run_state import JobCost, JobRecord
+from ..problem.problems import HamiltonianProblem, Problem
+from .assumptions import about_synthesis
+
+# Synthesis may move a level by this share of the precision. Halving it costs 3 T gates a rotation.
+_SYNTHESIS_SHARE = 0.1
+# With no precision, a circuit's synthesis error is a third of the noise of 8,000 shots in all.
+_DEFAULT_SYNTHESIS_ERROR = 0.004
+# However coarse the precision, a circuit stays this close to its unitary.
+_MOST_SYNTHESIS_ERROR = 0.1
+_DEFAULT_SYNTHESIS = about_synthesis(_DEFAULT_SYNTHESIS_ERROR, has_precision=False)
+# The figures that take circuits to count, and so are found when first asked for.
+_COUNTED = ("num_qubits", "depth", "two_qubit_gates", "total_two_qubit_gates")
+_FAULT_TOLERANT = ("rotations", "total_rotations", "t_gates")
 
 
 class Circuits(Protocol):
@@ -60,6 +75,7 @@ class Resources:
     assumptions: tuple[str, ...] = field(default=(), compare=False)
     _rounds: Rounds = field(default=(), compare=False)
     _is_forecast: bool = field(default=False, compare=False)
+    _synthesis_error: float = field(default=_DEFAULT_SYNTHESIS_ERROR, compare=False)
 
     @cached_property
     def num_qubits(self) -> int | None:
@@ -90,30 +106,60 @@ class Resources:
         )
 
     @cached_property
+    def rotations(self) -> int | None:
+        """The non-Clifford rotations of the deepest circuit.
+
+        These are the rotations by an angle that is not a multiple of π/2. A general one-qubit gate
+        counts as up to three, by its Euler angles.
+        """
+        return None if self._deepest is None else _template(*self._deepest).rotations
+
+    @cached_property
+    def total_rotations(self) -> int | None:
+        """The non-Clifford rotations run, summed over every shot of every circuit."""
+        if not self._rounds:
+            return None
+        return sum(
+            circuits.templates[index].rotations * _cost(job).executions
+            for circuits, jobs in self._rounds
+            for job in jobs
+            for index in job.circuits
+        )
+
+    @cached_property
+    def t_gates(self) -> int | None:
+        """The T gates that the :attr:`rotations` of the deepest circuit would take.
+
+        A rotation by an odd multiple of π/4 takes one. Any other takes 3·log₂(1/ε) + 2, as in
+        Qiskit's ``gridsynth_rz``, where ε is its share of the synthesis error that ``assumptions``
+        gives.
+        """
+        if self._deepest is None or not self.rotations:
+            return self.rotations
+        single = _template(*self._deepest).eighth_turns
+        each = t_gates_per_rotation(self._synthesis_error / self.rotations)
+        return single + round((self.rotations - single) * each)
+
+    @cached_property
     def _deepest(self) -> tuple[Circuits, int] | None:
         ran = (
             (circuits, index)
             for circuits, jobs in self._rounds
             for index in sorted({index for job in jobs for index in job.circuits})
         )
-        return max(
-            ran,
-            key=lambda each: (_template(*each).two_qubit_gates, _template(*each).size),
-            default=None,
-        )
+        return max(ran, key=lambda each: _rank(*each), default=None)
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy keeps the figures, since the circuits' makers cannot be pickled."""
-        names = ("num_qubits", "depth", "two_qubit_gates", "total_two_qubit_gates")
-        figures = {name: getattr(self, name) for name in names}
+        figures = {name: getattr(self, name) for name in (*_COUNTED, *_FAULT_TOLERANT)}
         return vars(self) | figures | {"_rounds": (), "_deepest": None}
 
     def __repr__(self) -> str:
         if self._is_forecast:
             return self._table()
-        names = ["max_power", "num_circuits", "total_shots", "total_power"]
-        names += ["num_qubits", "depth", "two_qubit_gates", "total_two_qubit_gates"]
-        names += [name for name in ("seconds", "assumptions") if getattr(self, name)]
+        names = ["max_power", "num_circuits", "total_shots", "total_power", *_COUNTED]
+        optional = (*_FAULT_TOLERANT, "seconds", "assumptions")
+        names += [name for name in optional if getattr(self, name)]
         return f"Resources({', '.join(f'{name}={getattr(self, name)}' for name in names)})"
 
     def _table(self) -> str:
@@ -124,7 +170,10 @@ class Resources:
             "Qubits": self.num_qubits,
             "Deepest circuit: depth": self.depth,
             "Deepest circuit: two-qubit gates": self.two_qubit_gates,
+            "Deepest circuit: rotations": self.rotations,
+            "Deepest circuit: T gates": self.t_gates,
             "Two-qubit gates in all": self.total_two_qubit_gates,
+            "Rotations in all": self.total_rotations,
             "Device seconds": self.seconds,
         }
         lines = [f"  {name:<33}{_figure(value):>12}" for name, value in rows.items()]
@@ -140,6 +189,12 @@ def _figure(value: float | None) -> str:
 
 def _template(circuits: Circuits, index: int) -> CircuitTemplate:
     return circuits.templates[index]
+
+
+def _rank(circuits: Circuits, index: int) -> tuple[int, int, int]:
+    """The deepest circuit has the most two-qubit gates, then gates, and then Trotter steps."""
+    template, (series, power, _) = circuits.templates[index], circuits.batch.circuits[index]
+    return template.two_qubit_gates, template.size, power * series.reps
 
 
 def _cost(job: JobRecord) -> JobCost:
@@ -165,10 +220,38 @@ def tally_jobs(
         sum(job.total_shots for job in everything),
         power,
         None if None in times else sum(filter(None, times)),
-        (*assumptions, *_about_overhead(everything)),
+        (*assumptions, *_about_overhead(everything), _DEFAULT_SYNTHESIS),
         tuple(rounds),
         forecast,
     )
+
+
+def at_precision(resources: Resources, problem: Problem, precision: float | None) -> Resources:
+    """Return ``resources`` with their T gates counted for the precision that the user asked for.
+
+    An error e in each Trotter step δ moves an energy by at most e/δ, and a phase by e/2π. The
+    shortest step is held to a tenth of the precision, and all rotations are made equally well.
+
+    Args:
+        resources: The result of :func:`tally_jobs`.
+        problem: The problem that they are the cost of.
+        precision: The wanted half-width, as an energy or in turns. ``None`` changes nothing.
+    """
+    ran = [
+        circuits.batch.circuits[index]
+        for circuits, jobs in resources._rounds
+        for job in jobs
+        for index in job.circuits
+    ]
+    if precision is None or not ran:
+        return resources
+    frequency = precision if isinstance(problem, HamiltonianProblem) else math.tau * precision
+    step = min(circuit.series.trotter_step for circuit in ran)
+    repeats = max(circuit.power * circuit.series.reps for circuit in ran)
+    error = min(_SYNTHESIS_SHARE * frequency * step * repeats, _MOST_SYNTHESIS_ERROR)
+    note = about_synthesis(error, has_precision=True)
+    notes = (note if text == _DEFAULT_SYNTHESIS else text for text in resources.assumptions)
+    return replace(resources, assumptions=tuple(notes), _synthesis_error=error)
 
 
 def _about_overhead(jobs: Sequence[JobRecord]) -> list[str]:

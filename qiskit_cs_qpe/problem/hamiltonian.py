@@ -12,7 +12,7 @@ from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator, Pauli, PauliList, SparseObservable, SparsePauliOp
 
 from .matrices import ROUNDING, is_matrix, pauli_sum_of, require_few_terms
-from .paulis import Term, from_sparse_list
+from .paulis import Term, from_operator
 
 # Chemistry codes leave imaginary parts of about 1e-12 of the largest coefficient.
 _IMAGINARY_ROUNDING = 1e-9
@@ -28,7 +28,7 @@ def split_hamiltonian(
     operator = _as_pauli_sum(name, hamiltonian)
     if not operator.num_qubits:
         raise ValueError(f"The {name} acts on no qubits.")
-    if operator.parameters:
+    if operator.coeffs.dtype == object and operator.parameters:
         names = sorted(parameter.name for parameter in operator.parameters)
         raise ValueError(f"The {name} has free parameters {names}. Assign them first.")
     coefficients = np.array([complex(value) for value in operator.coeffs])
@@ -42,7 +42,7 @@ def split_hamiltonian(
             f"The {name} is not Hermitian: the term {operator.paulis[worst]} has the "
             f"coefficient {operator.coeffs[worst]}."
         )
-    terms = from_sparse_list(operator.to_sparse_list())
+    terms = from_operator(operator)
     constant = sum(term.value for term in terms if not term.x | term.z)
     terms = [term for term in terms if term.x | term.z]
     dust = ROUNDING * max((abs(term.value) for term in terms), default=0)

@@ -92,6 +92,15 @@ def from_sparse_list(entries: Iterable[tuple[str, Sequence[int], complex]]) -> l
     ]
 
 
+def from_operator(operator: SparsePauliOp) -> list[Term]:
+    """Return the terms of an operator in their order, keeping the real part of each value."""
+    x, z = (
+        [int.from_bytes(row, "little") for row in np.packbits(bits, axis=1, bitorder="little")]
+        for bits in (operator.paulis.x, operator.paulis.z)
+    )
+    return list(map(Term, x, z, operator.coeffs.real.tolist()))
+
+
 def to_operator(terms: Iterable[Term], num_qubits: int) -> SparsePauliOp:
     """The sum of ``terms``, in their order."""
     entries = [(term.label, term.qubits, term.value) for term in terms]

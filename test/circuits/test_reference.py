@@ -126,7 +126,7 @@ class ReferenceTest(TestCase):
             return estimator.estimate_hamiltonian(hamiltonian, state, time_step=0.4).signal
 
         exact = signal(10**9).values
-        np.testing.assert_array_equal(signal(10**9, device=REFERENCE).values, exact)
+        self.assert_signal(signal(10**6, device=REFERENCE), exact)
         for twirling in (False, True):
             device = DeviceOptions("reference", twirling)
             self.assert_signal(

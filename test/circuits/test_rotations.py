@@ -96,9 +96,9 @@ class RotationsTest(TestCase):
         self.assertLess(synthesise(wide, 36).num_nonlocal_gates(), 1.6 * len(terms))
 
     def test_cost_of_a_chain_is_counted(self):
-        gates, _, depth = estimated_step_cost(step_of(ising_chain(30)))
+        gates, _, depth, rotations = estimated_step_cost(step_of(ising_chain(30)))
         # Two CX a bond, and a circuit runs half of each step. The depth is that of a short chain.
-        self.assertEqual(gates, 29)
+        self.assertEqual((gates, rotations), (29, (29 + 30) / 2))
         self.assertEqual(depth, estimated_step_cost(step_of(ising_chain(10))).depth)
         self.assertGreater(depth, 2)
 

@@ -16,7 +16,14 @@ from qiskit_cs_qpe.execution import forecast
 from ..support import TestCase, one, phase_gate
 from .test_caps import on_device
 
-GATES = ("num_qubits", "two_qubit_gates", "total_two_qubit_gates")
+GATES = (
+    "num_qubits",
+    "two_qubit_gates",
+    "total_two_qubit_gates",
+    "rotations",
+    "total_rotations",
+    "t_gates",
+)
 
 
 @ddt

@@ -56,6 +56,15 @@ class _Counted(CircuitTemplate):
         return self._scaled(lambda template: template.two_qubit_gates)
 
     @property
+    def rotations(self) -> int:
+        # An angle that grows with the repeats may be a Clifford one, so this is not scaled.
+        return self._with(self._repeats).rotations
+
+    @property
+    def eighth_turns(self) -> int:
+        return self._with(self._repeats).eighth_turns
+
+    @property
     def active_qubits(self) -> set[int]:
         return self._with(self._repeats).active_qubits
 
