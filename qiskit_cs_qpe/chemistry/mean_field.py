@@ -36,7 +36,8 @@ def checked_filling(scf: Any) -> np.ndarray:
         raise ValueError("The mean field has not been run, so it is not converged. Call scf.run().")
     if not scf.converged:
         raise ValueError(
-            "The mean field is not converged. Raise scf.max_cycle, or use scf.newton().run()."
+            "The mean field is not converged. Raise scf.max_cycle, or use scf.newton().run(). "
+            "If you loaded a converged one from a chkfile, set scf.converged = True."
         )
     if np.iscomplexobj(scf.mo_coeff):
         raise ValueError("The mean field has complex orbitals. Only real ones are supported.")
@@ -137,7 +138,8 @@ def _standard_orbitals(scf: Any, filling: np.ndarray, active: list[int]) -> np.n
     labels = getattr(scf.mo_coeff, "orbsym", np.zeros_like(filling))
     kinds = (3 * np.asarray(labels) + filling)[active]
     orbitals = np.array(scf.mo_coeff[:, active])
-    energies = np.asarray(scf.mo_energy)[active]
+    # Orbitals that the user has set, such as localised ones, may have no energies.
+    energies = np.array(active) if scf.mo_energy is None else np.asarray(scf.mo_energy)[active]
     for kind in np.unique(kinds):
         alike = kinds == kind
         orbitals[:, alike] = standard_vectors(orbitals[:, alike], energies[alike])

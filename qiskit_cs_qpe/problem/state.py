@@ -152,7 +152,7 @@ def _dict_circuit(state: Mapping, num_qubits: int, owner: str) -> QuantumCircuit
             raise TypeError(
                 f"The amplitude of '{key}' in state_preparation must be a number, not {value!r}."
             )
-        if not cmath.isfinite(value):
+        if not _is_finite(value):
             raise ValueError(
                 f"The amplitude of '{key}' in state_preparation must be finite, not {value}."
             )
@@ -175,6 +175,13 @@ def _dict_circuit(state: Mapping, num_qubits: int, owner: str) -> QuantumCircuit
         )
     norm = math.hypot(*map(abs, kept.values()))
     return determinant_circuit({int(key, 2): kept[key] / norm for key in kept}, num_qubits)
+
+
+def _is_finite(value: numbers.Complex) -> bool:
+    try:
+        return cmath.isfinite(value)
+    except OverflowError:
+        return False
 
 
 def _basis_state(circuit: QuantumCircuit) -> int | None:

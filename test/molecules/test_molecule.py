@@ -83,6 +83,14 @@ class OperatorTest(TestCase):
         one, two = (contents(Molecule.from_pyscf(each, range(4, 10))) for each in (field, other))
         self.assertEqual(one, two)
 
+    def test_orbitals_that_the_user_has_rotated(self):
+        field = mean_field(H4)
+        other = copy.copy(field)
+        other.mo_coeff, other.mo_energy = field.mo_coeff.copy(), None
+        other.mo_coeff[:, :2] @= ortho_group.rvs(2, random_state=0)
+        one, two = (Sector(Molecule.from_pyscf(each)).levels()[0] for each in (field, other))
+        self.assert_near(one, two, 1e-8)
+
     def test_another_process_gives_the_same(self):
         code = (
             "from test.molecules.test_molecule import *;"

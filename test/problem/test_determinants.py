@@ -1,6 +1,7 @@
 """States of a few determinants: their circuit, what is known of them, and what is refused."""
 
 import math
+from fractions import Fraction
 
 import numpy as np
 from ddt import data, ddt, unpack
@@ -80,6 +81,10 @@ class DeterminantsTest(TestCase):
         crowded = checked(dense(random_state(4, 100, 0)), 4)
         self.assertIs(with_short_circuit(crowded), crowded)
 
+    def test_amplitudes_of_any_numeric_type(self):
+        state = {"00": np.float32(1), "01": np.int8(1), "10": Fraction(1), "11": np.complex64(1j)}
+        self.assert_near(list(determinants_of(checked(state)).values()), [0.5, 0.5, 0.5, 0.5j], 0)
+
     def test_digest_ignores_order_and_scale_only(self):
         tag = digest(checked({"01": 3, "10": 4}))
         self.assertEqual(tag, digest(checked({"10": 8e200, "01": 6e200})))
@@ -102,6 +107,8 @@ class DeterminantsTest(TestCase):
         ({3: 1}, TypeError, "strings of 0 and 1"),
         ({"01": math.nan}, ValueError, "'01'.*finite"),
         ({"01": 1, "10": complex(0, math.inf)}, ValueError, "'10'.*finite"),
+        ({"01": 10**400}, ValueError, "finite"),
+        ({"01": np.float32("inf")}, ValueError, "finite"),
         ({"01": "0.5"}, TypeError, "number"),
         ({"01": 0, "10": 0.0}, ValueError, "zero"),
     )
