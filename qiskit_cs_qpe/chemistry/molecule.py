@@ -40,8 +40,8 @@ class Molecule:
     def __init__(self, integrals: Integrals) -> None:
         if not isinstance(integrals, Integrals):
             raise TypeError("Make a Molecule with Molecule.from_pyscf or Molecule.from_fcidump.")
-        # Up to eight entries are one integral, which gives at least one Pauli term of its own.
-        if (terms := np.count_nonzero(integrals.two_body) // 8) > MAX_TERMS:
+        # The repulsion between opposite spins alone has one Pauli term for each entry.
+        if (terms := np.count_nonzero(integrals.two_body)) > MAX_TERMS:
             raise ValueError(
                 f"The Hamiltonian of these {integrals.num_orbitals} orbitals has at least "
                 f"{terms:,} Pauli terms, above the limit of {MAX_TERMS:,}. Choose a smaller "

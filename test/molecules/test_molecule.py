@@ -213,6 +213,13 @@ class RefusalTest(TestCase):
         with self.refused(r"singly occupied orbitals \[1\]"):
             Molecule.from_pyscf(radical, [0, 2])
 
+    def test_too_many_terms(self):
+        terms = len(Molecule.from_pyscf(mean_field(H4)).hamiltonian)
+        with mock.patch("qiskit_cs_qpe.chemistry.molecule.MAX_TERMS", terms):
+            Molecule.from_pyscf(mean_field(H4))
+            with self.refused("Pauli terms, above the limit"):
+                Molecule.from_pyscf(mean_field(WATER), range(1, 7))
+
     @data("pyscf", "ffsim")
     def test_missing_package(self, package):
         with mock.patch.dict(sys.modules, {package: None}):

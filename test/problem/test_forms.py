@@ -93,7 +93,7 @@ class WrongFormTest(TestCase):
         (SparseObservable("0" * 60), "projectors.*limit"),
         (scipy.sparse.eye_array(2048, k=1), "not Hermitian"),
         (scipy.sparse.eye_array(3000), "shape"),
-        (scipy.sparse.coo_array(([1.0], ([0], [0])), (2**17, 2**17)), "at least.*limit"),
+        (scipy.sparse.coo_array(([1.0], ([0], [0])), (2**18, 2**18)), "at least.*limit"),
         (scipy.sparse.coo_array(([1.0], ([0], [0])), (2**30, 2**30)), "too large"),
     )
     @unpack
