@@ -1,11 +1,14 @@
 """IBM's real service, backend, session and job classes, over an object in place of the REST client.
 
 Nothing here opens a connection: the service is assembled without its constructor, which logs in.
+Importing this module also gives the pacing of jobs a clock that does not really sleep.
 """
 
 import json
+import math
 import warnings
 import zlib
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 from types import SimpleNamespace
@@ -19,8 +22,25 @@ from qiskit_ibm_runtime import QiskitRuntimeService
 from qiskit_ibm_runtime.api.exceptions import RequestsApiError
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
+from qiskit_cs_qpe.execution.jobs import pacing
+
 HAS_EXECUTOR_PRIMITIVES = "executor" in runtime.SamplerV2.__module__
 _chances = {}
+
+
+class Clock:
+    """Time passes only by sleeping."""
+
+    now = 0.0
+
+    def monotonic(self):
+        return self.now
+
+    def sleep(self, seconds):
+        self.now += seconds
+
+
+CLOCK = pacing.time = Clock()
 
 
 @dataclass
@@ -32,9 +52,12 @@ class CloudJob:
     tags: list
     session: str | None
     private: bool
+    limit: int | None
+    created: float
     upload: int
     shots: int
     reply: str | None
+    seconds: float = 0.0
     status: str = "Queued"
 
 
@@ -42,6 +65,8 @@ class Cloud:
     """What IBM's side knows. A job runs when it is first asked about.
 
     ``hook(name, call)`` stands between the client and each request, and may fail or change it.
+    It takes 5 jobs a minute, with 8 tags each. A job is charged 2 s and ``shot_seconds`` a shot,
+    and is cancelled at its limit.
     """
 
     def __init__(self, devices=("ibm_north",), model=FakeManilaV2, simulates=True):
@@ -49,6 +74,12 @@ class Cloud:
         self.queues = dict.fromkeys(devices, 0)
         self.model, self.simulates = model, simulates
         self.hook = lambda name, call: call()
+        self.shot_seconds, self.refusals, self.requests = 250e-6, 0, []
+
+    @property
+    def seconds(self):
+        """All that have been charged."""
+        return sum(job.seconds for job in self.jobs.values())
 
     @property
     def shots(self):
@@ -62,13 +93,15 @@ class Cloud:
             if job.session and job.status == "Queued":
                 job.status = "Cancelled"
 
-    def service(self, instance="crn:home"):
-        service, client = object.__new__(QiskitRuntimeService), Client(self, instance)
+    def service(self, instance="crn:home", others=()):
+        clients = {name: Client(self, name) for name in (instance, *others)}
+        service = object.__new__(QiskitRuntimeService)
         vars(service).update(
             _account=SimpleNamespace(instance=instance, channel="ibm_quantum_platform"),
             _channel="ibm_quantum_platform",
-            _active_api_client=client,
-            _api_clients={instance: client},
+            _active_api_client=clients[instance],
+            _api_clients=clients,
+            _all_instances=[{"crn": name} for name in clients],
             _default_instance=True,
             _instance_auto=False,
             _saved_instances=[],
@@ -79,8 +112,8 @@ class Cloud:
         )
         return service
 
-    def backend(self, instance="crn:home"):
-        return self.service(instance).backend(next(iter(self.queues)))
+    def backend(self, instance="crn:home", **options):
+        return self.service(instance).backend(next(iter(self.queues)), **options)
 
 
 def _request(method):
@@ -124,21 +157,30 @@ class Client:
         self.cloud.closed.add(session_id)
 
     @_request
-    def program_run(self, program_id, backend_name, params, job_tags, session_id, private, **_):
+    def program_run(self, program_id, backend_name, params, job_tags, session_id, private, **more):
         if session_id in self.cloud.closed:
             raise RequestsApiError("Session has been closed.", 409)
+        if sum(job.created > CLOCK.now - 60 for job in self.cloud.jobs.values()) >= 5:
+            self.cloud.refusals += 1
+            raise RequestsApiError("Too many requests.", 429)
+        if len(job_tags or ()) > 8:
+            raise RequestsApiError("Too many tags.", 400)
+        self.cloud.requests.append(params)
         name = f"job{len(self.cloud.jobs)}"
         upload = len(json.dumps(params, cls=runtime.RuntimeEncoder)) if "pubs" not in params else 0
         ran = (_execute if program_id == "executor" else _sample)(params, self.cloud.simulates)
         where = (self._instance, backend_name, program_id, job_tags or [], session_id)
-        self.cloud.jobs[name] = CloudJob(name, *where, bool(private), upload, *ran)
+        terms = bool(private), more["max_execution_time"], CLOCK.now
+        self.cloud.jobs[name] = CloudJob(name, *where, *terms, upload, *ran)
         return {"id": name, "backend": backend_name}
 
     @_request
     def job_get(self, job_id, **_):
         job = self._own(job_id)
         if job.status == "Queued":
-            job.status = "Completed"
+            needed = 2 + job.shots * self.cloud.shot_seconds
+            job.seconds = min(needed, job.limit or math.inf)
+            job.status = "Completed" if job.seconds == needed else "Cancelled"
         return _describe(job)
 
     @_request
@@ -159,7 +201,7 @@ class Client:
 
     @_request
     def job_metadata(self, job_id):
-        charged = int(self._own(job_id).status != "Cancelled")
+        charged = self._own(job_id).seconds
         return {"usage": {"status": "complete", "qpu_charge_time_seconds": charged}}
 
     def _own(self, job_id):
@@ -174,6 +216,8 @@ class Client:
 
 def _describe(job):
     program, state = {"id": job.program}, {"status": job.status}
+    if job.status == "Cancelled" and job.seconds:
+        state |= {"reason": "Ran too long", "reasonCode": 1305}
     return {"id": job.id, "program": program, "state": state, "tags": job.tags}
 
 
@@ -182,6 +226,14 @@ def dropped_connection():
     error = RequestsApiError("Connection aborted.")
     error.__cause__ = ConnectionError()
     return error
+
+
+def _numbered(metadata):
+    """Each circuit's label, marked if it is a repeat, so that repeats get their own noise."""
+    seen = Counter()
+    for label in (each["qiskit_cs_qpe"] for each in metadata):
+        yield label + "'" * seen[label]
+        seen[label] += 1
 
 
 def _bits(circuit, values, label, shots):
@@ -212,9 +264,10 @@ def _sample(params, simulates):
     shots = sum(pub.shots * pub.size for pub in pubs)
     if not simulates:
         return shots, None
-    for pub in pubs:
+    labels = _numbered(pub.circuit.metadata for pub in pubs)
+    for pub, label in zip(pubs, labels, strict=True):
         circuit, values = pub.circuit, pub.parameter_values.as_array()
-        bits = _bits(circuit, values, circuit.metadata["qiskit_cs_qpe"], pub.shots)
+        bits = _bits(circuit, values, label, pub.shots)
         registers = {circuit.cregs[0].name: BitArray.from_bool_array(bits, "little")}
         data = DataBin(**registers, shape=pub.shape)
         results.append(SamplerPubResult(data, {"circuit_metadata": circuit.metadata}))
@@ -222,23 +275,29 @@ def _sample(params, simulates):
     return shots, reply
 
 
-def _execute(params, simulates):
-    """The shots of an Executor's program, and its reply unless the client has twirled it."""
-    from ibm_quantum_schemas.common import CompressedTensorModel
+def program_of(params):
+    """The Executor's program in a request."""
     from qiskit_ibm_runtime.quantum_program.params_converters import (
         QUANTUM_PROGRAM_PARAMS_CONVERTERS,
     )
 
     converter = QUANTUM_PROGRAM_PARAMS_CONVERTERS[params["schema_version"]]
-    program, _ = converter.decoder(converter.model.model_validate(params))
+    return converter.decoder(converter.model.model_validate(params))[0]
+
+
+def _execute(params, simulates):
+    """The shots of an Executor's program, and its reply unless the client has twirled it."""
+    from ibm_quantum_schemas.common import CompressedTensorModel
+
+    program = program_of(params)
     shots = program.shots * sum(item.size() for item in program.items)
     if not simulates or any(hasattr(item, "samplex") for item in program.items):
         return shots, None
     circuits, stored = [item.circuit for item in program.items], params["quantum_program"]
     metadata = program.passthrough_data["post_processor"]["circuits_metadata"]
     outcomes = (
-        _bits(item.circuit, item.circuit_arguments, own["qiskit_cs_qpe"], program.shots)
-        for item, own in zip(program.items, metadata, strict=True)
+        _bits(item.circuit, item.circuit_arguments, label, program.shots)
+        for item, label in zip(program.items, _numbered(metadata), strict=True)
     )
     tensors = (CompressedTensorModel.from_numpy(bits).model_dump(mode="json") for bits in outcomes)
     reply = {key: stored[key] for key in ("passthrough_data", "semantic_role")} | {

@@ -1,4 +1,4 @@
-"""The file that keeps a run's ledger, so that the same call again runs only what is missing."""
+"""The file that keeps a run's state, so that the same call again runs only what is missing."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ from .run_state import Cut, JobCost, JobRecord, Round, RunState
 def open_run_state(
     path: storage.PathLike | None, identity: dict[str, Any], entropy: int
 ) -> Iterator[RunState]:
-    """The run's ledger, resumed from ``path`` if that exists, and closed to other calls.
+    """Yield the run's state, resumed from ``path`` if that exists, and locked meanwhile.
 
     Args:
         path: The checkpoint, or ``None`` to keep nothing.

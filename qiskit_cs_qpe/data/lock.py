@@ -1,6 +1,9 @@
 """A lock on a checkpoint, which the operating system releases when its process dies.
 
 The checkpoint itself is replaced on every write, so the lock is on a file beside it.
+
+``filelock`` would leave that file behind, would not see the lock of version 0.1, and in its older
+versions lets a forked worker hold the lock after its parent has died.
 """
 
 from __future__ import annotations

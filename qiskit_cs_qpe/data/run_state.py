@@ -23,6 +23,8 @@ class Setback(Enum):
     NO_RESULTS = auto()
     """The job finished, but its results are not to be had."""
     SESSION_CLOSED = auto()
+    TIMED_OUT = auto()
+    """The service cancelled the job for passing its limit on device time."""
 
 
 class JobCost(NamedTuple):
@@ -35,6 +37,7 @@ class JobCost(NamedTuple):
     stretch: float = 1.0
     """The mean gates of a shot, over those of its circuit as submitted."""
     seconds: float | None = None
+    """The device time of its shots and of loading it; ``None`` if durations are unknown."""
     uncounted: str | None = None
     """What else the primitive runs, in an amount that cannot be known."""
 
@@ -53,10 +56,11 @@ class JobRecord:
     """One job: which of its round's circuits it runs, and with how many shots each."""
 
     circuits: list[int]
+    """A circuit that is listed k times runs k times ``shots``."""
     shots: int
     job_id: str | None = None
     readings: list[Reading] | None = None
-    """One for each circuit; ``None`` until they arrive."""
+    """One for each entry of ``circuits``; ``None`` until they arrive."""
     copies: int = 1
     """The twirled copies that share each circuit's shots."""
     cost: JobCost | None = None
@@ -115,7 +119,7 @@ class RunState:
     rounds: list[Round] = field(default_factory=list)
     job_ids: list[str] = field(default_factory=list)
     keep: Callable[[RunState], None] | None = None
-    """Writes the ledger to its checkpoint, if there is one."""
+    """Writes this state to its checkpoint, if there is one."""
 
     @property
     def batches(self) -> list[Batch]:

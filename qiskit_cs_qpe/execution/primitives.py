@@ -1,15 +1,12 @@
-"""What can be learnt of a Sampler or an Estimator without running it."""
+"""Reading the backend and the options of a Sampler or an Estimator, and changing them briefly."""
 
 from __future__ import annotations
 
-import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
-from qiskit.primitives import StatevectorEstimator, StatevectorSampler
 from qiskit.providers import BackendV2
-
-logger = logging.getLogger(__name__)
 
 
 def backend_of(primitive: object) -> BackendV2 | None:
@@ -85,18 +82,27 @@ def service_of(primitive: object) -> Any:
     return None
 
 
-def with_independent_noise(primitive: Any, stream: list[int]) -> Any:
-    """Undo a trap: with an integer seed, the reference primitives give each PUB the same noise."""
-    reference = isinstance(primitive, StatevectorSampler | StatevectorEstimator)
-    if not reference or not isinstance(primitive.seed, int | np.integer):
-        return primitive
-    if type(primitive) in (StatevectorSampler, StatevectorEstimator) and "run" not in vars(
-        primitive
-    ):
-        return type(primitive)(seed=np.random.default_rng([int(primitive.seed), *stream]))
-    logger.warning(
-        "%s has an integer seed, so all circuits get the same noise. Seed it with a "
-        "numpy.random.Generator.",
-        type(primitive).__name__,
-    )
-    return primitive
+def time_limit(primitive: object) -> int | None:
+    """Return the user's ``max_execution_time`` for one job, in seconds."""
+    deprecated = option(primitive, "environment.max_execution_time")
+    return option(primitive, "max_execution_time") or deprecated or None
+
+
+def is_plain(primitive: object, *kinds: type) -> bool:
+    """Whether a primitive is exactly one of ``kinds``, so that a new instance can stand in."""
+    return type(primitive) in kinds and "run" not in vars(primitive)
+
+
+@contextmanager
+def overridden(owner: Any, name: str, value: object) -> Iterator[None]:
+    """Set an attribute, such as one of the user's options, until the context ends."""
+    before = getattr(owner, name)
+    inherited = name not in getattr(owner, "__dict__", [name])
+    setattr(owner, name, value)
+    try:
+        yield
+    finally:
+        if inherited and name in vars(owner):
+            delattr(owner, name)
+        else:
+            setattr(owner, name, before)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,8 +16,9 @@ from qiskit.quantum_info import SparsePauliOp
 from ..circuits.joint import JointReadout
 from ..circuits.readout import Readout
 from ..circuits.template import CircuitTemplate
-from ..data.batch import Batch
+from ..data.batch import Batch, CircuitKey
 from ..data.readings import Reading
+from ..data.run_state import JobRecord
 from ..data.series import FEWEST_TWIRLS
 from ..problem.digest import digest
 from .device.twirled_circuit import TwirledCircuit
@@ -29,6 +31,9 @@ from .spread import pool_copies
 _GATES_PER_TWIRL, _ANGLES_PER_TWIRL = 11, 6
 # The depth of a longer circuit's template is scaled from its size, not counted.
 _MOST_GATES_BUILT = 10**5
+# A shot in each quadrature gives two zeros with a chance of at most cos⁴(π/8) = 0.73. This many
+# such pairs in a row have a chance of 2e-14.
+_IMPOSSIBLE_ZEROS = 100
 
 
 def _same_pub(pub: tuple, other: object) -> bool:
@@ -93,45 +98,58 @@ class CompiledRound:
         """About the most instructions in all PUBs, counted once for each twirl."""
         return sum(self.gates(i) * self.copies(i, n) for i, n in enumerate(self.shots))
 
+    def is_copied(self, index: int) -> bool:
+        """Whether a circuit's PUB has a row of angles for each of our own twirls."""
+        return self.protection is not None and self.batch.circuits[index].series.twirled
+
     def copies(self, index: int, shots: int) -> int:
         """The number of twirled copies that share a circuit's ``shots`` evenly."""
-        return number_of_copies(int(shots)) if self._is_copied(index) else 1
+        return number_of_copies(int(shots)) if self.is_copied(index) else 1
 
     def pieces(self, index: int, shots: int) -> list[int]:
         """``shots`` cut so that each piece gets enough copies, as a prime number would not."""
-        return even_pieces(int(shots)) if self._is_copied(index) else [int(shots)]
+        return even_pieces(int(shots)) if self.is_copied(index) else [int(shots)]
 
     def gates(self, index: int) -> int:
         """About the most instructions in a circuit's PUB."""
         template = self.templates[index]
-        if not self._is_copied(index):
+        if not self.is_copied(index):
             return template.size
         return _GATES_PER_TWIRL * (template.two_qubit_gates + len(template.active_qubits))
 
     def parameters(self, index: int) -> int:
         """About the most angles in each row of a circuit's PUB."""
-        return self._is_copied(index) * self.gates(index) * _ANGLES_PER_TWIRL // _GATES_PER_TWIRL
+        return self.is_copied(index) * self.gates(index) * _ANGLES_PER_TWIRL // _GATES_PER_TWIRL
 
     def depth(self, index: int) -> int:
         """The depth of a circuit's PUB."""
         template = self.templates[index]
-        if not self._is_copied(index):
+        if not self.is_copied(index):
             return template.depth()
         if template.size > _MOST_GATES_BUILT:
             return template.depth() * self.gates(index) // template.size
         return self._twirled_circuit(index).circuit.depth()
 
     def pubs(
-        self, indices: Iterable[int], shots: Iterable[int], stream: Sequence[int] = ()
+        self,
+        indices: Iterable[int],
+        shots: Iterable[int],
+        stream: Sequence[int] = (),
+        shots_per_row: int | None = None,
     ) -> list[tuple]:
-        """Sampler PUBs for circuits that measure, and Estimator PUBs for the others.
+        """Build Sampler PUBs for circuits that measure, and Estimator PUBs for the others.
 
-        The twirls follow from the plan and ``stream``.
+        Args:
+            indices: The circuits.
+            shots: The shots of each PUB, over all of its twirls.
+            stream: Numbers that seed the twirls, together with the plan.
+            shots_per_row: The shots of each twirl, if a job has fixed them.
         """
         pubs: list[tuple] = []
         for index, number in zip(indices, map(int, shots), strict=False):
-            copies, values = self.copies(index, number), None
-            if self._is_copied(index):
+            copies = number // shots_per_row if shots_per_row else self.copies(index, number)
+            values = None
+            if self.is_copied(index):
                 twirled_circuit = self._twirled_circuit(index)
                 rng = np.random.default_rng([self._seed, index, number, *stream])
                 circuit, values = twirled_circuit.circuit, twirled_circuit.values(copies, rng)
@@ -147,10 +165,16 @@ class CompiledRound:
         return pubs
 
     def read(self, result: Any, indices: Sequence[int], shots: Iterable[int]) -> list[Reading]:
-        """One reading for each of the circuits ``indices``."""
+        """Return a reading for each PUB of ``result``, which ran the circuits ``indices``.
+
+        Raises:
+            ValueError: If the result is from other circuits, or holds no real outcomes.
+        """
         entries = pub_data(result, [self._label(index) for index in indices])
         copies = list(map(self._read_copies, indices, entries, map(int, shots)))
         readings = [own[0] for own in copies]
+        if entries and "evs" not in entries[0]:
+            self._require_outcomes(indices, entries)
         for number, part in enumerate(self.batch.parts):
             rows = [row for row, index in enumerate(indices) if self._parts[index] == number]
             if rows and part.series.twirled and part.series.setting is None:
@@ -168,9 +192,6 @@ class CompiledRound:
     def _seed(self) -> int:
         return int(digest(self.batch.fields(), *self.tags), 16)
 
-    def _is_copied(self, index: int) -> bool:
-        return self.protection is not None and self.batch.circuits[index].series.twirled
-
     def _twirled_circuit(self, index: int) -> TwirledCircuit:
         assert self.protection is not None
         circuit = self.templates[index].build()
@@ -179,11 +200,29 @@ class CompiledRound:
 
     def _flips(self, index: int) -> bool:
         # Readout error offsets a verified value by a share of the returns, which no constant fits.
-        return self._is_copied(index) and self.readouts[self._parts[index]].verified
+        return self.is_copied(index) and self.readouts[self._parts[index]].verified
 
     def _label(self, index: int) -> str:
         _, power, quadrature = self.batch.circuits[index]
         return f"{self.tags[self._parts[index]]}:{('re', 'im')[quadrature]}{power}"
+
+    def _require_outcomes(self, indices: Sequence[int], entries: Sequence[Any]) -> None:
+        """Refuse the zeros that Qiskit's Sampler fills in for a backend that gives no shots."""
+        shots: Counter[CircuitKey] = Counter()
+        for index, data in zip(indices, entries, strict=True):
+            bits = _bits(data, len(self.readouts[self._parts[index]].measured))
+            if bits.array.any():
+                return
+            shots[self.batch.circuits[index]] += bits.size * bits.num_shots
+        pairs = (
+            min(n, shots[key._replace(quadrature=1)]) for key, n in shots.items() if not key[2]
+        )
+        if sum(pairs) >= _IMPOSSIBLE_ZEROS:
+            raise ValueError(
+                "Every bit of every shot is 0, which no state gives in both quadratures. Most "
+                "likely the backend returns no per-shot memory, and the Sampler filled in zeros. "
+                "Let the estimator run a BackendSamplerV2 itself: it then reads the counts."
+            )
 
     def _read_copies(self, index: int, data: Any, shots: int) -> list[Reading]:
         readout = self.readouts[self._parts[index]]
@@ -195,7 +234,7 @@ class CompiledRound:
                 )
             ]
         if "evs" in data:
-            if not self._is_copied(index):
+            if not self.is_copied(index):
                 return [estimator_reading(data, shots)]
             columns = {key: np.ravel(data[key]) for key in ("evs", "stds") if key in data}
             copies = len(columns["evs"])
@@ -205,7 +244,7 @@ class CompiledRound:
         if self._flips(index):
             outcomes[1::2] *= -1
         batches = list(outcomes)
-        if not self._is_copied(index):
+        if not self.is_copied(index):
             # A primitive that twirls returns the shots of one twirl after another's.
             number = FEWEST_TWIRLS if self.batch.circuits[index].series.twirled else 1
             batches = np.array_split(outcomes.ravel(), min(number, outcomes.size))
@@ -213,6 +252,38 @@ class CompiledRound:
             Reading(float(batch.mean()), batch.size, batch.size, float(np.abs(batch).mean()))
             for batch in batches
         ]
+
+
+class JobPubs:
+    """The PUBs of one job, whose record may list a circuit several times.
+
+    A twirled circuit then gets more rows in its one PUB. Any other circuit's PUB is repeated.
+    """
+
+    def __init__(self, compiled: CompiledRound, record: JobRecord) -> None:
+        self._compiled, self._record = compiled, record
+        self._merged = compiled.is_copied(record.circuits[0])
+        self._repeats = Counter(record.circuits)
+        self._indices = list(self._repeats) if self._merged else record.circuits
+        self._shots = [
+            record.shots * (self._repeats[index] if self._merged else 1) for index in self._indices
+        ]
+
+    def build(self, stream: Sequence[int]) -> list[tuple]:
+        """Return the PUBs, with twirls that are seeded by ``stream``."""
+        shots_per_row = self._record.shots // self._record.copies
+        return self._compiled.pubs(self._indices, self._shots, stream, shots_per_row)
+
+    def read(self, result: Any) -> list[Reading]:
+        """Return a reading for each entry of the record. Those of one PUB share its shots."""
+        readings = self._compiled.read(result, self._indices, self._shots)
+        if not self._merged:
+            return readings
+        shares = {
+            index: each._replace(shots=each.shots // n, effective_shots=each.effective_shots / n)
+            for (index, n), each in zip(self._repeats.items(), readings, strict=True)
+        }
+        return [shares[index] for index in self._record.circuits]
 
 
 def _placed(

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
 from ..data.run_state import JobCost, JobRecord, RunState
 from .compiler import Compiler, PlannedCircuits, Toolchain
 from .device.job_usage import JobUsage
+from .device.quotas import Quotas
+from .pubs import CompiledRound
 from .resources import Resources, tally_jobs, unsplit_jobs
 
 
@@ -36,18 +39,25 @@ class Accountant:
     def __init__(self, toolchain: Toolchain) -> None:
         self._toolchain = toolchain
         self.usage = JobUsage(toolchain.backend, toolchain.primitive)
+        self._compiled = lru_cache(1)(self._compile)
 
     def quote(self, circuits: PlannedCircuits, shots: np.ndarray) -> Spending:
-        """The cost of running each circuit with its ``shots``."""
-        if not self.usage.overhead.changes_shots:
-            return Spending.on(self.unsplit_jobs(circuits, shots))
-        # Shots are rounded up and calibrations added job by job.
-        compiler = Compiler(circuits.factory, self._toolchain)
-        return Spending.on(compiler.quotas.split(compiler.ready(circuits), shots, self.usage))
+        """Return the cost of running each circuit with its ``shots``."""
+        return Spending.on(self.unsplit_jobs(circuits, shots))
 
     def unsplit_jobs(self, circuits: PlannedCircuits, shots: np.ndarray) -> list[JobRecord]:
-        """The jobs that would run these ``shots`` if a job's size had no limit."""
-        return self.priced(circuits, unsplit_jobs(circuits, shots))
+        """Return the jobs that would be sent for these ``shots``, each with its cost.
+
+        Where the number of jobs changes neither shots nor time, nothing is compiled to split them.
+        """
+        if not (self.usage.has_durations or self.usage.overhead.changes_shots):
+            return self.priced(circuits, unsplit_jobs(circuits, shots))
+        quotas, compiled = self._compiled(circuits)
+        return quotas.split(compiled, shots, self.usage)
+
+    def _compile(self, circuits: PlannedCircuits) -> tuple[Quotas, CompiledRound]:
+        compiler = Compiler(circuits.factory, self._toolchain)
+        return compiler.quotas, compiler.ready(circuits)
 
     def spent(self, circuits: PlannedCircuits, run_state: RunState) -> Spending:
         """The cost of all jobs so far, whether or not they gave data."""
@@ -61,12 +71,12 @@ class Accountant:
         return total
 
     def priced(self, circuits: PlannedCircuits, jobs: Iterable[JobRecord]) -> list[JobRecord]:
-        """``jobs``, with a bill at today's prices for those that have none."""
+        """Return ``jobs``, with a cost at today's calibration for those that have none."""
         return [replace(job, cost=job.cost or self.usage.cost(circuits, job)) for job in jobs]
 
 
 def planned_costs(circuits: PlannedCircuits) -> list[JobCost]:
-    """The bills of a round that someone else submits, in as few jobs as its shots allow."""
+    """Return the costs of a round that the user submits, as one job for each shot count."""
     usage = Accountant(circuits.toolchain).usage
     return [usage.cost(circuits, job) for job in unsplit_jobs(circuits, circuits.shots)]
 

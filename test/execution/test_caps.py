@@ -29,13 +29,13 @@ def shots_of(sampler):
 
 @ddt
 class CapsTest(TestCase):
-    def estimate(self, sampler, **options):
+    def estimate(self, sampler, shots=200, **options):
         """Two rounds."""
         estimator = CompressedSensingPhaseEstimation(
             16,
             sampler,
             num_samples=4,
-            shots=200,
+            shots=shots,
             rounds=2,
             jobs=JobOptions(self.folder / "run.json", **options),
             seed=0,
@@ -90,14 +90,16 @@ class CapsTest(TestCase):
 
     def test_seconds(self):
         sampler = on_device()
-        result = self.estimate(sampler, max_seconds=0.25)
-        self.assert_doubt(result, "max_seconds=0.25")
+        result = self.estimate(sampler, 2000, max_seconds=6.5)
+        self.assert_doubt(result, "max_seconds=6.5")
         target = sampler.backend.target
         pubs = [pub for batch in sampler.batches for pub in batch]
         seconds = sum(pub[2] * (pub[0].estimate_duration(target) + 250e-6) for pub in pubs)
-        self.assert_near(result.resources.seconds / seconds, 1.005, 0.005 + 1e-9)
-        self.assert_near(result.resources.seconds, 0.245, 0.005)
-        result = self.estimate(sampler, max_seconds=1)
+        loading = 2 * len(sampler.batches)
+        self.assert_near((result.resources.seconds - loading) / seconds, 1.005, 0.005 + 1e-9)
+        # The cut round leaves a tenth of its time as a margin.
+        self.assert_near(result.resources.seconds, 6.2, 0.1)
+        result = self.estimate(sampler, 2000, max_seconds=20)
         self.assertNotIn("max_seconds", "".join(result.warnings))
         self.assertEqual(result.resources.total_shots, shots_of(sampler))
 

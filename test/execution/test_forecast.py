@@ -39,7 +39,7 @@ class ForecastTest(TestCase):
         spent = estimator.estimate(phase_gate(0.3), one()).resources
         self.assertEqual(expected, spent)
         self.assertEqual(*([getattr(each, name) for name in GATES] for each in (expected, spent)))
-        self.assertRegex(table, r"(?s)Shots +640\n.*seconds +(unknown|0\.1).*Assumptions\n  - ")
+        self.assertRegex(table, r"(?s)Shots +640\n.*seconds +(unknown|2\.1).*Assumptions\n  - ")
         self.assertRegex(repr(spent), r"\AResources\(max_power=5, ")
 
     def test_far_past_the_simulator(self):

@@ -48,7 +48,7 @@ class SplittingTest(TestCase):
             self.assertEqual(len({pub[2] for pub in batch}), 1)
             self.assertLessEqual(sum(pub[2] for pub in batch), limit)
 
-    @data(("_SECONDS_PER_JOB", 0.1), ("_INSTRUCTIONS_PER_QUBIT", 1000))
+    @data(("SECONDS_PER_JOB", 2.1), ("_INSTRUCTIONS_PER_QUBIT", 1000))
     @unpack
     def test_device_limits_per_job(self, name, limit):
         sampler = on_device()

@@ -1,22 +1,34 @@
 """Primitives that hide their backend, cannot give bits, or return unusable values."""
 
 import unittest
+from types import SimpleNamespace
 
 import numpy as np
 from ddt import data, ddt, unpack
 from qiskit.circuit import Parameter
 from qiskit.circuit.library import RZZGate
-from qiskit.primitives import BaseSamplerV2, DataBin, StatevectorEstimator
+from qiskit.primitives import (
+    BackendEstimatorV2,
+    BackendSamplerV2,
+    BaseSamplerV2,
+    DataBin,
+    StatevectorEstimator,
+    StatevectorSampler,
+)
+from qiskit.providers.basic_provider import BasicSimulator
 from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.quantum_info import SparsePauliOp
 from qiskit.transpiler import generate_preset_pass_manager
+from qiskit_aer import AerSimulator
 from qiskit_aer import primitives as aer
 from qiskit_ibm_runtime import SamplerV2
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
+from benchmarks.chains import heisenberg
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe import DeviceOptions, EstimationError, JobOptions
 
-from ..cloud import HAS_EXECUTOR_PRIMITIVES, Cloud
+from ..cloud import HAS_EXECUTOR_PRIMITIVES, Cloud, server_side
 from ..doubles import recording
 from ..support import TestCase, one, phase_gate
 
@@ -52,6 +64,96 @@ def spoiled(field, value, positions):
 
     estimator.run = spoiling
     return estimator
+
+
+class OwnSampler(StatevectorSampler):
+    """A user's subclass."""
+
+
+SEED = {"seed_simulator": 5}
+SEEDED = {
+    "Statevector": lambda: StatevectorSampler(seed=5),
+    "subclass": lambda: OwnSampler(seed=5),
+    "Aer Sampler": lambda: aer.SamplerV2(seed=5),
+    "Aer's backend": lambda: aer.SamplerV2(options={"backend_options": dict(SEED)}),
+    "Aer Estimator": lambda: aer.EstimatorV2(options={"run_options": dict(SEED)}),
+    "backend Sampler": lambda: BackendSamplerV2(backend=AerSimulator(**SEED)),
+    "backend Estimator": lambda: BackendEstimatorV2(backend=AerSimulator(), options=dict(SEED)),
+    "runtime": lambda: SamplerV2(AerSimulator(), {"simulator": dict(SEED)}),
+    "server side": lambda: server_side("SamplerV2", AerSimulator(), simulator=dict(SEED)),
+}
+
+
+@ddt
+class SeedTest(TestCase):
+    @data(*SEEDED)
+    def test_each_circuit_and_job_has_its_own_noise_and_a_run_repeats(self, name):
+        primitive = SEEDED[name]()
+        kind = "sampler" if isinstance(primitive, BaseSamplerV2) else "estimator"
+
+        def state():
+            return repr([getattr(primitive, each, None) for each in ("options", "seed")])
+
+        def noise():
+            jobs, given = JobOptions(max_circuits=4), {kind: primitive}
+            estimator = Estimator(4, num_samples=4, shots=10**4, jobs=jobs, seed=0, **given)
+            return estimator.estimate(phase_gate(0), one()).signal.values.imag.tolist()
+
+        # The four imaginary parts are 0, in two jobs. Two agree by chance once in 180 times.
+        before, first = state(), noise()
+        self.assertEqual(len(set(first)), 4)
+        self.assertEqual((noise(), state()), (first, before))
+
+    def test_a_seeded_aer_estimator_shows_no_level_at_zero(self):
+        for seed in (32, 37):
+            noisy = aer.EstimatorV2(options={"run_options": {"seed_simulator": seed}})
+            estimator = Estimator(32, estimator=noisy, shots=100, seed=seed)
+            result = estimator.estimate_hamiltonian(SparsePauliOp("Z", 0.8), "0")
+            self.assert_near(result.minimum_eigenvalue, 0.8, 0.01)
+
+
+class ForeignBackend(BasicSimulator):
+    """Gives its outcomes as another provider might."""
+
+    def __init__(self, memory, text):
+        super().__init__()
+        self.form = memory, text
+
+    def run(self, circuits, **options):
+        (memory, text), result = self.form, super().run(circuits, **options).result()
+        for each in result.results:
+            counts, shots = each.data.counts, each.data.memory
+            each.data.counts = text and {text(int(key, 16)): n for key, n in counts.items()}
+            each.data.memory = [text(int(shot, 16)) for shot in shots] if memory else None
+        return SimpleNamespace(result=lambda: result)
+
+
+@ddt
+class MemoryTest(TestCase):
+    def run_on(self, sampler, width):
+        estimator = Estimator(3, sampler, shots=200, device=DeviceOptions("reference"), seed=0)
+        return estimator.estimate_hamiltonian(*heisenberg(width)[:2], time_step=0.2)
+
+    @data((False, hex, 2), (False, "{:03b}".format, 3), (True, "{:03b}".format, 3), (True, bin, 2))
+    @unpack
+    def test_counts_and_bit_strings_are_read(self, memory, text, width):
+        exact = Estimator(3, shots=10**9, seed=0).estimate_hamiltonian(
+            *heisenberg(width)[:2], time_step=0.2
+        )
+        backend = ForeignBackend(memory, text)
+        sampler = BackendSamplerV2(backend=backend, options={"seed_simulator": 0})
+        if memory:
+            recording(sampler)
+        self.assert_signal(self.run_on(sampler, width).signal, exact.signal.values)
+        self.assertNotIn("run", vars(backend))
+
+    def test_a_result_without_outcomes_names_the_cause(self):
+        with self.refused("neither counts nor per-shot memory", EstimationError):
+            self.run_on(BackendSamplerV2(backend=ForeignBackend(False, None)), 2)
+        sampler = BackendSamplerV2(backend=ForeignBackend(False, hex))
+        experiment = Estimator(3, sampler, shots=100).prepare(phase_gate(0.3), one())
+        with self.refused("no per-shot memory"):
+            experiment.to_signal(sampler.run(experiment.pubs).result())
 
 
 @ddt

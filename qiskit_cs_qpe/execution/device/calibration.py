@@ -10,9 +10,12 @@ from qiskit.transpiler import InstructionProperties, Target
 
 from ...circuits.template import Block, CircuitTemplate
 
-# IBM's count of control instructions per gate. Any two-qubit gate takes 5.
+# IBM's count of control instructions per gate.
+_TWO_QUBIT_INSTRUCTIONS = 5
 _INSTRUCTIONS = {"rz": 1, "delay": 1, "sx": 2, "x": 2, "measure": 10, "reset": 17}
 _INITIALISATION = 50
+# A twirl is merged into the gates rz, sx, rz, sx, rz. An echo is three delays and two X gates.
+_TWIRL_INSTRUCTIONS = _ECHO_INSTRUCTIONS = 7
 # Between two-qubit gates a twirl's template has one pulse or two; circuits average about this.
 _PULSES_PER_RUN = 1.6
 
@@ -32,6 +35,32 @@ class Calibration:
         total = Counter(dict.fromkeys(template.active_qubits, _INITIALISATION))
         for block, repeats in template.parts:
             total.update({qubit: n * repeats for qubit, n in self._instructions(block).items()})
+        return total
+
+    def twirled_instructions(
+        self, template: CircuitTemplate, layers: int | None, echoes: bool
+    ) -> Counter[int]:
+        """Return an upper bound on each qubit's control instructions after twirling.
+
+        Args:
+            template: The circuit before twirling.
+            layers: Its depth in two-qubit gates, if IBM's primitive twirls it: that adds a twirl
+                to every qubit in every layer. ``None`` if only the gates' own qubits get one.
+            echoes: Whether an echo may precede each two-qubit gate.
+        """
+        gates: Counter[int] = Counter()
+        total = Counter(dict.fromkeys(template.active_qubits, _INITIALISATION))
+        for block, repeats in template.parts:
+            for (name, qubits), number in block.gates.items():
+                if len(qubits) > 1:
+                    gates.update(dict.fromkeys(qubits, number * repeats))
+                elif name in ("measure", "reset", "delay"):
+                    total[qubits[0]] += _INSTRUCTIONS[name] * number * repeats
+        for qubit in total:
+            # One more twirl closes the circuit, and one more belongs to the measurement.
+            twirls = 2 + (gates[qubit] if layers is None else layers)
+            total[qubit] += _TWO_QUBIT_INSTRUCTIONS * gates[qubit]
+            total[qubit] += twirls * (_TWIRL_INSTRUCTIONS + echoes * _ECHO_INSTRUCTIONS)
         return total
 
     def decay_exponent(self, template: CircuitTemplate, twirled: bool = False) -> float:
@@ -92,6 +121,6 @@ class Calibration:
 def _instructions(block: Block) -> Counter[int]:
     total: Counter[int] = Counter()
     for (name, qubits), number in block.gates.items():
-        each = 5 if len(qubits) > 1 else _INSTRUCTIONS.get(name, 2)
+        each = _TWO_QUBIT_INSTRUCTIONS if len(qubits) > 1 else _INSTRUCTIONS.get(name, 2)
         total.update(dict.fromkeys(qubits, each * number))
     return total

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from functools import cache
 from typing import TYPE_CHECKING, Any
@@ -11,8 +12,9 @@ from qiskit.providers import BackendV2
 
 from ...circuits.template import Block, CircuitTemplate
 from ...data.run_state import JobCost, JobRecord
-from ..primitives import is_client_side, option
+from ..primitives import is_client_side, is_queued, option, time_limit
 from ..resources import Circuits
+from ..seeds import shares_noise
 from .calibration import Calibration
 from .overhead import Overhead
 
@@ -23,6 +25,11 @@ if TYPE_CHECKING:
 _REP_DELAY = 250e-6
 JOB_SECONDS = 2.0
 """What IBM charges for loading a job, by its guide "estimate-job-run-time"."""
+
+TIME_MARGIN = 1.1
+"""A job that passes its time limit is cancelled and still charged, so its shots are planned to fit
+even if they take this many times the estimate. The figure is a choice, not a measurement."""
+_PULSES = "sx", "r", "rx", "ry"
 
 # Upper bounds on the request that client 0.52 sends, measured by benchmarks/uploads.py. A plain
 # gate takes 1 to 5 bytes, and more if its angle occurs only once.
@@ -43,7 +50,13 @@ class JobUsage:
 
     def __init__(self, backend: BackendV2 | None, primitive: Any) -> None:
         self.overhead = Overhead.of(primitive)
-        self._width = 0 if backend is None else backend.num_qubits
+        self.time_limit = time_limit(primitive)
+        self.merges_jobs = is_queued(primitive)
+        """Whether fewer jobs are worth more rows. A local simulator pays by the row."""
+        self.repeats_pubs = not shares_noise(primitive)
+        """Whether a repeated PUB gives new outcomes."""
+        self._decouples = bool(option(primitive, "dynamical_decoupling.enable"))
+        self._width = 0 if backend is None else backend.num_qubits or 0
         self._calibration = None if backend is None else Calibration(backend.target)
         self.expands_on_client = self.overhead.twirls_gates and is_client_side(primitive)
         self._rewrites = is_client_side(primitive) and (
@@ -61,7 +74,7 @@ class JobUsage:
         self.has_durations = any(durations.values())
         self._readout = durations.get("measure", 0.0)
         # A twirl is compiled as a general one-qubit gate, which has two pulses.
-        self._twirl = 2 * durations.get("sx", 0.0)
+        self._twirl = 2 * next((durations[name] for name in _PULSES if name in durations), 0.0)
         self.calibration_seconds = self._twirl + self._readout + self.rep_delay
 
     def cost(self, circuits: Circuits, job: JobRecord) -> JobCost:
@@ -74,7 +87,7 @@ class JobUsage:
                 number * self.shot_seconds(circuits.templates[index], keys[index].series.twirled)
                 for index, number in Counter(job.circuits).items()
             )
-            seconds += calibration * self.calibration_seconds
+            seconds += JOB_SECONDS + calibration * self.calibration_seconds
         return JobCost(executions, calibration, overhead.stretch, seconds, overhead.uncounted)
 
     def shot_seconds(self, template: CircuitTemplate, twirled: bool) -> float:
@@ -88,6 +101,21 @@ class JobUsage:
         # An Estimator adds the measurement itself.
         readout = 0.0 if template.parts[0][0].circuit.num_clbits else self._readout
         return self.overhead.stretch * seconds + readout + self.rep_delay
+
+    def instructions(self, compiled: CompiledRound, index: int) -> Counter[int]:
+        """Return an upper bound on the control instructions of a circuit's PUB on each qubit."""
+        assert self._calibration is not None
+        template, calibration = compiled.templates[index], self._calibration
+        if self.overhead.twirls_gates:
+            layers = int(template.total(self._layers))
+            each = calibration.twirled_instructions(template, layers, self._decouples)
+        elif compiled.is_copied(index) and compiled.protection is not None:
+            echoes = self._decouples or compiled.protection.timing is not None
+            each = calibration.twirled_instructions(template, None, echoes)
+        else:
+            each = calibration.instructions(template)
+        folds = sum(self.overhead.folds)
+        return Counter({qubit: math.ceil(folds * number) for qubit, number in each.items()})
 
     def pub_bytes(self, compiled: CompiledRound, index: int, copies: int) -> float:
         """An upper estimate of the upload of a circuit's PUB, with ``copies`` rows of angles."""

@@ -14,6 +14,9 @@ from ..primitives import is_client_side, is_runtime, option, service_of
 _LEAST_SHOTS_PER_TWIRL = 64
 _MOST_TWIRLS = 32
 _NOISE_FACTORS = (1.0, 3.0, 5.0)
+# Mitigation is not linear in the data, and calibrates with as many shots as one PUB has. With this
+# many, the bias from its noise is about 0.1%.
+_LEAST_MITIGATED_SHOTS = 1000
 
 
 @dataclass(frozen=True)
@@ -69,6 +72,12 @@ class Overhead:
     def changes_shots(self) -> bool:
         """Whether other shots run than a PUB asks for."""
         return self.twirls_gates or self.twirls_measurements or len(self.folds) > 1
+
+    @property
+    def least_shots(self) -> int:
+        """The fewest shots to which a PUB may be cut in order to share a job with others."""
+        mitigates = self.calibrates or len(self.folds) > 1 or self.uncounted
+        return _LEAST_MITIGATED_SHOTS if mitigates else 1
 
     @property
     def stretch(self) -> float:

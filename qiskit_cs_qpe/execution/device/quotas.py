@@ -5,9 +5,9 @@ from __future__ import annotations
 import bisect
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,9 +16,11 @@ from qiskit.providers import BackendV2
 from ...circuits.template import CircuitTemplate
 from ...common.limits import MAX_GATES_IN_MEMORY
 from ...data.run_state import JobRecord
+from ...data.series import FEWEST_TWIRLS, wanted_twirls
 from ..primitives import is_runtime
 from .calibration import Calibration
-from .job_usage import JobUsage
+from .job_usage import JOB_SECONDS, TIME_MARGIN, JobUsage
+from .shot_counts import Piece, regroupings
 
 if TYPE_CHECKING:
     from ..pubs import CompiledRound
@@ -26,7 +28,7 @@ if TYPE_CHECKING:
 # IBM Quantum's documented limits.
 _GATES_PER_CIRCUIT = {"two-qubit": 5 * 10**6, "rz": 3 * 10**7, "sx": 2 * 10**7}
 _EXECUTIONS_PER_JOB = 10**7
-_SECONDS_PER_JOB = 3 * 3600
+SECONDS_PER_JOB = 3 * 3600
 _INSTRUCTIONS_PER_QUBIT = 26_800_000
 _BYTES_PER_JOB = 50 * 10**6
 
@@ -52,13 +54,13 @@ class Quotas:
     def __init__(
         self, backend: BackendV2 | None, calibration: Calibration | None, max_circuits: int | None
     ) -> None:
-        self._calibration = calibration
+        self._calibration, self.has_backend = calibration, calibration is not None
         # IBM's backends still state a max_shots, but its service does not enforce it.
         configuration = getattr(backend, "configuration", lambda: None)()
         stated = None if is_runtime(backend) else getattr(configuration, "max_shots", None)
-        self._most_shots = stated or math.inf
+        self.most_shots = stated or math.inf
         own_limit = getattr(backend, "max_circuits", None)
-        self._most_circuits = min(max_circuits or math.inf, own_limit or math.inf)
+        self.most_circuits = min(max_circuits or math.inf, own_limit or math.inf)
 
     def excess(self, template: CircuitTemplate) -> str | None:
         """Why no job can take this circuit; ``None`` if one can."""
@@ -74,86 +76,136 @@ class Quotas:
                 return f"{amount:,.0f} {name}, above the limit of {limit:,}"
         return None
 
-    def upload_excess(self, compiled: CompiledRound, usage: JobUsage) -> str | None:
-        """Why the client's own twirling makes a circuit too large to send; ``None`` if not."""
-        if not usage.expands_on_client:
+    def twirling_excess(self, compiled: CompiledRound, usage: JobUsage) -> str | None:
+        """Why the primitive's own twirling makes a circuit too large; ``None`` if it does not."""
+        if self._calibration is None:
             return None
-        index = max(
-            range(len(compiled.templates)), key=lambda index: compiled.templates[index].size
-        )
+        templates = compiled.templates
+        index = max(range(len(templates)), key=lambda index: templates[index].size)
+        name = f"the circuit for power {compiled.batch.circuits[index].power}"
         upload = usage.job_bytes + usage.pub_bytes(compiled, index, 1)
-        if upload <= _BYTES_PER_JOB:
-            return None
-        return (
-            f"the circuit for power {compiled.batch.circuits[index].power} takes up to "
-            f"{upload / 1e6:,.0f} MB, above the limit of {_BYTES_PER_JOB / 1e6:g} MB for a job"
-        )
+        if usage.expands_on_client and upload > _BYTES_PER_JOB:
+            return (
+                f"{name} takes up to {upload / 1e6:,.0f} MB, above the limit of "
+                f"{_BYTES_PER_JOB / 1e6:g} MB for a job"
+            )
+        busiest = max(usage.instructions(compiled, index).values())
+        if busiest > _INSTRUCTIONS_PER_QUBIT:
+            return (
+                f"{name} takes up to {busiest:,} control instructions on one qubit, above the "
+                f"limit of {_INSTRUCTIONS_PER_QUBIT:,}"
+            )
+        return None
+
+    def least_time_limit(self, compiled: CompiledRound, usage: JobUsage) -> float:
+        """Return the shortest ``max_execution_time`` that has room for a shot of each circuit."""
+        packer = _Packer(self, compiled, usage)
+        loads = (packer.alone(index, 1, 1) for index in range(len(compiled.templates)))
+        return JOB_SECONDS + TIME_MARGIN * max(load.seconds for load in loads)
 
     def split(self, compiled: CompiledRound, shots: np.ndarray, usage: JobUsage) -> list[JobRecord]:
-        """As few jobs as will run each circuit's ``shots``, with equal shots within each job."""
-        groups: dict[tuple[int, int], list[int]] = {}
+        """Return few jobs that run exactly each circuit's ``shots`` within all limits.
+
+        The PUBs of a job have equal shots. For a queue, circuits with other counts are cut into
+        rows of a common count where that saves jobs, unless the primitive would round them up.
+        """
+        packer, pieces, most_shots = _Packer(self, compiled, usage), [], {}
         for index in np.flatnonzero(shots).tolist():
-            for piece in self._pieces(compiled, index, int(shots[index]), usage):
-                groups.setdefault(piece, []).append(index)
-        jobs = []
-        for (copies, each), indices in groups.items():
-            held = None
-            for index in indices:
-                load = self._load(compiled, index, copies, each, usage)
-                if held is None or not self._fits(held + load):
-                    jobs.append(JobRecord([], copies * each, copies=copies))
-                    held = _empty_job(each, usage)
-                jobs[-1].circuits.append(index)
-                held += load
-        for job in jobs:
-            job.cost = usage.cost(compiled, job)
+            total = most_shots[index] = int(shots[index])
+            for part in compiled.pieces(index, total):
+                copies = compiled.copies(index, part)
+                pieces.append(Piece(index, copies, part // copies))
+            if compiled.is_copied(index):
+                fewest = max(FEWEST_TWIRLS, wanted_twirls(total) // 2)
+                most_shots[index] = max(total // fewest, 1)
+        jobs = packer.jobs(pieces)
+        if usage.merges_jobs and (usage.repeats_pubs or all(map(compiled.is_copied, most_shots))):
+            for regrouped in regroupings(pieces, most_shots, usage.overhead.least_shots):
+                fewer = packer.jobs(regrouped)
+                if len(fewer) < len(jobs) and _total_shots(fewer) <= _total_shots(jobs):
+                    return fewer
         return jobs
 
-    def _pieces(
-        self, compiled: CompiledRound, index: int, shots: int, usage: JobUsage
-    ) -> Iterator[tuple[int, int]]:
-        """A circuit's ``shots`` in parts that each fit a job: twirled copies, and their shots."""
 
-        def fits(copies: int, each: int) -> bool:
-            load = _empty_job(each, usage) + self._load(compiled, index, copies, each, usage)
-            return each <= self._most_shots and self._fits(load)
+class _Packer:
+    """Fills jobs with the pieces of one round, one job after another."""
 
-        for piece in compiled.pieces(index, shots):
-            copies = compiled.copies(index, piece)
-            for each in _even_parts(piece // copies, partial(fits, 1)):
-                yield from ((some, each) for some in _even_parts(copies, partial(fits, each=each)))
+    def __init__(self, quotas: Quotas, compiled: CompiledRound, usage: JobUsage) -> None:
+        self._quotas, self._compiled, self._usage = quotas, compiled, usage
+        limit = min(usage.time_limit or math.inf, SECONDS_PER_JOB)
+        self._most_seconds = (limit - JOB_SECONDS) / TIME_MARGIN
+        self._load = cache(self._pub_load)
 
-    def _load(
-        self, compiled: CompiledRound, index: int, copies: int, each: int, usage: JobUsage
-    ) -> _Load:
-        template, gates = compiled.templates[index], compiled.gates(index)
-        load = _Load(1, copies * usage.overhead.executions(each), gates)
-        if self._calibration is not None:
-            load.upload = usage.pub_bytes(compiled, index, copies)
-            load.seconds = load.executions * usage.shot_seconds(
-                template, compiled.batch.circuits[index].series.twirled
-            )
-            scale = sum(usage.overhead.folds) * gates / template.size
-            for qubit, number in self._calibration.instructions(template).items():
-                load.instructions[qubit] = math.ceil(scale * number)
+    def jobs(self, pieces: Sequence[Piece]) -> list[JobRecord]:
+        """Return the jobs for ``pieces``, each with its cost."""
+        groups: dict[tuple[int, bool], list[Piece]] = {}
+        for piece in pieces:
+            for pub in self._pubs(piece):
+                groups.setdefault((pub.shots, self._compiled.is_copied(pub.circuit)), []).append(
+                    pub
+                )
+        filled: list[list[Piece]] = []
+        for pubs in groups.values():
+            held = None
+            for pub in pubs:
+                load = self._load(*pub)
+                if held is None or not self._fits(held := held + load):
+                    filled.append([])
+                    held = self.alone(*pub)
+                filled[-1].append(pub)
+        return [self._record(pubs) for pubs in filled]
+
+    def alone(self, index: int, rows: int, shots: int) -> _Load:
+        """Return the load of a job with just this PUB, and what the primitive adds to any job."""
+        usage = self._usage
+        calibration = usage.overhead.calibration(shots)
+        seconds = calibration * usage.calibration_seconds
+        empty = _Load(executions=calibration, upload=usage.job_bytes, seconds=seconds)
+        return empty + self._load(index, rows, shots)
+
+    def _pubs(self, piece: Piece) -> Iterator[Piece]:
+        """Cut a piece into PUBs that each fit a job. Only a twirled PUB has several rows."""
+        index = piece.circuit
+
+        def fits(rows: int, shots: int) -> bool:
+            return shots <= self._quotas.most_shots and self._fits(self.alone(index, rows, shots))
+
+        for shots in _even_parts(piece.shots, partial(fits, 1)):
+            parts = [1] * piece.rows
+            if self._compiled.is_copied(index):
+                parts = _even_parts(piece.rows, partial(fits, shots=shots))
+            yield from (Piece(index, rows, shots) for rows in parts)
+
+    def _record(self, pubs: Sequence[Piece]) -> JobRecord:
+        copies = math.gcd(*(pub.rows for pub in pubs))
+        circuits = [pub.circuit for pub in pubs for _ in range(pub.rows // copies)]
+        job = JobRecord(circuits, copies * pubs[0].shots, copies=copies)
+        job.cost = self._usage.cost(self._compiled, job)
+        return job
+
+    def _pub_load(self, index: int, rows: int, shots: int) -> _Load:
+        compiled, usage = self._compiled, self._usage
+        load = _Load(1, rows * usage.overhead.executions(shots), compiled.gates(index))
+        if self._quotas.has_backend:
+            twirled = compiled.batch.circuits[index].series.twirled
+            load.upload = usage.pub_bytes(compiled, index, rows)
+            load.seconds = load.executions * usage.shot_seconds(compiled.templates[index], twirled)
+            load.instructions = usage.instructions(compiled, index)
         return load
 
     def _fits(self, load: _Load) -> bool:
         return (
-            load.circuits <= self._most_circuits
+            load.circuits <= self._quotas.most_circuits
             and load.executions <= _EXECUTIONS_PER_JOB
             and load.gates <= MAX_GATES_IN_MEMORY
             and load.upload <= _BYTES_PER_JOB
-            and load.seconds <= _SECONDS_PER_JOB
+            and load.seconds <= max(self._most_seconds, 0)
             and max(load.instructions.values(), default=0) <= _INSTRUCTIONS_PER_QUBIT
         )
 
 
-def _empty_job(each: int, usage: JobUsage) -> _Load:
-    """What a job holds beside its PUBs, which ask for ``each`` shots."""
-    calibration = usage.overhead.calibration(each)
-    seconds = calibration * usage.calibration_seconds
-    return _Load(executions=calibration, upload=usage.job_bytes, seconds=seconds)
+def _total_shots(jobs: Sequence[JobRecord]) -> int:
+    return sum(job.total_shots for job in jobs)
 
 
 def _even_parts(total: int, fits: Callable[[int], bool]) -> list[int]:

@@ -1,4 +1,4 @@
-"""The user's caps on shots and device time, over all that a run's ledger holds."""
+"""The user's caps on shots and device time, over all that a run has spent."""
 
 from __future__ import annotations
 
@@ -8,8 +8,10 @@ from collections.abc import Callable
 import numpy as np
 
 from ...data.batch import Batch
-from ...data.run_state import Cut, RunState
+from ...data.run_state import Cut, JobRecord, RunState
 from ..compiler import PlannedCircuits, Toolchain
+from ..device.job_usage import JOB_SECONDS, TIME_MARGIN
+from ..device.quotas import SECONDS_PER_JOB
 from ..spending import Accountant, Spending
 from .job_options import JobOptions
 
@@ -40,7 +42,7 @@ class Caps:
             )
 
     def admit(self, circuits: PlannedCircuits, run_state: RunState) -> None:
-        """Refuse the ledger's last round if the run has no job yet and the round cannot fit."""
+        """Refuse the run's last round if the run has no job yet and the round cannot fit."""
         if not any(self._limits) or any(each.jobs for each in run_state.rounds):
             return
         spent = self._accountant.spent(circuits, run_state)
@@ -51,8 +53,8 @@ class Caps:
         if total.shots > (self.options.max_shots or math.inf):
             name, cost, least = "max_shots", f"{needed.shots:,} shots", total.shots
         else:
-            name, cost = "max_seconds", f"{needed.seconds:,.4g} seconds"
-            least = math.ceil(total.seconds)
+            name, least = "max_seconds", math.ceil(spent.seconds + TIME_MARGIN * needed.seconds)
+            cost = f"{needed.seconds:,.4g} seconds with {JOB_SECONDS:g} for loading each job"
         gone = f", and jobs that gave no data took {spent.shots:,} shots" if spent.shots else ""
         raise ValueError(
             f"The first round takes {cost}{gone}, above the cap {name}="
@@ -61,7 +63,7 @@ class Caps:
         )
 
     def affordable(self, circuits: PlannedCircuits, run_state: RunState) -> np.ndarray:
-        """For each circuit of the ledger's last round, the shots to submit next.
+        """For each circuit of the run's last round, the shots to submit next.
 
         What is left out is noted on the round, so that the same caps leave out the same again.
         """
@@ -79,6 +81,27 @@ class Caps:
         current.cut = Cut(*self._limits, left_out.tolist()) if left_out.any() else None
         return wanted
 
+    def time_limits(
+        self, circuits: PlannedCircuits, run_state: RunState, jobs: list[JobRecord]
+    ) -> dict[JobRecord, int | None]:
+        """Return the ``max_execution_time`` for each of ``jobs``, or ``None`` to leave the user's.
+
+        The jobs wait in the queue together, so they share what is left of ``max_seconds`` in
+        proportion to their estimates. The service takes whole seconds, and a limit is never
+        rounded to below its job's estimate.
+        """
+        if self.options.max_seconds is None:
+            return dict.fromkeys(jobs)
+        left = self.options.max_seconds - self._accountant.spent(circuits, run_state).seconds
+        most = min(self._accountant.usage.time_limit or math.inf, SECONDS_PER_JOB)
+        estimates = [Spending.on([job]).seconds for job in jobs]
+        least = [math.ceil(seconds) for seconds in estimates]
+        spare, total = max(left - sum(least), 0), sum(estimates)
+        return {
+            job: int(min(whole + spare * (seconds / total), most))
+            for job, seconds, whole in zip(jobs, estimates, least, strict=True)
+        }
+
     def allow(self, total: Spending) -> bool:
         """Whether ``total`` is within both caps."""
         shots, seconds = (limit or math.inf for limit in self._limits)
@@ -87,17 +110,25 @@ class Caps:
     def within(
         self, batch: Batch, wanted: np.ndarray, total: Callable[[np.ndarray], Spending]
     ) -> np.ndarray:
-        """The largest share of the shots ``wanted`` whose ``total`` the caps allow."""
+        """Return the largest share of the shots ``wanted`` whose ``total`` the caps allow.
+
+        A round that is cut would end right at ``max_seconds``, where the service cancels it if it
+        is any slower than estimated. It therefore leaves a margin.
+        """
         if self.allow(total(wanted)):
             return wanted
+        spent = total(np.zeros_like(wanted)).seconds
+
+        def fits(shots: np.ndarray) -> bool:
+            cost = total(shots)
+            return self.allow(Spending(cost.shots, spent + TIME_MARGIN * (cost.seconds - spent)))
+
         ranks, low, high = _ranks(batch), 0.0, 1.0
         best, refused = np.zeros_like(wanted), wanted
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
             shots = _thinned(wanted, middle, ranks)
-            if np.array_equal(shots, best) or (
-                not np.array_equal(shots, refused) and self.allow(total(shots))
-            ):
+            if np.array_equal(shots, best) or (not np.array_equal(shots, refused) and fits(shots)):
                 low, best = middle, shots
             else:
                 high, refused = middle, shots

@@ -23,7 +23,10 @@ class JobOptions:
         max_circuits: The most PUBs in one job.
         max_shots: The most shots in all, with those that the primitive adds and those of jobs
             that gave no data.
-        max_seconds: The most device time in all, counted as :attr:`Resources.seconds` is.
+        max_seconds: The most device time in all, counted as :attr:`Resources.seconds` is, with
+            the 2 s that IBM charges for each job. What is left of it is also sent to the service as
+            the jobs' ``max_execution_time``. It does not limit a Session, which is billed by wall
+            time.
         rerun_lost: Run a checkpoint's job again, and pay for it again, if the service cannot find
             it or has no results for it. By default that is an error.
     """

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from ...data.run_state import RunState, Setback
-from ...data.series import FEWEST_TWIRLS
+from ...data.series import FEWEST_TWIRLS, MOST_TWIRLS
 from ..primitives import in_session
 from ..resources import Resources
 
@@ -24,6 +24,11 @@ _ADVICE = {
     Setback.NO_RESULTS: (
         "Job {jobs} has finished, but gave no results that can be read. If they are gone for "
         f"good, as those of a private job are once read, {_RERUN}."
+    ),
+    Setback.TIMED_OUT: (
+        "Job {jobs} took longer than expected, and the service cancelled it at its time limit. "
+        "Raise max_seconds or the primitive's max_execution_time, or set JobOptions(max_circuits="
+        "...) for shorter jobs."
     ),
     Setback.SESSION_CLOSED: (
         "The Session or Batch has closed or timed out: resume with a primitive in a new one."
@@ -74,17 +79,17 @@ def failure(reason: str, run_state: RunState, setbacks: Sequence[tuple[Setback, 
             "" if run_state.keep is None else " Choose a new checkpoint, as this one keeps them."
         )
         return f"{opening} {_ON_UNUSABLE}{afresh}"
-    if run_state.keep is None:
-        return (
-            f"{opening} The data that arrived are in this error's signal. With "
-            "JobOptions(checkpoint=...), a run can be resumed."
-        )
     advice = [
         text.format(jobs=", ".join(job for each, job in setbacks if each is setback))
         for setback, text in _ADVICE.items()
-        if setback in dict(setbacks)
+        if setback in dict(setbacks) and (run_state.keep or setback is Setback.TIMED_OUT)
     ]
     kept = "The checkpoint keeps what was paid for: the same call again runs only what is missing."
+    if run_state.keep is None:
+        kept = (
+            "The data that arrived are in this error's signal. With JobOptions(checkpoint=...), a "
+            "run can be resumed."
+        )
     return " ".join([opening, kept, *advice])
 
 
@@ -118,9 +123,13 @@ def _about_lone_twirls(run_state: RunState) -> list[str]:
     lone = Counter(
         (number, index)
         for number, each in enumerate(run_state.rounds)
+        for planned in [each.batch.circuit_shots]
         for job in each.jobs
-        for index in job.circuits
-        if job.copies == 1 and each.batch.circuits[index].series.twirled
+        if job.copies == 1
+        for index, repeats in Counter(job.circuits).items()
+        if repeats == 1 and each.batch.circuits[index].series.twirled
+        # The last few shots of a circuit may well run alone.
+        if job.shots * 2 * MOST_TWIRLS >= planned[index]
     )
     if max(lone.values(), default=0) < FEWEST_TWIRLS:
         return []

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import logging
+import math
 import sys
 from typing import Any
 
@@ -14,9 +16,12 @@ from ..local_simulators import simulation_seconds
 from ..primitives import is_runtime, option, service_of
 from ..pubs import CompiledRound
 from ..resources import Resources
+from ..seeds import shares_noise
 from . import messages
 from .caps import Caps
 from .runner import RoundRunner
+
+logger = logging.getLogger(__name__)
 
 # A simulation's estimate is good to a factor of a few, so a notice comes from half an hour on.
 _LONG_SIMULATION = 1800
@@ -55,7 +60,9 @@ class PrimitiveSource:
         """Refuse a plan that is past a limit, and compile any other."""
         self._compiler.check(batch)
         circuits = self._compiler.planned(batch)
-        self._check_client_twirling(self.compiled(circuits))
+        compiled = self.compiled(circuits)
+        self._check_client_twirling(compiled)
+        self._check_time_limit(compiled)
         return circuits
 
     def compiled(self, circuits: PlannedCircuits) -> CompiledRound:
@@ -68,14 +75,32 @@ class PrimitiveSource:
         """Fill the run's last round with readings, as far as the caps allow."""
         compiled = self.compiled(circuits)
 
-        def missing_jobs() -> list[JobRecord]:
+        def missing_jobs() -> dict[JobRecord, int | None]:
             shots = caps.affordable(circuits, run_state)
-            return self._compiler.quotas.split(compiled, shots, self._usage)
+            jobs = self._compiler.quotas.split(compiled, shots, self._usage)
+            if not self.is_billed:
+                return dict.fromkeys(jobs)
+            return caps.time_limits(circuits, run_state, jobs)
 
-        runner = RoundRunner(
-            self._primitive, compiled, run_state, reporter, caps.options.rerun_lost
-        )
-        runner.run(missing_jobs)
+        if len(run_state.rounds) == 1 and shares_noise(self._primitive):
+            logger.warning(
+                "With seed_simulator, a fake backend gives all circuits of a job the same shot "
+                "noise. Leave the seed out where the error bars matter."
+            )
+        RoundRunner(self._primitive, compiled, run_state, reporter, caps.options).run(missing_jobs)
+
+    def _check_time_limit(self, compiled: CompiledRound) -> None:
+        """Refuse a ``max_execution_time`` that no job can keep, however the shots are split."""
+        limit = self._usage.time_limit
+        if limit is None or not self._usage.has_durations:
+            return
+        least = self._compiler.quotas.least_time_limit(compiled, self._usage)
+        if limit < least:
+            raise ValueError(
+                f"The primitive's max_execution_time={limit} is too short: loading a job and "
+                f"running one shot takes {least:.4g} seconds. Raise it to {math.ceil(least)} or, "
+                "for fewer jobs, well beyond."
+            )
 
     def _check_client_twirling(self, compiled: CompiledRound) -> None:
         """Refuse circuits that the primitive's own twirling of gates cannot take."""
@@ -89,7 +114,7 @@ class PrimitiveSource:
                 "The circuits hold the fractional gate rzz, which the primitive's twirling cannot "
                 f"take. Transpile for a backend with use_fractional_gates=False, or {off}."
             )
-        if reason := self._compiler.quotas.upload_excess(compiled, self._usage):
+        if reason := self._compiler.quotas.twirling_excess(compiled, self._usage):
             raise ValueError(
                 f"With the client's twirling, {reason}. Lower max_power, or {off}: "
                 "DeviceOptions(twirling=True) sends far less."

@@ -4,21 +4,24 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
-from itertools import repeat
+from contextlib import ExitStack
 from typing import Any, NamedTuple
 
 from ...common.progress import Reporter
 from ...data.readings import Reading
 from ...data.run_state import JobRecord, RunState, Setback
-from ..primitives import is_queued, is_runtime, service_of, with_independent_noise
-from ..pubs import CompiledRound
-from . import service
+from ..primitives import is_queued, is_runtime, service_of
+from ..pubs import CompiledRound, JobPubs
+from ..seeds import independent_noise
+from ..shot_memory import with_shot_memory
+from . import pacing, service
+from .job_options import JobOptions
 
 logger = logging.getLogger(__name__)
 
 # Checkpointed jobs whose data have not arrived. Local ones cannot be fetched in any other way.
 _unfinished: dict[str, Any] = {}
+# A round of this many gates takes a local primitive seconds, so its bar shows at once.
 _SLOW_GATES = 10**5
 # The client passes an empty or cut-off reply on without retrying, and asking again is free.
 _READ_ATTEMPTS = 3
@@ -40,23 +43,8 @@ class _Failure(NamedTuple):
     setback: Setback | None
 
 
-@dataclass(frozen=True, eq=False)
-class _AsRecorded(CompiledRound):
-    """The round as one job sees it, which may have room for only some of a circuit's copies."""
-
-    job_copies: int = 1
-
-    @classmethod
-    def of(cls, compiled: CompiledRound, record: JobRecord) -> _AsRecorded:
-        shared = {each.name: getattr(compiled, each.name) for each in fields(CompiledRound)}
-        return cls(**shared, job_copies=record.copies)
-
-    def copies(self, index: int, shots: int) -> int:
-        return self.job_copies
-
-
 class RoundRunner:
-    """Submits what the ledger's last round still lacks, and collects everything that it can."""
+    """Submits what the run's last round still lacks, and collects everything that it can."""
 
     def __init__(
         self,
@@ -64,24 +52,27 @@ class RoundRunner:
         compiled: CompiledRound,
         run_state: RunState,
         reporter: Reporter,
-        rerun_lost: bool,
+        options: JobOptions,
     ) -> None:
-        self._primitive, self._compiled, self._rerun_lost = primitive, compiled, rerun_lost
+        self._primitive, self._compiled, self._options = primitive, compiled, options
         self._run_state, self._round, self._reporter = run_state, run_state.rounds[-1], reporter
         self._service = service_of(primitive)
         self._waiting: dict[JobRecord, Any] = {}
         self._failures: list[_Failure] = []
         self._total = len(self._round.jobs)
 
-    def run(self, missing_jobs: Callable[[], list[JobRecord]]) -> None:
+    def run(self, missing_jobs: Callable[[], dict[JobRecord, int | None]]) -> None:
         """Collect earlier jobs, and run those that are missing once it is known which are lost.
+
+        Args:
+            missing_jobs: Returns the jobs to submit, each with its limit on device seconds.
 
         Raises:
             JobFailure: With all else recorded.
         """
         for record in [job for job in self._round.jobs if job.readings is None]:
             self._fetch(record)
-        if self._rerun_lost:
+        if self._options.rerun_lost:
             self._collect(lambda _: None, give_up=True)
         records = missing_jobs()
         if self._round.cut is not None:
@@ -92,12 +83,14 @@ class RoundRunner:
         with self._reporter.bar(
             len(self._waiting) + len(records), "job", 0 if slow else 2
         ) as advance:
-            for record in records:
+            for record, seconds in records.items():
                 if self._failures:
                     break
-                self._submit(record)
-                if not queued:
-                    self._collect(advance)
+                # A local job reads its primitive while it runs, so changes last until it ends.
+                with ExitStack() as changes:
+                    self._submit(record, seconds, changes)
+                    if not queued:
+                        self._collect(advance)
             self._collect(advance)
         if self._failures:
             action, _, cause, _ = self._failures[0]
@@ -111,10 +104,10 @@ class RoundRunner:
         job = _unfinished.get(record.job_id or "")
         if self._service is not None or (job is None and record.instance is not None):
             try:
-                job = service.find(self._service, record)
+                job = service.find(self._primitive, record)
             except Exception as error:
                 lost = isinstance(error, service.JobNotFound)
-                if self._rerun_lost and not service.is_passing(error):
+                if self._options.rerun_lost and not service.is_passing(error):
                     self._forget(record, paid=True)
                 else:
                     self._fail("Fetching job", record, error, Setback.NOT_FOUND if lost else None)
@@ -125,31 +118,43 @@ class RoundRunner:
         if record.job_id is None:
             self._identify(record, job)
         if service.has_failed(job):
-            self._forget(record, paid=not service.was_free(job))
+            self._forget(record, paid=self._charge(record, job) != 0)
         else:
             self._waiting[record] = job
 
-    def _submit(self, record: JobRecord) -> None:
+    def _submit(self, record: JobRecord, seconds: int | None, changes: ExitStack) -> None:
         run_state, current = self._run_state, self._round
         stream = [len(run_state.rounds), len(current.jobs), record.circuits[0]]
-        compiled = _AsRecorded.of(self._compiled, record)
-        pubs = compiled.pubs(record.circuits, repeat(record.shots), [run_state.entropy, *stream])
-        record.instance = service.instance_digest(self._service)
-        record.tag = service.new_tag(self._primitive) if run_state.keep else None
+        pubs = JobPubs(self._compiled, record).build([run_state.entropy, *stream])
+        primitive = changes.enter_context(with_shot_memory(self._primitive))
+        run = changes.enter_context(independent_noise(primitive, stream))
+        pacing.wait_for_turn(self._service)
+        record.instance = service.instance_digest(self._primitive)
+        record.tag = service.new_tag(self._primitive)
         if record.tag is not None:
             current.jobs.append(record)
             run_state.save()
-        try:
-            with service.tagged(self._primitive, record.tag):
-                job = with_independent_noise(self._primitive, stream).run(pubs)
-            self._identify(record, job)
-        except Exception as error:
-            closed = Setback.SESSION_CLOSED if service.is_closed_session(error) else None
-            self._failures.append(_Failure("Submitting a job", "", error, closed))
-            # After any other error the job may exist, so the next call looks for its tag.
-            if record.tag is not None and service.is_refusal(error):
-                self._forget(record, paid=False)
-            return
+
+        for tries, wait in enumerate((*pacing.RETRY_WAITS, None)):
+            try:
+                # The client makes several requests for one job, and repeats some by itself. So a
+                # job may exist although the last answer was "too many requests".
+                job = service.find(self._primitive, record) if tries and record.tag else None
+                if job is None:
+                    with service.job_settings(self._primitive, record.tag, seconds):
+                        job = run(pubs)
+                self._identify(record, job)
+                break
+            except Exception as error:
+                if wait is None or not service.is_rate_limited(error):
+                    closed = Setback.SESSION_CLOSED if service.is_closed_session(error) else None
+                    self._failures.append(_Failure("Submitting a job", "", error, closed))
+                    # Otherwise the job may exist, so the next call looks for its tag.
+                    if record.tag is not None and not tries and service.is_refusal(error):
+                        self._forget(record, paid=False)
+                    return
+            pacing.wait(wait)
+        pacing.note_submission(self._service)
         if record.tag is None:
             current.jobs.append(record)
         self._waiting[record] = job
@@ -178,15 +183,16 @@ class RoundRunner:
                     _unfinished.pop(record.job_id or "", None)
                 raise
             else:
+                if self._options.max_seconds is not None and self._service is not None:
+                    self._run_state.save()
+                    self._charge(record, job)
                 advance(1)
                 self._announce("finished", record)
                 _unfinished.pop(record.job_id or "", None)
 
     def _read(self, record: JobRecord, job: Any) -> list[Reading]:
-        compiled = _AsRecorded.of(self._compiled, record)
-
         def read() -> list[Reading]:
-            return compiled.read(job.result(), record.circuits, repeat(record.shots))
+            return JobPubs(self._compiled, record).read(job.result())
 
         for _ in range(_READ_ATTEMPTS - 1):
             try:
@@ -200,8 +206,10 @@ class RoundRunner:
         remote, passing = self._service or record.instance, service.is_passing(error)
         # A local job that is still running is worth waiting for again; one that has ended is not.
         if service.has_failed(job) or not (remote or (passing and is_queued(self._primitive))):
-            self._forget(record, paid=not service.was_free(job))
-            if not give_up:
+            self._forget(record, paid=self._charge(record, job) != 0)
+            if service.is_timeout(error):
+                self._fail("Job", record, error, Setback.TIMED_OUT)
+            elif not give_up:
                 closed = Setback.SESSION_CLOSED if service.is_closed_session(error) else None
                 self._fail("Job", record, error, closed)
         elif passing or service.status_of(job) != "DONE":
@@ -210,6 +218,13 @@ class RoundRunner:
             self._forget(record, paid=True)
         else:
             self._fail("Job", record, error, Setback.NO_RESULTS)
+
+    def _charge(self, record: JobRecord, job: Any) -> float | None:
+        """Return the service's charge for a job, and record it if it is above the estimate."""
+        charged, cost = service.charged_seconds(job), record.cost
+        if charged and cost is not None and cost.seconds is not None:
+            record.cost = cost._replace(seconds=max(cost.seconds, charged))
+        return charged
 
     def _fail(
         self, action: str, record: JobRecord, error: Exception, setback: Setback | None

@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 import hashlib
+import logging
 import re
 import secrets
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from ...data.run_state import JobRecord
-from ..primitives import option, service_of
+from ..primitives import backend_of, option, overridden, service_of
+
+logger = logging.getLogger(__name__)
 
 # HTTP statuses below 500 that say nothing of the job: an expired login, a timeout, a rate limit.
 _TRY_AGAIN = (401, 408, 429)
+# IBM does not document this limit. A third party found that a ninth tag is refused.
+_MOST_TAGS = 8
 _CLOSED = re.compile(r"(?=.*(session|batch)).*(clos|time|expir|cancel|accept|active)", re.I)
 
 
@@ -22,25 +27,30 @@ class JobNotFound(Exception):
 
 
 def new_tag(primitive: Any) -> str | None:
-    """A tag for one job, if the primitive can set tags and its service can search by them."""
-    searches = hasattr(service_of(primitive), "jobs")
+    """Return a tag for one job, if there is room for one and the service can search by it."""
+    if not hasattr(service_of(primitive), "jobs") or not _environment(primitive):
+        return None
+    if len(option(primitive, "environment.job_tags", ())) >= _MOST_TAGS:
+        logger.warning(
+            "The primitive has %d job tags, which leaves no room for the one by which a job is "
+            "found if the reply to its submission is lost. Remove one, or such a job runs twice.",
+            _MOST_TAGS,
+        )
+        return None
     # Not from the run's seed, which other runs may share.
-    return f"cs-qpe-{secrets.token_hex(8)}" if searches and _environment(primitive) else None
+    return f"cs-qpe-{secrets.token_hex(8)}"
 
 
 @contextmanager
-def tagged(primitive: Any, tag: str | None) -> Iterator[None]:
-    """Add ``tag`` to the user's own for the jobs that are submitted meanwhile."""
-    if tag is None:
+def job_settings(primitive: Any, tag: str | None, seconds: int | None) -> Iterator[None]:
+    """Give the jobs that are submitted meanwhile one more tag, and a limit on device time."""
+    with ExitStack() as changes:
+        if tag is not None:
+            tags = [*option(primitive, "environment.job_tags", ()), tag]
+            changes.enter_context(overridden(_environment(primitive), "job_tags", tags))
+        if seconds is not None and hasattr(getattr(primitive, "options", 0), "max_execution_time"):
+            changes.enter_context(overridden(primitive.options, "max_execution_time", seconds))
         yield
-        return
-    environment = _environment(primitive)
-    own = environment.job_tags
-    environment.job_tags = [*option(primitive, "environment.job_tags", ()), tag]
-    try:
-        yield
-    finally:
-        environment.job_tags = own
 
 
 def _environment(primitive: Any) -> Any:
@@ -48,22 +58,36 @@ def _environment(primitive: Any) -> Any:
     return environment if hasattr(environment, "job_tags") else None
 
 
-def instance_digest(service: Any) -> str | None:
-    """What tells the service's instance from others, without naming the account in a file."""
-    if service is None:
-        return None
-    name = service.active_instance() if hasattr(service, "active_instance") else ""
-    return hashlib.sha256(str(name).encode()).hexdigest()[:16]
+def instance_digest(primitive: Any) -> str | None:
+    """Return what identifies the instance that gets the primitive's jobs; ``None`` if local.
+
+    It is a digest, so that a checkpoint does not name the account.
+    """
+    return None if service_of(primitive) is None else _digest(_instance(primitive))
 
 
-def find(service: Any, record: JobRecord) -> Any:
-    """The job of ``record``, or ``None`` if it never reached the service.
+def _instance(primitive: Any) -> str:
+    """A job goes to its backend's instance, which the client keeps in a private attribute."""
+    for owner in (backend_of(primitive), getattr(primitive, "mode", None)):
+        if isinstance(name := getattr(owner, "_instance", None), str):
+            return name
+    service = service_of(primitive)
+    return service.active_instance() if hasattr(service, "active_instance") else ""
+
+
+def _digest(instance: str) -> str:
+    return hashlib.sha256(str(instance).encode()).hexdigest()[:16]
+
+
+def find(primitive: Any, record: JobRecord) -> Any:
+    """Return the job of ``record``, or ``None`` if it never reached the service.
 
     Raises:
         JobNotFound: If it may be elsewhere.
     """
     from qiskit_ibm_runtime import RuntimeJobNotFound
 
+    service = service_of(primitive)
     if service is None:
         raise JobNotFound("this primitive has no service")
     if record.job_id is not None:
@@ -71,10 +95,22 @@ def find(service: Any, record: JobRecord) -> Any:
             return service.job(record.job_id)
         except RuntimeJobNotFound as error:
             raise JobNotFound("the service does not know it") from error
-    found = service.jobs(job_tags=[record.tag], limit=1)
-    if not found and record.instance != instance_digest(service):
+    # Version 0.1 stored the active instance, so the backend's own is searched in any case.
+    instances = [_instance(primitive)]
+    if _digest(instances[0]) != record.instance:
+        instances += [name for name in _instances(service) if _digest(name) == record.instance]
+    for name in instances:
+        where = {"instance": name} if name else {}
+        if found := service.jobs(job_tags=[record.tag], limit=1, **where):
+            return found[0]
+    if record.instance not in [_digest(name) for name in instances]:
         raise JobNotFound("it was sent to another instance")
-    return found[0] if found else None
+    return None
+
+
+def _instances(service: Any) -> list[str]:
+    """All instances of the account."""
+    return [each["crn"] for each in service.instances()] if hasattr(service, "instances") else []
 
 
 def status_of(job: Any) -> str | None:
@@ -91,13 +127,26 @@ def has_failed(job: Any) -> bool:
     return status_of(job) in ("ERROR", "CANCELLED")
 
 
-def was_free(job: Any) -> bool:
-    """Whether the service says that a job has ended without using the device."""
+def charged_seconds(job: Any) -> float | None:
+    """Return the device time of a job that has ended, if the service gives a final figure."""
     try:
         usage = job.metrics()["usage"]
-        return bool(usage["status"] != "pending" and usage["qpu_charge_time_seconds"] == 0)
+        if usage.get("status") == "pending":
+            return None
+        # The second name is the one that client 0.45 reads.
+        return float(usage.get("qpu_charge_time_seconds", usage.get("quantum_seconds")))
     except Exception:
-        return False
+        return None
+
+
+def is_rate_limited(error: BaseException) -> bool:
+    """Whether the service refused a request because it has had too many."""
+    return _http_status(error) == 429
+
+
+def is_timeout(error: BaseException) -> bool:
+    """Whether the service cancelled a job for passing its limit on device time."""
+    return type(error).__name__ == "RuntimeJobMaxTimeoutError"
 
 
 def is_passing(error: BaseException) -> bool:
@@ -115,7 +164,9 @@ def is_closed_session(error: BaseException) -> bool:
 def is_refusal(error: BaseException) -> bool:
     """Whether a submission that raised ``error`` has certainly made no job."""
     status = _http_status(error)
-    return is_closed_session(error) or (status is not None and status < 500 and status != 408)
+    return is_closed_session(error) or (
+        status is not None and status < 500 and status not in (408, 429)
+    )
 
 
 def _http_status(error: BaseException) -> int | None:

@@ -1,6 +1,7 @@
 """What is counted, against what IBM's client really sends."""
 
 import unittest
+from collections import Counter
 from unittest import mock
 
 import numpy as np
@@ -13,13 +14,16 @@ from qiskit_ibm_runtime import EstimatorV2, SamplerV2
 from benchmarks.spectra import load_problem
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe import DeviceOptions, EstimationError, JobOptions
+from qiskit_cs_qpe.circuits.template import Block, CircuitTemplate
 from qiskit_cs_qpe.execution.compiler import Toolchain
 from qiskit_cs_qpe.execution.device import quotas
+from qiskit_cs_qpe.execution.device.calibration import Calibration
+from qiskit_cs_qpe.execution.device.job_usage import JobUsage
 from qiskit_cs_qpe.execution.device.overhead import Overhead
 from qiskit_cs_qpe.execution.jobs.caps import Caps
 from qiskit_cs_qpe.execution.pub_results import precision_for
 
-from ..cloud import HAS_EXECUTOR_PRIMITIVES, Cloud, server_side
+from ..cloud import HAS_EXECUTOR_PRIMITIVES, Cloud, program_of, server_side
 from ..support import TestCase, one, phase_gate
 from ..uploads import estimated_and_sent
 
@@ -46,6 +50,31 @@ class ClientSideTest(TestCase):
         self.assertEqual(*shots)
         self.assertLess(upload[1], upload[0])
         self.assertLess(upload[0], (2 if twirling is None else 6) * upload[1])
+
+    @data(
+        ("h2_2q", GATES, None),
+        ("h2", GATES, None),
+        ("h2", {"twirling": {"enable_gates": True, "strategy": "all"}}, None),
+        ("h2", {}, True),
+        ("h2", {}, False),
+    )
+    @unpack
+    def test_control_instructions_are_a_close_bound(self, problem, options, twirling):
+        cloud, counted, count = Cloud(simulates=False), {}, JobUsage.instructions
+
+        def noted(usage, compiled, index):
+            counted[index] = count(usage, compiled, index)
+            return counted[index]
+
+        with mock.patch.object(JobUsage, "instructions", noted):
+            estimated_and_sent(cloud, SamplerV2(cloud.backend(), options), problem, 1, 64, twirling)
+        sent = Counter()
+        for item in program_of(cloud.requests[0]).items:
+            template = CircuitTemplate(((Block(item.circuit), 1),))
+            sent += Calibration(cloud.backend().target).instructions(template)
+        ratio = max(sum(counted.values(), Counter()).values()) / max(sent.values())
+        self.assertGreaterEqual(ratio, 1)
+        self.assertLess(ratio, 2 if twirling else 1.1)
 
     def submit(self, sampler, max_power=3, **settings):
         """The client's twirls get no results here, so the call ends once all jobs are sent."""
