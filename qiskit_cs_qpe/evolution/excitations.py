@@ -1,78 +1,149 @@
-"""What Trotter error to expect, from the excitations of a product state. It only plans the steps.
+"""The Trotter error to expect, from the excitations of the initial state's determinants.
 
-A term that flips qubits couples the state to another, with amplitude V, at an energy ω above it.
-In second-order perturbation theory a step δ turns that level's shift −V²/ω into
-−V²·(δ/2)·cot(ωδ/2). The difference is a series in δ² that converges until ωδ = 2π.
+A set of flips couples a determinant to another, with amplitude V, at an energy ω above it. In
+second-order perturbation theory a step δ turns that level's shift −V²/ω into −V²·(δ/2)·cot(ωδ/2).
+The difference is a series in δ² that converges until ωδ = 2π. These estimates only plan the steps.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-import scipy.sparse
+from qiskit.quantum_info import Statevector
 
+from ..problem.bloch import bloch_vectors
 from ..problem.paulis import Term
-from .frame import in_frame, is_near_product
+from ..problem.state import MAX_DETERMINANTS, State, determinants_of
+from .correction import heaviest_first
+from .flips import FlipSets, bit_rows
 
 # At 0.65 of the way to the pole, each order of the series is at most 0.65² = 0.42 of the last.
 _USABLE_ANGLE = 0.65 * 2 * np.pi
+# A qubit whose Bloch vector has less than this along every axis has no basis state to speak for it.
+_POLARISED = 0.7
+# The correction is used if it leaves less than this share of what it takes away. A remainder of the
+# other sign and over half that size would make it harmful, and the estimate is rough.
+_MOST_LEFT = 1 / 3
+# So many of the heaviest determinants stand for the state.
+_HEAVIEST = 16
+# Exact moments need determinants × terms products. This many take a second or two and 200 MB.
+_MOST_PRODUCTS = 10**7
 
 
-@dataclass(frozen=True, eq=False)
 class Excitations:
-    """One entry for each set of qubits that some terms flip."""
+    """One excitation for each of the state's heaviest determinants and each set of flips.
 
-    strengths: np.ndarray
-    """V²."""
-    frequencies: np.ndarray
-    """ω, with the width that further flips of the same qubits give it."""
-    mean: float | None
-    """⟨H⟩ without the identity term, if the state is a product of Pauli eigenstates."""
+    A state that is not a few determinants counts as the nearest product of Pauli eigenstates. If
+    none is near, every determinant is taken to be possible.
 
-    @classmethod
-    def of(cls, terms: Sequence[Term], bloch: np.ndarray) -> Excitations:
-        """The excitations of the product of Pauli eigenstates that is nearest to ``bloch``."""
-        known = is_near_product(bloch)
-        flips, signs, values = in_frame(terms, bloch if known else np.eye(3)[[2] * len(bloch)])
-        diagonal = ~flips.any(axis=1)
-        patterns, group = np.unique(flips[~diagonal], axis=0, return_inverse=True)
-        group = group.ravel()  # NumPy 2.0.0 returns a column.
-        moving = values[~diagonal]
-        amplitudes = np.bincount(group, moving.real) + 1j * np.bincount(group, moving.imag)
-        # What the state does not fix, any other basis state may do.
-        doubt = 1 - np.abs(bloch).max(axis=1).min() if known else 1.0
-        strengths = (1 - doubt) * np.abs(amplitudes) ** 2
-        strengths += doubt * np.bincount(group, np.abs(moving) ** 2)
-        changed = _sparse(patterns) @ _sparse(signs[diagonal]).T
-        changed.data %= 2
-        fields = values[diagonal].real
-        gaps = 2 * np.abs(changed @ (fields if known else np.abs(fields)))
-        loads = patterns @ (np.abs(moving) ** 2 @ flips[~diagonal])
-        # A term on qubits that no other term touches commutes with them all.
-        support = flips | signs
-        shared = (support[~diagonal] & (support.sum(axis=0) > 1)).any(axis=1)
-        alone = np.bincount(group, shared) == 0
-        frequencies = np.where(alone, 0.0, gaps + 2 * np.sqrt(loads))
-        return cls(strengths, frequencies, float(fields.sum()) if doubt < 1e-12 else None)
+    Args:
+        sweep: The terms in the order in which a step takes them.
+        state: The initial state.
+
+    Attributes:
+        strengths: Each excitation's |V|², times the weight of its determinant.
+        gaps: Each excitation's |ω|.
+        widths: How far further flips of the same qubits may move each gap.
+        mean: ⟨H⟩ without the identity term, or ``None`` if it is not known exactly.
+        spread: The state's standard deviation in energy: exact if ``mean`` is, or else an estimate.
+    """
+
+    def __init__(self, sweep: Sequence[Term], state: State) -> None:
+        axes, rows, amplitudes, doubt = _determinants(state)
+        self._sets = sets = FlipSets(sweep, axes)
+        self._rows, self._doubt = rows[:_HEAVIEST], doubt
+        weights = np.abs(amplitudes[:_HEAVIEST, None]) ** 2
+        own = np.abs([sets.amplitudes(bits) for bits in self._rows]) ** 2
+        # Terms that cancel on a determinant leave an error unless they stand together.
+        own = np.maximum(own, sets.is_scattered * sets.mean_strengths)
+        # What the state does not fix, any other determinant may do.
+        strengths = (1 - doubt) * own + doubt * sets.mean_strengths
+        self.strengths = (weights / weights.sum() * strengths).ravel()
+        gaps = [sets.gaps(bits) for bits in self._rows] if doubt < 1 else [sets.largest_gaps()]
+        # A term that shares no qubit with another commutes with them all.
+        self.gaps = (np.abs(gaps) * ~sets.is_alone).ravel()
+        loads = sets.patterns @ (sets.mean_strengths @ sets.patterns)
+        self.widths = np.tile(2 * np.sqrt(loads) * ~sets.is_alone, len(self._rows))
+        self.mean: float | None = None
+        self.spread = math.sqrt(self.strengths.sum())
+        if doubt < 1e-12 and len(rows) * len(sweep) <= _MOST_PRODUCTS:
+            self.mean, self.spread = sets.moments(rows, amplitudes)
 
     @property
-    def spread(self) -> float:
-        """The state's standard deviation in energy, if :attr:`mean` is known."""
-        return float(np.sqrt(self.strengths.sum()))
+    def commutator_strength(self) -> float:
+        """‖C·ψ‖² of ``FlipSets`` on the heaviest determinant; infinite if none stands out."""
+        return self._order_errors[0] if self._doubt < 1 else math.inf
+
+    @cached_property
+    def mixing(self) -> float:
+        """The greatest chance that a qubit of the heaviest determinant is flipped in its level.
+
+        Each excitation is solved as a two-level system. A small value means that perturbation
+        theory describes the lowest level. It is 1 if the determinant is not the state's lowest.
+        """
+        sets, bits = self._sets, self._rows[0]
+        lowest, *others = map(sets.energy, self._rows)
+        if min(others, default=math.inf) <= lowest:
+            return 1.0
+        sizes = np.abs(sets.amplitudes(bits))
+        acting = sizes > 1e-6 * np.sqrt(sets.mean_strengths)
+        chances = acting * np.sin(np.arctan2(2 * sizes, sets.gaps(bits)) / 2) ** 2
+        return min(float(np.max(chances @ sets.patterns)), 1.0)
 
     def shift(self, step: float) -> float:
-        """The leading Trotter shift, Σ V²·ω·δ²/12, with no cancellation between the terms."""
-        return float(self.strengths @ self.frequencies) * step**2 / 12
+        """Return the leading Trotter shift, Σ V²·ω·δ²/12, with no cancellation between terms."""
+        return float(self.strengths @ (self.gaps + self.widths)) * step**2 / 12
+
+    def typical_shift(self, time: float) -> float:
+        """Return the size to expect of a level's shift, for sweeps that are ``time`` apart.
+
+        It is τ²/12 times three parts in quadrature: Σ V²·ω between the diagonal and the rest,
+        the error among the rest, and a share of the widths for what the determinants do not show.
+        The two factors are fitted in ``benchmarks/trotter_steps.py``.
+        """
+        gaps, widths = float(self.strengths @ self.gaps), float(self.strengths @ self.widths)
+        if self._doubt == 1:
+            return (gaps + widths) * time**2 / 12
+        return math.hypot(gaps, 3 * self._off_diagonal_error, 0.3 * widths) * time**2 / 12
+
+    def corrected_shift(self, time: float) -> float | None:
+        """Return the size to expect of the lowest level's shift under the corrected step.
+
+        The correction takes Σ V²·ω away. What remains is the third order in V, the fourth order
+        from the commutator and the mixing, and about a twentieth that these estimates miss.
+
+        Returns:
+            ``None`` if the correction might make the shift larger.
+        """
+        gaps = float(self.strengths @ self.gaps)
+        if not gaps or self._doubt:
+            return None
+        fourth_order = 3 * self._off_diagonal_error**2 / gaps + self.mixing * gaps
+        left = math.hypot(self._order_errors[1], fourth_order, gaps / 20)
+        return left * time**2 / 12 if left < _MOST_LEFT * gaps else None
+
+    @cached_property
+    def _order_errors(self) -> tuple[float, float]:
+        return self._sets.order_errors(self._rows[0])
+
+    @property
+    def _off_diagonal_error(self) -> float:
+        """‖V·ψ‖·‖C·ψ‖, the size of ⟨[V, C]⟩."""
+        return math.sqrt(self.strengths.sum() * self.commutator_strength)
 
     def longest_lawful_step(self, tolerance: float) -> float:
-        """The step up to which the excitations that near their pole shift less than ``tolerance``.
+        """Return the longest step δ for which the expansion in δ² holds. It diverges at ωδ = 2π.
 
-        Past its pole an excitation's shift is erratic, of the size V²·δ.
+        Args:
+            tolerance: The shift allowed from excitations near or past that resonance. Each of
+                them has an erratic shift of the size V²·δ.
         """
-        order = np.argsort(-self.frequencies)[: np.count_nonzero(self.frequencies)]
-        steps = _USABLE_ANGLE / self.frequencies[order]
+        frequencies = self.gaps + self.widths
+        order = np.argsort(-frequencies)[: np.count_nonzero(frequencies)]
+        steps = _USABLE_ANGLE / frequencies[order]
         erratic = np.cumsum(self.strengths[order])
         harmful = np.flatnonzero(erratic * np.append(steps[1:], steps[-1:]) > tolerance)
         if not len(harmful):
@@ -80,5 +151,19 @@ class Excitations:
         return float(max(steps[harmful[0]], tolerance / erratic[harmful[0]]))
 
 
-def _sparse(bits: np.ndarray) -> scipy.sparse.csr_array:
-    return scipy.sparse.csr_array(bits).astype(np.int32)
+def _determinants(state: State) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    """Return each qubit's axis, the determinants and amplitudes, and the share that they miss."""
+    width, determinants = state.num_qubits, determinants_of(state)
+    if determinants is None and isinstance(state, Statevector) and len(state) <= MAX_DETERMINANTS:
+        determinants = dict(enumerate(state.data.tolist()))
+    if determinants is not None:
+        order = heaviest_first(determinants)
+        amplitudes = np.array([determinants[bits] for bits in order])
+        return np.full(width, 2), bit_rows(order, width), amplitudes, 0.0
+    bloch = bloch_vectors(state)
+    axes = np.abs(bloch).argmax(axis=1)
+    along = bloch[np.arange(width), axes]
+    polarisation = float(np.abs(along).min())
+    if polarisation > _POLARISED:
+        return axes, along[None] < 0, np.ones(1), max(1 - polarisation, 0.0)
+    return np.full(width, 2), np.zeros((1, width), bool), np.ones(1), 1.0

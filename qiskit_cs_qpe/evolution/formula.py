@@ -9,7 +9,8 @@ from qiskit.synthesis import EvolutionSynthesis, LieTrotter, ProductFormula, Suz
 
 from ..problem.paulis import Term, from_sparse_list, to_operator
 from ..problem.problems import HamiltonianProblem
-from .orderings import DEFAULT_ORDERING, RELEASED_ORDERING, ordered
+from .correction import Correction
+from .orderings import CORRECTED_ORDERING, DEFAULT_ORDERING, RELEASED_ORDERING, ordered
 
 __all__ = ["DEFAULT_ORDERING", "RELEASED_ORDERING", "Formula"]
 
@@ -24,6 +25,9 @@ class Formula:
         self._is_default = problem.evolution is None
         self.stride = 2 if len(self.terms) > len(problem.terms) else 1
         """How many times longer a step may be for the same error: 2 if the diagonal is split."""
+        self.is_corrected = self.stride > 1 and ordering == CORRECTED_ORDERING
+        """Whether the angles are scaled to cancel the lowest level's Trotter shift."""
+        self._correction = Correction(self.terms, problem.state) if self.is_corrected else None
 
     @property
     def synthesis(self) -> EvolutionSynthesis:
@@ -59,16 +63,17 @@ class Formula:
         """One repetition of a product formula for ``time``."""
         if self._is_default and self.terms:
             # The same list as Qiskit's, to the last bit, in a hundredth of the time.
-            half = [term.scaled(time / 2) for term in self.terms[:-1]]
-            return [*half, self.terms[-1].scaled(time), *reversed(half)]
+            terms = self._correction.terms(time) if self._correction else self.terms
+            half = [term.scaled(time / 2) for term in terms[:-1]]
+            return [*half, terms[-1].scaled(time), *reversed(half)]
         synthesis = self.synthesis
         if self.is_suzuki:
             synthesis.reps = 1
         return self._expand(synthesis, time)
 
     def sweep(self) -> list[Term]:
-        """The terms in the order in which a Suzuki formula takes them."""
-        if self._is_default:
+        """The terms in the order in which a Suzuki formula takes them, or else as they came."""
+        if self._is_default or not self.is_suzuki:
             return list(self.terms)
         return self._expand(LieTrotter(preserve_order=self._synthesis.preserve_order), 1.0)
 

@@ -19,6 +19,8 @@ RELEASED_ORDERING = "layers"
 DEFAULT_ORDERING = "flips"
 SPLIT_ORDERING = "split"
 """The order that takes a molecule's diagonal twice, for steps twice as long."""
+CORRECTED_ORDERING = "corrected"
+"""The split order with the angles of ``correction.py``."""
 
 # Looking further back for a layer to join would cost quadratic time on large molecules.
 _OPEN_LAYERS = 50
@@ -128,4 +130,5 @@ ORDERINGS: dict[str, Callable[[Sequence[Term]], list[Term]]] = {
     "layers": _layered,
     "flips": _by_flips,
     "split": partial(_by_flips, split=True),
+    "corrected": partial(_by_flips, split=True),
 }

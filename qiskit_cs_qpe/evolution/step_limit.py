@@ -1,30 +1,36 @@
-"""The longest Trotter step at which the law in δ should hold, and the shift stay moderate."""
+"""The choice of the Trotter step: its order of terms, its length, and the shifts to expect.
+
+``benchmarks/trotter_steps.py`` compares these forecasts with exact eigenvalues. The constants here
+come from it.
+"""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import islice
 
-from ..problem.bloch import bloch_vectors
+from ..problem.paulis import Term
 from ..problem.problems import HamiltonianProblem
-from .commutators import commutator_strength
+from ..problem.state import determinants_of
 from .excitations import Excitations
 from .formula import Formula
-from .orderings import DEFAULT_ORDERING, SPLIT_ORDERING
+from .orderings import CORRECTED_ORDERING, DEFAULT_ORDERING, SPLIT_ORDERING
+from .trotter_bound import commuting_runs
 
+# The expected shift at the longest step, in precisions. Larger ones mix close levels.
+_MOST_SHIFT = 6.0
+# The expected shift as a share of the period, so that a level is told from its aliases.
+_MOST_SHIFT_IN_PERIODS = 0.025
 # The erratic shift, in precisions, that excitations past their pole may have in all.
 _ERRATIC_SHARE = 0.1
 # A split diagonal layer doubles the step of the strong poles, but leaves weak ones where they were.
-# This stretch takes a step from 0.65 of the way to those to 0.88 of it.
+# This stretch takes a step from 0.65 of the way to those to 0.88 of it. At 1.1 to 1.2 times such a
+# step, resonances move the ground level of many molecules by a precision or more.
 _MOST_STRETCH = 1.35
-# The expected shift at the longest step, in precisions. Beyond it, the higher orders would take
-# more of the interval than the longer step saves.
-_MOST_SHIFT = 12.0
-# The expected shift as a share of the period, so that a level's partners are told from aliases.
-_MOST_SHIFT_IN_PERIODS = 0.025
-# A split step's commutator C can shift a level erratically by ‖C·ψ‖²·δ³/16, here in precisions.
-# On 50 molecules the extrapolation was off by under a tenth of that size.
-_MOST_DRIVE = 2.0
+# Between a split step's sweeps, their commutator C drives the state at the frequency 2π/δ. That can
+# shift a level erratically by ‖C·ψ‖²·δ³/16, here in precisions. At 1.6 the ions of LiF resonate.
+_MOST_DRIVE = 1.0
 # The gates of a split step over those of a plain one are 1.10 to 1.15 on molecules.
 _SPLIT_COST = 1.15
 
@@ -59,30 +65,89 @@ class TrotterForecast:
 def choose_step(
     problem: HamiltonianProblem, precision: float, num_levels: int = 1
 ) -> TrotterForecast:
-    """Choose the order of terms and the longest step for energies extrapolated to step zero."""
-    forecasts = []
-    for ordering in (DEFAULT_ORDERING, SPLIT_ORDERING):
-        formula = Formula(problem, ordering)
-        limit = StepLimit(problem, formula)
-        step = limit.longest(precision / 2 / min(num_levels, 2))
-        step = step if limit.excitations.shift(1.0) else problem.safe_time_step
-        shift = limit.excitations.shift(step / formula.stride)
-        order = getattr(formula.synthesis, "order", 2)
-        is_even = order > 1 or not any(term.kind[1] for term in problem.terms)
-        order = max(order, 2) if is_even else 1
-        moments = limit.excitations.mean, limit.excitations.spread
-        forecasts.append(TrotterForecast(ordering, step, shift, shift, order, is_even, *moments))
-    plain, split = forecasts
-    return split if split.step > _SPLIT_COST * plain.step else plain
+    """Choose the order of terms and the longest step for energies extrapolated to step zero.
+
+    The step is the longest at which the shifts stay moderate and follow their expansion in the
+    step. A user's ``evolution`` is kept as it is. If all terms commute, the shifts are zero and
+    the step is the longest that cannot alias.
+
+    Args:
+        problem: The Hamiltonian and the initial state.
+        precision: The wanted half-width of an energy's interval.
+        num_levels: How many of the lowest levels must reach that precision.
+    """
+    plain = Formula(problem, DEFAULT_ORDERING)
+    excitations = Excitations(plain.sweep(), problem.state)
+    # Excited levels have excitations that the initial determinants do not show.
+    tolerance = precision if num_levels == 1 else precision / 2
+    forecast = _forecast(problem, plain, excitations, tolerance)
+    if problem.step_is_fixed or not forecast.shift:
+        return forecast
+    split = Formula(problem, SPLIT_ORDERING)
+    longer = _forecast(problem, split, excitations, tolerance) if split.stride > 1 else forecast
+    if longer.step <= _SPLIT_COST * forecast.step:
+        return forecast
+    if num_levels > 1 or determinants_of(problem.state) is None:
+        return longer
+    left = excitations.corrected_shift(longer.step / split.stride)
+    if left is None:
+        return longer
+    return replace(longer, ordering=CORRECTED_ORDERING, ground_shift=min(left, longer.shift))
+
+
+def _forecast(
+    problem: HamiltonianProblem, formula: Formula, excitations: Excitations, precision: float
+) -> TrotterForecast:
+    """Return the longest step of an uncorrected formula, with its shift linear·δ + quadratic·δ²."""
+    order = formula.synthesis.order if formula.is_suzuki else 2
+    sweep = formula.sweep()
+    layers = len(list(islice(commuting_runs(sweep), 3)))
+    # A first-order step of two layers is similar to a second-order one. With more, complex terms
+    # shift a level in first order, and even real ones split a degenerate level in first order.
+    is_even = order > 1 or layers <= 2
+    if layers == 1:
+        step, shift = problem.safe_time_step / formula.reps, 0.0
+    else:
+        linear = 0.0 if is_even else _first_order_shift(sweep, excitations)
+        quadratic = excitations.typical_shift(1 / formula.stride) or 1e-300
+        most, drive = _MOST_SHIFT * precision, 0.0
+        if formula.stride > 1:
+            drive = excitations.commutator_strength / 16
+        before_poles = excitations.longest_lawful_step(_ERRATIC_SHARE * precision)
+        step = min(
+            2 * most / (linear + math.sqrt(linear**2 + 4 * quadratic * most)),
+            (2 * math.pi * _MOST_SHIFT_IN_PERIODS / quadratic) ** (1 / 3),
+            math.sqrt(2 * math.pi * _MOST_SHIFT_IN_PERIODS / linear) if linear else math.inf,
+            min(formula.stride, _MOST_STRETCH) * before_poles,
+            (_MOST_DRIVE * precision / drive) ** (1 / 3) if drive else math.inf,
+            # The repetitions of a user's formula ask for steps at least that fine.
+            problem.safe_time_step / formula.reps if formula.reps > 1 else math.inf,
+        )
+        shift = linear * step + quadratic * step**2
+    order = max(order, 2) if is_even else 1
+    mean, spread = excitations.mean, excitations.spread
+    return TrotterForecast(formula.ordering, step, shift, shift, order, is_even, mean, spread)
+
+
+def _first_order_shift(sweep: list[Term], excitations: Excitations) -> float:
+    """Estimate a first-order formula's shift at a unit step, (i/2)·⟨Σᵢ<ⱼ [Hᵢ, Hⱼ]⟩.
+
+    To leading order the diagonal terms drop out. A single level is moved by commutators of an
+    imaginary term with a real one, and a degenerate level is split by the others too. The factor
+    of that part is fitted.
+    """
+    imaginary = math.hypot(*(term.value for term in sweep if term.kind[1]))
+    off_diagonal = math.hypot(*(term.value for term in sweep if term.x))
+    splitting = math.sqrt(excitations.strengths @ excitations.widths**2) / 4
+    return max(imaginary * off_diagonal, splitting) / 2
 
 
 class StepLimit:
-    """From Pauli algebra on the product state that is nearest to the problem's."""
+    """The longest step of the planner of version 0.1, which :func:`choose_step` replaces."""
 
     def __init__(self, problem: HamiltonianProblem, formula: Formula) -> None:
-        bloch, self._stride = bloch_vectors(problem.state), formula.stride
-        self.excitations = Excitations.of(problem.terms, bloch)
-        self._drive = commutator_strength(formula.terms, bloch) / 16 if formula.stride > 1 else 0.0
+        self._stride, self.excitations = formula.stride, Excitations(formula.terms, problem.state)
+        self._drive = self.excitations.commutator_strength / 16 if formula.stride > 1 else 0.0
         # The repetitions of a user's formula ask for steps at least that fine.
         self._asked = problem.safe_time_step / formula.reps if formula.reps > 1 else math.inf
 
@@ -92,8 +157,8 @@ class StepLimit:
         before_poles = self.excitations.longest_lawful_step(_ERRATIC_SHARE * precision)
         return min(
             min(self._stride, _MOST_STRETCH) * before_poles,
-            (_MOST_DRIVE * precision / self._drive) ** (1 / 3) if self._drive else math.inf,
-            math.sqrt(_MOST_SHIFT * precision / unit_shift),
+            (2 * _MOST_DRIVE * precision / self._drive) ** (1 / 3) if self._drive else math.inf,
+            math.sqrt(2 * _MOST_SHIFT * precision / unit_shift),
             (2 * math.pi * _MOST_SHIFT_IN_PERIODS / unit_shift) ** (1 / 3),
             self._asked,
         )

@@ -37,7 +37,7 @@ class TrotterError:
         synthesis, scale = formula.synthesis, one_norm(formula.terms)
         if not formula.terms or type(synthesis) is MatrixExponential:
             return cls(((0.0, 1),), 1.0)
-        if not formula.is_suzuki:
+        if not formula.is_suzuki or formula.is_corrected:
             return cls((), scale)
         order = synthesis.order
         coefficient = _commutator_sum([term.scaled(1 / scale) for term in formula.sweep()], order)
@@ -55,6 +55,8 @@ class TrotterError:
     def is_quick(formula: Formula) -> bool:
         """Whether :meth:`of` takes under a second or so, as it does for any commuting terms."""
         terms = formula.terms
+        if formula.is_corrected:
+            return False  # No bound is known, so there is none to wait for.
         if not formula.is_suzuki or all(map(Span(terms).commutes, terms)):
             return True
         # Each pair is multiplied, and each product that is not zero with every term once more.
@@ -82,7 +84,7 @@ class TrotterError:
 
 
 def _commutator_sum(terms: list[Term], order: int) -> float:
-    layers = list(_commuting_runs(terms))
+    layers = list(commuting_runs(terms))
     allowance = _MOST_PRODUCTS / len(layers)
     total, done, rest_norm = 0.0, 0, one_norm(terms)
     for layer in layers[:-1]:
@@ -103,7 +105,8 @@ def _commutator_sum(terms: list[Term], order: int) -> float:
     return total
 
 
-def _commuting_runs(terms: list[Term]) -> Iterator[list[Term]]:
+def commuting_runs(terms: list[Term]) -> Iterator[list[Term]]:
+    """Cut the terms, in their order, into the longest runs that commute among themselves."""
     run: list[Term] = []
     span = Span()
     for term in terms:

@@ -1,6 +1,6 @@
 """The forecast of Trotter error, from Pauli algebra alone."""
 
-from itertools import combinations
+from itertools import combinations, permutations
 
 import numpy as np
 from hypothesis import given
@@ -11,8 +11,8 @@ from qiskit.synthesis import SuzukiTrotter
 
 from benchmarks.chains import heisenberg
 from benchmarks.spectra import load_problem
-from qiskit_cs_qpe.evolution.commutators import commutator_strength
 from qiskit_cs_qpe.evolution.excitations import Excitations
+from qiskit_cs_qpe.evolution.flips import FlipSets, bit_rows
 from qiskit_cs_qpe.problem.bloch import bloch_vectors
 from qiskit_cs_qpe.problem.paulis import to_operator
 from qiskit_cs_qpe.problem.problems import HamiltonianProblem
@@ -22,7 +22,7 @@ from ..support import TestCase, dense_step, random_hamiltonian
 
 def excitations(hamiltonian, state):
     problem = HamiltonianProblem(hamiltonian, state, None, None, None)
-    return Excitations.of(problem.terms, bloch_vectors(problem.state))
+    return Excitations(problem.terms, problem.state)
 
 
 class ExcitationsTest(TestCase):
@@ -41,8 +41,40 @@ class ExcitationsTest(TestCase):
         for term in (term for term in problem.terms if term.x):
             parts[term.x] = parts.get(term.x, 0) + to_operator([term], 3).to_matrix()
         total = sum((a @ b - b @ a for a, b in combinations(parts.values(), 2)), np.zeros((8, 8)))
-        found = commutator_strength(problem.terms, bloch_vectors(problem.state))
+        found = excitations(hamiltonian, label).commutator_strength
         self.assert_near(found, np.linalg.norm(total[:, int(label, 2)]) ** 2, 1e-9)
+
+    @given(st.integers(0, 2**32), st.text("01", min_size=3, max_size=3))
+    def test_third_order_is_that_of_the_matrices(self, seed, label):
+        hamiltonian = random_hamiltonian(np.random.default_rng(seed), 3, 1 + seed % 30)
+        terms, parts = HamiltonianProblem(hamiltonian, label, None, None, None).terms, {}
+        for term in (term for term in terms if term.x):
+            parts[term.x] = parts.get(term.x, 0) + to_operator([term], 3).to_matrix()
+        total = np.zeros((8, 8))
+        for (i, a), (j, b), (k, c) in permutations(enumerate(parts.values()), 3):
+            total += (-4 if (i < j) == (j < k) else 2) * (c @ b @ a).real
+        bits = int(label, 2)
+        found = FlipSets(terms, np.full(3, 2)).order_errors(bit_rows([bits], 3)[0])[1]
+        self.assert_near(found, total[bits, bits], 1e-9)
+
+    @given(st.integers(0, 2**32), st.integers(3, 32), st.booleans())
+    def test_moments_of_determinants_are_exact(self, seed, size, as_dict):
+        rng = np.random.default_rng(seed)
+        hamiltonian, vector = random_hamiltonian(rng, 5, 1 + seed % 40), np.zeros(32, complex)
+        vector[rng.choice(32, size, replace=False)] = rng.normal(size=(size, 2)) @ [1, 1j]
+        state = Statevector(vector / np.linalg.norm(vector))
+        found = excitations(hamiltonian, state.to_dict() if as_dict else state)
+        mean = state.expectation_value(hamiltonian).real
+        variance = state.expectation_value(hamiltonian @ hamiltonian).real - mean**2
+        self.assert_near([found.mean, found.spread**2], [mean, variance], 1e-9)
+
+    def test_superposition_has_the_excitations_of_its_determinants(self):
+        hamiltonian, weights = load_problem("h4")[0], {"00110011": 0.36, "01010101": 0.64}
+        mixed = excitations(hamiltonian, {bits: np.sqrt(each) for bits, each in weights.items()})
+        parts = [
+            each * excitations(hamiltonian, bits).strengths.sum() for bits, each in weights.items()
+        ]
+        self.assert_near(mixed.strengths.sum(), sum(parts), 1e-12)
 
     def test_entangled_state_has_no_known_mean(self):
         bell = QuantumCircuit(2)
@@ -59,8 +91,8 @@ class ExcitationsTest(TestCase):
         hamiltonian, step = SparsePauliOp(["Z", "X"], [-1, 0.02]), 0.3
         phases = np.angle(np.linalg.eigvals(dense_step(hamiltonian, step, SuzukiTrotter())))
         true_shift = np.hypot(1, 0.02) - phases.max() / step
-        # The width of the excitation and the next order each add about 2%.
-        self.assert_near(excitations(hamiltonian, "0").shift(step) / true_shift, 1, 0.05)
+        # The next order adds about 1%.
+        self.assert_near(excitations(hamiltonian, "0").typical_shift(step) / true_shift, 1, 0.02)
 
     def test_core_electrons_shorten_the_lawful_step(self):
         frozen, whole = (excitations(*load_problem(f"water_{n}q")[:2]) for n in (12, 14))
@@ -70,5 +102,5 @@ class ExcitationsTest(TestCase):
 
     def test_step_does_not_shrink_as_a_chain_grows(self):
         short, long = (excitations(*heisenberg(spins, 0)[:2]) for spins in (8, 60))
-        self.assert_near(long.shift(1) / short.shift(1), 1, 0.2)
+        self.assert_near(long.typical_shift(1) / short.typical_shift(1), 1, 0.2)
         self.assert_near(long.longest_lawful_step(1e-3) / short.longest_lawful_step(1e-3), 1, 0.2)

@@ -22,6 +22,7 @@ from qiskit_cs_qpe.problem.problems import HamiltonianProblem
 from ..support import TestCase, random_hamiltonian
 
 # The first is from the release itself. Never change one: stored checkpoints rely on them.
+# The corrected step is frozen in test_correction.py.
 FROZEN = {
     "layers": "3f7df3e29e977281",
     "flips": "74d6e9d0b3acf38c",
@@ -62,13 +63,13 @@ def eight_steps(hamiltonian):
 
 @ddt
 class OrderingTest(TestCase):
-    @data(*ORDERINGS)
+    @data(*FROZEN)
     def test_order_is_frozen(self, name):
         steps = [Formula(problem_of(h), name).rotations(0.3) for h in frozen_hamiltonians()]
         text = repr([[tuple(rotation) for rotation in step] for step in steps])
         self.assertEqual(hashlib.sha256(text.encode()).hexdigest()[:16], FROZEN[name])
 
-    @given(st.integers(0, 2**32), st.integers(1, 40), st.sampled_from(list(ORDERINGS)))
+    @given(st.integers(0, 2**32), st.integers(1, 40), st.sampled_from(list(FROZEN)))
     def test_step_is_qiskits_formula_of_the_same_sum(self, seed, size, name):
         hamiltonian = random_hamiltonian(np.random.default_rng(seed), 4, size)
         formula = Formula(problem_of(hamiltonian), name)
