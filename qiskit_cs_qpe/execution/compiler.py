@@ -1,4 +1,4 @@
-"""From tests to circuits that a primitive accepts as they are."""
+"""Choosing a problem's circuits for a backend, and compiling them into what a primitive accepts."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
+from qiskit.transpiler import Target
 
 from ..circuits.joint import JointReadout
 from ..circuits.readout import Readout
@@ -25,10 +26,12 @@ from .device import choice
 from .device.calibration import Calibration
 from .device.device_options import DeviceOptions
 from .device.job_usage import JOB_SECONDS, JobUsage
-from .device.layout import usable_target
 from .device.quotas import Quotas
 from .device.routing import Router, TooWide
+from .device.targets import instruction_fault, usable_target
 from .device.twirling import Protection, number_of_copies, primitive_decouples, primitive_twirls
+from .local_simulators import noisy_basis
+from .primitives import is_runtime
 from .pubs import CompiledRound
 
 # A layout is chosen for this power, at which the repeated gates outweigh those of the two ends.
@@ -60,11 +63,19 @@ class Compiler:
     def __init__(self, factory: CircuitFactory, toolchain: Toolchain) -> None:
         self.factory, self.toolchain = factory, toolchain
         backend = toolchain.backend
-        self._calibration = None if backend is None else Calibration(backend.target)
-        self.quotas = Quotas(backend, self._calibration, toolchain.max_circuits)
         self._target = None if backend is None else backend.target
+        # Version 0.1 took no notice of a noise model.
+        self._basis = (
+            noisy_basis(toolchain.primitive, self._target) if factory.version > 2 else None
+        )
+        if self._target is None and self._basis is not None:
+            self._target = Target.from_configuration([*self._basis, "measure"])
+        self._calibration = None if self._target is None else Calibration(self._target)
+        self.quotas = Quotas(backend, backend and self._calibration, toolchain.max_circuits)
         self._routers: dict[tuple[str, bool], Router] = {}
-        self._usable = cache(lambda twirled: usable_target(self._target, twirled))
+        self._usable = cache(
+            lambda twirled: usable_target(self._target, twirled, self._basis, is_runtime(backend))
+        )
         self._frames = cache(_frames)
 
     def choose_circuits(self, series: Series) -> Series:
@@ -157,6 +168,18 @@ class Compiler:
                 )
         return templates
 
+    def require_native(self, circuits: PlannedCircuits) -> None:
+        """Refuse circuits that the backend's own target does not allow."""
+        backend = self.toolchain.backend
+        if backend is None:
+            return
+        for block in dict.fromkeys(block for each in circuits.templates for block, _ in each.parts):
+            if fault := instruction_fault(block, backend.target, is_runtime(backend)):
+                advice = "Pass a transpiler that suits this backend."
+                if self.toolchain.transpiler is not None:
+                    advice = "Make the transpiler for this very backend, or leave it out."
+                raise ValueError(f"{backend.name} cannot run the circuits: {fault}. {advice}")
+
     def planned(self, batch: Batch) -> PlannedCircuits:
         """The plan, compiled."""
         return PlannedCircuits(self.factory, batch, self.compile(batch), self.toolchain)
@@ -165,9 +188,11 @@ class Compiler:
         """The circuits, ready to become PUBs."""
         every, protection = [part.series for part in circuits.batch.parts], None
         if any(map(self.toolchain.makes_copies, every)):
-            target = None if self._target is None else self._usable(True)
+            # A user's transpiler need not keep to the gates that were chosen for a noise model.
+            own = self.toolchain.transpiler is None and self._target is not None
+            target = self._usable(True) if own or self.toolchain.backend is not None else None
             echoes = primitive_decouples(self.toolchain.primitive) is None
-            protection = Protection.of(circuits.templates, target, echoes)
+            protection = Protection.of(circuits.templates, target, echoes, self.factory.version < 3)
         readouts = [self._tests(series).readout for series in every]
         tags = [self.factory.tag(series) for series in every]
         return CompiledRound(circuits.batch, circuits.templates, readouts, tags, protection)

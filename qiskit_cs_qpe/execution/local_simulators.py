@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from qiskit.circuit import Gate
+from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.primitives import BaseEstimatorV2, StatevectorEstimator, StatevectorSampler
 from qiskit.providers import BackendV2
+from qiskit.transpiler import Target
 
+from ..circuits.template import CircuitTemplate
 from .device.choice import reports_gate_errors
+from .device.twirled_circuit import form_for
 from .primitives import comes_from, inner_backend, option, service_of
 
 if TYPE_CHECKING:
@@ -32,6 +38,60 @@ def noise_model_of(primitive: object) -> Any:
         option(inner_backend(primitive), "noise_model"),
     )
     return next((model for model in places if hasattr(model, "noise_instructions")), None)
+
+
+def noisy_basis(primitive: object, target: Target | None) -> list[str] | None:
+    """Return the gates to transpile into so that the user's noise model acts on the circuits.
+
+    Aer adds noise only to the gates that a model names, and runs any other without.
+
+    Returns:
+        ``None`` if there is no model for gates, or if the target already describes the device.
+    """
+    model = noise_model_of(primitive)
+    if model is None or reports_gate_errors(target):
+        return None
+    offered = {
+        name: gate.num_qubits
+        for name, gate in get_standard_gate_name_mapping().items()
+        if isinstance(gate, Gate) and name not in ("id", "swap") and (not target or name in target)
+    }
+
+    def among(names: Sequence[str], width: int) -> set[str]:
+        return {name for name in names if offered.get(name) == width}
+
+    singles, pairs = (among(model.noise_instructions, width) for width in (1, 2))
+    if not singles and not pairs:
+        return None
+    # Z rotations are free of noise on most devices, so they are the first to be added.
+    for more in (["rz"], model.basis_gates, ["sx"], list(offered)):
+        if form_for(singles) is None:
+            singles |= among(more, 1)
+    for more in (model.basis_gates, ["cx"], list(offered)):
+        pairs = pairs or among(more, 2)
+    return sorted(singles | pairs)
+
+
+def gates_without_noise(primitive: object, templates: Sequence[CircuitTemplate]) -> list[str]:
+    """Return the circuits' two-qubit gates that a noise model for such gates passes over."""
+    model, backend = noise_model_of(primitive), inner_backend(primitive)
+    if model is None or (backend is not None and reports_gate_errors(backend.target)):
+        return []
+    noisy: set[tuple[str, tuple[int, ...] | None]] = {
+        (name, qubits and tuple(qubits))
+        for error in model.to_dict()["errors"]
+        for name in error["operations"]
+        for qubits in error.get("gate_qubits", [None])
+    }
+    standard = get_standard_gate_name_mapping()
+    if not any(name in standard and standard[name].num_qubits == 2 for name, _ in noisy):
+        return []
+    used = {gate for template in templates for block, _ in template.parts for gate in block.gates}
+    return sorted(
+        f"{name} on qubits {qubits}"
+        for name, qubits in used
+        if len(qubits) == 2 and noisy.isdisjoint([(name, None), (name, qubits)])
+    )
 
 
 def simulation_seconds(primitive: object, compiled: CompiledRound) -> float | None:

@@ -196,7 +196,10 @@ class CompiledRound:
         assert self.protection is not None
         circuit = self.templates[index].build()
         flips = bool(circuit.num_clbits) and self._flips(index)
-        return TwirledCircuit(circuit, self.protection.form, flips, self.protection.timing)
+        protection = self.protection
+        return TwirledCircuit(
+            circuit, protection.form, flips, protection.timing, protection.any_gate
+        )
 
     def _flips(self, index: int) -> bool:
         # Readout error offsets a verified value by a share of the returns, which no constant fits.

@@ -2,34 +2,42 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
+import scipy.linalg
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction, ControlFlowOp, Operation
+from qiskit.circuit import BoxOp, CircuitInstruction, ControlFlowOp, ForLoopOp, Operation, Parameter
 from qiskit.circuit.library import UnitaryGate
 from qiskit.exceptions import QiskitError
+from qiskit.quantum_info import Operator
 from qiskit.transpiler import PassManager, generate_preset_pass_manager
 
 from ..common.limits import MAX_GATES_IN_MEMORY
 from .matrices import require_dense_width
+
+# A unitary on a few qubits that was printed to six decimals lies this near to the true one. No
+# phase moves by more than a sixth of that.
+_ROUNDING = 1e-5
+# Up to this distance a matrix was more likely meant as a unitary than as a Hamiltonian.
+_NEARLY_UNITARY = 0.05
 
 
 def flatten(name: str, circuit: QuantumCircuit, from_zero: bool = False) -> QuantumCircuit:
     """Return ``circuit`` as standard and matrix gates, with its global phase and no clbits.
 
     This synthesises every ``PauliEvolutionGate``, whose exact matrix Qiskit's simulators would
-    otherwise use. With ``from_zero``, resets of untouched qubits are dropped instead of refused.
+    otherwise use, and writes out boxes and ``for`` loops. With ``from_zero``, resets of untouched
+    qubits are dropped instead of refused.
     """
-    if circuit.parameters:
-        names = [parameter.name for parameter in circuit.parameters]
-        raise ValueError(f"The {name} has free parameters {names}. Assign them first.")
     if not circuit.num_qubits:
         raise ValueError(f"The {name} acts on no qubits.")
     flat = QuantumCircuit(circuit.num_qubits)
     untouched = set(range(circuit.num_qubits)) if from_zero else set()
 
     def add(part: QuantumCircuit, wires: list[int]) -> None:
+        _require_assigned(name, part)
         _require_finite(name, [part.global_phase])
         flat.global_phase += float(part.global_phase)
         position = dict(zip(part.qubits, wires, strict=True))
@@ -41,19 +49,42 @@ def flatten(name: str, circuit: QuantumCircuit, from_zero: bool = False) -> Quan
                 continue
             if operation.name == "global_phase":
                 add(operation.definition, [])
+            elif isinstance(operation, BoxOp):
+                add(operation.body, qubits)
+            elif isinstance(operation, ForLoopOp):
+                for body in _iterations(name, operation):
+                    add(body, qubits)
             elif _is_elementary(name, instruction):
                 flat.append(operation, qubits, copy=False)
                 untouched.difference_update(qubits)
             else:
                 add(_definition(name, operation), qubits)
-            if len(flat) > MAX_GATES_IN_MEMORY:
-                raise ValueError(
-                    f"The {name} has more than the limit of {MAX_GATES_IN_MEMORY:,} gates. "
-                    "Use a shorter circuit."
-                )
+            _require_few_gates(name, len(flat))
 
     add(circuit, list(range(circuit.num_qubits)))
     return flat
+
+
+def unitary_gate(matrix: Operator) -> UnitaryGate:
+    """Return a matrix as a gate. One that is unitary but for rounding becomes the nearest unitary.
+
+    That is W in the polar decomposition M = W·P, at the distance ‖P − 1‖.
+    """
+    if matrix.is_unitary():
+        return UnitaryGate(matrix, check_input=False)
+    nearest, stretch = scipy.linalg.polar(matrix.data)
+    distance = np.linalg.norm(stretch - np.eye(len(stretch)), 2)
+    if distance <= _ROUNDING:
+        return UnitaryGate(nearest, check_input=False)
+    advice = ""
+    if distance <= _NEARLY_UNITARY:
+        advice = " If it was rounded, give more digits, or pass scipy.linalg.polar(matrix)[0]."
+    elif scipy.linalg.ishermitian(matrix.data, atol=_ROUNDING * np.abs(matrix.data).max()):
+        advice = " It is Hermitian: use estimate_hamiltonian for its energies."
+    raise ValueError(
+        f"The matrix is not unitary: it lies {distance:.2g} from the nearest that is, and rounding "
+        f"is accepted up to {_ROUNDING:g}.{advice}"
+    )
 
 
 def as_circuit(operation: Operation) -> QuantumCircuit:
@@ -83,14 +114,51 @@ def _is_elementary(name: str, instruction: CircuitInstruction) -> bool:
         raise ValueError(f"The {name} contains a measurement. Remove its measurements.")
     if operation.name in ("reset", "initialize") and name == "unitary":
         raise ValueError(f"The unitary contains {operation.name}, which is not unitary.")
-    if operation.name in ("reset", "store") or isinstance(operation, ControlFlowOp):
-        raise ValueError(f"The {name} contains {operation.name}, which is not unitary.")
+    if operation.name == "reset":
+        raise ValueError(f"The {name} contains reset, which is not unitary.")
+    if operation.name in ("store", "break_loop", "continue_loop") or isinstance(
+        operation, ControlFlowOp
+    ):
+        raise ValueError(
+            f"The {name} contains {operation.name}, so its gates depend on classical control. "
+            "Only boxes and for loops that run to their end can be written out as gates."
+        )
     if isinstance(operation, UnitaryGate):
         require_dense_width("A matrix gate", operation.num_qubits)
     elif not instruction.is_standard_gate():
         return False
     _require_finite(name, operation.params)
     return True
+
+
+def _iterations(name: str, loop: ForLoopOp) -> Iterator[QuantumCircuit]:
+    """The loop's body for each value of its index."""
+    indices, index, body = loop.params
+    _require_few_gates(name, _least_gates(loop))
+    assigns = isinstance(index, Parameter) and index in body.parameters
+    return (body.assign_parameters({index: each}) if assigns else body for each in indices)
+
+
+def _least_gates(operation: Operation) -> int:
+    """A count that is known without running through any loop. An empty iteration counts as one."""
+    if not isinstance(operation, ForLoopOp | BoxOp):
+        return 1
+    each = max(sum(_least_gates(gate.operation) for gate in operation.blocks[0].data), 1)
+    return each * (len(operation.params[0]) if isinstance(operation, ForLoopOp) else 1)
+
+
+def _require_few_gates(name: str, number: int) -> None:
+    if number > MAX_GATES_IN_MEMORY:
+        raise ValueError(
+            f"The {name} has more than the limit of {MAX_GATES_IN_MEMORY:,} gates. "
+            "Use a shorter circuit."
+        )
+
+
+def _require_assigned(name: str, circuit: QuantumCircuit) -> None:
+    if circuit.parameters:
+        names = [parameter.name for parameter in circuit.parameters]
+        raise ValueError(f"The {name} has free parameters {names}. Assign them first.")
 
 
 def _definition(name: str, operation: Operation) -> QuantumCircuit:

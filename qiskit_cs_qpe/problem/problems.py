@@ -7,12 +7,11 @@ from collections.abc import Callable
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import Operation
-from qiskit.circuit.library import UnitaryGate
 from qiskit.quantum_info import Pauli
 from qiskit.synthesis import EvolutionSynthesis
 
 from ..common.validation import positive_number, require_type
-from .gates import as_circuit
+from .gates import as_circuit, unitary_gate
 from .hamiltonian import split_hamiltonian
 from .matrices import dense_operator, is_matrix
 from .observables import Observables
@@ -29,10 +28,7 @@ _ROUNDED_UP = 1 + 1e-9
 def unitary_circuit(unitary: object) -> QuantumCircuit:
     """A unitary in any accepted form, as a flat circuit."""
     if is_matrix(unitary):
-        matrix = dense_operator("unitary", unitary)
-        if not matrix.is_unitary():
-            raise ValueError("The matrix is not unitary. Use estimate_hamiltonian for energies.")
-        unitary = UnitaryGate(matrix, check_input=False)
+        unitary = unitary_gate(dense_operator("unitary", unitary))
     elif isinstance(unitary, Pauli):
         unitary = unitary.to_instruction()
     if isinstance(unitary, Operation):

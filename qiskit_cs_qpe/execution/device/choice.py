@@ -7,7 +7,7 @@ from qiskit.circuit import Gate
 from qiskit.transpiler import Target
 
 from ...data.device_model import DeviceModel
-from .twirled_circuit import TWIRLABLE, form_for
+from .twirled_circuit import form_for, twirling_gates
 from .twirling import primitive_twirls
 
 # An Estimator needs a Pauli term for each pattern of the verified bits: 512 on this many qubits.
@@ -32,9 +32,8 @@ def reports_gate_errors(target: Target | None) -> bool:
 
 
 def can_twirl(target: Target | None) -> bool:
-    """Whether the backend has the gates that twirled circuits are written in."""
-    names = {"u", "cx"} if target is None else target.operation_names
-    return not TWIRLABLE.isdisjoint(names) and form_for(names) is not None
+    """Whether the backend's one-qubit gates can hold a twirl. Any two-qubit gate will do."""
+    return target is None or form_for(twirling_gates(target)) is not None
 
 
 def should_twirl(wish: bool | None, target: Target | None, primitive: object) -> bool:
@@ -43,8 +42,8 @@ def should_twirl(wish: bool | None, target: Target | None, primitive: object) ->
     possible = can_twirl(target)
     if wish and not possible:
         raise ValueError(
-            f"DeviceOptions(twirling=True) needs one of the gates {sorted(TWIRLABLE)}, and u, "
-            "or rz with sx, rx or ry. The backend lacks them; leave twirling out."
+            "DeviceOptions(twirling=True) needs one-qubit gates that take any angle: u, u3 or r, "
+            "two of rx, ry and rz, or sx with rz or p. The backend lacks them; leave twirling out."
         )
     if by_primitive or wish is not None:
         return bool(by_primitive or wish)

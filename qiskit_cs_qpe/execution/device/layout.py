@@ -1,4 +1,4 @@
-"""The working part of a chip, and the best qubits on it for a chain."""
+"""The best qubits on a chip for a circuit whose gates form a chain or a tree."""
 
 from __future__ import annotations
 
@@ -7,42 +7,13 @@ import math
 from collections import Counter, defaultdict
 
 import rustworkx as rx
-from qiskit.circuit import Gate, Instruction
 from qiskit.transpiler import Target
 
 from ...circuits.template import CircuitTemplate
-from .twirled_circuit import TWIRLABLE
+from .targets import gate_errors
 
-# IBM reports 1 for a gate that failed calibration. At a quarter, one bond's three gates already
-# take most of the signal.
-_DEAD_ERROR = 0.25
+# Partial layouts that are kept at each step of the search.
 _BEAM = 400
-
-
-def usable_target(target: Target, twirled: bool) -> Target:
-    """``target`` without dead couplers and qubits, and if ``twirled`` with only twirlable gates.
-
-    Fractional gates go too, since IBM's primitives refuse to twirl a circuit that has them.
-    """
-    errors = _errors(target)
-    dead = {place for place, error in errors.items() if error > _DEAD_ERROR}
-    if not dead and not twirled:
-        return target
-    kept = ("num_qubits", "dt", "qubit_properties", "granularity", "pulse_alignment")
-    usable = Target(**{name: getattr(target, name) for name in kept})
-    for name in target.operation_names:
-        gate, places = target.operation_from_name(name), dict(target[name])
-        if not isinstance(gate, Instruction):
-            continue
-        if isinstance(gate, Gate) and gate.num_qubits > 1:
-            if twirled and name not in TWIRLABLE:
-                continue
-            for place in filter(None, target[name]):
-                if dead & {tuple(sorted(place)), *((qubit,) for qubit in place)}:
-                    del places[place]
-        if places and not (twirled and name == "rx" and "sx" in target):
-            usable.add_instruction(gate, places, name)
-    return usable
 
 
 def tree_layout(target: Target, typical: CircuitTemplate) -> list[int] | None:
@@ -60,7 +31,9 @@ def tree_layout(target: Target, typical: CircuitTemplate) -> list[int] | None:
     graph.add_edges_from_no_data([pair for pair in uses if len(pair) == 2 and pair[0] >= 0])  # type: ignore[misc]
     if not rx.is_connected(graph) or graph.num_edges() != len(graph) - 1:
         return None
-    costs = defaultdict(float, {k: -math.log1p(-min(e, 0.999)) for k, e in _errors(target).items()})
+    costs = defaultdict(
+        float, {k: -math.log1p(-min(e, 0.999)) for k, e in gate_errors(target).items()}
+    )
     for place, properties in target["measure"].items() if "measure" in target else ():
         costs[-1, *(place or ())] = (properties and properties.error) or 0.0
     neighbours: dict[int, set[int]] = defaultdict(set)
@@ -90,15 +63,3 @@ def tree_layout(target: Target, typical: CircuitTemplate) -> list[int] | None:
     if not beam:
         return None
     return [physical for _, physical in sorted(zip(order, min(beam)[1], strict=True))]
-
-
-def _errors(target: Target) -> dict[tuple[int, ...], float]:
-    """The error of each coupler's best gate, and of each qubit's worst one."""
-    errors: dict[tuple[int, ...], float] = {}
-    for name in target.operation_names:
-        if isinstance(target.operation_from_name(name), Gate):
-            for place, properties in target[name].items():
-                if place and properties and properties.error is not None:
-                    key, pick = tuple(sorted(place)), min if len(place) > 1 else max
-                    errors[key] = pick(properties.error, errors.get(key, properties.error))
-    return errors

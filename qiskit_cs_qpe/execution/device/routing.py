@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import rustworkx as rx
 from qiskit import QuantumCircuit
 from qiskit.transpiler import PassManager, Target, generate_preset_pass_manager
@@ -11,6 +13,7 @@ from qiskit.transpiler.passes.routing.algorithms import ApproximateTokenSwapper
 from ...circuits.template import Block, CircuitTemplate
 from .calibration import Calibration
 from .layout import tree_layout
+from .targets import CLIFFORD_ANGLES
 
 _LAYOUT_TRIALS = 3
 
@@ -28,6 +31,11 @@ class Router:
         self._route = _pass_manager(target, 2, layout, 0)
         self._rotate = Optimize1qGatesDecomposition(target=target)
         self._blocks: dict[Block, Block] = {}
+        self._fixed = {
+            gate.name: gate
+            for gate in map(target.operation_from_name, CLIFFORD_ANGLES.keys() & set(target))
+            if gate.params == [CLIFFORD_ANGLES[gate.name]]
+        }
 
     @classmethod
     def best(
@@ -71,7 +79,7 @@ class Router:
         """``template`` in the device's own gates and qubits."""
         for block, _ in template.parts:
             if block not in self._blocks:
-                self._blocks[block] = Block(self._transpile(block.circuit))
+                self._blocks[block] = Block(self._at_fixed_angles(self._transpile(block.circuit)))
         return CircuitTemplate.of(
             (self._blocks[block], repeats) for block, repeats in template.parts
         )
@@ -91,6 +99,24 @@ class Router:
         for pair in swapper.map(dict(zip(ends, self._layout, strict=True))):
             restored.swap(*pair)
         return _pass_manager(self._target, 1, list(range(routed.num_qubits)), 0).run(restored)
+
+    def _at_fixed_angles(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """Replace R_P(−π/2) by i·P·R_P(π/2) where the target has the Pauli rotation only at π/2.
+
+        Qiskit translates gates by name, and so may leave the other sign.
+        """
+        if self._fixed.keys().isdisjoint(circuit.count_ops()):
+            return circuit
+        fixed = circuit.copy_empty_like()
+        for gate in circuit.data:
+            if gate.name in self._fixed and math.isclose(gate.params[0], -math.pi / 2):
+                fixed.append(self._fixed[gate.name], gate.qubits)
+                for pauli, qubit in zip(gate.name[1:], gate.qubits, strict=True):
+                    getattr(fixed, pauli)(qubit)
+                fixed.global_phase += math.pi / 2
+            else:
+                fixed.append(gate, copy=False)
+        return self._rotate(fixed)
 
 
 def _is_one_rotation(circuit: QuantumCircuit) -> bool:

@@ -8,7 +8,7 @@ A template is also scheduled only once, since its timing does not depend on the 
 from __future__ import annotations
 
 from collections.abc import Callable, Collection
-from functools import cache
+from functools import lru_cache
 from itertools import islice
 from math import pi
 from typing import NamedTuple
@@ -17,16 +17,19 @@ from uuid import NAMESPACE_OID, uuid5
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, ParameterVector
-from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.circuit.library import U3Gate
 from qiskit.quantum_info import Pauli
+from qiskit.transpiler import Target
 
 from .echoes import Timing
 
 TWIRLABLE = frozenset({"cx", "cz", "ecr", "iswap"})
-"""The two-qubit gates that take Paulis to Paulis."""
+"""The two-qubit gates of today's devices that take every Pauli to a Pauli."""
 
 _LETTERS = "IXYZ"
 _PAULIS = np.array([Pauli(letter).to_matrix() for letter in _LETTERS])
+_PAULI_PAIRS = np.array([np.kron(second, first) for first in _PAULIS for second in _PAULIS])
+_HADAMARD = (_PAULIS[1] + _PAULIS[3]) / np.sqrt(2)
 # Frames are numbered: no Pauli, the flip of a readout, and then four for each two-qubit gate.
 _NONE, _FLIP, _FIRST = 0, 1, 2
 
@@ -36,6 +39,8 @@ class _Form(NamedTuple):
 
     gates: tuple[str, ...]
     angles: Callable[..., tuple[np.ndarray, ...]]
+    about_x: bool = False
+    """Whether θ, φ and λ are those of H·U·H, whose Z rotations are X rotations of U."""
 
 
 FORMS = {
@@ -43,15 +48,35 @@ FORMS = {
     "u": _Form(("u",), lambda t, p, m: (t, p, m)),
     "ry": _Form(("rz", "ry", "rz"), lambda t, p, m: (m, t, p)),
     "rx": _Form(("rz", "rx", "rz"), lambda t, p, m: (m - pi / 2, t, p + pi / 2)),
+    "r": _Form(("r", "r"), lambda t, p, m: (pi - t, -pi / 2 - m, pi + 0 * t, (p - m + pi) / 2)),
+    "xyx": _Form(("rx", "ry", "rx"), lambda t, p, m: (m, -t, p), about_x=True),
+    "p": _Form(("p", "sx", "p", "sx", "p"), lambda t, p, m: (m, t + pi, p + pi)),
+    "u3": _Form(("u3",), lambda t, p, m: (t, p, m)),
 }
+RELEASED_FORMS = ("sx", "u", "ry", "rx")
+"""The forms that version 0.1 chose from."""
 # Paulis take θ to θ or π − θ, so a gate that needed one pulse still does.
 _ONE_PULSE = _Form(("rz", "sx", "rz"), lambda t, p, m: (m - pi / 2, p + pi / 2))
-_ANGLES = {"rz": 1, "ry": 1, "rx": 1, "sx": 0, "u": 3}
+_ANGLES = {"rz": 1, "ry": 1, "rx": 1, "p": 1, "r": 2, "sx": 0, "u": 3, "u3": 3}
 
 
 def form_for(names: Collection[str]) -> str | None:
     """The first of :data:`FORMS` that needs only these gates."""
     return next((key for key, form in FORMS.items() if set(form.gates) <= set(names)), None)
+
+
+def twirling_gates(target: Target) -> set[str]:
+    """Return the target's gates that take any angle, as those that hold a twirl must."""
+    return {name for name in target.operation_names if not target.gate_has_angle_bounds(name)}
+
+
+def number_of_twirls(gate: CircuitInstruction) -> int:
+    """Return how many of the 16 Paulis a gate on two qubits takes to Paulis.
+
+    That is all for a Clifford gate, and for any other rotation about a Pauli the 8 that commute.
+    """
+    matrix = gate.matrix if len(gate.qubits) == 2 else None
+    return 1 if matrix is None else len(_frames(np.asarray(matrix, complex).tobytes()))
 
 
 class _Slot(NamedTuple):
@@ -67,16 +92,28 @@ class _Slot(NamedTuple):
 class TwirledCircuit:
     """``circuit`` with each run of one-qubit gates free to take in the Paulis on either side.
 
-    A qubit therefore waits in a random frame, where a drift has a random sign. With ``flips``,
-    every other twirl reads the first bit upside down.
+    A qubit therefore waits in a random frame, where a drift has a random sign.
+
+    Args:
+        circuit: A transpiled circuit.
+        form: The key in :data:`FORMS` of the gates that hold the twirls.
+        flips: Whether every other twirl reads the first bit upside down.
+        timing: The durations from which echoes are placed; ``None`` for no echoes.
+        any_gate: Whether to twirl every two-qubit gate with the Paulis that it allows, or only
+            those in :data:`TWIRLABLE`.
     """
 
     def __init__(
-        self, circuit: QuantumCircuit, form: str, flips: bool, timing: Timing | None = None
+        self,
+        circuit: QuantumCircuit,
+        form: str,
+        flips: bool,
+        timing: Timing | None = None,
+        any_gate: bool = True,
     ) -> None:
         self._form, self._used = FORMS[form], 0
         self._slots: list[_Slot] = []
-        self._gates: list[str] = []
+        self._matrices: list[bytes] = []
         # Each gate's name and qubits, and its instruction unless it belongs to a slot.
         self._sequence: list[tuple[str, tuple[int, ...]]] = []
         self._kept: dict[int, CircuitInstruction] = {}
@@ -92,13 +129,15 @@ class TwirledCircuit:
             if len(qubits) == 1 and gate.is_standard_gate():
                 runs[qubits[0]].append(gate)
                 continue
-            twirled, start = gate.name in TWIRLABLE, _FIRST + 4 * len(self._gates)
+            twirled = gate.name in TWIRLABLE or (any_gate and number_of_twirls(gate) > 1)
+            start = _FIRST + 4 * len(self._matrices)
             flipped = gate.clbits == upside_down
             for side, qubit in enumerate(qubits):
                 last = start + side if twirled else _FLIP if flipped else _NONE
                 self._add_run(qubit, runs[qubit], frames[qubit], last)
                 runs[qubit], frames[qubit] = [], start + 2 + side if twirled else _NONE
-            self._gates += [gate.name] * twirled
+            if twirled:
+                self._matrices.append(np.asarray(gate.matrix, complex).tobytes())
             self._keep(gate, qubits)
         signal = [index[gate.qubits[0]] for gate in measurements if gate.clbits == upside_down]
         for qubit, run in enumerate(runs):
@@ -109,7 +148,9 @@ class TwirledCircuit:
 
     def values(self, twirls: int, rng: np.random.Generator) -> np.ndarray:
         """The angles of so many independent twirls, a row each."""
-        tables = np.array([_frames(name) for name in self._gates], dtype=int).reshape(-1, 16, 4)
+        # The allowed Paulis form a group, whose size divides 16.
+        filled = {each: np.resize(_frames(each), (16, 4)) for each in set(self._matrices)}
+        tables = np.array([filled[each] for each in self._matrices], dtype=int).reshape(-1, 16, 4)
         drawn = tables[np.arange(len(tables)), rng.integers(16, size=(twirls, len(tables)))]
         fixed = np.column_stack([np.zeros(twirls, int), np.arange(twirls) % 2])
         letters = np.hstack([fixed, drawn.reshape(twirls, -1)])
@@ -118,6 +159,8 @@ class TwirledCircuit:
             own = (slot[1:] for slot in self._slots if slot.form is form)
             matrices, first, last, offsets = map(np.array, zip(*own, strict=True))
             dressed = _PAULIS[letters[:, last]] @ matrices @ _PAULIS[letters[:, first]]
+            if form.about_x:
+                dressed = _HADAMARD @ dressed @ _HADAMARD
             for place, angles in enumerate(form.angles(*_euler_angles(dressed))):
                 values[:, offsets + place] = angles
         return values
@@ -149,6 +192,8 @@ class TwirledCircuit:
         for position, (name, qubits) in enumerate(self._sequence):
             if position in self._kept:
                 circuit.append(self._kept[position], copy=False)
+            elif name == "u3":
+                circuit.append(U3Gate(*islice(angles, 3)), [wires[qubits[0]]], copy=False)
             else:
                 getattr(circuit, name)(*islice(angles, _ANGLES[name]), wires[qubits[0]])
             for pulse, qubit in echoes.get(position, ()):
@@ -156,15 +201,14 @@ class TwirledCircuit:
         return circuit
 
 
-@cache
-def _frames(name: str) -> list[list[int]]:
-    """For each Pauli before the gate, its letters and those of the one that undoes it after."""
-    gate = get_standard_gate_name_mapping()[name]
-    every = [Pauli(second + first) for first in _LETTERS for second in _LETTERS]
-    pairs = ((pauli.to_label(), pauli.evolve(gate, frame="s").to_label()) for pauli in every)
-    return [
-        [_LETTERS.index(label[-1 - side]) for label in pair for side in (0, 1)] for pair in pairs
-    ]
+@lru_cache(4096)
+def _frames(matrix: bytes) -> np.ndarray:
+    """Return a row for each Pauli P that the gate G takes to a Pauli: the letters of P and GPG†."""
+    gate = np.frombuffer(matrix, complex).reshape(4, 4)
+    overlaps = np.abs(np.einsum("qab,pba->pq", _PAULI_PAIRS, gate @ _PAULI_PAIRS @ gate.conj().T))
+    # The overlap with a second Pauli is of first order in an angle's distance from a Clifford's.
+    before = np.flatnonzero(np.sort(overlaps)[:, -2] < 1e-9)
+    return np.column_stack([*np.divmod(before, 4), *np.divmod(overlaps[before].argmax(axis=1), 4)])
 
 
 def _euler_angles(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -16,7 +16,14 @@ from qiskit.transpiler import Target
 from ...circuits.template import CircuitTemplate
 from ...data.series import FEWEST_TWIRLS, MOST_TWIRLS, wanted_twirls
 from .echoes import Timing
-from .twirled_circuit import FORMS, form_for
+from .twirled_circuit import (
+    FORMS,
+    RELEASED_FORMS,
+    TWIRLABLE,
+    form_for,
+    number_of_twirls,
+    twirling_gates,
+)
 
 
 def primitive_twirls(primitive: object) -> bool | None:
@@ -52,6 +59,20 @@ def even_pieces(shots: int) -> list[int]:
     return [shots - shots % wanted, shots % wanted]
 
 
+def partly_twirled_gates(templates: Sequence[CircuitTemplate]) -> list[str]:
+    """Return the names of the gates on several qubits that some Pauli cannot be moved through."""
+    blocks = {block for template in templates for block, _ in template.parts}
+    return sorted(
+        {
+            gate.name
+            for block in blocks
+            if any(len(qubits) > 1 and name not in TWIRLABLE for name, qubits in block.gates)
+            for gate in block.circuit.data
+            if len(gate.qubits) > 1 and not gate.is_directive() and number_of_twirls(gate) < 16
+        }
+    )
+
+
 @dataclass(frozen=True)
 class Protection:
     """What is done to a compiled circuit."""
@@ -60,12 +81,21 @@ class Protection:
     """The name of the one-qubit gates into which the twirls are merged."""
     timing: Timing | None = None
     """``None`` where waiting qubits get no echoes."""
+    any_gate: bool = True
+    """Whether all two-qubit gates are twirled. Version 0.1 left out all but four kinds."""
 
     @classmethod
     def of(
-        cls, templates: Sequence[CircuitTemplate], target: Target | None, echoes: bool
+        cls,
+        templates: Sequence[CircuitTemplate],
+        target: Target | None,
+        echoes: bool,
+        released: bool,
     ) -> Protection:
-        """For these circuits. One that has delays was scheduled by the user, and gets no more."""
+        """Choose the protection of these circuits; with ``released``, as version 0.1 did.
+
+        A circuit that has delays was scheduled by the user, and gets no echoes.
+        """
         gates = {
             gate for template in templates for block, _ in template.parts for gate in block.gates
         }
@@ -74,12 +104,16 @@ class Protection:
         if target is not None:
             if echoes and "delay" not in names:
                 timing = Timing.of(target, {qubit for _, qubits in gates for qubit in qubits})
-            names = set(target.operation_names)
-        return cls(form_for(names) or ("sx" if "rz" in names else "u"), timing)
+            names = set(target.operation_names) if released else twirling_gates(target)
+        form = form_for(names)
+        if form is None or (released and form not in RELEASED_FORMS):
+            form = "sx" if "rz" in names else "u"
+        return cls(form, timing, not released)
 
     def fields(self) -> dict[str, Any]:
         """The stored form."""
-        return {"form": self.form, "timing": self.timing and self.timing.fields()}
+        timing = self.timing and self.timing.fields()
+        return {"form": self.form, "timing": timing, "any_gate": self.any_gate}
 
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> Protection:
@@ -87,4 +121,4 @@ class Protection:
         timing = fields["timing"] and Timing.from_fields(fields["timing"])
         if fields["form"] not in FORMS:
             raise ValueError(f"its twirls have the unknown form {fields['form']!r}.")
-        return cls(fields["form"], timing)
+        return cls(fields["form"], timing, bool(fields.get("any_gate")))

@@ -66,6 +66,25 @@ def about_long_simulation(primitive: object, seconds: float) -> str:
     )
 
 
+def about_noiseless_gates(example: str) -> str:
+    """Warn that the user's noise model passes over some gates."""
+    return (
+        "The noise model has no error for some two-qubit gates of the circuits, such as "
+        f"{example}, so Aer runs those without noise. Give it errors for all qubits, or make the "
+        "primitive from the backend that the model describes."
+    )
+
+
+def about_partial_twirls(names: Sequence[str], own_transpiler: bool) -> str:
+    """Warn that twirling cannot reach all errors of the gates with these names."""
+    advice = " Leave transpiler out, so that Clifford gates are used where the backend has them."
+    return (
+        f"The circuits hold {' and '.join(names)} gates that are not Clifford gates, and so can be "
+        "twirled only in part. An error that commutes with such a gate, such as its own "
+        "over-rotation, can still shift the levels beyond their intervals."
+    ) + advice * own_transpiler
+
+
 def failure(reason: str, run_state: RunState, setbacks: Sequence[tuple[Setback, str]] = ()) -> str:
     """The message of an ``EstimationError``. Each setback comes with the name of its job."""
     opening = f"{reason.rstrip('.')}."

@@ -12,7 +12,8 @@ from ...data.batch import Batch
 from ...data.run_state import JobRecord, RunState
 from ..compiler import Compiler, PlannedCircuits, Toolchain
 from ..device.job_usage import JobUsage
-from ..local_simulators import simulation_seconds
+from ..device.twirling import partly_twirled_gates
+from ..local_simulators import gates_without_noise, simulation_seconds
 from ..primitives import is_runtime, option, service_of
 from ..pubs import CompiledRound
 from ..resources import Resources
@@ -54,12 +55,19 @@ class PrimitiveSource:
         seconds = simulation_seconds(self._primitive, compiled)
         if seconds is not None and seconds > _LONG_SIMULATION:
             texts.append(messages.about_long_simulation(self._primitive, seconds))
+        if gates := gates_without_noise(self._primitive, circuits.templates):
+            texts.append(messages.about_noiseless_gates(gates[0]))
+        twirled = any(part.series.twirled for part in circuits.batch.parts)
+        if twirled and (names := partly_twirled_gates(circuits.templates)):
+            own = self._compiler.toolchain.transpiler is not None
+            texts.append(messages.about_partial_twirls(names, own))
         return texts
 
     def prepare(self, batch: Batch) -> PlannedCircuits:
         """Refuse a plan that is past a limit, and compile any other."""
         self._compiler.check(batch)
         circuits = self._compiler.planned(batch)
+        self._compiler.require_native(circuits)
         compiled = self.compiled(circuits)
         self._check_client_twirling(compiled)
         self._check_time_limit(compiled)
