@@ -102,7 +102,7 @@ class Excitations:
 
         It is τ²/12 times three parts in quadrature: Σ V²·ω between the diagonal and the rest,
         the error among the rest, and a share of the widths for what the determinants do not show.
-        The two factors are fitted in ``benchmarks/trotter_steps.py``.
+        The two factors are empirical, and ``benchmarks/trotter_steps.py`` checks them.
         """
         gaps, widths = float(self.strengths @ self.gaps), float(self.strengths @ self.widths)
         if self._doubt == 1:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from functools import cached_property
 
 from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.synthesis import EvolutionSynthesis, LieTrotter, ProductFormula, SuzukiTrotter
@@ -75,6 +76,10 @@ class Formula:
         """The terms in the order in which a Suzuki formula takes them, or else as they came."""
         if self._is_default or not self.is_suzuki:
             return list(self.terms)
+        return list(self._users_sweep)
+
+    @cached_property
+    def _users_sweep(self) -> list[Term]:
         return self._expand(LieTrotter(preserve_order=self._synthesis.preserve_order), 1.0)
 
     def _expand(self, synthesis: ProductFormula, time: float) -> list[Term]:

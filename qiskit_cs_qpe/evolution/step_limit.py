@@ -1,7 +1,7 @@
 """The choice of the Trotter step: its order of terms, its length, and the shifts to expect.
 
-``benchmarks/trotter_steps.py`` compares these forecasts with exact eigenvalues. The constants here
-come from it.
+``benchmarks/trotter_steps.py`` compares these forecasts with exact eigenvalues. It checks the
+constants here.
 """
 
 from __future__ import annotations
@@ -134,7 +134,7 @@ def _first_order_shift(sweep: list[Term], excitations: Excitations) -> float:
 
     To leading order the diagonal terms drop out. A single level is moved by commutators of an
     imaginary term with a real one, and a degenerate level is split by the others too. The factor
-    of that part is fitted.
+    of that part is empirical.
     """
     imaginary = math.hypot(*(term.value for term in sweep if term.kind[1]))
     off_diagonal = math.hypot(*(term.value for term in sweep if term.x))
@@ -143,7 +143,7 @@ def _first_order_shift(sweep: list[Term], excitations: Excitations) -> float:
 
 
 class StepLimit:
-    """The longest step of the planner of version 0.1, which :func:`choose_step` replaces."""
+    """The longest step, for the planner that fits each step alone."""
 
     def __init__(self, problem: HamiltonianProblem, formula: Formula) -> None:
         self._stride, self.excitations = formula.stride, Excitations(formula.terms, problem.state)

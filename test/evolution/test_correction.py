@@ -11,8 +11,10 @@ from scipy.linalg import expm
 from benchmarks.exact_steps import ExactSteps
 from benchmarks.spectra import ising_chain
 from benchmarks.trotter_steps import molecule, problem_of
+from qiskit_cs_qpe.circuits.hadamard import HadamardTests
 from qiskit_cs_qpe.circuits.rotations import merged, synthesise
 from qiskit_cs_qpe.evolution.formula import Formula
+from qiskit_cs_qpe.evolution.steps import evolution_step
 from qiskit_cs_qpe.evolution.trotter_bound import TrotterError
 
 from ..support import TestCase, dense_step, random_hamiltonian
@@ -67,6 +69,19 @@ class CorrectionTest(TestCase):
     def test_correction_costs_no_gate(self):
         circuits = [synthesise(merged(f.rotations(1.5)), 8) for f in formulas(*molecule("h4"))]
         self.assertEqual(*(circuit.num_nonlocal_gates() for circuit in circuits))
+
+    def test_circuits_measure_the_powers_of_the_corrected_step(self):
+        problem = problem_of(*molecule("lih"))
+        formula = Formula(problem, "corrected")
+        exact = ExactSteps(problem, formula.terms)
+        tests = HadamardTests(evolution_step(formula, 3.0, 1), problem.state)
+        for power in (1, 2, 3):
+            states = [Statevector(tests.template(power, part).build()) for part in (0, 1)]
+            real, imaginary = (each.probabilities([tests.ancilla]) @ [1, -1] for each in states)
+            matrix = np.linalg.matrix_power(exact.matrix(formula.rotations(3.0)), power)
+            self.assert_near(
+                real + 1j * imaginary, np.vdot(exact.state, matrix @ exact.state), 1e-8
+            )
 
     def test_angles_do_not_jump_with_the_last_digits(self):
         hamiltonian, state = molecule("water_12q")
