@@ -20,7 +20,7 @@ from pathlib import Path
 import numpy as np
 
 from ..common.limits import MAX_FILE_BYTES
-from .integrals import DEGENERATE, MAX_ORBITALS, Integrals, lowest_determinant, rounded
+from .integrals import DEGENERATE, MAX_ORBITALS, Integrals, hartree_fock_determinant, rounded
 
 _OPENING = re.compile(r"[&$] ?FCI\b", re.IGNORECASE)
 _CLOSING = re.compile(r"[&$] ?END\b|/|[&$]\s*$", re.IGNORECASE)
@@ -73,7 +73,7 @@ def read_fcidump(path: str | os.PathLike[str]) -> Integrals:
     for left in ((p, q), (q, p)):
         for right in ((r, s), (s, r)):
             two_body[*left, *right] = two_body[*right, *left] = values[is_two_body]
-    occupied = lowest_determinant(one_body, two_body, electrons)
+    occupied = hartree_fock_determinant(one_body, two_body, electrons)
     return Integrals(float(rounded(entries[_CORE])), one_body, two_body, occupied)
 
 

@@ -17,6 +17,11 @@ _QUANTUM = 2.0**-32
 _NEGLIGIBLE = 1e-9
 # Energies closer than this, in hartree, count as equal.
 DEGENERATE = 1e-6
+# The orbital energies of a loosely converged field are right to this, in hartree.
+_ORBITAL_ENERGY_ERROR = 1e-3
+# At a stretched bond, a determinant gains up to 0.2 hartree for each degenerate pair of orbitals
+# that it fills unequally (N₂ at 3 Å). It then breaks the symmetry that the ground state has.
+_SPLITTING_PENALTY = 0.25
 # A core orbital lies this far, in hartree, below the valence orbitals: 2.1 for the 1s of lithium.
 _CORE_GAP = 1.5
 # Core orbitals are worth a warning if they widen the range of orbital energies by this factor.
@@ -60,35 +65,53 @@ def determinant_energies(
     return total @ np.diag(one_body) + (coulomb - exchange) / 2
 
 
-def lowest_determinant(
+def hartree_fock_determinant(
     one_body: np.ndarray, two_body: np.ndarray, electrons: tuple[int, int]
 ) -> np.ndarray:
     """Find the Hartree–Fock determinant among orbitals that come in any order.
 
-    Molpro and Psi4 can list orbitals by symmetry, so the first need not be the occupied ones. The
-    occupations of two orbitals are exchanged for as long as that lowers the energy, starting from
-    the given order and from the order of the one-electron energies.
+    If filling the first orbitals gives orbital energies that rise, that is the determinant. But
+    Molpro and Psi4 can list orbitals by symmetry. Then the electrons of two orbitals are exchanged
+    for as long as that lowers the energy, starting from the given order and from two guesses. A
+    closed shell is penalised for filling degenerate orbitals unequally.
 
     Returns:
         Whether each orbital is occupied: a row for spin α and one for β.
     """
-    size = len(one_body)
+    size, counts = len(one_body), np.array(electrons)[:, None]
+    given, binding = np.arange(size) < counts, np.diag(one_body)
+    rising = np.diff(_orbital_energies(one_body, two_body, given)) > -_ORBITAL_ENERGY_ERROR
+    # Filling an orbital lowers its energy, so the electrons must also be more bound than average.
+    if rising.all() and (given @ (binding - binding.mean())).sum() < DEGENERATE:
+        return given
+
     first, second = np.triu_indices(size, 1)
     exchanges = np.tile(np.arange(size), (len(first) + 1, 1))
     rows = np.arange(1, len(exchanges))  # Row 0 changes nothing.
     exchanges[rows, first], exchanges[rows, second] = second, first
+    twins = (np.abs(binding[first] - binding[second]) < DEGENERATE) & (counts[0] == counts[1])
+
+    def lowest(trials: np.ndarray) -> int:
+        split = (trials[:, 0, first[twins]] != trials[:, 0, second[twins]]).sum(axis=1)
+        energies = determinant_energies(one_body, two_body, trials)
+        return first_largest(-energies - _SPLITTING_PENALTY * split)
 
     found = []
-    for ranks in (np.arange(size), np.diag(one_body).argsort(kind="stable").argsort()):
-        occupied = ranks < np.array(electrons)[:, None]
-        while True:
-            trials = occupied[:, exchanges].swapaxes(0, 1)
-            best = first_largest(-determinant_energies(one_body, two_body, trials))
-            if best == 0:
-                break
-            occupied = trials[best]
+    screened = _orbital_energies(one_body, two_body, np.tile(counts / size, size))
+    for order in (np.arange(size), binding, screened):
+        occupied = order.argsort(kind="stable").argsort() < counts
+        while best := lowest(occupied[:, exchanges].swapaxes(0, 1)):
+            occupied = occupied[:, exchanges[best]]
         found.append(occupied)
-    return found[first_largest(-determinant_energies(one_body, two_body, np.array(found)))]
+    return found[lowest(np.array(found))]
+
+
+def _orbital_energies(
+    one_body: np.ndarray, two_body: np.ndarray, occupied: np.ndarray
+) -> np.ndarray:
+    """Return the diagonal of one determinant's Fock matrix, averaged over the two spins."""
+    field = np.einsum("ppqq->pq", two_body) - np.einsum("pqqp->pq", two_body) / 2
+    return np.diag(one_body) + field @ occupied.sum(axis=0)
 
 
 def costly_core(integrals: Integrals) -> tuple[list[int], float]:
@@ -100,9 +123,8 @@ def costly_core(integrals: Integrals) -> tuple[list[int], float]:
     Returns:
         The orbitals, if any, and the factor by which they widen that range.
     """
-    two_body, filling = integrals.two_body, integrals.occupied.sum(axis=0)
-    mean_field = np.einsum("ppqq->pq", two_body) - np.einsum("pqqp->pq", two_body) / 2
-    energies = np.diag(integrals.one_body) + mean_field @ filling
+    energies = _orbital_energies(integrals.one_body, integrals.two_body, integrals.occupied)
+    filling = integrals.occupied.sum(axis=0)
     order = np.argsort(energies, kind="stable")
     energies, filling = energies[order], filling[order]
     for size in range(len(order) - 2, 0, -1):

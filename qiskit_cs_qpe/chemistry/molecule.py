@@ -77,8 +77,8 @@ class Molecule:
     def from_fcidump(cls, path: str | os.PathLike[str]) -> Molecule:
         """Read the molecule in an FCIDUMP file of real, restricted integrals.
 
-        All its orbitals are active. The Hartree–Fock determinant is found by its energy, so the
-        orbitals may come in any order. Such a file holds no dipole.
+        All its orbitals are active. They may be listed by energy or by symmetry: the Hartree–Fock
+        determinant is found from the integrals. Such a file holds no dipole.
 
         Raises:
             ValueError: If the file is cut off, malformed, unrestricted or past a limit. The message

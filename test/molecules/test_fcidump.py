@@ -4,6 +4,7 @@ import gzip
 import re
 from unittest import mock
 
+import ffsim
 import numpy as np
 from ddt import data, ddt, unpack
 from pyscf.tools import fcidump
@@ -69,6 +70,13 @@ class FcidumpTest(TestCase):
     def test_encodings(self, encoding):
         content = ("! 0.735 Å\n" + H2).encode(encoding)
         self.assertEqual(self.read(content).hamiltonian, self.read(H2).hamiltonian)
+
+    def test_stretched_bond_keeps_its_symmetric_determinant(self):
+        field = mean_field("N 0 0 0; N 0 0 2.0", symmetry=True)
+        for active in (range(4, 10), 4 + np.argsort(field.mo_coeff.orbsym[4:])):
+            ffsim.MolecularData.from_scf(field, active).to_fcidump(self.folder / "f")
+            found = Molecule.from_fcidump(self.folder / "f")
+            self.assertEqual(found.state(), Molecule.from_pyscf(field, active).state())
 
     @data((WATER, 0, 0), (WATER, 1, 1), ("C 0 0 0; H 0 1 0.5; H 0 -1 0.5", 0, 2))
     @unpack
