@@ -9,8 +9,6 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Gate
 
-from ..problem.gates import as_circuit, unroll
-
 # Merging one-qubit gates leaves a Clifford angle off by far less than this.
 _ROUNDING = 1e-10
 _CLIFFORD_GATES = frozenset(
@@ -57,4 +55,8 @@ def _angles(circuit: QuantumCircuit) -> Iterator[float]:
             else:
                 yield from (theta, phi, lam)
         elif instruction.qubits and isinstance(instruction.operation, Gate):
-            yield from _angles(unroll(as_circuit(instruction.operation)))
+            definition = instruction.operation.definition
+            if definition is not None:
+                yield from _angles(definition)
+            else:  # A provider's own gate, of which only the angles are known.
+                yield from (angle for angle in instruction.params if isinstance(angle, float))

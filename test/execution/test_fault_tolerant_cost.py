@@ -7,7 +7,7 @@ import re
 import numpy as np
 from ddt import data, ddt, unpack
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit import library
+from qiskit.circuit import Gate, library
 from qiskit.quantum_info import SparsePauliOp
 from qiskit.synthesis import LieTrotter, gridsynth_rz
 
@@ -57,6 +57,7 @@ class RotationTest(TestCase):
         (library.UGate(math.pi, 0.3, 0.3), (0, 0)),
         (library.UGate(0.1, 0.2, 0.3), (3, 0)),
         (library.CCXGate(), (7, 7)),
+        (Gate("opaque", 1, [0.3, math.pi]), (1, 0)),
     )
     @unpack
     def test_single_gates(self, gate, expected):

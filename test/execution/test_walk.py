@@ -72,6 +72,13 @@ class WalkTest(TestCase):
         self.assertEqual(len(quick.sweeps.basis), amplitudes)
         self.assertGreater(quick.sweeps.exact_repeats, 10**5)
 
+    def test_coefficients_of_nine_digits_still_cancel(self):
+        hamiltonian, state, _ = load_problem("n2_16q")
+        rounded = SparsePauliOp(hamiltonian.paulis, hamiltonian.coeffs.round(9))
+        quick, _ = walks(rounded, state, 0.5)
+        quick.prepare(5000)
+        self.assertEqual(quick.sweeps.size, 396)
+
     def test_molecule_in_several_passes(self):
         quick, full = walks(*load_problem("h6_12q")[:2], 0.5)
         self.assertGreater(len(quick.sweeps.passes), 1)

@@ -156,7 +156,10 @@ class WideTest(TestCase):
         states = branches.Branches(step_of(problem, 0.6), problem.state, 4)
         circuits = np.array([[4, 4], [0, 1], [10**12] * 2])
         expected = states.readings(basis, *circuits, rng)
-        with mock.patch.multiple(branches, SMALL_QUBITS=0, _BLOCK=20):
+        with (
+            mock.patch.object(Amplitudes, "suits_statevector", False),
+            mock.patch.object(branches, "_BLOCK", 20),
+        ):
             readings = states.readings(basis, *circuits, rng)
         # No value is above 5.5² in size, so five standard errors of a difference are below this.
         for reading, other in zip(readings, expected, strict=True):

@@ -94,9 +94,7 @@ class Amplitudes(NamedTuple):
         Raises:
             TooManyAmplitudes: If its circuit spreads past the limit.
         """
-        width = state.num_qubits
-        # A small circuit is run as quickly as its determinants are found.
-        known = determinants_of(state) if width > SMALL_QUBITS else None
+        width, known = state.num_qubits, determinants_of(state)
         if known is not None:
             basis = as_states(as_words(known, width))
             order = np.argsort(basis)
@@ -108,6 +106,13 @@ class Amplitudes(NamedTuple):
             made = cls(width, None, state.data)
         peak = made.values[np.argmax(np.abs(made.values))]
         return made._replace(values=made.values * (abs(peak) / peak))
+
+    @property
+    def suits_statevector(self) -> bool:
+        """Whether gates are quicker on all 2ⁿ amplitudes than on the list."""
+        width = self.num_qubits
+        is_crowded = SPARSE_SLOWDOWN * len(self.values) >= 2**width
+        return width <= SMALL_QUBITS or (is_crowded and width <= MAX_STATEVECTOR_QUBITS)
 
     def dense(self) -> np.ndarray:
         """Return all 2ⁿ amplitudes."""
@@ -142,8 +147,7 @@ class Amplitudes(NamedTuple):
         """
         state, width = self, self.num_qubits
         for matrix, qubits in gates:
-            crowded = SPARSE_SLOWDOWN * len(state.values) >= 2**width
-            if width <= SMALL_QUBITS or (crowded and width <= MAX_STATEVECTOR_QUBITS):
+            if state.suits_statevector:
                 state = Amplitudes(width, None, apply_matrix(matrix, qubits, state.dense()))
             else:
                 state = state._after(matrix, qubits)

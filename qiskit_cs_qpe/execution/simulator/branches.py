@@ -14,7 +14,7 @@ from ...circuits.basis import MeasurementBasis
 from ...data.readings import Reading, joint_reading
 from ...evolution.steps import Step
 from ...problem.state import State
-from .amplitudes import SMALL_QUBITS, Amplitudes, as_states, as_words, bit_of, signs, words_of
+from .amplitudes import Amplitudes, as_states, as_words, bit_of, signs, words_of
 from .kernels import fused_gates
 from .sweeps import StateSpace, Sweeps
 
@@ -42,11 +42,12 @@ class Branches:
     def __init__(
         self, step: Step, state: State, depth: int, space: StateSpace | None = None
     ) -> None:
-        self._space, self._repeats = space or StateSpace(state), depth // 2 * step.reps
-        self._forwards = _Powers(self._sweeps(step), step.reps)
+        space, repeats = space or StateSpace(state), depth * step.reps
+        self._forwards = _Powers(space.sweeps(step, repeats), step.reps)
         # For a real ψ and a symmetric U, going backwards gives the complex conjugate.
-        is_symmetric = self._forwards.sweeps.mirror is not None
-        self._backwards = None if is_symmetric else _Powers(self._sweeps(step.inverse()), step.reps)
+        self._backwards = None
+        if self._forwards.sweeps.mirror is None:
+            self._backwards = _Powers(space.sweeps(step.inverse(), repeats), step.reps)
 
     def readings(
         self,
@@ -60,7 +61,7 @@ class Branches:
 
         The ancilla's outcome ±1 leaves the system in (φ₀ ± i^(−quadrature)·φ₁)/2.
         """
-        meter, readings = _Meter(basis), []
+        meter, readings = _Meter(basis, self._forwards.sweeps.initial.suits_statevector), []
         for power, circuits in groupby(
             zip(powers.tolist(), quadratures, shots, strict=True), itemgetter(0)
         ):
@@ -72,10 +73,6 @@ class Branches:
                 values = basis.outcomes(bits[:, 1:])
                 readings.append(joint_reading(1 - 2 * bits[:, 0].astype(int), values, counts))
         return readings
-
-    def _sweeps(self, step: Step) -> Sweeps:
-        sweeps = self._space.sweeps(step)
-        return sweeps if self._repeats <= sweeps.exact_repeats else self._space.sweeps(step, True)
 
     def _states(self, power: int) -> tuple[Amplitudes, Amplitudes]:
         one = self._forwards.state(power)
@@ -119,16 +116,16 @@ class _Powers:
 class _Meter:
     """Draws the bits that a change of basis and a measurement give.
 
-    A small system goes through the gates. On a wide one they would spread a few amplitudes over up
-    to 2ⁿ, so there the Pauli string Q behind each bit is measured instead, one after the other.
+    With ``uses_gates`` the state goes through the gates. Those would spread a few amplitudes over
+    up to 2ⁿ, so otherwise the Pauli string Q behind each bit is measured, one after the other.
     The outcome ±1 leaves (1 ± Q)·φ/2, which is fixed by its amplitudes with a 0 on one qubit that
     Q flips. Later strings are multiplied by Q until they do not flip that qubit, and so act on that
     half alone. The number of amplitudes therefore never grows.
     """
 
-    def __init__(self, basis: MeasurementBasis) -> None:
+    def __init__(self, basis: MeasurementBasis, uses_gates: bool) -> None:
         self._basis, self._width = basis, basis.circuit.num_qubits
-        self._uses_gates = self._width <= SMALL_QUBITS
+        self._uses_gates = uses_gates
         self._gates = fused_gates(basis.circuit) if self._uses_gates and basis.circuit else []
 
     def prepared(self, zero: Amplitudes, one: Amplitudes) -> tuple[np.ndarray, ...]:

@@ -20,10 +20,10 @@ from ...problem.state import State
 from .amplitudes import ROUNDING, SMALL_QUBITS, SPARSE_SLOWDOWN, Amplitudes, TooManyAmplitudes
 from .kernels import Kernel, apply, fused_gates, is_quick_on_statevector, kernels
 from .pair_kernels import CALL_ENTRIES, compiled_kernels, rotate_pairs, sparse_matrices
-from .subspace import Runs, Subspace, reachable
+from .subspace import DUST_LEVELS, Runs, Subspace, reachable
 
-# The signal may be off by this much: 3,000 times less than the noise of the most shots allowed.
-_SIGNAL_ERROR = 1e-8
+# The signal may be off by this much: 30 times less than the noise of the most shots allowed.
+_SIGNAL_ERROR = 1e-6
 # A pass over a small vector takes as long as this many amplitudes, in NumPy's overhead.
 _CALL_OVERHEAD = 1024
 # A dense matrix on this many amplitudes is applied as quickly as SciPy starts a sparse product.
@@ -116,8 +116,8 @@ class StateSpace:
 
     def __init__(self, state: State) -> None:
         self._state = state
-        self._subspaces: dict[bool, list[Subspace]] = {False: [], True: []}
-        self._too_large: list[list[tuple[int, int]]] = []
+        self._subspaces: dict[float, list[Subspace]] = {dust: [] for dust in DUST_LEVELS}
+        self._too_large: list[tuple[float, list[tuple[int, int]]]] = []
 
     @cached_property
     def initial(self) -> Amplitudes:
@@ -131,12 +131,13 @@ class StateSpace:
         initial = Amplitudes(step.num_qubits, None, vector)
         return Sweeps(initial, passes, max(len(step.body), 1) * len(vector), work)
 
-    def sweeps(self, step: Step, exact: bool = False) -> Sweeps:
+    def sweeps(self, step: Step, repeats: int = 0) -> Sweeps:
         """Return the body on the amplitudes that the state reaches, or on all if that is quicker.
 
         Args:
             step: The step whose body is repeated.
-            exact: Whether to follow even couplings so weak that they look like rounding.
+            repeats: How often it is repeated at least. The more often, the weaker the couplings
+                that must be followed.
 
         Raises:
             TooManyAmplitudes: If the state reaches more than the limit.
@@ -148,11 +149,15 @@ class StateSpace:
         # Strings with an even number of Ys are symmetric matrices, and so are their rotations.
         real = self._is_real and not any(term.kind[1] for term in body)
         half = first_half(body) if real else None
-        found = self._subspace(half or body, exact)
-        if found is None:
-            return self.full_sweeps(step)
-        subspace, angles, leak = found
-        leak = 2 * leak if half else leak
+        for dust in DUST_LEVELS:
+            found = self._subspace(half or body, dust)
+            if found is None:
+                return self.full_sweeps(step)
+            subspace, angles, leak = found
+            leak = 2 * leak if half else leak
+            exact_repeats = math.sqrt(2 * _SIGNAL_ERROR) / leak if leak else math.inf
+            if repeats <= exact_repeats:
+                break
         forwards, backwards, updates, work, is_compiled = _passes(subspace, angles)
         return Sweeps(
             Amplitudes(width, subspace.basis, self.initial.on(subspace.basis)),
@@ -160,7 +165,7 @@ class StateSpace:
             updates,
             work,
             backwards if half else None,
-            math.sqrt(2 * _SIGNAL_ERROR) / leak if leak else math.inf,
+            exact_repeats,
             is_compiled,
         )
 
@@ -169,26 +174,26 @@ class StateSpace:
         return bool(np.abs(self.initial.values.imag).max() <= ROUNDING)
 
     def _subspace(
-        self, rotations: list[Term], exact: bool
+        self, rotations: list[Term], dust: float
     ) -> tuple[Subspace, np.ndarray, float] | None:
         """Return a subspace with its angles and leak; ``None`` if a statevector does better."""
         width, strings = self.initial.num_qubits, [rotation[:2] for rotation in rotations]
-        if strings in self._too_large:
+        if (dust, strings) in self._too_large:
             return None
         runs = Runs(rotations, width)
-        for subspace in self._subspaces[exact]:
+        for subspace in self._subspaces[dust]:
             if angles := subspace.angles_for(runs):
                 return subspace, *angles
         most = 2**width // 2 if is_quick_on_statevector(rotations, width) else 2**width
         try:
             support = self.initial.support()
-            basis = reachable(runs, support, min(most, MAX_SIMULATED_AMPLITUDES), exact)
+            basis = reachable(runs, support, min(most, MAX_SIMULATED_AMPLITUDES), dust)
         except TooManyAmplitudes:
             if width > MAX_STATEVECTOR_QUBITS:
                 raise
-            self._too_large.append(strings)
+            self._too_large.append((dust, strings))
             return None
-        self._subspaces[exact].append(subspace := Subspace(runs, basis))
+        self._subspaces[dust].append(subspace := Subspace(runs, basis))
         angles = subspace.angles_for(runs)
         assert angles is not None
         return subspace, *angles

@@ -58,7 +58,7 @@ class Walk:
             TooManyAmplitudes: If the state reaches more than the limit.
         """
         if depth * self._step.reps > self.sweeps.exact_repeats:
-            self.sweeps = self._space.sweeps(self._step, exact=True)
+            self.sweeps = self._space.sweeps(self._step, depth * self._step.reps)
             self._stretches = None
 
     def signal(self, powers: np.ndarray, advance: Callable[[int], object]) -> np.ndarray:
