@@ -4,6 +4,8 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
+from qiskit_cs_qpe import Molecule
+
 from .spectra import ising_chain
 
 
@@ -39,6 +41,16 @@ def hubbard(sites):
     terms += [("ZZ", [site, site + sites], 1.0) for site in range(sites)]
     state = basis_state(2 * sites, [sites // 2, sites // 2 + sites])
     return SparsePauliOp.from_sparse_list(terms, 2 * sites), state
+
+
+def hydrogen(atoms):
+    """A chain of hydrogen atoms 1.4 bohr apart, in STO-6G, and its Hartree–Fock state."""
+    import pyscf
+
+    places = [("H", (0, 0, 1.4 * atom)) for atom in range(atoms)]
+    chain = pyscf.M(atom=places, basis="sto-6g", unit="bohr", verbose=0)
+    molecule = Molecule.from_pyscf(chain.RHF().run())
+    return molecule.hamiltonian, molecule.state()
 
 
 def ising(width):

@@ -1,6 +1,7 @@
 """CX gates against Qiskit's own control, and against HamiltonianPhaseEstimation."""
 
 import math
+import time
 import warnings
 from itertools import count
 
@@ -8,13 +9,16 @@ import numpy as np
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.quantum_info import Operator, SparsePauliOp
-from qiskit.synthesis import LieTrotter, SuzukiTrotter, synth_qft_full
+from qiskit.synthesis import LieTrotter, SuzukiTrotter, synth_pauli_network_mcts, synth_qft_full
 
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation, PhaseEstimationWarning
+from qiskit_cs_qpe.circuits.control import RotationControl
 from qiskit_cs_qpe.circuits.control import control as controlled
+from qiskit_cs_qpe.circuits.rotations import synthesise
 from qiskit_cs_qpe.circuits.step_gates import estimated_step_cost
 from qiskit_cs_qpe.evolution.formula import Formula
 from qiskit_cs_qpe.evolution.steps import evolution_step
+from qiskit_cs_qpe.problem.gates import unroll
 from qiskit_cs_qpe.problem.problems import HamiltonianProblem
 
 from .precision import CHEMICAL_ACCURACY
@@ -53,6 +57,39 @@ def control():
         rows.append([name, peer, *cells])
     head = ["problem", "gate.control()", "ours, same order", "ratio", "ours, own order", "ratio"]
     print_table(f"CX gates at power {DEPTH}, optimisation level 2", head, rows)
+
+
+def tree_search(simulations):
+    """Qiskit's Monte Carlo tree search, as a synthesis of our rotations."""
+
+    def synthesis(rotations, width):
+        network = [(term.label, term.qubits, 2 * term.value) for term in rotations]
+        if not network:
+            return QuantumCircuit(width)
+        options = {"upto_phase": True, "num_simulations": simulations}
+        return unroll(synth_pauli_network_mcts(width, network, **options))
+
+    return synthesis
+
+
+def networks():
+    """The same controlled step, from our Pauli network and from Qiskit's tree search."""
+    rows = []
+    for name in ("h2", *MOLECULES[:6]):
+        problem = HamiltonianProblem(load_problem(name)[0], None, None, None, None)
+        body, costs = evolution_step(Formula(problem), 0.3, 1).body, []
+        for synthesis in (synthesise, tree_search(1), tree_search(20)):
+            start = time.process_time()
+            test = RotationControl(body, problem.num_qubits, synthesis)
+            one, three = (sum(b.two_qubit_gates * n for b, n in test.parts(k)) for k in (1, 3))
+            costs.append(((three - one) / 2, time.process_time() - start))
+        (ours, seconds), *theirs = costs
+        ratios = [
+            f"{ratio:.2f}×" for gates, cpu in theirs for ratio in (gates / ours, cpu / seconds)
+        ]
+        rows.append([name, f"{ours:,.0f}", *ratios])
+    head = ["problem", "our CX a step", "1 simulation: CX", "time", "20 simulations: CX", "time"]
+    print_table("synth_pauli_network_mcts, as a ratio to our network", head, rows)
 
 
 def step_gates():
@@ -113,5 +150,6 @@ def textbook():
 if __name__ == "__main__":
     warnings.simplefilter("ignore", PhaseEstimationWarning)
     control()
+    networks()
     step_gates()
     textbook()

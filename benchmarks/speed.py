@@ -3,8 +3,10 @@
 import compileall
 import subprocess
 import sys
+import time
 import tracemalloc
 import warnings
+from functools import partial
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -15,11 +17,17 @@ from qiskit_aer import AerSimulator
 import qiskit_cs_qpe
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation, PhaseEstimationWarning
 from qiskit_cs_qpe.circuits.hadamard import HadamardTests
+from qiskit_cs_qpe.circuits.rotations import first_half, synthesise
 from qiskit_cs_qpe.evolution.formula import Formula
 from qiskit_cs_qpe.evolution.steps import evolution_step
-from qiskit_cs_qpe.execution.simulator.walk import Walk
+from qiskit_cs_qpe.execution.simulator.kernels import apply
+from qiskit_cs_qpe.execution.simulator.pair_kernels import compiled_kernels, sparse_matrices
+from qiskit_cs_qpe.execution.simulator.subspace import Runs, Subspace, reachable
+from qiskit_cs_qpe.execution.simulator.sweeps import StateSpace
+from qiskit_cs_qpe.execution.simulator.walk import Walk, walk_together
 from qiskit_cs_qpe.problem.problems import HamiltonianProblem
 
+from .chains import hydrogen
 from .methods import PAPER_RECOVERY, paper_signal
 from .report import print_table, rng_for, timed
 from .spectra import ALPHAS, ising_chain, load_problem, paper_case
@@ -117,6 +125,51 @@ def large_molecules(depth=400):
     print_table(f"The powers of {depth} steps", ["problem", "amplitudes", "time", "set-up"], rows)
 
 
+def cpu_time(function, repeats=1):
+    """The mean CPU time that ``function`` takes after a first call, and its result."""
+    result, start = function(), time.process_time()
+    for _ in range(repeats):
+        function()
+    return (time.process_time() - start) / repeats, result
+
+
+def aer_seconds(rotations, qubits, sample=500):
+    """Aer's time for the rotations, scaled from a stretch in their middle."""
+    circuit = synthesise(rotations[len(rotations) // 2 :][:sample], qubits)
+    circuit.save_probabilities([0])
+    aer = AerSimulator(method="statevector", max_parallel_threads=1, enable_truncation=False)
+    return cpu_time(lambda: aer.run(circuit, shots=1).result())[0] * len(rotations) / sample
+
+
+def pair_kernels():
+    """One sweep, which is all that a further power costs, on one thread."""
+    rows, cases = [], {name: load_problem(name)[:2] for name in ("h8_16q", "n2_20q")}
+    for name, case in {**cases, "H₁₀": hydrogen(10)}.items():
+        problem = HamiltonianProblem(*case, None, None, None)
+        sweep = first_half(evolution_step(Formula(problem), 0.3, 1).body)
+        runs, initial = Runs(sweep, problem.num_qubits), StateSpace(problem.state).initial
+        subspace = Subspace(runs, reachable(runs, initial.support()))
+        (angles, _), vector = subspace.angles_for(runs), initial.on(subspace.basis)
+        ours, result = cpu_time(partial(compiled_kernels(subspace.table, angles)[0], vector), 10)
+        products = [each.dot for each in sparse_matrices(subspace.table, angles, len(vector))]
+        scipy, expected = cpu_time(partial(apply, products, vector), 5)
+        ratios = f"{scipy / ours:.1f}×", f"{aer_seconds(sweep, problem.num_qubits) / ours:.0f}×"
+        gap = f"{np.abs(result - expected).max():.0e}"
+        rows.append([name, len(vector), f"{ours * 1e3:.1f} ms", *ratios, gap])
+    head = ["problem", "amplitudes", "compiled", "SciPy takes", "Aer takes", "difference"]
+    print_table("One sweep on one thread; Aer scaled from 500 rotations", head, rows)
+
+
+def threads(depth=100):
+    problem = HamiltonianProblem(*hydrogen(10), None, None, None)
+    formula, space = Formula(problem), StateSpace(problem.state)
+    walks = [Walk(evolution_step(formula, t, 1), problem.state, space) for t in (0.3, 0.2, 0.1)]
+    walk_together(dict.fromkeys(walks, 1), lambda _: None)
+    serial, _ = timed(lambda: [walk.signal([1 + depth], lambda _: None) for walk in walks])
+    together, _ = timed(lambda: walk_together(dict.fromkeys(walks, 1 + 2 * depth), lambda _: None))
+    print(f"\nThree steps of H₁₀ run {serial / together:.1f}× faster in threads than in turn.")
+
+
 def width():
     rows = []
     for qubits, depth in ((20, 16), (20, 140), (100, 256)):
@@ -150,5 +203,7 @@ if __name__ == "__main__":
     simulator()
     molecules()
     large_molecules()
+    pair_kernels()
+    threads()
     width()
     importing()
