@@ -21,13 +21,13 @@ if begun_on:
 else:
     backend = service.least_busy(operational=True, simulator=False)
 
-# A Batch works on every plan. Use runtime.Session for several rounds without queueing.
+# A Batch works on every plan, and is billed for its jobs only. A Session is billed by wall time.
 with runtime.Batch(backend=backend) as batch:
     estimator = CompressedSensingPhaseEstimation(
         max_power=8,
         sampler=runtime.SamplerV2(mode=batch),
         shots=2000,
-        jobs=JobOptions(checkpoint=f"h2.{backend.name}.checkpoint.json"),
+        jobs=JobOptions(checkpoint=f"h2.{backend.name}.checkpoint.json", max_seconds=60),
     )
     result = estimator.estimate_hamiltonian(hamiltonian, hartree_fock)
 

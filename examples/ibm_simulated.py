@@ -15,13 +15,13 @@ hartree_fock = Statevector.from_label(problem["initial_state"])
 
 backend = runtime.fake_provider.FakeManilaV2()
 
-# A Batch works on every plan. Use runtime.Session for several rounds without queueing.
+# A Batch works on every plan, and is billed for its jobs only. A Session is billed by wall time.
 with runtime.Batch(backend=backend) as batch:
     estimator = CompressedSensingPhaseEstimation(
         max_power=8,
         sampler=runtime.SamplerV2(mode=batch),
         shots=2000,
-        jobs=JobOptions(checkpoint=f"h2.{backend.name}.checkpoint.json"),
+        jobs=JobOptions(checkpoint=f"h2.{backend.name}.checkpoint.json", max_seconds=60),
     )
     result = estimator.estimate_hamiltonian(hamiltonian, hartree_fock)
 

@@ -20,7 +20,7 @@ HAMILTONIAN = SparsePauliOp(["Z", "X"], [-0.8, 0.3])
 _ANYWHERE = ["killed before", "killed after", "fails before", "fails after"]
 _ANYWHERE += ["session times out", "other account"]
 FAULTS = {"job_results": [*_ANYWHERE, "empty reply", "cut-off reply", "results gone"]}
-_workbenches = {}
+_factories = {}
 
 
 class Killed(BaseException):
@@ -50,7 +50,7 @@ def interruptions(events):
 
 def _shared_factory(problem, formula, tag, version):
     """Synthesis takes most of a call's time, and knows nothing of jobs."""
-    return _workbenches.setdefault(tag, CircuitFactory(problem, formula, tag, version))
+    return _factories.setdefault(tag, CircuitFactory(problem, formula, tag, version))
 
 
 @mock.patch.object(pipeline, "CircuitFactory", _shared_factory)

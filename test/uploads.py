@@ -1,4 +1,4 @@
-"""The meter's figures for a run, beside what reaches the in-memory service."""
+"""The estimates of a run's shots and upload, beside what reaches the in-memory service."""
 
 from contextlib import suppress
 from unittest import mock

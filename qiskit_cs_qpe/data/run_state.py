@@ -68,7 +68,7 @@ class JobRecord:
     tag: str | None = None
     """Stored before the job is sent, so that it can be found if its id never arrives."""
     instance: str | None = None
-    """A digest of the service's instance that holds the job; ``None`` for a local job."""
+    """Digests of the service's instances that may hold the job; ``None`` for a local job."""
 
     @property
     def total_shots(self) -> int:

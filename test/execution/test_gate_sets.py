@@ -105,6 +105,8 @@ class FractionalTest(TestCase):
         self.assertEqual(self.cloud.jobs, {})
 
     def test_a_users_fractional_gates_are_twirled_as_far_as_they_can_be(self):
+        if not self.backend.target.has_angle_bounds():
+            self.skipTest("with this client, Qiskit's preset passes leave rzz out of range")
         sampler, problem = SamplerV2(self.backend), ising(2)
         transpiler = generate_preset_pass_manager(2, self.backend, seed_transpiler=0)
         pubs = prepared(sampler, problem, None, transpiler=transpiler).pubs

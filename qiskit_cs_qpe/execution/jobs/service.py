@@ -59,20 +59,24 @@ def _environment(primitive: Any) -> Any:
 
 
 def instance_digest(primitive: Any) -> str | None:
-    """Return what identifies the instance that gets the primitive's jobs; ``None`` if local.
+    """Return what identifies the instances that may get the primitive's jobs; ``None`` if local.
 
-    It is a digest, so that a checkpoint does not name the account.
+    They are given as digests, so that a checkpoint does not name the account.
     """
-    return None if service_of(primitive) is None else _digest(_instance(primitive))
+    if service_of(primitive) is None:
+        return None
+    return " ".join(map(_digest, _destinations(primitive)))
 
 
-def _instance(primitive: Any) -> str:
-    """A job goes to its backend's instance, which the client keeps in a private attribute."""
-    for owner in (backend_of(primitive), getattr(primitive, "mode", None)):
-        if isinstance(name := getattr(owner, "_instance", None), str):
-            return name
-    service = service_of(primitive)
-    return service.active_instance() if hasattr(service, "active_instance") else ""
+def _destinations(primitive: Any) -> list[str]:
+    """The backend's instance, where client 0.52 sends a job, and last the active one, as in 0.45.
+
+    The client keeps the backend's instance in a private attribute.
+    """
+    service, owners = service_of(primitive), (backend_of(primitive), getattr(primitive, "mode", 0))
+    active = service.active_instance() if hasattr(service, "active_instance") else ""
+    own = {getattr(owner, "_instance", None) for owner in owners} - {None, active}
+    return [*sorted(map(str, own)), active]
 
 
 def _digest(instance: str) -> str:
@@ -95,17 +99,20 @@ def find(primitive: Any, record: JobRecord) -> Any:
             return service.job(record.job_id)
         except RuntimeJobNotFound as error:
             raise JobNotFound("the service does not know it") from error
-    # Version 0.1 stored the active instance, so the backend's own is searched in any case.
-    instances = [_instance(primitive)]
-    if _digest(instances[0]) != record.instance:
-        instances += [name for name in _instances(service) if _digest(name) == record.instance]
-    for name in instances:
-        where = {"instance": name} if name else {}
-        if found := service.jobs(job_tags=[record.tag], limit=1, **where):
-            return found[0]
-    if record.instance not in [_digest(name) for name in instances]:
+    stored, instances = set((record.instance or "").split()), _destinations(primitive)
+    if missing := stored.difference(map(_digest, instances)):
+        instances = [name for name in _instances(service) if _digest(name) in missing] + instances
+    # A search makes its instance the active one, so the one that was active is searched last.
+    found = [
+        job
+        for name in instances
+        for job in service.jobs(
+            job_tags=[record.tag], limit=1, **{"instance": name} if name else {}
+        )
+    ]
+    if not found and not stored.issubset(map(_digest, instances)):
         raise JobNotFound("it was sent to another instance")
-    return None
+    return found[0] if found else None
 
 
 def _instances(service: Any) -> list[str]:
