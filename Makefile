@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-BENCHMARKS = comparison textbook scaling speed precision hidden orders observables gates device \
+BENCHMARKS = comparison textbook scaling speed precision reliability trotter_steps orders observables gates device \
 	forecast faults uploads
 
 .PHONY: demo test lint docs benchmark benchmark-all install-check oldest

@@ -28,26 +28,14 @@ LARGE = (
     "n2_16q",
     "h8_16q",
 )
-# CX in the deepest circuit and in all shots at commit 82858c8, which bounds Trotter error and takes
-# 8,000 shots: for the molecules its first round, and for the lattices the median of five runs.
-BASELINE = {
-    "h4": (1.39e6, 6.13e9),
-    "n2_12q": (2.87e6, 1.38e10),
-    "lih_12q": (1.96e7, 9.23e10),
-    "water_12q": (5.74e7, 3.05e11),
-    "h6_12q": (9.07e7, 4.55e11),
-    "n2_16q": (1.18e8, 6.50e11),
-    "ising8": (6.79e5, 3.81e9),
-    "hubbard4": (1.90e6, 7.70e9),
-}
-SIX_MOLECULES = tuple(BASELINE)[:6]
+SIX_MOLECULES = ("h4", "n2_12q", "lih_12q", "water_12q", "h6_12q", "n2_16q")
 # Their ground states weigh less than 0.8.
 LIGHT = ("hubbard4", "n2_stretched_12q")
 
 
-def run(name, min_overlap, precision, seed):
+def run(name, minimize, min_overlap, precision, seed):
     hamiltonian, state, exact = load_problem(name)
-    estimator = CompressedSensingPhaseEstimation(seed=seed)
+    estimator = CompressedSensingPhaseEstimation(seed=seed, minimize=minimize)
     call = partial(estimator.estimate_hamiltonian, precision=precision, min_overlap=min_overlap)
     with warnings.catch_warnings(action="ignore", category=PhaseEstimationWarning):
         seconds, result = timed(lambda: call(hamiltonian, state))
@@ -55,7 +43,15 @@ def run(name, min_overlap, precision, seed):
     (low, high), cost = result.intervals[0], result.resources
     within = abs(result.minimum_eigenvalue - exact) <= (precision or norm / 1000)
     gates = cost.two_qubit_gates, cost.total_two_qubit_gates
-    return within, low <= exact <= high, bool(result.warnings), *gates, cost.total_shots, seconds
+    return (
+        within,
+        low <= exact <= high,
+        bool(result.warnings),
+        *gates,
+        cost.total_shots,
+        cost.num_circuits,
+        seconds,
+    )
 
 
 def shared_by_step(make):
@@ -86,7 +82,7 @@ def runs(name, settings, seeds):
         return {
             each: np.array([run(name, *each, seed) for seed in seeds], dtype=float)
             for each in settings
-            if each[0] is None or name not in LIGHT
+            if each[1] is None or name not in LIGHT
         }
 
 
@@ -94,20 +90,18 @@ def print_setting(setting, trials):
     rows = []
     for name, table in {**trials, "all": np.concatenate(list(trials.values()))}.items():
         counts = [f"{column.sum():.0f} of {len(table)}" for column in table.T[:3]]
-        deepest, total, shots, seconds = np.median(table[:, 3:], axis=0)
-        costs = [f"{deepest:.3g}", f"{total:.3g}", f"{shots:,.0f}", f"{seconds:.1f} s"]
-        rows.append([name, *counts, *(costs if name != "all" else [""] * 4)])
-    head = ["problem", "within", "covered", "warned", "CX deepest", "CX in all", "shots", "time"]
-    print_table("min_overlap={}, precision={}; medians".format(*setting), head, rows)
-    for label, names in [
-        ("six molecules", SIX_MOLECULES),
-        ("ising8", ["ising8"]),
-        ("hubbard4", ["hubbard4"]),
-    ]:
-        if setting[1] is not None and all(name in trials for name in names):
-            gains = [BASELINE[name] / np.median(trials[name][:, 3:5], axis=0) for name in names]
-            deepest, total = map(geometric_mean, zip(*gains, strict=True))
-            print(f"Fewer CX, {label}: deepest circuit {deepest:.1f}×, all shots {total:.1f}×")
+        deepest, total, shots, circuits, seconds = np.median(table[:, 3:], axis=0)
+        low, high = np.percentile(table[:, 4], [10, 90])
+        costs = [f"{deepest:.3g}", f"{total:.3g}", f"{high / low:.1f}", f"{shots:,.0f}"]
+        costs += [f"{circuits:.0f}", f"{seconds:.1f} s"]
+        rows.append([name, *counts, *(costs if name != "all" else [""] * len(costs))])
+    head = ["problem", "within", "covered", "warned", "CX deepest", "CX in all", "90th/10th"]
+    title = "minimize={}, min_overlap={}, precision={}; medians".format(*setting)
+    print_table(title, [*head, "shots", "circuits", "time"], rows)
+    if setting[2] is not None and all(name in trials for name in SIX_MOLECULES):
+        medians = [np.median(trials[name][:, [3, 4, 6]], axis=0) for name in SIX_MOLECULES]
+        deepest, total, circuits = map(geometric_mean, zip(*medians, strict=True))
+        print(f"Six molecules: deepest {deepest:.3g}, in all {total:.3g}, {circuits:.0f} circuits")
 
 
 def twenty_qubits(seed):
@@ -132,11 +126,14 @@ def main():
     parser.add_argument("names", nargs="*", default=[*LARGE[::-1], *SMALL, "n2_20q"])
     parser.add_argument("--trials", type=int, default=20)
     parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--minimize", nargs="*", default=["depth", "gates"])
     arguments = parser.parse_args()
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.trials)
-    chemical = (0.8, CHEMICAL_ACCURACY), (None, CHEMICAL_ACCURACY)
+    chemical = tuple(
+        (way, weight, CHEMICAL_ACCURACY) for way in arguments.minimize for weight in (0.8, None)
+    )
     tasks = [
-        (name, (*chemical, (None, None)) if name in SMALL else chemical, seeds)
+        (name, (*chemical, ("depth", None, None)) if name in SMALL else chemical, seeds)
         for name in arguments.names
         if name != "n2_20q"
     ]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, TypeAlias, cast
+from typing import Any, TypeAlias, cast, overload
 
 import numpy as np
 from qiskit.circuit import Gate, QuantumCircuit
@@ -16,15 +16,17 @@ from scipy.sparse import sparray, spmatrix
 
 from . import run
 from .common.progress import Progress, Reporter
-from .common.validation import positive_number
+from .common.validation import count, positive_number
+from .data.measurements import Measurements
 from .data.signal import Signal, contents_of
 from .execution.device.device_options import DeviceOptions
 from .execution.experiment import Experiment
 from .execution.jobs.job_options import JobOptions
 from .execution.resources import Resources, tally_rows
-from .problem.problems import HamiltonianProblem, Problem, UnitaryProblem
+from .problem.problems import HamiltonianProblem, UnitaryProblem
 from .problem.request import Request, checked_overlap
-from .recovery.levels import estimate_levels
+from .recovery.analysis import analyse
+from .recovery.fit.selection import MOST_LEVELS
 from .recovery.recovery_options import RecoveryOptions
 from .recovery.sparse.named import as_solver
 from .recovery.sparse.search import NoSolution
@@ -35,7 +37,9 @@ from .results.result import HamiltonianResult, UnitaryResult
 from .settings import Settings
 
 UnitaryLike: TypeAlias = QuantumCircuit | Gate | Operator | np.ndarray | Callable[[int], Any]
-StateLike: TypeAlias = QuantumCircuit | Statevector | np.ndarray | str | None
+StateLike: TypeAlias = (
+    QuantumCircuit | Statevector | np.ndarray | str | Mapping[str, complex] | None
+)
 OperatorLike: TypeAlias = (
     SparsePauliOp | SparseObservable | Pauli | Operator | np.ndarray | sparray | spmatrix | list
 )
@@ -70,6 +74,8 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         seed: Fixes the powers and the built-in simulator's noise.
         callback: Called with a :class:`Progress` at each stage and job.
         device: The kind of circuits, and their protection against coherent errors.
+        minimize: What to spend least of on the way to a precision. ``"depth"`` keeps circuits
+            shallow, and ``"gates"`` takes the fewest two-qubit gates over all shots.
 
     Raises:
         ValueError: If an argument is out of range, or both primitives are given.
@@ -93,6 +99,7 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         seed: int | np.random.Generator | None = None,
         callback: Callable[[Progress], object] | None = None,
         device: DeviceOptions | None = None,
+        minimize: str = "depth",
     ) -> None:
         self._settings = Settings(
             max_power=max_power,
@@ -109,6 +116,7 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
             seed=seed,
             callback=callback,
             device=DeviceOptions() if device is None else device,
+            minimize=minimize,
         )
 
     def estimate(
@@ -124,7 +132,8 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         Args:
             unitary: A circuit, gate, ``Operator`` or array, or a function from n to one of these
                 for :math:`U^n`. Its global phase counts.
-            state_preparation: A circuit, ``Statevector``, array or label; all zeros by default.
+            state_preparation: A circuit, ``Statevector``, array or label, or a dict from bit
+                strings to amplitudes; all zeros by default.
             precision: The wanted half-width of the 95% interval of ``phase``.
             min_overlap: Every level of this weight or more is reported, or there is a warning.
                 With ``precision``, the run goes on until they are found. 0.1 by default.
@@ -149,6 +158,7 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         trotter_error: str | None = None,
         observables: Mapping[str, OperatorLike] | Sequence[OperatorLike] | None = None,
         observable_precision: float | None = None,
+        num_levels: int = 1,
     ) -> HamiltonianResult:
         r"""Estimate the energies that a state holds, from powers of Trotter steps.
 
@@ -160,7 +170,8 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
             hamiltonian: A Hermitian ``SparsePauliOp``, ``SparseObservable``, ``Pauli``,
                 ``Operator``, dense or sparse matrix, or a list of operators or of
                 (label, coefficient) pairs.
-            state_preparation: A circuit, ``Statevector``, array or label; all zeros by default.
+            state_preparation: A circuit, ``Statevector``, array or label, or a dict from bit
+                strings to amplitudes; all zeros by default.
             evolution: The synthesis of the step. By default second-order Suzuki, with the order
                 of terms and the repetitions chosen for you.
             bound: A bound on the eigenvalues' size. A tight one allows a longer step.
@@ -168,14 +179,17 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
                 It reaches down to ``lower_bound``.
             time_step: The time :math:`\tau` of one step :math:`U = e^{-iH\tau}`. The default time
                 step is :math:`0.9\pi / \|H\|_1`, which cannot alias.
-            min_overlap: The lightest level that must not be missed below ``minimum_eigenvalue``;
+            min_overlap: The lowest weight of a level that must not be missed below
+            ``minimum_eigenvalue``;
                 0.1 by default. A higher one costs far less.
             trotter_error: ``"measured"`` extrapolates from a few steps, and ``"bound"`` takes one
                 step that is short enough for a rigorous bound. By default it is measured wherever
                 the estimator chooses the steps, unless the bound is cheaper.
             observables: A dict or a list of Hermitian operators, to measure on each level.
-            observable_precision: The wanted half-width of each observable on the lowest level;
+            observable_precision: The wanted half-width of each observable on the wanted levels;
                 by default a hundredth of its 1-norm, the identity term left out.
+            num_levels: ``precision`` and ``observable_precision`` hold for this many of the lowest
+                levels of weight ``min_overlap`` or more. Others that show are reported too.
 
         Raises:
             ValueError: If the input is invalid, past a limit, or the precision is out of reach.
@@ -191,7 +205,7 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
             observables,
             observable_precision,
         )
-        request = self._energy_request(problem, precision, min_overlap, trotter_error)
+        request = self._energy_request(problem, precision, min_overlap, trotter_error, num_levels)
         return cast(HamiltonianResult, run.estimate(self._settings, problem, request))
 
     def forecast(
@@ -219,6 +233,7 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         trotter_error: str | None = None,
         observables: Mapping[str, OperatorLike] | Sequence[OperatorLike] | None = None,
         observable_precision: float | None = None,
+        num_levels: int = 1,
     ) -> Resources:
         """The expected cost of the same :meth:`estimate_hamiltonian` call. Nothing runs."""
         problem = HamiltonianProblem(
@@ -230,29 +245,87 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
             observables,
             observable_precision,
         )
-        request = self._energy_request(problem, precision, min_overlap, trotter_error)
+        request = self._energy_request(problem, precision, min_overlap, trotter_error, num_levels)
         return run.forecast(self._settings, problem, request)
 
+    @overload
     def prepare(
         self,
         unitary: UnitaryLike,
+        state_preparation: StateLike = ...,
+        *,
+        signal: None = ...,
+        **arguments: Any,
+    ) -> Experiment: ...
+    @overload
+    def prepare(
+        self,
+        unitary: UnitaryLike,
+        state_preparation: StateLike = ...,
+        *,
+        signal: Signal,
+        **arguments: Any,
+    ) -> Experiment | None: ...
+    def prepare(  # type: ignore[misc]
+        self,
+        unitary: UnitaryLike,
         state_preparation: StateLike = None,
-    ) -> Experiment:
-        """Plan what :meth:`estimate` would run, and run nothing."""
-        return self._prepare(UnitaryProblem(unitary, state_preparation))
+        *,
+        precision: float | None = None,
+        min_overlap: float | None = None,
+        signal: Signal | None = None,
+    ) -> Experiment | None:
+        """Return the next round that :meth:`estimate` would run, and run nothing.
 
+        Pass the data so far as ``signal``, with the same other arguments, to get the round after
+        them, or ``None`` once the run is done. :meth:`estimate_from_signal` then gives the result.
+        """
+        call = self._unitary_call(unitary, state_preparation, precision, min_overlap)
+        return run.prepare(self._settings, *call, None if signal is None else _contents(signal))
+
+    @overload
     def prepare_hamiltonian(
+        self, *given: Any, signal: None = ..., **arguments: Any
+    ) -> Experiment: ...
+    @overload
+    def prepare_hamiltonian(
+        self, *given: Any, signal: Signal, **arguments: Any
+    ) -> Experiment | None: ...
+    def prepare_hamiltonian(  # type: ignore[misc]
         self,
         hamiltonian: OperatorLike,
         state_preparation: StateLike = None,
         evolution: EvolutionSynthesis | None = None,
         bound: float | None = None,
         *,
+        precision: float | None = None,
         time_step: float | None = None,
-    ) -> Experiment:
-        """Plan what :meth:`estimate_hamiltonian` would run at a fixed depth, and run nothing."""
-        problem = HamiltonianProblem(hamiltonian, state_preparation, evolution, bound, time_step)
-        return self._prepare(problem)
+        min_overlap: float | None = None,
+        trotter_error: str | None = None,
+        observables: Mapping[str, OperatorLike] | Sequence[OperatorLike] | None = None,
+        observable_precision: float | None = None,
+        num_levels: int = 1,
+        signal: Signal | None = None,
+    ) -> Experiment | None:
+        """Return the next round that :meth:`estimate_hamiltonian` would run, and run nothing.
+
+        ``signal`` works as in :meth:`prepare`. With no ``precision`` the depth is fixed, at
+        ``max_power`` or else 256, since no default precision is taken.
+        """
+        problem = HamiltonianProblem(
+            hamiltonian,
+            state_preparation,
+            evolution,
+            bound,
+            time_step,
+            observables,
+            observable_precision,
+        )
+        data = None if signal is None else _contents(signal)
+        request = self._energy_request(problem, precision, min_overlap, trotter_error, num_levels)
+        if request.implied and not (data and data.context.is_implied):
+            request = replace(request, precision=None, implied=False)
+        return run.prepare(self._settings, problem, request, data)
 
     def estimate_from_signal(
         self, signal: Signal, *, min_overlap: float | None = None
@@ -266,30 +339,22 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         Raises:
             EstimationError: If ``refine=False`` finds no solution.
         """
-        if not isinstance(signal, Signal):
-            raise TypeError(f"signal must be a Signal, not {type(signal).__name__}.")
-        contents = contents_of(signal)
+        contents = _contents(signal)
         if min_overlap is not None:
             context = replace(contents.context, min_overlap=checked_overlap(min_overlap))
             contents = replace(contents, context=context)
         reporter = Reporter(self._settings.callback)
         reporter.report("recovery")
         try:
-            known = estimate_levels(contents, self._settings.recovery, self._settings.solver)
+            known = analyse(contents, self._settings.recovery, self._settings.solver)
         except NoSolution as reason:
             raise EstimationError(str(reason), signal) from reason
-        result = make_result(contents, known, tally_rows(signal.powers, signal.shots))
+        result = make_result(
+            contents, known, tally_rows(signal.powers, signal.shots), self._settings.recovery
+        )
         reporter.warn(result.warnings)
         reporter.report("done")
         return result
-
-    def _prepare(self, problem: Problem) -> Experiment:
-        if self._settings.rounds > 1:
-            raise ValueError(
-                "rounds=2 cannot be prepared, because the second round depends on the first "
-                "one's results. Use rounds=1, or let the estimator run the jobs."
-            )
-        return run.prepare(self._settings, problem)
 
     def _unitary_call(
         self, unitary: object, state: object, precision: float | None, min_overlap: float | None
@@ -303,6 +368,7 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         precision: float | None,
         min_overlap: float | None,
         trotter_error: str | None,
+        num_levels: int,
     ) -> Request:
         settings, precision = self._settings, self._checked_precision(precision)
         if problem.observables.infos and (settings.max_power == 1 or not settings.recovery.refine):
@@ -311,7 +377,8 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         implied = plain and settings.recovery.refine
         if implied:
             precision = _DEFAULT_RELATIVE_PRECISION * problem.norm
-        return Request(precision, implied, checked_overlap(min_overlap), trotter_error)
+        num_levels = count("num_levels", num_levels, MOST_LEVELS // 4, "Ask for fewer.")
+        return Request(precision, implied, checked_overlap(min_overlap), trotter_error, num_levels)
 
     def _checked_precision(self, precision: float | None) -> float | None:
         if precision is None:
@@ -319,3 +386,9 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         if not self._settings.recovery.refine:
             raise ValueError("precision needs refine=True: the paper's answer has no error bar.")
         return positive_number("precision", precision)
+
+
+def _contents(signal: object) -> Measurements:
+    if not isinstance(signal, Signal):
+        raise TypeError(f"signal must be a Signal, not {type(signal).__name__}.")
+    return contents_of(signal)

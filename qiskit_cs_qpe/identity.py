@@ -41,6 +41,8 @@ def run_identity(problem_tag: str, request: Request, settings: Settings) -> dict
         "precision": None if request.precision is None else f"{request.precision:.9e}",
         "min_overlap": request.min_overlap,
         "trotter_error": request.trotter_error,
+        "num_levels": request.num_levels,
+        "minimize": settings.minimize,
         "max_power": settings.max_power,
         "num_samples": settings.num_samples,
         "shots": settings.shots,

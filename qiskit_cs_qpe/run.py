@@ -1,10 +1,16 @@
-"""One call of the estimator: the stages, joined round by round."""
+"""The one loop of planning, measuring and fitting, and the three ways in which it is run.
+
+``estimate`` runs it on a primitive or the simulator, ``forecast`` on made-up data, and ``prepare``
+hands one turn of it to the user.
+"""
 
 from __future__ import annotations
 
 import copy
 import logging
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,13 +18,14 @@ from .common.limits import MAX_GATES_IN_MEMORY
 from .common.progress import Reporter
 from .data.batch import Batch
 from .data.checkpoint import open_run_state
-from .data.measurements import Measurements
+from .data.design import CIRCUIT_VERSION
+from .data.measurements import Measurements, pool
 from .data.run_state import Round, RunState
 from .data.signal import signal_of
 from .execution.compiler import PlannedCircuits
 from .execution.experiment import Experiment
 from .execution.forecast import forecast_resources
-from .execution.jobs import messages as jobs
+from .execution.jobs import messages
 from .execution.jobs.caps import Caps
 from .execution.jobs.primitive_source import PrimitiveSource
 from .execution.jobs.runner import JobFailure
@@ -27,21 +34,37 @@ from .execution.simulator.simulator import require_simulable
 from .execution.spending import planned_costs, tally_run
 from .identity import problem_digest, run_identity
 from .pipeline import Pipeline
-from .planning.rehearsal import Rehearsal, assumed_weight
+from .planning.assumed_signal import assumed_readings, assumptions
 from .problem.problems import Problem
 from .problem.request import Request
+from .recovery.analysis import analyse
 from .recovery.estimate import Estimate
-from .recovery.levels import estimate_levels
 from .recovery.recovery_options import RecoveryOptions
-from .recovery.series_fit import SeriesFit
 from .recovery.sparse.homotopy import HomotopySolver
 from .recovery.sparse.shift_problem import check_matrix_size
 from .results.assembly import Result, make_result
 from .results.error import EstimationError
-from .results.warnings import accuracy, rehearsal
+from .results.warnings import accuracy, inputs
 from .settings import Settings
 
 logger = logging.getLogger(__name__)
+
+# Shot noise decides whether a run needs one more round, so a forecast is the median of a few.
+_TRIALS = 5
+
+
+def _rounds(
+    plan: Callable[[Measurements | None, Estimate | None], Batch | None],
+    measure: Callable[[Batch, Measurements | None], Measurements | None],
+    fit: Callable[[Measurements], Estimate],
+    data: Measurements | None = None,
+) -> tuple[Measurements, Estimate]:
+    """Measure until the planner is content, or until ``measure`` can add no more data."""
+    known = fit(data) if data else None
+    while (batch := plan(data, known)) and (more := measure(batch, data)):
+        data, known = more, fit(more)
+    assert data is not None and known is not None
+    return data, known
 
 
 def estimate(settings: Settings, problem: Problem, request: Request) -> Result:
@@ -50,44 +73,113 @@ def estimate(settings: Settings, problem: Problem, request: Request) -> Result:
     reporter = Reporter(settings.callback)
     reporter.report("planning")
     if simulated:
-        require_simulable(problem.num_qubits)
+        require_simulable(problem)
     tag = "" if simulated and checkpoint is None else problem_digest(problem)
-    identity = run_identity(tag, request, settings)
-    with open_run_state(checkpoint, identity, _entropy(settings)) as run_state:
-        pipeline = Pipeline(settings, problem, request, run_state, tag, simulated)
-        return _Run(pipeline, reporter).estimate()
+    with open_run_state(
+        checkpoint, run_identity(tag, request, settings), _entropy(settings)
+    ) as state:
+        begun = (state.design, state.warnings) if state.design else None
+        pipeline = Pipeline(settings, problem, request, tag, simulated, begun)
+        state.design, state.warnings = pipeline.design, pipeline.warnings
+        return _Run(pipeline, state, reporter).result()
 
 
-def prepare(settings: Settings, problem: Problem) -> Experiment:
-    """Plan the problem, and hand its circuits over."""
-    entropy, reporter = _entropy(settings), Reporter(settings.callback)
+def prepare(
+    settings: Settings, problem: Problem, request: Request, data: Measurements | None
+) -> Experiment | None:
+    """Return the circuits of the round that follows ``data``; ``None`` if the run is done."""
+    state, reporter, tag = (
+        RunState(_entropy(settings)),
+        Reporter(settings.callback),
+        problem_digest(problem),
+    )
     reporter.report("planning")
+    reporter.warn(inputs.about_job_options(settings.jobs))
+    rounds = 0 if data is None else data.context.rounds
+    begun = (data.context.design, data.context.warnings) if data and data.context.design else None
+    reporter.round = rounds + 1
     for twirling in (settings.device.twirling, False):
         settings = replace(settings, device=replace(settings.device, twirling=twirling))
-        run_state = RunState(entropy)
-        pipeline = Pipeline(settings, problem, Request(), run_state, problem_digest(problem), False)
+        pipeline = Pipeline(settings, problem, request, tag, False, begun)
+        known = None
+        if data is not None:
+            _require_same_problem(data, pipeline, tag)
+            data = replace(data, context=pipeline.context(rounds))
+            known = analyse(data, replace(settings.recovery, refine=True), settings.solver)
+        batch = pipeline.planner.next_batch(data, known, state.rng(rounds))
+        if batch is None:
+            return None
         assert isinstance(pipeline.source, PrimitiveSource)
-        circuits = _prepare_round(pipeline, pipeline.schedule.first(run_state.rng(0)), reporter)
+        circuits = _circuits(pipeline, batch, data, reporter)
         compiled = pipeline.source.compiled(circuits)
         # Twirls that nobody asked for must not put PUBs past the limit. The result says so.
-        if twirling is not None or not compiled.protection or compiled.size <= MAX_GATES_IN_MEMORY:
+        if (
+            begun
+            or twirling is not None
+            or not compiled.protection
+            or compiled.size <= MAX_GATES_IN_MEMORY
+        ):
             break
-    return Experiment(compiled, pipeline.context(), planned_costs(circuits))
+    return Experiment(
+        compiled, pipeline.context(rounds + 1), planned_costs(circuits), data.parts if data else ()
+    )
 
 
 def forecast(settings: Settings, problem: Problem, request: Request) -> Resources:
-    """Plan the problem, rehearse its later rounds, and price them."""
+    """Plan the problem, try its later rounds on made-up data, and price them."""
     # A copy of a generator gives the powers that the next call will draw, and leaves it as it is.
-    run_state = RunState(_entropy(replace(settings, seed=copy.deepcopy(settings.seed))))
-    pipeline = Pipeline(settings, problem, request, run_state, "", settings.primitive is None)
-    batches, weight = [pipeline.schedule.first(run_state.rng(0))], None
-    if pipeline.is_adaptive:
-        assert pipeline.noise is not None
-        rehearsed = Rehearsal(pipeline.schedule, pipeline.context(), pipeline.noise)
-        batches, weight = rehearsed.typical_rounds(batches[0]), assumed_weight(request.min_overlap)
-    assumptions = [*rehearsal.about_rounds(pipeline.design, batches, weight), *run_state.warnings]
+    state = RunState(_entropy(replace(settings, seed=copy.deepcopy(settings.seed))))
+    return _forecast(Pipeline(settings, problem, request, "", settings.primitive is None), state)
+
+
+def _forecast(pipeline: Pipeline, state: RunState) -> Resources:
+    planner, design = pipeline.planner, pipeline.design
+    first = planner.next_batch(None, None, state.rng(0))
+    assert first is not None
+
+    def trial(seed: int) -> list[Batch]:
+        rng, batches = np.random.default_rng(seed), list[Batch]()
+
+        def measure(batch: Batch, data: Measurements | None) -> Measurements | None:
+            batches.append(batch)
+            context = pipeline.context(len(batches))
+            return pool(
+                [batch],
+                assumed_readings(batch, design, context, rng),
+                context,
+                data.parts if data else (),
+            )
+
+        def plan(data: Measurements | None, known: Estimate | None) -> Batch | None:
+            return planner.next_batch(data, known, rng) if data else first
+
+        # So few levels need no fine search for their seeds.
+        _rounds(
+            plan,
+            measure,
+            lambda data: analyse(data, RecoveryOptions(num_shifts=4), HomotopySolver()),
+        )
+        return batches
+
+    def price(batches: list[Batch]) -> float:
+        pairs = (
+            pair for each in batches for pair in zip(each.circuits, each.circuit_shots, strict=True)
+        )
+        return sum(
+            float(planner.price(key.power * key.series.reps) * shots) for key, shots in pairs
+        )
+
+    batches = (
+        sorted(map(trial, range(_TRIALS)), key=price)[_TRIALS // 2]
+        if pipeline.is_adaptive
+        else [first]
+    )
+    notes = [
+        *assumptions(design, pipeline.context(1), batches, pipeline.is_adaptive),
+        *pipeline.warnings,
+    ]
     return forecast_resources(
-        batches, pipeline.factory, settings.toolchain, assumptions, settings.jobs
+        batches, pipeline.factory, pipeline.settings.toolchain, notes, pipeline.settings.jobs
     )
 
 
@@ -95,119 +187,170 @@ def _entropy(settings: Settings) -> int:
     return int(np.random.default_rng(settings.seed).integers(2**63))
 
 
-def _prepare_round(pipeline: Pipeline, batch: Batch, reporter: Reporter) -> PlannedCircuits:
+def _require_same_problem(data: Measurements, pipeline: Pipeline, tag: str) -> None:
+    theirs, ours = data.context, pipeline.context(1)
+    if any(part.shots is None or part.angles is not None for part in data.parts):
+        raise ValueError(
+            "signal must have known shots in the two quadratures, for a run to go on from it."
+        )
+    if theirs.design is None and (ours.energy or theirs.energy):
+        raise ValueError(
+            "signal does not say which Trotter steps it was measured with, so no run can go on "
+            "from "
+            "it. Pass a signal from this call's own experiments, or leave signal out."
+        )
+    # A run on the built-in simulator makes no digest.
+    constants = [context.energy and context.energy.constant for context in (theirs, ours)]
+    if theirs.problem not in ("", tag) or (None in constants and constants != [None, None]):
+        raise ValueError(
+            "signal belongs to a different problem: its operator, state or observables differ. "
+            "Pass the arguments that its first round was prepared with."
+        )
+
+
+def _circuits(
+    pipeline: Pipeline, batch: Batch, data: Measurements | None, reporter: Reporter
+) -> PlannedCircuits:
     """Everything that can refuse a round, and the warnings that are due before it runs."""
     reporter.report("circuits")
     if type(pipeline.settings.solver).solve is not HomotopySolver.solve:
-        for part in batch.parts:
-            keys = (key for each in (*pipeline.run_state.batches, batch) for key in each.circuits)
-            powers = {key.power for key in keys if key.series == part.series}
-            check_matrix_size(len(powers), part.max_power)
+        parts: list[Any] = [*batch.parts, *(data.parts if data else ())]
+        own = [part for part in parts if part.series == pipeline.design.series[0]]
+        powers = {power for part in own for power in part.powers.tolist()}
+        check_matrix_size(len(powers), max((part.max_power for part in own), default=0))
     circuits = pipeline.source.prepare(batch)
-    reporter.warn(pipeline.run_state.warnings)
+    reporter.warn(pipeline.warnings)
     return circuits
 
 
 class _Run:
-    """The loop of measuring, fitting and planning the next round."""
+    """The loop on a source of real data, with each round kept in the run's state."""
 
-    def __init__(self, pipeline: Pipeline, reporter: Reporter) -> None:
-        self._pipeline, self._reporter = pipeline, reporter
-        self._settings, self._run_state = pipeline.settings, pipeline.run_state
+    def __init__(self, pipeline: Pipeline, state: RunState, reporter: Reporter) -> None:
+        self._pipeline, self._state, self._reporter = pipeline, state, reporter
+        self._settings = pipeline.settings
         self._caps = Caps(self._settings.jobs, self._settings.toolchain)
+        self._circuits: list[PlannedCircuits] = []
         self._refusals: list[str] = []
+        self._had_all_data = bool(state.rounds) and state.rounds[-1].is_complete
 
-    def estimate(self) -> Result:
-        """Measure round after round until the schedule is content, or a cap is reached."""
-        pipeline, rounds, options = self._pipeline, self._run_state.rounds, self._settings.recovery
-        if not rounds:
-            rounds.append(Round(pipeline.schedule.first(self._run_state.rng(0))))
-        circuits = []
-        for number, current in enumerate(rounds, start=1):
+    def result(self) -> Result:
+        """Finish the stored rounds, and then measure until the planner or a cap ends the run."""
+        state, options = self._state, self._settings.recovery
+        for number, stored in enumerate(state.rounds, start=1):
             self._reporter.round = number
-            circuits.append(_prepare_round(pipeline, current.batch, self._reporter))
+            self._circuits.append(_circuits(self._pipeline, stored.batch, None, self._reporter))
         # The paper's answer has no error bars to plan from.
-        planning_options = replace(options, refine=True) if pipeline.is_adaptive else options
-        fits: tuple[SeriesFit, ...] = ()
-        while True:
-            measurements = self._measure(circuits[-1])
-            known = self._analyse(measurements, planning_options, fits)
-            following = self._following(known) if rounds[-1].is_complete else None
-            if following is None:
-                break
-            fits = known.fits
-            circuits.append(following)
-            rounds.append(Round(following.batch))
-        if planning_options != options:
-            known = self._analyse(measurements, options)
-        resources = tally_run(circuits, self._run_state, self._settings.toolchain)
-        context = pipeline.context(*self._shortfalls(known))
-        result = make_result(replace(measurements, context=context), known, resources)
+        planning = replace(options, refine=True) if self._pipeline.is_adaptive else options
+        stored_data = self._collect() if state.rounds else None
+        data, known = _rounds(
+            self._plan, self._measure, lambda data: self._fit(data, planning), stored_data
+        )
+        if planning != options:
+            known = self._fit(data, options)
+        if not (data.context.is_capped or self._refusals or self._had_all_data and state.finished):
+            state.finish()
+        resources = tally_run(self._circuits, state, self._settings.toolchain)
+        warnings = (*data.context.warnings, *messages.about_jobs(state), *self._refusals)
+        result = make_result(
+            replace(data, context=replace(data.context, warnings=warnings)),
+            known,
+            resources,
+            options,
+        )
         self._reporter.warn(result.warnings)
         self._reporter.report("done")
         return result
 
-    def _measure(self, circuits: PlannedCircuits) -> Measurements:
-        run_state = self._run_state
-        if not run_state.rounds[-1].is_complete:
-            self._caps.admit(circuits, run_state)
-            try:
-                run_state.save()
-                logger.info("%d circuits, %d shots", len(circuits.shots), circuits.shots.sum())
-                self._reporter.report("execution")
-                self._pipeline.source.measure(circuits, run_state, self._reporter, self._caps)
-            except JobFailure as failure:
-                message = jobs.failure(str(failure), run_state, failure.setbacks)
-                raise self._error(message) from failure.__cause__
-            except OSError as error:
-                if not any(each.jobs for each in run_state.rounds):
-                    raise
-                raise self._error(
-                    jobs.failure(f"The run stopped with {error!r}", run_state)
-                ) from error
-        measurements = run_state.measurements(self._pipeline.context())
-        if measurements is None:
-            raise self._error(jobs.failure("No circuit gave a usable value", run_state))
-        return measurements
+    def _plan(self, data: Measurements | None, known: Estimate | None) -> Batch | None:
+        state = self._state
+        if known and self._had_all_data and self._pipeline.design.circuit_version < CIRCUIT_VERSION:
+            state.finished = state.finished or not _was_interrupted(known)
+        self._had_all_data &= state.finished
+        return (
+            None
+            if state.finished
+            else self._pipeline.planner.next_batch(data, known, state.rng(len(state.rounds)))
+        )
 
-    def _analyse(
-        self,
-        measurements: Measurements,
-        options: RecoveryOptions,
-        earlier: tuple[SeriesFit, ...] = (),
-    ) -> Estimate:
-        self._reporter.report("recovery")
+    def _measure(self, batch: Batch, data: Measurements | None) -> Measurements | None:
+        self._reporter.round = len(self._state.rounds) + 1
         try:
-            return estimate_levels(measurements, options, self._settings.solver, earlier)
-        except Exception as error:
-            raise self._error(jobs.failure(str(error), self._run_state)) from error
-
-    def _following(self, known: Estimate) -> PlannedCircuits | None:
-        batches = self._run_state.batches
-        batch = self._pipeline.schedule.following(batches, known, self._run_state.rng(len(batches)))
-        if batch is None:
-            return None
-        self._reporter.round += 1
-        try:
-            return _prepare_round(self._pipeline, batch, self._reporter)
+            self._circuits.append(_circuits(self._pipeline, batch, data, self._reporter))
         except ValueError as refusal:
+            if data is None:
+                raise
             # The rounds so far are paid for, so their answer is returned.
             self._refusals.append(accuracy.about_refusal(str(refusal)))
             self._reporter.round -= 1
             return None
+        self._state.rounds.append(Round(batch))
+        return self._collect()
 
-    def _shortfalls(self, known: Estimate) -> list[str]:
-        pipeline, run_state = self._pipeline, self._run_state
-        capped = not run_state.rounds[-1].is_complete
-        max_power, min_weight = self._settings.max_power, self._settings.recovery.min_weight
-        limits = accuracy.Limits(pipeline.design, run_state.batches, max_power, min_weight, capped)
-        return [
-            *jobs.about_jobs(run_state),
-            *self._refusals,
-            *accuracy.about_precision(known, pipeline.request, limits),
-        ]
+    def _collect(self) -> Measurements:
+        """Run what the last round lacks, and return all the data."""
+        state, circuits, source = self._state, self._circuits[-1], self._pipeline.source
+        if not state.rounds[-1].is_complete:
+            self._caps.admit(circuits, state)
+            if isinstance(source, PrimitiveSource):
+                self._reporter.warn(source.notices(circuits))
+                if source.is_billed and not any(each.jobs for each in state.rounds):
+                    source.announce(_forecast(self._pipeline, state))
+            try:
+                state.save()
+                logger.info("%d circuits, %d shots", len(circuits.shots), circuits.shots.sum())
+                self._reporter.report("execution")
+                source.measure(circuits, state, self._reporter, self._caps)
+            except JobFailure as failure:
+                raise self._error(
+                    messages.failure(str(failure), state, failure.setbacks)
+                ) from failure.__cause__
+            except OSError as error:
+                if not any(each.jobs for each in state.rounds):
+                    raise
+                raise self._error(
+                    messages.failure(f"The run stopped with {error!r}", state)
+                ) from error
+        data = self._data()
+        if data is None:
+            raise self._error(messages.failure("No circuit gave a usable value", state))
+        return replace(
+            data, context=replace(data.context, is_capped=not state.rounds[-1].is_complete)
+        )
+
+    def _fit(self, data: Measurements, options: RecoveryOptions) -> Estimate:
+        self._reporter.report("recovery")
+        try:
+            return analyse(data, options, self._settings.solver)
+        except Exception as error:
+            raise self._error(messages.failure(str(error), self._state)) from error
+
+    def _data(self) -> Measurements | None:
+        return self._state.measurements(self._pipeline.context(len(self._state.rounds)))
 
     def _error(self, message: str) -> EstimationError:
-        measurements = self._run_state.measurements(self._pipeline.context())
-        signal = None if measurements is None else signal_of(measurements)
-        return EstimationError(message, signal, tuple(self._run_state.job_ids))
+        data = self._data()
+        return EstimationError(
+            message, signal_of(data) if data else None, tuple(self._state.job_ids)
+        )
+
+
+def _was_interrupted(known: Estimate) -> bool:
+    """Whether a run of format 1 or 2 whose stored rounds are complete had surely not ended.
+
+    Those formats do not say. Their planners never gave up within four rounds while they could still
+    go deeper, and this is far short of where they stopped.
+    """
+    context, design = known.context, known.context.design
+    assert design is not None
+    if any(not each.is_measured for each in known.observables) and known.spectrum.has_level:
+        return not any(each.is_measured for each in known.observables)
+    if not design.is_adaptive:
+        return context.rounds == 1
+    assert context.precision is not None
+    is_free = (
+        design.longest_time is None
+        and not design.noisy_device
+        and design.ceiling > design.max_power
+    )
+    return is_free and context.rounds <= 4 and known.half_width > 3 * context.precision

@@ -16,7 +16,8 @@ from .execution.compiler import Toolchain
 from .execution.device.device_options import DeviceOptions
 from .execution.jobs.job_options import JobOptions
 from .execution.primitives import backend_of
-from .planning.sampling import Sampling
+from .planning.survey import Sampling
+from .problem.request import DEPTH, GATES
 from .recovery.recovery_options import RecoveryOptions
 from .recovery.sparse.solver import SparseSolver
 
@@ -39,6 +40,7 @@ class Settings:
     seed: int | np.random.Generator | None
     callback: Callable[[Progress], object] | None
     device: DeviceOptions
+    minimize: str
 
     def __post_init__(self) -> None:
         for name, limit, advice in [
@@ -49,6 +51,8 @@ class Settings:
             if getattr(self, name) is not None:
                 setattr(self, name, count(name, getattr(self, name), limit, advice))
         self.rounds = count("rounds", self.rounds, 2, "Pass precision for further rounds.")
+        if self.minimize not in (DEPTH, GATES):
+            raise ValueError(f'minimize must be "depth" or "gates", not {self.minimize!r}.')
         if self.sampler is not None and self.estimator is not None:
             raise ValueError("Pass a sampler or an estimator, not both.")
         require_type("sampler", self.sampler, BaseSamplerV2)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -62,6 +64,16 @@ class Batch:
 
     parts: tuple[SeriesBatch, ...]
 
+    @classmethod
+    def of(cls, shots: Mapping[CircuitKey, int]) -> Batch:
+        """Return the round that gives each circuit its ``shots``."""
+        parts = []
+        for series in dict.fromkeys(circuit.series for circuit in shots):
+            powers = sorted({circuit.power for circuit in shots if circuit.series == series})
+            table = [[shots.get(CircuitKey(series, n, axis), 0) for axis in (0, 1)] for n in powers]
+            parts.append(SeriesBatch(series, np.array(powers), np.array(table), powers[-1]))
+        return cls(tuple(parts))
+
     @cached_property
     def circuits(self) -> list[CircuitKey]:
         """The circuits of all parts, in the order in which jobs and files number them."""
@@ -98,15 +110,9 @@ def total_power(powers: np.ndarray, shots: np.ndarray) -> int:
     return sum(abs(power) * number for power, number in pairs)
 
 
-def both_quadratures(series: Series, powers: np.ndarray, shots: int, depth: int) -> SeriesBatch:
-    """``shots`` in each quadrature of each power."""
-    return SeriesBatch(series, powers, np.full((len(powers), 2), shots), depth)
-
-
-def one_quadrature(
-    series: Series, powers: np.ndarray, quadratures: np.ndarray, shots: int, depth: int
+def both_quadratures(
+    series: Series, powers: np.ndarray, shots: float, max_power: int
 ) -> SeriesBatch:
-    """``shots`` in the given quadrature of each power."""
-    order = np.argsort(powers, kind="stable")
-    table = shots * np.eye(2, dtype=np.int64)[quadratures[order]]
-    return SeriesBatch(series, powers[order], table, depth)
+    """Return ``shots``, rounded up, in each quadrature of each power."""
+    whole = min(series.round_shots(math.ceil(shots)), MAX_SHOTS)
+    return SeriesBatch(series, powers, np.full((len(powers), 2), whole), max_power)

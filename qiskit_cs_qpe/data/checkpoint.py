@@ -68,6 +68,7 @@ def _write(path: storage.PathLike, identity: dict[str, Any], run_state: RunState
         "design": run_state.design.fields(),
         "warnings": run_state.warnings,
         "job_ids": run_state.job_ids,
+        "finished": run_state.finished,
         "rounds": [_round_fields(each) for each in run_state.rounds],
     }
     storage.write(path, "checkpoint", fields)
@@ -89,6 +90,7 @@ def _read(path: storage.PathLike) -> tuple[RunState, dict[str, Any]]:
             tuple(map(str, fields["warnings"])),
             [_round(each) for each in fields["rounds"]],
             list(fields["job_ids"]),
+            bool(fields.get("finished")),
         )
         return run_state, {"problem": fields["identity"]["problem"], **fields["identity"]}
 

@@ -11,6 +11,8 @@ from ..common.limits import MAX_POWER
 # Past a decay exponent of 2, an eighth of the signal is left, and a shot's information on the
 # phase, n²·exp(−2γn), has fallen to half of its peak.
 LAST_USEFUL_DECAY = 2.0
+# Past this exponent 5% is left, and a shot tells a sixth of what one at the best power does.
+WASTED_DECAY = 3.0
 # Steps are planned to turn an excitation by a third of a radian or more.
 _STEPS_TO_DEPHASE = 3
 

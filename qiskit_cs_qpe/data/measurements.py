@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from ..common.validation import number_array
+from ..common.validation import count, number_array
 from ..evolution.energy import EnergyScale
 from ..evolution.expansion import TrotterExpansion
 from ..problem.observables import ObservableInfo
 from ..problem.request import DEFAULT_MIN_OVERLAP, checked_overlap
-from .batch import Batch, CircuitKey
+from .batch import Batch, CircuitKey, SeriesBatch
+from .design import Design
 from .readings import Reading
 from .series import REFERENCE, Series
 
@@ -26,13 +28,48 @@ class SeriesData:
     powers: np.ndarray
     values: np.ndarray
     shots: np.ndarray | None
-    precisions: np.ndarray | None
+    inverse_variances: np.ndarray | None
     """The effective shots: one over each value's largest possible variance."""
     max_power: int
     returned: np.ndarray | None = None
     """For reference circuits, the share of each value's shots whose outcome was not 0."""
     moments: np.ndarray | None = None
     """With a setting, each value's :attr:`Reading.moments`; shape (k, 2, observables, 3)."""
+    angles: np.ndarray | None = None
+    """If given, each row holds exp(i·angle) times the signal."""
+
+    def by_quadrature(self) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        """Return powers, the signal there, and the inverse variances of its two quadratures.
+
+        Rows at arbitrary angles are combined by least squares, one power at a time.
+        """
+        if self.angles is None or self.inverse_variances is None:
+            return self.powers, self.values, self.inverse_variances
+        powers, position = np.unique(self.powers, return_inverse=True)
+        axes, shots = (
+            np.column_stack([np.cos(self.angles), -np.sin(self.angles)]),
+            self.inverse_variances[:, :1],
+        )
+        information, pulls = np.zeros((len(powers), 2, 2)), np.zeros((len(powers), 2))
+        np.add.at(information, position, (shots * axes)[:, :, None] * axes[:, None])
+        np.add.at(pulls, position, shots * axes * self.values.real[:, None])
+        # No value is larger than 1, which is all that is known of a direction with no shots.
+        covariance = np.linalg.inv(information + np.eye(2))
+        values = (covariance @ pulls[..., None])[..., 0] @ [1, 1j]
+        return powers, values, np.maximum(1 / covariance.diagonal(axis1=1, axis2=2) - 1, 1e-6)
+
+    def readings(self) -> Iterator[tuple[CircuitKey, Reading]]:
+        """Give one reading for each circuit that has shots."""
+        assert self.shots is not None and self.inverse_variances is not None
+        for row, column in np.argwhere(self.shots).tolist():
+            value = self.values[row].imag if column else self.values[row].real
+            returned = 1.0 if self.returned is None else self.returned[row, column]
+            moments = () if self.moments is None else tuple(map(tuple, self.moments[row, column]))
+            shots = self.shots[row, column], self.inverse_variances[row, column]
+            yield (
+                CircuitKey(self.series, int(self.powers[row]), column),
+                Reading(value, *shots, returned, moments),
+            )
 
 
 @dataclass(frozen=True)
@@ -71,30 +108,41 @@ class Context:
     """Whether the backend reported gate errors, so that decay is expected."""
     min_overlap: float = DEFAULT_MIN_OVERLAP
     guaranteed: bool = False
-    """Whether the run had a precision, so that its lowest interval reaches the lower bound."""
-    law: TrotterExpansion | None = None
+    """Whether the run had a precision, so that its intervals hold any hidden level too."""
+    expansion: TrotterExpansion | None = None
     """How to join the series, if Trotter error is measured."""
     observables: ObservableContext | None = None
+    num_levels: int = 1
+    precision: float | None = None
+    is_implied: bool = False
+    """Whether that precision is the default, and not the user's own."""
+    design: Design | None = None
+    """What later rounds are planned from; ``None`` for data that were measured elsewhere."""
+    problem: str = ""
+    """The problem's digest, if one was made."""
+    rounds: int = 1
+    is_capped: bool = False
+    """Whether a cap on the cost cut the last round short."""
 
     def __post_init__(self) -> None:
         checked_overlap(self.min_overlap)
+        count("num_levels", self.num_levels)
 
     def fields(self) -> dict[str, Any]:
-        """The stored form."""
+        """Return the stored form."""
         return asdict(self)
 
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> Context:
-        """The inverse of :meth:`fields`."""
-        energy = None if fields["energy"] is None else EnergyScale(**fields["energy"])
-        law = None if fields.get("law") is None else TrotterExpansion(**fields["law"])
-        warnings = tuple(map(str, fields["warnings"]))
-        observables = fields.get("observables") and ObservableContext.from_fields(
-            fields["observables"]
-        )
-        return replace(
-            cls(**fields), energy=energy, law=law, warnings=warnings, observables=observables
-        )
+        """Return the context that :meth:`fields` stored."""
+        readers: dict[str, Any] = {
+            "energy": lambda stored: EnergyScale(**stored),
+            "expansion": lambda stored: TrotterExpansion(**stored),
+            "observables": ObservableContext.from_fields,
+            "design": Design.from_fields,
+        }
+        parts = {key: read(fields[key]) for key, read in readers.items() if fields.get(key)}
+        return replace(cls(**fields | parts), warnings=tuple(map(str, fields["warnings"])))
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,27 +152,54 @@ class Measurements:
     parts: tuple[SeriesData, ...]
     context: Context = Context()
 
+    @property
+    def energy_parts(self) -> list[SeriesData]:
+        """The series that read the ancilla alone, with the longest Trotter step first."""
+        own = (part for part in self.parts if part.series.setting is None)
+        return sorted(own, key=lambda part: -part.series.trotter_step)
+
+    @property
+    def joint_parts(self) -> list[SeriesData]:
+        """The series that read observables too."""
+        return [part for part in self.parts if part.series.setting is not None]
+
 
 def pool(
-    batches: Sequence[Batch], readings: Iterable[tuple[CircuitKey, Reading]], context: Context
+    batches: Sequence[Batch],
+    readings: Iterable[tuple[CircuitKey, Reading]],
+    context: Context,
+    earlier: Sequence[SeriesData] = (),
 ) -> Measurements | None:
-    """Pool the usable readings of these rounds by series and power; ``None`` if there are none."""
-    rows: dict[Series, list[tuple[CircuitKey, Reading]]] = {
-        part.series: [] for batch in batches for part in batch.parts
-    }
-    for circuit, reading in readings:
+    """Pool usable readings by series and power; ``None`` if there are none.
+
+    Args:
+        batches: The rounds that the readings come from.
+        readings: Each with its circuit.
+        context: What the result keeps of its run.
+        earlier: The data of rounds before those.
+    """
+    planned: list[SeriesData | SeriesBatch] = [
+        *earlier,
+        *(part for batch in batches for part in batch.parts),
+    ]
+    rows: dict[Series, list[tuple[CircuitKey, Reading]]] = {part.series: [] for part in planned}
+    for circuit, reading in chain(*(part.readings() for part in earlier), readings):
         if reading.effective_shots > 0:
             rows[circuit.series].append((circuit, reading))
-    parts = tuple(_pool_series(series, batches, own) for series, own in rows.items() if own)
+    parts = tuple(
+        _pool_series([part for part in planned if part.series == series], own)
+        for series, own in rows.items()
+        if own
+    )
     return Measurements(parts, context) if parts else None
 
 
 def _pool_series(
-    series: Series, batches: Sequence[Batch], readings: Sequence[tuple[CircuitKey, Reading]]
+    planned: Sequence[SeriesData | SeriesBatch], readings: Sequence[tuple[CircuitKey, Reading]]
 ) -> SeriesData:
-    planned = [part for batch in batches for part in batch.parts if part.series == series]
+    series = planned[0].series
     powers, quadratures = np.array([(key.power, key.quadrature) for key, _ in readings]).T
-    means, shots, precisions, returned = np.array([reading[:4] for _, reading in readings]).T
+    means, shots, weights, returned = np.array([reading[:4] for _, reading in readings]).T
     distinct, rows = np.unique(powers, return_inverse=True)
     if len(distinct) == 1 and len(planned[0].powers) > 1 and series.setting is None:
         # The hold-out test needs two rows even when there is only one power.
@@ -137,7 +212,10 @@ def _pool_series(
         return table
 
     def average(column: np.ndarray) -> np.ndarray:
-        return total(column * precisions) / np.where(total(precisions) > 0, total(precisions), 1)
+        # Counts stay whole, so that pooling round by round gives the same bits as all at once.
+        sums = total(column * weights)
+        sums = np.where(np.abs(sums - sums.round()) < 1e-9, sums.round(), sums)
+        return sums / np.where(total(weights) > 0, total(weights), 1)
 
     moments = None
     if series.setting is not None:
@@ -149,7 +227,7 @@ def _pool_series(
         distinct,
         average(means) @ [1, 1j],
         total(shots).round().astype(np.int64),
-        total(precisions),
+        total(weights),
         max(part.max_power for part in planned),
         average(returned) if series.circuits == REFERENCE else None,
         moments,

@@ -59,25 +59,37 @@ def _checkpoint_1(fields: Fields) -> Fields:
     }
 
 
-def _unchanged(fields: Fields) -> Fields:
-    """The next version only added fields, all of which have defaults."""
-    return fields
+def _signal_2(fields: Fields) -> Fields:
+    context = dict(fields["context"])
+    context["expansion"] = context.pop("law", None)
+    return fields | {"context": context}
 
 
 def _experiment_2(fields: Fields) -> Fields:
-    return fields | {"costs": fields.get("bills", [])}
+    return _signal_2(fields) | {"costs": fields.get("bills", [])}
 
 
 def _checkpoint_2(fields: Fields) -> Fields:
     for each in fields["rounds"]:
         for job in (*each["jobs"], *each.get("wasted", ())):
             job["cost"] = job.pop("bill", None)
-    return fields | {"design": fields["design"] | {"circuit_version": 2}}
+    old = fields["design"]
+    kept = ("series", "ceiling", "longest_time", "most_repeats", "trotter_bound", "ordering")
+    kept += ("bound_in_intervals", "noisy_device", "end_loss")  # type: ignore[assignment]
+    design = {key: old[key] for key in kept if key in old} | {
+        "max_power": old["depth"],
+        "is_adaptive": old["goal"] is not None or old.get("min_overlap") is not None,
+        "guaranteed": old.get("min_overlap") is not None,
+        "expansion": old.get("law"),
+        "circuit_version": 2,
+    }
+    identity = {"num_levels": 1, "minimize": "depth"} | fields["identity"]
+    return fields | {"design": design, "identity": identity}
 
 
 # For each format, the functions that take version 1 to 2, 2 to 3, and so on.
 MIGRATIONS: dict[str, list[Callable[[Fields], Fields]]] = {
-    "signal": [_signal_1, _unchanged],
+    "signal": [_signal_1, _signal_2],
     "experiment": [_experiment_1, _experiment_2],
     "checkpoint": [_checkpoint_1, _checkpoint_2],
 }

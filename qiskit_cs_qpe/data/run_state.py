@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import NamedTuple
@@ -118,8 +119,16 @@ class RunState:
     """The doubts that were known before anything ran."""
     rounds: list[Round] = field(default_factory=list)
     job_ids: list[str] = field(default_factory=list)
+    finished: bool = False
     keep: Callable[[RunState], None] | None = None
     """Writes this state to its checkpoint, if there is one."""
+
+    def finish(self) -> None:
+        """Record that the run has ended, so that no later planner adds a round to it."""
+        self.finished = True
+        # All data are stored already, and the answer matters more than this mark.
+        with suppress(OSError):
+            self.save()
 
     @property
     def batches(self) -> list[Batch]:

@@ -4,13 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common.limits import MAX_DISTINCT_POWERS, MAX_POWER, MAX_SHOTS
-from ..common.validation import count, number_array, read_only, whole_numbers
+from ..common.validation import (
+    any_array,
+    count,
+    number_array,
+    positive_number,
+    read_only,
+    whole_numbers,
+)
+from ..evolution.energy import EnergyScale
 from . import storage
 from .measurements import Context, Measurements, SeriesData
 from .series import Series
@@ -46,6 +55,43 @@ class Signal:
     ) -> None:
         self._hold(Measurements((_checked(Series(), powers, values, shots, max_power),)))
 
+    @classmethod
+    def from_counts(
+        cls,
+        powers: ArrayLike,
+        zeros: ArrayLike,
+        shots: ArrayLike,
+        angles: ArrayLike = 0.0,
+        *,
+        time_step: float | None = None,
+    ) -> Signal:
+        r"""Make a signal from the counts of Hadamard tests at any angles of the ancilla.
+
+        In each row, the ancilla gave 0 in ``zeros`` of ``shots`` shots, with the probability
+        :math:`P(0) = (1 + \mathrm{Re}(e^{i\,\mathrm{angle}}\langle\psi|U^n|\psi\rangle))/2`.
+        The usual real part has the angle 0, and the imaginary part :math:`-\pi/2`.
+
+        Args:
+            powers: The power :math:`n` of each row. Rows may repeat, and come in any order.
+            zeros: The number of outcomes 0 in each row.
+            shots: The shots of each row, or one number for all.
+            angles: The angle of each row in radians, or one for all.
+            time_step: If given, :math:`U = e^{-iH\tau}` for this :math:`\tau`, and the result holds
+                energies within :math:`\pi/\tau` of zero. Any Trotter error of U is part of them.
+
+        Raises:
+            ValueError: If a row is impossible. The message counts rows from 0.
+            TypeError: If a column does not hold numbers.
+        """
+        series, context = Series(), Context()
+        if time_step is not None:
+            series = Series(positive_number("time_step", time_step))
+            context = Context(EnergyScale(0.0, 0.0, 0.0, False))
+        whole, counts, totals, turned = _count_rows(powers, zeros, shots, angles)
+        values = np.where(totals > 0, 2 * counts / np.maximum(totals, 1) - 1, 0)
+        part = _checked(series, whole, values, np.outer(totals, [1, 0]), None)
+        return signal_of(Measurements((replace(part, angles=turned),), context))
+
     @property
     def powers(self) -> np.ndarray:
         """The powers, shape (k,). With several series, one's rows follow another's."""
@@ -53,7 +99,7 @@ class Signal:
 
     @property
     def values(self) -> np.ndarray:
-        """The complex values, shape (k,)."""
+        """The complex values, shape (k,). A row of counts gives the part along its own axis."""
         return self._values
 
     @property
@@ -68,8 +114,14 @@ class Signal:
 
     def save(self, path: storage.PathLike) -> None:
         """Write the signal to a JSON file."""
-        parts = [_part_fields(part) for part in self._contents.parts]
-        storage.write(path, "signal", {"context": self._contents.context.fields(), "parts": parts})
+        storage.write(
+            path,
+            "signal",
+            {
+                "context": self._contents.context.fields(),
+                "parts": list(map(part_fields, self._contents.parts)),
+            },
+        )
 
     @classmethod
     def load(cls, path: storage.PathLike) -> Signal:
@@ -79,7 +131,7 @@ class Signal:
             ValueError: If the file is cut off, foreign, newer or damaged.
         """
         with storage.read(path, "signal") as fields:
-            parts = tuple(map(_part_from_fields, fields["parts"]))
+            parts = tuple(map(part_from_fields, fields["parts"]))
             signal = cls.__new__(cls)
             signal._hold(Measurements(parts, Context.from_fields(fields["context"])))
             return signal
@@ -87,7 +139,14 @@ class Signal:
     def _hold(self, contents: Measurements) -> None:
         parts, self._contents = contents.parts, contents
         self._powers = read_only(np.concatenate([part.powers for part in parts]))
-        self._values = read_only(np.concatenate([part.values for part in parts]))
+        self._values = read_only(
+            np.concatenate(
+                [
+                    part.values if part.angles is None else part.values * np.exp(-1j * part.angles)
+                    for part in parts
+                ]
+            )
+        )
         shots = [part.shots for part in parts if part.shots is not None]
         self._shots = read_only(np.concatenate(shots)) if len(shots) == len(parts) else None
 
@@ -122,15 +181,17 @@ def _checked(
     size = deepest if max_power is None else count("max_power", max_power, MAX_POWER)
     if size < deepest:
         raise ValueError(f"max_power={max_power} is below the largest power, {deepest}.")
-    precisions = None if table is None else table.astype(float)
-    return SeriesData(series, whole, numbers, table, precisions, size)
+    inverse_variances = None if table is None else table.astype(float)
+    return SeriesData(series, whole, numbers, table, inverse_variances, size)
 
 
-def _part_fields(part: SeriesData) -> dict[str, Any]:
+def part_fields(part: SeriesData) -> dict[str, Any]:
+    """Return the stored form of one series' data."""
+
     def listed(table: np.ndarray | None) -> list | None:
         return None if table is None else table.tolist()
 
-    shots, effective = listed(part.shots), listed(part.precisions)
+    shots, effective = listed(part.shots), listed(part.inverse_variances)
     return {
         "series": part.series.fields(),
         "max_power": part.max_power,
@@ -141,10 +202,12 @@ def _part_fields(part: SeriesData) -> dict[str, Any]:
         "effective_shots": None if effective == shots else effective,
         "returned": listed(part.returned),
         "moments": listed(part.moments),
+        "angles": listed(part.angles),
     }
 
 
-def _part_from_fields(fields: dict[str, Any]) -> SeriesData:
+def part_from_fields(fields: dict[str, Any]) -> SeriesData:
+    """Return the data that :func:`part_fields` stored, checked."""
     values = [1, 1j] @ number_array("real and imag", [fields["real"], fields["imag"]])
     series = Series.from_fields(fields["series"])
     part = _checked(series, fields["powers"], values, fields["shots"], fields["max_power"])
@@ -152,14 +215,59 @@ def _part_from_fields(fields: dict[str, Any]) -> SeriesData:
         table = number_array("effective_shots", fields["effective_shots"]).astype(float)
         if part.shots is None or not np.array_equal(np.sign(table), np.sign(part.shots)):
             raise ValueError("effective_shots does not match shots.")
-        part = replace(part, precisions=table)
+        part = replace(part, inverse_variances=table)
     if fields["returned"] is not None:
         returned = number_array("returned", fields["returned"]).reshape(len(values), 2)
         part = replace(part, returned=returned.astype(float))
     if series.setting is not None:
         moments = number_array("moments", fields["moments"]).reshape(len(values), 2, -1, 3)
         part = replace(part, moments=moments.astype(float))
+    if fields.get("angles") is not None:
+        angles = number_array("angles", fields["angles"]).reshape(len(values))
+        part = replace(part, angles=angles.astype(float))
     return part
+
+
+def _count_rows(*given: ArrayLike) -> list[np.ndarray]:
+    """The powers, zeros, shots and angles as columns of equal length, checked row by row."""
+    columns: dict[str, np.ndarray] = {}
+    for name, column in zip(("powers", "zeros", "shots", "angles"), given, strict=True):
+        array = any_array(name, column)
+        if array.dtype.kind not in "iuf":
+            cells = np.array(column, dtype=object).ravel()
+            odd = (
+                row
+                for row, cell in enumerate(cells)
+                if not isinstance(cell, Real) or isinstance(cell, bool)
+            )
+            if (row := next(odd, None)) is not None:
+                raise TypeError(
+                    f"Row {row} is refused: {name} must hold real numbers, not {cells[row]!r}."
+                )
+        length = len(columns.get("powers", np.atleast_1d(array)))
+        if array.shape != (length,) and (array.ndim or name in ("powers", "zeros")):
+            raise ValueError(
+                f"{name} must have one entry for each of the {length} rows, but its shape is "
+                f"{array.shape}."
+            )
+        columns[name] = np.broadcast_to(array.astype(float), length)
+
+    def refuse(is_bad: np.ndarray, name: str, rule: str) -> None:
+        if is_bad.any():
+            row, others = int(np.argmax(is_bad)), np.count_nonzero(is_bad) - 1
+            more = f" The same holds for {others} more." if others else ""
+            raise ValueError(
+                f"Row {row} is refused: {name} must {rule}, not {columns[name][row]:g}.{more}"
+            )
+
+    for name, column in columns.items():
+        refuse(~np.isfinite(column), name, "be finite")
+        refuse((column != column.round()) & (name != "angles"), name, "be whole numbers")
+        refuse((column < 0) & (name in ("zeros", "shots")), name, "be 0 or more")
+    refuse(np.abs(columns["powers"]) > MAX_POWER, "powers", f"be at most {MAX_POWER:,}")
+    refuse(columns["shots"] > MAX_SHOTS, "shots", f"be at most {MAX_SHOTS:,}")
+    refuse(columns["zeros"] > columns["shots"], "zeros", "be at most the row's shots")
+    return [column.copy() for column in columns.values()]
 
 
 def _check_rows(powers: np.ndarray, values: np.ndarray) -> None:

@@ -93,10 +93,6 @@ class Excitations:
         chances = acting * np.sin(np.arctan2(2 * sizes, sets.gaps(bits)) / 2) ** 2
         return min(float(np.max(chances @ sets.patterns)), 1.0)
 
-    def shift(self, step: float) -> float:
-        """Return the leading Trotter shift, Σ V²·ω·δ²/12, with no cancellation between terms."""
-        return float(self.strengths @ (self.gaps + self.widths)) * step**2 / 12
-
     def typical_shift(self, time: float) -> float:
         """Return the size to expect of a level's shift, for sweeps that are ``time`` apart.
 

@@ -140,25 +140,3 @@ def _first_order_shift(sweep: list[Term], excitations: Excitations) -> float:
     off_diagonal = math.hypot(*(term.value for term in sweep if term.x))
     splitting = math.sqrt(excitations.strengths @ excitations.widths**2) / 4
     return max(imaginary * off_diagonal, splitting) / 2
-
-
-class StepLimit:
-    """The longest step, for the planner that fits each step alone."""
-
-    def __init__(self, problem: HamiltonianProblem, formula: Formula) -> None:
-        self._stride, self.excitations = formula.stride, Excitations(formula.terms, problem.state)
-        self._drive = self.excitations.commutator_strength / 16 if formula.stride > 1 else 0.0
-        # The repetitions of a user's formula ask for steps at least that fine.
-        self._asked = problem.safe_time_step / formula.reps if formula.reps > 1 else math.inf
-
-    def longest(self, precision: float) -> float:
-        """The step for a run to ``precision``."""
-        unit_shift = (self.excitations.shift(1.0) or 1e-300) / self._stride**2
-        before_poles = self.excitations.longest_lawful_step(_ERRATIC_SHARE * precision)
-        return min(
-            min(self._stride, _MOST_STRETCH) * before_poles,
-            (2 * _MOST_DRIVE * precision / self._drive) ** (1 / 3) if self._drive else math.inf,
-            math.sqrt(2 * _MOST_SHIFT * precision / unit_shift),
-            (2 * math.pi * _MOST_SHIFT_IN_PERIODS / unit_shift) ** (1 / 3),
-            self._asked,
-        )

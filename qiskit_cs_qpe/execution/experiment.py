@@ -21,9 +21,9 @@ from ..common.limits import MAX_FILE_BYTES, MAX_GATES_IN_MEMORY
 from ..common.validation import count
 from ..data import storage
 from ..data.batch import Batch
-from ..data.measurements import Context, pool
+from ..data.measurements import Context, SeriesData, pool
 from ..data.run_state import JobCost
-from ..data.signal import Signal, signal_of
+from ..data.signal import Signal, part_fields, part_from_fields, signal_of
 from .device.twirling import Protection
 from .jobs.messages import about_left_out
 from .pubs import CompiledRound
@@ -41,9 +41,14 @@ class Experiment:
     """
 
     def __init__(
-        self, compiled: CompiledRound, context: Context, costs: Sequence[JobCost] = ()
+        self,
+        compiled: CompiledRound,
+        context: Context,
+        costs: Sequence[JobCost] = (),
+        earlier: Sequence[SeriesData] = (),
     ) -> None:
         self._compiled, self._context, self._costs = compiled, context, costs
+        self._earlier = earlier
 
     @cached_property
     def pubs(self) -> list[tuple]:
@@ -72,6 +77,8 @@ class Experiment:
     def to_signal(self, primitive_result: PrimitiveResult) -> Signal:
         """Turn the result of running :attr:`pubs` into a signal.
 
+        If the experiment was prepared with ``signal=``, those earlier data are part of it.
+
         Args:
             primitive_result: The job's result. If the PUBs were split over jobs, a list of all
                 their PUB results, in order.
@@ -84,7 +91,9 @@ class Experiment:
         batch = self._compiled.batch
         lost = about_left_out(sum(not each.effective_shots for each in readings), len(readings))
         context = replace(self._context, warnings=(*self._context.warnings, *lost))
-        measurements = pool([batch], zip(batch.circuits, readings, strict=True), context)
+        measurements = pool(
+            [batch], zip(batch.circuits, readings, strict=True), context, self._earlier
+        )
         if measurements is None:
             raise ValueError("The result holds no usable value: all are NaN or infinite.")
         return signal_of(measurements)
@@ -102,6 +111,7 @@ class Experiment:
             "costs": list(self._costs),
             "tags": compiled.tags,
             "context": self._context.fields(),
+            "earlier": list(map(part_fields, self._earlier)),
             "circuits": [
                 [[position[block], repeats] for block, repeats in template.parts]
                 for template in compiled.templates
@@ -134,7 +144,8 @@ class Experiment:
             protection = fields.get("protection") and Protection.from_fields(fields["protection"])
             compiled = CompiledRound(batch, templates, readouts, tags, protection)
             costs = [JobCost(*each) for each in fields.get("costs", ())]
-            return cls(compiled, Context.from_fields(fields["context"]), costs)
+            earlier = list(map(part_from_fields, fields.get("earlier", ())))
+            return cls(compiled, Context.from_fields(fields["context"]), costs, earlier)
 
     def __repr__(self) -> str:
         batch = self._compiled.batch

@@ -1,99 +1,446 @@
-"""Which way a problem is measured: one step with a bound on its error, or several steps."""
+"""The one planner: which circuits the next round runs.
+
+A run starts with a survey. While the data give no fit to plan from, the survey is repeated with
+more powers and shots. After that, each round buys the shots that meet the open goals most cheaply.
+"""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..common.limits import MAX_SHOTS
+from ..data.batch import Batch, CircuitKey, both_quadratures
 from ..data.design import Design
-from ..data.device_model import DeviceModel
+from ..data.measurements import Measurements
 from ..data.series import Series
-from ..evolution.formula import DEFAULT_ORDERING, Formula
-from ..evolution.orderings import SPLIT_ORDERING
-from ..evolution.step_limit import StepLimit
-from ..evolution.trotter_bound import TrotterError
-from ..problem.problems import HamiltonianProblem, Problem
-from ..problem.request import BOUND, MEASURED, Request
-from .ground_rounds import GroundSchedule
-from .one_step import TROTTER_SHARE, OneStepPlanner
-from .rounds import Schedule
-from .sampling import Sampling
-from .several_steps import SeveralStepsPlanner
+from ..problem.request import GATES, Request
+from ..recovery.analysis import known_levels
+from ..recovery.estimate import Estimate
+from ..recovery.fit.diagnostics import Kind
+from ..recovery.fit.model import circular_offset
+from ..recovery.fit.selection import MOST_LEVELS
+from ..recovery.fit.spectrum import SIGMAS_95, Level
+from .goals import Market, open_places
+from .initial_design import DEVICE_SHARES, STEP_RATIO
+from .observable_goals import observable_goals
+from .purchase import Goals, Purchase, purchase, share_jobs
+from .survey import (
+    Sampling,
+    default_num_samples,
+    expose_combs,
+    finding_shots,
+    fresh_powers,
+    graded_powers,
+    random_powers,
+)
 
-# Measuring the error takes four series and evolves longer, which costs about 2.5 times the gates of
-# one series at the longest step. So the bound wins if its step is at least this share of that.
-_BOUND_WINS = 0.4
-# The gates of a split step over those of a plain one are 1.10 to 1.15 on molecules.
-_SPLIT_COST = 1.15
-
-
-def ordering_for(problem: HamiltonianProblem, request: Request) -> str:
-    """The order of terms. Splitting the diagonal layer pays only where steps can grow to match."""
-    if request.precision is None or problem.step_is_fixed or request.trotter_error == BOUND:
-        return DEFAULT_ORDERING
-    formulas = Formula(problem, DEFAULT_ORDERING), Formula(problem, SPLIT_ORDERING)
-    if formulas[1].stride == 1:
-        return DEFAULT_ORDERING
-    plain, split = (StepLimit(problem, each).longest(request.precision) for each in formulas)
-    return SPLIT_ORDERING if split > _SPLIT_COST * plain else DEFAULT_ORDERING
-
-
-def plan_design(
-    problem: Problem,
-    formula: Formula | None,
-    request: Request,
-    max_power: int | None,
-    sampling: Sampling,
-    noise: DeviceModel,
-    template: Series,
-) -> Design:
-    """The cheapest design that serves ``request``, with circuits like ``template``'s."""
-    one_step = OneStepPlanner(max_power, sampling, noise, template)
-    if not isinstance(problem, HamiltonianProblem) or formula is None:
-        return one_step.for_unitary(request)
-    obstacle = _obstacle_to_measuring(problem, formula, request)
-    if obstacle is not None and request.trotter_error == MEASURED:
-        raise ValueError(f'trotter_error="measured" {obstacle}, or leave trotter_error out.')
-    if obstacle is None and request.trotter_error != BOUND and problem.terms:
-        several = SeveralStepsPlanner(problem, formula, request, max_power, noise, template)
-        if request.trotter_error == MEASURED:
-            return several.design()
-        error = TrotterError.of(formula) if TrotterError.is_quick(formula) else None
-        if error is None or error.energy_bound(problem.safe_time_step) > 0:
-            design = several.design()
-            if error is None or not _bound_is_cheaper(problem, error, request, design):
-                return design
-    return one_step.for_hamiltonian(problem, formula, request)
+# A run that finds a doublet deepens a few times, and adds a step or two. Observables come after.
+_MOST_ROUNDS, _MOST_STEPS = 24, 6
+# One round spends at most this many times what all before it did, since it plans from their fit.
+_MOST_GROWTH = 8.0
+# Goals that take more than this many of the deepest shots are met by deeper circuits instead.
+_TYPICAL_SHOTS = 3000
+# What a run may spend, in units of those shots: what a level a twentieth as heavy as planned needs.
+# A precision that nobody asked for, or a device's time, is worth a quarter of that.
+_ALLOWANCE = 400
+# With fewer shots in a circuit, its deviance overstates the noise by more than a fifth.
+_LEAST_SHOTS = 6
+# The survey's share of `rounds=2`. On the paper's Ising spectra, a fifth to a third do as well.
+_SURVEY_SHARE = 0.25
 
 
-def schedule_for(
-    design: Design, request: Request, sampling: Sampling, rounds: int
-) -> Schedule | GroundSchedule:
-    """What plans the rounds of ``design``."""
-    if design.ordering is not None and (design.min_overlap is not None or design.law is not None):
-        assert request.precision is not None
-        return GroundSchedule(design, sampling, request.precision, request.implied)
-    return Schedule(design, sampling, rounds)
+@dataclass(frozen=True)
+class Planner:
+    """Each batch depends only on the design, the data so far, and the random numbers given."""
+
+    design: Design
+    request: Request
+    sampling: Sampling
+    rounds: int
+    minimize: str
+
+    @property
+    def splits_a_budget(self) -> bool:
+        """Whether one round's cost is spent in two, as ``rounds=2`` asks."""
+        return self.rounds > 1 and not self.design.is_adaptive and self.design.expansion is None
+
+    def next_batch(
+        self, data: Measurements | None, estimate: Estimate | None, rng: np.random.Generator
+    ) -> Batch | None:
+        """Return the next round, or ``None`` if the goals are met or out of reach."""
+        if data is None or estimate is None:
+            return self._first(rng)
+        if data.context.is_capped or data.context.rounds >= _MOST_ROUNDS:
+            return None
+        turn = _Round(self, data, estimate, rng)
+        batch = None
+        if self.design.is_adaptive and not data.joint_parts:
+            batch = turn.survey_again() or turn.shorter_step() or turn.toward_precision()
+        elif self.splits_a_budget and data.context.rounds == 1:
+            batch = turn.rest_of_budget(self._budget)
+        batch = batch or turn.toward_observables()
+        return batch if batch and batch.circuit_shots.sum() + turn.shots <= MAX_SHOTS else None
+
+    def ladders(
+        self,
+        steps: Sequence[Series],
+        repeats: float,
+        number: int,
+        shots: float,
+        rng: np.random.Generator,
+    ) -> Batch:
+        """Return geometric ladders of ``number`` powers, which reach one time at all ``steps``."""
+        time, parts = repeats * steps[-1].trotter_step, []
+        for series in steps:
+            top = self.design.power_for(
+                series, repeats if self.design.noisy_device else time / series.trotter_step
+            )
+            powers = graded_powers(
+                top, max(min(number, top), 1 + self.sampling.holdout), rng, geometric=True
+            )
+            parts.append(
+                both_quadratures(series, powers, shots / (2 * len(powers) * len(steps)), top)
+            )
+        return Batch(tuple(parts))
+
+    @property
+    def _budget(self) -> float:
+        """The expected T_total of a single uniform round."""
+        top = self.design.max_power
+        number, shots = self.sampling.size(top)
+        edges = np.arange(number + 1) * top // number
+        return 2 * shots * (np.maximum((edges[:-2] + edges[1:-1] + 1) / 2, 1).sum() + top)
+
+    def _first(self, rng: np.random.Generator) -> Batch:
+        design, sampling, top = self.design, self.sampling, self.design.max_power
+        each: float
+        number, each = sampling.size(top)
+        if design.is_adaptive and design.ordering is not None:
+            # Rungs about a factor of two apart; a lone step has those of three.
+            number = sampling.num_samples or math.ceil(4.2 / len(design.series) * math.log(top + 1))
+            each = max(_LEAST_SHOTS, 2 / self.request.min_overlap)
+            shots = max(
+                2 * number * len(design.series) * each,
+                design.device.job_price / self.price(design.repeats),
+            )
+            batch = self.ladders(design.series, design.repeats, number, shots, rng)
+        elif design.shots is not None:
+            draws = [random_powers(top, number, rng) for _ in design.series]
+            pairs = zip(design.series, draws, DEVICE_SHARES, strict=True)
+            batch = Batch(
+                tuple(
+                    both_quadratures(s, p, design.shots * share / (2 * number), top)
+                    for s, p, share in pairs
+                )
+            )
+        elif self.splits_a_budget:
+            budget = _SURVEY_SHARE * self._budget
+            number = max(
+                min(3 * max(number, default_num_samples(top)) // 2, int(budget / top), top),
+                1 + sampling.holdout,
+            )
+            powers = graded_powers(top, number, rng, geometric=False)
+            powers = (
+                powers
+                if sampling.min_overlap is None
+                else expose_combs(powers, sampling.min_overlap)
+            )
+            batch = Batch(
+                (
+                    both_quadratures(
+                        design.series[0], powers, max(1, round(budget / (2 * powers.sum()))), top
+                    ),
+                )
+            )
+        else:
+            if design.is_adaptive and sampling.min_overlap is not None:
+                each = max(
+                    _LEAST_SHOTS,
+                    finding_shots(sampling.min_overlap) / (2 * number),
+                    each / 4 * (self.minimize != GATES),
+                )
+            powers = random_powers(top, number, rng, sampling.min_overlap)
+            batch = Batch((both_quadratures(design.series[0], powers, each, top),))
+        for part in batch.parts:
+            if sampling.shots is not None and not self.splits_a_budget:
+                part.shots[:] = sampling.shots
+            if sampling.with_first_power:
+                part.powers[np.argmin(part.powers)] = 1
+        return batch
+
+    def price(self, repeats: float | np.ndarray) -> float | np.ndarray:
+        """Return the price of one shot, in units of one Trotter step.
+
+        A shot costs at least a fiftieth of a deep one, or shallow ones would be bought in millions.
+        """
+        return repeats + max(self.design.device.shot_price, self.design.repeats / 50)
 
 
-def _obstacle_to_measuring(
-    problem: HamiltonianProblem, formula: Formula, request: Request
-) -> str | None:
-    if problem.time_step is not None:
-        return "needs to choose the steps. Leave time_step out"
-    if request.precision is None:
-        return "needs a precision to plan the steps for. Pass precision"
-    if not formula.is_suzuki:
-        return "needs a product formula. Pass SuzukiTrotter as evolution"
-    # A real Hamiltonian's step is reversed by conjugation, so its energies are even in δ.
-    real = not any((term.x & term.z).bit_count() % 2 for term in problem.terms)
-    if formula.synthesis.order == 1 and not real:
-        return (
-            "needs a symmetric formula for a complex Hamiltonian. Pass SuzukiTrotter as evolution"
+class _Round:
+    """The planning of one round after the first."""
+
+    def __init__(
+        self, planner: Planner, data: Measurements, estimate: Estimate, rng: np.random.Generator
+    ) -> None:
+        self._planner, self._design, self._request = planner, planner.design, planner.request
+        self._data, self._estimate, self._rng = data, estimate, rng
+        self._steps = estimate.spectrum.likelihood.points.series
+        self._earlier = {
+            key: reading.shots for part in data.parts for key, reading in part.readings()
+        }
+        self.shots = sum(self._earlier.values())
+        self._spent = float(self._prices(list(self._earlier)) @ list(self._earlier.values()))
+        self._repeats = max(
+            self._design.repeats, *(key.power * key.series.reps for key in self._earlier)
         )
-    return None
+        modest = self._request.implied or self._design.noisy_device
+        self._left = (
+            _ALLOWANCE / (1 + 3 * modest) * self._typical(self._design.repeats) - self._spent
+        )
 
+    def survey_again(self) -> Batch | None:
+        """Return a broader survey, if levels that matter may be missing from the fit."""
+        estimate, weight, design = self._estimate, self._request.min_overlap, self._design
+        model, enough = estimate.spectrum.fit.model, finding_shots(weight)
+        kinds = {
+            each.kind
+            for each in estimate.diagnostics
+            if self._matters(each.phases) and "min_weight" not in each.numbers
+        }
+        number = len({key[:2] for key in self._earlier})
+        if design.ordering is not None and design.guaranteed:
+            missing = 1 - sum(
+                level.weight + level.weight_error for level in estimate.spectrum.levels
+            )
+            is_room = missing > weight and not design.noisy_device and model.decay is None
+            if not (is_room or not estimate.spectrum.has_level) or self.shots >= enough * (
+                1 if estimate.spectrum.has_level else 2 + 6 * design.noisy_device
+            ):
+                return None
+            shots = min(_MOST_GROWTH * self.shots, max(1.1 * enough - self.shots, self.shots))
+            number = math.ceil(1.25 * number / len(self._steps))
+            return self._planner.ladders(
+                self._steps,
+                self._repeats / (1 if design.noisy_device else 3),
+                number,
+                shots,
+                self._rng,
+            )
 
-def _bound_is_cheaper(
-    problem: HamiltonianProblem, error: TrotterError, request: Request, several: Design
-) -> bool:
-    assert request.precision is not None
-    bounded = min(error.longest_time(TROTTER_SHARE * request.precision), problem.safe_time_step)
-    return bounded >= _BOUND_WINS * several.series[0].trotter_step
+        # Where no level may reach min_overlap, the heaviest is still sought, down to a sixth of it.
+        unexplained = (
+            kinds & {Kind.NO_LEVEL, Kind.MISFIT, Kind.LOW_WEIGHT} and model.weights.sum() < 0.5
+        )
+        unexplained = unexplained and model.decay is None and self.shots < 36 * enough
+        series, top = self._steps[0], design.power_for(self._steps[0], self._repeats)
+        # Off a device, decay is what unresolved levels look like.
+        blurred = Kind.UNRESOLVED in kinds or (
+            Kind.DECAY in kinds and not design.noisy_device and self._data.context.rounds < 5
+        )
+        blurred = blurred and top < design.ceiling_of(series)
+        if not (
+            unexplained
+            or blurred
+            or kinds & {Kind.HIDDEN, Kind.ALIAS}
+            or (Kind.NO_LEVEL in kinds and self.shots < enough)
+        ):
+            return None
+        # Beyond ten powers for each level that a fit can hold, more shots serve as well.
+        more = min(max(number, default_num_samples(top)), 10 * MOST_LEVELS)
+        top = min(2 * top, design.ceiling_of(series)) if blurred or number + more > top else top
+        powers = fresh_powers(self._data.parts[0].powers, top, more, weight, self._rng)
+        batch = Batch(
+            (
+                both_quadratures(
+                    series, powers, max(self.shots, enough - self.shots) / (2 * len(powers)), top
+                ),
+            )
+        )
+        return batch if self._prices(batch.circuits) @ batch.circuit_shots <= self._left else None
+
+    def shorter_step(self) -> Batch | None:
+        """Return a survey of a further step, if the expansion alone leaves too large an error."""
+        spectrum, prior = self._estimate.spectrum, self._estimate.spectrum.likelihood.prior
+        if prior is None or not spectrum.has_level:
+            return None
+        nonlinear = prior.whitening(spectrum.fit.model).nonlinear / prior.to_phase**2
+        zeros = np.zeros(len(self._steps))
+        floors = [
+            np.linalg.norm(
+                level.shares
+                * [
+                    prior.expansion.extrapolation_error(prior.steps, zeros, nonlinear[k])
+                    for k in level.members
+                ]
+            )
+            for level in self._targets
+        ]
+        # Beyond this share of the error, what is left for shot noise costs more than the step.
+        return (
+            self._survey_of_shorter_step()
+            if SIGMAS_95 * max(floors) > 0.6 * self._allowed
+            else None
+        )
+
+    def toward_precision(self) -> Batch | None:
+        """Return the cheapest round that meets the goals, deeper only if that is expensive."""
+        estimate, design = self._estimate, self._design
+        error = self._allowed / estimate.unit / SIGMAS_95
+        is_open = max(level.margins.min() for level in self._targets) > SIGMAS_95 * error
+        is_open = is_open or any(each.alternatives for each in estimate.diagnostics)
+        if not estimate.spectrum.has_level or not (
+            is_open or (design.guaranteed and len(open_places(estimate, self._allowed)))
+        ):
+            return None
+        ceiling = max(design.ceiling_of(series) * series.reps for series in self._steps)
+        repeats, growth = float(self._repeats), 1.5
+        for attempt in range(4):
+            repeats = min(
+                self._repeats * growth ** (attempt + (self._planner.minimize == GATES)), ceiling
+            )
+            market = Market.of(
+                estimate, [self._offered(design.power_for(s, repeats)) for s in self._steps]
+            )
+            goals = [market.variance_goals(self._targets, error), *market.alternative_goals()]
+            goals += market.hidden_level_goals(self._allowed) if design.guaranteed else []
+            budget = min(self._typical(repeats), self._left)
+            bought = self._buy(market.circuits, goals, min(budget, _MOST_GROWTH * self._spent))
+            if (
+                bought.is_enough
+                or repeats >= ceiling
+                or self._buy(market.circuits, goals, budget).is_enough
+            ):
+                break
+        if not bought.is_enough and self._spent > self._typical(design.repeats):
+            # Past a typical run's cost, money goes only to goals that the allowance can reach.
+            goals = [each.within_reach(self._prices(market.circuits), self._left) for each in goals]
+            bought = self._buy(market.circuits, goals, min(self._left, _MOST_GROWTH * self._spent))
+        return self._batch(market.circuits, bought.shots)
+
+    def rest_of_budget(self, budget: float) -> Batch | None:
+        """Return the round that spends what is left of a T_total on the targets' variances."""
+        series, top, estimate = self._steps[0], self._design.max_power, self._estimate
+        budget -= sum(key.power * shots for key, shots in self._earlier.items())
+        if budget < top:
+            return None
+        number = max(self._planner.sampling.size(top)[0], default_num_samples(top))
+        each = series.round_shots(max(1, round(budget / (number * (top + 1)))))
+        if not estimate.spectrum.has_level or any(
+            d.alternatives or d.kind is Kind.ALIAS for d in estimate.diagnostics
+        ):
+            number = max(1 + self._planner.sampling.holdout, round(budget / (each * (top + 1))))
+            powers = random_powers(top, number, self._rng, self._planner.sampling.min_overlap)
+            return Batch((both_quadratures(series, powers, each, top),))
+        # A circuit that is measured again repeats the pull of unseen levels, so it counts for less.
+        market = Market.of(estimate, [self._offered(top, 300)], scatter=0.3 / each)
+        powers = market.points.powers.astype(float)
+        goals = [market.variance_goals(self._targets, 0.0)]
+        bought = purchase(goals, powers, np.zeros(len(powers)), budget - each * top / 2, each, None)
+        return self._batch(market.circuits, bought.shots, share=False)
+
+    def toward_observables(self) -> Batch | None:
+        """Return the cheapest round of joint readings that meets the observables' goals."""
+        estimate, context = self._estimate, self._data.context.observables
+        if context is None or not context.norms or not estimate.spectrum.has_level:
+            return None
+        joint, goals = observable_goals(
+            known_levels(estimate),
+            context,
+            estimate.observables,
+            estimate.targets,
+            self._steps,
+            self._repeats,
+            self._rng,
+        )
+        if not goals:
+            return None
+        bought = self._buy(joint.circuits, goals, min(self._left, 10 * self._spent))
+        table = joint.split(bought.shots)
+        return self._batch(list(table), np.array(list(table.values())))
+
+    @property
+    def _allowed(self) -> float:
+        """The precision, less any bound on Trotter error."""
+        assert self._request.precision is not None
+        return self._request.precision - self._estimate.margin
+
+    @property
+    def _targets(self) -> list[Level]:
+        """The wanted levels. For a unitary, also those that may yet turn out the heaviest."""
+        levels = [self._estimate.reported[index] for index in self._estimate.targets]
+        if self._design.ordering is not None:
+            return levels
+        least = levels[0].weight - levels[0].weight_error
+        return [
+            each for each in self._estimate.reported if each.weight + each.weight_error / 2 >= least
+        ]
+
+    def _matters(self, phases: tuple[float, ...]) -> bool:
+        """Whether a diagnostic can be about a level of weight ``min_overlap``, within noise."""
+        model = self._estimate.spectrum.fit.model
+        nearest = np.abs(circular_offset(np.array(phases)[:, None], model.phases)).argmin(axis=1)
+        return (
+            not phases
+            or model.weights[nearest].max()
+            >= min(self._request.min_overlap, model.weights.max()) / 2
+        )
+
+    def _typical(self, repeats: float) -> float:
+        """The price of a typical run at this depth."""
+        shots = max(
+            _TYPICAL_SHOTS * max(1, (0.1 / self._request.min_overlap) ** 2),
+            self._design.least_shots,
+        )
+        return shots * self._planner.price(repeats) + 2 * self._design.device.job_price
+
+    def _prices(self, circuits: Sequence[CircuitKey]) -> np.ndarray:
+        return np.asarray(
+            self._planner.price(
+                np.array([key.power * key.series.reps for key in circuits], dtype=float)
+            )
+        )
+
+    def _offered(self, top: int, number: int = 24) -> np.ndarray:
+        """Random powers up to ``top``: on every scale, evenly, and in the upper half."""
+        if top <= 2 * number:
+            return np.arange(1, top + 1)
+        draws = graded_powers(top, 24, self._rng, True), random_powers(top, number, self._rng)
+        return np.unique(
+            np.concatenate([*draws, top // 2 + random_powers(top - top // 2, number, self._rng)])
+        )
+
+    def _buy(
+        self, circuits: Sequence[CircuitKey], goals: Sequence[Goals], budget: float
+    ) -> Purchase:
+        earlier = np.array([self._earlier.get(key, 0) for key in circuits])
+        return purchase(goals, self._prices(circuits), earlier, budget, _LEAST_SHOTS, self._spent)
+
+    def _batch(
+        self, circuits: Sequence[CircuitKey], shots: np.ndarray, share: bool = True
+    ) -> Batch | None:
+        if not shots.any():
+            return None
+        if share:
+            shots = share_jobs(shots, self._prices(circuits), self._design.device.job_price)
+        chosen = zip(circuits, shots.tolist(), strict=True)
+        return Batch.of({key: key.series.round_shots(number) for key, number in chosen if number})
+
+    def _survey_of_shorter_step(self) -> Batch | None:
+        if len(self._steps) >= _MOST_STEPS or self._left <= 0:
+            return None
+        last = self._steps[-1]
+        series = replace(last, time_step=STEP_RATIO * last.time_step)
+        top = self._design.power_for(series, self._repeats)
+        weight = min(level.weight for level in self._targets)
+        number = math.ceil(2 * math.log(top + 1))
+        return self._planner.ladders(
+            [series],
+            self._repeats,
+            number,
+            max(finding_shots(weight) / 2, 2 * number * _LEAST_SHOTS),
+            self._rng,
+        )

@@ -15,15 +15,18 @@ Kullback–Leibler divergence. The same rank-one update keeps R and Σ current i
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+
+from ..common.limits import MAX_SHOTS
 
 # Each purchase adds this share to the batch's price, so the last one overshoots by 4% on average.
 _INCREMENT = 0.08
 # A circuit that is not yet in the batch must be this much better to be chosen. It has to be
 # compiled and uploaded. Calibrated by `make benchmark-precision`, for under 120 distinct circuits.
-_NEW_CIRCUIT_SURCHARGE = 0.5
+_NEW_CIRCUIT_SURCHARGE = 0.2
+_MANY = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +61,11 @@ class Goals:
         shortfalls = np.einsum("gp,gp->g", spread, quantities) - wanted
         return cls(gradients, covariance, spread @ gradients.T, shortfalls, shot_variances, scatter)
 
+    def within_reach(self, prices: np.ndarray, budget: float) -> Goals:
+        """Return these goals, less those that ``budget`` cannot meet even on their best circuit."""
+        most = (self.responses**2 / (self.shot_variances * prices)).max(axis=1) * max(budget, 0)
+        return replace(self, shortfalls=np.where(most > 2 * self.shortfalls, self.shortfalls, 0))
+
 
 @dataclass(frozen=True, eq=False)
 class Purchase:
@@ -73,9 +81,9 @@ def purchase(
     goals: Sequence[Goals],
     prices: np.ndarray,
     earlier: np.ndarray,
-    least_price: float,
     budget: float,
     least_shots: int,
+    spent_before: float | None,
 ) -> Purchase:
     """Buy the shots that advance the goals most for their price, until all goals are met.
 
@@ -83,25 +91,56 @@ def purchase(
         goals: What to reach.
         prices: The price of one shot of each candidate.
         earlier: The shots that each candidate has had in earlier rounds.
-        least_price: The price of the first purchase.
         budget: The price at which to stop, even if goals are left.
-        least_shots: The fewest shots that a circuit in the batch may have.
+        least_shots: The fewest shots of one purchase.
+        spent_before: The price of earlier rounds, which sets the size of the purchases. With
+            ``None``, each has ``least_shots``.
     """
     trackers = [_Tracker(each, earlier) for each in goals if (each.shortfalls > 0).any()]
     shots, spent = np.zeros(len(prices), dtype=np.int64), 0.0
+    purchases = 0
     while (trackers := [each for each in trackers if len(each.left)]) and spent < budget:
-        amount = min(max(_INCREMENT * spent, least_price), budget - spent)
-        offer = np.maximum(np.round(amount / prices), np.where(shots, 1, least_shots))
-        surcharge = 1 + _NEW_CIRCUIT_SURCHARGE * (shots == 0)
-        value = sum(each.advance(offer) for each in trackers) / (offer * prices * surcharge)
+        offer, surcharge = np.full(len(prices), float(least_shots)), 0.0
+        if spent_before is not None:
+            amount = min(_INCREMENT * max(spent, spent_before / 2), budget - spent)
+            # Shots beyond those that match the scatter are better spent on another circuit.
+            ample = np.min([each.ample_shots for each in trackers], axis=0) * (
+                1 + (purchases / _MANY) ** 3
+            )
+            offer = np.maximum(np.minimum(amount / prices, ample).round(), offer)
+            surcharge = _NEW_CIRCUIT_SURCHARGE
+        advances = sum(each.advance(offer) for each in trackers)
+        value = advances / (offer * prices * (1 + surcharge * (shots == 0)))
         best = int(np.argmax(value))
         if not value[best] > 0:
             break
         for each in trackers:
             each.buy(best, offer)
         shots[best] += int(offer[best])
+        purchases += 1
         spent += offer[best] * prices[best]
     return Purchase(shots, spent, not trackers)
+
+
+def share_jobs(shots: np.ndarray, prices: np.ndarray, job_price: float) -> np.ndarray:
+    """Round shots up to few distinct numbers, since all circuits of one job have equal shots.
+
+    The numbers are those with the least price of shots and jobs together, by dynamic programming.
+    A job costs at least a hundredth of the round, so that no primitive gets dozens.
+    """
+    counts, position = np.unique(shots[shots > 0], return_inverse=True)
+    weights = np.append(0, np.cumsum(np.bincount(position, prices[shots > 0])))
+    job_price, least, starts = max(job_price, shots @ prices / 100), [0.0], []
+    for end, count in enumerate(counts, start=1):
+        totals = np.array(least) + job_price + count * (weights[end] - weights[:end])
+        starts.append(int(np.argmin(totals)))
+        least.append(totals.min())
+    end = len(counts)
+    while end:
+        counts[starts[end - 1] : end], end = counts[end - 1], starts[end - 1]
+    rounded = shots.copy()
+    rounded[shots > 0] = counts[position]
+    return rounded
 
 
 class _Tracker:
@@ -112,6 +151,9 @@ class _Tracker:
         self.left = np.ones(np.count_nonzero(is_open))
         self._responses = goals.responses[is_open] / np.sqrt(goals.shortfalls[is_open, None])
         self._goals, self._shots = goals, earlier.astype(float)
+        self.ample_shots = np.minimum(
+            goals.shot_variances / (goals.scatter + 1e-300) / 2, MAX_SHOTS / 100
+        )
         self._spread = goals.gradients @ goals.covariance
         self._uncertainty = np.einsum("cp,cp->c", self._spread, goals.gradients)
 

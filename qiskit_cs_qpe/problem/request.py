@@ -8,6 +8,7 @@ from ..common.validation import positive_number
 
 DEFAULT_MIN_OVERLAP = 0.1
 MEASURED, BOUND = "measured", "bound"
+DEPTH, GATES = "depth", "gates"
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Request:
     """Whether the user did not ask for that precision."""
     min_overlap: float = DEFAULT_MIN_OVERLAP
     trotter_error: str | None = None
+    num_levels: int = 1
 
     def __post_init__(self) -> None:
         if self.trotter_error not in (None, MEASURED, BOUND):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..common.validation import read_only
-from ..recovery.level_values import ObservableEstimate
+from ..recovery.expectation_values import ObservableEstimate
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..common.validation import require_type
 from ..data.signal import Signal, contents_of
+from ..recovery.analysis import known_levels
 from ..recovery.estimate import Estimate
+from ..recovery.fit.model import Model, circular_offset
+from ..recovery.fit.spectrum import SIGMAS_95
 from ..recovery.recovery_options import RecoveryOptions
-from ..recovery.series_fit import SIGMAS_95, SeriesFit
 from ..recovery.sparse.named import as_solver
 from ..recovery.sparse.search import shift_problem
 from ..recovery.sparse.solver import SolverFailure, SparseSolver
@@ -20,22 +23,26 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_CURVE_POINTS = 20_000
+# The points of a curve, and the most oscillations or peak widths that the eye can follow in one.
+_POINTS, _MOST_FEATURES = 1500, 60
 
 
 def plot_estimate(estimate: Estimate, quantity: str, axes: Sequence[Axes] | None) -> Figure:
-    """See :meth:`UnitaryResult.plot`."""
-    panels = 3 if estimate.tracks else 2
+    """Draw the spectrum, the signal and any extrapolation. See :meth:`UnitaryResult.plot`."""
+    extrapolated = estimate.spectrum.likelihood.prior is not None and estimate.spectrum.has_level
     if axes is None:
-        axes = _pyplot().subplots(panels, 1, figsize=(8, 3 * panels), layout="constrained")[1]
-    if np.size(axes) not in (2, 3):  # type: ignore[arg-type]
+        heights = [4, 2.6, 2.6][: 2 + extrapolated]
+        figure = _pyplot().figure(figsize=(8, sum(heights)), layout="constrained")
+        spectrum_axes, signal_axes, *more = figure.subplots(len(heights), height_ratios=heights)
+    elif np.size(axes) in (2, 3):  # type: ignore[arg-type]
+        signal_axes, spectrum_axes, *more = np.ravel(axes)  # type: ignore[arg-type]
+    else:
         raise ValueError(
             "axes must be two Axes, for the signal and the spectrum, or three with the Trotter fit."
         )
-    signal_axes, spectrum_axes, *more = np.ravel(axes)  # type: ignore[arg-type]
-    _draw_signal(estimate.fits[estimate.witness], signal_axes)
-    _draw_spectrum(estimate, quantity, spectrum_axes)
-    if more and estimate.tracks:
+    _draw_spectra(estimate, quantity, spectrum_axes)
+    _draw_signal(estimate, signal_axes)
+    if more and extrapolated:
         _draw_extrapolation(estimate, more[0])
     return _figure(signal_axes)
 
@@ -65,8 +72,8 @@ def plot_shift_search(
     method = as_solver(solver)
     if ax is None:
         ax = _pyplot().subplots(figsize=(6, 3.5), layout="constrained")[1]
-    data = contents_of(signal).parts[0]
-    arrays = data.powers, data.values, data.precisions
+    data = contents_of(signal).energy_parts[0]
+    arrays = data.by_quadrature()
     problem = shift_problem(*arrays, data.max_power, recovery or RecoveryOptions())
     norms, accepted = np.full(len(problem.shifts), np.nan), np.zeros(len(problem.shifts), bool)
     for index in range(len(norms)):
@@ -88,62 +95,185 @@ def plot_shift_search(
     return _figure(ax)
 
 
-def _draw_signal(fit: SeriesFit, ax: Axes) -> None:
-    signal, model = fit.data, fit.spectrum.model
-    depth = int(np.abs(signal.powers).max())
-    times = np.linspace(0, depth, min(40 * depth, _MOST_CURVE_POINTS))
-    # Between whole powers a phase and its aliases differ; the slowest is the one to draw.
-    slowest = model.with_parameters(model.parameters)
-    slowest.phases[:] = (model.phases + 0.5) % 1 - 0.5
-    curve = slowest.predict(times)
-    values = np.where(signal.powers < 0, signal.values.conj(), signal.values)
-    for column, (name, part) in enumerate([("real", np.real), ("imaginary", np.imag)]):
-        shown, errors = np.ones(len(values), bool), None
-        if signal.precisions is not None:
-            shown = signal.precisions[:, column] > 0
-            variances = np.maximum(1 - part(values[shown]) ** 2, 0.05)
-            errors = np.sqrt(variances / signal.precisions[shown, column])
-        colour = f"C{column}"
-        ax.errorbar(
-            np.abs(signal.powers[shown]), part(values[shown]), errors,
-            fmt="o", markersize=3, color=colour, label=f"{name} part",
-        )  # fmt: skip
-        ax.plot(times, part(curve), color=colour, linewidth=0.6, alpha=0.5)
-    ax.set(xlabel="power n", ylabel="⟨ψ|Uⁿ|ψ⟩")
-    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False)
+def _draw_spectra(estimate: Estimate, quantity: str, ax: Axes) -> None:
+    """All levels, and for a Hamiltonian an inset of the lowest, where its interval can be seen."""
+    levels, spectrum = estimate.levels, estimate.spectrum
+    low, high = -0.04, 1.04
+    if estimate.context.energy is not None:
+        room = max(np.ptp(levels) / 8, 4 * estimate.unit / spectrum.likelihood.points.times.max())
+        low, high = levels[0] - room, levels[-1] + room
+    _draw_spectrum(estimate, low, high, ax)
+    ax.set(xlabel=quantity, ylabel="weight")
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False, fontsize="small")
+    arms = np.nan_to_num(np.abs(estimate.intervals[0] - levels[0]), posinf=0)
+    if estimate.context.energy is not None and high - low > 100 * arms.max():
+        ax.set_ylim(
+            top=1.75 * ax.get_ylim()[1]
+            if estimate.weights[1:].max(initial=0) > estimate.weights.max() / 3
+            else None
+        )
+        inset = ax.inset_axes((0.62, 0.6, 0.35, 0.3))
+        _draw_spectrum(estimate, levels[0] - 4 * arms.max(), levels[0] + 4 * arms.max(), inset)
+        inset.set_title("The lowest level", fontsize="small", pad=3)
+        inset.set_yticks([])
+        inset.locator_params(axis="x", nbins=3)
+        inset.tick_params(labelsize="x-small")
 
 
-def _draw_spectrum(estimate: Estimate, quantity: str, ax: Axes) -> None:
-    levels, weights = estimate.levels, estimate.weights
-    errors = np.nan_to_num(np.abs(estimate.intervals.T - levels), posinf=0)
-    ax.vlines(levels, 0, weights, color="C2")
-    ax.errorbar(
-        levels, weights, xerr=errors, fmt="o", color="C2", ecolor="black", capsize=3, markersize=4
+def _draw_spectrum(estimate: Estimate, low: float, high: float, ax: Axes) -> None:
+    levels, weights, places = estimate.levels, estimate.weights, np.linspace(low, high, _POINTS)
+    transform, restored = _spectral_curves(estimate, places)
+    ax.plot(places, transform, color="0.75", linewidth=0.7, label="Fourier transform of the data")
+    ax.plot(
+        places,
+        restored,
+        color="C0",
+        linewidth=1.2,
+        label="the same, less the sidelobes of fitted levels",
     )
-    ax.set(xlabel=f"{quantity}, with its 95% interval", ylabel="weight", ylim=(0, 1.08))
+    arms = np.nan_to_num(np.abs(estimate.intervals.T - levels), posinf=high - low)
+    ax.vlines(levels, 0, weights, color="C3", linewidth=1)
+    ax.errorbar(
+        levels,
+        weights,
+        xerr=arms,
+        fmt="o",
+        color="C3",
+        capsize=3,
+        markersize=4,
+        label="levels, with 95% intervals",
+    )
+    if estimate.lower_bound > low:
+        label = f"no level of weight {estimate.context.min_overlap:g} or more (95%)"
+        ax.axvspan(low, estimate.lower_bound, color="C2", alpha=0.15, linewidth=0, label=label)
+    top = max(weights.max(), restored.max(), 1e-3)
+    ax.set(xlim=(low, high), ylim=(-0.2 * top, 1.2 * top))
     ax.ticklabel_format(axis="x", useOffset=False)
     ax.locator_params(axis="x", nbins=5)  # A molecule's energies have long labels.
 
 
+def _spectral_curves(estimate: Estimate, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The data's tapered Fourier transform, and that with clean peaks for the fitted levels.
+
+    Few powers give each peak high sidelobes. As in radio astronomy's CLEAN, the second curve is the
+    transform of the residuals plus a Gaussian for each fitted level. Both are smoothed to a width
+    that can be seen, and have the height of a level's weight.
+    """
+    likelihood, model = estimate.spectrum.likelihood, estimate.spectrum.fit.model
+    points, scale = likelihood.points, estimate.context.energy
+    phases = places if scale is None else (scale.constant - places) / estimate.unit
+    width = max(0.4 / points.times.max(), np.ptp(phases) / (8 * _MOST_FEATURES))
+    taper = np.exp(-2 * (np.pi * width * np.minimum(points.times, 5 / width)) ** 2 / 4)
+    # Each circuit stands for the times around it, however densely those were measured.
+    order = np.argsort(points.times)
+    edges = np.append(0, points.times[order])
+    reach = np.arange(len(order))
+    shares = taper.copy()
+    shares[order] *= edges[np.minimum(reach + 4, len(order))] - edges[np.maximum(reach - 3, 0)]
+    shifts = np.tile(model.shifts[np.argmax(model.weights)], (len(phases), 1))
+    waves = model.waves(points, Model.of(phases, shifts=shifts)).real
+    norm = shares @ model.envelope(points) ** 2 / 2
+    gaps = circular_offset(phases[:, None], model.phases)
+    peaks = np.exp(-np.minimum((gaps / width) ** 2 / 2, 700)) @ model.weights
+    residuals = likelihood.values - model.mean(points)
+    return shares * likelihood.values @ waves / norm, shares * residuals @ waves / norm + peaks
+
+
+def _draw_signal(estimate: Estimate, ax: Axes) -> None:
+    """The signal in the frame that turns with the heaviest level, in which that level is constant.
+
+    A circuit measures one direction in that frame. It is drawn with the nearer of the two parts,
+    and the fit supplies its small share of the other.
+    """
+    likelihood, model = estimate.spectrum.likelihood, estimate.spectrum.fit.model
+    points, main = likelihood.points, int(np.argmax(model.weights))
+    mean = model.mean(points)
+    turn = replace(model, decay=None).waves(points, model.select([main]))[:, 0]
+    terms = model.waves(points, model) * (
+        model.weights + (model.drifts.T[points.steps] if model.num_steps else 0)
+    )
+    fitted = terms.sum(axis=1) / turn
+    errors = np.sqrt(likelihood.dispersion(estimate.spectrum.fit)) / likelihood.inverse_errors(mean)
+    is_energy = estimate.context.energy is not None
+    unit, in_phase = points.time_unit if is_energy else 1.0, np.abs(turn.real) > np.abs(turn.imag)
+    is_ladder = points.times.max() > 8 * np.median(points.times)
+
+    times = (np.geomspace if is_ladder else np.linspace)(
+        points.times.min(), points.times.max(), _POINTS
+    )
+    last = int(points.steps[np.argmax(points.times)])
+    own = model.at_step(points, last)
+    powers, gaps = times / points.step_times[last], circular_offset(own.phases, own.phases[main])
+    envelope, slow = (
+        np.exp(-(own.decay or 0) * powers),
+        np.abs(gaps) * powers[-1] <= _MOST_FEATURES / 2,
+    )
+    curve = envelope * (np.exp(2j * np.pi * np.outer(powers, gaps[slow])) @ own.weights[slow])
+    band = envelope * np.abs(own.weights[~slow]).sum()
+    parts = [
+        ("in phase", np.real, in_phase, turn.real),
+        ("out of phase", np.imag, ~in_phase, -turn.imag),
+    ]
+    for number, (name, part, shown, slopes) in enumerate(parts):
+        values = part(fitted[shown]) + (likelihood.values - mean)[shown] / slopes[shown]
+        style: dict[str, Any] = {
+            "fmt": "o",
+            "markersize": 2.5,
+            "elinewidth": 0.5,
+            "color": f"C{number}",
+            "label": name,
+        }
+        ax.errorbar(
+            unit * points.times[shown], values, errors[shown] / np.abs(slopes[shown]), **style
+        )
+        ax.plot(unit * times, part(curve), color=f"C{number}", linewidth=0.8)
+        if band.any():
+            label = None if number else "range of the fast beats"
+            ax.fill_between(
+                unit * times,
+                part(curve) - band,
+                part(curve) + band,
+                color=f"C{number}",
+                alpha=0.12,
+                linewidth=0,
+                label=label,
+            )
+    ax.set(
+        xlabel="evolution time" if is_energy else "power", xscale="log" if is_ladder else "linear"
+    )
+    ax.set(ylabel="signal, without the\nmain level's rotation", ylim=(-1.1, 1.25))
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, fontsize="small")
+
+
 def _draw_extrapolation(estimate: Estimate, ax: Axes) -> None:
-    track = estimate.tracks[0]
-    for label, marker, chosen in [
-        ("measured, with 95% intervals", "o", track.peaks.keys() - track.dropped),
-        ("too long for the fit", "x", track.dropped),
-    ]:
-        if chosen:
-            steps = np.array([estimate.fits[i].data.series.trotter_step for i in chosen])
-            energies, errors = np.array([track.peaks[i][1:3] for i in chosen]).T
-            ax.errorbar(steps**2, energies, SIGMAS_95 * errors, fmt=marker, capsize=3, label=label)
-    steps = np.linspace(0, track.curve.steps.max(), 100)
-    ax.plot(steps**2, track.curve.at(steps), color="C0", linewidth=0.8, label="fit")
+    likelihood, level = estimate.spectrum.likelihood, estimate.reported[0]
+    assert likelihood.prior is not None
+    order, steps = likelihood.prior.expansion.order, likelihood.prior.steps
+    known = known_levels(estimate)
+    pairs = [(known.energies_at(each), known.errors_at(each)) for each in likelihood.points.series]
+    energies, errors = (
+        np.array(table)[:, level.members] @ level.shares for table in zip(*pairs, strict=True)
+    )
+    energies += estimate.levels[0] + estimate.unit * level.phase
     ax.errorbar(
-        0, track.curve.energy, SIGMAS_95 * track.curve.error,
-        fmt="s", color="C3", capsize=3, label="at step zero",
-    )  # fmt: skip
-    ax.set(xlabel="Trotter step squared, δ²", ylabel="lowest energy")
+        steps**order, energies, SIGMAS_95 * errors, fmt="o", capsize=3, label="fitted at each step"
+    )
+    ax.plot(
+        np.append(steps**order, 0),
+        np.append(energies, estimate.levels[0]),
+        color="C0",
+        linewidth=0.8,
+    )
+    arms = np.abs(estimate.fit_intervals[:1].T - estimate.levels[0])
+    ax.errorbar(
+        [0], estimate.levels[:1], arms, fmt="s", color="C3", capsize=3, label="at step zero"
+    )
+    ax.set(
+        xlabel="Trotter step δ" + {1: "", 2: " squared"}.get(order, f" to the power {order}"),
+        ylabel="lowest energy",
+    )
     ax.ticklabel_format(axis="y", useOffset=False)
-    ax.legend()
+    ax.legend(fontsize="small")
 
 
 def _figure(ax: Any) -> Figure:

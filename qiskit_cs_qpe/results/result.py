@@ -35,6 +35,8 @@ class _Result(PhaseEstimatorResult):
     warnings: tuple[str, ...]
     """Whatever casts doubt on the answer, with what to change. Empty after a clean run."""
     _estimate: Estimate
+    _notes: tuple[str, ...] = ()
+    """What is worth knowing, but casts no doubt on the answer."""
 
     _QUANTITY = "eigenphase"
 
@@ -44,12 +46,15 @@ class _Result(PhaseEstimatorResult):
         return float(self._estimate.phases[np.argmax(self.weights)])
 
     def plot(self, axes: Sequence[Axes] | None = None) -> Figure:
-        """Draw the measured signal under the fitted curve, and the spectrum with its intervals.
+        """Draw the spectrum with the levels' intervals, and below it the measured signal.
 
-        Where Trotter error was measured, a third panel shows the lowest energy against δ².
+        The spectrum shades the energies that ``lower_bound`` excludes. The signal is shown without
+        the rotation of the heaviest level. Where Trotter error was measured, a third panel shows
+        the lowest energy against the step.
 
         Args:
-            axes: Two or three axes to draw on; by default those of a new figure.
+            axes: The axes for the signal, the spectrum and optionally the third panel, in that
+                order; by default those of a new figure.
         """
         return plot_estimate(self._estimate, self._QUANTITY, axes)
 
@@ -76,6 +81,7 @@ class _Result(PhaseEstimatorResult):
             cost += f", total power {self.resources.total_power:,}"
         footer = [
             "; ".join([cost, *self._remarks()]),
+            *(f"note: {text}" for text in self._notes),
             *(f"warning: {text}" for text in self.warnings),
         ]
         return table.level_rows(self._estimate, self._QUANTITY), footer

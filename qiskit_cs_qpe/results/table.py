@@ -45,7 +45,7 @@ def in_digits(value: float, estimate: Estimate, index: int) -> str:
     level, (low, high) = estimate.levels[index], estimate.intervals[index]
     width = high - low if math.isfinite(low) else 2 * (high - level)
     size = max(abs(level), abs(high), width, 1e-300)
-    if estimate.scale is None:  # Phases share one scale, even when they are near 0.
+    if estimate.context.energy is None:  # Phases share one scale, even when they are near 0.
         size = 1.0
     leading = math.floor(math.log10(size))
     last = max(math.floor(math.log10(max(width, 1e-300))) - 2, leading - _MOST_DIGITS + 1)

@@ -6,14 +6,18 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from qiskit_cs_qpe import HomotopySolver, RecoveryOptions
-from qiskit_cs_qpe.planning.crowded import least_first_round, next_round
-from qiskit_cs_qpe.planning.powers import default_num_samples, expose_combs, random_powers
+from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
+from qiskit_cs_qpe import Signal
+from qiskit_cs_qpe.planning.survey import (
+    Sampling,
+    default_num_samples,
+    expose_combs,
+    graded_powers,
+    random_powers,
+)
 from qiskit_cs_qpe.recovery.fit.completeness import silent_share
-from qiskit_cs_qpe.recovery.recover import recover
-from qiskit_cs_qpe.recovery.samples import Samples
 
-from ..support import TestCase
+from ..support import TestCase, diagonal_problem
 
 
 class PowersTest(TestCase):
@@ -42,26 +46,33 @@ class PowersTest(TestCase):
         self.assertGreater(silent_share(powers[powers % order != 0]), 0.9 / order)
         self.assertLessEqual(silent_share(np.arange(1, order)), 1 / order)
 
+    @given(st.integers(0, 2**32), st.integers(1, 10**6), st.integers(1, 60), st.booleans())
+    def test_graded_powers_are_distinct_and_end_at_the_top(self, seed, top, number, geometric):
+        powers = graded_powers(top, min(number, top), np.random.default_rng(seed), geometric)
+        self.assertEqual((len(set(powers)), powers.max()), (min(number, top), top))
+
 
 class RoundsTest(TestCase):
     def following(self, phases, weights, powers, ceiling=1000):
-        values = np.exp(2j * np.pi * np.outer(powers, phases)) @ weights
-        arrays, depth = (powers, values, np.full((len(powers), 2), 100.0)), powers.max()
-        spectrum = recover(*arrays, depth, RecoveryOptions(), HomotopySolver(), False, 0.1)
-        rng = np.random.default_rng(0)
-        return next_round(Samples.merge(*arrays), spectrum, depth, ceiling, 0.1, rng)
+        signal = Signal(powers, np.exp(2j * np.pi * np.outer(powers, phases)) @ weights, 100)
+        problem = diagonal_problem(phases, weights)
+        return Estimator(ceiling, seed=0).prepare(*problem, precision=2e-3, signal=signal)
 
-    def test_the_default_round_suits_the_default_overlap(self):
-        self.assertEqual(least_first_round(0.1), (20, 4000))
-        self.assertEqual(least_first_round(0.05), (40, 16_000))
+    def test_the_default_round_suits_the_overlap(self):
+        self.assertEqual(Sampling(min_overlap=0.1).size(16), (16, 250))
+        self.assertEqual(Sampling(min_overlap=0.05).size(256), (40, 400))
 
     def test_none_follows_when_all_are_found(self):
         self.assertIsNone(self.following([0.1, 0.6], [0.7, 0.3], np.arange(1, 41)))
 
     def test_a_hidden_comb_gets_new_powers_within_the_ceiling(self):
-        odd = np.arange(1, 80, 2)
         for ceiling in (79, 1000):
-            powers, shots, depth = self.following([0.1, 0.25, 0.75], [0.2, 0.4, 0.4], odd, ceiling)
-            self.assertLessEqual({2, 4, 6, 8, 10}, set(powers))
-            self.assertTrue(powers.max() <= depth <= ceiling)
-            self.assert_near(shots.sum(), 8000, shots.size)
+            experiment = self.following(
+                [0.1, 0.25, 0.75], [0.2, 0.4, 0.4], np.arange(1, 80, 2), ceiling
+            )
+            powers = {
+                int(pub[0].metadata["qiskit_cs_qpe"].split(":")[1][2:]) for pub in experiment.pubs
+            }
+            self.assertLessEqual({2, 4, 6, 8, 10}, powers)
+            self.assertLessEqual(max(powers), ceiling)
+            self.assert_near(experiment.resources.total_shots, 8000, len(experiment.pubs))

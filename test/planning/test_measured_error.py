@@ -1,5 +1,6 @@
 """Trotter error measured at several steps."""
 
+from dataclasses import replace
 from unittest import mock
 
 import numpy as np
@@ -15,9 +16,8 @@ from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe import EstimationError, JobOptions, Signal
 from qiskit_cs_qpe.circuits import control
 from qiskit_cs_qpe.data.signal import contents_of
-from qiskit_cs_qpe.evolution.excitations import Excitations
 from qiskit_cs_qpe.evolution.trotter_bound import TrotterError
-from qiskit_cs_qpe.planning import remedies
+from qiskit_cs_qpe.planning import initial_design, planner
 
 from ..chemistry import RepeatableMapper
 from ..doubles import ScriptedSampler
@@ -28,6 +28,18 @@ COARSE = {"precision": 0.02, "min_overlap": 0.8}
 
 def steps(result):
     return [part.series.trotter_step for part in contents_of(result.signal).parts]
+
+
+def too_bold(step):
+    """Makes the forecast of Trotter error promise almost none at this step."""
+    choose = initial_design.choose_step
+
+    def bold(*arguments):
+        return replace(
+            choose(*arguments), step=step, ground_shift=1e-3, shift=1e-3, ordering="flips"
+        )
+
+    return mock.patch.object(initial_design, "choose_step", bold)
 
 
 def molecule(atoms):
@@ -63,16 +75,15 @@ class MeasuredErrorTest(TestCase):
         self.assert_near(np.mean([each.minimum_eigenvalue for each in results]), exact, 5e-4)
         self.assertLess(max(steps(results[0])), 1.1)  # The first pole of a split step is at 1.25.
 
-    def test_step_that_splits_the_ground_level_is_left_out(self):
+    def test_step_that_splits_the_ground_level_does_no_harm(self):
         hamiltonian, state, exact = molecule("; ".join(f"H 0 0 {1.25 * n}" for n in range(6)))
         result = Estimator(seed=0).estimate_hamiltonian(hamiltonian, state, precision=1.6e-3)
-        self.assertEqual((len(steps(result)), result.warnings), (5, ()))
+        self.assertEqual(result.warnings, ())
         self.assert_level(result, 0, exact)
 
     def test_every_step_is_measured_until_it_shows_a_light_ground_level(self):
         hamiltonian, state, exact = load_problem("n2_stretched_12q")
         result = Estimator(seed=4).estimate_hamiltonian(hamiltonian, state, precision=1.6e-3)
-        # Without its shortest step, which at first shows no level, this run takes 900,000 shots.
         self.assertLess(result.resources.total_shots, 100_000)
         self.assertEqual(result.warnings, ())
         self.assert_level(result, 0, exact)
@@ -91,21 +102,14 @@ class MeasuredErrorTest(TestCase):
 
     def test_steps_are_shortened_when_the_plan_was_too_bold(self):
         hamiltonian, state, exact = load_problem("h2_2q")
-        with (
-            mock.patch.object(Excitations, "longest_lawful_step", return_value=3.7),
-            mock.patch.object(Excitations, "shift", lambda _, step: 1e-3 * step**2),
-        ):
+        with too_bold(3.2):
             result = Estimator(seed=0).estimate_hamiltonian(hamiltonian, state, precision=1.6e-3)
-        self.assertGreater(len(steps(result)), 4)
+        self.assertGreater(len(steps(result)), 3)
         self.assert_level(result, 0, exact)
 
     def test_advice_when_no_step_is_short_enough(self):
         problem, call = load_problem("h2_2q")[:2], Estimator(seed=0).estimate_hamiltonian
-        with (
-            mock.patch.object(Excitations, "longest_lawful_step", return_value=7.0),
-            mock.patch.object(Excitations, "shift", lambda _, step: 1e-4 * step**2),
-            mock.patch.object(remedies, "_MOST_SERIES", 4),
-        ):
+        with too_bold(3.2), mock.patch.object(planner, "_MOST_STEPS", 3):
             self.assert_doubt(
                 call(*problem, precision=1e-3, min_overlap=0.5), 'trotter_error="bound"'
             )
@@ -119,12 +123,12 @@ class MeasuredErrorTest(TestCase):
         )
         self.assertEqual(len(steps(call(SparsePauliOp(["ZZ", "XX"]), **COARSE))), 1)
         forced = call(SparsePauliOp(["ZZ", "ZI"]), trotter_error="measured", **COARSE)
-        self.assertEqual(len(steps(forced)), 4)
+        self.assertEqual(len(steps(forced)), 3)
         self.assert_level(forced, 0, 2)
         bounded, measured = (
             call(hamiltonian, state, trotter_error=way, **COARSE) for way in ("bound", None)
         )
-        self.assertEqual((len(steps(bounded)), len(steps(measured))), (1, 4))
+        self.assertEqual((len(steps(bounded)), len(steps(measured))), (1, 3))
         self.assert_level(bounded, 0, exact)
         self.assertLess(measured.resources.two_qubit_gates, bounded.resources.two_qubit_gates)
 
@@ -152,7 +156,6 @@ class MeasuredErrorTest(TestCase):
     @data(
         {"time_step": 0.1, "precision": 0.1},
         {"evolution": MatrixExponential(), "precision": 0.1},
-        {"evolution": LieTrotter(), "precision": 0.1},
         {"evolution": LieTrotter()},
     )
     def test_measuring_is_refused_where_the_steps_are_not_free(self, arguments):

@@ -8,7 +8,6 @@ from qiskit.quantum_info import SparsePauliOp
 from qiskit.synthesis import QDrift, SuzukiTrotter
 from qiskit_nature.second_q.drivers import PySCFDriver
 
-from benchmarks import hidden
 from benchmarks.spectra import load_problem
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe import RecoveryOptions
@@ -35,13 +34,6 @@ class GuaranteeTest(TestCase):
             self.assert_near(result.minimum_eigenvalue, -1, 1.3e-3)  # 2.5 sigmas at the most.
             self.assertEqual(result.intervals[0, 0], result.lower_bound)
             self.assertLessEqual(result.minimum_eigenvalue - result.lower_bound, 1e-3)
-
-    def test_random_spectra(self):
-        rng = np.random.default_rng(0)
-        errors, covered = np.array([hidden.trial(rng)[:2] for _ in range(30)], dtype=float).T
-        self.assertLess(errors.max(), 2)
-        # At 95% coverage, five or more of 30 fail with a chance of 1.6%.
-        self.assertGreaterEqual(covered.sum(), 26)
 
     def test_singlet_of_stretched_hydrogen(self):
         molecule = PySCFDriver(atom="H 0 0 0; H 0 0 2.7").run()

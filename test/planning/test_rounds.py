@@ -54,6 +54,6 @@ class RoundsTest(TestCase):
         result = Estimator(depth, rounds=2, seed=0).estimate(phase_gate(0.3), one())
         self.assert_level(result, 0, 0.3)
 
-    def test_cannot_be_prepared(self):
-        with self.refused("rounds=2 cannot be prepared"):
-            Estimator(rounds=2).prepare(phase_gate(0.3))
+    def test_rounds_that_a_precision_overrides_are_not_ignored_in_silence(self):
+        result = Estimator(rounds=2, seed=0).estimate_hamiltonian(np.diag([-1.0, 1.0]))
+        self.assert_doubt(result, "rounds=2 has no effect")

@@ -6,9 +6,11 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize_scalar
 from scipy.special import xlogy
 
+from qiskit_cs_qpe.data.measurements import SeriesData
+from qiskit_cs_qpe.data.series import Series
 from qiskit_cs_qpe.recovery.fit.likelihood import Likelihood
 from qiskit_cs_qpe.recovery.fit.model import Model
-from qiskit_cs_qpe.recovery.samples import Samples
+from qiskit_cs_qpe.recovery.fit.observations import Observations
 
 from ..support import TestCase
 
@@ -18,7 +20,8 @@ def likelihood_of(powers, counts):
     plus, minus, _ = np.moveaxis(counts, -1, 0)
     shots = counts.sum(axis=-1).astype(float)
     values = (plus - minus) / shots @ [1, 1j]
-    return Likelihood(Samples.merge(powers, values, shots, (plus + minus) / shots))
+    data = SeriesData(Series(), powers, values, shots, shots, powers.max(), (plus + minus) / shots)
+    return Likelihood(Observations.of([data], 1.0))
 
 
 class ThreeOutcomeTest(TestCase):
@@ -30,15 +33,16 @@ class ThreeOutcomeTest(TestCase):
 
         best = minimize_scalar(deviance, bounds=(mean + 1e-9, 1 - 1e-9), options={"xatol": 1e-9})
         likelihood = likelihood_of(np.array([1]), np.array([[counts, [500, 500, 500]]]))
-        found = likelihood.evaluate(Model(np.zeros(1), np.array([mean]))).deviance
+        found = likelihood.evaluate(Model.of(np.zeros(1), np.array([mean]))).deviance
         # The outcomes are taken to be up to 0.2% further apart than ±1.
         np.testing.assert_allclose(found, best.fun, rtol=0.02, atol=0.02)
 
     def test_error_bars_are_right_and_narrower_than_for_two_outcomes(self):
         rng, powers = np.random.default_rng(0), np.arange(1, 9)
-        truth = Model(np.array([0.2]), np.array([0.6]), 0.15)
-        means = truth.predict(powers).view(float).reshape(-1, 2)
-        shares = 0.7 * truth.envelope(powers)[:, None] + 0 * means
+        truth = Model.of(np.array([0.2]), 0.6, decay=0.15)
+        signal = 0.6 * np.exp((0.4j * np.pi - 0.15) * powers)
+        means = signal.view(float).reshape(-1, 2)
+        shares = 0.7 * np.exp(-0.15 * powers)[:, None] + 0 * means
         chances = np.stack([(shares + means) / 2, (shares - means) / 2, 1 - shares], axis=-1)
         errors, scores = [], []
         for _ in range(200):
@@ -48,7 +52,7 @@ class ThreeOutcomeTest(TestCase):
             scores.append((fit.model.phases[0] - 0.2) / errors[-1])
         # The deviation of 200 unit normals has a standard error of 0.05.
         self.assert_near(np.std(scores), 1, 0.2)
-        slopes = 2 * np.pi * powers * np.abs(truth.predict(powers))
+        slopes = 2 * np.pi * powers * np.abs(signal)
         self.assertLess(np.mean(errors), 0.65 / np.sqrt(300 * slopes @ slopes))
 
     def test_a_circuit_none_of_whose_shots_returned_is_no_certainty(self):

@@ -46,7 +46,7 @@ class DisplayTest(TestCase):
         )
         result = estimator.estimate_hamiltonian(hamiltonian, precision=1e-3)
         measured, at_zero = result.plot().axes[2].containers
-        self.assertEqual(len(measured.lines[0].get_xdata()), 4)
+        self.assertEqual(len(measured.lines[0].get_xdata()), 3)
         self.assert_near(at_zero.lines[0].get_xydata(), [[0, result.minimum_eigenvalue]], 1e-12)
         self.assertEqual(len(result.plot(Figure().subplots(2)).axes), 2)
 
@@ -60,14 +60,28 @@ class DisplayTest(TestCase):
         signal_axes, spectrum_axes = figure.subplots(2)
         self.assertIs(self.result.plot([signal_axes, spectrum_axes]), figure)
         self.assertEqual(pyplot.get_fignums(), [])
-        points, curve = signal_axes.lines[:2]
-        self.assert_near(points.get_ydata(), self.result.signal.values.real, 0)
-        self.assert_near(np.interp(points.get_xdata(), *curve.get_data()), points.get_ydata(), 0.01)
+        self.assertEqual(signal_axes.get_xlabel(), "power")
         self.assert_near(spectrum_axes.containers[0].lines[0].get_xdata(), [0.2, 0.7], 1e-9)
 
-    def test_plot_has_error_bars_when_shots_are_known(self):
-        signal_axes, spectrum_axes = recovered(sampled([0.2], [1.0])).plot().axes
-        self.assertTrue(signal_axes.containers[0].has_yerr and spectrum_axes.containers[0].has_xerr)
+    def test_plot_leads_with_the_spectrum_of_the_data(self):
+        spectrum_axes = recovered(sampled([0.2, 0.7], [0.6, 0.4], 64, number=60)).plot().axes[0]
+        for curve in spectrum_axes.lines[:2]:
+            self.assert_near(np.interp([0.2, 0.45, 0.7], *curve.get_data()), [0.6, 0, 0.4], 0.12)
+        self.assertTrue(spectrum_axes.containers[0].has_xerr)
+
+    def test_plot_shades_what_the_lower_bound_excludes(self):
+        result = CompressedSensingPhaseEstimation(seed=0).estimate_hamiltonian(Pauli("Z"), "+")
+        (shade,) = result.plot().axes[0].patches
+        self.assert_near(shade.get_x() + shade.get_width(), result.lower_bound, 1e-12)
+
+    def test_one_level_is_flat_once_its_rotation_is_taken_out(self):
+        along, across = recovered(sampled([0.2], [0.8])).plot().axes[1].containers
+        # Five standard errors of 100 shots, on an axis that is up to 45° off.
+        self.assert_near(along.lines[0].get_ydata(), 0.8, 0.7)
+        self.assert_near(
+            [np.mean(each.lines[0].get_ydata()) for each in (along, across)], [0.8, 0], 0.06
+        )
+        self.assertTrue(along.has_yerr)
 
     def test_shift_search_marks_the_winner(self):
         signal = sampled([20.25 / 64], [1.0], 64, shots=None)

@@ -1,1 +1,1 @@
-"""Levels off the grid, with their intervals."""
+"""The one model of all the data, its likelihood, and the search for its levels."""

@@ -8,118 +8,94 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..spectrum import Doubt, Finding
-from .candidates import fine_correlation, highest_peaks, linear_gains, residual_peaks
+from .candidates import LinearGains, fine_correlation, highest_peaks, residual_peaks
 from .likelihood import Fit, Likelihood
-from .model import Model, circular_offset
-from .pruning import ABSORBING_CELLS
-from .significance import FITTED, REPORTED, required_evidence
+from .model import Model, circular_offset, separations
+from .selection import ABSORBING, FITTED, threshold
 
-# Noise favours a wrong fit by the evidence z² with a chance of at most Φ(−z). That is 1e-3 for one
-# level, and 3e-5 for a set, where every phase would be wrong.
-_RIVAL_EVIDENCE = 9.0
-_ALIAS_EVIDENCE = 16.0
+# Noise favours a wrong fit by the likelihood ratio z² with a chance of at most Φ(−z). That is 1e-3
+# for three sigmas, and 3e-5 for four, which a whole set of levels and a run with a precision need.
+LIKELY, SURE = 9.0, 16.0
 # A refit is spent only where a first-order estimate is within this factor of mattering.
 _SCREEN = 2.0
-# Noise spreads equal weights of five standard errors, the least reported, by up to this ratio.
-_LIKE_WEIGHTS = 1.5
-# If one level holds more than this share of a set, the set's alias is that level's own rival.
-_DOMINANT_SHARE = 2 / 3
-# With this many values to a level, a lucky fit would have to match four more than it can adjust.
-_AMPLE_VALUES = 6
 
 
-def rivals(
-    likelihood: Likelihood, fit: Fit, levels: np.ndarray
-) -> tuple[np.ndarray, list[Finding]]:
-    """Find the levels that could be moved to another peak at little loss.
+def moved_level(likelihood: Likelihood, fit: Fit, index: int, needed: float) -> Fit | None:
+    """Return the fit with one level at another peak, unless its ratio is ``needed`` worse.
 
-    A weak level whose rival is no more than a peak of noise was not certain after all, and is
-    left out of the levels returned.
+    The moved level is the last of the returned model.
     """
-    findings = []
     model, apart = fit.model, _apart(likelihood, fit.model)
-    for index in levels:
-        rest, phase = model.without_level(index), model.phases[index]
-        peaks = residual_peaks(likelihood, rest)
-        peaks = peaks[np.abs(circular_offset(peaks, phase)) > apart]
-        if not len(peaks):
-            continue
-        waves = likelihood.waves(rest, np.append(peaks, phase))
-        weights, gains = linear_gains(likelihood, rest, waves)
-        gains = np.where(weights > 0, gains, 0)
-        if _SCREEN * gains[:-1].max() < gains[-1]:
-            continue
-        best = int(np.argmax(gains[:-1]))
-        rival = likelihood.fit(rest.with_level(peaks[best], weights[best]))
-        moved = np.abs(circular_offset(rival.model.phases, phase)).min(initial=1) > apart
-        if not moved or not rival.model.size or likelihood.evidence(rival, fit) >= _RIVAL_EVIDENCE:
-            continue
-        needed = required_evidence(likelihood, peaks[[best]], rest, REPORTED)[0]
-        minor = model.weights[index] < model.weights[levels].max()
-        if minor and likelihood.evidence(likelihood.fit(rest), rival) < needed:
-            levels = levels[levels != index]
-            findings.append(Finding(Doubt.FAINT, (phase,)))
-        else:
-            findings.append(Finding(Doubt.RIVAL, (phase, rival.model.phases[-1])))
-    return levels, findings
+    rest, own = model.without(index), model.select([index])
+    peaks = residual_peaks(likelihood, rest)
+    peaks = peaks.select(np.flatnonzero(separations(peaks, own) > apart))
+    if not peaks.size:
+        return None
+    weights, gains = LinearGains.of_levels(likelihood, rest, peaks.join(own)).best()
+    gains = np.where(weights > 0, gains, 0)
+    best = int(np.argmax(gains[:-1]))
+    if _SCREEN * gains[best] < gains[-1]:
+        return None
+    other = likelihood.fit(rest.with_level(peaks, best, weights[best]))
+    moved = other.model.size and separations(other.model, own).min() > apart
+    return other if moved and likelihood.likelihood_ratio(other, fit) < needed else None
 
 
-def shifted_alias(likelihood: Likelihood, fit: Fit) -> tuple[Fit, float] | None:
-    """The best fit that shifts a set of levels together, and the shift, if about as good.
+def shifted_set(likelihood: Likelihood, fit: Fit) -> tuple[Fit, float] | None:
+    """Return the best fit that shifts a set of levels together, and the shift, if about as good.
 
     The waves of r equally spaced levels cancel except at multiples of r. Only those few powers
-    then place the set, though no single level can move.
+    then place the set, though no single level can move. Several Trotter steps share no such powers.
     """
     found = []
-    for members in _sets(fit.model):
+    for members in () if likelihood.prior else _sets(fit.model):
         for shift in _promising_shifts(likelihood, fit, members):
             phases = fit.model.phases.copy()
             phases[members] += shift
             alias = likelihood.fit(replace(fit.model, phases=phases))
-            lost = absent_levels(likelihood, fit.model, members, alias.model)
-            if len(lost) > 1 and likelihood.evidence(alias, fit) < _ALIAS_EVIDENCE:
+            lost = np.count_nonzero(are_absent(likelihood, fit.model.phases[members], alias.model))
+            if lost > 1 and likelihood.likelihood_ratio(alias, fit) < SURE:
                 found.append((alias, float(shift)))
     return min(found, key=lambda each: each[0].deviance, default=None)
 
 
 def could_be_chance(likelihood: Likelihood, fit: Fit) -> bool:
-    """Whether so many levels could match so few values as well at quite other phases.
+    """Return whether so many levels could match so few values as well at quite other phases.
 
-    Each level may be needed beside the rest, and the lighter ones still be a lucky choice among
-    very many. Against leftovers of unknown size, their joint evidence is the freedom left times
-    the log of the fall in deviance, and it must pay for the choice of all their phases.
+    Each level may be needed beside the rest, and the fainter ones still be a lucky choice among
+    very many. Against leftovers of unknown size, their joint likelihood ratio is the freedom left
+    times the log of the fall in deviance, and it must pay for the choice of all their phases.
     """
     model = fit.model
-    if model.size < 3 or len(likelihood.values) >= _AMPLE_VALUES * model.size:
+    # With six values to a level, a lucky fit would have to match four more than it can adjust.
+    if model.size < 3 or len(likelihood.values) >= 6 * model.size:
         return False
     order, freedom = np.argsort(-model.weights), likelihood.freedom(model)
     for kept in {1, model.size // 2}:
-        simpler = likelihood.fit(model.without_level(order[kept:]))
+        simpler = likelihood.fit(model.without(order[kept:]))
         fall = (simpler.deviance + 1e-300) / (fit.deviance + 1e-300)
         phases = model.phases[order[kept:]]
-        choice = required_evidence(likelihood, phases, simpler.model, FITTED).sum()
-        # The levels can be chosen in any order.
-        choice -= 2 * math.lgamma(len(phases) + 1)
-        if freedom * math.log(fall) < choice + _RIVAL_EVIDENCE:
+        choice = threshold(likelihood, phases, simpler.model, FITTED).sum()
+        choice -= 2 * math.lgamma(len(phases) + 1)  # The levels can be chosen in any order.
+        if freedom * math.log(fall) < choice + LIKELY:
             return True
     return False
 
 
-def absent_levels(
-    likelihood: Likelihood, model: Model, levels: np.ndarray, other: Model
-) -> np.ndarray:
-    """Those of ``model``'s ``levels`` that ``other`` lacks."""
-    return levels[_absent(likelihood, model.phases[levels], other)]
+def are_absent(likelihood: Likelihood, phases: np.ndarray, model: Model) -> np.ndarray:
+    """Return which of ``phases`` have no level of ``model`` in their peak."""
+    gaps = np.abs(circular_offset(phases[..., None], model.phases)).min(axis=-1, initial=1)
+    return gaps > _apart(likelihood, model)
 
 
 def _sets(model: Model) -> Iterator[np.ndarray]:
-    """All the levels, and each run of levels of like weight; heaviest first."""
+    """All the levels, and each run of levels of like weight, unless one level dominates them."""
     order = np.argsort(-model.weights)
     weights = model.weights[order]
-    runs = np.split(order, 1 + np.flatnonzero(weights[:-1] > _LIKE_WEIGHTS * weights[1:]))
+    # Noise spreads equal weights of five standard errors, the least reported, by up to a half.
+    runs = np.split(order, 1 + np.flatnonzero(weights[:-1] > 1.5 * weights[1:]))
     for members in [order, *runs] if len(runs) > 1 else runs:
-        if model.weights[members[0]] <= _DOMINANT_SHARE * model.weights[members].sum():
+        if model.weights[members[0]] <= 2 / 3 * model.weights[members].sum():
             yield members
 
 
@@ -129,28 +105,22 @@ def _promising_shifts(likelihood: Likelihood, fit: Fit, members: np.ndarray) -> 
     A shift δ multiplies their signal g(n) by exp(2πi·δ·n), so χ² changes by twice the fall in the
     correlation of g with what the other levels leave of the data.
     """
-    model = fit.model
-    own = Model(model.phases[members], model.weights[members], model.decay)
-    left = likelihood.values - likelihood.mean(model.without_level(members))
-    amplitudes = likelihood.precisions * left * likelihood.axes
-    amplitudes = amplitudes * own.predict(likelihood.powers).conj()
+    model, points = fit.model, likelihood.points
+    own = model.select(members)
+    left = likelihood.values - model.without(members).mean(points)
+    signal = model.waves(points, own) @ own.weights
+    amplitudes = likelihood.inverse_variances * left * signal.conj()
     # As many peaks as members can be symmetries of the set.
-    shifts = highest_peaks(fine_correlation(likelihood.powers, amplitudes), 3 * len(members))
-    moved = _absent(likelihood, np.add.outer(shifts, own.phases), model) @ own.weights
+    shifts = highest_peaks(fine_correlation(points.powers, amplitudes), 3 * len(members))
+    moved = are_absent(likelihood, np.add.outer(shifts, own.phases), model) @ own.weights
     shifts = shifts[moved > own.weights.sum() / 2]
-    falls = ((1 - np.exp(-2j * np.pi * np.outer(shifts, likelihood.powers))) @ amplitudes).real
+    falls = ((1 - np.exp(-2j * np.pi * np.outer(shifts, points.powers))) @ amplitudes).real
     best = np.argsort(falls)[:1]
     # Each of a level's two parameters has fitted noise. Until a refit, each loses 2 of χ².
-    allowed = _SCREEN * (_ALIAS_EVIDENCE + 4 * len(members)) * likelihood.dispersion(fit)
+    allowed = _SCREEN * (SURE + 4 * len(members)) * likelihood.dispersion(fit)
     return shifts[best[2 * falls[best] < allowed]]
-
-
-def _absent(likelihood: Likelihood, phases: np.ndarray, model: Model) -> np.ndarray:
-    """Which of ``phases`` have no level of ``model`` in their peak."""
-    gaps = np.abs(circular_offset(phases[..., None], model.phases)).min(axis=-1, initial=1)
-    return gaps > _apart(likelihood, model)
 
 
 def _apart(likelihood: Likelihood, model: Model) -> float:
     """The distance to another peak. With very few powers, a tenth of the circle is far enough."""
-    return min(ABSORBING_CELLS * likelihood.cell(model), 0.1)
+    return min(ABSORBING * likelihood.resolution(model), 0.1)

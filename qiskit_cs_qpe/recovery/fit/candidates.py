@@ -4,41 +4,40 @@ from __future__ import annotations
 
 import numpy as np
 import scipy.fft
+from scipy.optimize import nnls
 
 from ..fourier import grid_correlation
 from .likelihood import Likelihood
 from .model import Model
 
-# Grid points to a cell. A parabola through three of them places a peak to a hundredth of a cell.
-_OVERSAMPLING = 6
+# Grid points to one Fourier resolution. A level between two shows at 0.95 of its height or more.
+OVERSAMPLING = 6
 # Lower peaks are mostly sidelobes of the highest, and show again once that is fitted.
 _LEAST_HEIGHT = 0.3
-# Quarter cells across a peak's main lobe, for the few levels heavy enough to have absorbed another.
-_NEIGHBOUR_CELLS = np.array([0.25, 0.5, 0.75, 1.0, 1.25])
-_HEAVY_LEVELS = 4
+# Enough peaks to hold the true one when sidelobes are as high.
+_PEAKS = 12
 
 
-def residual_spectrum(likelihood: Likelihood, model: Model) -> np.ndarray:
-    """The slope of the log-likelihood in the weight of a further level, on a grid of phases."""
-    mean = likelihood.mean(model)
+def residual_spectrum(likelihood: Likelihood, model: Model, step: int = 0) -> np.ndarray:
+    """Return the slope of the log-likelihood in a further level's weight, on one step's phases."""
+    points, mean = likelihood.points, model.mean(likelihood.points)
     pulls = (likelihood.values - mean) * likelihood.inverse_errors(mean) ** 2
-    amplitudes = pulls * likelihood.axes * model.envelope(likelihood.powers)
-    return fine_correlation(likelihood.powers, amplitudes)
+    amplitudes, own = pulls * points.axes * model.envelope(points), points.steps == step
+    return fine_correlation(points.powers[own], amplitudes[own])
 
 
 def fine_correlation(powers: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
-    """``Re Σ amplitudes·exp(-2πi·powers·phase)`` on an even grid that misses no peak."""
-    size = scipy.fft.next_fast_len(_OVERSAMPLING * int(powers.max()) + 16, real=True)
-    return grid_correlation(powers.astype(np.int64), amplitudes, size)
+    """Return ``Re Σ amplitudes·exp(-2πi·powers·phase)`` on an even grid that misses no peak."""
+    return grid_correlation(powers, amplitudes, grid_size(powers))
 
 
-def residual_peaks(likelihood: Likelihood, model: Model, number: int = 12) -> np.ndarray:
-    """The phases of the highest peaks in the spectrum of the residuals."""
-    return highest_peaks(residual_spectrum(likelihood, model), number)
+def grid_size(powers: np.ndarray) -> int:
+    """Return the number of phases in the grid of :func:`fine_correlation`."""
+    return scipy.fft.next_fast_len(OVERSAMPLING * int(powers.max()) + 16, real=True)
 
 
 def highest_peaks(heights: np.ndarray, number: int) -> np.ndarray:
-    """The phases of the highest peaks on an even grid, highest first."""
+    """Return the phases of the highest peaks on an even grid, highest first."""
     size = len(heights)
     high = np.flatnonzero(heights >= _LEAST_HEIGHT * heights.max())
     peaks = high[
@@ -49,26 +48,86 @@ def highest_peaks(heights: np.ndarray, number: int) -> np.ndarray:
     return (peaks + (left - right) / (2 * (left - 2 * top + right))) / size
 
 
-def neighbour_phases(likelihood: Likelihood, model: Model) -> np.ndarray:
-    """Phases beside the heavy levels: a fit absorbs a level there, so no peak shows."""
-    heavy = model.phases[np.argsort(-model.weights)[:_HEAVY_LEVELS]]
-    offsets = likelihood.cell(model) * np.concatenate([_NEIGHBOUR_CELLS, -_NEIGHBOUR_CELLS])
-    return np.add.outer(heavy, offsets).ravel()
+def residual_peaks(likelihood: Likelihood, model: Model, seeds: np.ndarray | None = None) -> Model:
+    """Return the levels that match the residuals best, and any at the first step's ``seeds``."""
+    seeds = np.empty(0) if seeds is None else seeds
+    if likelihood.prior is None:
+        return Model.of(
+            np.append(seeds, highest_peaks(residual_spectrum(likelihood, model), _PEAKS))
+        )
+    return _PeaksAcrossSteps(likelihood, model).best(seeds)
+
+
+def neighbours(likelihood: Likelihood, model: Model) -> Model:
+    """Return levels across the main lobes of the four heaviest, where no peak shows once fitted.
+
+    With several steps, a neighbour's gap may be constant, open with the step, or close with it.
+    """
+    heavy = model.select(np.argsort(-model.weights)[:4])
+    offsets = likelihood.resolution(model) * np.outer([1, -1], np.arange(1, 6) / 4).ravel()
+    shapes = np.ones((1, 1))
+    if prior := likelihood.prior:
+        x = np.append(0, prior.expansion.leading(prior.steps))
+        shapes = np.array([np.ones(len(x)), x / x.max(), 1 - x / x.max()])
+    gaps = (shapes[:, None] * offsets[:, None]).reshape(-1, shapes.shape[1])
+    phases = np.add.outer(heavy.phases, gaps[:, 0]).ravel()
+    shifts = heavy.shifts[:, None] + (gaps[:, 1:] - gaps[:, :1])
+    return Model.of(phases, shifts=shifts.reshape(len(phases), model.num_steps))
+
+
+def joint_start(likelihood: Likelihood, most: int) -> Model:
+    """Return up to ``most`` levels of one step by non-negative least squares on a fine grid.
+
+    Like levels that cancel at most powers leave false peaks as high as their own. No false set
+    cancels as well with positive weights that add up to 1.
+    """
+    empty = likelihood.empty
+    heights = residual_spectrum(likelihood, empty)
+    # A level raises about four grid points, so this leaves room for twice as many false peaks.
+    points = np.flatnonzero(heights > 0)
+    points = np.sort(points[np.argsort(-heights[points])[:1200]])
+    if not len(points):
+        return empty
+    phases, scale = points / len(heights), np.sqrt(likelihood.inverse_variances)
+    # Power 0 is one more value, known to be 1. It gets the weight of all the others together.
+    whole = np.linalg.norm(scale)
+    waves = empty.waves(likelihood.points, Model.of(phases)).real * scale[:, None]
+    matrix = np.vstack([waves, np.full(len(phases), whole)])
+    try:
+        weights = nnls(matrix, np.append(likelihood.values * scale, whole))[0]
+    except RuntimeError:  # Out of iterations.
+        return empty
+    phases, weights = phases[weights > 0], weights[weights > 0]
+    # A level between grid points is shared among those of its peak.
+    peaks = np.cumsum(np.diff(phases, prepend=phases[0]) > likelihood.resolution(empty) / 2)
+    totals = np.bincount(peaks, weights)
+    centres = np.bincount(peaks, weights * phases) / totals
+    kept = np.argsort(-totals)[: min(most, np.count_nonzero(totals >= totals.max() / 4))]
+    return Model.of(centres[kept], totals[kept])
 
 
 class LinearGains:
     """To first order, what each column would add to a fit in which all else is refitted."""
 
     def __init__(self, likelihood: Likelihood, model: Model, columns: np.ndarray) -> None:
-        mean = likelihood.mean(model)
+        mean = model.mean(likelihood.points)
         scale = likelihood.inverse_errors(mean)
         self._residuals = (likelihood.values - mean) * scale
         self._columns = columns * scale[:, None]
         # What is left of a column that the model already spans is rounding.
         self._floor = 1e-9 * (self._columns**2).sum(axis=0) + 1e-300
-        if model.num_parameters:
+        if model.num_free:
             basis = np.linalg.qr(likelihood.design(model))[0]
-            self._columns -= basis @ (basis.T @ self._columns)
+            own = np.vstack([self._columns, np.zeros((len(basis) - len(mean), columns.shape[1]))])
+            self._columns = own - basis @ (basis.T @ own)
+        if likelihood.prior and model.size:
+            priors = likelihood.prior.whitening(model).residuals(model)
+            self._residuals = np.append(self._residuals, -priors)
+
+    @classmethod
+    def of_levels(cls, likelihood: Likelihood, model: Model, levels: Model) -> LinearGains:
+        """Return the gains of adding each of ``levels``, whose amplitudes are their weights."""
+        return cls(likelihood, model, model.waves(likelihood.points, levels).real)
 
     @property
     def information(self) -> np.ndarray:
@@ -76,7 +135,7 @@ class LinearGains:
         return (self._columns**2).sum(axis=0) + self._floor
 
     def best(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each column's best amplitude, and the fall in deviance that it brings."""
+        """Return each column's best amplitude, and the fall in deviance that it brings."""
         pulls = self._residuals @ self._columns
         amplitudes = pulls / self.information
         return amplitudes, pulls * amplitudes
@@ -87,8 +146,77 @@ class LinearGains:
         self._columns -= np.outer(column, column @ self._columns)
 
 
-def linear_gains(
-    likelihood: Likelihood, model: Model, columns: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """See :meth:`LinearGains.best`."""
-    return LinearGains(likelihood, model, columns).best()
+class _PeaksAcrossSteps:
+    """One step gives an energy only up to its period, and leaves the Trotter coefficient a open.
+
+    So each peak of each step is tried in every period and with every a, and the residual spectra
+    of all steps are summed along the line E + a·x. These are only starts for the fit.
+    """
+
+    def __init__(self, likelihood: Likelihood, model: Model) -> None:
+        assert likelihood.prior is not None
+        self._prior, points = likelihood.prior, likelihood.points
+        self._times, self._x = points.step_times, self._prior.expansion.leading(self._prior.steps)
+        self._spectra = [residual_spectrum(likelihood, model, s) for s in range(len(self._x))]
+        scale = likelihood.inverse_errors(model.mean(points)) * model.envelope(points)
+        self._information = scale**2 @ points.step_columns / 2 + 1e-300
+        self._tolerance = self._prior.expansion.tolerance * self._prior.to_phase
+        self._longest = np.array(
+            [points.times[points.steps == s].max() for s in range(len(self._x))]
+        )
+
+    def best(self, seeds: np.ndarray) -> Model:
+        """Return the best line through each peak in each period, as far as they are high."""
+        found = [
+            self._lines(
+                step, np.append(highest_peaks(spectrum, _PEAKS // 2), [] if step else seeds[:4])
+            )
+            for step, spectrum in enumerate(self._spectra)
+        ]
+        phases, slopes, gains = map(np.concatenate, zip(*found, strict=True))
+        kept = np.argsort(-gains, kind="stable")[: 2 * _PEAKS]
+        phases, slopes = phases[kept], slopes[kept]
+        shifts = np.outer(slopes, self._x)
+        # Higher orders bend the line, so each step moves to its nearest peak within their reach.
+        unit = self._prior.to_phase
+        bends = self._prior.expansion.higher_orders(self._prior.steps, np.abs(slopes) / unit)
+        sigmas = np.linspace(-2, 2, 9)
+        for step in range(len(self._x)):
+            moves = np.outer(np.sqrt(bends[:, step, step]) * unit, sigmas)
+            heights = self._height(step, (phases + shifts[:, step])[:, None] + moves)
+            gains = np.maximum(heights, 0) ** 2 / self._information[step] - sigmas**2
+            shifts[:, step] += moves[np.arange(len(moves)), gains.argmax(axis=1)]
+        return Model.of(phases, shifts=shifts)
+
+    def _lines(self, step: int, peaks: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The phase at step zero, the slope and the gain of the best line through each branch."""
+        prior, time, x = self._prior, self._times[step], self._x
+        anchors = [np.empty(0)]
+        for peak in peaks:
+            information = self._information[step]
+            weight = 0.8 * self._height(step, np.array(peak / time)) / information
+            low, high = prior.phase_window(float(weight - 3 / np.sqrt(information)), step)
+            anchors.append(
+                (peak + np.arange(np.ceil(low * time - peak), high * time - peak)) / time
+            )
+        places = np.concatenate(anchors)
+        turns = 8 * self._tolerance * np.max(self._longest * np.abs(x - x[step]))
+        slopes = (
+            4
+            * self._tolerance
+            * np.linspace(-1, 1, 2 * int(min(OVERSAMPLING * turns / 2, 1000)) + 3)
+        )
+        heights = sum(
+            self._height(other, places[:, None] + slopes * (x[other] - x[step]))
+            for other in range(len(x))
+        )
+        gains = (
+            np.maximum(heights, 0) ** 2 / self._information.sum() - (slopes / self._tolerance) ** 2
+        )
+        best = slopes[gains.argmax(axis=1)]
+        return places - best * x[step], best, gains.max(axis=1)
+
+    def _height(self, step: int, phases: np.ndarray) -> np.ndarray:
+        spectrum = self._spectra[step]
+        indices = np.rint(phases * (self._times[step] * len(spectrum))).astype(np.int64)
+        return spectrum[indices % len(spectrum)]

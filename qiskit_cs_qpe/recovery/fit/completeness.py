@@ -1,4 +1,4 @@
-"""Whether every level of weight ``min_overlap`` or more has been found."""
+"""Whether every level of a unitary with a weight of ``min_overlap`` or more has been found."""
 
 from __future__ import annotations
 
@@ -7,58 +7,53 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
-from ..spectrum import Doubt, Finding
 from .candidates import LinearGains, fine_correlation, residual_peaks
+from .diagnostics import Diagnostic, Kind
 from .likelihood import Fit, Likelihood
 from .model import Model, circular_offset
-from .significance import is_clean
 
-# The chance that a level of just min_overlap is neither reported nor warned of. It is about 0.1%
-# for one a quarter heavier.
-_MISS_CHANCE = 0.05
-# One-sided 99%, in standard errors.
-_SURELY = 2.33
+_ONE_SIDED_99 = 2.33
 
 
 def check_overlap(
     likelihood: Likelihood, fit: Fit, certain: np.ndarray, min_overlap: float
-) -> list[Finding]:
-    """The doubts about ``min_overlap``, if the levels ``certain`` of ``fit`` are those found."""
+) -> list[Diagnostic]:
+    """Return what speaks against completeness, if the levels ``certain`` are those found."""
     model = fit.model
     missing = 1 - model.weights[certain].sum()
     cancelling = missing >= min_overlap and (
-        missing * silent_share(likelihood.samples.powers) >= min_overlap
+        missing * silent_share(np.unique(likelihood.points.powers)) >= min_overlap
     )
     if cancelling or _may_be_too_faint(likelihood, fit, certain, min_overlap):
         numbers = {"missing": max(missing, 0), "min_overlap": min_overlap}
-        return [Finding(Doubt.HIDDEN, numbers=numbers)]
+        return [Diagnostic(Kind.HIDDEN, numbers=numbers)]
     errors = np.sqrt(np.abs(_weight_covariance(likelihood, fit).diagonal()))
     # A noisy device scales every weight down, so there a level's share of those found counts.
     scale = 1 if model.decay is None else min(1, model.weights.sum())
-    if (model.weights + _SURELY * errors)[certain].max() < min_overlap * scale:
+    if (model.weights + _ONE_SIDED_99 * errors)[certain].max() < min_overlap * scale:
         numbers = {"weight": model.weights[certain].max(), "min_overlap": min_overlap}
-        return [Finding(Doubt.TOO_LIGHT, numbers=numbers)]
+        return [Diagnostic(Kind.LOW_WEIGHT, numbers=numbers)]
     return []
 
 
 def completes_weight(likelihood: Likelihood, probable: Fit, core: Fit, min_overlap: float) -> bool:
-    """Whether the levels that ``probable`` has beyond ``core`` are just the weight that it lacks.
+    """Return whether the levels that ``probable`` has beyond ``core`` are just the weight missing.
 
     Noise seldom makes a peak of that very weight, so such levels are as good as certain.
     """
     extra = probable.model.size - core.model.size
-    slack = _SURELY * np.sqrt(abs(_weight_covariance(likelihood, probable).sum()))
-    lightest = np.sort(probable.model.weights)[:extra]
+    slack = _ONE_SIDED_99 * np.sqrt(abs(_weight_covariance(likelihood, probable).sum()))
+    faintest = np.sort(probable.model.weights)[:extra]
     return bool(
         extra > 0
-        and lightest.min() >= max(min_overlap / 2, slack)
+        and faintest.min() >= max(min_overlap / 2, slack)
         and abs(1 - probable.model.weights.sum()) < slack
-        and is_clean(likelihood, probable)
+        and likelihood.passes_chi_squared(probable)
     )
 
 
 def silent_share(powers: np.ndarray) -> float:
-    """Of levels whose waves cancel at all of ``powers``, the largest share that one can have.
+    """Return the largest share that one level can have in a set that cancels at all ``powers``.
 
     Take T(x) = Σ c(n)·cos(2π·n·x) over the powers, with T(0) = 1 and T ≥ −s. Centred on a level of
     share w, it averages to zero over all those levels, so w ≤ s·(1 − w). Fejér's kernel on the
@@ -75,11 +70,10 @@ def _may_be_too_faint(
 ) -> bool:
     """Whether a doubtful level, or a peak in the residuals, could have a weight of ``min_overlap``.
 
-    It must also fit into what the certain levels leave of the total weight of 1.
+    It must also fit into what the certain levels leave of the total weight of 1. The test is at
+    95%, shared between the levels near ``min_overlap``, since each is a chance to miss one.
     """
-    # Where many levels lie near min_overlap, each is one more chance to miss one.
-    chances = 1 + np.count_nonzero(fit.model.weights[certain] < 2 * min_overlap)
-    sigmas = -ndtri(_MISS_CHANCE / chances)
+    sigmas = -ndtri(0.05 / (1 + np.count_nonzero(fit.model.weights[certain] < 2 * min_overlap)))
     fits = [fit]
     suspect = _with_suspect(likelihood, fit, min_overlap, sigmas)
     if suspect is not None:
@@ -107,21 +101,21 @@ def _with_suspect(
     if model.decay is None and len(model.offsets):
         model = replace(model, offsets=np.empty(0))
     peaks = residual_peaks(likelihood, model)
-    gaps = np.abs(circular_offset(peaks[:, None], model.phases)).min(axis=1)
-    peaks = peaks[gaps > likelihood.cell(model)]
-    linear = LinearGains(likelihood, model, likelihood.waves(model, peaks))
+    gaps = np.abs(circular_offset(peaks.phases[:, None], model.phases)).min(axis=1)
+    peaks = peaks.select(np.flatnonzero(gaps > likelihood.resolution(model)))
+    linear = LinearGains.of_levels(likelihood, model, peaks)
     weights = linear.best()[0]
     ceilings = weights + sigmas * np.sqrt(likelihood.dispersion(fit) / linear.information)
     if ceilings.max(initial=0, where=weights > 0) < min_overlap:
         return None
     best = int(np.argmax(np.where(weights > 0, ceilings, 0)))
-    return model.with_level(peaks[best], weights[best])
+    return model.with_level(peaks, best, weights[best])
 
 
 def _weight_error(likelihood: Likelihood, fit: Fit) -> float:
     """The standard error of a lone level's weight."""
-    mean = likelihood.mean(fit.model)
-    scales = likelihood.inverse_errors(mean) * fit.model.envelope(likelihood.powers)
+    points = likelihood.points
+    scales = likelihood.inverse_errors(fit.model.mean(points)) * fit.model.envelope(points)
     return float(np.sqrt(2 * likelihood.dispersion(fit) / (scales @ scales + 1e-300)))
 
 

@@ -1,4 +1,4 @@
-"""How well a model explains the samples under shot noise, and the fit that maximises it."""
+"""How well a model explains all the data under shot noise, and the fit that maximises that."""
 
 from __future__ import annotations
 
@@ -10,13 +10,15 @@ import numpy as np
 from scipy.optimize import leastsq
 from scipy.special import kl_div
 
-from ..samples import Samples
+from ...evolution.expansion import TrotterExpansion
 from .model import Model
+from .observations import Observations
+from .trotter_prior import TrotterPrior, Whitening
 
 # With unknown shots, residuals below this are rounding.
 _NOISE_FLOOR = 1e-8
 # Weights are probabilities. Their sum may pass 1 by about this much, to keep the fit smooth.
-_WEIGHT_SLACK = 0.01
+WEIGHT_SLACK = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,101 +30,110 @@ class Fit:
 
 
 class Likelihood:
-    """The samples as one row per measured quadrature, with their noise model."""
+    """The binomial likelihood of every circuit's outcomes, times the priors on Trotter shifts.
 
-    def __init__(self, samples: Samples) -> None:
-        self.samples = samples
-        position, quadrature = np.nonzero(samples.measured)
-        self.powers = samples.powers[position].astype(float)
-        self.axes = np.where(quadrature == 0, 1, 1j)
-        self.values = samples.values[samples.measured]
-        self.precisions = samples.precisions[samples.measured]
-        self._position, self._projections = position, self.axes.conj()
-        self._distinct = samples.powers.astype(float)
+    Args:
+        data: The outcomes.
+        expansion: How levels depend on the step; ``None`` for a single step or a unitary.
+    """
+
+    def __init__(self, data: Observations, expansion: TrotterExpansion | None = None) -> None:
+        self.data, self.points = data, data.points
+        self.values, self.inverse_variances = data.values, data.inverse_variances
+        self.weight_error = math.sqrt(2 / self.inverse_variances.sum())
+        """The standard error of a low weight, under shot noise alone."""
+        self.prior = (
+            TrotterPrior(expansion, self.points, 5 * self.weight_error) if expansion else None
+        )
+        self.empty = Model.of(
+            np.empty(0), shifts=np.empty((0, len(self.points.series) * bool(expansion)))
+        )
         # Outcomes are treated as ±reach, a little over 1, so that no value has zero variance.
-        self._reach = np.sqrt(1 + np.clip(1 / self.precisions, 1e-3, 0.02))
-        self._reach_squared = self._reach**2
-        self._above, self._below = self._reach + self.values, self._reach - self.values
-        self._undamped_cell = self._cell(self.precisions)
+        self._reach_squared = 1 + np.clip(1 / self.inverse_variances, 1e-3, 0.02)
+        self._reach = np.sqrt(self._reach_squared)
+        # With n shots, a value's deviance averages about 1 + 1.2/n, and never more than 1.4.
+        few = self.inverse_variances[self.inverse_variances < 30]
+        self._excess = float(np.minimum(1.2 / few, 0.4).sum()) * data.counted
+        self._undamped_resolution = self._resolution(self.inverse_variances)
         # One check after another asks about the same fit, and tries the same simpler ones.
         self._latest_design: tuple[Model, np.ndarray] | None = None
         self._latest_covariance: tuple[Fit, np.ndarray] | None = None
         self._maxima: dict[tuple[int, bool, bytes], np.ndarray] = {}
         self._returned = None
-        if samples.returned is not None:
+        if data.returned is not None:
             # One imagined return gives a variance to a value none of whose shots returned.
-            floor = np.minimum(1 / self.precisions, 1)
-            self._returned = np.maximum(samples.returned[samples.measured], floor)
+            self._returned = np.maximum(data.returned, np.minimum(1 / self.inverse_variances, 1))
 
-    def rows(self, signals: np.ndarray) -> np.ndarray:
-        """The measured quadratures of complex signals, given with one row per distinct power."""
-        return (signals[self._position].T * self._projections).real.T
-
-    def mean(self, model: Model) -> np.ndarray:
-        """The values that ``model`` predicts."""
-        return self.rows(model.predict(self._distinct))
-
-    def waves(self, model: Model, phases: np.ndarray) -> np.ndarray:
-        """What further levels of weight 1 would add to the values."""
-        return self.rows(model.waves(self._distinct, phases))
+    def with_scatter(self, scatter: float, model: Model) -> Likelihood:
+        """Return the likelihood of the same data, if each value has this much more variance."""
+        own = self.inverse_errors(model.mean(self.points)) ** 2
+        data = replace(self.data, inverse_variances=self.inverse_variances / (1 + scatter * own))
+        return Likelihood(data, self.prior.expansion if self.prior else None)
 
     def inverse_errors(self, mean: np.ndarray) -> np.ndarray:
-        """One over the standard deviation of each value, if ``mean`` is the truth."""
-        if not self.samples.counted:
-            return np.sqrt(self.precisions)
+        """Return one over the standard deviation of each value, if ``mean`` is the truth."""
+        if not self.data.counted:
+            return np.sqrt(self.inverse_variances)
         inside = np.minimum(np.maximum(mean, -1), 1)
         share = 1.0 if self._returned is None else self._likeliest_share(inside)
-        return np.sqrt(self.precisions / (share * self._reach_squared - inside**2))
+        return np.sqrt(self.inverse_variances / (share * self._reach_squared - inside**2))
 
     def design(self, model: Model) -> np.ndarray:
-        """The whitened Jacobian, whose Gram matrix is the Fisher information."""
+        """Return the whitened Jacobian, whose Gram matrix is the Fisher information.
+
+        It has a row for each value, and then the rows of the priors.
+        """
         if self._latest_design is None or self._latest_design[0] is not model:
-            jacobian = self.rows(model.derivatives(self._distinct))
-            design = jacobian * self.inverse_errors(self.mean(model))[:, None]
+            scale = self.inverse_errors(model.mean(self.points))
+            design = model.jacobian(self.points) * scale[:, None]
+            if self.prior and model.size:
+                design = np.vstack([design, self.prior.whitening(model).jacobian(model)])
             design.flags.writeable = False
             self._latest_design = model, design
         return self._latest_design[1]
 
-    def cell(self, model: Model) -> float:
-        """The resolution in phase: 1/N for powers spread evenly up to N, coarser with decay."""
+    def resolution(self, model: Model) -> float:
+        """Return the Fourier resolution in phase: 1/N for powers spread evenly up to N."""
         if model.decay is None:
-            return self._undamped_cell
-        return self._cell(self.precisions * model.envelope(self.powers) ** 2 + 1e-300)
+            return self._undamped_resolution
+        return self._resolution(self.inverse_variances * model.envelope(self.points) ** 2 + 1e-300)
 
     def freedom(self, model: Model) -> int:
-        """The degrees of freedom that the fit leaves."""
-        return len(self.values) - model.num_parameters
+        """Return the degrees of freedom that a fit of ``model`` leaves."""
+        return len(self.values) - model.num_free
 
     def evaluate(self, model: Model) -> Fit:
-        """``model`` as it stands."""
-        residuals = self._residuals(model)[0]
-        return Fit(model, float(residuals @ residuals))
+        """Return ``model`` as it stands, with its deviance."""
+        priors = self._priors(model)
+        residuals = self._residuals(model, priors)[0]
+        return Fit(model, float(residuals @ residuals) + (priors.penalty if priors else 0.0))
 
     def fit(self, start: Model) -> Fit:
-        """The nearest maximum of the likelihood with positive weights and no negative decay."""
-        if not start.num_parameters:
+        """Return the nearest maximum that has positive weights and no negative decay."""
+        if not start.num_free:
             return self.evaluate(start)
         key = start.size, start.decay is None, start.parameters.tobytes()
         if key not in self._maxima:
-            self._maxima[key] = self._descend(start)
+            self._maxima[key] = self._maximum(start).parameters
         model = start.with_parameters(self._maxima[key].copy())
         if model.decay is not None and model.decay <= 0:
             return self.fit(replace(start, decay=None))
-        if model.size and model.weights.min() <= 0:
-            return self.fit(start.without_level(int(np.argmin(model.weights))))
-        return self.evaluate(replace(model, phases=model.phases % 1))
+        if model.size and model.mean_weights.min() <= 0:
+            return self.fit(start.without(int(np.argmin(model.mean_weights))))
+        return self.evaluate(model if self.prior else replace(model, phases=model.phases % 1))
 
-    def evidence(self, simpler: Fit, richer: Fit) -> float:
-        """Twice the log-likelihood ratio, allowing for noise beyond the shots'.
+    def likelihood_ratio(self, simpler: Fit, richer: Fit) -> float:
+        """Return twice the log-likelihood ratio, allowing for noise beyond the shots'.
 
         Levels too faint to find act as extra noise. Judged against shot noise alone, any chance
-        peak in it would pass for a level.
+        peak in it would pass for a level. So deviance beyond what shot noise can give counts only
+        as its logarithm, as it would with the noise's size fitted too.
         """
         freedom = max(min(self.freedom(fit.model) - fit.model.size for fit in (simpler, richer)), 0)
-        if not self.samples.noise_known:
+        if not self.data.noise_known:
             floor = len(self.values) * _NOISE_FLOOR**2
             return freedom * math.log((simpler.deviance + floor) / (richer.deviance + floor))
-        plausible = freedom + 2 * math.sqrt(2 * freedom) + 8
+        plausible = freedom + self._excess + 2 * math.sqrt(2 * freedom) + 8
 
         def cost(deviance: float) -> float:
             if deviance <= plausible:
@@ -131,56 +142,72 @@ class Likelihood:
 
         return cost(simpler.deviance) - cost(richer.deviance)
 
+    def passes_chi_squared(self, fit: Fit) -> bool:
+        """Return whether shot noise alone could have left these residuals, within two sigmas."""
+        if not self.data.noise_known:
+            return self.dispersion(fit) < 10 * _NOISE_FLOOR**2
+        freedom = max(self.freedom(fit.model), 1)
+        return fit.deviance < freedom + self._excess + 2 * math.sqrt(2 * freedom)
+
     def dispersion(self, fit: Fit) -> float:
-        """The factor by which the residuals' variance exceeds what the precisions say."""
+        """Return the factor by which the residuals' variance exceeds that of the shots."""
         freedom = self.freedom(fit.model)
-        if self.samples.noise_known:
+        if self.data.noise_known:
             # Four imagined values that fit as expected steady the ratio when data are few.
-            return max(1.0, (fit.deviance + 4) / (max(freedom, 0) + 4))
+            return max(1.0, (fit.deviance + 4) / (max(freedom, 0) + self._excess + 4))
         return max(fit.deviance / freedom, _NOISE_FLOOR**2) if freedom > 0 else 1.0
 
     def covariance(self, fit: Fit) -> np.ndarray:
-        """The covariance of the parameters."""
+        """Return the covariance of the parameters."""
         if self._latest_covariance is None or self._latest_covariance[0] is not fit:
-            design = self.design(fit.model)
-            scales = np.linalg.norm(design, axis=0) + 1e-100
-            gram = (design / scales).T @ (design / scales)
-            inverse = np.linalg.inv(gram + 1e-13 * np.eye(len(gram)))
-            self._latest_covariance = fit, self.dispersion(fit) * inverse / np.outer(scales, scales)
+            self._latest_covariance = (
+                fit,
+                self.dispersion(fit) * gram_inverse(self.design(fit.model)),
+            )
         return self._latest_covariance[1].copy()
 
-    def _cell(self, shares: np.ndarray) -> float:
-        reach = math.sqrt(3 * (shares @ self.powers**2) / shares.sum())
-        return 1 / min(reach, self.powers[-1])
+    def deviance_residuals(self, mean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the signed root of each value's deviance, and its slope in ``mean``.
 
-    def _residuals(self, model: Model) -> tuple[np.ndarray, np.ndarray]:
-        """Deviance residuals, the last being the excess of weight, and their slopes in the mean."""
-        mean = self.mean(model)
-        if not self.samples.counted:
-            slopes = np.sqrt(self.precisions)
-            return np.append(slopes * (mean - self.values), 0.0), slopes
-        reach, values = self._reach, self.values
+        ``mean`` may have further axes before that of the values.
+        """
+        if not self.data.counted:
+            slopes = np.sqrt(self.inverse_variances)
+            return slopes * (mean - self.values), slopes
+        reach, values, shots = self._reach, self.values, self.inverse_variances
         inside = np.minimum(np.maximum(mean, -1), 1)
         gap = inside - values
         if self._returned is None:
-            above, below = self._above, self._below
+            above, below = reach + values, reach - values
             deviance = -above * np.log1p(gap / above) - below * np.log1p(-gap / below)
-            information = self.precisions / (self._reach_squared - inside**2)
+            information = shots / (self._reach_squared - inside**2)
         else:
             share = self._likeliest_share(inside)
             seen, expected = (
                 _chances(self._returned, values / reach),
                 _chances(share, inside / reach),
             )
-            deviance = 2 * reach * kl_div(seen, expected).sum(axis=0)
-            information = self.precisions / (share * self._reach_squared - inside**2)
-        sizes = np.sqrt(np.maximum(deviance, 0) * self.precisions / reach)
+            deviance = 2 * reach * kl_div(seen, expected).sum(axis=-1)
+            information = shots / (share * self._reach_squared - inside**2)
+        sizes = np.sqrt(np.maximum(deviance, 0) * shots / reach)
         slopes = np.sqrt(information)
         np.divide(information * np.abs(gap), sizes, out=slopes, where=sizes > 1e-3)
-        residuals = np.empty(len(values) + 1)
-        residuals[:-1] = np.copysign(sizes, gap) + slopes * (mean - inside)
-        residuals[-1] = max(model.weights.sum() - 1, 0) / _WEIGHT_SLACK
-        return residuals, slopes
+        return np.copysign(sizes, gap) + slopes * (mean - inside), slopes
+
+    def _resolution(self, shares: np.ndarray) -> float:
+        times = self.points.times
+        return 1 / min(math.sqrt(3 * (shares @ times**2) / shares.sum()), times.max())
+
+    def _priors(self, model: Model) -> Whitening | None:
+        return self.prior.whitening(model) if self.prior and model.size else None
+
+    def _residuals(self, model: Model, priors: Whitening | None) -> tuple[np.ndarray, np.ndarray]:
+        """The residuals of the values, of the excess of weight, and of the priors; and slopes."""
+        residuals, slopes = self.deviance_residuals(model.mean(self.points))
+        excess = max(model.weights.sum() - 1, 0) / WEIGHT_SLACK if self.data.counted else 0.0
+        return np.concatenate(
+            [residuals, [excess], priors.residuals(model) if priors else []]
+        ), slopes
 
     def _likeliest_share(self, mean: np.ndarray) -> np.ndarray:
         """The chance of returning that best explains three-outcome counts, given their mean m.
@@ -196,47 +223,68 @@ class Likelihood:
         gap = middle**2 - product + (1 - self._returned) * mean**2
         return np.clip(middle + np.sqrt(np.maximum(gap, 0)), np.abs(mean) + 1e-15, 1)
 
-    def _descend(self, start: Model) -> np.ndarray:
-        """The parameters at the nearest maximum, with no constraint."""
-        origin = start.parameters
-        padding = np.zeros(max(len(origin) - len(self.values) - 1, 0))
+    def _maximum(self, start: Model) -> Model:
+        """The priors follow the levels, so the descent is repeated if they change by much."""
+        priors = self._priors(start)
+        model = self._descend(start, priors)
+        for _ in range(2 if priors else 0):
+            used, priors = priors, self._priors(model)
+            assert used is not None and priors is not None
+            if abs(np.sum(used.residuals(model) ** 2 - priors.residuals(model) ** 2)) < 1:
+                break
+            model = self._descend(model, priors)
+        return model
 
+    def _descend(self, start: Model, priors: Whitening | None) -> Model:
+        """The nearest maximum, by Levenberg–Marquardt with no constraint."""
+        origin, size, rows = start.parameters, start.size, len(self.values)
+        fixed = priors.jacobian(start) if priors else np.empty((0, len(origin)))
+        padding = np.zeros(max(len(origin) - rows - 1 - len(fixed), 0))
         # Fitting the change from 1 keeps MINPACK's relative tests alike for all parameters.
         scales = np.ones(len(origin))
-        scales[: start.size] = 1 / (2 * np.pi * self.powers[-1])
+        scales[:size] = scales[2 * size :][: start.shifts.size] = 1 / (
+            2 * np.pi * self.points.times.max()
+        )
         if start.decay is not None:
-            scales[2 * start.size] = 1 / self.powers[-1]
+            scales[-1 - len(start.offsets)] = 1 / self.points.lengths.max()
 
         # SciPy asks for both at the start more than once, and for the Jacobian after the values.
         @lru_cache(maxsize=1)
         def state(point: bytes) -> tuple[Model, np.ndarray, np.ndarray]:
             model = start.with_parameters(origin + (np.frombuffer(point) - 1) * scales)
-            return (model, *self._residuals(model))
+            return (model, *self._residuals(model, priors))
 
         @lru_cache(maxsize=1)
         def jacobian(point: bytes) -> np.ndarray:
             model, values, slopes = state(point)
             matrix = np.zeros((len(values) + len(padding), len(origin)))
-            rows = self.rows(model.derivatives(self._distinct))
-            np.multiply(rows, slopes[:, None], out=matrix[: len(rows)])
-            if values[-1] > 0:
-                matrix[len(rows), start.size : 2 * start.size] = 1 / _WEIGHT_SLACK
+            np.multiply(model.jacobian(self.points), slopes[:, None], out=matrix[:rows])
+            matrix[rows, size : 2 * size] = (values[rows] > 0) / WEIGHT_SLACK
+            matrix[rows + 1 : len(values)] = fixed
             return matrix * scales
 
         point = leastsq(
             lambda point: np.concatenate([state(point.tobytes())[1], padding]),
             np.ones(len(origin)),
             Dfun=lambda point: jacobian(point.tobytes()).copy(),
-            ftol=1e-5,
+            # Shifts that the data barely fix converge slowly, and change nothing on the way.
+            ftol=3e-4 if priors else 1e-5,
             xtol=1e-12,
             maxfev=40,
             factor=0.5,
             diag=np.ones(len(origin)),
             full_output=True,
         )[0]
-        return origin + (point - 1) * scales
+        return start.with_parameters(origin + (point - 1) * scales)
+
+
+def gram_inverse(design: np.ndarray) -> np.ndarray:
+    """Return (AᵀA)⁻¹ for A = ``design``, which stays finite if columns are dependent."""
+    scales = np.linalg.norm(design, axis=0) + 1e-100
+    gram = (design / scales).T @ (design / scales)
+    return np.linalg.inv(gram + 1e-13 * np.eye(len(gram))) / np.outer(scales, scales)
 
 
 def _chances(share: np.ndarray, mean: np.ndarray) -> np.ndarray:
-    """Of the outcomes +1, −1 and 0."""
-    return np.maximum([(share + mean) / 2, (share - mean) / 2, 1 - share], 1e-300)
+    """The chances of the outcomes +1, −1 and 0, along a last axis."""
+    return np.maximum(np.stack([(share + mean) / 2, (share - mean) / 2, 1 - share], -1), 1e-300)

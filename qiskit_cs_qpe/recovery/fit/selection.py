@@ -1,111 +1,365 @@
-"""Deciding from the data which levels exist, and whether the signal decays or is offset."""
+"""Deciding from the data which levels exist, and whether the signal decays or is offset.
+
+Every decision compares twice a log-likelihood ratio with a threshold. Noise reaches the value r at
+one given phase with a chance of about exp(−r/2), so the best of M independent phases needs
+2·ln(M/chance). Thresholds that are not derived are calibrated by `make benchmark-comparison` and
+`make benchmark-orders`.
+"""
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
-from .candidates import linear_gains
-from .growth import grow, most_levels
-from .joint_start import joint_start
+from .candidates import LinearGains, joint_start, neighbours, residual_peaks
 from .likelihood import Fit, Likelihood
-from .model import OFFSET_DIRECTIONS, Model, circular_offset
-from .pruning import prune
-from .significance import DEVICE_EVIDENCE, FITTED, REPORTED, advantage, is_clean
+from .model import Model, circular_offset, separations
 
-# These are empirical. With them, about 1% of simulated decaying levels split, and a doublet 0.8
-# cells apart does not merge.
-#
-# Where device noise is a rival explanation, doubtful levels would stand in for it.
-_AGAINST_NOISE = 0.02
-# Mild decay looks like a split peak. Either gets a warning, but a false split invents a level.
-# Where decay is expected, it needs no evidence at all against a split.
+# Roughly the chance that noise alone adds a level. A doubtful level is fitted, so that it cannot
+# pull on the others, but only a certain one is reported. Where device noise is another
+# explanation, doubtful levels would stand in for it, so they need more.
+FITTED, _AGAINST_NOISE, REPORTED = 0.5, 0.02, 3e-4
+# A fit's time grows with the cube of its levels. This many take seconds, and leave room for
+# doubtful levels beside 64 certain ones.
+MOST_LEVELS = 96
+# Within this many Fourier resolutions two waves overlap by more than 0.75, and one level can stand
+# for both.
+ABSORBING = 0.4
+# What noise alone reaches about once in 2,000 signals: χ² with one degree of freedom. A device has
+# both decay and an offset, so the two together need little more than either.
+_NOISE_THRESHOLD, _DEVICE_THRESHOLD = 12.0, 14.0
+# Mild decay looks like a split peak, and a false split invents a level. With this handicap about 1%
+# of decaying levels split, and a doublet 0.8 resolutions apart does not merge.
 _SPLIT_HANDICAP = 4.0
-_SHARED_PEAK_CELLS = 0.6
-# Strong decay looks like a comb of levels up to this far apart.
-_COMB_CELLS = 1.1
-# About half the evidence that decay or an offset needs: a first-order hint, worth a second search.
-_HINT_EVIDENCE = 6.0
-# Decay and an offset stand in for nearby levels only: a Lorentzian's tail is a few cells long.
-_NOISE_REACH_CELLS = 4.0
-# A level near phase 0 may be an offset. One above this would also show in the other quadrature.
-_MOST_OFFSET = 0.1
-
-# On equally spaced spectra, adding levels one by one went astray only from five like levels up.
-_DOMINANT_WEIGHT = 0.25
 
 
 def select(
     likelihood: Likelihood, start: Model, seeds: np.ndarray, noisy_device: bool
 ) -> tuple[Fit, Fit]:
-    """Return the fit with every likely level, and the fit with the certain ones alone."""
-    full = grow(likelihood, start, seeds, FITTED)
-    if not is_clean(likelihood, full):
+    """Return the fit with every likely level, and the fit with the certain ones alone.
+
+    Args:
+        likelihood: The data.
+        start: The levels to begin with.
+        seeds: Phases of the first step that the ℓ1 search found.
+        noisy_device: Whether decay is expected, so that it wins against a split peak.
+    """
+    full = _grow(likelihood, start, seeds, FITTED)
+    if not likelihood.passes_chi_squared(full):
         full = _retry_jointly(likelihood, full)
     core = prune(likelihood, full, REPORTED)
     if _suggests_device_noise(likelihood, full, core):
         noisy = _search_with_device_noise(likelihood, full.model, seeds)
-        handicap = DEVICE_EVIDENCE if noisy_device else _SPLIT_HANDICAP
+        handicap = _DEVICE_THRESHOLD if noisy_device else _SPLIT_HANDICAP
         if _explains_better(likelihood, noisy, full, handicap):
             full, core = noisy, prune(likelihood, noisy, REPORTED)
     return full, core
 
 
+def threshold(
+    likelihood: Likelihood, phases: np.ndarray, others: Model, chance: float
+) -> np.ndarray:
+    """Return the likelihood ratio that a level at each of ``phases`` needs beside ``others``."""
+    gaps = np.abs(circular_offset(phases[:, None], others.phases)).min(axis=1, initial=np.inf)
+    return _threshold_at(likelihood, others, gaps, chance)
+
+
+def _threshold_at(
+    likelihood: Likelihood, model: Model, gaps: np.ndarray, chance: float
+) -> np.ndarray:
+    """The threshold at these distances from the nearest level; ``inf`` stands for no level.
+
+    Noise has more places to make a peak far from the known levels than beside them, so the
+    allowed ``chance`` is shared equally between octaves of distance. Each Trotter step gives a
+    level two more parameters with which to fit noise.
+    """
+    resolution = likelihood.resolution(model)
+    octaves = 1 - math.log(min(resolution, 1))
+    places = np.where(np.isinf(gaps), 1 / resolution, np.maximum(gaps / resolution, 1) * octaves)
+    return 2 * np.log(places / chance) + 2 * model.num_steps
+
+
+def _advantage(likelihood: Likelihood, fit: Fit, other: Fit, chance: float) -> float:
+    """The likelihood ratio of ``fit`` over ``other``, less what its extra parameters need."""
+
+    def penalty(model: Model) -> float:
+        total = _NOISE_THRESHOLD * len(model.offsets)
+        if model.decay is not None:
+            total += _DEVICE_THRESHOLD - _NOISE_THRESHOLD if total else _NOISE_THRESHOLD - 1
+        phases = model.phases[np.argsort(-model.weights)]
+        heavier = np.tri(model.size, k=-1, dtype=bool)
+        gaps = np.abs(circular_offset(phases[:, None], phases)).min(
+            1, where=heavier, initial=np.inf
+        )
+        return float(total + _threshold_at(likelihood, model, gaps, chance).sum())
+
+    return likelihood.likelihood_ratio(other, fit) - penalty(fit.model) + penalty(other.model)
+
+
+def _grow(likelihood: Likelihood, start: Model, seeds: np.ndarray, chance: float) -> Fit:
+    """Add levels to ``start``. While much is unexplained, look past additions that do not pay."""
+    most = _most_levels(likelihood)
+    best = current = likelihood.fit(start)
+    idle = 0
+    # A refit can drop levels, so a few turns are spare.
+    for _ in range(most + 4):
+        if current.model.size >= most:
+            break
+        clean = bool(current.model.size) and likelihood.passes_chi_squared(current)
+        # Many like levels hide one another, so the search goes on longer while weight is missing.
+        missing = best.model.weights.sum() < 0.6
+        grown = _add_levels(likelihood, current, seeds, clean, look_ahead=missing and not clean)
+        if grown is None:
+            break
+        idle += grown.model.size <= current.model.size + 1
+        current = grown
+        if not best.model.size or _advantage(likelihood, current, best, chance) > 0:
+            best, idle = current, 0
+        elif clean or idle > (6 if missing else 1):
+            break
+    return prune(likelihood, best, chance)
+
+
+def _most_levels(likelihood: Likelihood) -> int:
+    """A level takes two values for its phase and weight, one against aliases, and one a step."""
+    steps = likelihood.empty.num_steps
+    return max(1, min(MOST_LEVELS // (1 + steps), (len(likelihood.values) - 1) // (3 + steps)))
+
+
+def _add_levels(
+    likelihood: Likelihood, fit: Fit, seeds: np.ndarray, clean: bool, look_ahead: bool
+) -> Fit | None:
+    """The refit with the most promising level, or with several that stand clear of each other."""
+    model, dispersion = fit.model, likelihood.dispersion(fit)
+    candidates = residual_peaks(likelihood, model, seeds).join(neighbours(likelihood, model))
+    linear = LinearGains.of_levels(likelihood, model, candidates)
+    needed = threshold(likelihood, candidates.phases, model, FITTED)
+    weights, gains = linear.best()
+    margins = np.where(weights > 0, gains / dispersion - needed, -np.inf)
+    # A refit can gain more than this first-order estimate, the more so with free Trotter shifts.
+    least = -2 - 2 * model.num_steps if clean else -np.inf
+    tries = [index for index in np.argsort(-margins, kind="stable")[:3] if margins[index] > least]
+    for index in tries:
+        start = _with_room_for(likelihood, model, candidates.select([index]), weights[index])
+        if index == tries[0]:
+            room = _most_levels(likelihood) - start.size
+            # If few more such levels would complete the weight, it is they that look like noise.
+            fills = look_ahead and 1 - model.weights.sum() < room * weights[index]
+            bar = needed * (
+                likelihood.data.noise_known if fills and margins[index] < 0 else dispersion
+            )
+            # The candidates include every peak that is at least half as high as the first.
+            bar = np.maximum(bar, gains[index] / 4)
+            start = _with_companions(likelihood, start, candidates, linear, index, bar, room)
+        grown = likelihood.fit(start)
+        # A smaller fall is within the fit's own tolerance of none.
+        if grown.deviance < fit.deviance * (1 - 1e-3):
+            return grown
+    return None
+
+
+def _with_companions(
+    likelihood: Likelihood,
+    model: Model,
+    candidates: Model,
+    linear: LinearGains,
+    added: int,
+    bar: np.ndarray,
+    room: int,
+) -> Model:
+    """Go on from the candidate just ``added`` by orthogonal matching pursuit, with no refit."""
+    resolution = likelihood.resolution(model)
+    gaps = np.abs(circular_offset(candidates.phases[added], model.phases[:-1]))
+    if gaps.min(initial=1) < resolution:
+        return model
+    for _ in range(room):
+        linear.include(added)
+        weights, gains = linear.best()
+        added = int(np.argmax(np.where(weights > 0, gains, 0)))
+        gap = np.abs(circular_offset(candidates.phases[added], model.phases)).min()
+        if weights[added] <= 0 or gains[added] <= bar[added] or gap < resolution:
+            break
+        model = model.with_level(candidates, added, weights[added])
+    return model
+
+
+def _with_room_for(likelihood: Likelihood, model: Model, level: Model, weight: float) -> Model:
+    """Add ``level``, taking its weight from a close neighbour that had absorbed it."""
+    nearest = _absorber(likelihood, level, model)
+    if nearest is not None:
+        weight = min(weight, 0.4 * abs(model.weights[nearest]))  # The neighbour stays the heavier.
+        model = _with_weight_from(model, nearest, level, -weight)
+    return model.with_level(level, 0, weight)
+
+
+def absorb_level(likelihood: Likelihood, model: Model, index: int) -> Model:
+    """Return ``model`` less a level, whose weight goes to a close neighbour if it has one."""
+    level, rest = model.select([index]), model.without(index)
+    nearest = _absorber(likelihood, level, rest)
+    return (
+        rest if nearest is None else _with_weight_from(rest, nearest, level, model.weights[index])
+    )
+
+
+def _absorber(likelihood: Likelihood, level: Model, model: Model) -> int | None:
+    gaps = separations(level, model)[0]
+    close = gaps.min(initial=1) < ABSORBING * likelihood.resolution(model)
+    return int(np.argmin(gaps)) if close and model.size else None
+
+
+def _with_weight_from(model: Model, index: int, level: Model, weight: float) -> Model:
+    """Move level ``index`` to its centre of weight with ``level``, which has this ``weight``."""
+    moved = model.select(np.arange(model.size))
+    moved.weights[index] += weight
+    share = weight / moved.weights[index] if moved.weights[index] > 0 else 0.0
+    moved.phases[index] += share * circular_offset(level.phases[0], model.phases[index])
+    moved.shifts[index] += share * (level.shifts[0] - model.shifts[index])
+    return moved
+
+
+def prune(likelihood: Likelihood, fit: Fit, chance: float) -> Fit:
+    """Drop the least supported levels until all that remain, but at least one, are supported."""
+    while fit.model.size > 1:
+        unsupported, doubtful = _screen(likelihood, fit, chance)
+        simpler = likelihood.fit(fit.model.without(unsupported)) if len(unsupported) else None
+        if simpler is None or not simpler.model.size:
+            simpler = _without_one(likelihood, fit, doubtful, chance)
+        if simpler is None:
+            break
+        fit = simpler
+    return fit
+
+
+def _without_one(
+    likelihood: Likelihood, fit: Fit, doubtful: np.ndarray, chance: float
+) -> Fit | None:
+    """The refit without the first of the ``doubtful`` levels that proves unsupported."""
+    model = fit.model
+    for index in doubtful:
+        simpler = likelihood.fit(absorb_level(likelihood, model, index))
+        needed = threshold(likelihood, model.phases[[index]], simpler.model, chance)[0]
+        if simpler.model.size and likelihood.likelihood_ratio(simpler, fit) < needed:
+            return simpler
+    return None
+
+
+def _screen(likelihood: Likelihood, fit: Fit, chance: float) -> tuple[np.ndarray, np.ndarray]:
+    """With no refit: the levels that can go, and those in doubt, the weakest first.
+
+    Past the main lobes of its neighbours, a level's likelihood ratio is close to its squared weight
+    in standard errors, the Wald statistic. A refit must decide only where that is within a factor
+    of √2 of the threshold. Ten standard errors are beyond question anywhere.
+    """
+    model = fit.model
+    size, dispersion = model.size, likelihood.dispersion(fit)
+    covariance = likelihood.covariance(fit)[size : 2 * size, size : 2 * size] / dispersion
+    gaps = (np.abs(circular_offset(model.phases[:, None], model.phases)) + np.eye(size)).min(axis=1)
+    needed = _threshold_at(likelihood, model, gaps, chance)
+    isolated, smaller = gaps > 1.5 * likelihood.resolution(model), model.without(0)
+
+    def support(index: int, wald: float) -> float:
+        return likelihood.likelihood_ratio(Fit(smaller, fit.deviance + wald), fit) / needed[index]
+
+    walds = model.weights**2 / np.abs(covariance.diagonal())
+    doubtful = [
+        index
+        for index in np.argsort(walds)
+        if walds[index] < 100 * dispersion
+        and not (isolated[index] and support(index, walds[index]) > 1.4)
+    ]
+    # Two levels may each look needless only because of the other, so each that goes hands its
+    # weight on, as a linear refit would.
+    weights, unsupported = model.weights.copy(), list[int]()
+    for index in doubtful[: size - 1]:
+        variance = covariance[index, index]
+        if (
+            isolated[index]
+            and variance > 0
+            and support(index, weights[index] ** 2 / variance) < 0.7
+        ):
+            unsupported.append(index)
+            response = covariance[index] / variance
+            weights -= response * weights[index]
+            covariance -= np.outer(response, covariance[index])
+    return np.array(unsupported, dtype=int), np.array(doubtful, dtype=int)
+
+
 def _retry_jointly(likelihood: Likelihood, fit: Fit) -> Fit:
     """``fit``, or a better one from a start that holds all levels at once."""
-    if fit.model.weights.max(initial=0) > _DOMINANT_WEIGHT:
+    # On equally spaced spectra, adding levels one by one goes astray only from five like levels up.
+    if likelihood.prior or fit.model.weights.max(initial=0) > 1 / 4:
         return fit
-    start = joint_start(likelihood, most_levels(likelihood))
+    start = joint_start(likelihood, _most_levels(likelihood))
     if not start.size:
         return fit
-    joint = grow(likelihood, start, np.empty(0), FITTED)
-    return joint if joint.model.size and advantage(likelihood, joint, fit, FITTED) > 0 else fit
+    joint = _grow(likelihood, start, np.empty(0), FITTED)
+    return joint if joint.model.size and _advantage(likelihood, joint, fit, FITTED) > 0 else fit
 
 
 def _explains_better(likelihood: Likelihood, noisy: Fit, plain: Fit, handicap: float) -> bool:
     if noisy.model.decay is None and not len(noisy.model.offsets):
-        return advantage(likelihood, noisy, plain, FITTED) > 0
+        return _advantage(likelihood, noisy, plain, FITTED) > 0
     plain = prune(likelihood, plain, _AGAINST_NOISE)
-    peak = _SHARED_PEAK_CELLS * likelihood.cell(plain.model)
+    peak = 1.5 * ABSORBING * likelihood.resolution(plain.model)
     splits_more = _close_pairs(plain.model, peak) > _close_pairs(noisy.model, peak)
-    return advantage(likelihood, noisy, plain, _AGAINST_NOISE) + handicap * splits_more > 0
+    return _advantage(likelihood, noisy, plain, _AGAINST_NOISE) + handicap * splits_more > 0
 
 
 def _close_pairs(model: Model, distance: float) -> int:
-    gaps = np.abs(circular_offset(model.phases[:, None], model.phases))
-    return int(np.triu(gaps < distance, 1).sum())
+    return int(np.triu(separations(model, model) < distance, 1).sum())
 
 
 def _suggests_device_noise(likelihood: Likelihood, full: Fit, core: Fit) -> bool:
     """A cheap sign that decay or offset may be there, or that levels are standing in for them."""
-    model, cell = full.model, likelihood.cell(full.model)
+    model, resolution, points = full.model, likelihood.resolution(full.model), likelihood.points
     # One level with decay and an offset has four parameters, which leave fewer values untested.
     if not model.size or len(likelihood.values) < 6:
         return False
-    near_zero = np.abs(circular_offset(model.phases, 0)) < cell
-    if _close_pairs(model, _COMB_CELLS * cell) or (model.weights[near_zero] < _MOST_OFFSET).any():
+    # Strong decay looks like a comb of close levels, and an offset like a faint level at phase 0.
+    near_zero = np.abs(circular_offset(model.phases, 0)) < resolution
+    if (model.weights[near_zero] < 0.1).any() or _decay_could_replace_pairs(likelihood, full):
         return True
-    offsets = likelihood.rows(np.tile(OFFSET_DIRECTIONS, (len(likelihood.samples.powers), 1)))
-    fading = -likelihood.powers * likelihood.mean(core.model)
-    amplitudes, gains = linear_gains(likelihood, core.model, np.column_stack([fading, offsets]))
+    columns = np.column_stack([-points.lengths * core.model.mean(points), points.offset_columns])
+    amplitudes, gains = LinearGains(likelihood, core.model, columns).best()
     gains[0] *= amplitudes[0] > 0
-    return bool(gains.max() > _HINT_EVIDENCE * likelihood.dispersion(core))
+    return bool(gains.max() > _NOISE_THRESHOLD / 2 * likelihood.dispersion(core))
+
+
+def _decay_could_replace_pairs(likelihood: Likelihood, fit: Fit) -> bool:
+    """Whether the fit comes anywhere near as good with decay in place of its close pairs."""
+    merged, reach = fit.model, 1.1 * likelihood.resolution(fit.model)
+    while (gaps := separations(merged, merged) + np.eye(merged.size)).min() < min(reach, 1):
+        fainter = min(
+            np.unravel_index(np.argmin(gaps), gaps.shape), key=lambda k: merged.weights[k]
+        )
+        merged = absorb_level(likelihood, merged, int(fainter))
+    if merged.size == fit.model.size or not likelihood.prior:
+        return merged.size < fit.model.size
+    noisy = likelihood.fit(
+        replace(merged, decay=0.5 / likelihood.points.lengths.max(), offsets=np.zeros(1))
+    )
+    return (
+        noisy.model.decay is not None
+        and _advantage(likelihood, noisy, fit, _AGAINST_NOISE) > -2 * _DEVICE_THRESHOLD
+    )
 
 
 def _search_with_device_noise(likelihood: Likelihood, plain: Model, seeds: np.ndarray) -> Fit:
     """Search again with decay and offsets free, then keep only those that the data call for."""
     gaps = np.abs(circular_offset(plain.phases[:, None], np.append(plain.phases, 0)))
     np.fill_diagonal(gaps, 1)
-    kept = gaps.min(axis=1) > _NOISE_REACH_CELLS * likelihood.cell(plain)
+    # Decay and an offset stand in for nearby levels only: a Lorentzian's tail is short.
+    kept = gaps.min(axis=1) > 4 * likelihood.resolution(plain)
     kept[np.argmax(plain.weights)] = True
-    mild = 0.5 / likelihood.powers[-1]
-    start = Model(plain.phases[kept], plain.weights[kept], mild, np.zeros(1))
-    fit = grow(likelihood, start, seeds, _AGAINST_NOISE)
+    mild = 0.5 / likelihood.points.lengths.max()
+    start = replace(plain.select(np.flatnonzero(kept)), decay=mild, offsets=np.zeros(1))
+    fit = _grow(likelihood, start, seeds, _AGAINST_NOISE)
 
     def improved(fit: Fit, model: Model, handicap: float = 0) -> Fit:
         trial = prune(likelihood, likelihood.fit(model), _AGAINST_NOISE)
-        better = advantage(likelihood, trial, fit, _AGAINST_NOISE) + handicap > 0
+        better = _advantage(likelihood, trial, fit, _AGAINST_NOISE) + handicap > 0
         return trial if trial.model.size and better else fit
 
     fit = improved(fit, replace(fit.model, offsets=np.append(fit.model.offsets, 0.0)))
@@ -114,6 +368,8 @@ def _search_with_device_noise(likelihood: Likelihood, plain: Model, seeds: np.nd
     # With no decay, a real offset is what a level at phase 0 gives, a phase known beforehand.
     constant = fit.model.offsets.sum()
     if fit.model.decay is None and constant > 0:
-        level = replace(fit.model, offsets=np.empty(0)).with_level(0.0, constant)
-        return improved(fit, level, _HINT_EVIDENCE)
+        level = Model.of(np.zeros(1), constant, np.zeros((1, plain.num_steps)))
+        return improved(
+            fit, replace(fit.model, offsets=np.empty(0)).join(level), _NOISE_THRESHOLD / 2
+        )
     return fit

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..recovery_options import RecoveryOptions
-from ..samples import Samples
+from .samples import Samples
 from .shift_problem import ShiftProblem
 from .solver import SolverFailure, SparseSolver
 
@@ -36,23 +36,29 @@ class GridSolution:
 def shift_problem(
     powers: np.ndarray,
     values: np.ndarray,
-    precisions: np.ndarray | None,
+    inverse_variances: np.ndarray | None,
     size: int,
     options: RecoveryOptions,
 ) -> ShiftProblem:
     """Set up the search, holding half of the powers out if the options ask for the test."""
     holdout = None
     if options.holdout_tolerance is None:
-        samples = Samples.merge(powers, values, precisions)
+        samples = Samples.merge(powers, values, inverse_variances)
     else:
-        usable = powers != 0 if precisions is None else (powers != 0) & precisions.any(axis=1)
+        usable = (
+            powers != 0
+            if inverse_variances is None
+            else (powers != 0) & inverse_variances.any(axis=1)
+        )
         if usable.sum() < 2:
             raise ValueError("holdout_tolerance needs a signal with at least two powers.")
         # A fixed shuffle: splitting by position would part odd from even or low from high powers.
         order = np.random.default_rng(0).permutation(np.flatnonzero(usable))
         samples, held = (
             Samples.merge(
-                powers[rows], values[rows], None if precisions is None else precisions[rows]
+                powers[rows],
+                values[rows],
+                None if inverse_variances is None else inverse_variances[rows],
             )
             for rows in np.array_split(order, 2)
         )
@@ -110,5 +116,7 @@ def _derived_tolerance(samples: Samples, least_share: float) -> float:
     """
     measured = samples.measured
     size = np.sqrt(2 * np.mean(samples.values[measured] ** 2))
-    noise = np.sqrt(np.mean(1 / samples.precisions[measured])) if samples.noise_known else 0.0
+    noise = (
+        np.sqrt(np.mean(1 / samples.inverse_variances[measured])) if samples.noise_known else 0.0
+    )
     return float(np.clip(2 * noise, least_share * size, _MOST_DERIVED_SHARE * size))

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...common.limits import MAX_MATRIX_ENTRIES
 from ..fourier import GridTransform, grid_waves
-from ..samples import Samples
+from .samples import Samples
 
 # Below this size a stored matrix is quicker than a transform: it fits a core's cache.
 _SMALL_MATRIX = 2**16

@@ -3,84 +3,100 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
 
-from ...data.batch import Batch
-from ...data.design import Design
-from ...data.measurements import Context
-from ...problem.request import Request
+import numpy as np
+
+from ...recovery.analysis import may_reach
 from ...recovery.estimate import Estimate
 
-# A weight is called too light when it is this many sigmas under this share of min_overlap. The
-# share allows for what a Trotter step does to a weight.
-_LIGHT_SIGMAS = 3.0
-_LIGHT_SHARE = 0.97
-# With no precision asked, a hidden level is worth a warning from this many default precisions.
-_IMPLIED_SLACK = 2.0
+_BOUND = 'Pass trotter_error="bound", which needs no extrapolation.'
+ONE_ROUND = "Raise num_samples, or pass precision so that the run measures on."
 
 
-class Limits(NamedTuple):
-    """What may have held a run back."""
-
-    design: Design
-    plans: Sequence[Batch]
-    max_power: int | None
-    min_weight: float | None
-    capped: bool
-
-
-def about_energies(estimate: Estimate, context: Context) -> list[str]:
-    """What the data say against the lowest energy, whatever was asked of the run."""
-    texts = _about_steps(estimate, context) if context.law else _about_fixed_step(estimate)
-    texts += [
-        f"There may be a lower level near {energy:.6g}, too faint to be sure of. Lower "
-        "min_overlap or raise shots, or prepare a state closer to the ground state."
-        for energy in estimate.faint
-    ]
-    weight, ground = estimate.weights[0], estimate.ground
-    if ground and weight + _LIGHT_SIGMAS * estimate.weight_error < _LIGHT_SHARE * ground.weight:
-        share = weight * context.min_overlap / ground.weight
+def about_energies(estimate: Estimate) -> list[str]:
+    """Return what the data say against the wanted energies, whatever the run's precision."""
+    context, hidden, lowest = estimate.context, estimate.hidden, estimate.reported[0]
+    texts = [] if context.expansion else _about_fixed_step(estimate)
+    if hidden is None:
+        return texts
+    # A Trotter step changes a weight by a few percent.
+    if lowest.weight + 3 * lowest.weight_error < 0.97 * hidden.weight and context.num_levels == 1:
+        share = lowest.weight * context.min_overlap / hidden.weight
         texts.append(
             f"The lowest level has a weight of {share:.2g}, which contradicts "
-            f"min_overlap={context.min_overlap:g}: a level as light could lie lower, unseen. "
+            f"min_overlap={context.min_overlap:g}: a level of so low a weight could lie lower, "
+            "unseen. "
             f"Pass min_overlap={0.7 * share:.1g}, or prepare a state closer to the ground state."
+        )
+    found = sum(may_reach(level, hidden.weight) for level in estimate.reported)
+    if context.num_levels > max(found, 1):
+        texts.append(
+            f"num_levels={context.num_levels}, but only {found} level{'s' * (found != 1)} of "
+            "weight "
+            f"min_overlap={context.min_overlap:g} or more {'was' if found == 1 else 'were'} found. "
+            "Lower num_levels or min_overlap, or prepare a state that holds more of the wanted "
+            "levels."
+        )
+    if not context.guaranteed and (context.expansion or context.num_levels > 1):
+        phases, values = hidden.profile
+        gaps = np.abs(estimate.distances(phases[values < 4])[1]) / estimate.unit
+        if gaps.max(initial=0) > 1.3 * estimate.spectrum.likelihood.resolution(hidden.model):
+            where = (
+                "below the lowest one"
+                if context.num_levels == 1
+                else "below or between the wanted ones"
+            )
+            texts.append(
+                f"The data cannot rule out a separate level of weight {context.min_overlap:g} "
+                f"{where}. {ONE_ROUND}"
+            )
+    if not context.guaranteed and _breaks_expansion(estimate):
+        texts.append(
+            "The lowest energy does not follow the Trotter error expansion, and its interval is "
+            f"widened to match. {_BOUND}"
         )
     return texts
 
 
-def about_precision(estimate: Estimate, request: Request, limits: Limits) -> list[str]:
-    """The run ended before it reached the precision."""
-    design, plans, max_power, min_weight, capped = limits
-    precision, reached = request.precision, estimate.half_width
-    if precision is None or reached <= precision * (1 + 1e-9):
+def about_precision(estimate: Estimate, min_weight: float | None) -> list[str]:
+    """Return the warning that a run ended before it reached its precision, if it did."""
+    context, design = estimate.context, estimate.context.design
+    if context.precision is None or design is None or not design.is_adaptive:
         return []
-    level, target = estimate.levels[estimate.target], estimate.target
-    hidden = design.min_overlap is not None and estimate.scale is not None
-    hidden = hidden and estimate.intervals[target, 1] - level < reached / 1.5
+    precision, reached, targets = context.precision, estimate.half_width, list(estimate.targets)
+    if reached <= precision * (1 + 1e-9):
+        return []
+    fitted = np.abs(estimate.fit_intervals[targets] - estimate.levels[targets, None]).max()
+    hidden = fitted < reached / 1.5
     where = "anywhere" if math.isinf(reached) else f"up to {reached:.3g}"
-    doubt = f"a level of weight {request.min_overlap:g} could lie {where} below the lowest one"
-    if request.implied:
-        if not hidden or reached <= _IMPLIED_SLACK * precision:
-            return []
-        return [
-            f"Within the default limits on cost, {doubt}. Prepare a state closer to the ground "
-            "state, or raise min_overlap if it is close already."
-        ]
-    parts = (part for plan in plans for part in plan.parts)
-    at_ceiling = any(part.max_power >= design.ceiling_of(part.series) for part in parts)
-    limited = design.longest_time is not None or design.ceiling == max_power
-    if capped:
+    side = "below the lowest one" if len(targets) == 1 else "from a reported one"
+    doubt = f"a level of weight {context.min_overlap:g} could lie {where} {side}"
+    if context.is_implied:
+        # With no precision asked, only a hidden level two default precisions away is worth a word.
+        advice = (
+            "Prepare a state closer to the ground state, or raise min_overlap if it is close "
+            "already."
+        )
+        return [f"Within the default limits on cost, {doubt}. {advice}"] * bool(
+            hidden and reached > 2 * precision
+        )
+
+    points = estimate.spectrum.likelihood.points
+    ceilings = np.array([design.ceiling_of(series) for series in points.series])
+    at_ceiling = (points.powers >= 0.9 * ceilings[points.steps]).any()
+    if context.is_capped:
         advice = "Raise the cap"
-    elif hidden and (min_weight or 0) > request.min_overlap:
+    elif hidden and (min_weight or 0) > context.min_overlap:
         advice = "Lower min_weight to min_overlap, since it keeps such a level from being reported"
-    elif at_ceiling and limited:
+    elif at_ceiling and design.ceiling < design.device.useful_depth(design.series[0].reps):
         advice = "Raise max_power or leave it out"
-    elif estimate.fits[estimate.witness].spectrum.model.decay is not None or design.noisy_device:
+    elif estimate.spectrum.fit.model.decay is not None or design.noisy_device:
         advice = "Ask for a coarser precision, or use a device with less noise"
+    elif _breaks_expansion(estimate):
+        advice = f"The energies do not follow the Trotter error expansion. {_BOUND[:-1]}"
     else:
         advice = "Ask for a coarser precision, or prepare a state closer to the wanted level"
-    if hidden and not capped:
+    if hidden and not context.is_capped:
         advice += ". If the state is known to be close to the ground state, raise min_overlap"
     return [
         f"The precision of {precision:.3g} was not reached within the limits on depth and cost: "
@@ -90,14 +106,25 @@ def about_precision(estimate: Estimate, request: Request, limits: Limits) -> lis
 
 
 def about_refusal(reason: str) -> str:
-    """A later round was refused, so the run ended on the rounds that it had."""
+    """Return the warning that a later round was refused, so that the run ended on what it had."""
     return f"The run ended early, because its next round could not run. {reason}"
 
 
+def _breaks_expansion(estimate: Estimate) -> bool:
+    """Whether the lowest level's higher orders had to be more than doubled in size."""
+    prior = estimate.spectrum.likelihood.prior
+    return bool(
+        prior
+        and prior.whitening(estimate.spectrum.fit.model).excess[estimate.reported[0].members].max()
+        > 4
+    )
+
+
 def _about_fixed_step(estimate: Estimate) -> list[str]:
-    assert estimate.scale is not None
-    bound, half_width = estimate.scale.trotter_bound, estimate.half_width
-    if estimate.scale.bound_in_intervals or (bound is not None and bound <= half_width):
+    scale = estimate.context.energy
+    assert scale is not None
+    bound, half_width = scale.trotter_bound, estimate.half_width
+    if scale.bound_in_intervals or (bound is not None and bound <= half_width):
         return []
     size = f"may be up to {bound or 0:.2g}"
     advice = "Pass precision and leave time_step out to include it, or use more reps."
@@ -108,42 +135,3 @@ def _about_fixed_step(estimate: Estimate) -> list[str]:
         f"Trotter error {size}, and may exceed the interval of ±{half_width:.2g}, which is the "
         f"fixed step's own. {advice}"
     ]
-
-
-def _about_steps(estimate: Estimate, context: Context) -> list[str]:
-    advice = 'Pass trotter_error="bound", which needs no such fit.'
-    if not context.guaranteed:  # The plain call on a device, which has one round.
-        advice = "Raise num_samples, or pass precision so that the run measures on."
-    if not estimate.tracks:
-        if not estimate.fits[estimate.witness].has_level:
-            return []
-        return [
-            "No level could be followed through three Trotter steps, so the energies are one "
-            f"step's, may be aliases, and have wide intervals. Measure more, if jobs were cut "
-            f"short. {advice}"
-        ]
-    texts = []
-    for track in estimate.tracks:
-        energy = track.curve.energy
-        if track.rival is not None:
-            texts.append(
-                f"The level at {energy:.6g} could be an alias of one at {track.rival:.6g}. {advice}"
-            )
-    if not estimate.tracks[0].curve.is_lawful:
-        texts.append(
-            "The lowest energy does not follow the expected law in the Trotter step, and its "
-            f"interval is widened to match. {advice}"
-        )
-    texts += [
-        f"A peak of weight {peak.weight:.2g} could not be followed through the Trotter steps, and "
-        f"may be a level as low as {peak.energy:.6g}. {advice}"
-        for peak in estimate.strays
-        if peak.energy < estimate.levels[0]
-    ]
-    ground = estimate.ground
-    if not context.guaranteed and ground and ground.distance > ground.near_distance:
-        texts.append(
-            f"The data cannot rule out a separate level of weight {context.min_overlap:g} below "
-            f"the lowest one. {advice}"
-        )
-    return texts

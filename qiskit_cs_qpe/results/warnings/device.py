@@ -3,28 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 
-from ...data.device_model import LAST_USEFUL_DECAY
+from ...data.device_model import LAST_USEFUL_DECAY, WASTED_DECAY
 from ...data.measurements import Context
 from ...data.series import REFERENCE, Series
-from ...recovery.series_fit import SeriesFit
+from ...recovery.estimate import Estimate
 
-# Past this exponent 5% is left, and a shot tells a sixth of what one at the best power does.
-_WASTED_DECAY = 3.0
 _TWIRL = "Pass DeviceOptions(twirling=True)."
 _UNPROTECTED = (
     f"Twirling was off, so coherent errors can shift the levels beyond their intervals. {_TWIRL}"
 )
 
 
-def about_decay(fits: Sequence[SeriesFit], context: Context) -> list[str]:
-    """One warning for the run: the signal that was left, the protections, and what to change."""
-    fit = max(fits, key=lambda each: (each.spectrum.model.decay or 0.0) * _deepest(each))
-    rate, series = fit.spectrum.model.decay, fit.data.series
+def about_decay(estimate: Estimate) -> tuple[list[str], tuple[str, ...]]:
+    """Return the warnings about a decaying signal, and the remarks, which ask for no change."""
+    context, points = estimate.context, estimate.spectrum.likelihood.points
+    rate, series = estimate.spectrum.fit.model.decay, points.series[0]
     if rate is None:
-        return [_UNPROTECTED] if context.noisy_device and not series.twirled else []
-    deepest = _deepest(fit)
+        return [_UNPROTECTED] * (context.noisy_device and not series.twirled), ()
+    deepest = round(points.lengths.max())
     sentences = [
         f"The signal decays at a rate of {rate:.3g} per power. That left "
         f"{math.exp(-rate * deepest):.0%} of it at power {deepest}, which the fit allows for."
@@ -35,18 +32,18 @@ def about_decay(fits: Sequence[SeriesFit], context: Context) -> list[str]:
     elif context.noisy_device:
         advice.append(_UNPROTECTED)
     else:
+        # Circuits that were run elsewhere are not ours to twirl.
+        cause = "No gate errors were reported, so nothing was twirled." if context.design else ""
+        cure = _TWIRL if context.design else "Pauli twirling of the circuits prevents that."
         advice.append(
-            "No gate errors were reported, so nothing was twirled. If a device's noise is the "
-            f"cause, its coherent errors can shift the levels beyond their intervals. {_TWIRL}"
+            f"{cause} If a device's noise is the cause, its coherent errors can shift the levels "
+            f"beyond their intervals. {cure}".strip()
         )
     if not context.noisy_device:
         deeper = "ask for a finer precision" if context.guaranteed else "raise max_power"
         advice.append(f"Without device noise, decay means unresolved levels: {deeper}.")
-    return [" ".join(sentences + (advice or ["Nothing needs to change."]))]
-
-
-def _deepest(fit: SeriesFit) -> int:
-    return int(fit.samples.powers.max())
+    text = " ".join(sentences + advice)
+    return ([text], ()) if advice else ([], (text,))
 
 
 def _protections(series: Series) -> str:
@@ -59,9 +56,9 @@ def _protections(series: Series) -> str:
 
 
 def _about_depth(rate: float, deepest: int, context: Context) -> list[str]:
-    if rate * deepest <= _WASTED_DECAY or not context.noisy_device:
+    if rate * deepest <= WASTED_DECAY or not context.noisy_device:
         return []
     useful = max(1, int(LAST_USEFUL_DECAY / rate))
-    if context.law is not None or useful >= deepest:
+    if context.expansion is not None or useful >= deepest:
         return ["The device is noisier than it reported, and a better one would need fewer shots."]
     return [f"The deepest circuits gave little but noise: lower max_power to {useful}."]

@@ -3,8 +3,13 @@
 from __future__ import annotations
 
 import math
+from dataclasses import fields
 
+from ...data.design import Design
+from ...data.device_model import LAST_USEFUL_DECAY, WASTED_DECAY, DeviceModel
+from ...execution.jobs.job_options import JobOptions
 from ...problem.problems import HamiltonianProblem, Problem
+from ...problem.request import BOUND, GATES, Request
 
 
 def about_input(problem: Problem) -> list[str]:
@@ -31,3 +36,49 @@ def about_input(problem: Problem) -> list[str]:
                 f"time_step below {math.pi / problem.reach:.6g}, or pass a bound on the spectrum."
             )
     return texts
+
+
+def about_unused(design: Design, request: Request, rounds: int, minimize: str) -> list[str]:
+    """Return a warning for each argument that this run has no use for."""
+    texts = []
+    if rounds > 1 and (design.is_adaptive or design.expansion is not None):
+        texts.append(
+            f"rounds={rounds} has no effect, because the run aims at a precision and chooses its "
+            "own "
+            "rounds. Leave rounds out, or pass max_power and no precision."
+        )
+    if minimize == GATES and not design.is_adaptive:
+        texts.append(
+            'minimize="gates" has no effect at a fixed depth. Pass precision, or leave minimize '
+            "out."
+        )
+    if request.trotter_error == BOUND and not design.bound_in_intervals:
+        texts.append(
+            'trotter_error="bound" has no effect, because the step is fixed and the intervals are '
+            "its own. Pass precision, or leave trotter_error out."
+        )
+    return texts
+
+
+def about_job_options(jobs: JobOptions) -> list[str]:
+    """Return a warning if ``jobs`` has settings, which an experiment cannot apply."""
+    given = [each.name for each in fields(jobs) if getattr(jobs, each.name) != each.default]
+    return [
+        f"JobOptions({', '.join(given)}) has no effect on a prepared experiment, whose jobs you "
+        "submit yourself. Compare its resources with your budget, or let the estimator run the "
+        "jobs."
+    ] * bool(given)
+
+
+def about_depth(device: DeviceModel, reps: int, power: int) -> list[str]:
+    """Return the warning that circuits of this ``power`` will give only noise, if they will."""
+    exponent = device.decay_exponent(reps * power)
+    if exponent <= WASTED_DECAY:
+        return []
+    advice = f"Lower max_power to {device.useful_depth(reps)}."
+    if device.decay_exponent(reps) > LAST_USEFUL_DECAY:
+        advice = "Even max_power=1 is too deep: use fewer gates per step, or a better device."
+    return [
+        f"By the backend's error rates, circuits of power {power} keep about "
+        f"{math.exp(-exponent):.1%} of their signal and will return only noise. {advice}"
+    ]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...recovery.estimate import Estimate
-from ...recovery.level_values import ObservableEstimate
+from ...recovery.expectation_values import ObservableEstimate
 
 
 def about_observables(estimate: Estimate) -> list[str]:

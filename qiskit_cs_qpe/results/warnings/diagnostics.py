@@ -1,47 +1,52 @@
-"""The text of recovery's doubts, but for decay and a faint lower level."""
+"""The fit's diagnostics in words, each with what to change."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
-from ...recovery.spectrum import Doubt, Finding
+from ...recovery.estimate import Estimate
+from ...recovery.fit.diagnostics import Diagnostic, Kind
+from .accuracy import ONE_ROUND
 
 
-def describe(
-    finding: Finding, in_units: Callable[[np.ndarray], np.ndarray], has_precision: bool = False
-) -> str:
-    """Word ``finding``. ``in_units`` maps phases in [0, 1) to the user's units.
+def about_diagnostics(estimate: Estimate) -> list[str]:
+    """Return a warning for each diagnostic but decay, which is worded with the device's."""
+    return [
+        _describe(each, estimate) for each in estimate.diagnostics if each.kind is not Kind.DECAY
+    ]
 
-    A run with a precision chooses its own depth and shots, so other advice applies to it.
-    """
-    places = [f"{value:.6g}" for value in in_units(np.array(finding.phases, dtype=float) % 1)]
-    numbers = finding.numbers
+
+def _describe(finding: Diagnostic, estimate: Estimate) -> str:
+    """A run with a precision chooses its own depth and shots, so other advice applies to it."""
+    values = estimate.in_units(np.array(finding.phases, dtype=float))
+    places, numbers = [f"{value:.6g}" for value in values], finding.numbers
+    has_precision = estimate.context.guaranteed
     more_powers = "Measure more distinct powers (num_samples)"
-    match finding.doubt:
-        case Doubt.NO_GRID_SOLUTION:
-            return f"{finding.error} The levels come from the off-grid fit alone."
-        case Doubt.NO_LEVEL:
+    match finding.kind:
+        case Kind.NO_GRID_SOLUTION:
+            return f"{finding.reason} The levels come from the off-grid fit alone."
+        case Kind.NO_LEVEL:
             return _no_level(numbers, has_precision)
-        case Doubt.MISFIT:
+        case Kind.MISFIT:
             return _misfit(numbers)
-        case Doubt.RIVAL:
+        case Kind.MOVABLE:
             return (
                 f"Another phase fits about as well: the level at {places[0]} could be at "
                 f"{places[1]} instead. {more_powers}, in both quadratures."
             )
-        case Doubt.ALIAS if not places:
+        case Kind.ALIAS if not places:
             return (
                 f"Other phases may fit as well: {numbers['values']:.0f} values are too few to be "
                 f"sure of so many levels. {more_powers}."
             )
-        case Doubt.ALIAS:
+        case Kind.ALIAS:
             return (
                 "Other phases fit about as well: a whole set of levels could be shifted together, "
                 f"the one at {places[0]} to {places[1]}. {more_powers}."
             )
-        case Doubt.HIDDEN:
+        case Kind.HIDDEN:
             advice = "Pass precision to measure on, or raise both num_samples and shots."
             if has_precision:
                 advice = "Raise max_power and the caps in JobOptions, or else num_samples."
@@ -50,15 +55,29 @@ def describe(
                 f"min_overlap={numbers['min_overlap']:g} or more. Those found hold "
                 f"{1 - numbers['missing']:.0%} of the state. {advice}"
             )
-        case Doubt.TOO_LIGHT:
+        case Kind.LOW_WEIGHT:
             return (
                 f"The data contradict min_overlap={numbers['min_overlap']:g}: the heaviest level "
-                f"has a weight of {numbers['weight']:.3g}, and levels that light may be missed. "
+                f"has a weight of {numbers['weight']:.3g}, and levels of so low a weight may be "
+                "missed. "
                 f"Lower min_overlap to {numbers['weight'] / 2:.2g}."
             )
-        case Doubt.UNRESOLVED:
+        case Kind.FAINT:
+            lower = "lower " * bool(values[0] < estimate.levels[0])
+            return (
+                f"There may be a {lower}level near {places[0]}, too faint to be sure of. Lower "
+                "min_overlap or raise shots, or prepare a state closer to that level."
+            )
+        case Kind.UNCONFIRMED:
+            return (
+                f"Too few Trotter steps show the level at {places[0]}, so it may be an alias, and "
+                "its "
+                "interval is wide. Measure more, if jobs were cut short. "
+                + ('Otherwise pass trotter_error="bound".' if has_precision else ONE_ROUND)
+            )
+        case Kind.UNRESOLVED:
             return _unresolved(places, has_precision)
-    raise ValueError(f"{finding.doubt} is worded with the device's or the accuracy's warnings.")
+    raise ValueError(f"{finding.kind} has no text of its own.")
 
 
 def _no_level(numbers: Mapping[str, float], has_precision: bool) -> str:

@@ -1,0 +1,221 @@
+"""What an estimate still lacks, as goals over the circuits that could be run next."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from ..data.batch import CircuitKey
+from ..recovery.estimate import Estimate
+from ..recovery.fit.aliases import SURE
+from ..recovery.fit.likelihood import gram_inverse
+from ..recovery.fit.model import Model
+from ..recovery.fit.observations import Points
+from ..recovery.fit.spectrum import SIGMAS_95, Level
+from ..recovery.hidden_levels import FINENESS
+from .purchase import Goals
+
+# Goals are set this much tighter than needed, so that one more round is usually the last.
+AIM = 0.93
+# Neighbours too weak for the data so far to show, by their distance in Fourier resolutions, and
+# their weight. Guarding against them keeps the powers from crowding into one narrow band.
+# Calibrated on two rounds, by `make benchmark-comparison`.
+_NEIGHBOURS, _NEIGHBOUR_WEIGHT = np.array([-1.7, -1.1, -0.6, 0.6, 1.1, 1.7]), 0.01
+# A circuit is of use only if the wanted level's phase in it is known to this many radians. A slip
+# by a whole turn is then out of the question, and by a quarter turn rare.
+_PREDICTABLE = 0.6
+_CAUTION = 3.0
+_MARGIN = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Market:
+    """The candidates for one round, and the goals that they can serve."""
+
+    estimate: Estimate
+    points: Points
+    scatter: float
+
+    @classmethod
+    def of(cls, estimate: Estimate, powers: Sequence[np.ndarray], scatter: float = 0.0) -> Market:
+        """Return both quadratures of each step's ``powers``, as far as they can be predicted."""
+        known, model = estimate.spectrum.likelihood.points, estimate.spectrum.fit.model
+        covariance = estimate.spectrum.likelihood.covariance(estimate.spectrum.fit)
+        kept = []
+        for step, own in enumerate(powers):
+            rows = np.array(
+                [
+                    _gradient(model, estimate.reported[k], len(covariance), step)
+                    for k in estimate.targets
+                ]
+            )
+            error = (
+                np.sqrt(np.einsum("kp,pq,kq->k", rows, covariance, rows).max())
+                * known.step_times[step]
+            )
+            kept.append(
+                own[
+                    own
+                    <= max(
+                        _PREDICTABLE / (2 * np.pi * error),
+                        known.powers[known.steps == step].max(),
+                        own.min(),
+                    )
+                ]
+            )
+        steps = np.repeat(np.arange(len(kept)), [2 * len(own) for own in kept])
+        axes = np.resize([1, 1j], len(steps))
+        points = Points(known.series, known.time_unit, steps, np.concatenate(kept).repeat(2), axes)
+        return cls(estimate, points, max(scatter, _CAUTION * estimate.spectrum.scatter))
+
+    @cached_property
+    def circuits(self) -> list[CircuitKey]:
+        """The candidates."""
+        return _keys(self.points)
+
+    def variance_goals(self, levels: Sequence[Level], error: float) -> Goals:
+        """Return the goals that each level's phase has the standard error ``error``."""
+        likelihood, model = self.estimate.spectrum.likelihood, self._model
+        resolution = 1 / self.points.times.max()
+        heaviest = [level.members[np.argmax(level.shares)] for level in levels]
+        places = np.add.outer(model.phases[heaviest], resolution * _NEIGHBOURS).ravel()
+        neighbours = Model.of(
+            places, shifts=model.shifts[heaviest].repeat(len(_NEIGHBOURS), axis=0)
+        )
+
+        design, known = likelihood.design(model), likelihood.points
+        unseen = np.zeros((len(design), len(places)))
+        unseen[: len(known.powers)] = (
+            model.waves(known, neighbours).real
+            * likelihood.inverse_errors(model.mean(known))[:, None]
+        )
+        # Weak priors keep faint levels from absorbing anything: a phase to a resolution, the rest
+        # to 1.
+        priors = np.ones(design.shape[1])
+        priors[: model.size] = 1 / likelihood.resolution(model)
+        whitened = np.hstack([design, unseen]) / np.sqrt(self._dispersion)
+        covariance = gram_inverse(
+            np.vstack(
+                [whitened, block_diag(np.diag(priors), np.eye(len(places)) / _NEIGHBOUR_WEIGHT)]
+            )
+        )
+
+        quantities = np.array([_gradient(model, level, len(covariance)) for level in levels])
+        # The aim is the same fall in the variance that the reported interval needs.
+        reported = np.array([level.margins.min() / SIGMAS_95 for level in levels])
+        variances = np.einsum("kp,pq,kq->k", quantities, covariance, quantities)
+        wanted = variances * np.where(reported > error, AIM * error / reported, 1) ** 2
+        gradients = np.hstack(
+            [model.jacobian(self.points), model.waves(self.points, neighbours).real]
+        )
+        return Goals.of_variances(
+            gradients,
+            covariance,
+            quantities,
+            wanted * (1 + 1e-9),
+            self._noise(self._mean),
+            self.scatter,
+        )
+
+    def alternative_goals(self) -> list[Goals]:
+        """Return the goals of settling each alternative fit that a diagnostic names."""
+        alternatives = [other for each in self.estimate.diagnostics for other in each.alternatives]
+        if not alternatives:
+            return []
+        responses = np.array([other.model.mean(self.points) - self._mean for other in alternatives])
+        shortfalls = np.array([other.shortfall + SURE / 2 for other in alternatives])
+        nothing = np.empty((len(self._mean), 0))
+        return [
+            Goals(
+                nothing,
+                np.empty((0, 0)),
+                responses,
+                shortfalls,
+                self._noise(0.8 * self._mean),
+                self.scatter,
+            )
+        ]
+
+    def hidden_level_goals(self, allowed: float) -> list[Goals]:
+        """Return the goals of rejecting a hidden level more than ``allowed`` from all others."""
+        hidden = self.estimate.hidden
+        if hidden is None or not len(open_places(self.estimate, allowed)):
+            return []
+        phases, values = hidden.profile
+        distances = np.abs(self.estimate.distances(phases)[1])
+        wanted = _needed(distances, AIM * allowed, margin=_MARGIN)
+        chosen = []
+        for is_sure in (False, True):
+            # The nearest place of each kind is the hardest. The others are sampled by their
+            # distance.
+            short = np.flatnonzero((values < wanted) & ((wanted > SURE) == is_sure))
+            short = short[np.argsort(distances[short])]
+            if len(short):
+                nearest, furthest = distances[short[[0, -1]]]
+                spread = np.searchsorted(
+                    distances[short], np.geomspace(nearest, furthest, 24 if is_sure else 3)[:-1]
+                )
+                chosen += [
+                    *short[spread.clip(max=len(short) - 1)],
+                    *short[np.linspace(0, len(short) - 1, 12 if is_sure else 2).astype(int)],
+                ]
+        picked = np.unique(chosen)
+        return [
+            Goals(*test[:4], self._noise(test.means), self.scatter)
+            for test in hidden.linear_tests(self.points, phases[picked], wanted[picked])
+        ]
+
+    @property
+    def _model(self) -> Model:
+        return self.estimate.spectrum.fit.model
+
+    @cached_property
+    def _mean(self) -> np.ndarray:
+        return self._model.mean(self.points)
+
+    @cached_property
+    def _dispersion(self) -> float:
+        return self.estimate.spectrum.likelihood.dispersion(self.estimate.spectrum.fit)
+
+    def _noise(self, means: np.ndarray) -> np.ndarray:
+        """One shot's variance. The floor keeps a slightly wrong model from promising none."""
+        counted = self.estimate.spectrum.likelihood.data.counted
+        return self._dispersion * (1.04 - counted * np.minimum(means**2, 1))
+
+
+def open_places(estimate: Estimate, allowed: float) -> np.ndarray:
+    """Return the phases at which a hidden level must still be rejected."""
+    if estimate.hidden is None:
+        return np.empty(0)
+    phases, values = estimate.hidden.profile
+    return phases[values < _needed(np.abs(estimate.distances(phases)[1]), allowed)]
+
+
+def _needed(distances: np.ndarray, allowed: float, margin: float = 0.0) -> np.ndarray:
+    """The χ² that rejects a hidden level: at 95% beyond the precision, and surely beyond twice it.
+
+    At 95% alone, one hidden level in 40 would get through, and a distant one makes a large error.
+    A plan adds a ``margin`` in sigmas, since the χ² that it gets scatters by one sigma.
+    """
+    thresholds = [(np.sqrt(SURE) + margin) ** 2, (SIGMAS_95 + margin) ** 2]
+    return np.select([distances > 2 * allowed, FINENESS * distances > allowed], thresholds, -np.inf)
+
+
+def _gradient(model: Model, level: Level, length: int, step: int | None = None) -> np.ndarray:
+    """The derivative of a level's phase, at step zero or at a measured step."""
+    row = np.zeros(length)
+    row[level.members] = level.shares
+    if step is not None and model.num_steps:
+        row[2 * model.size + level.members * model.num_steps + step] = level.shares
+    return row
+
+
+def _keys(points: Points) -> list[CircuitKey]:
+    rows = zip(
+        points.steps.tolist(), points.powers.tolist(), points.axes.imag.tolist(), strict=True
+    )
+    return [CircuitKey(points.series[step], power, round(axis)) for step, power, axis in rows]

@@ -1,0 +1,316 @@
+"""Choosing the Trotter steps and the depth before anything is measured."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..common.limits import MAX_POWER, MAX_SHOTS, MIN_PRECISION
+from ..data.design import Design
+from ..data.device_model import DeviceModel
+from ..data.series import Series
+from ..evolution.expansion import TrotterExpansion
+from ..evolution.formula import DEFAULT_ORDERING, Formula
+from ..evolution.step_limit import TrotterForecast, choose_step
+from ..evolution.trotter_bound import TrotterError
+from ..problem.problems import HamiltonianProblem
+from ..problem.request import BOUND, GATES, MEASURED, Request
+from ..recovery.fit.spectrum import SIGMAS_95
+from .survey import Sampling
+
+# Eight bits, which takes a reference primitive seconds on a small circuit.
+DEFAULT_MAX_POWER = 256
+# Shallower signals have too few distinct powers to tell several levels apart.
+_LEAST_MAX_POWER = 16
+# Each measured step is this share of the one before. The third is then near 0.38, where a given
+# precision at step zero takes the fewest gates, and no simple ratio lets aliases coincide.
+STEP_RATIO = 0.617
+# A bound's share of a precision. The depth goes as 1/(√share·(1 − share)) at second order, which is
+# least at a third.
+_BOUND_SHARE = 1 / 3
+# How the one round on a device shares its shots: as each step's weight in the extrapolation, over
+# its evolution time. In all they take about a minute of the device's time at most.
+DEVICE_SHARES, _DEVICE_SHOTS = (0.2, 0.25, 0.55), (8_000, 200_000)
+
+
+def trotter_forecast(problem: HamiltonianProblem, request: Request) -> TrotterForecast | None:
+    """Return the steps at which to measure Trotter error, or ``None`` if it is to be bounded.
+
+    Raises:
+        ValueError: If ``trotter_error="measured"`` is impossible.
+    """
+    formula, obstacle = Formula(problem, DEFAULT_ORDERING), None
+    if problem.time_step is not None:
+        obstacle = "needs to choose the steps. Leave time_step out"
+    elif request.precision is None:
+        obstacle = "needs a precision to plan the steps for. Pass precision"
+    elif not formula.is_suzuki:
+        obstacle = "needs a product formula. Pass SuzukiTrotter as evolution"
+    if obstacle is not None and request.trotter_error == MEASURED:
+        raise ValueError(f'trotter_error="measured" {obstacle}, or leave trotter_error out.')
+    if obstacle or request.trotter_error == BOUND or not problem.terms or request.precision is None:
+        return None
+    bounded = 0.0
+    if request.trotter_error is None and TrotterError.is_quick(formula):
+        bounded = TrotterError.of(formula).longest_time(_BOUND_SHARE * request.precision)
+    if math.isinf(bounded):  # All terms commute.
+        return None
+    forecast = choose_step(problem, request.precision, request.num_levels)
+    # Most shots go to the third measured step, so a bound that allows as long a step is cheaper.
+    return (
+        None if min(bounded, problem.safe_time_step) >= STEP_RATIO**2 * forecast.step else forecast
+    )
+
+
+@dataclass(frozen=True)
+class Designer:
+    """Turns the user's settings into a :class:`Design`."""
+
+    request: Request
+    max_power: int | None
+    minimize: str
+    sampling: Sampling
+    device: DeviceModel
+    circuits: Series
+    """The kind of circuits to use."""
+
+    def for_unitary(self) -> Design:
+        """Return the design for a half-width in phase, or else for a fixed depth."""
+        precision, weight = self.request.precision, max(self.request.min_overlap, 0.1)
+        if precision is None:
+            return self._fixed(self.circuits)
+        # Two levels Δ radians apart shrink the signal at power n by p·(1 − p)·(Δ·n)²/2. At this
+        # depth, levels two precisions apart show by four standard errors of the first round. There
+        # are no two above a weight of a half, and then 0.07 radians suit the default shots.
+        turn = math.sqrt(0.09 / (weight * (1 - weight))) if weight <= 0.5 else 0.07
+        turn = max(turn, 1.0) if self.minimize == GATES else turn
+        design = Design((self.circuits,), 1, self._ceiling(self.circuits))
+        return self._adaptive(design, turn / (2 * math.pi * precision), 2 * math.pi * precision)
+
+    def for_bound(self, problem: HamiltonianProblem, formula: Formula) -> Design:
+        """Return the design of one step. A default precision gives way to a device's noise."""
+        error, request = TrotterError.of(formula), self.request
+        precision = None if request.implied and self.device.noisy else request.precision
+        time, reps = problem.time_step or problem.safe_time_step, formula.reps
+        if precision is None:
+            reps = reps if problem.step_is_fixed else self._balanced_reps(error, time, formula)
+            design = self._fixed(replace(self.circuits, time_step=time, reps=reps))
+        else:
+            self._require_representable(precision * problem.safe_time_step)
+            time, reps = _bounded_step(precision, problem, error, reps)
+            series = replace(self.circuits, time_step=time, reps=reps)
+            left = precision - error.energy_bound(series.trotter_step)
+            design = Design((series,), 1, self._ceiling(series))
+            design = self._adaptive(
+                design, max(self._evolution_time() / 2, 0.4) / (left * time), left
+            )
+        bound = error.energy_bound(time / reps)
+        return replace(
+            design,
+            trotter_bound=bound if math.isfinite(bound) else None,
+            bound_in_intervals=precision is not None or not problem.step_is_fixed,
+            ordering=formula.ordering,
+        )
+
+    def for_extrapolation(self, problem: HamiltonianProblem, forecast: TrotterForecast) -> Design:
+        """Return the design of three steps. A default precision gives way to a device's noise."""
+        precision, safe = self.request.precision, problem.safe_time_step
+        assert precision is not None
+        if self.request.implied and self.device.noisy:
+            return self._within_device(problem, precision)
+        time = self._evolution_time() / precision
+        longest_time = None if self.max_power is None else self.max_power * safe
+        step = min(
+            forecast.step,
+            max(safe, (longest_time or math.inf) / _LEAST_MAX_POWER),
+            time / _LEAST_MAX_POWER,
+        )
+
+        def series(step: float) -> Series:
+            """Steps far below the longest that cannot alias are bundled, to keep powers small."""
+            reps = max(
+                1, min(int(safe / step), self.device.useful_depth(1) // (2 * _LEAST_MAX_POWER))
+            )
+            return replace(self.circuits, time_step=reps * step, reps=reps)
+
+        design = Design(
+            tuple(series(step * STEP_RATIO**number) for number in range(3)),
+            max_power=1,
+            ceiling=self.max_power or MAX_POWER,
+            longest_time=longest_time,
+            most_repeats=self.device.useful_depth(1) if self.device.noisy else None,
+            expansion=_expansion(problem, forecast, step, precision),
+            ordering=forecast.ordering,
+        )
+        return self._adaptive(design, time / design.series[0].time_step, precision)
+
+    def _evolution_time(self) -> float:
+        """The longest step's evolution time, times the precision.
+
+        A level of weight w hidden a distance s below a peak shrinks the signal at the time T by
+        w/(1 − w)·(sT)²/2, so T goes as √((1 − w)/w)/s. The factors are calibrated by
+        `make benchmark-precision`: shots at this depth cost about what the other goals do.
+        """
+        weight = max(self.request.min_overlap, 0.08)
+        return max(0.88 * math.sqrt((1 - weight) / weight), 1.8 if self.minimize == GATES else 0.4)
+
+    def _adaptive(self, design: Design, power: float, precision: float) -> Design:
+        """``design`` for a run that starts at ``power``, unless ``precision`` is sure to fail."""
+        series, device = design.series[-1], self.device
+        ceiling, goal = design.ceiling_of(series), precision * series.time_step
+        self._require_representable(goal)
+        best = min(ceiling, max(1, 1 / (device.decay * series.reps or 1e-300)))
+        slope = best * math.exp(-device.decay_exponent(series.reps * best))
+        if goal * slope < SIGMAS_95 / math.sqrt(MAX_SHOTS):
+            by_noise = device.noisy and ceiling >= device.useful_depth(series.reps)
+            limit = "the device's noise" if by_noise or self.max_power is None else "max_power"
+            raise ValueError(
+                f"precision={self.request.precision:g} cannot be reached: {limit} keeps the power "
+                f"to {ceiling}, "
+                f"which would take more than the limit of {MAX_SHOTS:,} shots. Ask for a coarser "
+                "precision, or allow deeper circuits."
+            )
+        if 2 * (4 / self.request.min_overlap) ** 2 > MAX_SHOTS:
+            raise ValueError(
+                f"min_overlap={self.request.min_overlap:g} would take more than the limit of "
+                f"{MAX_SHOTS:,} shots to rule out. Raise it, and prepare a state closer to the "
+                "ground state."
+            )
+        return replace(
+            design,
+            max_power=min(
+                max(math.ceil(power), _LEAST_MAX_POWER), design.ceiling_of(design.series[0])
+            ),
+            is_adaptive=True,
+            guaranteed=True,
+            least_shots=(SIGMAS_95 / (goal * slope)) ** 2,
+        )
+
+    def _require_representable(self, radians: float) -> None:
+        if radians / (2 * math.pi) < MIN_PRECISION:
+            raise ValueError(
+                f"precision={self.request.precision:g} is {radians / (2 * math.pi):.2g} in phase, "
+                "below the limit of "
+                f"{MIN_PRECISION:g}. Ask for a coarser precision."
+            )
+
+    def _ceiling(self, series: Series) -> int:
+        return min(self.max_power or MAX_POWER, self.device.useful_depth(series.reps))
+
+    def _fixed_power(self, reps: int) -> int:
+        return self.max_power or min(DEFAULT_MAX_POWER, self.device.useful_depth(reps))
+
+    def _fixed(self, series: Series) -> Design:
+        return Design((series,), self._fixed_power(series.reps), self._fixed_power(series.reps))
+
+    def _balanced_reps(self, error: TrotterError, time: float, formula: Formula) -> int:
+        """Enough repetitions that Trotter error matches shot noise, or what the machine allows."""
+
+        def noise(reps: int) -> float:
+            power = self._fixed_power(reps)
+            number, shots = self.sampling.size(power)
+            powers = np.linspace(power / number, power, number)
+            left = np.exp(-self.device.decay_exponent(reps * powers))
+            return SIGMAS_95 / math.sqrt(shots * np.sum((powers * left) ** 2) + 1e-30) / time
+
+        # A default's deepest circuit has as many rotations as a statevector gets through in well
+        # under a minute, 10¹⁰ over its amplitudes, and at least what a Sampler takes in a few.
+        rotations = max(1e10 / max(2 ** min(formula.num_qubits, 64), 1024), 25_000)
+        allowed = rotations / max(len(formula.rotations(time)), 1) / self._fixed_power(1)
+        most = max(1, min(math.ceil(time / error.longest_time(noise(1))), int(allowed)))
+        if not self.device.noisy:
+            return most
+        choices = np.unique(np.geomspace(1, most, 40).round().astype(int)).tolist()
+        carried = [
+            n for n in choices if self.device.useful_depth(n) >= (self.max_power or 4) or n == 1
+        ]
+        return min(carried, key=lambda reps: noise(reps) + error.energy_bound(time / reps))
+
+    def _within_device(self, problem: HamiltonianProblem, precision: float) -> Design:
+        """One round, with the step, depth and shots that give the least error in all."""
+        # Four powers give eight values, for a level's two parameters, the decay and the offset.
+        useful, time, options = max(self.device.useful_depth(1), 4), 0.4 / precision, []
+        # A longer step is allowed where the error is larger anyway, up to a share of the spread.
+        loosest = max(precision, choose_step(problem, precision).spread / 15)
+        for tolerated in np.geomspace(precision / 8, loosest, 12):
+            forecast = choose_step(problem, float(tolerated), self.request.num_levels)
+            step = min(forecast.step, time / 4)
+            expansion, power = (
+                _expansion(problem, forecast, step, precision),
+                min(useful, math.ceil(time / step)),
+            )
+            steps, powers = step * STEP_RATIO ** np.arange(3), np.linspace(1, power, 20)
+            left = np.exp(-np.minimum(self.device.decay_exponent(powers), 50))
+            nonlinear = expansion.higher_orders(steps, np.array([expansion.shift]))[0]
+            for shots in np.geomspace(*_DEVICE_SHOTS, 8):
+                # Evenly spread powers, on a level of weight 0.7.
+                errors = 2 / (
+                    steps * np.sqrt(shots * np.array(DEVICE_SHARES) * np.mean((powers * left) ** 2))
+                )
+                half_width = max(
+                    SIGMAS_95 * expansion.extrapolation_error(steps, errors, nonlinear), precision
+                )
+                options.append(
+                    (
+                        max(half_width, tolerated / 2),
+                        round(shots),
+                        power,
+                        expansion,
+                        forecast.ordering,
+                    )
+                )
+        _, shots, power, expansion, ordering = min(options, key=lambda option: option[:3])
+        series = tuple(
+            replace(self.circuits, time_step=expansion.step * STEP_RATIO**n) for n in range(3)
+        )
+        return Design(
+            series, power, power, shots=int(shots), expansion=expansion, ordering=ordering
+        )
+
+
+def _expansion(
+    problem: HamiltonianProblem, forecast: TrotterForecast, step: float, precision: float
+) -> TrotterExpansion:
+    middle, shift = problem.constant + problem.centre, forecast.shifts_at(step)[1]
+    return TrotterExpansion(
+        forecast.order,
+        step,
+        shift,
+        # Wide enough that the data decide: measured shifts are about 0.75 of those expected.
+        2 * max(shift, 2 * precision),
+        middle - problem.reach,
+        middle + problem.reach,
+        None if forecast.mean is None else problem.constant + forecast.mean,
+        forecast.spread,
+        forecast.is_even,
+        erratic=0.1 * precision * (step / forecast.step) ** 3,
+    )
+
+
+def _bounded_step(
+    precision: float, problem: HamiltonianProblem, error: TrotterError, reps: int
+) -> tuple[float, int]:
+    """Bring Trotter error within its share, by whichever of time and reps the user left free."""
+    if not error.laws:
+        raise ValueError(
+            f"precision needs a bound on Trotter error, and {type(problem.evolution).__name__} has "
+            "none. Use SuzukiTrotter, LieTrotter or MatrixExponential, or leave precision out."
+        )
+    time = problem.time_step or problem.safe_time_step
+    longest = error.longest_time(_BOUND_SHARE * precision)
+    if problem.evolution is None:
+        reps = max(1, math.ceil(time / longest))
+    elif problem.time_step is None:
+        time = min(time, reps * longest)
+    bound = error.energy_bound(time / reps)
+    # A step that the user fixed may take nine tenths, since the rest then costs ten times the
+    # depth.
+    if bound > 0.9 * precision:
+        raise ValueError(
+            f"precision={precision:g} cannot be reached: with this evolution and time_step, "
+            f"Trotter error may be {bound:.3g}. Use reps={math.ceil(time / longest)}, or leave "
+            "out evolution or time_step."
+        )
+    return time, reps

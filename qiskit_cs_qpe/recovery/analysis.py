@@ -1,0 +1,290 @@
+"""The analysis of a whole run: the paper's search, one fit of all the data, and what to report."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..data.measurements import Context, Measurements, SeriesData
+from ..data.series import Series
+from .estimate import Estimate
+from .expectation_values import KnownLevels, estimate_observables
+from .fit.completeness import check_overlap
+from .fit.diagnostics import Diagnostic, Kind
+from .fit.likelihood import Likelihood
+from .fit.model import Model
+from .fit.observations import Observations
+from .fit.spectrum import SIGMAS_95, Level, Spectrum, fit_spectrum
+from .hidden_levels import HiddenLevels
+from .recovery_options import RecoveryOptions
+from .sparse.search import GridSolution, NoSolution, shift_problem, solve_on_grid
+from .sparse.solver import SolverFailure, SparseSolver
+
+# Below this weight a "level" is as likely to be a flaw of the model as part of the state.
+_DEFAULT_MIN_WEIGHT = 1e-3
+
+
+def analyse(measurements: Measurements, options: RecoveryOptions, solver: SparseSolver) -> Estimate:
+    """Return the levels, intervals and observables that the data give.
+
+    Raises:
+        NoSolution: If the paper's answer is asked for and there is none.
+    """
+    context = measurements.context
+    parts = measurements.energy_parts
+    likelihood = _likelihood(parts, context)
+    problem = shift_problem(*parts[0].by_quadrature(), parts[0].max_power, options)
+    derived = options.noise_tolerance is None and options.holdout_tolerance is None
+    seeds, diagnostics = np.empty(0), []
+    try:
+        grid = solve_on_grid(problem, solver, may_relax=derived)
+    except NoSolution as reason:
+        if not options.refine:
+            raise
+        # Without a tolerance to meet, a lack of seeds says nothing about the levels.
+        if not derived or isinstance(reason.__cause__, SolverFailure):
+            diagnostics.append(Diagnostic(Kind.NO_GRID_SOLUTION, reason=str(reason)))
+    else:
+        # Seeds only shorten the fit's own search, which finds any number of levels without them.
+        seeds = grid.phases[:16]
+
+    if options.refine:
+        wanted = context.min_overlap if context.energy is None else None
+        spectrum = fit_spectrum(likelihood, seeds, context.noisy_device, context.guaranteed, wanted)
+    else:
+        context = replace(context, guaranteed=False, expansion=None)
+        spectrum = _papers_answer(
+            _likelihood(parts[:1], context), grid, parts[0].max_power, options.min_weight
+        )
+    floor = (
+        min(_DEFAULT_MIN_WEIGHT, context.min_overlap / 2)
+        if options.min_weight is None
+        else options.min_weight
+    )
+    spectrum = replace(spectrum, diagnostics=(*diagnostics, *spectrum.diagnostics))
+    estimate = (_phases if context.energy is None else _energies)(spectrum, context, floor)
+    if context.observables is None:
+        return estimate
+    found = estimate_observables(
+        measurements.joint_parts, known_levels(estimate), context.observables
+    )
+    return estimate.with_observables(found)
+
+
+def known_levels(estimate: Estimate) -> KnownLevels:
+    """Return the fitted levels as the analysis of observables needs them."""
+    model, points = estimate.spectrum.fit.model, estimate.spectrum.likelihood.points
+    return KnownLevels(
+        energies_at=partial(_energies_at, estimate),
+        errors_at=partial(_errors_at, estimate),
+        weights=np.maximum(model.mean_weights, 0),
+        groups=[level.members for level in estimate.reported],
+        decay=(model.decay or 0.0) / points.series[0].reps,
+        noisy_device=estimate.context.noisy_device,
+        longest_time=float(points.times.max() * points.time_unit),
+        expansion=estimate.context.expansion,
+    )
+
+
+def _energies_at(estimate: Estimate, series: Series) -> np.ndarray:
+    """Each fitted level's energy under the step of ``series``, without the identity term."""
+    model, scale = estimate.spectrum.fit.model, estimate.context.energy
+    assert scale is not None
+    shifts = estimate.unit * model.shifts @ _mixture(estimate, series)
+    return estimate.in_units(model.phases) - scale.constant - shifts
+
+
+def _errors_at(estimate: Estimate, series: Series) -> np.ndarray:
+    """The standard errors of :func:`_energies_at`."""
+    fit, identity = estimate.spectrum.fit, np.eye(estimate.spectrum.fit.model.size)
+    rows = np.hstack([identity, 0 * identity, np.kron(identity, _mixture(estimate, series))])
+    covariance = estimate.spectrum.likelihood.covariance(fit)[: rows.shape[1], : rows.shape[1]]
+    return estimate.unit * np.sqrt(np.abs(np.einsum("kp,pq,kq->k", rows, covariance, rows)))
+
+
+def _mixture(estimate: Estimate, series: Series) -> np.ndarray:
+    """Weights on the measured steps' shifts: the nearest one's, scaled to ``series``."""
+    prior = estimate.spectrum.likelihood.prior
+    if prior is None:
+        return np.empty(0)
+    ratios = series.trotter_step / prior.steps
+    return (
+        np.arange(len(ratios)) == np.argmin(np.abs(np.log(ratios)))
+    ) * ratios**prior.expansion.order
+
+
+def _likelihood(parts: list[SeriesData], context: Context) -> Likelihood:
+    expansion, scale = context.expansion, context.energy
+    if expansion is None or scale is None:
+        return Likelihood(Observations.of(parts[:1], parts[0].series.time_step))
+    low, high = expansion.lowest - scale.constant, expansion.highest - scale.constant
+    mean = None if expansion.mean is None else expansion.mean - scale.constant
+    # In this unit of time all energies lie within half of the circle, so none wraps around.
+    unit = np.pi / (high - low + 2 * expansion.leeway(expansion.step))
+    return Likelihood(
+        Observations.of(parts, unit), replace(expansion, lowest=low, highest=high, mean=mean)
+    )
+
+
+def _papers_answer(
+    likelihood: Likelihood, grid: GridSolution, size: int, min_weight: float | None
+) -> Spectrum:
+    if min_weight is None:
+        min_weight = min(grid.tolerance, grid.weights[0])
+    if grid.weights[0] < min_weight:
+        raise NoSolution(
+            f"No level reaches min_weight={min_weight:g}; the heaviest has {grid.weights[0]:.3g}. "
+            "Lower min_weight."
+        )
+    # The paper gives no error bar; half a grid spacing is what its analysis supports.
+    levels = tuple(
+        Level(
+            np.array([index]),
+            np.ones(1),
+            grid.phases[index],
+            grid.weights[index],
+            np.full(2, 0.5 / size),
+        )
+        for index in np.flatnonzero(grid.weights >= min_weight)
+    )
+    return Spectrum(
+        likelihood,
+        likelihood.evaluate(Model.of(grid.phases, grid.weights)),
+        levels,
+        has_level=False,
+    )
+
+
+def _above(floor: float, levels: list[Level]) -> tuple[list[Level], list[Diagnostic]]:
+    """The levels that reach ``min_weight``; or else the heaviest, with a diagnostic."""
+    heaviest = max(levels, key=lambda level: level.weight)
+    if heaviest.weight >= floor:
+        return [level for level in levels if level.weight >= floor], []
+    return [heaviest], [Diagnostic(Kind.NO_LEVEL, numbers={"min_weight": floor})]
+
+
+def _certain(spectrum: Spectrum) -> list[Level]:
+    return [level for level in spectrum.levels if not level.is_probable_only] or list(
+        spectrum.levels
+    )
+
+
+def _phases(spectrum: Spectrum, context: Context, floor: float) -> Estimate:
+    """A unitary's levels. The target is the heaviest."""
+    certain, diagnostics = _certain(spectrum), list(spectrum.diagnostics)
+    levels = certain
+    if spectrum.has_level:
+        levels, filtered = _above(floor, certain)
+        diagnostics += [*filtered, *(each for level in levels for each in level.diagnostics)]
+        members = np.concatenate([level.members for level in certain])
+        diagnostics += check_overlap(
+            spectrum.likelihood, spectrum.fit, members, context.min_overlap
+        )
+
+    def canonical(level: Level) -> Level:
+        """A phase that cannot be told from 1 is reported as 0."""
+        phase = level.phase % 1
+        wraps = phase >= 1 or (spectrum.has_level and phase > 0.9 and phase + level.margins[1] >= 1)
+        return replace(level, phase=phase - wraps)
+
+    levels = sorted(map(canonical, levels), key=lambda level: level.phase)
+    heaviest = int(np.argmax([level.weight for level in levels]))
+    return Estimate(context, spectrum, tuple(levels), (heaviest,), tuple(diagnostics))
+
+
+def _energies(spectrum: Spectrum, context: Context, floor: float) -> Estimate:
+    """A Hamiltonian's levels. The targets are the lowest, and the lowest of ``min_overlap``."""
+    assert context.energy is not None
+    frame = Estimate(context, spectrum, (), (), ())
+    likelihood, model, constant = spectrum.likelihood, spectrum.fit.model, context.energy.constant
+    turns = np.round((constant - frame.in_units(model.phases)) / frame.unit - model.phases)
+    model = replace(model, phases=model.phases + turns)
+    unwrapped = (
+        replace(level, phase=level.phase + turns[level.members[0]]) for level in spectrum.levels
+    )
+    spectrum = replace(spectrum, levels=tuple(sorted(unwrapped, key=lambda level: -level.phase)))
+    if not spectrum.has_level:
+        return Estimate(context, spectrum, spectrum.levels, (0,), spectrum.diagnostics)
+
+    # Device errors scale all weights down alike.
+    faded = context.noisy_device or model.decay is not None
+    weight = context.min_overlap * (min(float(model.weights.sum()), 1.0) if faded else 1.0)
+    certain = _certain(spectrum)
+    levels, diagnostics = _above(floor, certain)
+    heavy = [level for level in levels if may_reach(level, weight)][: context.num_levels]
+    # Where the data were planned for the targets, other levels are reported only if they are sure.
+    planned = context.guaranteed or context.expansion is not None
+    levels = [
+        level for level in levels if level in heavy or not (planned and level.diagnostics)
+    ] or levels
+    targets = sorted({0, *map(levels.index, heavy)})
+    complete = len(heavy) == context.num_levels or context.num_levels == 1
+    low, high = _phase_range(likelihood, context)
+    low = levels[targets[-1]].phase if complete else min(low, levels[-1].phase)
+
+    within = [level for level in spectrum.levels if level.phase >= low and level.weight >= floor]
+    for level in levels:
+        diagnostics += level.diagnostics
+    left_out = [level for level in within if level not in levels]
+    # A level that is left out matters if it could be the lowest, or be one of those asked for.
+    for level in left_out:
+        if level.phase > levels[0].phase or may_reach(level, weight):
+            alternatives = tuple(other for each in level.diagnostics for other in each.alternatives)
+            diagnostics.append(Diagnostic(Kind.FAINT, (level.phase,), alternatives=alternatives))
+    diagnostics += _about_the_answer(spectrum, context)
+
+    known = np.concatenate([level.members for level in certain if level not in left_out])
+    centres = [
+        (member, level) for level in levels if level.phase >= low for member in level.members
+    ]
+    hidden = HiddenLevels(
+        likelihood,
+        model.select(known),
+        weight,
+        np.array([known.tolist().index(member) for member, _ in centres]),
+        np.array(
+            [
+                min(level.margins.min() / SIGMAS_95, likelihood.resolution(model))
+                for _, level in centres
+            ]
+        ),
+        (low, max(high, levels[0].phase)),
+        context.noisy_device,
+    )
+    if context.guaranteed:
+        # Nothing was measured to tell whether another level's peak holds several.
+        for index, width in enumerate(spectrum.widths(levels)):
+            if index not in targets:
+                own = levels[index].spanning(model.phases[levels[index].members])
+                levels[index] = replace(own, margins=np.hypot(own.margins, width))
+    return Estimate(context, spectrum, tuple(levels), tuple(targets), tuple(diagnostics), hidden)
+
+
+def may_reach(level: Level, weight: float) -> bool:
+    """Return whether a level's weight may be ``weight`` or more, within two standard errors."""
+    return level.weight + 2 * level.weight_error >= 0.97 * weight
+
+
+def _phase_range(likelihood: Likelihood, context: Context) -> tuple[float, float]:
+    """The phases at step zero between which a level of weight ``min_overlap`` can lie."""
+    assert context.energy is not None
+    if prior := likelihood.prior:
+        low, high = prior.expansion.window(context.min_overlap)
+        return -high * prior.to_phase, -low * prior.to_phase
+    middle = -context.energy.centre * likelihood.points.time_unit / (2 * np.pi)
+    return middle - 0.5, middle + 0.5
+
+
+def _about_the_answer(spectrum: Spectrum, context: Context) -> list[Diagnostic]:
+    """The fit's diagnostics, less those that the intervals of a run with a precision allow for."""
+
+    def is_allowed_for(diagnostic: Diagnostic) -> bool:
+        # Levels too faint to fit leave a variance of at most half their total weight squared.
+        missing = diagnostic.numbers.get("missing", -1) if diagnostic.kind is Kind.MISFIT else -1
+        return diagnostic.kind is Kind.UNRESOLVED or missing >= np.sqrt(2 * spectrum.scatter)
+
+    return [
+        each for each in spectrum.diagnostics if not (context.guaranteed and is_allowed_for(each))
+    ]

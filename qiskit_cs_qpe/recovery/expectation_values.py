@@ -1,0 +1,432 @@
+"""Each level's expectation value of each observable, from circuits that also read the system.
+
+At an even power, which covers the time t, the ancilla's outcome times an observable O has the mean
+
+    y(t) = Σₖₗ cₖ*·cₗ·⟨k|O|l⟩·exp(−i·(Eₖ + Eₗ)·t/2),
+
+and the ancilla alone has x(t) = Σₖ |cₖ|²·exp(−i·Eₖ·t). With o = ⟨k|O|k⟩, the deviation y − o·x
+holds nothing at level k's own frequency. So o = f·y/f·x for any linear filter f that passes this
+frequency and rejects the others, whatever the level's weight and the decay. The best such filter is
+the generalised least-squares one, with all other terms of the deviation as correlated noise.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..data.batch import CircuitKey
+from ..data.measurements import ObservableContext, SeriesData
+from ..data.series import Series
+from ..evolution.expansion import TrotterExpansion
+from ..problem.observables import ObservableInfo
+
+SIGMAS_95 = float(ndtri(0.975))
+# A term or a weight counts as seen from this χ² on, which noise passes once in 600 times.
+SEEN_CHI_SQUARED = 10.0
+# The Trotter step δ is chosen so that the state's main excitations have gaps of about 1/δ. Unknown
+# terms are expected down to this share of that frequency, and slower ones once the data show them.
+_SLOWEST_SHARE = 1 / 40
+# The degrees of freedom ν of each octave's prior. At 1/4, an octave in which nothing shows keeps a
+# variance equal to the noise with which it was measured.
+_PRIOR_DEGREES = 0.25
+# Fitted weights are uncertain by about this much, so the unknown levels may always have as much.
+_LEAST_UNKNOWN_WEIGHT = 0.01
+# Each order of the Trotter error over the one before, as for the energies.
+_ORDER_RATIO = 0.35
+# The variances settle to a few percent in this many updates, each of which inverts a matrix. So
+# they are learnt from at most this many circuits.
+_UPDATES, _MOST_CIRCUITS = 12, 500
+
+
+@dataclass(frozen=True, eq=False)
+class KnownLevels:
+    """What the fit of the energies tells about the levels."""
+
+    energies_at: Callable[[Series], np.ndarray]
+    """Each fitted level's energy under a series' step, without the identity term."""
+    errors_at: Callable[[Series], np.ndarray]
+    """The standard errors of those energies."""
+    weights: np.ndarray
+    groups: Sequence[np.ndarray]
+    """For each reported level, lowest first, the fitted levels that make it up."""
+    decay: float
+    """The exponent by which the signal fades in one repetition of the product formula."""
+    noisy_device: bool
+    longest_time: float
+    """The longest evolution among the energy's circuits."""
+    expansion: TrotterExpansion | None
+
+
+class Waves(NamedTuple):
+    """How one level shows in some circuits. Every field has a row for each circuit."""
+
+    times: np.ndarray
+    steps: np.ndarray
+    """The Trotter step δ."""
+    phasors: np.ndarray
+    """The real part is the level's wave in the circuit's quadrature, with its decay."""
+    own: np.ndarray
+    """The same wave, summed over the parts into which the step splits a degenerate level."""
+    known: np.ndarray
+    """A column for each term of the known levels, at its expected size if O deviates by 1."""
+
+    def beside(self, offsets: np.ndarray) -> np.ndarray:
+        """Return a column for the wave at each of these ``offsets`` from the level's frequency."""
+        return (self.phasors[:, None] * np.exp(1j * np.outer(self.times, offsets))).real
+
+
+@dataclass(frozen=True, eq=False)
+class LevelSignal:
+    """The terms to expect in one observable's deviation from its value on one level."""
+
+    levels: KnownLevels
+    members: np.ndarray
+    """The fitted levels that make up this one."""
+    conserved: bool
+    norm: float
+    order: int | None
+    longest: Series
+    """The series with the longest Trotter step."""
+
+    @property
+    def weight(self) -> float:
+        """The level's weight in the state."""
+        return float(self._weights[self.members].sum())
+
+    def waves(self, circuits: Sequence[CircuitKey]) -> Waves:
+        """Return the waves of this level and of all known pairs of levels in ``circuits``."""
+        levels, weights, members = self.levels, self._weights, self.members
+        series = list(dict.fromkeys(each.series for each in circuits))
+        rows = [series.index(each.series) for each in circuits]
+        energies = np.array([levels.energies_at(each) for each in series])[rows]
+        errors = np.array([levels.errors_at(each) for each in series])[rows]
+        times = np.array([each.power * each.series.time_step for each in circuits])
+        steps = np.array([each.series.trotter_step for each in circuits])
+        angles = np.pi / 2 * np.array([each.quadrature for each in circuits])
+        start = np.exp(1j * angles - levels.decay * times / steps)
+
+        def phasors(frequencies: np.ndarray) -> np.ndarray:
+            return start[:, None] * np.exp(1j * times[:, None] * frequencies)
+
+        shares = weights[members] / self.weight
+        own = phasors(energies[:, members]).real @ shares
+        first, second = np.triu_indices(len(weights))
+        inside = np.isin(first, members) & np.isin(second, members)
+        # By Cauchy–Schwarz, a level of weight p deviates by at most 1/√p.
+        sizes = np.where(first == second, 1, 2 * np.sqrt(weights[second]) * (not self.conserved))
+        sizes = sizes * np.sqrt(weights[first]) * ~(inside & (len(members) == 1))
+        terms = phasors((energies[:, first] + energies[:, second]) / 2)
+        drifts = terms.imag * times[:, None] * np.hypot(errors[:, first], errors[:, second]) / 2
+        # The terms within a split level belong to its value, and matter only as they dephase.
+        known = [(terms.real - np.outer(own, inside)) * sizes, drifts * sizes]
+        # Readout error offsets both quadratures alike.
+        known += [np.ones((len(times), int(levels.noisy_device)))]
+        mean = phasors(energies[:, members] @ shares[:, None])[:, 0]
+        return Waves(times, steps, mean, own, np.hstack(known))
+
+    def largest_unknown_term(self, deviation: float) -> float:
+        """Return the most that unknown levels can add, if one shot of O has this deviation."""
+        unknown = max(1 - self._weights.sum(), _LEAST_UNKNOWN_WEIGHT)
+        if self.conserved:
+            return min(math.sqrt(unknown) * deviation, 2 * unknown * self.norm)
+        return 2 * math.sqrt(unknown) * deviation
+
+    @property
+    def slowest_expected(self) -> float:
+        """The least offset in frequency at which unknown terms are expected before any is seen."""
+        expansion = self.levels.expansion
+        resolved = 4 * math.pi / self.levels.longest_time
+        return max(resolved, _SLOWEST_SHARE / expansion.step if expansion else 0.0)
+
+    def slower_offsets(self, slowest: float) -> np.ndarray:
+        """Return offsets of both signs, from below ``slowest`` to where levels count as one."""
+        number = math.ceil(2 * math.log2(max(slowest * self.levels.longest_time / 2, 1)))
+        return np.outer(slowest * 2 ** (-np.arange(1, number + 1) / 2), [1, -1]).ravel()
+
+    def trotter_shift(self, deviation: float) -> float:
+        """Return how far the longest step may move the value: one standard deviation.
+
+        A step δ that shifts the energy by s turns the eigenvector by up to √(s·δ)/2, and towards a
+        level a gap Δ away by about s/Δ. The value moves by twice that angle times O's deviation.
+        """
+        expansion = self.levels.expansion
+        if self.order is None:
+            return 0.0
+        if expansion is None or self.order == 1:
+            return self.norm
+        energies = self.levels.energies_at(self.longest)
+        limits = self.levels.energies_at(replace(self.longest, reps=100 * self.longest.reps))
+        step, own = self.longest.trotter_step, self.members[0]
+        shift = expansion.shift * (step / expansion.step) ** expansion.order
+        shift = max(shift, np.abs(energies - limits)[self.members].max())
+        gaps = np.delete(limits - limits[own], self.members)
+        angle = math.sqrt(shift * step / 4 + np.sum(shift**2 / (gaps**2 + 4 * shift**2 + 1e-300)))
+        return min(2 * angle * deviation + angle**2 * self.norm, self.norm)
+
+    def trotter_waves(self, waves: Waves) -> np.ndarray:
+        """Return a column for the leading order of the value's Trotter error, and the next."""
+        ratios, order = waves.steps / self.longest.trotter_step, self.order or 2
+        exponents = [order, order + 2 - order % 2]
+        return self.weight * waves.own[:, None] * ratios[:, None] ** exponents
+
+    @cached_property
+    def _weights(self) -> np.ndarray:
+        return np.maximum(self.levels.weights, 1e-6)
+
+
+class _Octaves:
+    """The covariance of unknown terms, whose offsets fill each band between ``edges`` evenly.
+
+    A term of real amplitude a at the offset ±ω adds a·cos(θ ± ω·t) where the level has cos θ. The
+    mean product in two circuits is a²/2 · Σ± cos(θ ± θ')·⟨cos ω·(t ± t')⟩. A last component is
+    independent from circuit to circuit, as the coherent errors of a device are.
+    """
+
+    def __init__(self, waves: Waves, edges: np.ndarray) -> None:
+        times, phasors = waves.times, waves.phasors
+        lags = np.abs([np.subtract.outer(times, times), np.add.outer(times, times)])
+        distinct, places = np.unique(lags.astype(np.float32), return_inverse=True)
+        self._places = places.reshape(lags.shape)
+        integrals = edges[:, None] * np.sinc(np.outer(edges, distinct) / np.pi)
+        self._means = np.diff(integrals, axis=0) / np.diff(edges)[:, None]
+        same_step = np.equal.outer(waves.steps, waves.steps)
+        products = np.array([np.outer(phasors, phasors.conj()), np.outer(phasors, phasors)]).real
+        # Another step may leave a term as it is or dephase it, so half of it counts as shared.
+        self._products = products * (1 + same_step) / 4
+        self._same = same_step & (lags[0] == 0) & (products[0] > np.abs(phasors) ** 2 / 2)
+
+    def covariance(self, variances: np.ndarray) -> np.ndarray:
+        """Return Σ variancesᵦ·Kᵦ."""
+        bands = (self._products * (variances[:-1] @ self._means)[self._places]).sum(axis=0)
+        return bands + variances[-1] * self._same
+
+    def traces(self, matrix: np.ndarray) -> np.ndarray:
+        """Return tr(matrix·Kᵦ) for each component."""
+        sums = np.bincount(self._places.ravel(), (self._products * matrix).ravel())
+        return np.append(self._means @ sums, matrix[self._same].sum())
+
+
+class _Readings(NamedTuple):
+    """One observable's data. Tables have a row for each circuit and a column for each setting."""
+
+    circuits: list[CircuitKey]
+    shots: np.ndarray
+    ancilla: np.ndarray
+    moments: np.ndarray
+    """The means of ancilla·O, O and O², along a first axis."""
+    norms: np.ndarray
+
+    def deviations(self, parts: np.ndarray) -> np.ndarray:
+        """Return y − o·x, where ``parts`` holds each setting's o."""
+        return self.moments[0] - parts * self.ancilla
+
+    def shot_variances(self, parts: np.ndarray) -> np.ndarray:
+        """Return the variance of one shot's deviation in each setting."""
+        total = self.shots.sum(axis=0)
+        squares = self.moments[2] - 2 * parts * self.moments[1] + parts**2
+        second = (self.shots * squares).sum(axis=0) / total
+        first = (self.shots * self.deviations(parts) ** 2 - second).sum(axis=0) / total
+        # An outcome too rare to have occurred yet counts as if it had occurred once.
+        return np.maximum(second - np.maximum(first, 0), 0) + self.norms**2 / total
+
+    def most_precise(self, number: int) -> _Readings:
+        """Return the ``number`` circuits with the most shots."""
+        rows = np.argsort(-self.shots.sum(axis=1), kind="stable")[:number]
+        tables = self.shots[rows], self.ancilla[rows], self.moments[:, rows]
+        return _Readings([self.circuits[row] for row in rows], *tables, self.norms)
+
+
+@dataclass(frozen=True, eq=False)
+class LevelFit:
+    """One observable on one level, and the covariance of its deviation that the data gave."""
+
+    signal: LevelSignal
+    shot_variances: np.ndarray
+    """Of one shot in each of the observable's settings."""
+    edges: np.ndarray
+    """The bounds of the octaves of offsets in which unknown terms lie."""
+    variances: np.ndarray
+    """Of the unknown terms in each octave, and then of each circuit's own error."""
+    trotter_variances: np.ndarray
+    """Of the leading order of the value's Trotter error, and of the next."""
+    circuits: Sequence[CircuitKey] = ()
+    noise: np.ndarray | float = 0.0
+    """The variance from shots in each of ``circuits``."""
+    value: float = math.nan
+    """Without the identity term; NaN if the level's value cannot be told."""
+    error: float = math.inf
+    weight: float = 0.0
+    """f·x, the level's weight in these circuits."""
+
+    @classmethod
+    def prior(cls, signal: LevelSignal, shot_variances: np.ndarray, slowest: float) -> LevelFit:
+        """Return what is known without data: each octave from ``slowest`` up may hold any term."""
+        deviation = math.sqrt(shot_variances.sum())
+        # Even powers tell offsets apart up to this one.
+        fastest = math.pi / (2 * signal.longest.time_step)
+        number = max(round(math.log2(fastest / slowest)), 1)
+        edges = np.geomspace(min(slowest, fastest / 2), fastest, number + 1)
+        variances = np.full(number + 1, signal.largest_unknown_term(deviation) ** 2 / number)
+        variances[-1] *= 1 if signal.levels.noisy_device else 1e-9
+        trotter = np.array([signal.trotter_shift(deviation) ** 2, 0.0])
+        return cls(signal, shot_variances, edges, variances, trotter)
+
+    def covariance(self, waves: Waves, octaves: _Octaves | None = None) -> np.ndarray:
+        """Return the covariance of the mean deviations, for a value that is known to be right."""
+        unknown = (octaves or _Octaves(waves, self.edges)).covariance(self.variances)
+        known = self.shot_variances.sum() * waves.known @ waves.known.T
+        trotter = self.signal.trotter_waves(waves)
+        return unknown + known + (trotter * self.trotter_variances) @ trotter.T
+
+
+@dataclass(frozen=True, eq=False)
+class ObservableEstimate:
+    """One observable on all reported levels."""
+
+    info: ObservableInfo
+    values: np.ndarray
+    """NaN where a level's value cannot be told."""
+    half_widths: np.ndarray
+    """Of the 95% intervals, with the margin."""
+    margin: float
+    """What a device's last gates and readout add to each side of an interval."""
+    is_measured: bool
+    """Whether all its terms have data."""
+    fits: tuple[LevelFit, ...] = ()
+    """One for each level, or none if there are no data."""
+
+
+def estimate_observables(
+    parts: Sequence[SeriesData], levels: KnownLevels, context: ObservableContext
+) -> tuple[ObservableEstimate, ...]:
+    """Estimate ⟨k|O|k⟩ at step zero, for each observable O and reported level k.
+
+    Args:
+        parts: The series of a run. Those without a setting are ignored.
+        levels: What the fit of the energies gave.
+        context: The observables.
+    """
+    estimates = []
+    for number, info in enumerate(context.infos):
+        norm = sum(norms[number] for norms in context.norms)
+        readings = _readings(parts, context, number)
+        values = np.full(len(levels.groups), math.nan if norm else 0.0)
+        errors, fits = values.copy(), []
+        for index, members in enumerate(levels.groups if readings else ()):
+            assert readings is not None
+            longest = max((c.series for c in readings.circuits), key=lambda s: s.trotter_step)
+            signal = LevelSignal(levels, members, info.conserved, norm, context.order, longest)
+            fits.append(fit := _fit_level(signal, readings))
+            if not math.isnan(fit.value):
+                values[index], errors[index] = fit.value, fit.error
+        margin, is_measured = context.device_loss * norm, bool(readings or not norm)
+        table = info.constant + values, SIGMAS_95 * errors + margin
+        estimates.append(ObservableEstimate(info, *table, margin, is_measured, tuple(fits)))
+    return tuple(estimates)
+
+
+def _readings(
+    parts: Sequence[SeriesData], context: ObservableContext, number: int
+) -> _Readings | None:
+    """The circuits that have data in every setting of observable ``number``, if there are any."""
+    tables: dict[int, dict[CircuitKey, list]] = {each: {} for each in context.settings_of(number)}
+    for part in parts:
+        setting, shots = part.series.setting, part.inverse_variances
+        if setting not in tables or shots is None or part.moments is None:
+            continue
+        step, column = (
+            part.series.without_setting,
+            np.count_nonzero(context.norms[setting][:number]),
+        )
+        ancilla = np.column_stack([part.values.real, part.values.imag])
+        for at in map(tuple, np.argwhere(shots).tolist()):
+            circuit = CircuitKey(step, int(part.powers[at[0]]), at[1])
+            tables[setting][circuit] = [shots[at], ancilla[at], *part.moments[at][column]]
+    first = next(iter(tables.values()), {})
+    circuits = [each for each in first if all(each in table for table in tables.values())]
+    if not circuits:
+        return None
+    data = np.array([[table[each] for each in circuits] for table in tables.values()]).T
+    norms = np.array([context.norms[setting][number] for setting in tables])
+    return _Readings(circuits, data[0], data[1], data[2:], norms)
+
+
+def _fit_level(signal: LevelSignal, readings: _Readings) -> LevelFit:
+    """Learn the covariance, with ever slower octaves while the residuals hold a slower term."""
+    sample = readings.most_precise(_MOST_CIRCUITS)
+    waves, slowest = signal.waves(sample.circuits), signal.slowest_expected
+    # The start is the plain matched filter.
+    matched = waves.own[:, None] * sample.shots
+    parts = (matched * sample.moments[0]).sum(axis=0) / (signal.weight * waves.own @ matched + 1)
+    parts = parts.clip(-sample.norms, sample.norms)
+    while True:
+        fit = LevelFit.prior(signal, sample.shot_variances(parts), slowest)
+        fit, parts, projector = _learn(fit, sample, waves, parts)
+        slower = waves.beside(signal.slower_offsets(slowest))
+        pulls = slower.T @ projector
+        seen = (pulls @ sample.deviations(parts).sum(axis=1)) ** 2
+        if not (seen > SEEN_CHI_SQUARED * np.abs((pulls * slower.T).sum(axis=1))).any():
+            break
+        slowest /= 2
+    waves = signal.waves(readings.circuits)
+    noise = (fit.shot_variances / readings.shots).sum(axis=1)
+    filter_, variance, _ = _best_filter(fit.covariance(waves) + np.diag(noise), waves.own)
+    weight, is_seen = _weight(signal, readings, filter_)
+    value = float(parts.sum() + filter_ @ readings.deviations(parts).sum(axis=1) / weight)
+    error = math.sqrt(variance) / weight
+    # An interval that is wider than the operator's whole range tells nothing.
+    value = value if is_seen and SIGMAS_95 * error < signal.norm else math.nan
+    return replace(
+        fit, circuits=readings.circuits, noise=noise, value=value, error=error, weight=weight
+    )
+
+
+def _learn(
+    fit: LevelFit, readings: _Readings, waves: Waves, parts: np.ndarray
+) -> tuple[LevelFit, np.ndarray, np.ndarray]:
+    """Return the most probable variances, each setting's value, and the residuals' projector P.
+
+    This is MacKay's update for the restricted likelihood, with a prior that raises each variance γ
+    to its bound Γ unless the deviations d exclude it: γ ← (γ·dᵀPKPd + ν)/(tr PK + ν/Γ).
+    """
+    octaves, bounds = _Octaves(waves, fit.edges), fit.variances
+    trotter, expected = fit.signal.trotter_waves(waves)[:, 0], fit.trotter_variances[0]
+    for _ in range(_UPDATES):
+        shot_variances = readings.shot_variances(parts)
+        noise = np.diag((shot_variances / readings.shots).sum(axis=1))
+        filter_, _, projector = _best_filter(fit.covariance(waves, octaves) + noise, waves.own)
+        deviations = readings.deviations(parts)
+        weight, _ = _weight(fit.signal, readings, filter_)
+        parts = (parts + filter_ @ deviations / weight).clip(-readings.norms, readings.norms)
+        pulls = projector @ readings.deviations(parts).sum(axis=1)
+        found = fit.variances * octaves.traces(np.outer(pulls, pulls)) + _PRIOR_DEGREES
+        variances = found / (octaves.traces(projector) + _PRIOR_DEGREES / bounds)
+        leading = (fit.trotter_variances[0] * trotter @ pulls) ** 2
+        orders = np.array([max(expected, leading), _ORDER_RATIO**2 * leading])
+        fit = replace(
+            fit, shot_variances=shot_variances, variances=variances, trotter_variances=orders
+        )
+    return fit, parts, projector
+
+
+def _best_filter(covariance: np.ndarray, wave: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
+    """Return the f with f·wave = 1 of least variance, that variance, and a projector."""
+    inverse = np.linalg.inv(covariance)
+    pull = inverse @ wave
+    variance = 1 / max(float(wave @ pull), 1e-300)
+    return pull * variance, variance, inverse - np.outer(pull * variance, pull)
+
+
+def _weight(signal: LevelSignal, readings: _Readings, filter_: np.ndarray) -> tuple[float, bool]:
+    """Return f·x and True if it stands clear of the noise, or else the fitted weight and False."""
+    shots = readings.shots.sum(axis=1)
+    weight = float(filter_ @ ((readings.shots * readings.ancilla).sum(axis=1) / shots))
+    is_seen = weight > math.sqrt(SEEN_CHI_SQUARED * filter_**2 @ (1 / shots))
+    return (weight if is_seen else signal.weight), is_seen

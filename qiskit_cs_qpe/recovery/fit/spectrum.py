@@ -1,0 +1,397 @@
+"""From the data to levels with intervals, and the diagnostics that go with them.
+
+Thresholds that are not derived are calibrated by `make benchmark-comparison`: with them, the
+paper's Ising and Hubbard spectra are covered or warned of in 95% of runs.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import chdtrc, stdtrit
+
+from .aliases import LIKELY, SURE, are_absent, could_be_chance, moved_level, shifted_set
+from .candidates import LinearGains
+from .completeness import completes_weight
+from .diagnostics import Alternative, Diagnostic, Kind
+from .likelihood import Fit, Likelihood
+from .model import Model, circular_offset, separations
+from .selection import FITTED, REPORTED, absorb_level, prune, select, threshold
+
+SIGMAS_95 = 1.959963984540054
+# The chances that noise alone gives a warning of a faint level, or of a misfit.
+_FAINT_CHANCE, _MISFIT_CHANCE = 5e-3, 1e-4
+# Where neighbours too weak to detect may lie, in Fourier resolutions, and their typical weight in
+# standard errors.
+_UNSEEN_PLACES, _UNSEEN_SIGMAS = np.outer([1, -1], np.arange(1, 7) / 2).ravel(), 0.27
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """One level at step zero. Fitted levels that meet there are its ``members``."""
+
+    members: np.ndarray
+    shares: np.ndarray
+    """Each member's share of the weight."""
+    phase: float
+    weight: float
+    margins: np.ndarray
+    """How far the 95% interval reaches below and above the phase."""
+    weight_error: float = 0.0
+    diagnostics: tuple[Diagnostic, ...] = ()
+    """What speaks against this level being where it is."""
+
+    @property
+    def is_probable_only(self) -> bool:
+        """Whether it could still be a peak of noise."""
+        return any(each.kind is Kind.FAINT for each in self.diagnostics)
+
+    def spanning(self, phases: np.ndarray) -> Level:
+        """Return this level with an interval that also holds ``phases``."""
+        offsets = circular_offset(phases, self.phase)
+        return replace(self, margins=np.maximum(self.margins, [-offsets.min(), offsets.max()]))
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """The fit of all the data, and its certain and probable levels in no special order."""
+
+    likelihood: Likelihood
+    fit: Fit
+    """It also holds the levels that are too faint to list."""
+    levels: tuple[Level, ...]
+    diagnostics: tuple[Diagnostic, ...] = ()
+    has_level: bool = True
+    """Whether any level stands out from the noise, and has an error bar."""
+    scatter: float = 0.0
+    """The variance that levels too faint to fit add to each value, whatever its shots."""
+
+    def widths(self, levels: list[Level]) -> np.ndarray:
+        """Return the root-mean-square width, in phase, that each level's peak may have.
+
+        Unresolved levels of variance v shrink a peak's signal by v·(2πt)²/2. The nearest of them
+        lies within √v of the centre.
+        """
+        model, points = self.fit.model, self.likelihood.points
+        terms = model.waves(points, model).real * model.weights
+        peaks = np.column_stack([terms[:, level.members].sum(axis=1) for level in levels])
+        falls = -2 * (np.pi * points.times[:, None]) ** 2 * peaks
+        linear = LinearGains(self.likelihood, model, falls)
+        errors = np.sqrt(self.likelihood.dispersion(self.fit) / linear.information)
+        return np.minimum(
+            np.sqrt(np.maximum(linear.best()[0], 0) + errors), self.likelihood.resolution(model)
+        )
+
+
+def fit_spectrum(
+    likelihood: Likelihood,
+    seeds: np.ndarray,
+    noisy_device: bool,
+    strict: bool,
+    min_overlap: float | None = None,
+) -> Spectrum:
+    """Fit the levels off the grid, by maximum likelihood.
+
+    Args:
+        likelihood: The data.
+        seeds: Phases of the first step that the ℓ1 search found.
+        noisy_device: Whether decay is expected.
+        strict: Whether another phase for a level must be rejected by four sigmas, and not three.
+        min_overlap: For a unitary, the lowest weight that must be found.
+    """
+    full, core = select(likelihood, likelihood.empty, seeds, noisy_device)
+    if not full.model.size:
+        return _without_level(likelihood, full)
+    alias = shifted_set(likelihood, full)
+    # An alias that fits better by more than a fit's own tolerance takes its place.
+    if alias is not None and alias[0].deviance < full.deviance - 1:
+        full, core = select(likelihood, alias[0].model, seeds, noisy_device)
+        alias = shifted_set(likelihood, full)
+
+    diagnostics, scatter = _check_fit(likelihood, full), _scatter(likelihood, core, noisy_device)
+    # With equal shots, the dispersion already allows for the scatter.
+    if scatter * np.ptp(likelihood.inverse_variances) > 0.1:
+        likelihood = likelihood.with_scatter(scatter, core.model)
+        full = likelihood.fit(full.model)
+        core = prune(likelihood, full, REPORTED)
+    if not full.model.size or not _holds_a_level(likelihood, full, core):
+        return _without_level(likelihood, core)
+
+    probable = prune(likelihood, full, _FAINT_CHANCE) if full.model.size > core.model.size else core
+    if min_overlap is not None and completes_weight(likelihood, probable, core, min_overlap):
+        core = probable
+    full, splits = _merge_split_peaks(likelihood, full, core)
+    certain = np.unique(_counterparts(likelihood, core.model, full.model))
+    faint = np.setdiff1d(_counterparts(likelihood, probable.model, full.model), certain)
+    # Doubtful levels soak up noise, so with unknown shots their residuals understate it.
+    soaked = (
+        1.0
+        if likelihood.data.noise_known
+        else likelihood.dispersion(core) / likelihood.dispersion(full)
+    )
+    levels = [
+        _checked(likelihood, full, level, SURE if strict else LIKELY, len(certain) > 1)
+        for level in _levels(likelihood, full, _clusters(likelihood, full, certain), max(soaked, 1))
+    ]
+    for ends, likely in splits:
+        gaps = np.abs(circular_offset(np.array([each.phase for each in levels]), ends.mean()))
+        if gaps[index := int(np.argmin(gaps))] <= likelihood.resolution(full.model):
+            levels[index] = levels[index].spanning(ends)
+            diagnostics += [Diagnostic(Kind.UNRESOLVED, (levels[index].phase,))] * likely
+    diagnostics += _crowded_pairs(levels, likelihood.resolution(full.model))
+    if full.model.decay is not None:
+        diagnostics.append(Diagnostic(Kind.DECAY, numbers={"rate": full.model.decay}))
+
+    lost = are_absent(
+        likelihood, np.array([e.phase for e in levels]), (alias[0] if alias else full).model
+    )
+    if alias is not None and np.any(lost):
+        phase = max(
+            (e for e, gone in zip(levels, lost, strict=True) if gone), key=lambda e: e.weight
+        ).phase
+        diagnostics.append(Diagnostic(Kind.ALIAS, (phase, phase + alias[1])))
+        levels = [
+            e.spanning(np.array([e.phase + alias[1] * gone]))
+            for e, gone in zip(levels, lost, strict=True)
+        ]
+    elif could_be_chance(likelihood, core):
+        diagnostics.append(Diagnostic(Kind.ALIAS, numbers={"values": len(likelihood.values)}))
+    levels += [
+        _as_faint(likelihood, full, each)
+        for each in _levels(likelihood, full, list(faint[:, None]), 1)
+    ]
+    return Spectrum(likelihood, full, tuple(levels), tuple(diagnostics), True, scatter)
+
+
+def _holds_a_level(likelihood: Likelihood, full: Fit, core: Fit) -> bool:
+    """Whether either fit stands out from noise, after paying for its doubtful levels."""
+    nothing = likelihood.fit(replace(likelihood.empty, offsets=core.model.offsets))
+    first, further = (
+        threshold(likelihood, np.zeros(1), core.model.select([]), chance)[0]
+        for chance in (REPORTED, FITTED)
+    )
+    doubtful = max(full.model.size - core.model.size, 0)
+    ratio = likelihood.likelihood_ratio(nothing, full) - further * doubtful
+    return bool(max(ratio, likelihood.likelihood_ratio(nothing, core)) >= first)
+
+
+def _without_level(likelihood: Likelihood, guess: Fit) -> Spectrum:
+    if not guess.model.size:
+        guess = likelihood.evaluate(
+            Model.of(np.zeros(1), 0.0, np.zeros((1, guess.model.num_steps)))
+        )
+    index = int(np.argmax(guess.model.weights))
+    phase, weight = guess.model.phases[index], np.clip(guess.model.weights[index], 0, 1)
+    level = Level(np.array([index]), np.ones(1), phase, weight, np.full(2, 0.5))
+    return Spectrum(likelihood, guess, (level,), (Diagnostic(Kind.NO_LEVEL),), has_level=False)
+
+
+def _scatter(likelihood: Likelihood, core: Fit, noisy_device: bool) -> float:
+    """The likeliest variance τ² that the levels outside ``core`` add to each value.
+
+    Levels of weights w add Σw²/2. As a floor, a quarter of the missing weight is taken to lie in
+    levels that are just too faint to detect. On a device, noise accounts for missing weight.
+    """
+    if not likelihood.data.noise_known:
+        return 0.0
+    model = core.model
+    mean = model.mean(likelihood.points)
+    weights = likelihood.inverse_errors(mean) ** 2
+    leverage = (np.linalg.qr(likelihood.design(model))[0][: len(mean)] ** 2).sum(axis=1)
+    squares = weights * (likelihood.values - mean) ** 2 / np.maximum(1 - leverage, 0.2)
+    tried = np.append(0, np.geomspace(0.03 / weights.max(), 0.5, 40))
+    factors = 1 + np.outer(tried, weights)
+    # As by Akaike's criterion, scatter must lower the deviance by 2 to be believed.
+    likeliest = tried[
+        np.argmin((np.log(factors) + squares / factors).sum(axis=1) + 2 * (tried > 0))
+    ]
+    missing = (
+        0.0
+        if noisy_device or model.decay
+        else max(1 - model.weights.sum(), 0) + likelihood.weight_error
+    )
+    return float(max(likeliest, missing / 4 * min(missing, 5 * likelihood.weight_error) / 2))
+
+
+def _clusters(likelihood: Likelihood, fit: Fit, certain: np.ndarray) -> list[np.ndarray]:
+    """The levels, with those together that meet at step zero within three standard errors."""
+    if likelihood.prior is None:
+        return list(certain[:, None])
+    order, covariance = certain[np.argsort(fit.model.phases[certain])], likelihood.covariance(fit)
+    lower, upper = order[:-1], order[1:]
+    variances = covariance[lower, lower] + covariance[upper, upper] - 2 * covariance[lower, upper]
+    apart = np.diff(fit.model.phases[order]) ** 2 > LIKELY * variances
+    return np.split(order, 1 + np.flatnonzero(apart))
+
+
+def _levels(
+    likelihood: Likelihood, fit: Fit, clusters: list[np.ndarray], inflation: float
+) -> list[Level]:
+    """Each cluster's centre of weight, with an interval from the Fisher information."""
+    model, points = fit.model, likelihood.points
+    covariance, levels = likelihood.covariance(fit), []
+    quantile = SIGMAS_95
+    if not likelihood.data.noise_known:
+        quantile = stdtrit(max(likelihood.freedom(model), 1), 0.975) * np.sqrt(inflation)
+    scale = likelihood.inverse_errors(model.mean(points))[:, None]
+    responses = covariance[: model.size] @ likelihood.design(model)[: len(scale)].T
+    for members in clusters:
+        shares = model.mean_weights[members] / model.mean_weights[members].sum()
+        phase, main = float(shares @ model.phases[members]), members[np.argmax(shares)]
+        offsets = np.zeros(len(covariance))
+        offsets[members] = shares
+        # Weight that passes between members moves the centre too.
+        offsets[model.size + members] = (model.phases[members] - phase) / model.mean_weights[
+            members
+        ].sum()
+        # Unseen neighbours add a few percent for uniform powers, and more when the powers crowd.
+        places = phase + likelihood.resolution(model) * _UNSEEN_PLACES
+        unseen = Model.of(places, shifts=np.tile(model.shifts[main], (len(places), 1)))
+        waves = model.waves(points, unseen).real * scale
+        pulls = shares @ responses[members] @ waves / (np.linalg.norm(waves, axis=0) + 1e-300)
+        variance = abs(offsets @ covariance @ offsets)
+        variance += _UNSEEN_SIGMAS**2 * (pulls @ pulls) / likelihood.dispersion(fit)
+        margin = float(np.clip(quantile * np.sqrt(variance), 1e-14, 0.5))
+        rows = np.ix_(model.size + members, model.size + members)
+        weight, weight_error = model.weights[members].sum(), np.sqrt(abs(covariance[rows].sum()))
+        levels.append(
+            Level(members, shares, phase, float(weight), np.full(2, margin), weight_error)
+        )
+    return levels
+
+
+def _checked(
+    likelihood: Likelihood, fit: Fit, level: Level, needed: float, has_company: bool
+) -> Level:
+    """``level`` with the diagnostics of its place, and an interval that spans the other places."""
+    index = int(level.members[np.argmax(level.shares)])
+    other = moved_level(likelihood, fit, index, needed)
+    if (
+        other is not None
+        and abs(circular_offset(other.model.phases[-1], level.phase)) > level.margins[0]
+    ):
+        there, rest = other.model.phases[-1:], fit.model.without(index)
+        minor = has_company and level.weight < fit.model.weights.max()
+        ratio = likelihood.likelihood_ratio(likelihood.fit(rest), other) if minor else np.inf
+        # A level that a peak of noise can stand in for was not certain after all.
+        if ratio < threshold(likelihood, there, rest, REPORTED)[0]:
+            return _as_faint(likelihood, fit, level)
+        alternative = Alternative(other.model, needed - likelihood.likelihood_ratio(other, fit))
+        found = Diagnostic(Kind.MOVABLE, (level.phase, there[0]), alternatives=(alternative,))
+        level = replace(level, diagnostics=(found,)).spanning(there + level.margins * [-1, 1])
+    return _confirmed(likelihood, fit, level) if likelihood.prior else level
+
+
+def _confirmed(likelihood: Likelihood, fit: Fit, level: Level) -> Level:
+    """``level``, with a diagnostic unless enough steps each show it by three sigmas.
+
+    Peaks of two steps can lie on a line by coincidence, so it takes three. Two do where the
+    longest step's period holds the whole range of energies.
+    """
+    prior, model, points = likelihood.prior, fit.model, likelihood.points
+    assert prior is not None
+    own, mean = model.select(level.members), model.mean(points)
+    scale = likelihood.inverse_errors(mean) / np.sqrt(likelihood.dispersion(fit))
+    wave = model.waves(points, own).real @ level.shares * scale
+    left = (likelihood.values - model.without(level.members).mean(points)) * scale
+    ratios = np.maximum((wave * left) @ points.step_columns, 0) ** 2 / (
+        wave**2 @ points.step_columns + 1e-300
+    )
+    low, high = prior.phase_window(level.weight / 2, 0)
+    enough = np.argsort(-ratios)[: 2 if (high - low) * points.step_times[0] < 1 else 3]
+    alternatives = []
+    for step in enough[ratios[enough] < LIKELY]:
+        absent = model.select(np.arange(model.size))
+        absent.drifts[level.members, step] = -absent.weights[level.members]
+        alternatives.append(Alternative(absent, SURE - ratios[step]))
+    if not alternatives and len(enough) > 1:
+        return level
+    found = Diagnostic(Kind.UNCONFIRMED, (level.phase,), alternatives=tuple(alternatives))
+    leeway = prior.expansion.leeway(prior.steps[enough[0]]) * prior.to_phase
+    return replace(level, diagnostics=(*level.diagnostics, found), margins=level.margins + leeway)
+
+
+def _as_faint(likelihood: Likelihood, fit: Fit, level: Level) -> Level:
+    needed = threshold(likelihood, np.array([level.phase]), fit.model.select([]), REPORTED)[0]
+    shortfall = max(needed - (level.weight / level.weight_error) ** 2, SURE)
+    alternative = Alternative(fit.model.without(level.members), shortfall)
+    return replace(
+        level, diagnostics=(Diagnostic(Kind.FAINT, (level.phase,), alternatives=(alternative,)),)
+    )
+
+
+def _counterparts(likelihood: Likelihood, simpler: Model, full: Model) -> np.ndarray:
+    """For each level of ``simpler``, the level of ``full`` that is most like it."""
+    gaps = separations(simpler, full) / likelihood.resolution(full)
+    ratios = np.log(simpler.mean_weights[:, None] / full.mean_weights)
+    # A quarter of a resolution counts as much as a factor of e in weight.
+    return np.argmin((4 * gaps) ** 2 + ratios**2, axis=1)
+
+
+def _merge_split_peaks(
+    likelihood: Likelihood, full: Fit, core: Fit
+) -> tuple[Fit, list[tuple[np.ndarray, bool]]]:
+    """Merge each doubtful level that lies within half a resolution of a certain one.
+
+    Returns:
+        The merged fit and, for each merger, the range of phases that the interval should span and
+        whether the split is likely to be real.
+    """
+    splits = []
+    while full.model.size > 1:
+        model, resolution = full.model, likelihood.resolution(full.model)
+        certain = _counterparts(likelihood, core.model, model)
+        gaps = separations(model, model.select(certain))
+        gaps[certain] = np.inf
+        doubtful, nearest = np.unravel_index(np.argmin(gaps), gaps.shape)
+        if gaps[doubtful, nearest] > resolution / 2:
+            break
+        merged = likelihood.fit(absorb_level(likelihood, model, int(doubtful)))
+        if not merged.model.size:
+            break
+        # Noise alone reaches this ratio about once in 600 signals.
+        likely = likelihood.likelihood_ratio(merged, full) > 10 + 2 * model.num_steps
+        spanned = np.array([certain[nearest], doubtful] if likely else [certain[nearest]])
+        centre = model.phases[spanned[0]]
+        phases = centre + circular_offset(model.phases[spanned], centre)
+        margins = [each.margins[0] for each in _levels(likelihood, full, list(spanned[:, None]), 1)]
+        widths = np.minimum(margins, resolution / 5)
+        splits.append((np.array([(phases - widths).min(), (phases + widths).max()]), likely))
+        full = merged
+    return full, splits
+
+
+def _check_fit(likelihood: Likelihood, fit: Fit) -> list[Diagnostic]:
+    """The χ² test of the residuals, and of the weights' sum."""
+    model, freedom = fit.model, max(likelihood.freedom(fit.model), 1)
+    total = slice(model.size, 2 * model.size)
+    spread = np.sqrt(abs(likelihood.covariance(fit)[total, total].sum()))
+    if likelihood.data.noise_known:
+        # With very few shots a value's deviance averages up to 1.4, not 1.
+        expected = 1 + np.mean(np.minimum(1.5 / likelihood.inverse_variances, 0.4))
+        misfit = chdtrc(freedom, fit.deviance / expected) < _MISFIT_CHANCE
+        size = {
+            "noise_ratio": np.sqrt(fit.deviance / freedom),
+            "missing": 1 - model.weights.sum() + 2 * spread,
+        }
+    else:
+        size = {"unexplained_share": fit.deviance / likelihood.evaluate(likelihood.empty).deviance}
+        # Shot noise leaves that much only below about ten shots a circuit.
+        misfit = size["unexplained_share"] > 0.3
+    if misfit:
+        return [Diagnostic(Kind.MISFIT, numbers=size)]
+    if model.weights.sum() > 1.1 + 4 * spread:  # Beyond noise and any readout correction.
+        return [Diagnostic(Kind.MISFIT, numbers={"total_weight": model.weights.sum()})]
+    return []
+
+
+def _crowded_pairs(levels: list[Level], resolution: float) -> list[Diagnostic]:
+    """Pairs within one peak and under 20 half-widths apart, which may hide a third level."""
+    phases, widths = np.array([(each.phase, each.margins.min()) for each in levels]).T
+    gaps = np.abs(circular_offset(phases[:, None], phases))
+    crowded = (gaps < 0.62 * resolution) & (gaps < 20 * np.maximum.outer(widths, widths))
+    return [
+        Diagnostic(Kind.UNRESOLVED, tuple(phases[pair]))
+        for pair in np.argwhere(np.triu(crowded, 1))
+    ]
