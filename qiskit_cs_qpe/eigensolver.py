@@ -157,8 +157,11 @@ class CompressedSensingEigensolver(MinimumEigensolver, Eigensolver):
         """
         auxiliary = self._auxiliary(aux_operators)
         estimate = self._estimate(operator, auxiliary, self._k)
-        least = min(_WEIGHT_SLACK * checked_overlap(self._min_overlap), estimate.weights.max())
-        levels = np.flatnonzero(estimate.weights >= least)[: self._k]
+        # The precision holds for the wanted levels, and for the lowest whatever its weight.
+        levels, weights = list(estimate._estimate.targets), estimate.weights
+        least = _WEIGHT_SLACK * checked_overlap(self._min_overlap) * weights.sum()
+        if len(levels) > self._k or (len(levels) > 1 and weights[0] < least):
+            del levels[0]
         result = LevelsResult(estimate)
         result.eigenvalues = estimate.eigenvalues[levels]
         if auxiliary is not None:
@@ -174,7 +177,6 @@ class CompressedSensingEigensolver(MinimumEigensolver, Eigensolver):
         self, operator: SparsePauliOp, auxiliary: _Auxiliary | None, num_levels: int
     ) -> HamiltonianResult:
         observables = auxiliary.observables if auxiliary else None
-        several: dict[str, Any] = {"num_levels": num_levels} if num_levels > 1 else {}
         return self._phase_estimation.estimate_hamiltonian(
             operator,
             self._state,
@@ -182,7 +184,7 @@ class CompressedSensingEigensolver(MinimumEigensolver, Eigensolver):
             min_overlap=self._min_overlap,
             observables=observables or None,
             observable_precision=self._observable_precision if observables else None,
-            **several,
+            num_levels=num_levels,
         )
 
 

@@ -150,3 +150,17 @@ class SeveralLevelsTest(TestCase):
         self.assert_near([each["Z"][0] for each in result.aux_operators_evaluated], [-1], 0.2)
         with self.refused("k must be"):
             solver_of(state, k=0)
+
+    def test_level_of_low_weight_between_the_wanted_ones(self):
+        operator = SparsePauliOp(["ZI", "IZ"], [-1, -0.4])
+        state = dict(zip(["00", "01", "10"], np.sqrt([0.45, 0.1, 0.45]), strict=True))
+        solver = solver_of(state, precision=0.01, min_overlap=0.3, k=2)
+        self.assert_near(solver.compute_eigenvalues(operator).eigenvalues, [-1.4, 0.6], 0.02)
+
+    def test_excited_states_of_hydrogen(self):
+        state = {"0101": 1, "0110": 2**0.5}
+        solver = solver_of(state, precision=5e-3, observable_precision=0.1, k=3)
+        found = ExcitedStatesEigensolver(RepeatableMapper(), solver).solve(hydrogen())
+        self.assert_near(found.total_energies, [-1.137306, -0.524616, -0.162753], 0.01)
+        self.assert_near(found.total_angular_momentum, [0, 2, 0], 0.2)
+        self.assertIn("Total excited state energy", str(found))
