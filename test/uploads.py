@@ -16,6 +16,7 @@ def estimated_and_sent(cloud, primitive, problem, max_power, shots, twirling):
 
     def noted(quotas, compiled, missing, usage):
         jobs = split(quotas, compiled, missing, usage)
+        totals[:] = 0, 0  # The forecast splits the round before the run does.
         for job in jobs:
             pubs = sum(usage.pub_bytes(compiled, index, job.copies) for index in job.circuits)
             totals[0] += job.total_shots

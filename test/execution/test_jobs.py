@@ -108,4 +108,6 @@ class ProgressTest(TestCase):
             output.isatty = lambda answer=is_terminal: answer
             with contextlib.redirect_stderr(output), contextlib.redirect_stdout(output):
                 estimate(QueuedSampler(Service()), 4)
-            self.assertRegex(output.getvalue(), "Round 1.*0/3" if is_terminal else r"\A\Z")
+            self.assertRegex(
+                output.getvalue(), "Round 1.*0/3" if is_terminal else r"\A.*expected to take.*\n\Z"
+            )

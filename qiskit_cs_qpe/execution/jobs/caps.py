@@ -19,6 +19,8 @@ from .job_options import JobOptions
 _LEAST_SHOTS = 16
 # Enough to tell one shot in the most that a round can have.
 _BISECTIONS = 40
+# The plan's proportions between circuits are given up only for this many times the shots.
+_WORTH_RESHAPING = 1.25
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
 
 
@@ -123,16 +125,38 @@ class Caps:
             cost = total(shots)
             return self.allow(Spending(cost.shots, spent + TIME_MARGIN * (cost.seconds - spent)))
 
-        ranks, low, high = _ranks(batch), 0.0, 1.0
-        best, refused = np.zeros_like(wanted), wanted
-        for _ in range(_BISECTIONS):
-            middle = (low + high) / 2
-            shots = _thinned(wanted, middle, ranks)
-            if np.array_equal(shots, best) or (not np.array_equal(shots, refused) and fits(shots)):
-                low, best = middle, shots
-            else:
-                high, refused = middle, shots
+        ranks = _ranks(batch)
+        best = _largest(lambda share: _thinned(wanted, share, ranks), fits)
+        if self.options.max_seconds is None or not wanted.any():
+            return best
+        # Rounding gives many shot counts, whose jobs can take all the time that is left. Multiples
+        # of one count, or equal shots, need fewer jobs.
+        unit = int(np.gcd.reduce(wanted))
+        equal = np.minimum(wanted, wanted[wanted > 0].min())
+        for scaled in (
+            lambda share: wanted // unit * int(share * unit) * (share * unit >= _LEAST_SHOTS),
+            lambda share: _thinned(equal, share, ranks),
+        ):
+            if (shots := _largest(scaled, fits)).sum() > _WORTH_RESHAPING * best.sum():
+                best = shots
         return best
+
+
+def _largest(
+    scaled: Callable[[float], np.ndarray], fits: Callable[[np.ndarray], bool]
+) -> np.ndarray:
+    """Bisect for the largest share in (0, 1) whose ``scaled`` shots fit, and return those."""
+    low, high = 0.0, 1.0
+    best, refused = scaled(low), None
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        shots = scaled(middle)
+        known_to_fail = refused is not None and np.array_equal(shots, refused)
+        if np.array_equal(shots, best) or (not known_to_fail and fits(shots)):
+            low, best = middle, shots
+        else:
+            high, refused = middle, shots
+    return best
 
 
 def _thinned(wanted: np.ndarray, share: float, ranks: np.ndarray) -> np.ndarray:
