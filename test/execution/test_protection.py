@@ -102,7 +102,7 @@ class DeviceTest(TestCase):
         for twirling in (True, None):
             result = h2_on(sampler, twirling=twirling)
             self.assert_near(result.minimum_eigenvalue, step_level(), np.ptp(result.intervals[0]))
-            self.assertRegex(result.warnings[0], r"decays.*left \d+%.*Twirling.*Nothing needs")
+            self.assertRegex(str(result), r"note: .*decays.*left \d+%.*Twirling")
             self.assertNotIn("Twirling was off", "".join(result.warnings))
 
     def test_no_decay_does_not_hide_that_twirling_was_off(self):
@@ -112,8 +112,8 @@ class DeviceTest(TestCase):
 
     def test_following_the_warning_about_depth(self):
         sampler = DenseSampler(cz_error=0.03)
-        advice = re.search(r"lower max_power to (\d+)", h2_on(sampler, 120).warnings[0])
-        self.assertIn("Nothing needs to change", h2_on(sampler, int(advice[1])).warnings[0])
+        advice = re.findall(r"ower max_power to (\d+)", "".join(h2_on(sampler, 120).warnings))
+        self.assertNotIn("max_power", "".join(h2_on(sampler, min(map(int, advice))).warnings))
 
     def test_a_waiting_ancillas_detuning_stays_out(self):
         def ground(shots=1600, **options):

@@ -38,7 +38,7 @@ class RuntimeTest(TestCase):
         result = estimator.estimate_hamiltonian(hamiltonian, state, SuzukiTrotter(), time_step=0.8)
         self.assertEqual(len(batches), 1)
         self.assert_near(result.minimum_eigenvalue, exact, 0.03)
-        self.assert_doubt(result, "decays.*Twirling turned the coherent")
+        self.assertRegex(str(result), "note: .*decays.*Twirling turned the coherent")
 
     def test_two_rounds_share_a_session_that_stays_open(self):
         with Session(backend=FakeManilaV2()) as session:
