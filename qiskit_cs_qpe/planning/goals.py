@@ -16,7 +16,7 @@ from ..recovery.fit.likelihood import gram_inverse
 from ..recovery.fit.model import Model
 from ..recovery.fit.observations import Points
 from ..recovery.fit.spectrum import SIGMAS_95, Level
-from ..recovery.hidden_levels import FINENESS
+from ..recovery.hidden_levels import FINENESS, Paths
 from .purchase import Goals
 
 # Goals are set this much tighter than needed, so that one more round is usually the last.
@@ -140,34 +140,12 @@ class Market:
             )
         ]
 
-    def hidden_level_goals(self, allowed: float) -> list[Goals]:
-        """Return the goals of rejecting a hidden level more than ``allowed`` from all others."""
-        hidden = self.estimate.hidden
-        if hidden is None or not len(open_places(self.estimate, allowed)):
+    def hidden_level_goals(self, paths: Paths | None) -> list[Goals]:
+        """Return the goals of rejecting a hidden level on each of ``paths``."""
+        if paths is None or self.estimate.hidden is None:
             return []
-        phases, values = hidden.profile
-        distances = np.abs(self.estimate.distances(phases)[1])
-        wanted = _needed(distances, AIM * allowed, margin=_MARGIN)
-        chosen = []
-        for is_sure in (False, True):
-            # The nearest place of each kind is the hardest. The others are sampled by their
-            # distance.
-            short = np.flatnonzero((values < wanted) & ((wanted > SURE) == is_sure))
-            short = short[np.argsort(distances[short])]
-            if len(short):
-                nearest, furthest = distances[short[[0, -1]]]
-                spread = np.searchsorted(
-                    distances[short], np.geomspace(nearest, furthest, 24 if is_sure else 3)[:-1]
-                )
-                chosen += [
-                    *short[spread.clip(max=len(short) - 1)],
-                    *short[np.linspace(0, len(short) - 1, 12 if is_sure else 2).astype(int)],
-                ]
-        picked = np.unique(chosen)
-        return [
-            Goals(*test[:4], self._noise(test.means), self.scatter)
-            for test in hidden.linear_tests(self.points, phases[picked], wanted[picked])
-        ]
+        tests = self.estimate.hidden.linear_tests(self.points, paths)
+        return [Goals(*test[:4], self._noise(test.means), self.scatter) for test in tests]
 
     @property
     def _model(self) -> Model:
@@ -187,12 +165,28 @@ class Market:
         return self._dispersion * (1.04 - counted * np.minimum(means**2, 1))
 
 
-def open_places(estimate: Estimate, allowed: float) -> np.ndarray:
-    """Return the phases at which a hidden level must still be rejected."""
+def hidden_paths(estimate: Estimate, allowed: float) -> Paths | None:
+    """Return a sample of the hidden levels that lie more than ``allowed`` from all reported ones.
+
+    There is none if the data have rejected them all.
+    """
     if estimate.hidden is None:
-        return np.empty(0)
+        return None
     phases, values = estimate.hidden.profile
-    return phases[values < _needed(np.abs(estimate.distances(phases)[1]), allowed)]
+    distances = np.abs(estimate.distances(phases)[1])
+    if not (values < _needed(distances, allowed)).any():
+        return None
+    wanted, chosen = _needed(distances, AIM * allowed, _MARGIN), list[int]()
+    for number, is_sure in ((3, False), (16, True)):
+        short = np.flatnonzero((values < wanted) & ((wanted > SURE) == is_sure))
+        short = short[np.argsort(distances[short])]
+        if len(short):
+            # The nearest is the hardest. Others are taken on every scale of distance, and evenly.
+            scales = np.geomspace(distances[short[0]], distances[short[-1]], number)
+            chosen += [*short[np.searchsorted(distances[short], scales).clip(max=len(short) - 1)]]
+            chosen += [*short[np.linspace(0, len(short) - 1, number).astype(int)]]
+    picked = np.unique(chosen)
+    return estimate.hidden.open_paths(phases[picked], wanted[picked])
 
 
 def _needed(distances: np.ndarray, allowed: float, margin: float = 0.0) -> np.ndarray:

@@ -52,16 +52,16 @@ def trotter_forecast(problem: HamiltonianProblem, request: Request) -> TrotterFo
         raise ValueError(f'trotter_error="measured" {obstacle}, or leave trotter_error out.')
     if obstacle or request.trotter_error == BOUND or not problem.terms or request.precision is None:
         return None
-    bounded = 0.0
-    if request.trotter_error is None and TrotterError.is_quick(formula):
-        bounded = TrotterError.of(formula).longest_time(_BOUND_SHARE * request.precision)
-    if math.isinf(bounded):  # All terms commute.
-        return None
     forecast = choose_step(problem, request.precision, request.num_levels)
-    # Most shots go to the third measured step, so a bound that allows as long a step is cheaper.
-    return (
-        None if min(bounded, problem.safe_time_step) >= STEP_RATIO**2 * forecast.step else forecast
+    # Most shots go to the third measured step, so a bound that allows as long a step is cheaper. No
+    # bound does where the true shift is expected to be too large, and it is slow to compute.
+    step, share = STEP_RATIO**2 * forecast.step, _BOUND_SHARE * request.precision
+    if request.trotter_error == MEASURED or forecast.shifts_at(step)[1] > 2 * share:
+        return forecast
+    bounded = (
+        TrotterError.of(formula).longest_time(share) if TrotterError.is_quick(formula) else 0.0
     )
+    return None if min(bounded, problem.safe_time_step) >= step else forecast
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,14 +18,15 @@ from ..data.batch import Batch, CircuitKey, both_quadratures
 from ..data.design import Design
 from ..data.measurements import Measurements
 from ..data.series import Series
-from ..problem.request import GATES, Request
+from ..problem.request import DEPTH, GATES, Request
 from ..recovery.analysis import known_levels
 from ..recovery.estimate import Estimate
 from ..recovery.fit.diagnostics import Kind
 from ..recovery.fit.model import circular_offset
 from ..recovery.fit.selection import MOST_LEVELS
 from ..recovery.fit.spectrum import SIGMAS_95, Level
-from .goals import Market, open_places
+from ..recovery.hidden_levels import Paths
+from .goals import Market, hidden_paths
 from .initial_design import DEVICE_SHARES, STEP_RATIO
 from .observable_goals import observable_goals
 from .purchase import Goals, Purchase, purchase, share_jobs
@@ -44,6 +46,9 @@ _MOST_ROUNDS, _MOST_STEPS = 24, 6
 _MOST_GROWTH = 8.0
 # Goals that take more than this many of the deepest shots are met by deeper circuits instead.
 _TYPICAL_SHOTS = 3000
+# Circuits are deepened by this factor at a time, for as long as that lowers the run's price times
+# its depth to these powers. Calibrated by `make benchmark-precision`.
+_DEEPENING, _DEPTH_EXPONENTS = 1.3, {DEPTH: 2.5, GATES: 0.0}
 # What a run may spend, in units of those shots: what a level a twentieth as heavy as planned needs.
 # A precision that nobody asked for, or a device's time, is worth a quarter of that.
 _ALLOWANCE = 400
@@ -122,7 +127,9 @@ class Planner:
         if design.is_adaptive and design.ordering is not None:
             # Rungs about a factor of two apart; a lone step has those of three.
             number = sampling.num_samples or math.ceil(4.2 / len(design.series) * math.log(top + 1))
-            each = max(_LEAST_SHOTS, 2 / self.request.min_overlap)
+            each = max(
+                _LEAST_SHOTS * (1 if self.minimize == GATES else 3), 2 / self.request.min_overlap
+            )
             shots = max(
                 2 * number * len(design.series) * each,
                 design.device.job_price / self.price(design.repeats),
@@ -175,9 +182,21 @@ class Planner:
     def price(self, repeats: float | np.ndarray) -> float | np.ndarray:
         """Return the price of one shot, in units of one Trotter step.
 
-        A shot costs at least a fiftieth of a deep one, or shallow ones would be bought in millions.
+        A shot costs at least a twentieth of a deep one, or shallow ones would be bought in
+        millions.
         """
-        return repeats + max(self.design.device.shot_price, self.design.repeats / 50)
+        return repeats + max(self.design.device.shot_price, self.design.repeats / 20)
+
+
+class _Quote(NamedTuple):
+    """The cheapest way to meet the goals at one depth."""
+
+    repeats: float
+    circuits: list[CircuitKey]
+    goals: list[Goals]
+    shots: np.ndarray
+    price: float
+    """Infinite if the goals take more than a typical run."""
 
 
 class _Round:
@@ -292,34 +311,46 @@ class _Round:
         error = self._allowed / estimate.unit / SIGMAS_95
         is_open = max(level.margins.min() for level in self._targets) > SIGMAS_95 * error
         is_open = is_open or any(each.alternatives for each in estimate.diagnostics)
-        if not estimate.spectrum.has_level or not (
-            is_open or (design.guaranteed and len(open_places(estimate, self._allowed)))
-        ):
+        paths = hidden_paths(estimate, self._allowed) if design.guaranteed else None
+        if not estimate.spectrum.has_level or not (is_open or paths):
             return None
         ceiling = max(design.ceiling_of(series) * series.reps for series in self._steps)
-        repeats, growth = float(self._repeats), 1.5
-        for attempt in range(4):
-            repeats = min(
-                self._repeats * growth ** (attempt + (self._planner.minimize == GATES)), ceiling
-            )
-            market = Market.of(
-                estimate, [self._offered(design.power_for(s, repeats)) for s in self._steps]
-            )
-            goals = [market.variance_goals(self._targets, error), *market.alternative_goals()]
-            goals += market.hidden_level_goals(self._allowed) if design.guaranteed else []
-            budget = min(self._typical(repeats), self._left)
-            bought = self._buy(market.circuits, goals, min(budget, _MOST_GROWTH * self._spent))
-            if (
-                bought.is_enough
-                or repeats >= ceiling
-                or self._buy(market.circuits, goals, budget).is_enough
-            ):
+        best = self._quote(self._repeats, error, paths)
+        for _ in range(4):
+            if best.repeats >= ceiling or best.price < self._spent / 2:
                 break
-        if not bought.is_enough and self._spent > self._typical(design.repeats):
-            # Past a typical run's cost, money goes only to goals that the allowance can reach.
-            goals = [each.within_reach(self._prices(market.circuits), self._left) for each in goals]
-            bought = self._buy(market.circuits, goals, min(self._left, _MOST_GROWTH * self._spent))
-        return self._batch(market.circuits, bought.shots)
+            deeper = self._quote(min(_DEEPENING * best.repeats, ceiling), error, paths)
+            penalty = (deeper.repeats / best.repeats) ** _DEPTH_EXPONENTS[self._planner.minimize]
+            if (self._spent + deeper.price) * penalty > self._spent + best.price:
+                break
+            best = deeper
+
+        goals, shots, budget = best.goals, best.shots, min(self._left, _MOST_GROWTH * self._spent)
+        if best.price > budget:
+            if self._spent > self._typical(design.repeats):
+                # Past a typical run's cost, money goes only to goals that the allowance can reach.
+                goals = [
+                    each.within_reach(self._prices(best.circuits), self._left) for each in goals
+                ]
+            shots = self._buy(best.circuits, goals, budget).shots
+        return self._batch(best.circuits, shots)
+
+    def _quote(self, repeats: float, error: float, paths: Paths | None) -> _Quote:
+        """What the goals cost with circuits of up to so many Trotter steps."""
+        design = self._design
+        market = Market.of(
+            self._estimate, [self._offered(design.power_for(s, repeats)) for s in self._steps]
+        )
+        goals = [market.variance_goals(self._targets, error), *market.alternative_goals()]
+        goals += market.hidden_level_goals(paths)
+        bought = self._buy(market.circuits, goals, self._typical(repeats))
+        return _Quote(
+            repeats,
+            market.circuits,
+            goals,
+            bought.shots,
+            bought.price if bought.is_enough else math.inf,
+        )
 
     def rest_of_budget(self, budget: float) -> Batch | None:
         """Return the round that spends what is left of a T_total on the targets' variances."""
