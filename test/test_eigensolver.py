@@ -157,6 +157,11 @@ class SeveralLevelsTest(TestCase):
         solver = solver_of(state, precision=0.01, min_overlap=0.3, k=2)
         self.assert_near(solver.compute_eigenvalues(operator).eigenvalues, [-1.4, 0.6], 0.02)
 
+    def test_fewer_levels_than_asked_for(self):
+        result = solver_of("+", precision=0.01, k=3).compute_eigenvalues(Pauli("Z"))
+        self.assert_near(result.eigenvalues, [-1, 1], 0.02)
+        self.assert_doubt(result.phase_estimation_result, "only 2 levels")
+
     def test_excited_states_of_hydrogen(self):
         state = {"0101": 1, "0110": 2**0.5}
         solver = solver_of(state, precision=5e-3, observable_precision=0.1, k=3)

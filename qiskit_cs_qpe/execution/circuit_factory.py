@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cache
+from functools import cache, cached_property
 
 from ..circuits.basis import MeasurementBasis
 from ..circuits.given_powers import GivenPowerTests
@@ -15,6 +15,7 @@ from ..evolution.formula import RELEASED_ORDERING, Formula
 from ..evolution.steps import Step, evolution_step
 from ..problem.digest import digest
 from ..problem.problems import GivenPowers, HamiltonianProblem, Problem, UnitaryProblem
+from ..problem.state import State, with_short_circuit
 
 Tests = HadamardTests | ReferenceTests | JointTests
 
@@ -42,7 +43,7 @@ class CircuitFactory:
         self._hadamard_tests = cache(self._make_hadamard_tests)
         self._joint_tests = cache(lambda tests, setting: JointTests(tests, self.basis(setting)))
         self.basis = cache(self._make_basis)
-        self._reference_tests = cache(lambda step: ReferenceTests.of(step, problem.state))
+        self._reference_tests = cache(lambda step: ReferenceTests.of(step, self._state))
 
     @property
     def given_powers(self) -> GivenPowers | None:
@@ -88,10 +89,15 @@ class CircuitFactory:
             return tag
         return digest(tag, series.circuits, series.twirled)
 
+    @cached_property
+    def _state(self) -> State:
+        """The state to prepare. Version 2 prepared every ``Statevector`` as a dense one."""
+        return with_short_circuit(self.problem.state) if self.version > 2 else self.problem.state
+
     def _make_hadamard_tests(self, step: Step, on_chip: bool) -> HadamardTests:
         if self.given_powers:
-            return GivenPowerTests(step, self.problem.state, self.given_powers.circuit)
-        return HadamardTests(step, self.problem.state, on_chip)
+            return GivenPowerTests(step, self._state, self.given_powers.circuit)
+        return HadamardTests(step, self._state, on_chip)
 
     def _make_basis(self, setting: int) -> MeasurementBasis:
         assert isinstance(self.problem, HamiltonianProblem)

@@ -9,12 +9,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from qiskit import QuantumCircuit
 from qiskit.primitives import StatevectorSampler
-from qiskit.quantum_info import SparsePauliOp, Statevector
+from qiskit.quantum_info import Pauli, SparsePauliOp, Statevector
 
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
+from qiskit_cs_qpe.data.series import Series
+from qiskit_cs_qpe.execution.circuit_factory import CircuitFactory
 from qiskit_cs_qpe.problem.bloch import bloch_vectors
 from qiskit_cs_qpe.problem.digest import digest
 from qiskit_cs_qpe.problem.gates import unroll
+from qiskit_cs_qpe.problem.problems import UnitaryProblem
 from qiskit_cs_qpe.problem.state import checked_state, determinants_of, with_short_circuit
 
 from ..support import TestCase
@@ -80,6 +83,16 @@ class DeterminantsTest(TestCase):
         self.assertEqual(with_short_circuit(vector), checked(state))
         crowded = checked(dense(random_state(4, 100, 0)), 4)
         self.assertIs(with_short_circuit(crowded), crowded)
+
+    def test_only_new_runs_prepare_a_sparse_statevector_as_the_dict(self):
+        state = {"000111": 1, "111000": -1}
+
+        def gates(form, version):
+            factory = CircuitFactory(UnitaryProblem(Pauli("IIIIIZ"), form), None, "", version)
+            return factory.tests(Series()).template(1, 0).two_qubit_gates
+
+        self.assertEqual(gates(dense(state), 3), gates(state, 3))
+        self.assertGreater(gates(dense(state), 2), gates(state, 3))
 
     def test_amplitudes_of_any_numeric_type(self):
         state = {"00": np.float32(1), "01": np.int8(1), "10": Fraction(1), "11": np.complex64(1j)}

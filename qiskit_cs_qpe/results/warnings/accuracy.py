@@ -31,7 +31,7 @@ def about_energies(estimate: Estimate) -> list[str]:
     found = sum(may_reach(level, hidden.weight) for level in estimate.reported)
     if context.num_levels > max(found, 1):
         texts.append(
-            f"num_levels={context.num_levels}, but only {found} level{'s' * (found != 1)} of "
+            f"num_levels={context.num_levels}, but only {found} level{'s' * int(found != 1)} of "
             "weight "
             f"min_overlap={context.min_overlap:g} or more {'was' if found == 1 else 'were'} found. "
             "Lower num_levels or min_overlap, or prepare a state that holds more of the wanted "
