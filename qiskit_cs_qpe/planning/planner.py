@@ -84,7 +84,7 @@ class Planner:
         turn = _Round(self, data, estimate, rng)
         batch = None
         if self.design.is_adaptive and not data.joint_parts:
-            batch = turn.survey_again() or turn.shorter_step() or turn.toward_precision()
+            batch = turn.survey_again() or turn.toward_precision()
         elif self.splits_a_budget and data.context.rounds == 1:
             batch = turn.rest_of_budget(self._budget)
         batch = batch or turn.toward_observables()
@@ -281,29 +281,34 @@ class _Round:
         )
         return batch if self._prices(batch.circuits) @ batch.circuit_shots <= self._left else None
 
-    def shorter_step(self) -> Batch | None:
-        """Return a survey of a further step, if the expansion alone leaves too large an error."""
+    def _shorter_step(self) -> Batch | None:
+        """Return a survey of a further step, if those so far leave too much to the expansion."""
         spectrum, prior = self._estimate.spectrum, self._estimate.spectrum.likelihood.prior
-        if prior is None or not spectrum.has_level:
+        if (
+            prior is None
+            or not spectrum.has_level
+            or len(self._steps) >= _MOST_STEPS
+            or self._left <= 0
+        ):
             return None
         nonlinear = prior.whitening(spectrum.fit.model).nonlinear / prior.to_phase**2
-        zeros = np.zeros(len(self._steps))
-        floors = [
-            np.linalg.norm(
-                level.shares
-                * [
-                    prior.expansion.extrapolation_error(prior.steps, zeros, nonlinear[k])
-                    for k in level.members
-                ]
+        floor = max(
+            prior.expansion.extrapolation_error(
+                prior.steps, np.zeros(len(self._steps)), nonlinear[member]
             )
             for level in self._targets
-        ]
-        # Beyond this share of the error, what is left for shot noise costs more than the step.
-        return (
-            self._survey_of_shorter_step()
-            if SIGMAS_95 * max(floors) > 0.6 * self._allowed
-            else None
+            for member in level.members
         )
+        # Beyond half of the precision, what is left for shot noise costs more than the step. A run
+        # that costs four times what it should is also held back by something other than shots.
+        weight = min(level.weight for level in self._targets)
+        overrun = self._spent / self._typical(self._design.repeats) * min(4 * weight, 1) ** 2
+        if SIGMAS_95 * floor < self._allowed / 2 and overrun < 4 ** (len(self._steps) - 2):
+            return None
+        series = replace(self._steps[-1], time_step=STEP_RATIO * self._steps[-1].time_step)
+        number = math.ceil(2 * math.log(self._design.power_for(series, self._repeats) + 1))
+        shots = max(finding_shots(weight) / 2, 2 * number * _LEAST_SHOTS)
+        return self._planner.ladders([series], self._repeats, number, shots, self._rng)
 
     def toward_precision(self) -> Batch | None:
         """Return the cheapest round that meets the goals, deeper only if that is expensive."""
@@ -314,8 +319,12 @@ class _Round:
         paths = hidden_paths(estimate, self._allowed) if design.guaranteed else None
         if not estimate.spectrum.has_level or not (is_open or paths):
             return None
+        if survey := self._shorter_step():
+            return survey
         ceiling = max(design.ceiling_of(series) * series.reps for series in self._steps)
-        best = self._quote(self._repeats, error, paths)
+        # Where depth is free, the purchase itself picks the powers that are worth their price.
+        offered = max(self._repeats, design.repeats * (2 if self._planner.minimize == GATES else 1))
+        best = self._quote(min(offered, ceiling), error, paths)
         for _ in range(4):
             if best.repeats >= ceiling or best.price < self._spent / 2:
                 break
@@ -459,19 +468,3 @@ class _Round:
             shots = share_jobs(shots, self._prices(circuits), self._design.device.job_price)
         chosen = zip(circuits, shots.tolist(), strict=True)
         return Batch.of({key: key.series.round_shots(number) for key, number in chosen if number})
-
-    def _survey_of_shorter_step(self) -> Batch | None:
-        if len(self._steps) >= _MOST_STEPS or self._left <= 0:
-            return None
-        last = self._steps[-1]
-        series = replace(last, time_step=STEP_RATIO * last.time_step)
-        top = self._design.power_for(series, self._repeats)
-        weight = min(level.weight for level in self._targets)
-        number = math.ceil(2 * math.log(top + 1))
-        return self._planner.ladders(
-            [series],
-            self._repeats,
-            number,
-            max(finding_shots(weight) / 2, 2 * number * _LEAST_SHOTS),
-            self._rng,
-        )

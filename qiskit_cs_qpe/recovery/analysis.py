@@ -214,11 +214,14 @@ def _energies(spectrum: Spectrum, context: Context, floor: float) -> Estimate:
     certain = _certain(spectrum)
     levels, diagnostics = _above(floor, certain)
     heavy = [level for level in levels if may_reach(level, weight)][: context.num_levels]
-    # Where the data were planned for the targets, other levels are reported only if they are sure.
+    # Where the data were planned for the targets, other levels are reported only if they are
+    # sure, and with intervals that do not rest on the few deepest circuits.
     planned = context.guaranteed or context.expansion is not None
-    levels = [
-        level for level in levels if level in heavy or not (planned and level.diagnostics)
-    ] or levels
+    is_bent = (
+        likelihood.prior.whitening(model).excess > 1 if likelihood.prior else np.zeros(model.size)
+    )
+    sure = [each for each in levels if not (each.diagnostics or is_bent[each.members].any())]
+    levels = [each for each in levels if each in heavy or each in sure or not planned] or levels
     targets = sorted({0, *map(levels.index, heavy)})
     complete = len(heavy) == context.num_levels or context.num_levels == 1
     low, high = _phase_range(likelihood, context)
@@ -253,12 +256,11 @@ def _energies(spectrum: Spectrum, context: Context, floor: float) -> Estimate:
         (low, max(high, levels[0].phase)),
         context.noisy_device,
     )
-    if context.guaranteed:
-        # Nothing was measured to tell whether another level's peak holds several.
-        for index, width in enumerate(spectrum.widths(levels)):
-            if index not in targets:
-                own = levels[index].spanning(model.phases[levels[index].members])
-                levels[index] = replace(own, margins=np.hypot(own.margins, width))
+    clutter = (
+        0.0 if faded else max(1 - sum(each.weight for each in levels), 0)
+    ) + 3 * likelihood.weight_error
+    for index in set(range(len(levels))).difference(targets) if planned else ():
+        levels[index] = spectrum.cautious(levels[index], clutter)
     return Estimate(context, spectrum, tuple(levels), tuple(targets), tuple(diagnostics), hidden)
 
 

@@ -12,7 +12,6 @@ import numpy as np
 from scipy.special import chdtrc, stdtrit
 
 from .aliases import LIKELY, SURE, are_absent, could_be_chance, moved_level, shifted_set
-from .candidates import LinearGains
 from .completeness import completes_weight
 from .diagnostics import Alternative, Diagnostic, Kind
 from .likelihood import Fit, Likelihood
@@ -67,21 +66,32 @@ class Spectrum:
     scatter: float = 0.0
     """The variance that levels too faint to fit add to each value, whatever its shots."""
 
-    def widths(self, levels: list[Level]) -> np.ndarray:
-        """Return the root-mean-square width, in phase, that each level's peak may have.
+    def cautious(self, level: Level, clutter: float) -> Level:
+        """Return ``level`` with an interval that rests on neither a few circuits nor long steps.
 
-        Unresolved levels of variance v shrink a peak's signal by v·(2πt)²/2. The nearest of them
-        lies within √v of the centre.
+        Among few circuits, faint levels can pull a fit onto a sidelobe. So the interval spans the
+        level's phases at the shortest step. It also gains 1.2 radians at the longest time beyond
+        which the circuits still show the level by five sigmas.
+
+        Args:
+            level: A level that the circuits were not chosen for.
+            clutter: The weight of the levels that are not reported, which counts as noise.
         """
         model, points = self.fit.model, self.likelihood.points
-        terms = model.waves(points, model).real * model.weights
-        peaks = np.column_stack([terms[:, level.members].sum(axis=1) for level in levels])
-        falls = -2 * (np.pi * points.times[:, None]) ** 2 * peaks
-        linear = LinearGains(self.likelihood, model, falls)
-        errors = np.sqrt(self.likelihood.dispersion(self.fit) / linear.information)
-        return np.minimum(
-            np.sqrt(np.maximum(linear.best()[0], 0) + errors), self.likelihood.resolution(model)
+        noise = self.likelihood.inverse_errors(model.mean(points)) ** -2 + clutter**2 / 2
+        order = np.argsort(-points.times)
+        shown = np.cumsum((level.weight * model.envelope(points))[order] ** 2 / 2 / noise[order])
+        time = points.times[order[min(np.searchsorted(shown, 5**2), len(order) - 1)]]
+        own = model.select(level.members)
+        offsets = (
+            np.append(own.phases, own.phases[:, None] + own.shifts[:, -1:])
+            - level.shares @ own.phases
         )
+        margins = np.hypot(level.margins, 1.2 / (2 * np.pi * time)) + [
+            -offsets.min(),
+            offsets.max(),
+        ]
+        return replace(level, margins=margins)
 
 
 def fit_spectrum(
