@@ -11,7 +11,7 @@ from .evolution.energy import EnergyScale
 from .evolution.formula import DEFAULT_ORDERING, Formula
 from .evolution.step_limit import TrotterForecast
 from .execution.circuit_factory import CircuitFactory
-from .execution.compiler import Compiler
+from .execution.compiler import Compiler, PlannedCircuits
 from .execution.jobs.primitive_source import PrimitiveSource
 from .execution.simulator.simulator import Simulator
 from .planning.initial_design import Designer, trotter_forecast
@@ -103,13 +103,17 @@ class Pipeline:
             rounds,
         )
 
+    def doubts(self, circuits: PlannedCircuits) -> list[str]:
+        """Return what is doubtful about the way in which a primitive runs ``circuits``."""
+        return self.source.doubts(circuits) if isinstance(self.source, PrimitiveSource) else []
+
     def _begin(self, forecast: TrotterForecast | None) -> tuple[Design, tuple[str, ...]]:
         """The design of a new run, and the warnings that are due before it starts."""
         problem, settings, formula = self.problem, self.settings, self.factory.formula
         circuits = self._compiler.choose_circuits(
             Series(problem.safe_time_step if isinstance(problem, HamiltonianProblem) else 1.0)
         )
-        device = self._compiler.noise(circuits)
+        device = replace(self._compiler.noise(circuits), can_twirl=self._compiler.can_twirl)
         designer = Designer(
             self.request, settings.max_power, settings.minimize, self._sampling, device, circuits
         )

@@ -29,7 +29,7 @@ from .execution.jobs import messages
 from .execution.jobs.caps import Caps
 from .execution.jobs.primitive_source import PrimitiveSource
 from .execution.jobs.runner import JobFailure
-from .execution.resources import Resources
+from .execution.resources import Resources, at_precision
 from .execution.simulator.simulator import require_simulable
 from .execution.spending import planned_costs, tally_run
 from .identity import problem_digest, run_identity
@@ -121,7 +121,10 @@ def prepare(
         ):
             break
     return Experiment(
-        compiled, pipeline.context(rounds + 1), planned_costs(circuits), data.parts if data else ()
+        compiled,
+        pipeline.context(rounds + 1, *([] if begun else pipeline.doubts(circuits))),
+        planned_costs(circuits),
+        data.parts if data else (),
     )
 
 
@@ -178,9 +181,10 @@ def _forecast(pipeline: Pipeline, state: RunState) -> Resources:
         *assumptions(design, pipeline.context(1), batches, pipeline.is_adaptive),
         *pipeline.warnings,
     ]
-    return forecast_resources(
+    resources = forecast_resources(
         batches, pipeline.factory, pipeline.settings.toolchain, notes, pipeline.settings.jobs
     )
+    return at_precision(resources, pipeline.problem, pipeline.request.precision)
 
 
 def _entropy(settings: Settings) -> int:
@@ -251,7 +255,15 @@ class _Run:
         if not (data.context.is_capped or self._refusals or self._had_all_data and state.finished):
             state.finish()
         resources = tally_run(self._circuits, state, self._settings.toolchain)
-        warnings = (*data.context.warnings, *messages.about_jobs(state), *self._refusals)
+        resources = at_precision(
+            resources, self._pipeline.problem, self._pipeline.request.precision
+        )
+        warnings = (
+            *data.context.warnings,
+            *self._pipeline.doubts(self._circuits[0]),
+            *messages.about_jobs(state),
+            *self._refusals,
+        )
         result = make_result(
             replace(data, context=replace(data.context, warnings=warnings)),
             known,

@@ -29,6 +29,7 @@ class DeviceModel:
     """What a shot costs besides its repeats, in units of one repeat."""
     job_price: float = 0.0
     """What a job costs besides its shots, in the same units."""
+    can_twirl: bool = True
 
     @property
     def noisy(self) -> bool:

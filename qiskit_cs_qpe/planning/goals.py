@@ -106,9 +106,10 @@ class Market:
 
         quantities = np.array([_gradient(model, level, len(covariance)) for level in levels])
         # The aim is the same fall in the variance that the reported interval needs.
-        reported = np.array([level.margins.min() / SIGMAS_95 for level in levels])
+        reported = np.array([curable_margin(level) / SIGMAS_95 for level in levels])
+        is_wide = [level.margins.max() > SIGMAS_95 * error for level in levels]
         variances = np.einsum("kp,pq,kq->k", quantities, covariance, quantities)
-        wanted = variances * np.where(reported > error, AIM * error / reported, 1) ** 2
+        wanted = variances * np.where(is_wide, np.minimum(AIM * error / reported, AIM), 1) ** 2
         gradients = np.hstack(
             [model.jacobian(self.points), model.waves(self.points, neighbours).real]
         )
@@ -163,6 +164,14 @@ class Market:
         """One shot's variance. The floor keeps a slightly wrong model from promising none."""
         counted = self.estimate.spectrum.likelihood.data.counted
         return self._dispersion * (1.04 - counted * np.minimum(means**2, 1))
+
+
+def curable_margin(level: Level) -> float:
+    """Return the longer arm of a level's interval, as far as more shots would shorten it.
+
+    An arm that reaches another peak ends when that alternative is rejected instead.
+    """
+    return float(min(level.margins.max(), 2 * level.margins.min()))
 
 
 def hidden_paths(estimate: Estimate, allowed: float) -> Paths | None:

@@ -314,7 +314,7 @@ class _Round:
         """Return the cheapest round that meets the goals, deeper only if that is expensive."""
         estimate, design = self._estimate, self._design
         error = self._allowed / estimate.unit / SIGMAS_95
-        is_open = max(level.margins.min() for level in self._targets) > SIGMAS_95 * error
+        is_open = max(level.margins.max() for level in self._targets) > SIGMAS_95 * error
         is_open = is_open or any(each.alternatives for each in estimate.diagnostics)
         paths = hidden_paths(estimate, self._allowed) if design.guaranteed else None
         if not estimate.spectrum.has_level or not (is_open or paths):

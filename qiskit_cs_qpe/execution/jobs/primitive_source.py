@@ -55,6 +55,11 @@ class PrimitiveSource:
         seconds = simulation_seconds(self._primitive, compiled)
         if seconds is not None and seconds > _LONG_SIMULATION:
             texts.append(messages.about_long_simulation(self._primitive, seconds))
+        return texts + self.doubts(circuits)
+
+    def doubts(self, circuits: PlannedCircuits) -> list[str]:
+        """Return those of the :meth:`notices` that also cast doubt on the answer."""
+        texts = []
         if gates := gates_without_noise(self._primitive, circuits.templates):
             texts.append(messages.about_noiseless_gates(gates[0]))
         twirled = any(part.series.twirled for part in circuits.batch.parts)

@@ -76,9 +76,13 @@ class Spectrum:
         Args:
             level: A level that the circuits were not chosen for.
             clutter: The weight of the levels that are not reported, which counts as noise.
+                None of them is taken to be heavier than ``level``.
         """
         model, points = self.fit.model, self.likelihood.points
-        noise = self.likelihood.inverse_errors(model.mean(points)) ** -2 + clutter**2 / 2
+        noise = (
+            self.likelihood.inverse_errors(model.mean(points)) ** -2
+            + clutter * min(clutter, level.weight) / 2
+        )
         order = np.argsort(-points.times)
         shown = np.cumsum((level.weight * model.envelope(points))[order] ** 2 / 2 / noise[order])
         time = points.times[order[min(np.searchsorted(shown, 5**2), len(order) - 1)]]

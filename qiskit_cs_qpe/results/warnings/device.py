@@ -9,18 +9,13 @@ from ...data.measurements import Context
 from ...data.series import REFERENCE, Series
 from ...recovery.estimate import Estimate
 
-_TWIRL = "Pass DeviceOptions(twirling=True)."
-_UNPROTECTED = (
-    f"Twirling was off, so coherent errors can shift the levels beyond their intervals. {_TWIRL}"
-)
-
 
 def about_decay(estimate: Estimate) -> tuple[list[str], tuple[str, ...]]:
     """Return the warnings about a decaying signal, and the remarks, which ask for no change."""
     context, points = estimate.context, estimate.spectrum.likelihood.points
     rate, series = estimate.spectrum.fit.model.decay, points.series[0]
     if rate is None:
-        return [_UNPROTECTED] * (context.noisy_device and not series.twirled), ()
+        return [_unprotected(context)] * (context.noisy_device and not series.twirled), ()
     deepest = round(points.lengths.max())
     sentences = [
         f"The signal decays at a rate of {rate:.3g} per power. That left "
@@ -30,11 +25,10 @@ def about_decay(estimate: Estimate) -> tuple[list[str], tuple[str, ...]]:
     if series.twirled:
         sentences.append(_protections(series))
     elif context.noisy_device:
-        advice.append(_UNPROTECTED)
+        advice.append(_unprotected(context))
     else:
-        # Circuits that were run elsewhere are not ours to twirl.
         cause = "No gate errors were reported, so nothing was twirled." if context.design else ""
-        cure = _TWIRL if context.design else "Pauli twirling of the circuits prevents that."
+        cure = _cure(context)
         advice.append(
             f"{cause} If a device's noise is the cause, its coherent errors can shift the levels "
             f"beyond their intervals. {cure}".strip()
@@ -46,9 +40,22 @@ def about_decay(estimate: Estimate) -> tuple[list[str], tuple[str, ...]]:
     return ([text], ()) if advice else ([], (text,))
 
 
+def _unprotected(context: Context) -> str:
+    return f"Twirling was off, so coherent errors can shift the levels beyond their intervals.
+    {_cure(context)}"
+
+
+def _cure(context: Context) -> str:
+    if context.design is None:  # Circuits that were run elsewhere are not ours to twirl.
+        return "Pauli twirling of the circuits prevents that."
+    if not context.design.device.can_twirl:
+        return "Use a backend with one-qubit rotations by any angle, which twirling needs."
+    return "Pass DeviceOptions(twirling=True)."
+
+
 def _protections(series: Series) -> str:
     text = (
-        "Twirling turned the coherent errors of two-qubit gates and waiting qubits into noise, "
+        "Twirling turned the coherent errors of twirled gates and waiting qubits into noise, "
         "which the intervals hold."
     )
     verified = " Shots that did not return to the reference state counted as 0."
@@ -59,6 +66,8 @@ def _about_depth(rate: float, deepest: int, context: Context) -> list[str]:
     if rate * deepest <= WASTED_DECAY or not context.noisy_device:
         return []
     useful = max(1, int(LAST_USEFUL_DECAY / rate))
+    if context.design is not None:
+        useful = min(useful, context.design.device.useful_depth(context.design.series[0].reps))
     if context.expansion is not None or useful >= deepest:
         return ["The device is noisier than it reported, and a better one would need fewer shots."]
     return [f"The deepest circuits gave little but noise: lower max_power to {useful}."]
