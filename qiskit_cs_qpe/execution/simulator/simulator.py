@@ -27,16 +27,16 @@ from .sweeps import StateSpace
 from .walk import Walk, walk_together
 
 
-def require_simulable(problem: Problem | int) -> None:
+def require_simulable(problem: Problem) -> None:
     """Refuse a problem whose state spreads too far, before any time goes into planning it.
 
     A Hamiltonian is judged by its terms in the order that reaches least, and a unitary by its first
-    power. :meth:`Simulator.prepare` checks the steps themselves. A bare width tells nothing.
+    power. :meth:`Simulator.prepare` checks the steps themselves.
 
     Raises:
         TooManyAmplitudes: If the state reaches more than the limit.
     """
-    if isinstance(problem, int) or problem.num_qubits <= MAX_STATEVECTOR_QUBITS:
+    if problem.num_qubits <= MAX_STATEVECTOR_QUBITS:
         return
     initial = Amplitudes.of(problem.state)
     if isinstance(problem, HamiltonianProblem):
