@@ -196,77 +196,73 @@ def _phases(spectrum: Spectrum, context: Context, floor: float) -> Estimate:
 
 def _energies(spectrum: Spectrum, context: Context, floor: float) -> Estimate:
     """A Hamiltonian's levels. The targets are the lowest, and the lowest of ``min_overlap``."""
-    assert context.energy is not None
-    frame = Estimate(context, spectrum, (), (), ())
-    likelihood, model, constant = spectrum.likelihood, spectrum.fit.model, context.energy.constant
-    turns = np.round((constant - frame.in_units(model.phases)) / frame.unit - model.phases)
-    model = replace(model, phases=model.phases + turns)
-    unwrapped = (
-        replace(level, phase=level.phase + turns[level.members[0]]) for level in spectrum.levels
-    )
-    spectrum = replace(spectrum, levels=tuple(sorted(unwrapped, key=lambda level: -level.phase)))
+    spectrum, model = _unwrapped(spectrum, context)
     if not spectrum.has_level:
         return Estimate(context, spectrum, spectrum.levels, (0,), spectrum.diagnostics)
-
+    likelihood, certain = spectrum.likelihood, _certain(spectrum)
     # Device errors scale all weights down alike.
     faded = context.noisy_device or model.decay is not None
     weight = context.min_overlap * (min(float(model.weights.sum()), 1.0) if faded else 1.0)
-    certain = _certain(spectrum)
     levels, diagnostics = _above(floor, certain)
-    heavy = [level for level in levels if may_reach(level, weight)][: context.num_levels]
-    # Where the data were planned for the targets, other levels are reported only if they are
-    # sure, and with intervals that do not rest on the few deepest circuits.
+    wanted = [level for level in levels if level.may_reach(weight)][: context.num_levels]
+
+    # Where the circuits were chosen for the targets, other levels are reported only if they can be
+    # vouched for, and with cautious intervals.
     planned = context.guaranteed or context.expansion is not None
-    is_bent = (
-        likelihood.prior.whitening(model).excess > 1 if likelihood.prior else np.zeros(model.size)
-    )
-    sure = [each for each in levels if not (each.diagnostics or is_bent[each.members].any())]
-    levels = [each for each in levels if each in heavy or each in sure or not planned] or levels
-    targets = sorted({0, *map(levels.index, heavy)})
-    complete = len(heavy) == context.num_levels or context.num_levels == 1
+    if planned:
+        levels = [
+            each for each in levels if each in wanted or spectrum.vouches_for(each, weight)
+        ] or levels
+    targets = sorted({0, *map(levels.index, wanted)})
     low, high = _phase_range(likelihood, context)
+    complete = len(wanted) == context.num_levels or context.num_levels == 1
     low = levels[targets[-1]].phase if complete else min(low, levels[-1].phase)
 
-    within = [level for level in spectrum.levels if level.phase >= low and level.weight >= floor]
-    for level in levels:
-        diagnostics += level.diagnostics
-    left_out = [level for level in within if level not in levels]
+    for index in targets if planned else range(len(levels)):
+        diagnostics += levels[index].diagnostics
+    left_out = [
+        each
+        for each in spectrum.levels
+        if each not in levels and each.phase >= low and each.weight >= floor
+    ]
     # A level that is left out matters if it could be the lowest, or be one of those asked for.
     for level in left_out:
-        if level.phase > levels[0].phase or may_reach(level, weight):
+        if level.phase > levels[0].phase or level.may_reach(weight):
             alternatives = tuple(other for each in level.diagnostics for other in each.alternatives)
             diagnostics.append(Diagnostic(Kind.FAINT, (level.phase,), alternatives=alternatives))
     diagnostics += _about_the_answer(spectrum, context)
 
-    known = np.concatenate([level.members for level in certain if level not in left_out])
-    centres = [
-        (member, level) for level in levels if level.phase >= low for member in level.members
-    ]
-    hidden = HiddenLevels(
-        likelihood,
-        model.select(known),
-        weight,
-        np.array([known.tolist().index(member) for member, _ in centres]),
-        np.array(
-            [
-                min(level.margins.min() / SIGMAS_95, likelihood.resolution(model))
-                for _, level in centres
-            ]
-        ),
+    known = [member for level in certain if level not in left_out for member in level.members]
+    errors = {
+        known.index(member): min(level.margins.min() / SIGMAS_95, likelihood.resolution(model))
+        for level in levels
+        if level.phase >= low
+        for member in level.members
+    }
+    centres, span = (
+        (np.array(list(errors)), np.array(list(errors.values()))),
         (low, max(high, levels[0].phase)),
-        context.noisy_device,
     )
-    clutter = (
-        0.0 if faded else max(1 - sum(each.weight for each in levels), 0)
-    ) + 3 * likelihood.weight_error
+    hidden = HiddenLevels(
+        likelihood, model.select(known), weight, *centres, span, context.noisy_device
+    )
+
+    unreported = 0.0 if faded else max(1 - sum(level.weight for level in levels), 0)
     for index in set(range(len(levels))).difference(targets) if planned else ():
-        levels[index] = spectrum.cautious(levels[index], clutter)
+        levels[index] = spectrum.cautious(levels[index], unreported + 3 * likelihood.weight_error)
     return Estimate(context, spectrum, tuple(levels), tuple(targets), tuple(diagnostics), hidden)
 
 
-def may_reach(level: Level, weight: float) -> bool:
-    """Return whether a level's weight may be ``weight`` or more, within two standard errors."""
-    return level.weight + 2 * level.weight_error >= 0.97 * weight
+def _unwrapped(spectrum: Spectrum, context: Context) -> tuple[Spectrum, Model]:
+    """The levels from the lowest energy up, and their model, with phases linear in energy."""
+    assert context.energy is not None
+    units, model = Estimate(context, spectrum, (), (), ()), spectrum.fit.model
+    turns = np.round(
+        (context.energy.constant - units.in_units(model.phases)) / units.unit - model.phases
+    )
+    levels = (replace(each, phase=each.phase + turns[each.members[0]]) for each in spectrum.levels)
+    ordered = tuple(sorted(levels, key=lambda level: -level.phase))
+    return replace(spectrum, levels=ordered), replace(model, phases=model.phases + turns)
 
 
 def _phase_range(likelihood: Likelihood, context: Context) -> tuple[float, float]:

@@ -107,8 +107,11 @@ class HiddenLevels:
             open_ = np.flatnonzero(values[row] < wanted[row])
             open_ = open_[np.argsort(paths[row, open_, 0])]
             # The least rejected line, and a spread of the others.
-            picked = {np.argmin(values[row]), *open_[np.linspace(0, len(open_) - 1, 5).astype(int)]}
-            rows, columns = rows + [row] * len(picked), columns + sorted(picked)
+            picked = {
+                int(np.argmin(values[row])),
+                *open_[np.linspace(0, len(open_) - 1, 5).astype(int)],
+            }
+            rows, columns = rows + [int(row)] * len(picked), columns + sorted(picked)
         return Paths(paths[rows, columns], wanted[rows] - values[rows, columns])
 
     def linear_tests(self, points: Points, paths: Paths) -> list[LinearTest]:

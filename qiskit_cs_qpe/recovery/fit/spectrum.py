@@ -7,6 +7,7 @@ paper's Ising and Hubbard spectra are covered or warned of in 95% of runs.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import chdtrc, stdtrit
@@ -46,6 +47,10 @@ class Level:
         """Whether it could still be a peak of noise."""
         return any(each.kind is Kind.FAINT for each in self.diagnostics)
 
+    def may_reach(self, weight: float) -> bool:
+        """Return whether the level may have ``weight``, within noise and a step's effect on it."""
+        return bool(self.weight + 2 * self.weight_error >= 0.97 * weight)
+
     def spanning(self, phases: np.ndarray) -> Level:
         """Return this level with an interval that also holds ``phases``."""
         offsets = circular_offset(phases, self.phase)
@@ -66,12 +71,31 @@ class Spectrum:
     scatter: float = 0.0
     """The variance that levels too faint to fit add to each value, whatever its shots."""
 
+    def excess(self, level: Level) -> float:
+        """Return how many times the expected variance a level's higher Trotter orders take."""
+        return float(self._excesses[level.members].max())
+
+    def vouches_for(self, level: Level, weight: float) -> bool:
+        """Return whether a level that was not asked for is sure enough to report.
+
+        One of this ``weight`` is real even if its place is in doubt, since its interval shows that.
+        """
+        kinds = {each.kind for each in level.diagnostics}
+        is_clean = not kinds and self.excess(level) == 1
+        return is_clean or (level.may_reach(weight) and kinds <= {Kind.MOVABLE})
+
+    @cached_property
+    def _excesses(self) -> np.ndarray:
+        prior, model = self.likelihood.prior, self.fit.model
+        return prior.whitening(model).excess if prior else np.ones(model.size)
+
     def cautious(self, level: Level, clutter: float) -> Level:
         """Return ``level`` with an interval that rests on neither a few circuits nor long steps.
 
         Among few circuits, faint levels can pull a fit onto a sidelobe. So the interval spans the
-        level's phases at the shortest step. It also gains 1.2 radians at the longest time beyond
-        which the circuits still show the level by five sigmas.
+        level's phases at the shortest step, or at all if they break the expansion. It also gains
+        1.2 radians at the longest time beyond which the circuits still show the level by five
+        sigmas.
 
         Args:
             level: A level that the circuits were not chosen for.
@@ -85,10 +109,13 @@ class Spectrum:
         )
         order = np.argsort(-points.times)
         shown = np.cumsum((level.weight * model.envelope(points))[order] ** 2 / 2 / noise[order])
-        time = points.times[order[min(np.searchsorted(shown, 5**2), len(order) - 1)]]
+        time = points.times[order[np.searchsorted(shown, 5**2).clip(max=len(order) - 1)]]
         own = model.select(level.members)
         offsets = (
-            np.append(own.phases, own.phases[:, None] + own.shifts[:, -1:])
+            np.append(
+                own.phases,
+                own.phases[:, None] + own.shifts[:, 0 if self.excess(level) > 1 else -1 :],
+            )
             - level.shares @ own.phases
         )
         margins = np.hypot(level.margins, 1.2 / (2 * np.pi * time)) + [

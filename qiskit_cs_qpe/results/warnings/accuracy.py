@@ -6,7 +6,6 @@ import math
 
 import numpy as np
 
-from ...recovery.analysis import may_reach
 from ...recovery.estimate import Estimate
 
 _BOUND = 'Pass trotter_error="bound", which needs no extrapolation.'
@@ -28,7 +27,7 @@ def about_energies(estimate: Estimate) -> list[str]:
             "unseen. "
             f"Pass min_overlap={0.7 * share:.1g}, or prepare a state closer to the ground state."
         )
-    found = sum(may_reach(level, hidden.weight) for level in estimate.reported)
+    found = sum(level.may_reach(hidden.weight) for level in estimate.reported)
     if context.num_levels > max(found, 1):
         texts.append(
             f"num_levels={context.num_levels}, but only {found} level{'s' * int(found != 1)} of "
@@ -111,13 +110,8 @@ def about_refusal(reason: str) -> str:
 
 
 def _breaks_expansion(estimate: Estimate) -> bool:
-    """Whether the lowest level's higher orders had to be more than doubled in size."""
-    prior = estimate.spectrum.likelihood.prior
-    return bool(
-        prior
-        and prior.whitening(estimate.spectrum.fit.model).excess[estimate.reported[0].members].max()
-        > 4
-    )
+    """Whether the lowest level's higher orders needed over twice their expected variance."""
+    return estimate.spectrum.excess(estimate.reported[0]) > 2
 
 
 def _about_fixed_step(estimate: Estimate) -> list[str]:

@@ -41,8 +41,8 @@ def about_decay(estimate: Estimate) -> tuple[list[str], tuple[str, ...]]:
 
 
 def _unprotected(context: Context) -> str:
-    return f"Twirling was off, so coherent errors can shift the levels beyond their intervals.
-    {_cure(context)}"
+    risk = "Twirling was off, so coherent errors can shift the levels beyond their intervals."
+    return f"{risk} {_cure(context)}"
 
 
 def _cure(context: Context) -> str:
