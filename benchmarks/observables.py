@@ -1,4 +1,4 @@
-"""Observables on the ground state, their cost in depth, and a unitary given as a function."""
+"""Observables on the ground state, their cost in gates, and a unitary given as a function."""
 
 import json
 import warnings
@@ -40,7 +40,7 @@ def exact_value(hamiltonian, state, energy, operator):
     return float((vector.conj() @ other @ vector).real / (vector.conj() @ vector).real)
 
 
-def runs(name, seeds):
+def runs(name, min_overlap, seeds):
     (hamiltonian, state, energy), operator, trials = load_problem(name), observable(name), []
     exact = exact_value(hamiltonian, state, energy, operator)
     asked = {"observables": [operator], "observable_precision": PRECISION}
@@ -48,35 +48,34 @@ def runs(name, seeds):
         for seed in seeds:
             plain, result = (
                 CompressedSensingPhaseEstimation(seed=seed).estimate_hamiltonian(
-                    hamiltonian, state, precision=CHEMICAL_ACCURACY, **more
+                    hamiltonian, state, precision=CHEMICAL_ACCURACY, min_overlap=min_overlap, **more
                 )
                 for more in ({}, asked)
             )
             found, cost = result.observables[0], result.resources
             low, high = found.intervals[0]
-            depth = cost.two_qubit_gates / plain.resources.two_qubit_gates
-            within = abs(found.values[0] - exact) <= PRECISION
             trials.append(
                 [
-                    within,
+                    (high - low) / 2 <= PRECISION,
+                    abs(found.values[0] - exact) <= PRECISION,
                     low <= exact <= high,
-                    (high - low) / 2,
                     cost.total_shots,
                     cost.num_circuits,
-                    depth,
+                    plain.resources.total_two_qubit_gates,
+                    cost.total_two_qubit_gates,
+                    cost.two_qubit_gates / plain.resources.two_qubit_gates,
                 ]
             )
     trials = np.array(trials, dtype=float)
-    width, shots, circuits = np.median(trials[:, 2:5], axis=0)
-    counts = [f"{column.sum():.0f} of {len(trials)}" for column in trials.T[:2]]
+    shots, circuits, alone, gates = np.median(trials[:, 3:7], axis=0)
     return [
         f"{name}, {CASES[name]}",
-        f"{exact:.4f}",
-        *counts,
-        f"{width:.4f}",
+        min_overlap,
+        *(f"{column.sum():.0f} of {len(trials)}" for column in trials.T[:3]),
         f"{shots:,.0f}",
         f"{circuits:,.0f}",
-        f"{trials[:, 5].max():.3f}×",
+        *(f"{each:.1e}" for each in (alone, gates, trials[:, 6].max())),
+        f"{trials[:, 7].max():.3f}×",
     ]
 
 
@@ -100,17 +99,10 @@ def given_powers(trials):
 
 def main():
     trials = trials_argument(__doc__, 20)
-    rows = in_parallel(runs, [(name, range(1000, 1000 + trials)) for name in CASES]).values()
-    head = [
-        "case",
-        "exact",
-        "within",
-        "covered",
-        "half-width",
-        "shots",
-        "circuits",
-        "deepest, at most",
-    ]
+    cases = [("lih_12q", 0.8), *((name, 0.1) for name in CASES)]
+    rows = in_parallel(runs, [(*case, range(1000, 1000 + trials)) for case in cases]).values()
+    head = ["case", "min_overlap", "reached", "within", "covered", "shots", "circuits"]
+    head += ["CX, energy alone", "CX in all", "at most", "deepest, at most"]
     print_table(f"observable_precision={PRECISION}; medians", head, list(rows))
     given_powers(trials)
 

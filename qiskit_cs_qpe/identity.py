@@ -25,7 +25,7 @@ def problem_digest(problem: Problem) -> str:
     observed = [(info.name, f"{info.constant:.9e}") for info in problem.observables.infos]
     parts = [
         part
-        for each in problem.observables.settings
+        for each in problem.observables.released_settings
         for pair in each.parts.items()
         for part in pair
     ]

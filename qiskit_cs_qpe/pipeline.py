@@ -143,4 +143,5 @@ class Pipeline:
         )
         order = formula.synthesis.order if has_error else None
         observables = problem.observables
-        return ObservableContext(observables.infos, observables.norms, order, design.end_loss)
+        norms = observables.norms(self.factory.settings)
+        return ObservableContext(observables.infos, norms, order, design.end_loss)

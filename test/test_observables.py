@@ -1,6 +1,6 @@
 """Each level's value of an observable."""
 
-from unittest import mock
+import pickle
 
 import numpy as np
 from ddt import data, ddt
@@ -11,6 +11,7 @@ from qiskit.quantum_info import Operator, SparsePauliOp, Statevector, random_sta
 from qiskit.synthesis import LieTrotter, MatrixExponential, SuzukiTrotter
 
 from benchmarks.dense_device import DenseSampler
+from benchmarks.observables import observable
 from benchmarks.spectra import load_problem
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe import DeviceOptions, JobOptions, Signal
@@ -20,7 +21,6 @@ from qiskit_cs_qpe.data.signal import contents_of
 from qiskit_cs_qpe.evolution.formula import Formula
 from qiskit_cs_qpe.execution.circuit_factory import CircuitFactory
 from qiskit_cs_qpe.execution.simulator.branches import Branches
-from qiskit_cs_qpe.planning import observable_rounds
 from qiskit_cs_qpe.problem.observables import Observables
 from qiskit_cs_qpe.problem.paulis import to_operator
 from qiskit_cs_qpe.problem.problems import HamiltonianProblem
@@ -36,6 +36,19 @@ STATE = VECTORS @ np.sqrt([0.7, 0.3, 0, 0])
 
 def level_values(operator, vectors=VECTORS):
     return np.diag(vectors.conj().T @ operator.to_matrix() @ vectors).real
+
+
+def one_body(matrix):
+    """Σ matrix[p, q]·aₚ†·a_q under the Jordan–Wigner mapping."""
+    width = len(matrix)
+    lowering = [
+        SparsePauliOp(["I" * (width - p - 1) + each + "Z" * p for each in "XY"], [0.5, 0.5j])
+        for p in range(width)
+    ]
+    terms = [
+        matrix[p, q] * lowering[p].adjoint() @ lowering[q] for p, q in np.ndindex(matrix.shape)
+    ]
+    return SparsePauliOp.sum(terms).simplify()
 
 
 def estimate(estimator, precision_of_observables=0.05, **arguments):
@@ -101,6 +114,26 @@ class CircuitTest(TestCase):
         )
         self.assert_near([each.moments[0][0] for each in readings], means, 5 * 1.5 / 10**4.5)
 
+    @settings(max_examples=10)
+    @given(st.integers(0, 2**32))
+    def test_one_body_operator_is_read_in_one_setting(self, seed):
+        rng, width = np.random.default_rng(seed), 7
+        matrix = rng.normal(size=(width, width, 2)) @ [1, 1j]
+        matrix[:4, 4:] = matrix[4:, :4] = 0
+        operator = one_body(matrix + matrix.conj().T)
+        observables = Observables.of([operator], None, [], width)
+        (setting,) = observables.settings
+        basis = MeasurementBasis(setting, width)
+        change = Operator(basis.circuit).data
+        values = basis.outcomes(np.arange(2**width)[:, None] >> np.array(basis.qubits) & 1)
+        read = change.conj().T * (values[:, 0] + observables.infos[0].constant) @ change
+        self.assert_near(read, operator.to_matrix(), 1e-9)
+        # The two blocks are rotated apart, in 6 and 3 Givens rotations.
+        self.assertEqual(basis.circuit.size(), 9)
+        pairing = SparsePauliOp(["IIIIIXX", "IIIIIYY"], [1, -1])
+        others = Observables.of([operator + pairing], None, [], width).settings
+        self.assertTrue(all(each.orbitals is None for each in others))
+
     def test_commuting_terms_share_circuits(self):
         together = [SparsePauliOp(label) for label in ("XX", "YY", "ZZ")]
         self.assertEqual(len(Observables.of(together, None, [], 2).settings), 1)
@@ -152,6 +185,56 @@ class ValueTest(ObservableCase):
             observable_precision=0.05,
         )
         self.assertEqual(closer.warnings, ())
+
+    def test_dipole_of_lithium_hydride(self):
+        hamiltonian, state, _ = load_problem("lih_12q")
+        result = Estimator(seed=0).estimate_hamiltonian(
+            hamiltonian,
+            state,
+            precision=1.6e-3,
+            min_overlap=0.8,
+            observables=[observable("lih_12q")],
+            observable_precision=0.02,
+        )
+        # Full CI. A level of weight 0.006, too faint to be found, adds −0.11 at short times.
+        self.assert_values(result.observables[0], [-1.8174])
+        self.assertEqual(result.warnings, ())
+        self.assertLess(result.resources.total_two_qubit_gates, 1e10)
+        copied = pickle.loads(pickle.dumps(result)).observables[0]
+        self.assertEqual(copied.intervals.tolist(), result.observables[0].intervals.tolist())
+
+    def test_faint_level_close_by_is_kept_out(self):
+        # The level 20 precisions up has a weight of 0.02, and adds 0.28 to X at short times.
+        hamiltonian = SparsePauliOp(["IZ", "ZI", "XI"], [-0.03, -1, 0.3])
+        state = np.kron([1, 0], np.sqrt([0.98, 0.02]))
+        result = Estimator(seed=0).estimate_hamiltonian(
+            hamiltonian,
+            state,
+            precision=3e-3,
+            min_overlap=0.8,
+            observables=[SparsePauliOp("IX")],
+            observable_precision=0.03,
+        )
+        self.assert_values(result.observables[0], [0])
+        self.assertLess(np.ptp(result.observables[0].intervals[0]) / 2, 0.1)
+
+    def test_degenerate_level_has_the_value_of_the_states_projection(self):
+        bonds = [(2 * axis, [q, (q + 1) % 3], 0.25) for q in range(3) for axis in "XYZ"]
+        result = Estimator(seed=0).estimate_hamiltonian(
+            SparsePauliOp.from_sparse_list(bonds, 3),
+            "001",
+            precision=0.01,
+            observables=[SparsePauliOp("IIZ")],
+            observable_precision=0.03,
+        )
+        # The projection has the amplitudes (2, −1, −1)/√6, and the upper level (1, 1, 1)/√3.
+        self.assert_values(result.observables[0], [-1 / 3, 1 / 3])
+
+    def test_precision_holds_for_every_wanted_level(self):
+        result = estimate(Estimator(seed=0), precision=0.01, num_levels=2)
+        self.assert_both(result)
+        for found in result.observables.values():
+            self.assertLessEqual(np.ptp(found.intervals[1]) / 2, 0.05)
 
     def test_default_precision_is_a_hundredth_of_the_norm(self):
         result = Estimator(32, seed=0).estimate_hamiltonian(
@@ -209,10 +292,9 @@ class SourceTest(ObservableCase):
         hamiltonian, state, _ = load_problem("h2_2q")
         operator, vectors = SparsePauliOp(["XX", "IZ"]), np.linalg.eigh(hamiltonian.to_matrix())[1]
         estimator = Estimator(8, DenseSampler(drift=0.004, crosstalk=0.01, seed=0), seed=0)
-        with mock.patch.object(observable_rounds, "_MOST_ROUNDS", 1):
-            result = estimator.estimate_hamiltonian(
-                hamiltonian, state, observables=[operator], observable_precision=0.02
-            )
+        result = estimator.estimate_hamiltonian(
+            hamiltonian, state, observables=[operator], observable_precision=0.1
+        )
         self.assert_values(result.observables[0], level_values(operator, vectors)[:1])
         self.assert_doubt(result, "last gates and readout.*coarser observable_precision")
 

@@ -14,6 +14,7 @@ from ..data.series import ANCILLA, Series
 from ..evolution.formula import RELEASED_ORDERING, Formula
 from ..evolution.steps import Step, evolution_step
 from ..problem.digest import digest
+from ..problem.observables import Setting
 from ..problem.problems import GivenPowers, HamiltonianProblem, Problem, UnitaryProblem
 from ..problem.state import State, with_short_circuit
 
@@ -49,6 +50,13 @@ class CircuitFactory:
     def given_powers(self) -> GivenPowers | None:
         """The user's own circuit for each power, if the unitary came as a function."""
         return self.problem.powers if isinstance(self.problem, UnitaryProblem) else None
+
+    @property
+    def settings(self) -> tuple[Setting, ...]:
+        """The parts into which this run's version splits the observables."""
+        assert isinstance(self.problem, HamiltonianProblem)
+        observables = self.problem.observables
+        return observables.released_settings if self.version < 3 else observables.settings
 
     def step(self, series: Series) -> Step:
         """The unitary whose powers ``series`` measures."""
@@ -100,8 +108,7 @@ class CircuitFactory:
         return HadamardTests(step, self._state, on_chip)
 
     def _make_basis(self, setting: int) -> MeasurementBasis:
-        assert isinstance(self.problem, HamiltonianProblem)
-        return MeasurementBasis(self.problem.observables.settings[setting], self.problem.num_qubits)
+        return MeasurementBasis(self.settings[setting], self.problem.num_qubits)
 
     def _make_step(self, time_step: float, reps: int) -> Step:
         if isinstance(self.problem, UnitaryProblem):

@@ -23,34 +23,36 @@ from ..recovery.expectation_values import (
 from .purchase import Goals
 
 # One round cuts a variance by at most this factor, since each also learns where the pair terms lie.
-_MOST_GAIN = 10.0
-# Aim a little past the goal, since the variances are estimates themselves.
+_MOST_GAIN = 16.0
+# A round aims at this share of the wanted variance, since the variances are estimates themselves.
 _AIM = 0.9
-# A term at the offset ω must show if it is √(this/(ω·T)) precisions large, where T is the energy's
-# longest time. Each octave of offsets then costs the same.
-_SLOW_TERM_SCALE = 200.0
-# The number of powers on offer at each step: up to where the slowest expected term has turned
-# once, and beyond.
+# The pair term of a level that lies this many energy precisions away must show if it is as large as
+# the observable's precision. The size grows as 1/√gap, so each octave of gaps costs the same, and
+# all cost less than the energy. Levels within four precisions count as one.
+_SLOW_TERM_GAP, _LEAST_GAP = 200.0, 4.0
+# A run goes on while shots could still remove this share of a variance.
+_LEAST_CURABLE = 0.2
+# The powers on offer at each step. The short ones are enough to leave no gap in a molecule's.
 _SHORT_POWERS, _LONG_POWERS = 72, 12
 
 
 class JointCircuits(NamedTuple):
-    """Candidates for a round. Each is one circuit, whose shots are shared among settings."""
+    """Candidates for a round. The shots of each are shared among the settings."""
 
     circuits: list[CircuitKey]
     """Their series have no setting."""
     shares: np.ndarray
-    """For each, the share of its shots that each setting gets."""
+    """The share of the shots that each setting gets."""
 
     def split(self, shots: np.ndarray) -> dict[CircuitKey, int]:
         """Return the shots of each circuit in each setting, given those of each candidate."""
-        table: dict[CircuitKey, int] = {}
-        for row, setting in np.argwhere(shots[:, None] * self.shares).tolist():
-            series, power, quadrature = self.circuits[row]
-            circuit = CircuitKey(replace(series, setting=setting), power, quadrature)
-            number = math.ceil(shots[row] * self.shares[row, setting])
-            table[circuit] = table.get(circuit, 0) + number
-        return table
+        table = np.ceil(np.outer(shots, self.shares)).astype(np.int64)
+        return {
+            circuit._replace(series=replace(circuit.series, setting=setting)): number
+            for circuit, row in zip(self.circuits, table.tolist(), strict=True)
+            for setting, number in enumerate(row)
+            if number
+        }
 
 
 class _Target(NamedTuple):
@@ -69,6 +71,7 @@ def observable_goals(
     targets: Sequence[int],
     steps: Sequence[Series],
     max_repeats: int,
+    precision: float | None,
     rng: np.random.Generator,
 ) -> tuple[JointCircuits, list[Goals]]:
     """Return candidate joint circuits, and the goals over them that are open and within reach.
@@ -80,123 +83,116 @@ def observable_goals(
         targets: The reported levels for which the observables' precisions must hold.
         steps: The series of the energy's circuits, with the longest Trotter step first.
         max_repeats: The most repetitions of the product formula that a circuit may have.
+        precision: That of the energies, if they have one.
         rng: Draws the powers on offer.
     """
-    offered = _steps(steps[0], levels, context)
-    wanted = []
+    offered, wanted = _steps(steps[0], levels, context, targets[0]), []
     for number, estimate in enumerate(estimates):
-        settings, precision = context.settings_of(number), estimate.info.precision
+        info, settings = estimate.info, context.settings_of(number)
         norms = np.array([context.norms[setting][number] for setting in settings])
         # Where a device's own margin takes most of the precision, shots cannot reach it.
-        error = max(precision - estimate.margin, precision / 2) / SIGMAS_95
+        error = max(info.precision - estimate.margin, info.precision / 2) / SIGMAS_95
         for index in targets if settings else ():
-            arguments = estimate.info.conserved, norms.sum(), context.order, offered[0]
-            signal = LevelSignal(levels, levels.groups[index], *arguments)
+            facts = info.conserved, norms.sum(), context.order, offered[0], levels.noisy_device
+            signal = LevelSignal(levels, index, *facts)
             prior = LevelFit.prior(signal, (norms / 2) ** 2, signal.slowest_expected)
-            wanted.append(
-                _Target(estimate.fits[index] if estimate.fits else prior, settings, error)
-            )
-    circuits = _candidates([each.fit for each in wanted], offered, max_repeats, rng)
-    found = [(each, _goals(each, circuits)) for each in wanted if circuits]
-    return _shared([(each, goals) for each, goals in found if goals], circuits, len(context.norms))
+            fit = estimate.fit(index) if estimate.fit else prior
+            wanted.append(_Target(fit, settings, error))
+    precision = precision or 1 / levels.longest_time
+    slowest = min((each.fit.edges[0] for each in wanted), default=1.0)
+    circuits = [key for series in offered for key in _powers(series, slowest, max_repeats, rng)]
+    found = [
+        (each, goals)
+        for each in wanted
+        if circuits and (goals := _goals(each, circuits, precision))
+    ]
+
+    # By Neyman's rule a value takes shots in proportion to each setting's deviation. A setting gets
+    # the most that any value asks of it.
+    shares = np.zeros(len(context.norms))
+    for (fit, settings, error), _ in found:
+        deviations = np.sqrt(fit.shot_variances) / (error * fit.signal.weight)
+        shares[settings] = np.maximum(shares[settings], deviations * deviations.sum())
+    shares /= shares.sum() or 1
+    variances = [(each.fit.shot_variances / shares[each.settings]).sum() for each, _ in found]
+    return JointCircuits(circuits, shares), [
+        replace(goals, shot_variances=np.full(len(circuits), variance))
+        for (_, goals), variance in zip(found, variances, strict=True)
+    ]
 
 
-def _steps(longest: Series, levels: KnownLevels, context: ObservableContext) -> list[Series]:
-    """The steps on offer, longest first. They share one time step, and so one grid of times."""
+def _steps(
+    longest: Series, levels: KnownLevels, context: ObservableContext, target: int
+) -> list[Series]:
+    """Return the steps on offer, longest first. They share a time step, and so a grid of times."""
     reps = longest.reps
     if context.order is None:
         return [longest]
-    if levels.expansion is None and reps > 1:
+    if levels.expansion is None:
         # A step whose error is bounded is a fine one, and a coarser one costs less than a finer.
-        return [replace(longest, reps=reps // 2), longest]
-    return [replace(longest, reps=factor * reps) for factor in STEPS]
+        return [replace(longest, reps=each) for each in ((reps // 2, reps) if reps > 1 else (1, 2))]
+    # If two powers turn the level by whole right angles, one quadrature always has all its signal.
+    energy = levels.energies_at(replace(longest, reps=2 * reps))[levels.groups[target][0]]
+    turns = abs(float(energy)) * longest.time_step * 4 / math.pi
+    time_step = longest.time_step * (math.floor(turns) / turns if turns > 1 else 1)
+    return [replace(longest, time_step=time_step, reps=factor * reps) for factor in (1, 2, 3)]
 
 
-STEPS = (1, 2, 3)
-TURN = 1
-
-
-def _candidates(
-    fits: Sequence[LevelFit], steps: Sequence[Series], max_repeats: int, rng: np.random.Generator
+def _powers(
+    series: Series, slowest: float, max_repeats: int, rng: np.random.Generator
 ) -> list[CircuitKey]:
-    """Both quadratures of even powers: many short ones, and a ladder up to the deepest."""
-    circuits = []
-    for series in steps if fits else ():
-        turn = TURN * math.pi / min(fit.edges[0] for fit in fits) / series.time_step
-        most = max_repeats // series.reps // 2
-        short = min(math.ceil(turn / 2), most)
-        halves = 1 + rng.choice(short, min(short, _SHORT_POWERS), replace=False)
-        if most > short:
-            ladder = (np.arange(_LONG_POWERS) + rng.random(_LONG_POWERS)) / _LONG_POWERS
-            halves = np.append(halves, np.ceil(short * (most / short) ** ladder))
-        powers = 2 * np.unique(halves).astype(int)
-        circuits += [CircuitKey(series, n, q) for n in powers.tolist() for q in (0, 1)]
-    return circuits
+    """Return even powers: many until the ``slowest`` term has changed sign, and then a ladder."""
+    most = int(max_repeats) // series.reps // 2
+    short = min(math.ceil(math.pi / slowest / series.time_step / 2), most)
+    # A filter counts low powers most, so gaps are left among the higher ones.
+    halves = np.arange(1, short + 1)
+    halves = halves[np.argsort(halves * rng.random(short))[:_SHORT_POWERS]]
+    if most > short:
+        ladder = (np.arange(_LONG_POWERS) + rng.random(_LONG_POWERS)) / _LONG_POWERS
+        halves = np.append(halves, np.ceil(short * (most / short) ** ladder).astype(np.int64))
+    return [CircuitKey(series, 2 * n, q) for n in np.unique(halves).tolist() for q in (0, 1)]
 
 
-def _goals(target: _Target, candidates: list[CircuitKey]) -> Goals | None:
-    """The goals over the candidates' mean deviations; ``None`` if all are met or out of reach."""
+def _goals(target: _Target, candidates: list[CircuitKey], precision: float) -> Goals | None:
+    """Return the open goals for unit shot variance, or ``None`` if all are met or out of reach.
+
+    The parameters are the candidates' mean deviations. Data of covariance K advance a goal by
+    cᵀ·K⁻¹·c. With their covariance with the value as c, that is the fall in the value's variance.
+    With a slow term as c, it is the χ² by which that term would show.
+    """
     fit, signal, error = target.fit, target.fit.signal, target.error
-    waves = signal.waves([*fit.circuits, *candidates])
+    waves, weight = signal.waves([*fit.circuits, *candidates]), fit.weight or signal.weight
     old, new = slice(len(fit.circuits)), slice(len(fit.circuits), None)
-    weight, shot_variance = fit.weight or signal.weight, np.sqrt(fit.shot_variances).sum() ** 2
     # The value is one more Gaussian unknown, as wide as the operator's range.
-    spread = signal.norm**2 * weight * waves.own
-    covariance = fit.covariance(waves) + weight * np.outer(spread, waves.own)
+    with_value = signal.norm**2 * weight * waves.own
+    covariance = fit.covariance(waves) + weight * np.outer(with_value, waves.own)
     offsets = signal.slower_offsets(fit.edges[0])
-    sizes = np.sqrt(_SLOW_TERM_SCALE / (np.abs(offsets) * signal.levels.longest_time))
-    sizes = np.maximum(sizes, 2) * SIGMAS_95 * error * weight
-    possible = sizes < signal.largest_unknown_term(math.sqrt(fit.shot_variances.sum()))
-    columns = np.column_stack([spread, (waves.beside(offsets) * sizes)[:, possible]])
+    gaps = 2 * np.abs(offsets) / precision
+    # A smaller term than two precisions would take more shots to see than the value does.
+    sizes = np.maximum(np.sqrt(_SLOW_TERM_GAP / gaps), 2) * SIGMAS_95 * error * weight
+    slow_terms = (waves.beside(offsets) * sizes)[:, gaps >= _LEAST_GAP]
+    columns = np.column_stack([with_value, slow_terms])
 
-    # Each goal is advanced by cᵀ·K⁻¹·c: the fall in the value's variance, or a slow term's χ².
     inverse = np.linalg.inv(covariance[old, old] + np.eye(len(fit.circuits)) * fit.noise)
     gain = covariance[new, old] @ inverse
     advanced = np.einsum("ig,ig->g", columns[old], inverse @ columns[old])
     responses = columns[new] - gain @ columns[old]
     covariance = covariance[new, new] - gain @ covariance[old, new]
-    # What all candidates would give, if each had as many shots as an eigenstate needs in all.
+    # What the candidates would add, if each had the shots that an eigenstate needs in all.
     ample = covariance + (weight * error) ** 2 * np.eye(len(covariance))
     reachable = np.einsum("ig,ig->g", responses, np.linalg.solve(ample, responses))
 
     variance = signal.norm**2 - advanced[0]
-    goal = max(error**2, 2 * (variance - reachable[0]))
-    # The first round takes the shots that would show an eigenstate's weight and a tenth of the
-    # norm.
-    stage = min(variance, (signal.norm / 4) ** 2) / _MOST_GAIN
-    aim = max(_AIM * goal, stage)
-    shortfalls = SEEN_CHI_SQUARED * _AIM * error**2 / aim / _AIM - advanced
-    is_open = (advanced < SEEN_CHI_SQUARED * _AIM * error**2 / aim) & (reachable > 2 * shortfalls)
-    shortfalls[0] = variance - aim
-    is_open[0] = variance > goal or (fit.error**2 > goal and variance > aim)
+    # A round leaves a share of what shots can remove. The first should show the level's weight.
+    left = min(reachable[0], (signal.norm / 4) ** 2) / _MOST_GAIN
+    aim = max(_AIM * error**2, variance - reachable[0] + left)
+    # The tests for slow terms keep pace with the value's error.
+    chi_squared = SEEN_CHI_SQUARED * error**2 / aim
+    shortfalls = np.append(variance - aim, chi_squared - advanced[1:])
+    is_open = (advanced < _AIM**2 * chi_squared) & (reachable > 2 * shortfalls)
+    is_open[0] = fit.error > error and variance > aim and reachable[0] > _LEAST_CURABLE * variance
     if not is_open.any():
         return None
-    variances = np.full(len(candidates), shot_variance)
-    return Goals(
-        np.eye(len(candidates)), covariance, responses.T[is_open], shortfalls[is_open], variances
-    )
-
-
-def _shared(
-    found: Sequence[tuple[_Target, Goals]], circuits: list[CircuitKey], num_settings: int
-) -> tuple[JointCircuits, list[Goals]]:
-    """Offer the circuits once for each set of settings, with shots shared by Neyman's rule."""
-    needs: dict[tuple[int, ...], np.ndarray] = {}
-    for (fit, settings, error), _ in found:
-        need = needs.setdefault(tuple(settings), np.zeros(num_settings))
-        need[settings] += fit.shot_variances / (error * fit.signal.weight) ** 2
-    shares = np.sqrt(list(needs.values())).reshape(len(needs), num_settings)
-    shares /= shares.sum(axis=1, keepdims=True)
-    goals = []
-    for (fit, settings, _), own in found:
-        covers = np.asarray(shares[:, settings].all(axis=1))
-        variances = (fit.shot_variances / np.where(covers[:, None], shares[:, settings], 1)).sum(1)
-        goals.append(
-            replace(
-                own,
-                gradients=np.kron(covers[:, None], own.gradients),
-                responses=np.kron(covers, own.responses),
-                shot_variances=np.repeat(variances, len(circuits)),
-            )
-        )
-    return JointCircuits(circuits * len(needs), np.repeat(shares, len(circuits), axis=0)), goals
+    identity = np.eye(len(candidates))
+    open_goals = responses.T[is_open], shortfalls[is_open]
+    return Goals(identity, covariance, *open_goals, identity.diagonal(), is_gradual=True)

@@ -41,7 +41,7 @@ from .survey import (
 )
 
 # A run that finds a doublet deepens a few times, and adds a step or two. Observables come after.
-_MOST_ROUNDS, _MOST_STEPS = 24, 6
+_MOST_ROUNDS, _OBSERVABLE_ROUNDS, _MOST_STEPS = 24, 8, 6
 # One round spends at most this many times what all before it did, since it plans from their fit.
 _MOST_GROWTH = 8.0
 # Goals that take more than this many of the deepest shots are met by deeper circuits instead.
@@ -79,11 +79,11 @@ class Planner:
         """Return the next round, or ``None`` if the goals are met or out of reach."""
         if data is None or estimate is None:
             return self._first(rng)
-        if data.context.is_capped or data.context.rounds >= _MOST_ROUNDS:
+        if data.context.is_capped or data.context.rounds >= _MOST_ROUNDS + _OBSERVABLE_ROUNDS:
             return None
         turn = _Round(self, data, estimate, rng)
         batch = None
-        if self.design.is_adaptive and not data.joint_parts:
+        if self.design.is_adaptive and not data.joint_parts and data.context.rounds < _MOST_ROUNDS:
             batch = turn.survey_again() or turn.toward_precision()
         elif self.splits_a_budget and data.context.rounds == 1:
             batch = turn.rest_of_budget(self._budget)
@@ -394,6 +394,7 @@ class _Round:
             estimate.targets,
             self._steps,
             self._repeats,
+            self._request.precision,
             self._rng,
         )
         if not goals:

@@ -45,6 +45,9 @@ class Goals:
     """v, shape (C,)."""
     scatter: np.ndarray | float = 0.0
     """The variance of each circuit's mean outcome that no number of shots removes."""
+    is_gradual: bool = False
+    """Whether a purchase may at most triple a circuit's shots. Goals that only many circuits
+    together can meet need that, or the first few would take the whole budget."""
 
     @classmethod
     def of_variances(
@@ -107,6 +110,8 @@ def purchase(
             ample = np.min([each.ample_shots for each in trackers], axis=0) * (
                 1 + (purchases / _MANY) ** 3
             )
+            if any(each.is_gradual for each in goals):
+                ample = 2 * shots
             offer = np.maximum(np.minimum(amount / prices, ample).round(), offer)
             surcharge = _NEW_CIRCUIT_SURCHARGE
         advances = sum(each.advance(offer) for each in trackers)

@@ -15,7 +15,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -36,13 +36,19 @@ _SLOWEST_SHARE = 1 / 40
 # The degrees of freedom ν of each octave's prior. At 1/4, an octave in which nothing shows keeps a
 # variance equal to the noise with which it was measured.
 _PRIOR_DEGREES = 0.25
+# The correlation of an unknown term between two Trotter steps, whose shifts may dephase it.
+# Whether the truth is 0 or 1, this misjudges that term's variance in a value by under a half.
+_SHARED_BY_STEPS = 0.75
 # Fitted weights are uncertain by about this much, so the unknown levels may always have as much.
 _LEAST_UNKNOWN_WEIGHT = 0.01
+# One standard deviation of a value's Trotter error, as a share of its bound. Of 30 observables on
+# molecules and lattices, those of H₂ came to 0.9 of the bound, and the others to 0.2 at most.
+_SHARE_OF_BOUND = 0.7
 # Each order of the Trotter error over the one before, as for the energies.
 _ORDER_RATIO = 0.35
 # The variances settle to a few percent in this many updates, each of which inverts a matrix. So
 # they are learnt from at most this many circuits.
-_UPDATES, _MOST_CIRCUITS = 12, 500
+_UPDATES, _MOST_CIRCUITS = 8, 320
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,13 +93,20 @@ class LevelSignal:
     """The terms to expect in one observable's deviation from its value on one level."""
 
     levels: KnownLevels
-    members: np.ndarray
-    """The fitted levels that make up this one."""
+    index: int
+    """The level's place among the reported ones."""
     conserved: bool
     norm: float
     order: int | None
     longest: Series
     """The series with the longest Trotter step."""
+    scatters: bool
+    """Whether circuits may have errors of their own, which no octave of offsets describes."""
+
+    @property
+    def members(self) -> np.ndarray:
+        """The fitted levels that make up this one."""
+        return self.levels.groups[self.index]
 
     @property
     def weight(self) -> float:
@@ -141,13 +154,15 @@ class LevelSignal:
     @property
     def slowest_expected(self) -> float:
         """The least offset in frequency at which unknown terms are expected before any is seen."""
-        expansion = self.levels.expansion
-        resolved = 4 * math.pi / self.levels.longest_time
-        return max(resolved, _SLOWEST_SHARE / expansion.step if expansion else 0.0)
+        expansion, resolution = self.levels.expansion, math.pi / self.levels.longest_time
+        if self.index and not self.conserved:
+            # No gap keeps away the pair of a lower level and an unknown higher one.
+            return resolution
+        return max(2 * resolution, _SLOWEST_SHARE / expansion.step if expansion else 0.0)
 
     def slower_offsets(self, slowest: float) -> np.ndarray:
-        """Return offsets of both signs, from below ``slowest`` to where levels count as one."""
-        number = math.ceil(2 * math.log2(max(slowest * self.levels.longest_time / 2, 1)))
+        """Return offsets of both signs, from below ``slowest`` to where no circuit sees them."""
+        number = math.ceil(2 * math.log2(max(2 * slowest * self.levels.longest_time, 1)))
         return np.outer(slowest * 2 ** (-np.arange(1, number + 1) / 2), [1, -1]).ravel()
 
     def trotter_shift(self, deviation: float) -> float:
@@ -168,7 +183,7 @@ class LevelSignal:
         shift = max(shift, np.abs(energies - limits)[self.members].max())
         gaps = np.delete(limits - limits[own], self.members)
         angle = math.sqrt(shift * step / 4 + np.sum(shift**2 / (gaps**2 + 4 * shift**2 + 1e-300)))
-        return min(2 * angle * deviation + angle**2 * self.norm, self.norm)
+        return min(_SHARE_OF_BOUND * 2 * angle * deviation + angle**2 * self.norm, self.norm)
 
     def trotter_waves(self, waves: Waves) -> np.ndarray:
         """Return a column for the leading order of the value's Trotter error, and the next."""
@@ -178,7 +193,14 @@ class LevelSignal:
 
     @cached_property
     def _weights(self) -> np.ndarray:
-        return np.maximum(self.levels.weights, 1e-6)
+        levels, weights = self.levels, np.maximum(self.levels.weights, 1e-6)
+        if len(weights) * (len(weights) + 1) < levels.longest_time / self.longest.time_step:
+            return weights
+        # With too few powers to reject every pair, distant doubtful levels count as unknown ones.
+        energies = levels.energies_at(self.longest)
+        is_kept = np.abs(energies - energies[self.members[0]]) < self.slowest_expected
+        is_kept[np.concatenate(levels.groups)] = True
+        return weights * is_kept
 
 
 class _Octaves:
@@ -198,19 +220,24 @@ class _Octaves:
         self._means = np.diff(integrals, axis=0) / np.diff(edges)[:, None]
         same_step = np.equal.outer(waves.steps, waves.steps)
         products = np.array([np.outer(phasors, phasors.conj()), np.outer(phasors, phasors)]).real
-        # Another step may leave a term as it is or dephase it, so half of it counts as shared.
-        self._products = products * (1 + same_step) / 4
+        self._products = products * np.where(same_step, 1, _SHARED_BY_STEPS) / 2
+        # The terms of an octave often have one sign, and then add up at short times.
+        centres, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
+        fading = np.sinc(np.outer(times, widths) / (2 * np.pi))
+        self._sums = np.array([waves.beside(sign * centres) * fading for sign in (1, -1)])
         self._same = same_step & (lags[0] == 0) & (products[0] > np.abs(phasors) ** 2 / 2)
 
     def covariance(self, variances: np.ndarray) -> np.ndarray:
         """Return Σ variancesᵦ·Kᵦ."""
         bands = (self._products * (variances[:-1] @ self._means)[self._places]).sum(axis=0)
-        return bands + variances[-1] * self._same
+        sums = sum((side * variances[:-1]) @ side.T for side in self._sums)
+        return bands + sums + variances[-1] * self._same
 
     def traces(self, matrix: np.ndarray) -> np.ndarray:
         """Return tr(matrix·Kᵦ) for each component."""
-        sums = np.bincount(self._places.ravel(), (self._products * matrix).ravel())
-        return np.append(self._means @ sums, matrix[self._same].sum())
+        by_lag = np.bincount(self._places.ravel(), (self._products * matrix).ravel())
+        sums = (self._sums * (matrix @ self._sums)).sum(axis=(0, 1))
+        return np.append(self._means @ by_lag + sums, matrix[self._same].sum())
 
 
 class _Readings(NamedTuple):
@@ -236,9 +263,10 @@ class _Readings(NamedTuple):
         # An outcome too rare to have occurred yet counts as if it had occurred once.
         return np.maximum(second - np.maximum(first, 0), 0) + self.norms**2 / total
 
-    def most_precise(self, number: int) -> _Readings:
-        """Return the ``number`` circuits with the most shots."""
-        rows = np.argsort(-self.shots.sum(axis=1), kind="stable")[:number]
+    def most_expensive(self, number: int) -> _Readings:
+        """Return the ``number`` circuits with the largest product of shots and power."""
+        prices = self.shots.sum(axis=1) * [each.power for each in self.circuits]
+        rows = np.argsort(-prices, kind="stable")[:number]
         tables = self.shots[rows], self.ancilla[rows], self.moments[:, rows]
         return _Readings([self.circuits[row] for row in rows], *tables, self.norms)
 
@@ -274,14 +302,19 @@ class LevelFit:
         number = max(round(math.log2(fastest / slowest)), 1)
         edges = np.geomspace(min(slowest, fastest / 2), fastest, number + 1)
         variances = np.full(number + 1, signal.largest_unknown_term(deviation) ** 2 / number)
-        variances[-1] *= 1 if signal.levels.noisy_device else 1e-9
+        variances[-1] *= 1 if signal.scatters else 1e-9
         trotter = np.array([signal.trotter_shift(deviation) ** 2, 0.0])
         return cls(signal, shot_variances, edges, variances, trotter)
+
+    @property
+    def deviation(self) -> float:
+        """The typical deviation of one shot of the whole observable."""
+        return math.sqrt(self.shot_variances.sum())
 
     def covariance(self, waves: Waves, octaves: _Octaves | None = None) -> np.ndarray:
         """Return the covariance of the mean deviations, for a value that is known to be right."""
         unknown = (octaves or _Octaves(waves, self.edges)).covariance(self.variances)
-        known = self.shot_variances.sum() * waves.known @ waves.known.T
+        known = self.deviation**2 * waves.known @ waves.known.T
         trotter = self.signal.trotter_waves(waves)
         return unknown + known + (trotter * self.trotter_variances) @ trotter.T
 
@@ -291,16 +324,37 @@ class ObservableEstimate:
     """One observable on all reported levels."""
 
     info: ObservableInfo
-    values: np.ndarray
-    """NaN where a level's value cannot be told."""
-    half_widths: np.ndarray
-    """Of the 95% intervals, with the margin."""
     margin: float
     """What a device's last gates and readout add to each side of an interval."""
     is_measured: bool
     """Whether all its terms have data."""
-    fits: tuple[LevelFit, ...] = ()
-    """One for each level, or none if there are no data."""
+    num_levels: int
+    fit: Callable[[int], LevelFit] | None
+    """Fits a level when first asked, as planning needs few. It is ``None`` without data."""
+
+    @property
+    def values(self) -> np.ndarray:
+        """NaN where a level's value cannot be told."""
+        return self.info.constant + self._values_and_errors[0]
+
+    @property
+    def half_widths(self) -> np.ndarray:
+        """Of the 95% intervals, with the margin."""
+        return SIGMAS_95 * self._values_and_errors[1] + self.margin
+
+    @cached_property
+    def _values_and_errors(self) -> np.ndarray:
+        if self.fit is None:
+            # Only a multiple of the identity is measured without data.
+            return np.full((2, self.num_levels), 0.0 if self.is_measured else math.nan)
+        fits = map(self.fit, range(self.num_levels))
+        # No interval needs to be wider than the operator's whole range.
+        table = np.array([(fit.value, min(fit.error, fit.signal.norm)) for fit in fits])
+        return np.where(np.isnan(table[:, 0]), math.nan, table.T)
+
+    def __getstate__(self) -> dict[str, object]:
+        """Keep the answers, since a function cannot be pickled."""
+        return {**vars(self), "_values_and_errors": self._values_and_errors, "fit": None}
 
 
 def estimate_observables(
@@ -317,18 +371,9 @@ def estimate_observables(
     for number, info in enumerate(context.infos):
         norm = sum(norms[number] for norms in context.norms)
         readings = _readings(parts, context, number)
-        values = np.full(len(levels.groups), math.nan if norm else 0.0)
-        errors, fits = values.copy(), []
-        for index, members in enumerate(levels.groups if readings else ()):
-            assert readings is not None
-            longest = max((c.series for c in readings.circuits), key=lambda s: s.trotter_step)
-            signal = LevelSignal(levels, members, info.conserved, norm, context.order, longest)
-            fits.append(fit := _fit_level(signal, readings))
-            if not math.isnan(fit.value):
-                values[index], errors[index] = fit.value, fit.error
+        fit = readings and cache(partial(_fit_level, readings, levels, info, context.order))
         margin, is_measured = context.device_loss * norm, bool(readings or not norm)
-        table = info.constant + values, SIGMAS_95 * errors + margin
-        estimates.append(ObservableEstimate(info, *table, margin, is_measured, tuple(fits)))
+        estimates.append(ObservableEstimate(info, margin, is_measured, len(levels.groups), fit))
     return tuple(estimates)
 
 
@@ -358,44 +403,52 @@ def _readings(
     return _Readings(circuits, data[0], data[1], data[2:], norms)
 
 
-def _fit_level(signal: LevelSignal, readings: _Readings) -> LevelFit:
-    """Learn the covariance, with ever slower octaves while the residuals hold a slower term."""
-    sample = readings.most_precise(_MOST_CIRCUITS)
-    waves, slowest = signal.waves(sample.circuits), signal.slowest_expected
+def _fit_level(
+    readings: _Readings, levels: KnownLevels, info: ObservableInfo, order: int | None, index: int
+) -> LevelFit:
+    """Learn the covariance, with one more octave as long as the residuals hold a slower term."""
+    steps = [each.series for each in readings.circuits]
+    longest = max(steps, key=lambda series: series.trotter_step)
+    # A shorter time step, as stored runs have them, sees offsets beyond the last octave.
+    scatters = levels.noisy_device or len({series.time_step for series in steps}) > 1
+    norm = float(readings.norms.sum())
+    signal = LevelSignal(levels, index, info.conserved, norm, order, longest, scatters)
+    waves, sample = signal.waves(readings.circuits), readings.most_expensive(_MOST_CIRCUITS)
     # The start is the plain matched filter.
-    matched = waves.own[:, None] * sample.shots
-    parts = (matched * sample.moments[0]).sum(axis=0) / (signal.weight * waves.own @ matched + 1)
-    parts = parts.clip(-sample.norms, sample.norms)
+    matched = waves.own[:, None] * readings.shots
+    parts = (matched * readings.moments[0]).sum(axis=0) / (signal.weight * waves.own @ matched + 1)
+    parts, slowest = parts.clip(-readings.norms, readings.norms), signal.slowest_expected
     while True:
-        fit = LevelFit.prior(signal, sample.shot_variances(parts), slowest)
-        fit, parts, projector = _learn(fit, sample, waves, parts)
-        slower = waves.beside(signal.slower_offsets(slowest))
-        pulls = slower.T @ projector
-        seen = (pulls @ sample.deviations(parts).sum(axis=1)) ** 2
-        if not (seen > SEEN_CHI_SQUARED * np.abs((pulls * slower.T).sum(axis=1))).any():
+        fit = LevelFit.prior(signal, readings.shot_variances(parts), slowest)
+        fit, parts = _learn(fit, sample, parts)
+        noise = (fit.shot_variances / readings.shots).sum(axis=1)
+        covariance = fit.covariance(waves) + np.diag(noise)
+        filter_, variance, projector = _best_filter(covariance, waves.own)
+        deviations = readings.deviations(parts).sum(axis=1)
+        slower = waves.beside(signal.slower_offsets(slowest)).T
+        tests = slower @ projector
+        if ((tests @ deviations) ** 2 <= SEEN_CHI_SQUARED * np.abs((tests * slower).sum(1))).all():
             break
         slowest /= 2
-    waves = signal.waves(readings.circuits)
-    noise = (fit.shot_variances / readings.shots).sum(axis=1)
-    filter_, variance, _ = _best_filter(fit.covariance(waves) + np.diag(noise), waves.own)
-    weight, is_seen = _weight(signal, readings, filter_)
-    value = float(parts.sum() + filter_ @ readings.deviations(parts).sum(axis=1) / weight)
-    error = math.sqrt(variance) / weight
-    # An interval that is wider than the operator's whole range tells nothing.
-    value = value if is_seen and SIGMAS_95 * error < signal.norm else math.nan
+    weight, doubt = _weight(signal, readings, filter_)
+    value = float(np.clip(parts.sum() + filter_ @ deviations / weight, -norm, norm))
+    error = math.hypot(math.sqrt(variance) / weight, doubt * norm)
+    # No number of shots tells a level from a known term that lies at its own frequency.
+    leak = fit.deviation * float(np.linalg.norm(filter_ @ waves.known)) / weight
+    value = math.nan if leak > max(norm / SIGMAS_95, error / math.sqrt(2)) else value
     return replace(
         fit, circuits=readings.circuits, noise=noise, value=value, error=error, weight=weight
     )
 
 
-def _learn(
-    fit: LevelFit, readings: _Readings, waves: Waves, parts: np.ndarray
-) -> tuple[LevelFit, np.ndarray, np.ndarray]:
-    """Return the most probable variances, each setting's value, and the residuals' projector P.
+def _learn(fit: LevelFit, readings: _Readings, parts: np.ndarray) -> tuple[LevelFit, np.ndarray]:
+    """Return ``fit`` with the most probable variances, and each setting's part of the value.
 
     This is MacKay's update for the restricted likelihood, with a prior that raises each variance γ
-    to its bound Γ unless the deviations d exclude it: γ ← (γ·dᵀPKPd + ν)/(tr PK + ν/Γ).
+    to its bound Γ unless the deviations d exclude it: γ ← (γ·dᵀPKPd + ν)/(tr PK + ν/Γ). Here K is
+    that component's covariance, and P the inverse of the whole one with the level projected out.
     """
+    waves = fit.signal.waves(readings.circuits)
     octaves, bounds = _Octaves(waves, fit.edges), fit.variances
     trotter, expected = fit.signal.trotter_waves(waves)[:, 0], fit.trotter_variances[0]
     for _ in range(_UPDATES):
@@ -413,7 +466,7 @@ def _learn(
         fit = replace(
             fit, shot_variances=shot_variances, variances=variances, trotter_variances=orders
         )
-    return fit, parts, projector
+    return fit, parts
 
 
 def _best_filter(covariance: np.ndarray, wave: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
@@ -424,9 +477,11 @@ def _best_filter(covariance: np.ndarray, wave: np.ndarray) -> tuple[np.ndarray, 
     return pull * variance, variance, inverse - np.outer(pull * variance, pull)
 
 
-def _weight(signal: LevelSignal, readings: _Readings, filter_: np.ndarray) -> tuple[float, bool]:
-    """Return f·x and True if it stands clear of the noise, or else the fitted weight and False."""
+def _weight(signal: LevelSignal, readings: _Readings, filter_: np.ndarray) -> tuple[float, float]:
+    """Return f·x and 0. If f·x is lost in noise, return the fitted weight and the noise over it."""
     shots = readings.shots.sum(axis=1)
     weight = float(filter_ @ ((readings.shots * readings.ancilla).sum(axis=1) / shots))
-    is_seen = weight > math.sqrt(SEEN_CHI_SQUARED * filter_**2 @ (1 / shots))
-    return (weight if is_seen else signal.weight), is_seen
+    noise = math.sqrt(filter_**2 @ (1 / shots))
+    if weight > math.sqrt(SEEN_CHI_SQUARED) * noise:
+        return weight, 0.0
+    return signal.weight, noise / signal.weight

@@ -125,7 +125,8 @@ class _Meter:
 
     def __init__(self, basis: MeasurementBasis, uses_gates: bool) -> None:
         self._basis, self._width = basis, basis.circuit.num_qubits
-        self._uses_gates = uses_gates
+        # An orbital rotation has no Pauli strings behind its bits.
+        self._uses_gates = uses_gates or not basis.is_clifford
         self._gates = fused_gates(basis.circuit) if self._uses_gates and basis.circuit else []
 
     def prepared(self, zero: Amplitudes, one: Amplitudes) -> tuple[np.ndarray, ...]:
@@ -147,8 +148,9 @@ class _Meter:
         if self._uses_gates:
             counts = rng.multinomial(shots, chances.ravel() / chances.sum())
             ancilla, places = np.divmod(np.flatnonzero(counts), len(states))
-            system = states[places, None] >> np.array(self._basis.qubits, dtype=np.uint64) & 1
-            return np.column_stack([ancilla.astype(np.uint64), system]), counts[counts > 0]
+            words = words_of(states[places])
+            system = [bit_of(words, qubit) for qubit in self._basis.qubits]
+            return np.column_stack([ancilla, *system]), counts[counts > 0]
         strings, factors = self._strings
         counts = rng.multinomial(shots, chances.sum(axis=1) / chances.sum())
         bits = np.zeros((2, 1 + len(strings)), dtype=np.uint8)

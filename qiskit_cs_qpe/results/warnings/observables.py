@@ -9,7 +9,7 @@ from ...recovery.expectation_values import ObservableEstimate
 
 
 def about_observables(estimate: Estimate) -> list[str]:
-    """Values that cannot be told, and precisions that were not reached."""
+    """Return warnings of values that cannot be told, and of precisions that were not reached."""
     texts = []
     for found in estimate.observables:
         untold = ", ".join(f"{level:.6g}" for level in estimate.levels[np.isnan(found.values)])
@@ -20,17 +20,17 @@ def about_observables(estimate: Estimate) -> list[str]:
             )
         elif untold:
             texts.append(
-                f"The observable {found.info.name!r} is NaN at {untold}: the signal there is too "
-                "weak, or cannot be told from a neighbour's or from a pair of levels whose mean "
+                f"The observable {found.info.name!r} is NaN at {untold}: the signal there cannot "
+                "be told from a neighbour's, or from that of a pair of levels whose mean "
                 "it is. Deeper circuits part close levels: pass a finer precision or a higher "
                 "max_power. Otherwise prepare a state closer to that level."
             )
-        texts += _about_precision(found)
+        texts += _about_precision(found, list(estimate.targets))
     return texts
 
 
-def _about_precision(found: ObservableEstimate) -> list[str]:
-    reached, wanted = found.half_widths[0], found.info.precision
+def _about_precision(found: ObservableEstimate, targets: list[int]) -> list[str]:
+    reached, wanted = np.fmax.reduce(found.half_widths[targets]), found.info.precision
     if not found.info.is_asked or not reached > wanted * (1 + 1e-9):
         return []
     cause = "within the limits on depth and cost"

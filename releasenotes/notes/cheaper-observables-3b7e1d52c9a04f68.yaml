@@ -1,0 +1,9 @@
+---
+features:
+  - |
+    Observables take far fewer gates. Their circuits are only as long as it takes to tell the levels
+    apart, and a one-body operator such as a dipole is read in one basis. Checkpoints and signals
+    of earlier releases keep their circuits, and are analysed in the new way.
+fixes:
+  - |
+    A run no longer stops short of ``observable_precision`` while more shots would reach it.
