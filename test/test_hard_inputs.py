@@ -1,0 +1,67 @@
+"""Small inputs on which a fit is easily wrong or slow, each with its right value."""
+
+import numpy as np
+from ddt import data, ddt
+from qiskit.quantum_info import SparsePauliOp
+
+from benchmarks import families, reliability
+from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
+
+from .support import TestCase
+
+
+@ddt
+class HardInputsTest(TestCase):
+    def assert_ground(self, result, energy, precision):
+        """The interval reaches the precision, and the error is at most 2.5 sigmas of that."""
+        self.assertEqual(result.warnings, ())
+        self.assertLessEqual(
+            np.abs(result.intervals[0] - result.minimum_eigenvalue).max(), precision
+        )
+        self.assert_near(result.minimum_eigenvalue, energy, 1.3 * precision)
+
+    @data(19, 28, 30, 61, 62, 73)
+    def test_close_pair_that_the_trotter_step_mixes(self, number):
+        self.assert_ground(families.close_pair(number).estimate(Estimator(seed=number)), -0.7, 1e-3)
+
+    def test_degenerate_level_of_a_triangle_is_one_level(self):
+        result = families.triangle().estimate(Estimator(seed=4), observables=[SparsePauliOp("IIZ")])
+        self.assert_ground(result, -0.75, 1e-2)
+        self.assert_near(result.eigenvalues, [-0.75, 0.75], 0.05)
+        self.assert_near(result.weights, [2 / 3, 1 / 3], 0.05)
+        self.assert_near(result.observables[0].values[0], -1 / 3, 0.025)
+
+    @data(("010110", 0), ("010101", 2))
+    def test_dimerised_ring(self, start):
+        state, seed = start
+        self.assert_ground(families.dimer_ring(state).estimate(Estimator(seed=seed)), -2.25, 1e-2)
+
+    def test_upper_level_of_the_rabi_model(self):
+        result = families.rabi().estimate(Estimator(seed=119))
+        self.assertTrue(result.intervals[1, 0] <= 0.33379 <= result.intervals[1, 1])
+
+    def test_knapsack_gets_no_level_that_does_not_exist(self):
+        case = families.knapsack()
+        result = case.estimate(Estimator(seed=1))
+        self.assertTrue(result.warnings)
+        for low, high in result.intervals:
+            self.assertTrue(
+                ((2 * low - high <= case.energies) & (case.energies <= 2 * high - low)).any()
+            )
+
+    def test_first_order_formula_on_complex_terms(self):
+        case, estimator = families.first_order_chain(), Estimator(seed=1)
+        result = case.estimate(estimator)
+        self.assert_ground(result, -3.03206, 2e-3)
+        forecast = estimator.forecast_hamiltonian(
+            case.hamiltonian, case.state, precision=2e-3, **case.options
+        )
+        self.assertLess(forecast.max_power, 10**5)
+
+    @data("diagonal", "singlet_triplet")
+    def test_families_of_random_inputs(self, family):
+        outcomes = [reliability.run(family, seed) for seed in range(10)]
+        faults = [fault for each in outcomes for fault in each.faults]
+        # At 95% coverage, three or more of ten fail with a chance of 1.2%.
+        self.assertLessEqual(faults.count("ground"), 2)
+        self.assertLessEqual(set(faults), {"ground", "upper"})
