@@ -19,8 +19,9 @@ from ..recovery.fit.spectrum import SIGMAS_95, Level
 from ..recovery.hidden_levels import FINENESS, Paths
 from .purchase import Goals
 
-# Goals are set this much tighter than needed, so that one more round is usually the last.
-AIM = 0.93
+# Goals are set this much tighter than needed, so that one more round is usually the last. From the
+# fifth round on, plans have proved too hopeful, so each round tightens them again, down to a floor.
+_AIM, _PATIENCE, _TIGHTEST_AIM = 0.93, 3, 0.6
 # Neighbours too weak for the data so far to show, by their distance in Fourier resolutions, and
 # their weight. Guarding against them keeps the powers from crowding into one narrow band.
 # Calibrated on two rounds, by `make benchmark-comparison`.
@@ -28,8 +29,12 @@ _NEIGHBOURS, _NEIGHBOUR_WEIGHT = np.array([-1.7, -1.1, -0.6, 0.6, 1.1, 1.7]), 0.
 # A circuit is of use only if the wanted level's phase in it is known to this many radians. A slip
 # by a whole turn is then out of the question, and by a quarter turn rare.
 _PREDICTABLE = 0.6
-_CAUTION = 3.0
-_MARGIN = 0.3
+# Levels too faint to fit pull on a circuit alike in every shot. Plans assume this many times the
+# fitted scatter, so as to spread their shots. Calibrated by `make benchmark-reliability`.
+_SCATTER_FACTOR = 3.0
+# The χ² that a round gains scatters by one sigma, so a plan aims this many sigmas higher. More
+# would cost more than the further round that it saves, by `make benchmark-precision`.
+_SPARE_SIGMAS = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +75,7 @@ class Market:
         steps = np.repeat(np.arange(len(kept)), [2 * len(own) for own in kept])
         axes = np.resize([1, 1j], len(steps))
         points = Points(known.series, known.time_unit, steps, np.concatenate(kept).repeat(2), axes)
-        return cls(estimate, points, max(scatter, _CAUTION * estimate.spectrum.scatter))
+        return cls(estimate, points, max(scatter, _SCATTER_FACTOR * estimate.spectrum.scatter))
 
     @cached_property
     def circuits(self) -> list[CircuitKey]:
@@ -109,7 +114,10 @@ class Market:
         reported = np.array([curable_margin(level) / SIGMAS_95 for level in levels])
         is_wide = [level.margins.max() > SIGMAS_95 * error for level in levels]
         variances = np.einsum("kp,pq,kq->k", quantities, covariance, quantities)
-        wanted = variances * np.where(is_wide, np.minimum(AIM * error / reported, AIM), 1) ** 2
+        wanted = (
+            variances
+            * np.where(is_wide, _aim(self.estimate) * np.minimum(error / reported, 1), 1) ** 2
+        )
         gradients = np.hstack(
             [model.jacobian(self.points), model.waves(self.points, neighbours).real]
         )
@@ -185,7 +193,7 @@ def hidden_paths(estimate: Estimate, allowed: float) -> Paths | None:
     distances = np.abs(estimate.distances(phases)[1])
     if not (values < _needed(distances, allowed)).any():
         return None
-    wanted, chosen = _needed(distances, AIM * allowed, _MARGIN), list[int]()
+    wanted, chosen = _needed(distances, _aim(estimate) * allowed, _SPARE_SIGMAS), list[int]()
     for number, is_sure in ((3, False), (16, True)):
         short = np.flatnonzero((values < wanted) & ((wanted > SURE) == is_sure))
         short = short[np.argsort(distances[short])]
@@ -196,6 +204,11 @@ def hidden_paths(estimate: Estimate, allowed: float) -> Paths | None:
             chosen += [*short[np.linspace(0, len(short) - 1, number).astype(int)]]
     picked = np.unique(chosen)
     return estimate.hidden.open_paths(phases[picked], wanted[picked])
+
+
+def _aim(estimate: Estimate) -> float:
+    """The share of the allowed error that a plan aims for."""
+    return max(_AIM ** max(estimate.context.rounds - _PATIENCE, 1), _TIGHTEST_AIM)
 
 
 def _needed(distances: np.ndarray, allowed: float, margin: float = 0.0) -> np.ndarray:

@@ -26,7 +26,9 @@ _INCREMENT = 0.08
 # A circuit that is not yet in the batch must be this much better to be chosen. It has to be
 # compiled and uploaded. Calibrated by `make benchmark-precision`, for under 120 distinct circuits.
 _NEW_CIRCUIT_SURCHARGE = 0.2
-_MANY = 40
+# After about this many purchases, the limit on one circuit's shots grows quickly, so that a round
+# with very many shots still has few circuits. A third of the 120 that a run should stay under.
+_MANY_PURCHASES = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +110,7 @@ def purchase(
             amount = min(_INCREMENT * max(spent, spent_before / 2), budget - spent)
             # Shots beyond those that match the scatter are better spent on another circuit.
             ample = np.min([each.ample_shots for each in trackers], axis=0) * (
-                1 + (purchases / _MANY) ** 3
+                1 + (purchases / _MANY_PURCHASES) ** 3
             )
             if any(each.is_gradual for each in goals):
                 ample = 2 * shots

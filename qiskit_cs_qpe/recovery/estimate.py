@@ -14,6 +14,11 @@ from .fit.diagnostics import Diagnostic
 from .fit.spectrum import SIGMAS_95, Level, Spectrum
 from .hidden_levels import FINENESS, HiddenLevels
 
+# A run stops at the first round that looks precise enough, which favours chance errors that are
+# small. So an arm is lengthened by up to this factor, as far as the precision leaves room. Pocock's
+# 95% boundary for five looks at the data is 2.41 sigmas (Biometrika 64, 191, 1977).
+_STOPPING_FACTOR = 2.41 / SIGMAS_95
+
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
@@ -128,7 +133,9 @@ class Estimate:
     @cached_property
     def _with_hidden(self) -> np.ndarray:
         """Each interval, widened to the unrejected places that are nearest to its level."""
-        intervals = self.fit_intervals.copy()
+        levels, arms = self.levels[:, None], self.fit_intervals - self.levels[:, None]
+        room = (self.context.precision or 0.0) / np.maximum(np.abs(arms), 1e-300)
+        intervals = levels + arms * np.clip(0.999 * room, 1, _STOPPING_FACTOR)
         if self.hidden is None:
             intervals[0, 0] = -math.inf
             return intervals

@@ -48,7 +48,7 @@ def select(
     """
     full = _grow(likelihood, start, seeds, FITTED)
     if not likelihood.passes_chi_squared(full):
-        full = _retry_jointly(likelihood, full)
+        full = _retry_evenly(likelihood, _retry_jointly(likelihood, full), seeds)
     core = prune(likelihood, full, REPORTED)
     if _suggests_device_noise(likelihood, full, core):
         noisy = _search_with_device_noise(likelihood, full.model, seeds)
@@ -296,6 +296,19 @@ def _retry_jointly(likelihood: Likelihood, fit: Fit) -> Fit:
         return fit
     joint = _grow(likelihood, start, np.empty(0), FITTED)
     return joint if joint.model.size and _advantage(likelihood, joint, fit, FITTED) > 0 else fit
+
+
+def _retry_evenly(likelihood: Likelihood, fit: Fit, seeds: np.ndarray) -> Fit:
+    """``fit``, or a better one from a search in which no circuit counts for over 100 shots.
+
+    A few circuits with very many shots give sidelobes as high as the peaks, which mislead the
+    search. It is repeated if the residuals are then twice the shot noise.
+    """
+    even = likelihood.with_scatter(0.01, likelihood.empty)
+    if likelihood.dispersion(fit) < 2**2 or np.ptp(even.inverse_variances) < 30:
+        return fit
+    other = _grow(likelihood, _grow(even, even.empty, seeds, FITTED).model, seeds, FITTED)
+    return other if other.model.size and _advantage(likelihood, other, fit, FITTED) > 0 else fit
 
 
 def _explains_better(likelihood: Likelihood, noisy: Fit, plain: Fit, handicap: float) -> bool:
