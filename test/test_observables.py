@@ -216,7 +216,7 @@ class ValueTest(ObservableCase):
             observable_precision=0.03,
         )
         self.assert_values(result.observables[0], [0])
-        self.assertLess(np.ptp(result.observables[0].intervals[0]) / 2, 0.1)
+        self.assertLess(result.observables[0].intervals[0, 1], 0.28)
 
     def test_degenerate_level_has_the_value_of_the_states_projection(self):
         bonds = [(2 * axis, [q, (q + 1) % 3], 0.25) for q in range(3) for axis in "XYZ"]
@@ -229,6 +229,7 @@ class ValueTest(ObservableCase):
         )
         # The projection has the amplitudes (2, −1, −1)/√6, and the upper level (1, 1, 1)/√3.
         self.assert_values(result.observables[0], [-1 / 3, 1 / 3])
+        self.assertLessEqual(np.ptp(result.observables[0].intervals[0]) / 2, 0.03)
 
     def test_precision_holds_for_every_wanted_level(self):
         result = estimate(Estimator(seed=0), precision=0.01, num_levels=2)

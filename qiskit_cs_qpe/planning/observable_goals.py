@@ -114,11 +114,18 @@ def observable_goals(
         deviations = np.sqrt(fit.shot_variances) / (error * fit.signal.weight)
         shares[settings] = np.maximum(shares[settings], deviations * deviations.sum())
     shares /= shares.sum() or 1
-    variances = [(each.fit.shot_variances / shares[each.settings]).sum() for each, _ in found]
+    variances = [(_next_variances(each) / shares[each.settings]).sum() for each, _ in found]
     return JointCircuits(circuits, shares), [
         replace(goals, shot_variances=np.full(len(circuits), variance))
         for (_, goals), variance in zip(found, variances, strict=True)
     ]
+
+
+def _next_variances(target: _Target) -> np.ndarray:
+    """Return each setting's variance for one shot, as it should be after the next round."""
+    fit = target.fit
+    growth = np.clip(fit.error / target.error, 1, math.sqrt(_MOST_GAIN))
+    return fit.shot_variances - fit.unseen_variances * (1 - 1 / growth)
 
 
 def _steps(
@@ -135,7 +142,8 @@ def _steps(
     energy = levels.energies_at(replace(longest, reps=2 * reps))[levels.groups[target][0]]
     turns = abs(float(energy)) * longest.time_step * 4 / math.pi
     time_step = longest.time_step * (math.floor(turns) / turns if turns > 1 else 1)
-    return [replace(longest, time_step=time_step, reps=factor * reps) for factor in (1, 2, 3)]
+    factors = (1, 2, 4, 8) if context.order == 1 else (1, 2, 3)
+    return [replace(longest, time_step=time_step, reps=factor * reps) for factor in factors]
 
 
 def _powers(

@@ -162,20 +162,23 @@ class LevelSignal:
 
     def slower_offsets(self, slowest: float) -> np.ndarray:
         """Return offsets of both signs, from below ``slowest`` to where no circuit sees them."""
-        number = math.ceil(2 * math.log2(max(2 * slowest * self.levels.longest_time, 1)))
+        # What lies between the parts of a split level belongs to that level.
+        splitting = float(np.ptp(self.levels.energies_at(self.longest)[self.members]))
+        least = max(0.5 / self.levels.longest_time, splitting)
+        number = math.ceil(2 * math.log2(max(slowest / least, 1)))
         return np.outer(slowest * 2 ** (-np.arange(1, number + 1) / 2), [1, -1]).ravel()
 
-    def trotter_shift(self, deviation: float) -> float:
-        """Return how far the longest step may move the value: one standard deviation.
+    def trotter_shifts(self, deviation: float) -> tuple[float, float]:
+        """Return how far two orders of the longest step may move the value: one standard deviation.
 
         A step δ that shifts the energy by s turns the eigenvector by up to √(s·δ)/2, and towards a
         level a gap Δ away by about s/Δ. The value moves by twice that angle times O's deviation.
         """
         expansion = self.levels.expansion
         if self.order is None:
-            return 0.0
-        if expansion is None or self.order == 1:
-            return self.norm
+            return 0.0, 0.0
+        if expansion is None:
+            return self.norm, 0.0
         energies = self.levels.energies_at(self.longest)
         limits = self.levels.energies_at(replace(self.longest, reps=100 * self.longest.reps))
         step, own = self.longest.trotter_step, self.members[0]
@@ -183,7 +186,9 @@ class LevelSignal:
         shift = max(shift, np.abs(energies - limits)[self.members].max())
         gaps = np.delete(limits - limits[own], self.members)
         angle = math.sqrt(shift * step / 4 + np.sum(shift**2 / (gaps**2 + 4 * shift**2 + 1e-300)))
-        return min(_SHARE_OF_BOUND * 2 * angle * deviation + angle**2 * self.norm, self.norm)
+        size = min(_SHARE_OF_BOUND * 2 * angle * deviation + angle**2 * self.norm, self.norm)
+        # A first-order step also turns the eigenvectors in a way that leaves the energies alone.
+        return (self.norm, size) if self.order == 1 else (size, 0.0)
 
     def trotter_waves(self, waves: Waves) -> np.ndarray:
         """Return a column for the leading order of the value's Trotter error, and the next."""
@@ -260,8 +265,12 @@ class _Readings(NamedTuple):
         squares = self.moments[2] - 2 * parts * self.moments[1] + parts**2
         second = (self.shots * squares).sum(axis=0) / total
         first = (self.shots * self.deviations(parts) ** 2 - second).sum(axis=0) / total
-        # An outcome too rare to have occurred yet counts as if it had occurred once.
-        return np.maximum(second - np.maximum(first, 0), 0) + self.norms**2 / total
+        return np.maximum(second - np.maximum(first, 0), 0) + self.unseen_variances
+
+    @property
+    def unseen_variances(self) -> np.ndarray:
+        """What an outcome too rare to have occurred yet would add, had it occurred once."""
+        return self.norms**2 / self.shots.sum(axis=0)
 
     def most_expensive(self, number: int) -> _Readings:
         """Return the ``number`` circuits with the largest product of shots and power."""
@@ -292,6 +301,8 @@ class LevelFit:
     error: float = math.inf
     weight: float = 0.0
     """f·x, the level's weight in these circuits."""
+    unseen_variances: np.ndarray | float = 0.0
+    """The part of ``shot_variances`` that stands for rare outcomes, and falls with more shots."""
 
     @classmethod
     def prior(cls, signal: LevelSignal, shot_variances: np.ndarray, slowest: float) -> LevelFit:
@@ -303,7 +314,7 @@ class LevelFit:
         edges = np.geomspace(min(slowest, fastest / 2), fastest, number + 1)
         variances = np.full(number + 1, signal.largest_unknown_term(deviation) ** 2 / number)
         variances[-1] *= 1 if signal.scatters else 1e-9
-        trotter = np.array([signal.trotter_shift(deviation) ** 2, 0.0])
+        trotter = np.square(signal.trotter_shifts(deviation))
         return cls(signal, shot_variances, edges, variances, trotter)
 
     @property
@@ -436,6 +447,7 @@ def _fit_level(
     # No number of shots tells a level from a known term that lies at its own frequency.
     leak = fit.deviation * float(np.linalg.norm(filter_ @ waves.known)) / weight
     value = math.nan if leak > max(norm / SIGMAS_95, error / math.sqrt(2)) else value
+    fit = replace(fit, unseen_variances=sample.unseen_variances)
     return replace(
         fit, circuits=readings.circuits, noise=noise, value=value, error=error, weight=weight
     )
@@ -450,7 +462,7 @@ def _learn(fit: LevelFit, readings: _Readings, parts: np.ndarray) -> tuple[Level
     """
     waves = fit.signal.waves(readings.circuits)
     octaves, bounds = _Octaves(waves, fit.edges), fit.variances
-    trotter, expected = fit.signal.trotter_waves(waves)[:, 0], fit.trotter_variances[0]
+    trotter, expected = fit.signal.trotter_waves(waves)[:, 0], fit.trotter_variances
     for _ in range(_UPDATES):
         shot_variances = readings.shot_variances(parts)
         noise = np.diag((shot_variances / readings.shots).sum(axis=1))
@@ -462,7 +474,7 @@ def _learn(fit: LevelFit, readings: _Readings, parts: np.ndarray) -> tuple[Level
         found = fit.variances * octaves.traces(np.outer(pulls, pulls)) + _PRIOR_DEGREES
         variances = found / (octaves.traces(projector) + _PRIOR_DEGREES / bounds)
         leading = (fit.trotter_variances[0] * trotter @ pulls) ** 2
-        orders = np.array([max(expected, leading), _ORDER_RATIO**2 * leading])
+        orders = np.maximum(expected, [leading, _ORDER_RATIO**2 * leading])
         fit = replace(
             fit, shot_variances=shot_variances, variances=variances, trotter_variances=orders
         )
