@@ -14,10 +14,9 @@ from qiskit.synthesis import LieTrotter, SuzukiTrotter, synth_pauli_network_mcts
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation, PhaseEstimationWarning
 from qiskit_cs_qpe.circuits.control import RotationControl
 from qiskit_cs_qpe.circuits.control import control as controlled
-from qiskit_cs_qpe.circuits.rotations import synthesise
-from qiskit_cs_qpe.circuits.step_gates import estimated_step_cost
-from qiskit_cs_qpe.evolution.formula import Formula
-from qiskit_cs_qpe.evolution.steps import evolution_step
+from qiskit_cs_qpe.circuits.step_cost import estimated_step_cost
+from qiskit_cs_qpe.circuits.synthesis import synthesise
+from qiskit_cs_qpe.evolution.formula import Formula, evolution_step
 from qiskit_cs_qpe.problem.gates import unroll
 from qiskit_cs_qpe.problem.problems import HamiltonianProblem
 

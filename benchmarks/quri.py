@@ -29,9 +29,8 @@ from qiskit.quantum_info import SparsePauliOp, Statevector
 from qiskit.synthesis import LieTrotter, SuzukiTrotter, synth_pauli_network_rustiq
 
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation, PhaseEstimationWarning
-from qiskit_cs_qpe.circuits.step_gates import estimated_step_cost
-from qiskit_cs_qpe.evolution.formula import Formula
-from qiskit_cs_qpe.evolution.steps import evolution_step
+from qiskit_cs_qpe.circuits.step_cost import estimated_step_cost
+from qiskit_cs_qpe.evolution.formula import Formula, evolution_step
 from qiskit_cs_qpe.problem.paulis import to_operator
 from qiskit_cs_qpe.problem.problems import HamiltonianProblem
 

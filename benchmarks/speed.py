@@ -17,9 +17,9 @@ from qiskit_aer import AerSimulator
 import qiskit_cs_qpe
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation, PhaseEstimationWarning
 from qiskit_cs_qpe.circuits.hadamard import HadamardTests
-from qiskit_cs_qpe.circuits.rotations import first_half, synthesise
-from qiskit_cs_qpe.evolution.formula import Formula
-from qiskit_cs_qpe.evolution.steps import evolution_step
+from qiskit_cs_qpe.circuits.rotations import first_half
+from qiskit_cs_qpe.circuits.synthesis import synthesise
+from qiskit_cs_qpe.evolution.formula import Formula, evolution_step
 from qiskit_cs_qpe.execution.simulator.kernels import apply
 from qiskit_cs_qpe.execution.simulator.pair_kernels import compiled_kernels, sparse_matrices
 from qiskit_cs_qpe.execution.simulator.subspace import Runs, Subspace, reachable

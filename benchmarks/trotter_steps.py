@@ -19,7 +19,7 @@ from qiskit.synthesis import LieTrotter, SuzukiTrotter
 
 from qiskit_cs_qpe.evolution.formula import Formula
 from qiskit_cs_qpe.evolution.orderings import CORRECTED_ORDERING, SPLIT_ORDERING
-from qiskit_cs_qpe.evolution.step_limit import choose_step
+from qiskit_cs_qpe.evolution.step_choice import choose_step
 from qiskit_cs_qpe.problem.problems import HamiltonianProblem
 
 from . import chains

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .evolution.formula import RELEASED_ORDERING, Formula
-from .evolution.steps import evolution_step
+from .evolution.formula import Formula, evolution_step
+from .evolution.orderings import RELEASED_ORDERING
 from .problem.digest import digest
 from .problem.problems import HamiltonianProblem, Problem
 from .problem.request import Request

@@ -8,8 +8,9 @@ from .data.design import CIRCUIT_VERSION, Design
 from .data.measurements import Context, ObservableContext
 from .data.series import Series
 from .evolution.energy import EnergyScale
-from .evolution.formula import DEFAULT_ORDERING, Formula
-from .evolution.step_limit import TrotterForecast
+from .evolution.formula import Formula
+from .evolution.orderings import DEFAULT_ORDERING
+from .evolution.step_choice import TrotterForecast
 from .execution.circuit_factory import CircuitFactory
 from .execution.compiler import Compiler, PlannedCircuits
 from .execution.jobs.primitive_source import PrimitiveSource

@@ -15,7 +15,7 @@ from .common.validation import count, require_type
 from .execution.compiler import Toolchain
 from .execution.device.device_options import DeviceOptions
 from .execution.jobs.job_options import JobOptions
-from .execution.primitives import backend_of
+from .execution.primitives.options import backend_of
 from .planning.survey import Sampling
 from .problem.request import DEPTH, GATES
 from .recovery.recovery_options import RecoveryOptions

@@ -20,7 +20,7 @@ from qiskit_nature.second_q.properties import ElectronicDensity
 
 from qiskit_cs_qpe import CompressedSensingEigensolver, CompressedSensingPhaseEstimation
 
-from .chemistry import RepeatableMapper
+from .nature import RepeatableMapper
 from .support import TestCase
 
 

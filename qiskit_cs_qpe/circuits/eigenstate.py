@@ -13,7 +13,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Operator
 
-from ..evolution.steps import Step
+from ..evolution.formula import Step
 from ..problem.paulis import Term, one_norm
 
 # The amplitude that may leave the state in one step, per radian of rotation. It lets through

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cache, cached_property
 
 from qiskit import QuantumCircuit
 
-from ..evolution.steps import Step
+from ..evolution.formula import Step
 from ..problem.gates import unroll
 from ..problem.state import State, preparation_circuit
-from .control import GateControl, RotationControl, control
-from .local_control import LocalControl
+from .control import GateControl, LocalControl, RotationControl, control
 from .readout import Readout
 from .template import Block, CircuitTemplate, Parts
 
@@ -53,3 +53,17 @@ class HadamardTests:
         for circuit in (real, imaginary):
             circuit.h(self.ancilla)
         return [Block(unroll(real)), Block(unroll(imaginary))]
+
+
+class GivenPowerTests(HadamardTests):
+    """Each power's own circuit is controlled once, in place of n copies of U."""
+
+    def __init__(
+        self, step: Step, state: State, circuit_of: Callable[[int], QuantumCircuit]
+    ) -> None:
+        super().__init__(step, state)
+        self._controlled = cache(lambda power: GateControl(circuit_of(power)))
+
+    def template(self, power: int, quadrature: int) -> CircuitTemplate:
+        """The test of ``power``; quadrature 0 is the real part and 1 the imaginary part."""
+        return self.around(self._controlled(power).parts(1), quadrature)

@@ -15,15 +15,15 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction
 from qiskit.quantum_info import Operator
 
-from ..evolution.steps import Step
+from ..evolution.formula import Step
 from ..problem.gates import unroll
 from ..problem.state import State, preparation_circuit
 from .control import GateControl
 from .eigenstate import Eigenstate, applied, nearest_eigenstate
-from .graphs import spanning_tree
 from .readout import Readout
+from .rotations import spanning_tree
 from .template import Block, CircuitTemplate
-from .uncontrolled import Repeats, Sweeps, uncontrolled
+from .uncontrolled import Repeats, SymmetricRepeats, uncontrolled
 
 
 class ReferenceTests:
@@ -76,7 +76,7 @@ class ReferenceTests:
         )
 
     @cached_property
-    def _evolution(self) -> Repeats | Sweeps:
+    def _evolution(self) -> Repeats | SymmetricRepeats:
         step, width = self.step, self.readout.width
         body = step.body
         if isinstance(body, QuantumCircuit):

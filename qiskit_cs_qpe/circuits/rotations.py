@@ -1,23 +1,13 @@
-"""Exact rearrangements of a list of Pauli rotations, and its synthesis into gates."""
+"""Exact rearrangements of a list of Pauli rotations, and the graph of the qubits that they join."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from functools import lru_cache
+from collections.abc import Collection, Sequence
 
-import numpy as np
-from qiskit import QuantumCircuit
+import rustworkx as rx
 
-from ..problem.gates import unroll
 from ..problem.paulis import Span, Term, commute
-from .cx_ladders import ladder_gates, ladders
-from .network import network
-
-# A controlled step is made from six lists of strings, which all its step sizes share.
-_KEPT_SKELETONS = 16
-# Neighbouring ladders cancel in part, so they are tried up to this many times a network's gates.
-_LADDER_SLACK = 2
 
 
 def merged(rotations: Sequence[Term]) -> list[Term]:
@@ -92,29 +82,35 @@ def reversing_string(rotations: Sequence[Term], num_qubits: int) -> Term:
     return Term(solution & ((1 << num_qubits) - 1), solution >> num_qubits, 0.0)
 
 
-def synthesise(rotations: Sequence[Term], num_qubits: int, local: bool = False) -> QuantumCircuit:
-    """The circuit with the fewest CX gates found, up to a global phase.
+def is_two_local(rotations: Sequence[Term]) -> bool:
+    """Whether no rotation acts on more than two qubits."""
+    return all(rotation.support.bit_count() <= 2 for rotation in rotations)
 
-    With ``local``, or if no rotation goes beyond two neighbouring qubits, each CX joins qubits that
-    follow each other in one rotation's string. Rotations on separate qubits then run side by side.
+
+def spanning_tree(
+    rotations: Sequence[Term], members: Collection[int], num_qubits: int
+) -> tuple[int, list[tuple[int, int]]]:
+    """A central one of ``members``, and the edges (parent, child) that join the others to it.
+
+    Parents come before their children. Edges are the rotations' bonds if those join all members,
+    and else each member's link to the next.
     """
-    rotations = [rotation for rotation in rotations if rotation.support]
-    if not rotations:
-        return QuantumCircuit(num_qubits)
-    strings = tuple(Term(rotation.x, rotation.z, 0.0) for rotation in rotations)
-    circuit, signs = _skeleton(strings, num_qubits, local)
-    return unroll(circuit.assign_parameters(2 * signs * [term.value for term in rotations]))
-
-
-@lru_cache(_KEPT_SKELETONS)
-def _skeleton(
-    strings: tuple[Term, ...], num_qubits: int, local: bool
-) -> tuple[QuantumCircuit, np.ndarray]:
-    """A circuit with a parameter for each string, and the signs that the angles take in it."""
-    # A mask over its lowest bit is 1 for one qubit, and 3 for two neighbours.
-    local = local or all(s.support <= 3 * (s.support & -s.support) for s in strings)
-    candidates = [] if local else [network(strings, num_qubits)]
-    if local or ladder_gates(strings) <= _LADDER_SLACK * candidates[0][0].num_nonlocal_gates():
-        candidates.insert(0, ladders(strings, num_qubits))
-    unrolled = [(unroll(circuit), signs) for circuit, signs in candidates]
-    return min(unrolled, key=lambda candidate: candidate[0].num_nonlocal_gates())
+    nodes = sorted(members)
+    graph = rx.PyGraph(multigraph=False)
+    graph.add_nodes_from(range(num_qubits))
+    if is_two_local(rotations):
+        pairs = (rotation.qubits for rotation in rotations)
+        graph.add_edges_from_no_data([(pair[0], pair[1]) for pair in pairs if len(pair) == 2])
+    if not rx.node_connected_component(graph, nodes[0]).issuperset(nodes):
+        graph.clear_edges()
+        graph.add_edges_from_no_data(list(zip(nodes, nodes[1:], strict=False)))
+    distances = rx.distance_matrix(graph)
+    root = min(nodes, key=lambda node: distances[node, nodes].max())
+    edges, joined = [], {root}
+    for node in nodes:
+        while node not in joined:
+            joined.add(node)
+            parent = min(graph.neighbors(node), key=lambda other: (distances[root, other], other))
+            edges.append((parent, node))
+            node = parent
+    return root, sorted(edges, key=lambda edge: distances[root, edge[1]])

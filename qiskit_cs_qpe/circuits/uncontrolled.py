@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 from qiskit import QuantumCircuit
 
-from ..evolution.steps import Step
+from ..evolution.formula import Step
 from ..problem.gates import unroll
 from ..problem.paulis import Term
-from .graphs import is_two_local
-from .rotations import first_half, merged, split_front, synthesise
+from .rotations import first_half, is_two_local, merged, split_front
+from .synthesis import synthesise
 from .template import Block, Parts
 
 
@@ -30,7 +30,7 @@ class Repeats:
         return [(self._block, repeats)]
 
 
-class Sweeps:
+class SymmetricRepeats:
     """A symmetric step, whose powers are ``half`` and its mirror image in turn.
 
     With ``half = R·K``, the period is ``K·K̃·R̃·R``, so both turning points lie inside a block,
@@ -57,10 +57,10 @@ class Sweeps:
         return [(self._head, 1), (self._period, periods), (self._tails[odd], 1)]
 
 
-def uncontrolled(step: Step) -> Repeats | Sweeps:
+def uncontrolled(step: Step) -> Repeats | SymmetricRepeats:
     """The cheapest way to repeat ``step``."""
     half = None if isinstance(step.body, QuantumCircuit) else first_half(step.body)
-    return Sweeps(merged(half), step.num_qubits) if half else Repeats(step)
+    return SymmetricRepeats(merged(half), step.num_qubits) if half else Repeats(step)
 
 
 def _split_bonds(rotations: Sequence[Term]) -> tuple[list[Term], list[Term]]:

@@ -14,9 +14,8 @@ from functools import cached_property
 import numpy as np
 from qiskit.quantum_info import Statevector
 
-from ..problem.bloch import bloch_vectors
 from ..problem.paulis import Term
-from ..problem.state import MAX_DETERMINANTS, State, determinants_of
+from ..problem.state import MAX_DETERMINANTS, State, bloch_vectors, determinants_of
 from .correction import heaviest_first
 from .flips import FlipSets, bit_rows
 
@@ -130,7 +129,7 @@ class Excitations:
         """‖V·ψ‖·‖C·ψ‖, the size of ⟨[V, C]⟩."""
         return math.sqrt(self.strengths.sum() * self.commutator_strength)
 
-    def longest_lawful_step(self, tolerance: float) -> float:
+    def longest_convergent_step(self, tolerance: float) -> float:
         """Return the longest step δ for which the expansion in δ² holds. It diverges at ωδ = 2π.
 
         Args:

@@ -1,19 +1,27 @@
-"""Which product formula makes the step, and in which order it takes the terms."""
+"""The product formula of a Hamiltonian's evolution, and the step U whose powers are measured."""
 
 from __future__ import annotations
 
 import copy
+from dataclasses import dataclass, replace
 from functools import cached_property
 
+from qiskit import QuantumCircuit
 from qiskit.circuit.library import PauliEvolutionGate
-from qiskit.synthesis import EvolutionSynthesis, LieTrotter, ProductFormula, SuzukiTrotter
+from qiskit.synthesis import (
+    EvolutionSynthesis,
+    LieTrotter,
+    MatrixExponential,
+    ProductFormula,
+    SuzukiTrotter,
+)
 
+from ..problem.gates import as_circuit, flatten
+from ..problem.matrices import require_dense_width
 from ..problem.paulis import Term, from_sparse_list, to_operator
 from ..problem.problems import HamiltonianProblem
 from .correction import Correction
 from .orderings import CORRECTED_ORDERING, DEFAULT_ORDERING, RELEASED_ORDERING, ordered
-
-__all__ = ["DEFAULT_ORDERING", "RELEASED_ORDERING", "Formula"]
 
 
 class Formula:
@@ -87,3 +95,30 @@ class Formula:
             return []
         # Qiskit lists each rotation with twice the angle in its exponent.
         return [term.scaled(0.5) for term in from_sparse_list(synthesis.expand(self.gate(time)))]
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """``body`` repeated ``reps`` times. It is a flat circuit or a list of Pauli rotations."""
+
+    num_qubits: int
+    body: QuantumCircuit | list[Term]
+    reps: int = 1
+    as_released: bool = False
+    """Whether a checkpoint of version 0.1 holds this step, which keeps that version's gates."""
+
+    def inverse(self) -> Step:
+        """The step that undoes this one."""
+        if isinstance(self.body, QuantumCircuit):
+            return replace(self, body=self.body.inverse())
+        return replace(self, body=[rotation.scaled(-1) for rotation in reversed(self.body)])
+
+
+def evolution_step(formula: Formula, time_step: float, reps: int) -> Step:
+    """The synthesised evolution for ``time_step``."""
+    if formula.is_product or not formula.terms:
+        rotations = formula.rotations(time_step / reps)
+        return Step(formula.num_qubits, rotations, reps, formula.ordering == RELEASED_ORDERING)
+    if isinstance(formula.synthesis, MatrixExponential):
+        require_dense_width("MatrixExponential", formula.num_qubits)
+    return Step(formula.num_qubits, flatten("evolution", as_circuit(formula.gate(time_step))))

@@ -5,14 +5,13 @@ from __future__ import annotations
 from functools import cache, cached_property
 
 from ..circuits.basis import MeasurementBasis
-from ..circuits.given_powers import GivenPowerTests
-from ..circuits.hadamard import HadamardTests
+from ..circuits.hadamard import GivenPowerTests, HadamardTests
 from ..circuits.joint import JointTests
 from ..circuits.reference import ReferenceTests
 from ..data.design import CIRCUIT_VERSION
 from ..data.series import ANCILLA, Series
-from ..evolution.formula import RELEASED_ORDERING, Formula
-from ..evolution.steps import Step, evolution_step
+from ..evolution.formula import Formula, Step, evolution_step
+from ..evolution.orderings import RELEASED_ORDERING
 from ..problem.digest import digest
 from ..problem.observables import Setting
 from ..problem.problems import GivenPowers, HamiltonianProblem, Problem, UnitaryProblem

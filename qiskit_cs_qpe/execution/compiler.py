@@ -22,22 +22,37 @@ from ..data.device_model import DeviceModel
 from ..data.series import ANCILLA, REFERENCE, Series
 from ..problem.problems import HamiltonianProblem
 from .circuit_factory import CircuitFactory, Tests
-from .device import choice
 from .device.calibration import Calibration
 from .device.device_options import DeviceOptions
 from .device.job_usage import JOB_SECONDS, JobUsage
 from .device.quotas import Quotas
 from .device.routing import Router, TooWide
-from .device.targets import instruction_fault, usable_target
-from .device.twirling import Protection, number_of_copies, primitive_decouples, primitive_twirls
-from .local_simulators import noisy_basis
-from .primitives import is_runtime
+from .device.targets import instruction_fault, reports_gate_errors, usable_target
+from .device.twirling import (
+    Protection,
+    can_twirl,
+    number_of_copies,
+    primitive_decouples,
+    primitive_twirls,
+    should_twirl,
+)
+from .primitives.local_simulators import noisy_basis
+from .primitives.options import is_runtime
 from .pubs import CompiledRound
 
 # A layout is chosen for this power, at which the repeated gates outweigh those of the two ends.
 _TYPICAL_POWER = 9
 # A step of Z rotations alone takes no time on IBM's devices, yet prices need a unit.
 _SHORTEST_REPEAT = 1e-9
+# An Estimator needs a Pauli term for each pattern of the verified bits: 512 on this many qubits.
+_MOST_ESTIMATOR_QUBITS = 10
+# Past this width a simulator with no noise model is likely a tensor network, which an ancilla
+# that touches every qubit slows down.
+_MOST_DENSE_QUBITS = 24
+_POWERS = np.arange(1, 257)
+# A shot's information is the signal squared over its variance. That is 1 for an ancilla, but
+# shrinks with the share of shots that return to a reference.
+_ANCILLA_LOSS, _REFERENCE_LOSS = 2.0, 1.4
 
 
 @dataclass(frozen=True)
@@ -85,7 +100,7 @@ class Compiler:
             ValueError: If ``DeviceOptions`` ask for what the problem or the backend cannot give.
         """
         device, primitive = self.toolchain.device, self.toolchain.primitive
-        twirled = choice.should_twirl(device.twirling, self._target, primitive)
+        twirled = should_twirl(device.twirling, self._target, primitive)
         ancilla, reference = (
             replace(series, circuits=kind, twirled=twirled) for kind in (ANCILLA, REFERENCE)
         )
@@ -105,7 +120,7 @@ class Compiler:
     @property
     def can_twirl(self) -> bool:
         """Whether ``DeviceOptions(twirling=True)`` would be accepted."""
-        return choice.can_twirl(self._target)
+        return can_twirl(self._target)
 
     def noise(self, series: Series) -> DeviceModel:
         """Return the backend's decay and prices for the circuits of ``series``, per power.
@@ -210,20 +225,20 @@ class Compiler:
                 "no basis state is an exact eigenstate of the step, as the vacuum is where each "
                 "step conserves particle number or magnetisation"
             )
-        if not self.toolchain.measure and tests.readout.width > choice.MOST_ESTIMATOR_QUBITS:
+        if not self.toolchain.measure and tests.readout.width > _MOST_ESTIMATOR_QUBITS:
             return (
                 f"an Estimator would need 2^{tests.readout.width - 1} Pauli terms to verify the "
-                f"return, so past {choice.MOST_ESTIMATOR_QUBITS} qubits it takes a sampler"
+                f"return, so past {_MOST_ESTIMATOR_QUBITS} qubits it takes a sampler"
             )
         return None
 
     def _prefers(self, reference: Series, ancilla: Series) -> bool:
-        width, noisy = self.factory.problem.num_qubits, choice.reports_gate_errors(self._target)
+        width, noisy = self.factory.problem.num_qubits, reports_gate_errors(self._target)
         body = self.factory.step(reference).body
         if isinstance(body, QuantumCircuit) and not body.num_nonlocal_gates():
             return False  # With no gate to twirl, its errors would go straight into the phase.
         crowded = self._target is not None and self._target.num_qubits == width
-        if not (noisy or crowded or width > choice.MOST_DENSE_QUBITS) or self._obstacle(reference):
+        if not (noisy or crowded or width > _MOST_DENSE_QUBITS) or self._obstacle(reference):
             return False
         if not noisy:
             return self._tests(reference).readout.width == width
@@ -235,7 +250,7 @@ class Compiler:
             rival = self.noise(ancilla)
         except TooWide:
             return True
-        return choice.reference_is_better(noise, rival, self.toolchain.measure)
+        return _reference_is_better(noise, rival, self.toolchain.measure)
 
     def _excess(self, scale: float, batch: Batch) -> str | None:
         """Why the plan cannot run with its powers multiplied by ``scale``; ``None`` if it can."""
@@ -287,6 +302,16 @@ class Compiler:
             target = self._usable(series.twirled)
             self._routers[kind] = Router.best(target, typical, self._calibration, search)
         return self._routers[kind].map(template)
+
+
+def _reference_is_better(reference: DeviceModel, ancilla: DeviceModel, verified_bits: bool) -> bool:
+    """Compare the information ``n²·exp(−loss·exponent(n))`` of a shot at each one's best power."""
+
+    def information(noise: DeviceModel, loss: float) -> float:
+        return float(np.max(2 * np.log(_POWERS) - loss * noise.decay_exponent(_POWERS)))
+
+    loss = _REFERENCE_LOSS if verified_bits else _ANCILLA_LOSS
+    return information(reference, loss) > information(ancilla, _ANCILLA_LOSS)
 
 
 def _frames(readout: Readout | JointReadout) -> tuple[Block, Block, Block]:

@@ -8,12 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from qiskit import QuantumCircuit
 
-from ..circuits.step_gates import StepCost, estimated_step_cost
+from ..circuits.step_cost import StepCost, estimated_step_cost
 from ..circuits.template import Block, CircuitTemplate
 from ..common.limits import MAX_POWER
 from ..data.batch import Batch
 from ..data.run_state import JobRecord
-from . import assumptions as texts
 from .circuit_factory import CircuitFactory
 from .compiler import Compiler, PlannedCircuits, Toolchain
 from .jobs.caps import Caps
@@ -25,6 +24,11 @@ from .spending import Accountant, Spending
 
 # The rotations of a step that take about ten seconds to synthesise.
 _MOST_SYNTHESISED = 10**4
+_OWN_TRANSPILER = "Your transpiler is not run, so its gates may differ."
+_FIRST_ROUND_ABOVE_CAPS = (
+    "The first round is above max_shots or max_seconds, so the run would be refused. These figures "
+    "are for no cap."
+)
 
 
 def forecast_resources(
@@ -48,11 +52,11 @@ def forecast_resources(
     priced, on_caps = _within_caps(rounds, accountant, Caps(jobs or JobOptions(), toolchain))
     notes = [
         *assumptions,
-        texts.about_gates(toolchain.backend and toolchain.backend.name, scaled),
-        *([texts.OWN_TRANSPILER] if toolchain.transpiler is not None else []),
-        texts.about_time(accountant.usage.rep_delay if accountant.usage.has_durations else None),
+        _about_gates(toolchain.backend and toolchain.backend.name, scaled),
+        *([_OWN_TRANSPILER] if toolchain.transpiler is not None else []),
+        _about_time(accountant.usage.rep_delay if accountant.usage.has_durations else None),
         *on_caps,
-        *map(texts.about_excess, _excesses(rounds, compiler)),
+        *map(_about_excess, _excesses(rounds, compiler)),
     ]
     return tally_jobs(priced, notes, forecast=True)
 
@@ -61,21 +65,21 @@ def _within_caps(
     rounds: Sequence[PlannedCircuits], accountant: Accountant, caps: Caps
 ) -> tuple[list[tuple[PlannedCircuits, list[JobRecord]]], list[str]]:
     """Each round's jobs, and what the caps do to them."""
-    whole = [(each, accountant.unsplit_jobs(each, each.shots)) for each in rounds]
+    whole = [(each, accountant.jobs(each, each.shots)) for each in rounds]
     costs = [Spending.on(jobs) for _, jobs in whole]
     fitting = sum(caps.allow(sum(costs[: n + 1], Spending())) for n in range(len(costs)))
     if fitting == len(rounds):
         return whole, []
     if not fitting:
-        return whole, [texts.FIRST_ROUND_ABOVE_CAPS]
+        return whole, [_FIRST_ROUND_ABOVE_CAPS]
     last, spent = rounds[fitting], sum(costs[:fitting], Spending())
 
     def total(shots: np.ndarray) -> Spending:
-        return spent + Spending.on(accountant.unsplit_jobs(last, shots))
+        return spent + Spending.on(accountant.jobs(last, shots))
 
-    jobs = accountant.unsplit_jobs(last, caps.within(last.batch, last.shots, total))
+    jobs = accountant.jobs(last, caps.within(last.batch, last.shots, total))
     uncapped = sum(costs, Spending())
-    note = texts.about_caps(fitting + 1, uncapped.shots, uncapped.seconds)
+    note = _about_caps(fitting + 1, uncapped.shots, uncapped.seconds)
     return [*whole[:fitting], (last, jobs)], [note]
 
 
@@ -96,6 +100,38 @@ def _excesses(rounds: Sequence[PlannedCircuits], compiler: Compiler) -> list[str
     if compiler.toolchain.primitive is not None and (reason := compiler.quotas.excess(largest)):
         reasons.append(f"a circuit has {reason}")
     return reasons
+
+
+def _about_gates(backend: str | None, scaled: bool) -> str:
+    """How gates are counted."""
+    if backend is not None:
+        return f"Gates are counted as routed for {backend}."
+    scaling = ", scaled up from stretches of one step" if scaled else ""
+    return f"Gates are u and cx between any two qubits{scaling}."
+
+
+def _about_time(rep_delay: float | None) -> str:
+    """How device time is counted; ``rep_delay`` is ``None`` if it cannot be."""
+    if rep_delay is None:
+        return "Device time needs a primitive whose backend reports durations."
+    return (
+        f"Device time is the backend's durations and {rep_delay * 1e6:g} µs between shots, without "
+        "loading or queueing."
+    )
+
+
+def _about_caps(round_number: int, shots: int, seconds: float) -> str:
+    """A cap would stop a run that otherwise takes ``shots`` and ``seconds``."""
+    time = f" and {seconds:,.3g} seconds" if seconds else ""
+    return (
+        f"A cap stops the run in round {round_number}, short of its aim. With none it takes "
+        f"{shots:,} shots{time}."
+    )
+
+
+def _about_excess(reason: str) -> str:
+    """The run is past a limit."""
+    return f"This call cannot run as it is: {reason}."
 
 
 class _Unbuilt(PlannedCircuits):

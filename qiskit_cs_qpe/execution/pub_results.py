@@ -1,4 +1,4 @@
-"""A primitive's result as readings."""
+"""The results of PUBs as readings: each circuit's mean outcome and its effective shots."""
 
 from __future__ import annotations
 
@@ -11,6 +11,9 @@ import numpy as np
 from ..data.readings import Reading
 
 LABEL_KEY = "qiskit_cs_qpe"
+# A circuit's own spread has 3 to 63 degrees of freedom. That of its fellows counts as this many
+# more, which keeps a chance agreement of four twirls from passing for precision.
+_BORROWED_FREEDOM = 8
 
 
 def pub_data(result: Any, labels: Sequence[str]) -> list[Any]:
@@ -51,3 +54,34 @@ def estimator_reading(data: Any, shots: int) -> Reading:
     if not (math.isfinite(mean) and math.isfinite(variance)):
         return Reading(0.0, shots, 0.0)
     return Reading(mean, shots, 1 / variance if variance * shots > 1 + 1e-9 else shots)
+
+
+def pool_copies(circuits: Sequence[Sequence[Reading]], counted: bool) -> list[Reading]:
+    """A reading for each of some circuits of one series, from those of its copies.
+
+    Shots alone would give ``s² = Σ nₖ(mₖ − m)²/(K − 1)`` the mean ``v = returned − m²``. What is
+    above that comes from the twirls, and the effective shots are divided by ``1 + (s² − v)/u``.
+    Here u is the variance that recovery assumes of one shot: v if some did not return, else 1.
+    Unless the readings are ``counted``, v is taken as 1 too.
+    """
+    readings, excess, freedom = zip(*(_pool(copies, counted) for copies in circuits), strict=True)
+    shared = np.dot(excess, freedom) / max(sum(freedom), 1)
+    pooled = []
+    for reading, own, weight in zip(readings, excess, freedom, strict=True):
+        extra = (weight * own + _BORROWED_FREEDOM * shared) / (weight + _BORROWED_FREEDOM)
+        effective = reading.effective_shots / (1 + max(float(extra), 0.0))
+        pooled.append(reading._replace(effective_shots=effective))
+    return pooled
+
+
+def _pool(copies: Sequence[Reading], counted: bool) -> tuple[Reading, float, int]:
+    """The weighted mean, ``(s² − v)/u``, and its degrees of freedom."""
+    means, shots, weights, shares = np.array([copy[:4] for copy in copies]).T
+    total, freedom = float(weights.sum()), int(np.count_nonzero(weights)) - 1
+    if not total:
+        return Reading(0.0, int(shots.sum()), 0), 0.0, 0
+    mean, returned = float(means @ weights / total), float(shares @ weights / total)
+    variance = max(returned - mean**2, 1 / total) if counted else 1.0
+    spread = weights @ (means - mean) ** 2 / freedom if freedom else variance
+    excess = (spread - variance) / (variance if shares.min() < 1 else 1.0)
+    return Reading(mean, int(shots.sum()), total, min(returned, 1.0)), excess, freedom

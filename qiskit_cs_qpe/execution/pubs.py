@@ -24,8 +24,7 @@ from ..problem.digest import digest
 from .device.twirled_circuit import TwirledCircuit
 from .device.twirling import Protection, even_pieces, number_of_copies
 from .joint_readings import read_joint
-from .pub_results import LABEL_KEY, estimator_reading, precision_for, pub_data
-from .spread import pool_copies
+from .pub_results import LABEL_KEY, estimator_reading, pool_copies, precision_for, pub_data
 
 # A template has up to five gates with three angles on each qubit before a two-qubit gate.
 _GATES_PER_TWIRL, _ANGLES_PER_TWIRL = 11, 6

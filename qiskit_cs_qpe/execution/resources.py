@@ -15,7 +15,6 @@ from ..circuits.template import CircuitTemplate
 from ..data.batch import Batch, total_power
 from ..data.run_state import JobCost, JobRecord
 from ..problem.problems import HamiltonianProblem, Problem
-from .assumptions import about_synthesis
 
 # Synthesis may move a level by this share of the precision. Halving it costs 3 T gates a rotation.
 _SYNTHESIS_SHARE = 0.1
@@ -23,7 +22,6 @@ _SYNTHESIS_SHARE = 0.1
 _DEFAULT_SYNTHESIS_ERROR = 0.004
 # However coarse the precision, a circuit stays this close to its unitary.
 _MOST_SYNTHESIS_ERROR = 0.1
-_DEFAULT_SYNTHESIS = about_synthesis(_DEFAULT_SYNTHESIS_ERROR, has_precision=False)
 # The figures that take circuits to count, and so are found when first asked for.
 _COUNTED = ("num_qubits", "depth", "two_qubit_gates", "total_two_qubit_gates")
 _FAULT_TOLERANT = ("rotations", "total_rotations", "t_gates")
@@ -249,9 +247,18 @@ def at_precision(resources: Resources, problem: Problem, precision: float | None
     step = min(circuit.series.trotter_step for circuit in ran)
     repeats = max(circuit.power * circuit.series.reps for circuit in ran)
     error = min(_SYNTHESIS_SHARE * frequency * step * repeats, _MOST_SYNTHESIS_ERROR)
-    note = about_synthesis(error, has_precision=True)
+    note = _about_synthesis(error, has_precision=True)
     notes = (note if text == _DEFAULT_SYNTHESIS else text for text in resources.assumptions)
     return replace(resources, assumptions=tuple(notes), _synthesis_error=error)
+
+
+def _about_synthesis(error: float, has_precision: bool) -> str:
+    """How closely rotations are approximated by T gates; ``error`` is that of a whole circuit."""
+    effect = "a level by a tenth of the precision" if has_precision else "its signal by that much"
+    return (
+        f"T gates are for a synthesis error of {error:.2g} in the deepest circuit, shared evenly "
+        f"among its rotations. That moves {effect} at most."
+    )
 
 
 def _about_overhead(jobs: Sequence[JobRecord]) -> list[str]:
@@ -265,6 +272,9 @@ def _about_overhead(jobs: Sequence[JobRecord]) -> list[str]:
     if ran != asked:
         texts.append(f"Twirling and error mitigation turn {asked:,} shots into {ran:,}.")
     return texts
+
+
+_DEFAULT_SYNTHESIS = _about_synthesis(_DEFAULT_SYNTHESIS_ERROR, has_precision=False)
 
 
 def tally_rounds(rounds: Sequence[Circuits], costs: Sequence[JobCost] = ()) -> Resources:

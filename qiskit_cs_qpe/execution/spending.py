@@ -43,9 +43,9 @@ class Accountant:
 
     def quote(self, circuits: PlannedCircuits, shots: np.ndarray) -> Spending:
         """Return the cost of running each circuit with its ``shots``."""
-        return Spending.on(self.unsplit_jobs(circuits, shots))
+        return Spending.on(self.jobs(circuits, shots))
 
-    def unsplit_jobs(self, circuits: PlannedCircuits, shots: np.ndarray) -> list[JobRecord]:
+    def jobs(self, circuits: PlannedCircuits, shots: np.ndarray) -> list[JobRecord]:
         """Return the jobs that would be sent for these ``shots``, each with its cost.
 
         Where the number of jobs changes neither shots nor time, nothing is compiled to split them.

@@ -12,8 +12,9 @@ from ..data.design import Design
 from ..data.device_model import DeviceModel
 from ..data.series import Series
 from ..evolution.expansion import TrotterExpansion
-from ..evolution.formula import DEFAULT_ORDERING, Formula
-from ..evolution.step_limit import TrotterForecast, choose_step
+from ..evolution.formula import Formula
+from ..evolution.orderings import DEFAULT_ORDERING
+from ..evolution.step_choice import TrotterForecast, choose_step
 from ..evolution.trotter_bound import TrotterError
 from ..problem.problems import HamiltonianProblem
 from ..problem.request import BOUND, GATES, MEASURED, Request

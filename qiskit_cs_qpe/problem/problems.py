@@ -11,13 +11,12 @@ from qiskit.quantum_info import Pauli
 from qiskit.synthesis import EvolutionSynthesis
 
 from ..common.validation import positive_number, require_type
-from .gates import as_circuit, unitary_gate
+from .gates import as_circuit, is_widened, moves_qubits, unitary_gate, unitary_without_layout
 from .hamiltonian import split_hamiltonian
 from .matrices import dense_operator, is_matrix
 from .observables import Observables
 from .paulis import one_norm
 from .state import checked_state
-from .transpiled import is_widened, moves_qubits, unitary_without_layout
 
 # The share of the circle that the spectrum may fill, so that its two ends stay apart.
 _FILL = 0.9

@@ -1,4 +1,4 @@
-"""The initial state."""
+"""The initial state: its accepted forms, its circuit, and what is known of it at any width."""
 
 from __future__ import annotations
 
@@ -17,8 +17,7 @@ from qiskit.quantum_info import Operator, Statevector
 
 from ..common.validation import number_array
 from .determinants import DeterminantCircuit, determinant_circuit
-from .gates import as_circuit, flatten
-from .transpiled import is_widened
+from .gates import as_circuit, flatten, is_widened
 
 # Qiskit's general state preparation needs about 2ⁿ gates and 4ⁿ memory.
 _MOST_ENTANGLED_QUBITS = 16
@@ -41,6 +40,9 @@ _LABEL_ANGLES = {
 }
 
 State: TypeAlias = QuantumCircuit | Statevector
+_PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+# A gate's density matrix has 4ⁿ entries, so the qubits of a wider gate count as unknown.
+_WIDEST_GATE = 4
 
 
 def checked_state(state: object, num_qubits: int, owner: str) -> State:
@@ -133,6 +135,47 @@ def preparation_circuit(state: State) -> QuantumCircuit:
     circuit = QuantumCircuit(state.num_qubits)
     circuit.prepare_state(state.data)
     return circuit
+
+
+def bloch_vectors(state: State) -> np.ndarray:
+    """Return (⟨X⟩, ⟨Y⟩, ⟨Z⟩) of each qubit, in shape (n, 3).
+
+    They are exact for a dict or a ``Statevector``. A circuit is followed in the mean field:
+    correlations are dropped after each gate. Vectors that all end with length 1 are exact, since no
+    gate has then entangled anything.
+    """
+    if isinstance(state, DeterminantCircuit):
+        densities = [_density(state.determinants, qubit) for qubit in range(state.num_qubits)]
+    elif isinstance(state, QuantumCircuit):
+        densities = _mean_field(state)
+    else:
+        halves = (state.data.reshape(-1, 2, 2**qubit) for qubit in range(state.num_qubits))
+        densities = [np.einsum("iaj,ibj->ab", half, half.conj()) for half in halves]
+    return np.einsum("qab,pba->qp", np.array(densities), _PAULIS).real
+
+
+def _density(determinants: dict[int, complex], qubit: int) -> np.ndarray:
+    """Return the reduced density matrix of one qubit in a superposition of basis states."""
+    flag = 1 << qubit
+    rests = dict.fromkeys(bits & ~flag for bits in determinants)
+    pairs = np.array([[determinants.get(rest | bit, 0) for bit in (0, flag)] for rest in rests])
+    return pairs.T @ pairs.conj()
+
+
+def _mean_field(circuit: QuantumCircuit) -> list[np.ndarray]:
+    densities = [np.diag([1.0 + 0j, 0]) for _ in circuit.qubits]
+    for gate in circuit.data:
+        qubits = [circuit.find_bit(qubit).index for qubit in gate.qubits]
+        if len(qubits) > _WIDEST_GATE:
+            for qubit in qubits:
+                densities[qubit] = np.eye(2) / 2
+            continue
+        matrix = gate.operation.to_matrix()
+        joint = matrix @ reduce(np.kron, [densities[q] for q in qubits[::-1]]) @ matrix.conj().T
+        for place, qubit in enumerate(qubits):
+            shape = 2 ** (len(qubits) - 1 - place), 2, 2**place
+            densities[qubit] = np.einsum("iajibj->ab", joint.reshape(*shape, *shape))
+    return densities
 
 
 def _dict_circuit(state: Mapping, num_qubits: int, owner: str) -> QuantumCircuit:

@@ -15,12 +15,11 @@ from benchmarks.chains import basis_state, heisenberg, hubbard, ising
 from benchmarks.spectra import load_problem
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe import DeviceOptions
+from qiskit_cs_qpe.circuits.control import LocalControl
 from qiskit_cs_qpe.circuits.eigenstate import nearest_eigenstate, proven_angle
 from qiskit_cs_qpe.circuits.hadamard import HadamardTests
-from qiskit_cs_qpe.circuits.local_control import LocalControl
 from qiskit_cs_qpe.circuits.reference import ReferenceTests
-from qiskit_cs_qpe.evolution.formula import Formula
-from qiskit_cs_qpe.evolution.steps import Step, evolution_step
+from qiskit_cs_qpe.evolution.formula import Formula, Step, evolution_step
 from qiskit_cs_qpe.problem.paulis import Term, to_operator
 from qiskit_cs_qpe.problem.problems import HamiltonianProblem
 

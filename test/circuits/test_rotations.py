@@ -10,13 +10,12 @@ from qiskit.quantum_info import Operator
 from qiskit.synthesis import LieTrotter
 
 from benchmarks.spectra import ising_chain, load_problem
-from qiskit_cs_qpe.circuits import network, rotations
-from qiskit_cs_qpe.circuits import step_gates as cost
-from qiskit_cs_qpe.circuits.cx_ladders import ladder_gates, ladders
-from qiskit_cs_qpe.circuits.rotations import merged, split_central, split_front, synthesise
-from qiskit_cs_qpe.circuits.step_gates import estimated_step_cost
-from qiskit_cs_qpe.evolution.formula import Formula
-from qiskit_cs_qpe.evolution.steps import evolution_step
+from qiskit_cs_qpe.circuits import pauli_network, synthesis
+from qiskit_cs_qpe.circuits import step_cost as cost
+from qiskit_cs_qpe.circuits.rotations import merged, split_central, split_front
+from qiskit_cs_qpe.circuits.step_cost import estimated_step_cost
+from qiskit_cs_qpe.circuits.synthesis import ladder_gates, ladders, synthesise
+from qiskit_cs_qpe.evolution.formula import Formula, evolution_step
 from qiskit_cs_qpe.problem.paulis import Span, Term, commute, to_operator
 from qiskit_cs_qpe.problem.problems import HamiltonianProblem
 
@@ -62,13 +61,13 @@ class RotationsTest(TestCase):
 
     @given(lists_of_rotations(4, 25))
     def test_both_methods_are_exact(self, terms):
-        self.assert_builds(network.network, terms, 4)
+        self.assert_builds(pauli_network.network, terms, 4)
         self.assert_builds(ladders, terms, 4)
 
     def test_network_longer_than_its_window_and_than_one_piece(self):
         masks = np.random.default_rng(0).integers(1, 16, (400, 2)).tolist()
-        with patch.object(network, "_LONGEST", 300):
-            self.assert_builds(network.network, [Term(x, z, 0.3) for x, z in masks], 4)
+        with patch.object(pauli_network, "_LONGEST", 300):
+            self.assert_builds(pauli_network.network, [Term(x, z, 0.3) for x, z in masks], 4)
 
     def test_every_commuting_bond_takes_a_gate_for_each_string(self):
         strings = [Term(x, z, 0.1 + x + z / 7) for x in range(4) for z in range(4) if x | z == 3]
@@ -87,7 +86,7 @@ class RotationsTest(TestCase):
         terms = [Term(5, 3, 0.11), Term(6, 7, 0.2), Term(3, 4, -0.7), Term(7, 1, 0.5)]
         synthesise(terms, 3)
         longer = [term.scaled(3) for term in terms]
-        with patch.object(rotations, "network", side_effect=AssertionError):
+        with patch.object(synthesis, "network", side_effect=AssertionError):
             self.assertTrue(Operator(synthesise(longer, 3)).equiv(unitary(longer, 3)))
 
     def test_no_cliff_past_3000_rotations_or_32_qubits(self):

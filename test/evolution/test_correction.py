@@ -12,9 +12,9 @@ from benchmarks.exact_steps import ExactSteps
 from benchmarks.spectra import ising_chain
 from benchmarks.trotter_steps import molecule, problem_of
 from qiskit_cs_qpe.circuits.hadamard import HadamardTests
-from qiskit_cs_qpe.circuits.rotations import merged, synthesise
-from qiskit_cs_qpe.evolution.formula import Formula
-from qiskit_cs_qpe.evolution.steps import evolution_step
+from qiskit_cs_qpe.circuits.rotations import merged
+from qiskit_cs_qpe.circuits.synthesis import synthesise
+from qiskit_cs_qpe.evolution.formula import Formula, evolution_step
 from qiskit_cs_qpe.evolution.trotter_bound import TrotterError
 
 from ..support import TestCase, dense_step, random_hamiltonian

@@ -13,9 +13,9 @@ from benchmarks.chains import heisenberg
 from benchmarks.spectra import load_problem
 from qiskit_cs_qpe.evolution.excitations import Excitations
 from qiskit_cs_qpe.evolution.flips import FlipSets, bit_rows
-from qiskit_cs_qpe.problem.bloch import bloch_vectors
 from qiskit_cs_qpe.problem.paulis import to_operator
 from qiskit_cs_qpe.problem.problems import HamiltonianProblem
+from qiskit_cs_qpe.problem.state import bloch_vectors
 
 from ..support import TestCase, dense_step, random_hamiltonian
 
@@ -97,10 +97,12 @@ class ExcitationsTest(TestCase):
     def test_core_electrons_shorten_the_lawful_step(self):
         frozen, whole = (excitations(*load_problem(f"water_{n}q")[:2]) for n in (12, 14))
         # With its core, water's energy has a kink at a step of 0.3.
-        self.assertLess(whole.longest_lawful_step(1.6e-4), 0.2)
-        self.assertGreater(frozen.longest_lawful_step(1.6e-4), 0.7)
+        self.assertLess(whole.longest_convergent_step(1.6e-4), 0.2)
+        self.assertGreater(frozen.longest_convergent_step(1.6e-4), 0.7)
 
     def test_step_does_not_shrink_as_a_chain_grows(self):
         short, long = (excitations(*heisenberg(spins, 0)[:2]) for spins in (8, 60))
         self.assert_near(long.typical_shift(1) / short.typical_shift(1), 1, 0.2)
-        self.assert_near(long.longest_lawful_step(1e-3) / short.longest_lawful_step(1e-3), 1, 0.2)
+        self.assert_near(
+            long.longest_convergent_step(1e-3) / short.longest_convergent_step(1e-3), 1, 0.2
+        )

@@ -10,10 +10,10 @@ from qiskit.quantum_info import SparsePauliOp
 from qiskit.synthesis import SuzukiTrotter
 
 from benchmarks.spectra import ising_chain, load_problem
-from qiskit_cs_qpe.circuits.rotations import merged, synthesise
-from qiskit_cs_qpe.evolution.formula import RELEASED_ORDERING, Formula
-from qiskit_cs_qpe.evolution.orderings import ORDERINGS
-from qiskit_cs_qpe.evolution.steps import evolution_step
+from qiskit_cs_qpe.circuits.rotations import merged
+from qiskit_cs_qpe.circuits.synthesis import synthesise
+from qiskit_cs_qpe.evolution.formula import Formula, evolution_step
+from qiskit_cs_qpe.evolution.orderings import ORDERINGS, RELEASED_ORDERING
 from qiskit_cs_qpe.evolution.trotter_bound import TrotterError
 from qiskit_cs_qpe.execution.simulator.sweeps import reachable_sweeps
 from qiskit_cs_qpe.problem.paulis import to_operator

@@ -145,7 +145,7 @@ class FewJobsTest(CloudTest):
         options = {"twirling": {"enable_gates": True}}
         for shots, jobs in [([128, 192], 1), ([120, 180], 1), ([100, 125], 2)]:
             _, circuits = planned(SamplerV2(self.cloud.backend(), options), shots, True)
-            split = Accountant(circuits.toolchain).unsplit_jobs(circuits, circuits.shots)
+            split = Accountant(circuits.toolchain).jobs(circuits, circuits.shots)
             rounded = 2 * sum(-(-each // 64) * 64 for each in shots)
             self.assertEqual((len(split), sum(job.total_shots for job in split)), (jobs, rounded))
 

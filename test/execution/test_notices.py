@@ -21,7 +21,7 @@ from qiskit_cs_qpe.evolution.formula import Formula
 from qiskit_cs_qpe.execution.circuit_factory import CircuitFactory
 from qiskit_cs_qpe.execution.compiler import Compiler, Toolchain
 from qiskit_cs_qpe.execution.jobs.primitive_source import PrimitiveSource
-from qiskit_cs_qpe.execution.primitives import backend_of
+from qiskit_cs_qpe.execution.primitives.options import backend_of
 from qiskit_cs_qpe.problem.problems import HamiltonianProblem, UnitaryProblem
 
 from ..cloud import Cloud

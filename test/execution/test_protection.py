@@ -25,7 +25,7 @@ from qiskit_cs_qpe.data.readings import Reading
 from qiskit_cs_qpe.data.series import Series
 from qiskit_cs_qpe.execution.device.twirled_circuit import FORMS, TwirledCircuit
 from qiskit_cs_qpe.execution.device.twirling import even_pieces, number_of_copies
-from qiskit_cs_qpe.execution.spread import pool_copies
+from qiskit_cs_qpe.execution.pub_results import pool_copies
 
 from ..doubles import recording
 from ..support import TestCase, dense_step

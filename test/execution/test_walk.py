@@ -8,8 +8,7 @@ from qiskit.quantum_info import SparsePauliOp, Statevector
 from qiskit.synthesis import LieTrotter, SuzukiTrotter
 
 from benchmarks.spectra import load_problem
-from qiskit_cs_qpe.evolution.formula import Formula
-from qiskit_cs_qpe.evolution.steps import evolution_step
+from qiskit_cs_qpe.evolution.formula import Formula, evolution_step
 from qiskit_cs_qpe.execution.simulator.walk import Walk
 from qiskit_cs_qpe.problem.problems import HamiltonianProblem
 

@@ -19,8 +19,7 @@ from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe import DeviceOptions
 from qiskit_cs_qpe.circuits.basis import MeasurementBasis
 from qiskit_cs_qpe.circuits.reference import ReferenceTests
-from qiskit_cs_qpe.evolution.formula import Formula
-from qiskit_cs_qpe.evolution.steps import Step, evolution_step
+from qiskit_cs_qpe.evolution.formula import Formula, Step, evolution_step
 from qiskit_cs_qpe.execution.simulator import amplitudes, branches, simulator, sweeps
 from qiskit_cs_qpe.execution.simulator.amplitudes import Amplitudes
 from qiskit_cs_qpe.execution.simulator.pair_kernels import (

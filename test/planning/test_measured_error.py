@@ -19,8 +19,8 @@ from qiskit_cs_qpe.data.signal import contents_of
 from qiskit_cs_qpe.evolution.trotter_bound import TrotterError
 from qiskit_cs_qpe.planning import initial_design, planner
 
-from ..chemistry import RepeatableMapper
 from ..doubles import ScriptedSampler
+from ..nature import RepeatableMapper
 from ..support import TestCase
 
 COARSE = {"precision": 0.02, "min_overlap": 0.8}

@@ -12,7 +12,7 @@ from benchmarks.spectra import load_problem
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe import RecoveryOptions
 
-from ..chemistry import RepeatableMapper
+from ..nature import RepeatableMapper
 from ..support import TestCase
 
 

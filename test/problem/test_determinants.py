@@ -14,11 +14,15 @@ from qiskit.quantum_info import Pauli, SparsePauliOp, Statevector
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe.data.series import Series
 from qiskit_cs_qpe.execution.circuit_factory import CircuitFactory
-from qiskit_cs_qpe.problem.bloch import bloch_vectors
 from qiskit_cs_qpe.problem.digest import digest
 from qiskit_cs_qpe.problem.gates import unroll
 from qiskit_cs_qpe.problem.problems import UnitaryProblem
-from qiskit_cs_qpe.problem.state import checked_state, determinants_of, with_short_circuit
+from qiskit_cs_qpe.problem.state import (
+    bloch_vectors,
+    checked_state,
+    determinants_of,
+    with_short_circuit,
+)
 
 from ..support import TestCase
 

@@ -12,9 +12,9 @@ from qiskit.providers import BackendV2
 
 from ...circuits.template import Block, CircuitTemplate
 from ...data.run_state import JobCost, JobRecord
-from ..primitives import is_client_side, is_queued, option, time_limit
+from ..primitives.options import is_client_side, is_queued, option, time_limit
+from ..primitives.seeds import shares_noise
 from ..resources import Circuits
-from ..seeds import shares_noise
 from .calibration import Calibration
 from .overhead import Overhead
 

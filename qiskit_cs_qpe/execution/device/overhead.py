@@ -8,7 +8,7 @@ from typing import Any
 
 from qiskit.primitives import BaseEstimatorV2
 
-from ..primitives import is_client_side, is_runtime, option, service_of
+from ..primitives.options import is_client_side, is_runtime, option, service_of
 
 # The client's defaults, from its TwirlingOptions and ZneOptions.
 _LEAST_SHOTS_PER_TWIRL = 64

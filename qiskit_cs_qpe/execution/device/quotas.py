@@ -17,7 +17,7 @@ from ...circuits.template import CircuitTemplate
 from ...common.limits import MAX_GATES_IN_MEMORY
 from ...data.run_state import JobRecord
 from ...data.series import FEWEST_TWIRLS, wanted_twirls
-from ..primitives import is_runtime
+from ..primitives.options import is_runtime
 from .calibration import Calibration
 from .job_usage import JOB_SECONDS, TIME_MARGIN, JobUsage
 from .shot_counts import Piece, regroupings

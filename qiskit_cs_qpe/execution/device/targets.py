@@ -68,6 +68,16 @@ def usable_target(
     return usable
 
 
+def reports_gate_errors(target: Target | None) -> bool:
+    """Whether any gate of the backend has an error rate above 0."""
+    return target is not None and any(
+        properties and properties.error
+        for name in target.operation_names
+        if isinstance(target.operation_from_name(name), Gate)
+        for properties in target[name].values()
+    )
+
+
 def gate_errors(target: Target) -> dict[tuple[int, ...], float]:
     """Return the error of each coupler's best gate, and of each qubit's worst one."""
     errors: dict[tuple[int, ...], float] = {}

@@ -21,7 +21,7 @@ from qiskit.circuit.library import U3Gate
 from qiskit.quantum_info import Pauli
 from qiskit.transpiler import Target
 
-from .echoes import Timing
+from .decoupling import Timing
 
 TWIRLABLE = frozenset({"cx", "cz", "ecr", "iswap"})
 """The two-qubit gates of today's devices that take every Pauli to a Pauli."""

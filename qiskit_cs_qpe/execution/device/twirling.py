@@ -15,7 +15,8 @@ from qiskit.transpiler import Target
 
 from ...circuits.template import CircuitTemplate
 from ...data.series import FEWEST_TWIRLS, MOST_TWIRLS, wanted_twirls
-from .echoes import Timing
+from .decoupling import Timing
+from .targets import reports_gate_errors
 from .twirled_circuit import (
     FORMS,
     RELEASED_FORMS,
@@ -24,6 +25,25 @@ from .twirled_circuit import (
     number_of_twirls,
     twirling_gates,
 )
+
+
+def can_twirl(target: Target | None) -> bool:
+    """Whether the backend's one-qubit gates can hold a twirl. Any two-qubit gate will do."""
+    return target is None or form_for(twirling_gates(target)) is not None
+
+
+def should_twirl(wish: bool | None, target: Target | None, primitive: object) -> bool:
+    """The user's wish, else the primitive's setting, else whether the gates have errors."""
+    by_primitive = primitive_twirls(primitive)
+    possible = can_twirl(target)
+    if wish and not possible:
+        raise ValueError(
+            "DeviceOptions(twirling=True) needs one-qubit gates that take any angle: u, u3 or r, "
+            "two of rx, ry and rz, or sx with rz or p. The backend lacks them; leave twirling out."
+        )
+    if by_primitive or wish is not None:
+        return bool(by_primitive or wish)
+    return by_primitive is None and possible and reports_gate_errors(target)
 
 
 def primitive_twirls(primitive: object) -> bool | None:

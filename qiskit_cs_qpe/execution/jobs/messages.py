@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from ...data.run_state import RunState, Setback
 from ...data.series import FEWEST_TWIRLS, MOST_TWIRLS
-from ..primitives import in_session
+from ..primitives.options import in_session
 from ..resources import Resources
 
 _RERUN = "JobOptions(rerun_lost=True) runs the lost circuits again, and pays for them again"

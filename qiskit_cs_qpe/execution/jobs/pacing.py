@@ -8,7 +8,7 @@ import weakref
 from collections import deque
 from typing import Any
 
-from ..primitives import is_runtime
+from ..primitives.options import is_runtime
 
 logger = logging.getLogger(__name__)
 

@@ -13,11 +13,11 @@ from ...data.run_state import JobRecord, RunState
 from ..compiler import Compiler, PlannedCircuits, Toolchain
 from ..device.job_usage import JobUsage
 from ..device.twirling import partly_twirled_gates
-from ..local_simulators import gates_without_noise, simulation_seconds
-from ..primitives import is_runtime, option, service_of
+from ..primitives.local_simulators import gates_without_noise, simulation_seconds
+from ..primitives.options import is_runtime, option, service_of
+from ..primitives.seeds import shares_noise
 from ..pubs import CompiledRound
 from ..resources import Resources
-from ..seeds import shares_noise
 from . import messages
 from .caps import Caps
 from .runner import RoundRunner

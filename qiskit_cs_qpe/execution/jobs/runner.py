@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 from ...common.progress import Reporter
 from ...data.readings import Reading
 from ...data.run_state import JobRecord, RunState, Setback
-from ..primitives import is_queued, is_runtime, service_of
+from ..primitives.options import is_queued, is_runtime, service_of
+from ..primitives.seeds import independent_noise
+from ..primitives.shot_memory import with_shot_memory
 from ..pubs import CompiledRound, JobPubs
-from ..seeds import independent_noise
-from ..shot_memory import with_shot_memory
 from . import pacing, service
 from .job_options import JobOptions
 

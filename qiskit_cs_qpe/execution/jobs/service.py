@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from ...data.run_state import JobRecord
-from ..primitives import backend_of, option, overridden, service_of
+from ..primitives.options import backend_of, option, overridden, service_of
 
 logger = logging.getLogger(__name__)
 

@@ -12,7 +12,7 @@ from qiskit.quantum_info import Clifford, PauliList
 
 from ...circuits.basis import MeasurementBasis
 from ...data.readings import Reading, joint_reading
-from ...evolution.steps import Step
+from ...evolution.formula import Step
 from ...problem.state import State
 from .amplitudes import Amplitudes, as_states, as_words, bit_of, signs, words_of
 from .kernels import fused_gates

@@ -13,14 +13,14 @@ from ...data.batch import Batch, SeriesBatch
 from ...data.readings import Reading
 from ...data.run_state import JobRecord, RunState
 from ...data.series import REFERENCE
-from ...evolution.steps import Step
+from ...evolution.formula import Step
 from ...problem.problems import HamiltonianProblem, Problem
 from ..circuit_factory import CircuitFactory
 from ..compiler import Compiler, PlannedCircuits, Toolchain
 from ..jobs.caps import Caps
 from .amplitudes import Amplitudes
 from .branches import Branches
-from .counting import GateCounter
+from .gate_counts import GateCounter
 from .kernels import fused_gates
 from .subspace import Runs, reachable
 from .sweeps import StateSpace

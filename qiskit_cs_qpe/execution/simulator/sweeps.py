@@ -14,7 +14,7 @@ from scipy.sparse import sparray
 
 from ...circuits.rotations import first_half
 from ...common.limits import MAX_SIMULATED_AMPLITUDES, MAX_STATEVECTOR_QUBITS
-from ...evolution.steps import Step
+from ...evolution.formula import Step
 from ...problem.paulis import Term
 from ...problem.state import State
 from .amplitudes import ROUNDING, SMALL_QUBITS, SPARSE_SLOWDOWN, Amplitudes, TooManyAmplitudes

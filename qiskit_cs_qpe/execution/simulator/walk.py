@@ -12,7 +12,7 @@ from queue import SimpleQueue
 
 import numpy as np
 
-from ...evolution.steps import Step
+from ...evolution.formula import Step
 from ...problem.state import State
 from .pair_kernels import CALL_ENTRIES
 from .sweeps import MOST_DENSE, StateSpace, Sweeps

@@ -20,8 +20,8 @@ from qiskit.primitives import (
     StatevectorSampler,
 )
 
-from .device.choice import reports_gate_errors
-from .primitives import (
+from ..device.targets import reports_gate_errors
+from .options import (
     comes_from,
     inner_backend,
     is_client_side,

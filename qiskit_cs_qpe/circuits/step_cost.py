@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from qiskit import QuantumCircuit
 
-from ..evolution.steps import Step
+from ..evolution.formula import Step
 from ..problem.paulis import Term
 from .control import control, opposed
-from .rotations import first_half, merged, reversing_string, split_central, synthesise
+from .rotations import first_half, merged, reversing_string, split_central
+from .synthesis import synthesise
 from .template import Block, CircuitTemplate
 
 # This many stretches of this length stand for the step: about ten seconds on 30 qubits.

@@ -11,13 +11,13 @@ from qiskit.primitives import BaseEstimatorV2, StatevectorEstimator, Statevector
 from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
-from ..circuits.template import CircuitTemplate
-from .device.choice import reports_gate_errors
-from .device.twirled_circuit import form_for
-from .primitives import comes_from, inner_backend, option, service_of
+from ...circuits.template import CircuitTemplate
+from ..device.targets import reports_gate_errors
+from ..device.twirled_circuit import form_for
+from .options import comes_from, inner_backend, option, service_of
 
 if TYPE_CHECKING:
-    from .pubs import CompiledRound
+    from ..pubs import CompiledRound
 
 # Seconds for one gate, and for each amplitude that it updates. They were measured on one core with
 # random circuits of u and cx on 4 to 20 qubits, in Qiskit 2.6 and Aer 0.18.

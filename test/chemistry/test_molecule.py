@@ -93,7 +93,7 @@ class OperatorTest(TestCase):
 
     def test_another_process_gives_the_same(self):
         code = (
-            "from test.molecules.test_molecule import *;"
+            "from test.chemistry.test_molecule import *;"
             "print(ascii(contents(Molecule.from_pyscf(mean_field(LIH), range(1, 6)))))"
         )
         theirs = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True)

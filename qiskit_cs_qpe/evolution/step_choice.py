@@ -113,7 +113,7 @@ def _forecast(
         most, drive = _MOST_SHIFT * precision, 0.0
         if formula.stride > 1:
             drive = excitations.commutator_strength / 16
-        before_poles = excitations.longest_lawful_step(_ERRATIC_SHARE * precision)
+        before_poles = excitations.longest_convergent_step(_ERRATIC_SHARE * precision)
         step = min(
             2 * most / (linear + math.sqrt(linear**2 + 4 * quadratic * most)),
             (2 * math.pi * _MOST_SHIFT_IN_PERIODS / quadratic) ** (1 / 3),

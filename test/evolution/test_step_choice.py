@@ -13,7 +13,7 @@ from benchmarks.exact_steps import ExactSteps
 from benchmarks.spectra import ising_chain
 from benchmarks.trotter_steps import compare, molecule, problem_of
 from qiskit_cs_qpe.evolution.formula import Formula
-from qiskit_cs_qpe.evolution.step_limit import choose_step
+from qiskit_cs_qpe.evolution.step_choice import choose_step
 from qiskit_cs_qpe.problem.problems import HamiltonianProblem
 
 from ..support import TestCase, random_hamiltonian

@@ -14,7 +14,7 @@ from typing import Any
 from qiskit.primitives import BackendSamplerV2
 from qiskit.result import Result
 
-from .primitives import is_plain, overridden
+from .options import is_plain, overridden
 
 _WELL_BEHAVED = "qiskit.", "qiskit_aer.", "qiskit_ibm_runtime."
 

@@ -1,0 +1,1 @@
+"""What differs between the Samplers and Estimators of Qiskit, Aer and IBM Runtime."""
