@@ -283,32 +283,37 @@ class _Round:
 
     def _shorter_step(self) -> Batch | None:
         """Return a survey of a further step, if those so far leave too much to the expansion."""
-        spectrum, prior = self._estimate.spectrum, self._estimate.spectrum.likelihood.prior
-        if (
-            prior is None
-            or not spectrum.has_level
-            or len(self._steps) >= _MOST_STEPS
-            or self._left <= 0
-        ):
+        spectrum, weight = self._estimate.spectrum, self._request.min_overlap
+        if self._design.expansion is None or len(self._steps) >= _MOST_STEPS or self._left <= 0:
             return None
-        nonlinear = prior.whitening(spectrum.fit.model).nonlinear / prior.to_phase**2
-        floor = max(
-            prior.expansion.extrapolation_error(
-                prior.steps, np.zeros(len(self._steps)), nonlinear[member]
-            )
-            for level in self._targets
-            for member in level.members
-        )
-        # Beyond half of the precision, what is left for shot noise costs more than the step. A run
-        # that costs four times what it should is also held back by something other than shots.
-        weight = min(level.weight for level in self._targets)
-        overrun = self._spent / self._typical(self._design.repeats) * min(4 * weight, 1) ** 2
-        if SIGMAS_95 * floor < self._allowed / 2 and overrun < 4 ** (len(self._steps) - 2):
+        if spectrum.has_level:
+            weight = min(level.weight for level in self._targets)
+            # Beyond half of the precision, what is left for shot noise costs more than the step. A
+            # run that costs four times what it should is also held back by more than shot noise.
+            overrun = self._spent / self._typical(self._design.repeats) * min(4 * weight, 1) ** 2
+            if self._expansion_error() < self._allowed / 2 and overrun < 4 ** (
+                len(self._steps) - 2
+            ):
+                return None
+        elif self._design.noisy_device:
             return None
         series = replace(self._steps[-1], time_step=STEP_RATIO * self._steps[-1].time_step)
         number = math.ceil(2 * math.log(self._design.power_for(series, self._repeats) + 1))
         shots = max(finding_shots(weight) / 2, 2 * number * _LEAST_SHOTS)
         return self._planner.ladders([series], self._repeats, number, shots, self._rng)
+
+    def _expansion_error(self) -> float:
+        """The half-width that higher Trotter orders would leave to a target with no shot noise."""
+        spectrum, prior = self._estimate.spectrum, self._estimate.spectrum.likelihood.prior
+        assert prior is not None
+        nonlinear = prior.whitening(spectrum.fit.model).nonlinear / prior.to_phase**2
+        members = np.concatenate([level.members for level in self._targets])
+        noise = np.zeros(len(self._steps))
+        errors = [
+            prior.expansion.extrapolation_error(prior.steps, noise, each)
+            for each in nonlinear[members]
+        ]
+        return SIGMAS_95 * max(errors)
 
     def toward_precision(self) -> Batch | None:
         """Return the cheapest round that meets the goals, deeper only if that is expensive."""
@@ -317,9 +322,9 @@ class _Round:
         is_open = max(level.margins.max() for level in self._targets) > SIGMAS_95 * error
         is_open = is_open or any(each.alternatives for each in estimate.diagnostics)
         paths = hidden_paths(estimate, self._allowed) if design.guaranteed else None
-        if not estimate.spectrum.has_level or not (is_open or paths):
+        if not (is_open or paths):
             return None
-        if survey := self._shorter_step():
+        if (survey := self._shorter_step()) or not estimate.spectrum.has_level:
             return survey
         ceiling = max(design.ceiling_of(series) * series.reps for series in self._steps)
         # Where depth is free, the purchase itself picks the powers that are worth their price.
