@@ -1,6 +1,11 @@
 """Sphinx settings."""
 
+import sys
+from pathlib import Path
+
 from qiskit_cs_qpe import __version__
+
+sys.path.insert(0, str(Path(__file__).parent))
 
 project = "qiskit-cs-qpe"
 release = __version__
@@ -13,6 +18,7 @@ extensions = [
     "sphinx.ext.napoleon",
     "matplotlib.sphinxext.plot_directive",
     "qiskit_sphinx_theme",
+    "release_notes",
 ]
 exclude_patterns = ["_build"]
 html_theme = "qiskit-ecosystem"

@@ -11,7 +11,7 @@ features:
     ``precision=`` plans depth, shots and Trotter steps. Trotter error is measured and extrapolated,
     which brings molecules of 12 to 20 qubits to chemical accuracy.
   - |
-    ``min_overlap=`` names the lightest level that must not be missed, and ``result.lower_bound`` says
+    ``min_overlap=`` names the lowest weight of a level that must not be missed, and ``result.lower_bound`` says
     how low one could lie.
   - |
     ``observables=`` gives each level's value of any Hermitian operator.
@@ -35,7 +35,7 @@ upgrade:
     With ``precision``, a Hamiltonian's signal has rows from several Trotter steps, and its lowest
     interval reaches down to ``lower_bound``. ``trotter_error="bound"`` gives one step.
   - |
-    With ``precision``, a unitary runs about 14 times deeper, to part close levels. A ``min_overlap``
+    With ``precision``, a unitary runs about 14 times deeper, to separate close levels. A ``min_overlap``
     above 0.5, or a ``max_power``, keeps it shallow.
   - |
     A checkpointed job that the service does not know is an error, and no longer runs again by itself.
@@ -49,6 +49,3 @@ fixes:
     be undone. Measure such results again.
   - |
     The swaps in a transpiled unitary's layout were ignored.
-issues:
-  - |
-    The package has been run on simulated devices only.

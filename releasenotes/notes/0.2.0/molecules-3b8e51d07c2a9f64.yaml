@@ -2,7 +2,7 @@
 features:
   - |
     ``Molecule.from_pyscf`` and ``Molecule.from_fcidump`` give a molecule's qubit ``hamiltonian``,
-    its ``observables`` (S² and the dipole), and an initial ``state``: Hartree–Fock, or the heaviest
+    its ``observables`` (S² and the dipole), and an initial ``state``: Hartree–Fock, or the leading
     determinants of one or several CISD roots. They need the extra ``[chemistry]``.
   - |
     A state may be a dict of bit strings and amplitudes, such as ``{"0011": 0.9, "1100": -0.4}``, at
