@@ -1,11 +1,16 @@
 """Sphinx settings."""
 
+import logging
 import sys
 from pathlib import Path
 
 from qiskit_cs_qpe import __version__
 
 sys.path.insert(0, str(Path(__file__).parent))
+
+# A package that the theme loads turns on every INFO message, which would flood the build's output.
+for name in ("qiskit", "qiskit_cs_qpe"):
+    logging.getLogger(name).setLevel(logging.WARNING)
 
 project = "qiskit-cs-qpe"
 release = __version__
