@@ -1,8 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-BENCHMARKS = comparison textbook scaling speed precision reliability trotter_steps orders observables gates device \
-	forecast faults uploads
+BENCHMARKS = comparison counts device faults forecast gates hydrogen_chains observables orders \
+	precision quri reliability runtime scaling spectrum speed textbook trotter_steps uploads
 
 .PHONY: demo test lint docs benchmark benchmark-all install-check oldest
 

@@ -18,7 +18,7 @@ from .results.error import EstimationError
 from .results.plots import plot_shift_search
 from .results.result import HamiltonianResult, UnitaryResult
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "CompressedSensingEigensolver",

@@ -31,7 +31,8 @@ class PackageTest(TestCase):
             "q.CompressedSensingPhaseEstimation(4).estimate(qiskit.QuantumCircuit(1));"
             "print(*sys.modules)"
         )
-        heavy = {"cvxpy", "ffsim", "matplotlib", "pyscf", "qiskit_ibm_runtime", "qiskit_aer"}
+        heavy = {"cvxpy", "ffsim", "matplotlib", "numba", "pyscf"}
+        heavy |= {"qiskit_aer", "qiskit_ibm_runtime"}
         self.assertEqual(heavy.intersection(self.run_python("-c", code).split()), set())
 
     def test_readme_example(self):
