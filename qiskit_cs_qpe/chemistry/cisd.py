@@ -24,11 +24,14 @@ from .integrals import DEGENERATE, Integrals, determinant_energies, first_larges
 MAX_CISD_DETERMINANTS = 40_000
 # Up to this size a dense eigensolver takes under a second.
 _LARGEST_DENSE = 1000
-# States found beyond those asked for, so that the last degenerate level is whole.
+# States found beyond those asked for, so that the last degenerate level is whole. Six allows for
+# the seven states of an atom's F term.
 _SPARE_ROOTS = 6
-# Configurations are added until they hold this much of every root, however few were asked for.
+# Configurations are added until they hold this much of every root, however few were asked for. It
+# is a design choice, so that no root is left out.
 _LEAST_SHARE = 0.05
-# The weight w that is held of a root is valued as log(w + this), which favours the poorest root.
+# The weight w that is held of a root is valued as log(w + this), which favours the root of least
+# weight. The offset is a design choice that keeps the value finite at w = 0.
 _SHARE_OFFSET = 0.1
 # An amplitude below this is what rounding left of one that a symmetry forbids.
 _NEGLIGIBLE = 1e-7

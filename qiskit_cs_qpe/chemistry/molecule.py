@@ -22,7 +22,8 @@ from .fcidump import read_fcidump
 from .integrals import Integrals, costly_core
 from .mean_field import active_integrals, checked_active_space, checked_filling
 
-# Each root has at most 1/roots of the weight, and the cost of a run grows as the weight falls.
+# A design choice: each root has at most 1/roots of the weight, and the cost of a run grows as the
+# weight falls.
 _MAX_ROOTS = 32
 # Amplitudes are rounded, since a threaded eigensolver does not repeat its last digits.
 _AMPLITUDE_DIGITS = 9

@@ -1,1 +1,1 @@
-"""Tests of the powers of one step, as repeated blocks."""
+"""Hadamard tests and reference-state tests of the powers of a step, as repeated blocks."""

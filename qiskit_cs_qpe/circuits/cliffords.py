@@ -1,6 +1,7 @@
-"""The one-qubit gates that both ways of synthesis are built from.
+"""The one-qubit Clifford gates and rotations from which CX ladders and Pauli networks are built.
 
-A Pauli letter is its x bit plus twice its z bit.
+A Pauli letter is its x bit plus twice its z bit. A pair of axes names the Clifford gate that takes
+its first letter to X and its second to Z.
 """
 
 from __future__ import annotations
@@ -30,29 +31,29 @@ Axes = tuple[int, int]
 
 
 def letter_of(term: Term, qubit: int) -> int:
-    """The letter of ``term`` on ``qubit``; 0 for the identity."""
+    """Return the letter of ``term`` on ``qubit``, which is 0 for the identity."""
     return (term.x >> qubit & 1) + 2 * (term.z >> qubit & 1)
 
 
 def onto_x(letter: int) -> Axes:
-    """The axes that make ``letter`` an X."""
+    """Return the axes of a Clifford gate that takes ``letter`` to X."""
     return letter, X if letter == Z else Z
 
 
 def onto_z(letter: int) -> Axes:
-    """The axes that make ``letter`` a Z."""
+    """Return the axes of a Clifford gate that takes ``letter`` to Z."""
     return Z if letter == X else X, letter
 
 
 def turned(letter: int, axes: Axes) -> tuple[int, int]:
-    """The letter and the sign that :func:`turn` makes of ``letter``."""
+    """Return the letter and the sign of C·P·C†, for P = ``letter`` and the gate C of ``axes``."""
     if letter in axes:
         return (X, Z)[axes.index(letter)], 1
     return (Y, _TURNS[axes][1]) if letter else (0, 1)
 
 
 def turn(circuit: QuantumCircuit, qubit: int, axes: Axes, back: bool = False) -> None:
-    """Append the gates that turn ``axes`` into X and Z, or ``back``."""
+    """Append the Clifford gate that takes ``axes`` to X and Z, or with ``back`` its inverse."""
     names = _TURNS[axes][0]
     for name in [_INVERSES[name] for name in reversed(names)] if back else names:
         getattr(circuit, name)(qubit)

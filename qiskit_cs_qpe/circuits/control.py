@@ -35,7 +35,7 @@ _SHORTEST_STRING = 4
 
 
 class GateControl:
-    """Any circuit, with a control added to each gate and to the global phase."""
+    """Control of any circuit, by adding a control to each gate and to the global phase."""
 
     def __init__(self, circuit: QuantumCircuit) -> None:
         ancilla = circuit.num_qubits
@@ -56,12 +56,16 @@ class GateControl:
         self._block: Block = Block(unroll(controlled))
 
     def parts(self, repeats: int) -> Parts:
-        """The blocks for ``repeats`` runs of the step's body."""
+        """Return the blocks of ``repeats`` controlled repeats of the step's body."""
         return [(self._block, repeats)]
 
 
 class RotationControl:
-    """Pauli rotations. Those that commute with all others are applied once, at a larger angle."""
+    """Control of a list of Pauli rotations.
+
+    Rotations that commute with all others are applied once, at the sum of their angles. A symmetric
+    list needs only half of its rotations, as in :class:`_SymmetricControl`.
+    """
 
     def __init__(
         self, rotations: Sequence[Term], num_qubits: int, synthesis: Synthesis = synthesise
@@ -82,7 +86,7 @@ class RotationControl:
             )
 
     def parts(self, repeats: int) -> Parts:
-        """The blocks for ``repeats`` runs of the step's body."""
+        """Return the blocks of ``repeats`` controlled repeats of the step's body."""
         if repeats not in self._central_blocks:
             rotations = [rotation.scaled(repeats / 2) for rotation in self._central]
             both_ways = opposed(rotations, _IDENTITY, self._num_qubits)
@@ -128,10 +132,12 @@ class _SymmetricControl:
 
 
 class LocalControl:
-    """Half of the evolution, reversed on one branch by a Pauli string at both of its ends.
+    """Control of a lattice's evolution by an ancilla that touches only one of its qubits.
 
-    A ladder of CX along the lattice's bonds gathers the string's parity on one qubit. That takes
-    twice the gates of a fan-out from the ancilla, but no swaps and no further qubits.
+    Half of the evolution runs uncontrolled. On one branch of the ancilla, a Pauli string that
+    anticommutes with every term stands at both of its ends, and so reverses it. A ladder of CX
+    along the lattice's bonds gathers the string's parity on one qubit. That takes twice the gates
+    of a fan-out from the ancilla, but no swaps and no further qubits.
     """
 
     def __init__(self, half: Sequence[Term], string: Term, num_qubits: int) -> None:
@@ -149,7 +155,7 @@ class LocalControl:
 
     @classmethod
     def of(cls, step: Step) -> LocalControl | None:
-        """``None`` unless the step is symmetric, of two-qubit terms, and wholly reversible."""
+        """Return the control of a symmetric, two-local step that a string reverses, or ``None``."""
         if isinstance(step.body, QuantumCircuit) or not is_two_local(step.body):
             return None
         half = merged(first_half(step.body) or [])
@@ -159,7 +165,7 @@ class LocalControl:
         return cls(half, string, step.num_qubits)
 
     def parts(self, repeats: int) -> Parts:
-        """The blocks for ``repeats`` runs of the step's body."""
+        """Return the blocks of ``repeats`` controlled repeats of the step's body."""
         return [(self._flip, 1), *self._halves.halves(repeats), (self._flip, 1)]
 
 
@@ -173,10 +179,11 @@ def _z_basis(string: Term, num_qubits: int) -> QuantumCircuit:
 
 
 def opposed(rotations: Sequence[Term], string: Term, ancilla: int) -> list[Term]:
-    """Rotations that run backwards when the ancilla is 0.
+    """Return rotations that run forwards when the ancilla is 1, and backwards when it is 0.
 
-    On that branch ``string`` stands at both ends, and reverses for free all that anticommute with
-    it. The others need a Z on the ancilla.
+    The caller puts the Pauli string S = ``string`` at both ends of the branch 0. A rotation whose P
+    anticommutes with S then reverses with no gate, since S·exp(−iθP)·S = exp(iθP). Any other
+    becomes exp(iθ·P⊗Z), with Z on the qubit ``ancilla``.
     """
     return [
         rotation
@@ -187,7 +194,7 @@ def opposed(rotations: Sequence[Term], string: Term, ancilla: int) -> list[Term]
 
 
 def control(step: Step) -> GateControl | RotationControl:
-    """The cheapest exact control that ``step`` allows."""
+    """Return the exact control of ``step`` that takes the fewest gates between any two qubits."""
     if isinstance(step.body, QuantumCircuit):
         return GateControl(step.body)
     synthesis = synthesise_as_released if step.as_released else synthesise

@@ -1,4 +1,4 @@
-"""Basis states that a step leaves in place: found from its Pauli terms, and then proven."""
+"""Basis states that are eigenstates of a step: guessed from its Pauli terms, and then verified."""
 
 from __future__ import annotations
 
@@ -23,20 +23,30 @@ _ROUNDING = 1e-12
 # A proof that needs more amplitudes, or more updates of them, is given up after about a second.
 _MOST_AMPLITUDES = 1024
 _MOST_UPDATES = 10**6
+# Guesses flip one of at most this many bits that the terms leave free: a design choice, for speed.
 _MOST_FREE_BITS = 8
 
 Amplitudes = dict[int, complex]
 
 
 class Eigenstate(NamedTuple):
-    """A basis state, and the angle by which one run of the step's body turns it."""
+    """A basis state b and the angle φ with ``body|b⟩ = exp(iφ)|b⟩``, for a step's body."""
 
     bits: int
     angle: float
 
 
 def nearest_eigenstate(step: Step, near: int) -> Eigenstate | None:
-    """A proven eigenstate that differs from ``near`` in few bits, and in some if it can."""
+    """Find a basis state that is an eigenstate of ``step``, to serve as a reference state.
+
+    Args:
+        step: The step.
+        near: The basis state from which the initial state is prepared.
+
+    Returns:
+        Among those found, the one that differs from ``near`` in the fewest bits, and ``near``
+        itself only if there is no other. ``None`` if none is found.
+    """
     guesses = {0, (1 << step.num_qubits) - 1}
     if not isinstance(step.body, QuantumCircuit):
         groups = _by_flips(step.body)
@@ -51,7 +61,11 @@ def nearest_eigenstate(step: Step, near: int) -> Eigenstate | None:
 
 
 def proven_angle(body: QuantumCircuit | Sequence[Term], bits: int) -> float | None:
-    """The φ with ``body|bits⟩ = exp(iφ)|bits⟩``; ``None`` if following the state shows none."""
+    """Return the φ with ``body|bits⟩ = exp(iφ)|bits⟩``, by following the state gate by gate.
+
+    Returns:
+        ``None`` if the state is no eigenstate, or spreads too far to be followed.
+    """
     amplitudes: Amplitudes = {bits: 1}
     if isinstance(body, QuantumCircuit):
         allowed, amplitudes[bits] = _ROUNDING * len(body), cmath.exp(1j * float(body.global_phase))
@@ -75,7 +89,7 @@ def proven_angle(body: QuantumCircuit | Sequence[Term], bits: int) -> float | No
 
 
 def applied(amplitudes: Amplitudes, matrix: np.ndarray, qubits: Sequence[int]) -> Amplitudes:
-    """The state after the gate ``matrix`` on ``qubits``."""
+    """Return the state ``amplitudes`` after the gate ``matrix`` on ``qubits``."""
     result: Amplitudes = defaultdict(complex)
     mask = sum(1 << qubit for qubit in qubits)
     for state, value in amplitudes.items():

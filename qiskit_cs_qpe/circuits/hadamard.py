@@ -18,8 +18,12 @@ from .template import Block, CircuitTemplate, Parts
 class HadamardTests:
     """Circuits after which ⟨Z⟩ on the last qubit is the real or imaginary part of ⟨ψ|Uⁿ|ψ⟩.
 
-    Nothing is synthesised until a circuit is asked for. With ``on_chip``, more gates are spent
-    where that saves routing.
+    Nothing is synthesised until a circuit is asked for.
+
+    Args:
+        step: The unitary U.
+        state: The state ψ.
+        on_chip: Whether to spend more gates where that saves swaps on a sparse coupling map.
     """
 
     def __init__(self, step: Step, state: State, on_chip: bool = False) -> None:
@@ -28,11 +32,11 @@ class HadamardTests:
         self.readout = Readout(self.ancilla + 1, self.ancilla)
 
     def template(self, power: int, quadrature: int) -> CircuitTemplate:
-        """The test of ``power``; quadrature 0 is the real part and 1 the imaginary part."""
+        """Return the test of ``power``: of the real part for quadrature 0, the imaginary for 1."""
         return self.around(self._control.parts(power * self.step.reps), quadrature)
 
     def around(self, evolution: Parts, quadrature: int) -> CircuitTemplate:
-        """The test of a controlled ``evolution``."""
+        """Return the test that has the controlled ``evolution`` as its middle."""
         return CircuitTemplate.of([(self._opening, 1), *evolution, (self._closings[quadrature], 1)])
 
     @cached_property
@@ -56,7 +60,7 @@ class HadamardTests:
 
 
 class GivenPowerTests(HadamardTests):
-    """Each power's own circuit is controlled once, in place of n copies of U."""
+    """Hadamard tests that control the user's own circuit for Uⁿ, in place of n copies of U."""
 
     def __init__(
         self, step: Step, state: State, circuit_of: Callable[[int], QuantumCircuit]
@@ -65,5 +69,5 @@ class GivenPowerTests(HadamardTests):
         self._controlled = cache(lambda power: GateControl(circuit_of(power)))
 
     def template(self, power: int, quadrature: int) -> CircuitTemplate:
-        """The test of ``power``; quadrature 0 is the real part and 1 the imaginary part."""
+        """Return the test of ``power``: of the real part for quadrature 0, the imaginary for 1."""
         return self.around(self._controlled(power).parts(1), quadrature)

@@ -1,9 +1,10 @@
-"""Pauli rotations as a network: CX gates that are never undone until the end.
+"""The synthesis of Pauli rotations as a Pauli network, whose CX gates are undone only at the end.
 
-Each CX changes the frame in which all later strings are seen. It is chosen to shorten one of the
-shortest strings whose turn has come, and of those choices to shorten the coming strings most. A
-string that is down to one qubit is rotated. The idea is that of Goubault de Brugière and Martiel,
-arXiv:2404.03280, and of Schmitz et al., arXiv:2103.08602.
+Each CX changes the Clifford frame in which all later strings are seen. A string is due once no
+earlier one that is left anticommutes with it. The CX is chosen to shorten one of the shortest due
+strings, and among those choices to shorten the coming strings most. A due string on one qubit is
+rotated. The idea is that of Goubault de Brugière and Martiel, arXiv:2404.03280, and of Schmitz et
+al., arXiv:2103.08602.
 """
 
 from __future__ import annotations
@@ -21,9 +22,10 @@ from qiskit.synthesis import synth_clifford_greedy
 from ..problem.paulis import Term
 from .cliffords import LETTERS, X, Z, onto_x, onto_z, rotate, turn, turned
 
-# A string of length w at place k of the window counts 1/(w·(1 + k/_HALF_WAY))², and _DUE times
-# that if its turn has come. These gave the fewest CX on water, H₆ and N₂, and halving or doubling
-# any one of them costs under 4%.
+# The choice looks at a window of this many strings. One of length w at place k of the window counts
+# 1/(w·(1 + k/_HALF_WAY))², and _DUE times that if it is due. These values were tuned for the fewest
+# CX on water, H₆ and N₂, where halving or doubling any one of them cost under 4%.
+# benchmarks/gates.py reports the counts.
 _WINDOW = 128
 _HALF_WAY = 15
 _DUE = 4
@@ -40,7 +42,11 @@ _ALPHABET = np.arange(4, dtype=np.uint8)[:, None]
 
 
 def network(strings: Sequence[Term], num_qubits: int) -> tuple[QuantumCircuit, np.ndarray]:
-    """A circuit with one parameter for each string, and the sign that each angle takes in it."""
+    """Synthesise the rotations exp(−i·θⱼ·Pⱼ/2) about ``strings``, in order, as a Pauli network.
+
+    Returns:
+        A circuit with a parameter for each string, and the signs sⱼ: parameter j takes sⱼ·θⱼ.
+    """
     circuit, signs = QuantumCircuit(num_qubits), np.ones(len(strings))
     angles = ParameterVector("angle", len(strings))
     for start in range(0, len(strings), _LONGEST):

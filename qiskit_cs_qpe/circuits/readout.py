@@ -9,7 +9,14 @@ from qiskit.quantum_info import SparsePauliOp
 
 
 class Readout(NamedTuple):
-    """A shot's outcome is Z of ``qubit``. If ``verified``, it is 0 unless all others read 0."""
+    """Which qubits of a test are measured, and how a shot's outcome follows from their bits.
+
+    Attributes:
+        width: The number of qubits of the circuit.
+        qubit: The qubit whose Z, +1 or −1, is the outcome.
+        verified: Whether all other qubits are measured too. The outcome is then 0 unless they read
+            0.
+    """
 
     width: int
     qubit: int
@@ -22,13 +29,13 @@ class Readout(NamedTuple):
         return [self.qubit, *(qubit for qubit in others if qubit != self.qubit)]
 
     def measurement(self) -> QuantumCircuit:
-        """The measurements."""
+        """Return a circuit of the measurements alone."""
         circuit = QuantumCircuit(self.width, len(self.measured))
         circuit.measure(self.measured, circuit.clbits)
         return circuit
 
     def observable(self) -> SparsePauliOp:
-        """The outcome as an operator, with 2ⁿ terms for n verified qubits."""
+        """Return the outcome as an Estimator's observable, with 2ⁿ terms for n verified qubits."""
         operator = SparsePauliOp.from_sparse_list([("Z", [self.qubit], 1)], self.width)
         for qubit in self.measured[1:]:
             zero = [("", [], 0.5), ("Z", [qubit], 0.5)]

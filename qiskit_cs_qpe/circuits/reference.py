@@ -50,7 +50,7 @@ class ReferenceTests:
 
     @classmethod
     def of(cls, step: Step, state: State) -> ReferenceTests | None:
-        """``None`` if no basis state is proven to be an eigenstate of ``step``."""
+        """Return the tests, or ``None`` if no basis state is found to be an eigenstate."""
         if isinstance(state, QuantumCircuit):
             start, rest = _split_preparation(state)
             reference = nearest_eigenstate(step, start)
@@ -59,7 +59,7 @@ class ReferenceTests:
         return None if reference is None else cls(step, start, rest, reference)
 
     def template(self, power: int, quadrature: int) -> CircuitTemplate:
-        """The test of ``power``; quadrature 0 is the real part and 1 the imaginary part."""
+        """Return the test of ``power``: of the real part for quadrature 0, the imaginary for 1."""
         repeats = power * self.step.reps
         if (power, quadrature) not in self._closings:
             closing = QuantumCircuit(self.readout.width)

@@ -11,7 +11,7 @@ from ..problem.paulis import Span, Term, commute
 
 
 def merged(rotations: Sequence[Term]) -> list[Term]:
-    """Join rotations about the same string that only commuting ones keep apart."""
+    """Return the same product, with rotations about one string joined if those between commute."""
     result: list[Term] = []
     latest: dict[tuple[int, int], int] = {}
     # The rotations from ``layer_start`` on commute with each other, and are checked in one go.
@@ -32,7 +32,7 @@ def merged(rotations: Sequence[Term]) -> list[Term]:
 
 
 def split_central(rotations: Sequence[Term]) -> tuple[list[Term], list[Term]]:
-    """The rotations that commute with all others, and the rest."""
+    """Return the rotations that commute with all others, merged, and then the rest in order."""
     central: list[Term] = []
     rest: list[Term] = []
     span = Span(rotations)
@@ -42,7 +42,7 @@ def split_central(rotations: Sequence[Term]) -> tuple[list[Term], list[Term]]:
 
 
 def split_front(rotations: Sequence[Term]) -> tuple[list[Term], list[Term]]:
-    """The rotations that commute with all before them, and the rest."""
+    """Return the rotations that commute with all before them, and then the rest, both in order."""
     front: list[Term] = []
     rest: list[Term] = []
     before = Span()
@@ -53,7 +53,7 @@ def split_front(rotations: Sequence[Term]) -> tuple[list[Term], list[Term]]:
 
 
 def first_half(rotations: Sequence[Term]) -> list[Term] | None:
-    """The list that, followed by its mirror image, gives ``rotations``; ``None`` if none does."""
+    """Return the list that, followed by its mirror image, gives ``rotations``; or ``None``."""
     for left, right in zip(rotations, reversed(rotations), strict=True):
         if left[:2] != right[:2] or not math.isclose(left.value, right.value, rel_tol=1e-13):
             return None
@@ -62,7 +62,7 @@ def first_half(rotations: Sequence[Term]) -> list[Term] | None:
 
 
 def reversing_string(rotations: Sequence[Term], num_qubits: int) -> Term:
-    """A Pauli string that anticommutes with all rotations, or else with many of them.
+    """Return a Pauli string that anticommutes with all rotations, or else with many of them.
 
     Each rotation gives one linear equation over GF(2). One that contradicts earlier ones is
     skipped.
@@ -90,10 +90,13 @@ def is_two_local(rotations: Sequence[Term]) -> bool:
 def spanning_tree(
     rotations: Sequence[Term], members: Collection[int], num_qubits: int
 ) -> tuple[int, list[tuple[int, int]]]:
-    """A central one of ``members``, and the edges (parent, child) that join the others to it.
+    """Join the qubits ``members`` by a tree along which a fan-out needs no swaps.
 
-    Parents come before their children. Edges are the rotations' bonds if those join all members,
-    and else each member's link to the next.
+    Its edges are the bonds of two-local ``rotations``, if those connect all members. It may then
+    pass through other qubits. Otherwise each member is linked to the next.
+
+    Returns:
+        The root, which is a central member, and the edges (parent, child), with parents first.
     """
     nodes = sorted(members)
     graph = rx.PyGraph(multigraph=False)

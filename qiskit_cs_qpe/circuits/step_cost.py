@@ -14,7 +14,8 @@ from .rotations import first_half, merged, reversing_string, split_central
 from .synthesis import synthesise
 from .template import Block, CircuitTemplate
 
-# This many stretches of this length stand for the step: about ten seconds on 30 qubits.
+# A large step's cost is scaled from this many stretches of this many rotations, which take about
+# ten seconds on 30 qubits. benchmarks/gates.py compares the estimate with the full count.
 _STRETCHES = 6
 _STRETCH = 1200
 # The start of a stretch is left out: it also pays for ending the network, as a step does once.
@@ -33,9 +34,10 @@ class StepCost(NamedTuple):
 
 
 def estimated_step_cost(step: Step) -> StepCost:
-    """The cost of one repeat: counted for a small step, and scaled from stretches of a large one.
+    """Return the cost of one controlled repeat of the body of ``step``.
 
-    Rotations that commute with all others are applied once in a circuit, so they add nothing.
+    It is counted for a small step, and scaled from stretches of a large one. Rotations that commute
+    with all others are applied once in a circuit, so they add nothing.
     """
     if not isinstance(step.body, QuantumCircuit):
         rest = split_central(step.body)[1]

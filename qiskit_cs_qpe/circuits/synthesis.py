@@ -20,17 +20,23 @@ from .pauli_network import network
 # A controlled step is made from six lists of strings, which all its step sizes share.
 _KEPT_SKELETONS = 16
 # Neighbouring ladders cancel in part, so they are tried up to this many times a network's gates.
+# The factor is a design choice that saves unrolling ladders that are unlikely to win.
 _LADDER_SLACK = 2
-# Rustiq's time and memory grow steeply past these sizes.
+# Rustiq's time and memory grow steeply past these sizes. Stored runs have fixed both.
 _RUSTIQ_QUBITS = 32
 _RUSTIQ_ROTATIONS = 3000
 
 
 def synthesise(rotations: Sequence[Term], num_qubits: int, local: bool = False) -> QuantumCircuit:
-    """The circuit with the fewest CX gates found, up to a global phase.
+    """Return a circuit of u and cx gates for the product of ``rotations``, up to a global phase.
 
-    With ``local``, or if no rotation goes beyond two neighbouring qubits, each CX joins qubits that
-    follow each other in one rotation's string. Rotations on separate qubits then run side by side.
+    It is made of CX ladders or is a Pauli network, whichever has fewer CX gates.
+
+    Args:
+        rotations: The rotations exp(−i·value·P), in the order in which they are applied.
+        num_qubits: The width of the circuit.
+        local: Whether to use ladders only, whose CX gates stay on each rotation's own qubits. That
+            is always done if no rotation goes beyond two neighbouring qubits.
     """
     rotations = [rotation for rotation in rotations if rotation.support]
     if not rotations:
@@ -41,7 +47,11 @@ def synthesise(rotations: Sequence[Term], num_qubits: int, local: bool = False) 
 
 
 def synthesise_as_released(rotations: Sequence[Term], num_qubits: int) -> QuantumCircuit:
-    """The circuit with the fewest CX gates that Qiskit's methods find, up to a global phase."""
+    """Return the circuit of ``rotations`` as version 0.1 made it, by Qiskit's ladders or Rustiq.
+
+    Checkpoints of that version resume with these gates. On a device, all rounds of a run must have
+    the same gates, or they would decay differently.
+    """
     if not rotations:
         return QuantumCircuit(num_qubits)
     gate = PauliEvolutionGate(to_operator(rotations, num_qubits), 1.0, "rotations")
@@ -60,7 +70,7 @@ def synthesise_as_released(rotations: Sequence[Term], num_qubits: int) -> Quantu
 def _skeleton(
     strings: tuple[Term, ...], num_qubits: int, local: bool
 ) -> tuple[QuantumCircuit, np.ndarray]:
-    """A circuit with a parameter for each string, and the signs that the angles take in it."""
+    """Return a circuit with a parameter for each string, and the sign that each angle takes."""
     # A mask over its lowest bit is 1 for one qubit, and 3 for two neighbours.
     local = local or all(s.support <= 3 * (s.support & -s.support) for s in strings)
     candidates = [] if local else [network(strings, num_qubits)]
@@ -71,7 +81,13 @@ def _skeleton(
 
 
 def ladders(strings: Sequence[Term], num_qubits: int) -> tuple[QuantumCircuit, np.ndarray]:
-    """A circuit with one parameter for each string, and the sign that each angle takes in it."""
+    """Synthesise the rotations exp(−i·θⱼ·Pⱼ/2) about ``strings``, in order, as CX ladders.
+
+    Two or three commuting strings on the same two qubits share their gates, and take one CX each.
+
+    Returns:
+        A circuit with a parameter for each string, and the signs sⱼ: parameter j takes sⱼ·θⱼ.
+    """
     circuit, signs = QuantumCircuit(num_qubits), np.ones(len(strings))
     angles = ParameterVector("angle", len(strings))
     for start, stop in _bonds(strings):
@@ -106,7 +122,7 @@ def ladders(strings: Sequence[Term], num_qubits: int) -> tuple[QuantumCircuit, n
 
 
 def ladder_gates(strings: Sequence[Term]) -> int:
-    """The two-qubit gates of :func:`ladders`, before any cancel."""
+    """Count the two-qubit gates of :func:`ladders`, before any cancel."""
     return sum(
         stop - start if stop - start > 1 else 2 * (strings[start].support.bit_count() - 1)
         for start, stop in _bonds(strings)

@@ -11,13 +11,13 @@ from qiskit import QuantumCircuit
 
 from .non_clifford import count_rotations
 
-# After this many gates the depth of a repeated block is extrapolated.
+# After this many gates the depth of a repeated block is extrapolated: a design choice, for speed.
 _MOST_GATES_WALKED = 10**6
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """A circuit that templates share."""
+    """A short circuit that templates share, with cached counts of its gates."""
 
     circuit: QuantumCircuit
 
@@ -52,18 +52,21 @@ Parts = list[tuple[Block, int]]
 
 @dataclass(frozen=True, eq=False)
 class CircuitTemplate:
-    """Blocks with their repeats. The first block also gives the circuit its bits and layout."""
+    """A circuit as a list of blocks, each with its number of repeats.
+
+    The first block occurs once, and gives the circuit its classical bits and its layout.
+    """
 
     parts: tuple[tuple[Block, int], ...]
 
     @classmethod
     def of(cls, parts: Iterable[tuple[Block, int]]) -> CircuitTemplate:
-        """Leave out the parts after the first that add nothing."""
+        """Return the template of ``parts``, without the empty ones after the first."""
         first, *rest = parts
         return cls((first, *((block, count) for block, count in rest if count and block.circuit)))
 
     def total(self, price: Callable[[Block], float]) -> float:
-        """The sum of ``price`` over the blocks as often as they occur."""
+        """Return the sum over the blocks of ``price(block)`` times the block's repeats."""
         return sum(price(block) * repeats for block, repeats in self.parts)
 
     @property
@@ -92,7 +95,7 @@ class CircuitTemplate:
         return {qubit for block, _ in self.parts for _, qubits in block.gates for qubit in qubits}
 
     def depth(self) -> int:
-        """The length of the longest chain of gates."""
+        """Return the circuit's depth, the length of its longest chain of gates."""
         levels = [0] * self.parts[0][0].circuit.num_qubits
         for block, repeats in self.parts:
             touched = {qubit for _, qubits in block.gates for qubit in qubits}
@@ -111,7 +114,7 @@ class CircuitTemplate:
         return max(levels)
 
     def build(self) -> QuantumCircuit:
-        """Write the circuit out."""
+        """Return the whole circuit, with every repeat written out."""
         circuit = self.parts[0][0].circuit.copy()
         for block, repeats in self.parts[1:]:
             doubled = block.circuit

@@ -15,7 +15,7 @@ from .template import Block, Parts
 
 
 class Repeats:
-    """Any step, as one block."""
+    """The powers of any step, as repeats of one block."""
 
     def __init__(self, step: Step) -> None:
         body = step.body
@@ -26,15 +26,15 @@ class Repeats:
         )
 
     def parts(self, repeats: int) -> Parts:
-        """The blocks for ``repeats`` runs of the step's body."""
+        """Return the blocks of ``repeats`` repeats of the step's body."""
         return [(self._block, repeats)]
 
 
 class SymmetricRepeats:
-    """A symmetric step, whose powers are ``half`` and its mirror image in turn.
+    """The powers of a symmetric step, which are ``half`` and its mirror image in turn.
 
-    With ``half = R·K``, the period is ``K·K̃·R̃·R``, so both turning points lie inside a block,
-    where their gates merge.
+    Write ``half = R·K``, with K its last layer and ~ for a mirror image. The repeated block is then
+    ``K·K̃·R̃·R``, so both turning points lie inside it, where their gates merge.
     """
 
     def __init__(self, half: Sequence[Term], num_qubits: int) -> None:
@@ -46,11 +46,11 @@ class SymmetricRepeats:
         self._tails: dict[int, Block] = {}
 
     def parts(self, repeats: int) -> Parts:
-        """The blocks for ``repeats`` runs of the step's body."""
+        """Return the blocks of ``repeats`` repeats of the step's body."""
         return self.halves(2 * repeats)
 
     def halves(self, number: int) -> Parts:
-        """The blocks for ``number`` halves of the step's body."""
+        """Return the blocks of ``number`` halves of the step's body."""
         periods, odd = (number - 1) // 2, number % 2
         if odd not in self._tails:
             self._tails[odd] = _block(self._ends[odd], self._num_qubits)
@@ -58,13 +58,13 @@ class SymmetricRepeats:
 
 
 def uncontrolled(step: Step) -> Repeats | SymmetricRepeats:
-    """The cheapest way to repeat ``step``."""
+    """Return the way to repeat ``step`` with no control that takes the fewest gates."""
     half = None if isinstance(step.body, QuantumCircuit) else first_half(step.body)
     return SymmetricRepeats(merged(half), step.num_qubits) if half else Repeats(step)
 
 
 def _split_bonds(rotations: Sequence[Term]) -> tuple[list[Term], list[Term]]:
-    """The first layer of two-qubit gates, each with all that it can take in, and the rest."""
+    """Return the rotations that merge into the first layer of two-qubit gates, and the rest."""
     layer: list[Term] = []
     rest: list[Term] = []
     bonds: dict[int, int] = {}

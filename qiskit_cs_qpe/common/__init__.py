@@ -1,1 +1,1 @@
-"""What every stage uses: limits, checks on numbers, errors and progress."""
+"""What every package uses: size limits, checks on numbers, and progress reports."""

@@ -1,4 +1,8 @@
-"""The package's own limits. ``docs/reference/limits.rst`` explains each."""
+"""The package's own limits on the size of a call.
+
+They are design choices: round numbers past which a call would take more memory or time than a
+workstation has, so that it is refused at once. ``docs/reference/limits.rst`` explains each.
+"""
 
 MAX_POWER = 2**22
 MAX_DISTINCT_POWERS = 10**5

@@ -1,4 +1,4 @@
-"""Telling the user how far a run has come."""
+"""Progress reports and warnings, sent to the user's callback, the log and the terminal."""
 
 from __future__ import annotations
 
@@ -46,7 +46,7 @@ class Reporter:
         self.round = 1
 
     def report(self, stage: str, job_id: str | None = None, done: int = 0, total: int = 0) -> None:
-        """Announce a stage or a job."""
+        """Log a stage or a job, and pass it to the callback. See :class:`Progress`."""
         logger.info("Round %d: %s%s", self.round, stage, f" job {job_id}" if job_id else "")
         if self._callback is not None:
             self._callback(Progress(stage, self.round, job_id, done, total))
@@ -64,7 +64,10 @@ class Reporter:
 
     @contextmanager
     def bar(self, total: int, unit: str, delay: float) -> Iterator[Callable[[int], object]]:
-        """A bar that appears after ``delay`` seconds, and only where a person is watching."""
+        """Yield the function that advances a progress bar by a number of ``unit``.
+
+        The bar appears after ``delay`` seconds, and only in a terminal or a notebook.
+        """
         if not _is_watched():
             yield lambda _: None
             return

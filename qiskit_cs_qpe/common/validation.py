@@ -1,4 +1,4 @@
-"""Checks on the numbers that users pass."""
+"""Checks on the numbers that users pass. ``name`` is what an error calls the argument."""
 
 from __future__ import annotations
 
@@ -55,7 +55,7 @@ def any_array(name: str, values: object) -> np.ndarray:
 
 
 def describe_entries(array: np.ndarray) -> str:
-    """What ``array`` holds, in words that need no knowledge of NumPy's types."""
+    """Describe the entries of ``array`` for an error message, without NumPy's type names."""
     if array.dtype == object:
         odd = (entry for entry in array.flat if not isinstance(entry, numbers.Real))
         entry = next(odd, 0.0)
@@ -89,6 +89,6 @@ def whole_numbers(name: str, values: ArrayLike, limit: int) -> np.ndarray:
 
 
 def read_only(array: np.ndarray) -> np.ndarray:
-    """Lock ``array`` against changes."""
+    """Make ``array`` read-only, and return it."""
     array.flags.writeable = False
     return array

@@ -1,1 +1,1 @@
-"""Product formulas, the order of their terms, their error, and phases as energies."""
+"""Product formulas, the choice of the Trotter step, its error, and phases as energies."""

@@ -23,7 +23,8 @@ from .flips import FlipSets, bit_rows
 # The factor diverges at θ = π/2. This keeps its square below 3.9, and within 1% up to θ = 1.1.
 _DAMPING = 0.03
 # A set is left alone if its |V|² on the determinant is well below this share of its mean, as for
-# the single excitations of a Hartree–Fock state.
+# the single excitations of a Hartree–Fock state. It is a design choice, far above what a converged
+# field leaves of those.
 _ACTING_SHARE = 1e-4
 
 

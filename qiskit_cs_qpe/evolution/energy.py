@@ -11,7 +11,11 @@ from ..common.validation import real_number
 
 @dataclass(frozen=True)
 class EnergyScale:
-    """``U = exp(-i·(H - constant)·time_step)``, read in a window about ``constant + centre``."""
+    """The conversion of the phases of ``U = exp(-i·(H - constant)·time_step)`` to energies.
+
+    A phase fixes an energy only up to multiples of 2π/``time_step``. The one that is reported lies
+    within half of that of ``constant + centre``.
+    """
 
     constant: float
     centre: float
@@ -33,12 +37,12 @@ class EnergyScale:
         return (self.trotter_bound or 0.0) if self.bound_in_intervals else 0.0
 
     def energies(self, phases: np.ndarray | float, time_step: float) -> np.ndarray:
-        """The energies of ``phases``. A higher phase is a lower energy."""
+        """Return E = constant − 2π·φ/``time_step`` for each phase φ, within the window."""
         turn = period(time_step)
         turns = (0.5 - np.asarray(phases) - self.centre / turn) % 1 - 0.5
         return self.constant + self.centre + turns * turn
 
 
 def period(time_step: float) -> float:
-    """The energy that one whole turn of phase stands for."""
+    """Return 2π/``time_step``, the difference between two energies that have the same phase."""
     return 2 * np.pi / time_step

@@ -19,14 +19,17 @@ from ..problem.state import MAX_DETERMINANTS, State, bloch_vectors, determinants
 from .correction import heaviest_first
 from .flips import FlipSets, bit_rows
 
-# At 0.65 of the way to the pole, each order of the series is at most 0.65² = 0.42 of the last.
+# The expansion in δ² diverges at the resonance ωδ = 2π. At 0.65 of that, each order is at most
+# 0.65² = 0.42 of the one before. The share is a design choice, which benchmarks/trotter_steps.py
+# checks against exact eigenvalues.
 _USABLE_ANGLE = 0.65 * 2 * np.pi
-# A qubit whose Bloch vector has less than this along every axis has no basis state to speak for it.
+# A qubit counts as near a Pauli eigenstate if its Bloch vector has this much along an axis. It is a
+# design choice: about cos 45°, halfway between two axes.
 _POLARISED = 0.7
 # The correction is used if it leaves less than this share of what it takes away. A remainder of the
 # other sign and over half that size would make it harmful, and the estimate is rough.
 _MOST_LEFT = 1 / 3
-# So many of the heaviest determinants stand for the state.
+# So many of the determinants of largest weight stand for the state: a design choice, for speed.
 _HEAVIEST = 16
 # Exact moments need determinants × terms products. This many take a second or two and 200 MB.
 _MOST_PRODUCTS = 10**7
@@ -51,34 +54,34 @@ class Excitations:
     """
 
     def __init__(self, sweep: Sequence[Term], state: State) -> None:
-        axes, rows, amplitudes, doubt = _determinants(state)
+        axes, rows, amplitudes, unknown = _determinants(state)
         self._sets = sets = FlipSets(sweep, axes)
-        self._rows, self._doubt = rows[:_HEAVIEST], doubt
+        self._rows, self._unknown = rows[:_HEAVIEST], unknown
         weights = np.abs(amplitudes[:_HEAVIEST, None]) ** 2
         own = np.abs([sets.amplitudes(bits) for bits in self._rows]) ** 2
         # Terms that cancel on a determinant leave an error unless they stand together.
         own = np.maximum(own, sets.is_scattered * sets.mean_strengths)
         # What the state does not fix, any other determinant may do.
-        strengths = (1 - doubt) * own + doubt * sets.mean_strengths
+        strengths = (1 - unknown) * own + unknown * sets.mean_strengths
         self.strengths = (weights / weights.sum() * strengths).ravel()
-        gaps = [sets.gaps(bits) for bits in self._rows] if doubt < 1 else [sets.largest_gaps()]
+        gaps = [sets.gaps(bits) for bits in self._rows] if unknown < 1 else [sets.largest_gaps()]
         # A term that shares no qubit with another commutes with them all.
         self.gaps = (np.abs(gaps) * ~sets.is_alone).ravel()
         loads = sets.patterns @ (sets.mean_strengths @ sets.patterns)
         self.widths = np.tile(2 * np.sqrt(loads) * ~sets.is_alone, len(self._rows))
         self.mean: float | None = None
         self.spread = math.sqrt(self.strengths.sum())
-        if doubt < 1e-12 and len(rows) * len(sweep) <= _MOST_PRODUCTS:
+        if unknown < 1e-12 and len(rows) * len(sweep) <= _MOST_PRODUCTS:
             self.mean, self.spread = sets.moments(rows, amplitudes)
 
     @property
     def commutator_strength(self) -> float:
         """‖C·ψ‖² of ``FlipSets`` on the heaviest determinant; infinite if none stands out."""
-        return self._order_errors[0] if self._doubt < 1 else math.inf
+        return self._order_errors[0] if self._unknown < 1 else math.inf
 
     @cached_property
     def mixing(self) -> float:
-        """The greatest chance that a qubit of the heaviest determinant is flipped in its level.
+        """The greatest probability that a qubit of the leading determinant is flipped in its level.
 
         Each excitation is solved as a two-level system. A small value means that perturbation
         theory describes the lowest level. It is 1 if the determinant is not the state's lowest.
@@ -100,7 +103,7 @@ class Excitations:
         The two factors are empirical, and ``benchmarks/trotter_steps.py`` checks them.
         """
         gaps, widths = float(self.strengths @ self.gaps), float(self.strengths @ self.widths)
-        if self._doubt == 1:
+        if self._unknown == 1:
             return (gaps + widths) * time**2 / 12
         return math.hypot(gaps, 3 * self._off_diagonal_error, 0.3 * widths) * time**2 / 12
 
@@ -114,7 +117,7 @@ class Excitations:
             ``None`` if the correction might make the shift larger.
         """
         gaps = float(self.strengths @ self.gaps)
-        if not gaps or self._doubt:
+        if not gaps or self._unknown:
             return None
         fourth_order = 3 * self._off_diagonal_error**2 / gaps + self.mixing * gaps
         left = math.hypot(self._order_errors[1], fourth_order, gaps / 20)

@@ -20,7 +20,10 @@ _LEAST_SHARE = 0.45
 
 @dataclass(frozen=True)
 class TrotterExpansion:
-    """E(δ) = E + a·rᵖ + b·rᵖ⁺² + c·rᵖ⁺⁴ + …, with r = δ/``step`` and p = ``order``."""
+    """The prior on a level's Trotter error expansion, E(δ) = E + a·rᵖ + b·rᵖ⁺² + c·rᵖ⁺⁴ + ….
+
+    Here δ is the Trotter step, r = δ/``step`` and p = ``order``. The energy E is the one wanted.
+    """
 
     order: int
     step: float
@@ -87,7 +90,10 @@ class TrotterExpansion:
         return 3 * self.tolerance * (step / self.step) ** self.order
 
     def window(self, weight: float) -> tuple[float, float]:
-        """Return where a level of weight p can lie: by Cantelli, within spread·√((1 − p)/p)."""
+        """Return the range of energies in which a level of overlap p = ``weight`` can lie.
+
+        By Cantelli's inequality, it is within ``spread``·√((1 − p)/p) of ``mean``.
+        """
         if self.mean is None or weight <= 0:
             return self.lowest, self.highest
         reach = self.spread * math.sqrt(max(1 / weight - 1, 0))

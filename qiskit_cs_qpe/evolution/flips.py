@@ -14,8 +14,9 @@ import scipy.sparse
 
 from ..problem.paulis import Term
 
-# Only pairs with one of so many strongest excitations are summed, which keeps the time
-# linear in the terms. The sample molecules, of up to 20 qubits, lose nothing by it.
+# Only pairs with one of so many strongest excitations are summed. This is a design choice that
+# keeps the time linear in the number of terms. The sample molecules, of up to 20 qubits, lose
+# nothing by it.
 _STRONGEST = 256
 
 

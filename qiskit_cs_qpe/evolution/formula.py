@@ -25,7 +25,15 @@ from .orderings import CORRECTED_ORDERING, DEFAULT_ORDERING, RELEASED_ORDERING, 
 
 
 class Formula:
-    """The user's synthesis with their order of terms, or second-order Suzuki with ours."""
+    """The product formula that approximates exp(−iHt), without the identity term of H.
+
+    It is the user's ``evolution`` with their order of terms, or else second-order Suzuki.
+
+    Args:
+        problem: The Hamiltonian, with the user's ``evolution`` if there is one.
+        ordering: The name in ``ORDERINGS`` of the order in which the default formula takes the
+            terms.
+    """
 
     def __init__(self, problem: HamiltonianProblem, ordering: str = DEFAULT_ORDERING) -> None:
         self.num_qubits, self.ordering = problem.num_qubits, ordering
@@ -40,7 +48,7 @@ class Formula:
 
     @property
     def synthesis(self) -> EvolutionSynthesis:
-        """A fresh copy, so that a random formula gives the same step every time."""
+        """A fresh copy of the synthesis, so that a random one gives the same step every time."""
         return copy.deepcopy(self._synthesis)
 
     @property
@@ -64,12 +72,12 @@ class Formula:
         return int(self._synthesis.reps) if self.is_suzuki else 1
 
     def gate(self, time: float, synthesis: EvolutionSynthesis | None = None) -> PauliEvolutionGate:
-        """The evolution for ``time``."""
+        """Return the gate of the evolution for ``time``, by default with :attr:`synthesis`."""
         operator = to_operator(self.terms, self.num_qubits)
         return PauliEvolutionGate(operator, time, "step", synthesis or self.synthesis)
 
     def rotations(self, time: float) -> list[Term]:
-        """One repetition of a product formula for ``time``."""
+        """Return the Pauli rotations of one repetition of the formula for ``time``, in order."""
         if self._is_default and self.terms:
             # The same list as Qiskit's, to the last bit, in a hundredth of the time.
             terms = self._correction.terms(time) if self._correction else self.terms
@@ -81,7 +89,7 @@ class Formula:
         return self._expand(synthesis, time)
 
     def sweep(self) -> list[Term]:
-        """The terms in the order in which a Suzuki formula takes them, or else as they came."""
+        """Return the terms in the order in which a Suzuki formula takes them, or else as given."""
         if self._is_default or not self.is_suzuki:
             return list(self.terms)
         return list(self._users_sweep)
@@ -99,7 +107,10 @@ class Formula:
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """``body`` repeated ``reps`` times. It is a flat circuit or a list of Pauli rotations."""
+    """The unitary U whose powers are measured: ``body``, repeated ``reps`` times.
+
+    The body is a flat circuit or a list of Pauli rotations.
+    """
 
     num_qubits: int
     body: QuantumCircuit | list[Term]
@@ -108,14 +119,21 @@ class Step:
     """Whether a checkpoint of version 0.1 holds this step, which keeps that version's gates."""
 
     def inverse(self) -> Step:
-        """The step that undoes this one."""
+        """Return the step U†."""
         if isinstance(self.body, QuantumCircuit):
             return replace(self, body=self.body.inverse())
         return replace(self, body=[rotation.scaled(-1) for rotation in reversed(self.body)])
 
 
 def evolution_step(formula: Formula, time_step: float, reps: int) -> Step:
-    """The synthesised evolution for ``time_step``."""
+    """Return the step U ≈ exp(−iH·``time_step``) that ``formula`` makes.
+
+    Args:
+        formula: The product formula.
+        time_step: The time of the whole step.
+        reps: The number of repetitions of a product formula in the step. Any other synthesis is
+            applied once, for the whole time.
+    """
     if formula.is_product or not formula.terms:
         rotations = formula.rotations(time_step / reps)
         return Step(formula.num_qubits, rotations, reps, formula.ordering == RELEASED_ORDERING)

@@ -22,14 +22,15 @@ SPLIT_ORDERING = "split"
 CORRECTED_ORDERING = "corrected"
 """The split order with the angles of ``correction.py``."""
 
-# Looking further back for a layer to join would cost quadratic time on large molecules.
+# A group of terms may join one of this many last layers. Looking further back would cost quadratic
+# time on large molecules. The number is a design choice that stored runs have fixed.
 _OPEN_LAYERS = 50
 # The most sets of flips that a qubit of a lattice is in: a cubic one has six bonds and a field.
 _LATTICE_DEGREE = 8
 
 
 def ordered(terms: Sequence[Term], ordering: str) -> list[Term]:
-    """``terms`` in the order of that name, whichever order they came in."""
+    """Return ``terms`` in the order named ``ordering``, whichever order they came in."""
     if ordering not in ORDERINGS:
         raise ValueError(
             f"The order of terms {ordering!r} is not one of {sorted(ORDERINGS)}. If it comes from "
@@ -59,10 +60,10 @@ def _layered(terms: Sequence[Term]) -> list[Term]:
 
 
 def _by_flips(terms: Sequence[Term], split: bool = False) -> list[Term]:
-    """A lattice by its bonds; anything else by the qubits that terms flip, the diagonal first.
+    """Order a lattice by its bonds, and anything else by the qubits that its terms flip.
 
-    Terms of one kind stay together, which conserves particle number, and neighbouring kinds share
-    most of their flips, which keeps the gates between them few.
+    The diagonal terms come first. Terms of one kind stay together, which conserves particle number,
+    and neighbouring kinds share most of their flips, which keeps the gates between them few.
 
     With ``split``, half of the diagonal D comes before the rest V and half after. The step is then
     D/4, V/2, D/2, V/2, D/4. A molecule's Trotter error is nearly all between D and V, so this step
@@ -85,10 +86,11 @@ def _is_lattice(terms: Sequence[Term]) -> bool:
 
 
 def _by_bonds(terms: Sequence[Term]) -> list[Term]:
-    """Layers of bonds that share no qubit, with the diagonal and the fields after the first layer.
+    """Order a lattice in layers of bonds that share no qubit.
 
-    The first and the last layer merge with their mirror images, so they are the costly ones. A
-    bond takes the ZZ on its own two qubits in, since XX + YY + ZZ costs three CX.
+    The diagonal terms and the fields follow the first layer. The first and the last layer merge
+    with their mirror images, so the layers of most gates go there. A bond includes the ZZ on its
+    own two qubits, since XX + YY + ZZ together cost three CX.
     """
     bonds: dict[int, list[Term]] = {}
     for term in terms:

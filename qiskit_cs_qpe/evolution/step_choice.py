@@ -1,7 +1,7 @@
 """The choice of the Trotter step: its order of terms, its length, and the shifts to expect.
 
-``benchmarks/trotter_steps.py`` compares these forecasts with exact eigenvalues. It checks the
-constants here.
+The limits here are design choices, for the reasons that their comments give.
+``benchmarks/trotter_steps.py`` compares the forecasts that they lead to with exact eigenvalues.
 """
 
 from __future__ import annotations
@@ -18,18 +18,22 @@ from .formula import Formula
 from .orderings import CORRECTED_ORDERING, DEFAULT_ORDERING, SPLIT_ORDERING
 from .trotter_bound import commuting_runs
 
-# The expected shift at the longest step, in precisions. Larger ones mix close levels.
+# The largest expected shift at the longest step, as a multiple of the precision. Larger shifts mix
+# close levels.
 _MOST_SHIFT = 6.0
-# The expected shift as a share of the period, so that a level is told from its aliases.
+# The largest expected shift as a share of the period 2π/δ, so that a level is told from its
+# aliases.
 _MOST_SHIFT_IN_PERIODS = 0.025
-# The erratic shift, in precisions, that excitations past their pole may have in all.
+# Excitations past their resonance ωδ = 2π shift a level in a way that follows no expansion. All
+# together may shift it by this share of the precision.
 _ERRATIC_SHARE = 0.1
-# A split diagonal layer doubles the step of the strong poles, but leaves weak ones where they were.
-# This stretch takes a step from 0.65 of the way to those to 0.88 of it. At 1.1 to 1.2 times such a
-# step, resonances move the ground level of many molecules by a precision or more.
+# A split diagonal layer doubles the step at which strong excitations resonate, but not that of weak
+# ones. This factor takes a step from 0.65 of the way to those resonances to 0.88 of it. At 1.1 to
+# 1.2 times such a step, they move the ground level of many molecules by the precision or more.
 _MOST_STRETCH = 1.35
 # Between a split step's sweeps, their commutator C drives the state at the frequency 2π/δ. That can
-# shift a level erratically by ‖C·ψ‖²·δ³/16, here in precisions. At 1.6 the ions of LiF resonate.
+# shift a level erratically by ‖C·ψ‖²·δ³/16, which may be this multiple of the precision. At 1.6 the
+# ions of LiF resonate.
 _MOST_DRIVE = 1.0
 # The gates of a split step over those of a plain one are 1.10 to 1.15 on molecules.
 _SPLIT_COST = 1.15

@@ -15,7 +15,8 @@ from qiskit.synthesis import MatrixExponential
 from ..problem.paulis import Span, Term, commutator, one_norm
 from .formula import Formula
 
-# Past this many products of two terms, norms are multiplied instead: looser, but immediate.
+# Past this many products of two terms, norms are multiplied instead: looser, but immediate. It is a
+# design choice, ten times the next limit.
 _MOST_PRODUCTS = 2 * 10**7
 # This many take under a second.
 _QUICK_PRODUCTS = 2 * 10**6
@@ -23,17 +24,21 @@ _QUICK_PRODUCTS = 2 * 10**6
 
 @dataclass(frozen=True)
 class TrotterError:
-    """One repetition over time ``t`` is within ``c·(scale·t)^(order+1)`` of the exact evolution.
+    """A bound on the distance of one repetition of a formula from the exact evolution.
 
-    ``laws`` holds the pairs ``(c, order)`` that are known to hold; none means no known bound.
+    For the time t, the operator norm of the difference is at most c·(``scale``·t)^(order + 1).
+
+    Attributes:
+        bounds: The pairs (c, order) for which that is proven. It is empty if no bound is known.
+        scale: The 1-norm of the terms.
     """
 
-    laws: tuple[tuple[float, int], ...]
+    bounds: tuple[tuple[float, int], ...]
     scale: float
 
     @classmethod
     def of(cls, formula: Formula) -> TrotterError:
-        """The bound for ``formula``."""
+        """Return the bound for ``formula``, from the nested commutators of its terms."""
         synthesis, scale = formula.synthesis, one_norm(formula.terms)
         if not formula.terms or type(synthesis) is MatrixExponential:
             return cls(((0.0, 1),), 1.0)
@@ -68,18 +73,21 @@ class TrotterError:
         return True
 
     def energy_bound(self, time: float) -> float:
-        """The largest shift of an energy, if one repetition covers ``time``."""
-        if not self.laws:
+        """Return the largest shift of an energy if one repetition covers the time t = ``time``.
+
+        With d the bound on the distance, it is 2·arcsin(d/2)/t; infinite if no bound is known.
+        """
+        if not self.bounds:
             return math.inf
-        distance = min(c * (self.scale * time) ** (order + 1) for c, order in self.laws)
+        distance = min(c * (self.scale * time) ** (order + 1) for c, order in self.bounds)
         # Eigenvalues of two unitaries pair up within their distance, which is a chord.
         return 2 * math.asin(min(distance / 2, 1)) / time
 
     def longest_time(self, energy: float) -> float:
-        """About the longest repetition that shifts no energy by more than ``energy``."""
+        """Return about the longest time at which :meth:`energy_bound` is at most ``energy``."""
         return max(
             (energy / (c * self.scale)) ** (1 / order) / self.scale if c else math.inf
-            for c, order in self.laws
+            for c, order in self.bounds
         )
 
 

@@ -1,1 +1,1 @@
-"""Turning a plan into readings: on the simulator, or through a primitive and its jobs."""
+"""Compiling, pricing and running a batch of circuits, on the built-in simulator or a primitive."""

@@ -1,4 +1,4 @@
-"""The step and the circuits that each series of one problem stands for."""
+"""The step and the logical circuits of each series of one problem."""
 
 from __future__ import annotations
 
@@ -58,11 +58,16 @@ class CircuitFactory:
         return observables.released_settings if self.version < 3 else observables.settings
 
     def step(self, series: Series) -> Step:
-        """The unitary whose powers ``series`` measures."""
+        """Return the unitary whose powers ``series`` measures."""
         return self._step(series.time_step, series.reps)
 
     def tests(self, series: Series, on_chip: bool = False) -> Tests:
-        """The circuits of ``series``; with ``on_chip``, those that need least routing."""
+        """Return the maker of the circuits of ``series``; with ``on_chip``, those of fewest swaps.
+
+        Raises:
+            ValueError: If the series asks for reference circuits, but its step has no reference
+                state.
+        """
         if series.circuits == ANCILLA:
             fitted = on_chip and not self.is_as_released(series)
             plain = self._hadamard_tests(self.step(series), fitted)
@@ -76,7 +81,7 @@ class CircuitFactory:
         return tests
 
     def reference_tests(self, series: Series) -> ReferenceTests | None:
-        """``None`` if the step of ``series`` has no reference state."""
+        """Return the reference-state tests of ``series``; ``None`` if its step has none."""
         return None if self.given_powers else self._reference_tests(self.step(series))
 
     def is_as_released(self, series: Series) -> bool:
@@ -86,7 +91,7 @@ class CircuitFactory:
         return self.version < 3 and released_step and plain
 
     def tag(self, series: Series) -> str:
-        """What tells this series' results from others'. Stored jobs carry it, so it is fixed."""
+        """Return the digest that marks the circuits of ``series``. Jobs store it."""
         tag = self._problem_tag
         if self.formula is not None:
             tag = digest(tag, series.time_step, series.reps)

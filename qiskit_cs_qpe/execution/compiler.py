@@ -40,7 +40,8 @@ from .primitives.local_simulators import noisy_basis
 from .primitives.options import is_runtime
 from .pubs import CompiledRound
 
-# A layout is chosen for this power, at which the repeated gates outweigh those of the two ends.
+# A layout is chosen for this power, at which the repeated gates outweigh those of the two ends. It
+# is a design choice that the layouts of stored runs have fixed.
 _TYPICAL_POWER = 9
 # A step of Z rotations alone takes no time on IBM's devices, yet prices need a unit.
 _SHORTEST_REPEAT = 1e-9
@@ -49,15 +50,29 @@ _MOST_ESTIMATOR_QUBITS = 10
 # Past this width a simulator with no noise model is likely a tensor network, which an ancilla
 # that touches every qubit slows down.
 _MOST_DENSE_QUBITS = 24
+# The two kinds of circuit are compared at their best power among these. The range is a design
+# choice.
 _POWERS = np.arange(1, 257)
-# A shot's information is the signal squared over its variance. That is 1 for an ancilla, but
-# shrinks with the share of shots that return to a reference.
+# A shot's Fisher information is the signal squared over its variance. With an ancilla the variance
+# is 1, so the information decays with twice the signal's exponent. With a reference state the
+# variance shrinks with the share of shots that return, which puts the factor between 1 and 2. The
+# 1.4 is a design choice within that range.
 _ANCILLA_LOSS, _REFERENCE_LOSS = 2.0, 1.4
 
 
 @dataclass(frozen=True)
 class Toolchain:
-    """Where circuits are going, and through which transpiler."""
+    """The primitive and backend that run the circuits, and the way they are transpiled for them.
+
+    Attributes:
+        measure: Whether circuits end in measurements, as a Sampler's do and an Estimator's do not.
+        backend: The backend to transpile for, if any.
+        transpiler: The user's transpiler, which replaces the block-by-block routing.
+        transpiler_options: The keyword arguments of its ``run``.
+        max_circuits: The user's limit on the PUBs of one job.
+        device: The user's choice of circuits and twirling.
+        primitive: The Sampler or Estimator; ``None`` for the built-in simulator.
+    """
 
     measure: bool = True
     backend: BackendV2 | None = None
@@ -94,7 +109,7 @@ class Compiler:
         self._frames = cache(_frames)
 
     def choose_circuits(self, series: Series) -> Series:
-        """``series`` with the kind of circuit and the protections that suit the backend.
+        """Return ``series`` with the kind of circuit and the twirling that suit the backend.
 
         Raises:
             ValueError: If ``DeviceOptions`` ask for what the problem or the backend cannot give.
@@ -131,7 +146,7 @@ class Compiler:
             return DeviceModel()
         # The user's circuit for a power need not grow with it, and is made only if it is measured.
         powers = (1, 1) if self.factory.given_powers else (1, 5)
-        templates = [self._own(CircuitKey(series, power, 0), True) for power in powers]
+        templates = [self._routed(CircuitKey(series, power, 0), True) for power in powers]
         one, five = (self._calibration.decay_exponent(each, series.twirled) for each in templates)
         decay = max(five - one, 0.0) / 4
         model = DeviceModel(decay, max(one - decay, 0.0))
@@ -146,10 +161,10 @@ class Compiler:
         )
 
     def check(self, batch: Batch) -> None:
-        """Refuse a plan that is past a limit, without building its circuits."""
+        """Raise ``ValueError`` if ``batch`` is past a limit, without building its circuits."""
         if self.factory.given_powers:
             for circuit in batch.circuits:
-                if reason := self.quotas.excess(self._own(circuit, True)):
+                if reason := self.quotas.excess(self._routed(circuit, True)):
                     raise ValueError(
                         f"unitary({circuit.power}) gives a circuit of {reason}. Lower max_power."
                     )
@@ -170,7 +185,7 @@ class Compiler:
         """Return a template for each of the batch's circuits, transpiled if need be."""
         toolchain = self.toolchain
         if toolchain.transpiler is None:
-            return [self._own(circuit, toolchain.measure) for circuit in batch.circuits]
+            return [self._routed(circuit, toolchain.measure) for circuit in batch.circuits]
         logical = [self._logical(circuit, toolchain.measure) for circuit in batch.circuits]
         options = toolchain.transpiler_options or {}
         circuits = toolchain.transpiler.run([template.build() for template in logical], **options)
@@ -196,11 +211,11 @@ class Compiler:
                 raise ValueError(f"{backend.name} cannot run the circuits: {fault}. {advice}")
 
     def planned(self, batch: Batch) -> PlannedCircuits:
-        """The plan, compiled."""
+        """Return ``batch`` together with its compiled templates."""
         return PlannedCircuits(self.factory, batch, self.compile(batch), self.toolchain)
 
     def ready(self, circuits: PlannedCircuits) -> CompiledRound:
-        """The circuits, ready to become PUBs."""
+        """Return ``circuits`` with the readouts, labels and twirling that their PUBs need."""
         every, protection = [part.series for part in circuits.batch.parts], None
         if any(map(self.toolchain.makes_copies, every)):
             # A user's transpiler need not keep to the gates that were chosen for a noise model.
@@ -213,7 +228,7 @@ class Compiler:
         return CompiledRound(circuits.batch, circuits.templates, readouts, tags, protection)
 
     def _obstacle(self, reference: Series) -> str | None:
-        """Why there can be no reference circuits; ``None`` if there can."""
+        """Say why there can be no reference circuits, or return ``None`` if there can."""
         problem = self.factory.problem
         if isinstance(problem, HamiltonianProblem) and problem.observables.settings:
             return "observables are read beside an ancilla"
@@ -233,6 +248,7 @@ class Compiler:
         return None
 
     def _prefers(self, reference: Series, ancilla: Series) -> bool:
+        """Whether reference circuits suit the backend better than those with an ancilla."""
         width, noisy = self.factory.problem.num_qubits, reports_gate_errors(self._target)
         body = self.factory.step(reference).body
         if isinstance(body, QuantumCircuit) and not body.num_nonlocal_gates():
@@ -247,17 +263,19 @@ class Compiler:
         except TooWide:
             return False
         try:
-            rival = self.noise(ancilla)
+            with_ancilla = self.noise(ancilla)
         except TooWide:
             return True
-        return _reference_is_better(noise, rival, self.toolchain.measure)
+        return _reference_is_better(noise, with_ancilla, self.toolchain.measure)
 
     def _excess(self, scale: float, batch: Batch) -> str | None:
-        """Why the plan cannot run with its powers multiplied by ``scale``; ``None`` if it can."""
+        """Say which limit ``batch`` passes with its powers multiplied by ``scale``, if any."""
         total = 0.0
         for part in batch.parts:
             deepest = int(part.powers.max())
-            template = self._own(CircuitKey(part.series, max(1, round(scale * deepest)), 0), True)
+            template = self._routed(
+                CircuitKey(part.series, max(1, round(scale * deepest)), 0), True
+            )
             if reason := self.quotas.excess(template):
                 return f"a circuit has {reason}"
             total += sum(circuit.power for circuit in part.circuits) / deepest * template.size
@@ -278,6 +296,7 @@ class Compiler:
         return self._target is not None and self._target.build_coupling_map() is not None
 
     def _logical(self, circuit: CircuitKey, measure: bool) -> CircuitTemplate:
+        """Return a circuit's template before any routing or translation."""
         tests = self._tests(circuit.series)
         parts = tests.template(circuit.power, circuit.quadrature).parts
         bare, frame, measurement = self._frames(tests.readout)
@@ -285,7 +304,8 @@ class Compiler:
             [(frame, 1), *parts, (measurement, 1)] if measure else [(bare, 1), *parts]
         )
 
-    def _own(self, circuit: CircuitKey, measure: bool) -> CircuitTemplate:
+    def _routed(self, circuit: CircuitKey, measure: bool) -> CircuitTemplate:
+        """Return a circuit's template on the qubits and gates of the backend, if any."""
         template, series = self._logical(circuit, measure), circuit.series
         if self._calibration is None:
             return template
@@ -305,7 +325,7 @@ class Compiler:
 
 
 def _reference_is_better(reference: DeviceModel, ancilla: DeviceModel, verified_bits: bool) -> bool:
-    """Compare the information ``n²·exp(−loss·exponent(n))`` of a shot at each one's best power."""
+    """Compare a shot's information n²·exp(−loss·exponent(n)), at each kind's best power n."""
 
     def information(noise: DeviceModel, loss: float) -> float:
         return float(np.max(2 * np.log(_POWERS) - loss * noise.decay_exponent(_POWERS)))
@@ -315,7 +335,7 @@ def _reference_is_better(reference: DeviceModel, ancilla: DeviceModel, verified_
 
 
 def _frames(readout: Readout | JointReadout) -> tuple[Block, Block, Block]:
-    """An empty block without classical bits and one with them, and the measurements."""
+    """Return an empty block without classical bits, one with them, and the measurements."""
     measurement = readout.measurement()
     bare = QuantumCircuit(readout.width)
     return Block(bare), Block(measurement.copy_empty_like()), Block(measurement)
@@ -323,7 +343,7 @@ def _frames(readout: Readout | JointReadout) -> tuple[Block, Block, Block]:
 
 @dataclass(frozen=True, eq=False)
 class PlannedCircuits:
-    """A round's circuits, compiled when first needed."""
+    """A round's batch and its circuit templates, which are compiled when first needed."""
 
     factory: CircuitFactory
     batch: Batch
@@ -332,19 +352,19 @@ class PlannedCircuits:
 
     @cached_property
     def templates(self) -> Sequence[CircuitTemplate]:
-        """One for each of the plan's circuits."""
+        """The template of each of the batch's circuits."""
         return self.compiled or Compiler(self.factory, self.toolchain).compile(self.batch)
 
     @property
     def shots(self) -> np.ndarray:
-        """The shots of each."""
+        """The planned shots of each circuit."""
         return self.batch.circuit_shots
 
     def copies(self, index: int, shots: int) -> int:
-        """The number of twirled copies that share a circuit's ``shots``. Compiles nothing."""
+        """Return how many twirled copies share a circuit's ``shots``. Compiles nothing."""
         copied = self.toolchain.makes_copies(self.batch.circuits[index].series)
         return number_of_copies(int(shots)) if copied else 1
 
     def depth(self, index: int) -> int:
-        """The depth of a circuit as it is submitted."""
+        """Return the depth of circuit ``index`` as it is submitted, with any twirls."""
         return Compiler(self.factory, self.toolchain).ready(self).depth(index)

@@ -15,6 +15,7 @@ from ..data.batch import Batch
 from ..data.run_state import JobRecord
 from .circuit_factory import CircuitFactory
 from .compiler import Compiler, PlannedCircuits, Toolchain
+from .device.job_usage import JOB_SECONDS
 from .jobs.caps import Caps
 from .jobs.job_options import JobOptions
 from .resources import Resources, tally_jobs
@@ -38,9 +39,16 @@ def forecast_resources(
     assumptions: Sequence[str],
     jobs: JobOptions | None = None,
 ) -> Resources:
-    """The cost of running ``batches``, as far as the caps of ``jobs`` would let them run.
+    """Return the cost of running ``batches``, as far as the caps of ``jobs`` would let them run.
 
     What a run would refuse for its size is priced all the same, and noted among the assumptions.
+
+    Args:
+        batches: The rounds that are expected.
+        factory: The maker of the problem's circuits.
+        toolchain: Where they would run.
+        assumptions: What the batches rest on, to which this adds how they were priced.
+        jobs: The user's caps.
     """
     # A user's transpiler takes whole circuits.
     compiler = Compiler(factory, replace(toolchain, transpiler=None, transpiler_options=None))
@@ -64,7 +72,7 @@ def forecast_resources(
 def _within_caps(
     rounds: Sequence[PlannedCircuits], accountant: Accountant, caps: Caps
 ) -> tuple[list[tuple[PlannedCircuits, list[JobRecord]]], list[str]]:
-    """Each round's jobs, and what the caps do to them."""
+    """Return each round with the jobs that the caps allow, and a note if they cut any."""
     whole = [(each, accountant.jobs(each, each.shots)) for each in rounds]
     costs = [Spending.on(jobs) for _, jobs in whole]
     fitting = sum(caps.allow(sum(costs[: n + 1], Spending())) for n in range(len(costs)))
@@ -84,7 +92,7 @@ def _within_caps(
 
 
 def _excesses(rounds: Sequence[PlannedCircuits], compiler: Compiler) -> list[str]:
-    """The limits that these rounds are past."""
+    """Describe each limit that these rounds are past."""
     reasons = []
     if compiler.toolchain.primitive is None:
         try:
@@ -103,7 +111,7 @@ def _excesses(rounds: Sequence[PlannedCircuits], compiler: Compiler) -> list[str
 
 
 def _about_gates(backend: str | None, scaled: bool) -> str:
-    """How gates are counted."""
+    """Say how gates are counted."""
     if backend is not None:
         return f"Gates are counted as routed for {backend}."
     scaling = ", scaled up from stretches of one step" if scaled else ""
@@ -111,17 +119,17 @@ def _about_gates(backend: str | None, scaled: bool) -> str:
 
 
 def _about_time(rep_delay: float | None) -> str:
-    """How device time is counted; ``rep_delay`` is ``None`` if it cannot be."""
+    """Say how device time is counted; ``rep_delay`` is ``None`` if it cannot be."""
     if rep_delay is None:
         return "Device time needs a primitive whose backend reports durations."
     return (
-        f"Device time is the backend's durations and {rep_delay * 1e6:g} µs between shots, without "
-        "loading or queueing."
+        f"Device time is {JOB_SECONDS:g} s for loading each job, the backend's durations, and "
+        f"{rep_delay * 1e6:g} µs between shots. A Session is billed by wall time instead."
     )
 
 
 def _about_caps(round_number: int, shots: int, seconds: float) -> str:
-    """A cap would stop a run that otherwise takes ``shots`` and ``seconds``."""
+    """Say that a cap would stop a run that otherwise takes ``shots`` and ``seconds``."""
     time = f" and {seconds:,.3g} seconds" if seconds else ""
     return (
         f"A cap stops the run in round {round_number}, short of its aim. With none it takes "
@@ -130,7 +138,7 @@ def _about_caps(round_number: int, shots: int, seconds: float) -> str:
 
 
 def _about_excess(reason: str) -> str:
-    """The run is past a limit."""
+    """Say that the run is past a limit."""
     return f"This call cannot run as it is: {reason}."
 
 

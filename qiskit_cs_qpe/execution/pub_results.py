@@ -11,13 +11,18 @@ import numpy as np
 from ..data.readings import Reading
 
 LABEL_KEY = "qiskit_cs_qpe"
-# A circuit's own spread has 3 to 63 degrees of freedom. That of its fellows counts as this many
-# more, which keeps a chance agreement of four twirls from passing for precision.
+# A circuit's own variance between twirls has 3 to 63 degrees of freedom. That of the series' other
+# circuits counts as this many more. The number is a design choice: it keeps a chance agreement of
+# four twirls from narrowing an interval.
 _BORROWED_FREEDOM = 8
 
 
 def pub_data(result: Any, labels: Sequence[str]) -> list[Any]:
-    """The data of each PUB, after checking that they come from the circuits with these labels."""
+    """Return the data of each PUB of ``result``, after checking its circuit's label.
+
+    Raises:
+        ValueError: If the PUBs are not those of ``labels``, in that order.
+    """
     try:
         entries = [(entry.data, entry.metadata) for entry in result]
     except (TypeError, AttributeError):
@@ -39,14 +44,15 @@ def pub_data(result: Any, labels: Sequence[str]) -> list[Any]:
 
 
 def precision_for(shots: int) -> float:
-    """1/√shots, nudged up so that an Estimator's ⌈1/precision²⌉ is not one shot more."""
+    """Return 1/√shots, nudged up so that an Estimator's ⌈1/precision²⌉ is not one shot more."""
     return (1 + 1e-14) / math.sqrt(shots)
 
 
 def estimator_reading(data: Any, shots: int) -> Reading:
-    """An Estimator's value, which counts for fewer shots if error mitigation left more noise.
+    """Return the reading of an Estimator's PUB that asked for the precision of ``shots``.
 
-    It counts for none if the value or its deviation is NaN or infinite.
+    Its effective shots are 1/stds² where error mitigation left more than shot noise, and 0 if the
+    value or its standard deviation is NaN or infinite.
     """
     deviation = float(np.max(data["stds"])) if "stds" in data else 0.0
     mean = float(np.asarray(data["evs"]).item())
@@ -57,12 +63,16 @@ def estimator_reading(data: Any, shots: int) -> Reading:
 
 
 def pool_copies(circuits: Sequence[Sequence[Reading]], counted: bool) -> list[Reading]:
-    """A reading for each of some circuits of one series, from those of its copies.
+    """Pool each circuit's twirled copies into one reading, with their spread counted as noise.
 
-    Shots alone would give ``s² = Σ nₖ(mₖ − m)²/(K − 1)`` the mean ``v = returned − m²``. What is
-    above that comes from the twirls, and the effective shots are divided by ``1 + (s² − v)/u``.
-    Here u is the variance that recovery assumes of one shot: v if some did not return, else 1.
-    Unless the readings are ``counted``, v is taken as 1 too.
+    Let K copies have nₖ shots and the means mₖ, and all together the mean m. Shot noise alone would
+    give s² = Σ nₖ·(mₖ − m)²/(K − 1) the expected value v = returned − m². The rest comes from the
+    twirls, so the effective shots are divided by 1 + (s² − v)/u. Here u is the variance that the
+    fit assumes of one shot: v if some shots did not return to the reference, and else 1.
+
+    Args:
+        circuits: For some circuits of one series, the readings of each one's copies.
+        counted: Whether the readings come from counted shots. If not, v is taken as 1.
     """
     readings, excess, freedom = zip(*(_pool(copies, counted) for copies in circuits), strict=True)
     shared = np.dot(excess, freedom) / max(sum(freedom), 1)

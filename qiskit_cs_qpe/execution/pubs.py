@@ -28,7 +28,8 @@ from .pub_results import LABEL_KEY, estimator_reading, pool_copies, precision_fo
 
 # A template has up to five gates with three angles on each qubit before a two-qubit gate.
 _GATES_PER_TWIRL, _ANGLES_PER_TWIRL = 11, 6
-# The depth of a longer circuit's template is scaled from its size, not counted.
+# The depth of a twirled circuit with more gates is scaled from its size, not counted: a design
+# choice, for speed.
 _MOST_GATES_BUILT = 10**5
 # A shot in each quadrature gives two zeros with a chance of at most cos⁴(π/8) = 0.73. This many
 # such pairs in a row have a chance of 2e-14.
@@ -36,7 +37,7 @@ _IMPOSSIBLE_ZEROS = 100
 
 
 def _same_pub(pub: tuple, other: object) -> bool:
-    """Equality of tuples, which on its own fails on an array of angles."""
+    """Compare two PUBs as tuples. The built-in comparison fails on an array of angles."""
     if not isinstance(other, tuple) or len(pub) != len(other):
         return False
     return all(
@@ -81,7 +82,7 @@ class CompiledRound:
     batch: Batch
     templates: Sequence[CircuitTemplate]
     readouts: Sequence[Readout | JointReadout]
-    """One for each of the plan's parts."""
+    """One for each of the batch's parts."""
     tags: Sequence[str]
     """What marks each part's circuits as its own."""
     protection: Protection | None = None
@@ -94,7 +95,7 @@ class CompiledRound:
 
     @property
     def size(self) -> int:
-        """About the most instructions in all PUBs, counted once for each twirl."""
+        """An upper estimate of the instructions in all PUBs, counted once for each twirl."""
         return sum(self.gates(i) * self.copies(i, n) for i, n in enumerate(self.shots))
 
     def is_copied(self, index: int) -> bool:
@@ -102,26 +103,26 @@ class CompiledRound:
         return self.protection is not None and self.batch.circuits[index].series.twirled
 
     def copies(self, index: int, shots: int) -> int:
-        """The number of twirled copies that share a circuit's ``shots`` evenly."""
+        """Return the number of twirled copies that share a circuit's ``shots`` evenly."""
         return number_of_copies(int(shots)) if self.is_copied(index) else 1
 
     def pieces(self, index: int, shots: int) -> list[int]:
-        """``shots`` cut so that each piece gets enough copies, as a prime number would not."""
+        """Split ``shots`` so that enough twirled copies divide each piece, even of a prime."""
         return even_pieces(int(shots)) if self.is_copied(index) else [int(shots)]
 
     def gates(self, index: int) -> int:
-        """About the most instructions in a circuit's PUB."""
+        """Return an upper estimate of the instructions in a circuit's PUB."""
         template = self.templates[index]
         if not self.is_copied(index):
             return template.size
         return _GATES_PER_TWIRL * (template.two_qubit_gates + len(template.active_qubits))
 
     def parameters(self, index: int) -> int:
-        """About the most angles in each row of a circuit's PUB."""
+        """Return an upper estimate of the angles in each row of a circuit's PUB."""
         return self.is_copied(index) * self.gates(index) * _ANGLES_PER_TWIRL // _GATES_PER_TWIRL
 
     def depth(self, index: int) -> int:
-        """The depth of a circuit's PUB."""
+        """Return the depth of a circuit's PUB."""
         template = self.templates[index]
         if not self.is_copied(index):
             return template.depth()
@@ -141,7 +142,7 @@ class CompiledRound:
         Args:
             indices: The circuits.
             shots: The shots of each PUB, over all of its twirls.
-            stream: Numbers that seed the twirls, together with the plan.
+            stream: Numbers that seed the twirls, together with the batch.
             shots_per_row: The shots of each twirl, if a job has fixed them.
         """
         pubs: list[tuple] = []

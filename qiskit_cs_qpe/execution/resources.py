@@ -1,4 +1,4 @@
-"""What an experiment costs."""
+"""The cost of a run: its shots, gates, T gates and device time."""
 
 from __future__ import annotations
 
@@ -16,11 +16,12 @@ from ..data.batch import Batch, total_power
 from ..data.run_state import JobCost, JobRecord
 from ..problem.problems import HamiltonianProblem, Problem
 
-# Synthesis may move a level by this share of the precision. Halving it costs 3 T gates a rotation.
+# Synthesis may move a level by this share of the precision. It is a design choice: halving it costs
+# 3 more T gates for each rotation.
 _SYNTHESIS_SHARE = 0.1
 # With no precision, a circuit's synthesis error is a third of the noise of 8,000 shots in all.
 _DEFAULT_SYNTHESIS_ERROR = 0.004
-# However coarse the precision, a circuit stays this close to its unitary.
+# However coarse the precision, a circuit stays this close to its unitary, by design.
 _MOST_SYNTHESIS_ERROR = 0.1
 # The figures that take circuits to count, and so are found when first asked for.
 _COUNTED = ("num_qubits", "depth", "two_qubit_gates", "total_two_qubit_gates")
@@ -60,8 +61,8 @@ class Resources:
         num_circuits: The number of circuits: one per power and quadrature in each round.
         total_shots: The shots of all circuits.
         total_power: The sum of power times shots over all circuits, the paper's T_total.
-        seconds: The device time of all shots, by the backend's durations and its wait between
-            shots. Loading and queueing are not in it. ``None`` without such a backend.
+        seconds: The device time by IBM's formula: 2 s for each job, and for each shot the backend's
+            durations and its wait between shots. ``None`` without such a backend.
         assumptions: What a forecast rests on, and what the figures leave out.
     """
 
@@ -202,7 +203,13 @@ def _cost(job: JobRecord) -> JobCost:
 def tally_jobs(
     rounds: Rounds, assumptions: Sequence[str] = (), forecast: bool = False
 ) -> Resources:
-    """The cost of each round's jobs."""
+    """Add up the cost of some jobs.
+
+    Args:
+        rounds: Each round's circuits, with the jobs that run them.
+        assumptions: What the figures rest on.
+        forecast: Whether the jobs are only expected, so that the result prints as a table.
+    """
     deepest = num_circuits = power = 0
     for circuits, jobs in rounds:
         for job in jobs:
@@ -253,7 +260,7 @@ def at_precision(resources: Resources, problem: Problem, precision: float | None
 
 
 def _about_synthesis(error: float, has_precision: bool) -> str:
-    """How closely rotations are approximated by T gates; ``error`` is that of a whole circuit."""
+    """Say how closely T gates approximate the rotations; ``error`` is that of a whole circuit."""
     effect = "a level by a tenth of the precision" if has_precision else "its signal by that much"
     return (
         f"T gates are for a synthesis error of {error:.2g} in the deepest circuit, shared evenly "
@@ -278,7 +285,7 @@ _DEFAULT_SYNTHESIS = _about_synthesis(_DEFAULT_SYNTHESIS_ERROR, has_precision=Fa
 
 
 def tally_rounds(rounds: Sequence[Circuits], costs: Sequence[JobCost] = ()) -> Resources:
-    """The cost of running these rounds whole. ``costs`` are those of their :func:`unsplit_jobs`."""
+    """Add up the cost of running ``rounds`` whole. ``costs`` are those of their unsplit jobs."""
     planned = [(each, unsplit_jobs(each, each.shots)) for each in rounds]
     for job, cost in zip((job for _, jobs in planned for job in jobs), costs, strict=False):
         job.cost = cost
@@ -286,7 +293,7 @@ def tally_rounds(rounds: Sequence[Circuits], costs: Sequence[JobCost] = ()) -> R
 
 
 def unsplit_jobs(circuits: Circuits, shots: np.ndarray) -> list[JobRecord]:
-    """The jobs that would run each circuit's ``shots`` if a job's size had no limit."""
+    """Return the jobs that would run each circuit's ``shots`` if a job's size had no limit."""
     groups: dict[tuple[int, int], JobRecord] = {}
     for index in np.flatnonzero(shots).tolist():
         number = int(shots[index])
@@ -297,7 +304,7 @@ def unsplit_jobs(circuits: Circuits, shots: np.ndarray) -> list[JobRecord]:
 
 
 def tally_rows(powers: np.ndarray, shots: np.ndarray | None) -> Resources:
-    """The cost of measuring ``powers`` with ``shots`` per quadrature."""
+    """Add up the cost of ``powers``, given a row of two quadratures' ``shots`` for each."""
     if shots is None:
         return Resources(int(np.abs(powers).max()), 2 * len(powers), None, None)
     deepest = int(np.abs(powers[shots.any(axis=1)]).max())

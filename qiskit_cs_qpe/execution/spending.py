@@ -1,4 +1,4 @@
-"""What a run has cost, and what more of it would."""
+"""The shots and device time that a run has spent, and that further jobs would take."""
 
 from __future__ import annotations
 
@@ -28,13 +28,13 @@ class Spending:
 
     @classmethod
     def on(cls, jobs: Iterable[JobRecord]) -> Spending:
-        """The sum over ``jobs``."""
+        """Return the shots and seconds of all ``jobs`` together."""
         each = (cls(job.total_shots, (job.cost and job.cost.seconds) or 0.0) for job in jobs)
         return sum(each, cls())
 
 
 class Accountant:
-    """Prices jobs for one toolchain."""
+    """Prices jobs in shots and device time, for one primitive and backend."""
 
     def __init__(self, toolchain: Toolchain) -> None:
         self._toolchain = toolchain
@@ -60,7 +60,7 @@ class Accountant:
         return compiler.quotas, compiler.ready(circuits)
 
     def spent(self, circuits: PlannedCircuits, run_state: RunState) -> Spending:
-        """The cost of all jobs so far, whether or not they gave data."""
+        """Return the cost of all of the run's jobs so far, whether or not they gave data."""
         total = Spending()
         for each in run_state.rounds:
             jobs, own = [*each.jobs, *each.wasted], circuits
@@ -84,7 +84,7 @@ def planned_costs(circuits: PlannedCircuits) -> list[JobCost]:
 def tally_run(
     circuits: Sequence[PlannedCircuits], run_state: RunState, toolchain: Toolchain
 ) -> Resources:
-    """The cost of the data in ``run_state``. ``circuits`` holds those of each of its rounds."""
+    """Add up the cost of the data in ``run_state``, given each round's ``circuits``."""
     accountant, rounds, wasted = Accountant(toolchain), [], []
     for own, each in zip(circuits, run_state.rounds, strict=True):
         rounds.append((own, accountant.priced(own, each.jobs)))

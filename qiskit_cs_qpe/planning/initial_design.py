@@ -294,7 +294,7 @@ def _bounded_step(
     precision: float, problem: HamiltonianProblem, error: TrotterError, reps: int
 ) -> tuple[float, int]:
     """Bring Trotter error within its share, by whichever of time and reps the user left free."""
-    if not error.laws:
+    if not error.bounds:
         raise ValueError(
             f"precision needs a bound on Trotter error, and {type(problem.evolution).__name__} has "
             "none. Use SuzukiTrotter, LieTrotter or MatrixExponential, or leave precision out."

@@ -1,1 +1,1 @@
-"""What the user brings, checked and put in one form."""
+"""The user's operator, state and observables, checked and put in one form."""

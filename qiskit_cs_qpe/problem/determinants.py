@@ -22,6 +22,7 @@ from .gates import flatten
 # A rotation with k controls takes 2ᵏ - 1 CX by a Gray code, and about 16k - 24 by Qiskit's.
 _MOST_GRAY_CONTROLS = 6
 # The search for the cheapest merge looks at this many basis states, and this many of their pairs.
+# Both are design choices that bound the time of one merge.
 _SEARCHED_STATES = 16
 _SEARCHED_PAIRS = 24
 

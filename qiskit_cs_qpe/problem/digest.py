@@ -15,7 +15,11 @@ from .paulis import Term
 
 
 def digest(*parts: object) -> str:
-    """Return a short hash of circuits, states, Pauli terms and plain values."""
+    """Return a hash of 16 hexadecimal digits of circuits, states, Pauli terms and plain values.
+
+    Numbers are rounded to about ten digits first. Checkpoints and the labels of circuits store
+    digests, so the result for an input must never change.
+    """
     hasher = hashlib.sha256()
     for part in parts:
         for chunk in _chunks(part):

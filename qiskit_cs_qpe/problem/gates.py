@@ -20,7 +20,8 @@ from .matrices import require_dense_width
 # A unitary on a few qubits that was printed to six decimals lies this near to the true one. No
 # phase moves by more than a sixth of that.
 _ROUNDING = 1e-5
-# Up to this distance a matrix was more likely meant as a unitary than as a Hamiltonian.
+# Up to this distance a matrix was more likely meant as a unitary than as a Hamiltonian. It is a
+# design choice, and only selects the advice in an error message.
 _NEARLY_UNITARY = 0.05
 
 
@@ -88,20 +89,27 @@ def unitary_gate(matrix: Operator) -> UnitaryGate:
 
 
 def as_circuit(operation: Operation) -> QuantumCircuit:
-    """A circuit of one operation."""
+    """Return a circuit that holds only ``operation``."""
     circuit = QuantumCircuit(operation.num_qubits, operation.num_clbits)
     circuit.append(operation, circuit.qubits, circuit.clbits)
     return circuit
 
 
 def unroll(circuit: QuantumCircuit) -> QuantumCircuit:
-    """``circuit`` in the gates ``u`` and ``cx``, which every primitive takes."""
+    """Return ``circuit`` in the gates ``u`` and ``cx``, which every primitive takes."""
     # Higher levels round small rotations away, and a repeated step would multiply the error.
     return _unrolling().run(circuit)
 
 
 def unitary_without_layout(circuit: QuantumCircuit) -> QuantumCircuit:
-    """``circuit`` flattened and on its original qubits, as ``Operator.from_circuit`` reads it."""
+    """Return ``circuit`` flattened and on its original qubits.
+
+    A transpiled circuit's initial layout and final permutation are undone, as in
+    ``Operator.from_circuit``.
+
+    Raises:
+        ValueError: If the layout added qubits and also moved some.
+    """
     flat, layout = flatten("unitary", circuit), circuit.layout
     if layout is None:
         return flat
@@ -142,7 +150,7 @@ def moves_qubits(circuit: object) -> bool:
 
 @cache
 def _unrolling() -> PassManager:
-    """Making the passes takes longer than running them on a small block."""
+    """Return the cached pass manager, which takes longer to make than to run on a small block."""
     return generate_preset_pass_manager(
         1, basis_gates=["u", "cx"], seed_transpiler=0, qubits_initially_zero=False
     )
@@ -172,7 +180,7 @@ def _is_elementary(name: str, instruction: CircuitInstruction) -> bool:
 
 
 def _iterations(name: str, loop: ForLoopOp) -> Iterator[QuantumCircuit]:
-    """The loop's body for each value of its index."""
+    """Yield the loop's body for each value of its index."""
     indices, index, body = loop.params
     _require_few_gates(name, _least_gates(loop))
     assigns = isinstance(index, Parameter) and index in body.parameters
@@ -180,7 +188,7 @@ def _iterations(name: str, loop: ForLoopOp) -> Iterator[QuantumCircuit]:
 
 
 def _least_gates(operation: Operation) -> int:
-    """A count that is known without running through any loop. An empty iteration counts as one."""
+    """Return a lower bound on the gates of ``operation``. An empty iteration counts as one."""
     if not isinstance(operation, ForLoopOp | BoxOp):
         return 1
     each = max(sum(_least_gates(gate.operation) for gate in operation.blocks[0].data), 1)

@@ -14,16 +14,23 @@ from qiskit.quantum_info import Operator, Pauli, PauliList, SparseObservable, Sp
 from .matrices import ROUNDING, is_matrix, pauli_sum_of, require_few_terms
 from .paulis import Term, from_operator
 
-# Chemistry codes leave imaginary parts of about 1e-12 of the largest coefficient.
+# Chemistry codes leave imaginary parts of about 1e-12 of the largest coefficient. This allows a
+# thousand times that.
 _IMAGINARY_ROUNDING = 1e-9
 
 
 def split_hamiltonian(
     hamiltonian: object, name: str = "Hamiltonian"
 ) -> tuple[int, float, list[Term]]:
-    """Return the width, the identity's coefficient, and the other terms with repeats summed.
+    """Check a Hermitian operator in any accepted form, and write it as c + Σ hⱼ·Pⱼ.
 
-    Errors call the operator "the ``name``".
+    Args:
+        hamiltonian: Any form that ``estimate_hamiltonian`` takes.
+        name: What errors call the operator.
+
+    Returns:
+        The number of qubits, the constant c, and the terms hⱼ·Pⱼ. Repeated strings are summed, and
+        those that are only rounding errors are dropped.
     """
     operator = _as_pauli_sum(name, hamiltonian)
     if not operator.num_qubits:
@@ -45,8 +52,8 @@ def split_hamiltonian(
     terms = from_operator(operator)
     constant = sum(term.value for term in terms if not term.x | term.z)
     terms = [term for term in terms if term.x | term.z]
-    dust = ROUNDING * max((abs(term.value) for term in terms), default=0)
-    return operator.num_qubits, constant, [term for term in terms if abs(term.value) > dust]
+    cutoff = ROUNDING * max((abs(term.value) for term in terms), default=0)
+    return operator.num_qubits, constant, [term for term in terms if abs(term.value) > cutoff]
 
 
 def _as_pauli_sum(name: str, operator: object) -> SparsePauliOp:

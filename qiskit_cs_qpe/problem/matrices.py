@@ -23,7 +23,7 @@ def is_matrix(value: object) -> bool:
 
 
 def dense_operator(name: str, matrix: Any) -> Operator:
-    """Check that ``matrix`` is a finite square matrix on a few qubits."""
+    """Check that ``matrix`` is a finite square matrix on a few qubits, and return it dense."""
     data = _checked(name, matrix)
     require_dense_width(f"A dense {name}", data.shape[0].bit_length() - 1)
     dense = data.toarray() if scipy.sparse.issparse(data) else data
@@ -31,7 +31,10 @@ def dense_operator(name: str, matrix: Any) -> Operator:
 
 
 def pauli_sum_of(name: str, matrix: Any) -> SparsePauliOp:
-    """The Pauli terms of a matrix. A sparse one is never made dense beyond a few qubits."""
+    """Return a matrix M as Σ Tr(P·M)/2ⁿ·P over the Pauli strings P.
+
+    A sparse matrix on more than a few qubits is never made dense.
+    """
     if scipy.sparse.issparse(matrix) and matrix.shape[0] > 2**MAX_DENSE_QUBITS:
         return _sparse_pauli_sum(name, _checked(name, matrix))
     operator = dense_operator(name, matrix)
@@ -59,7 +62,7 @@ def require_few_terms(name: str, number: float, qualifier: str = "") -> None:
 
 
 def _checked(name: str, matrix: Any) -> Any:
-    """``matrix`` as an array or a sparse array of finite numbers, 2ⁿ by 2ⁿ."""
+    """Return ``matrix`` as a dense or sparse array of finite numbers, 2ⁿ by 2ⁿ."""
     if scipy.sparse.issparse(matrix):
         data = scipy.sparse.coo_array(matrix, copy=True)
         entries = data.data
@@ -97,14 +100,14 @@ def _sparse_pauli_sum(name: str, matrix: scipy.sparse.coo_array) -> SparsePauliO
             f"The {name} is a sparse matrix on {width} qubits that couples {len(patterns):,} "
             "patterns of bits, which is too large to split into Pauli terms. Use a SparsePauliOp."
         )
-    dust = ROUNDING * np.abs(matrix.data).max()
+    cutoff = ROUNDING * np.abs(matrix.data).max()
     masks, coefficients, number = [], [], 0
     for x, entries in zip(patterns, np.split(order, firsts[1:]), strict=True):
         values = np.zeros(size, dtype=complex)
         values[matrix.row[entries]] = matrix.data[entries]
         for _ in range(width):
             values = np.concatenate([values[::2] + values[1::2], values[::2] - values[1::2]]) / 2
-        z = np.flatnonzero(np.abs(values) > dust)
+        z = np.flatnonzero(np.abs(values) > cutoff)
         number += len(z)
         require_few_terms(name, number, "at least ")
         masks.append([z, np.full(len(z), x)])

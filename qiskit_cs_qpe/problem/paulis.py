@@ -1,4 +1,4 @@
-"""Pauli strings as two bit masks, whose algebra costs the same at any width."""
+"""Pauli strings as two bit masks, x and z, and their algebra at any number of qubits."""
 
 from __future__ import annotations
 
@@ -11,7 +11,11 @@ from qiskit.quantum_info import SparsePauliOp
 
 
 class Term(NamedTuple):
-    """``value·P`` in a Hamiltonian, or the rotation ``exp(-i·value·P)`` in a step."""
+    """The term ``value·P`` of a Hamiltonian, or the rotation ``exp(-i·value·P)`` of a step.
+
+    Bit q of ``x`` and of ``z`` give the letter of P on qubit q: X if only x has it, Z if only z has
+    it, and Y if both have.
+    """
 
     x: int
     z: int
@@ -22,7 +26,7 @@ class Term(NamedTuple):
         return bool(((self.x & other.z) ^ (self.z & other.x)).bit_count() & 1)
 
     def scaled(self, factor: float) -> Term:
-        """The same string with its value multiplied."""
+        """Return the same string with its value multiplied by ``factor``."""
         return Term(self.x, self.z, self.value * factor)
 
     @property
@@ -48,9 +52,10 @@ class Term(NamedTuple):
 
 
 class Span:
-    """All products of some strings. At most two strings a qubit generate them, however many came.
+    """The group that some Pauli strings generate, kept as at most two generators for each qubit.
 
-    A string commutes with all that were added if it commutes with those few.
+    A string commutes with all that were added if it commutes with the generators, so the test takes
+    the same time however many were added.
     """
 
     def __init__(self, terms: Iterable[Term] = ()) -> None:
@@ -60,7 +65,7 @@ class Span:
             self.add(term)
 
     def add(self, term: Term) -> None:
-        """Take one more string in."""
+        """Add a string to the group, by Gaussian elimination over GF(2)."""
         x, z, _ = term
         while x or z:
             known = self._generators.setdefault(x.bit_length() or -z.bit_length(), (x, z))
@@ -102,13 +107,13 @@ def from_operator(operator: SparsePauliOp) -> list[Term]:
 
 
 def to_operator(terms: Iterable[Term], num_qubits: int) -> SparsePauliOp:
-    """The sum of ``terms``, in their order."""
+    """Return the sum of ``terms`` as an operator that keeps their order."""
     entries = [(term.label, term.qubits, term.value) for term in terms]
     return SparsePauliOp.from_sparse_list(entries, num_qubits)
 
 
 def one_norm(terms: Iterable[Term]) -> float:
-    """The sum of the values' sizes, which bounds the operator norm."""
+    """Return the 1-norm Σ |hⱼ| of Σ hⱼ·Pⱼ, which bounds its operator norm."""
     return sum(abs(term.value) for term in terms)
 
 
@@ -118,7 +123,7 @@ def commute(first: Iterable[Term], second: Sequence[Term]) -> bool:
 
 
 def commutator(first: Sequence[Term], second: Sequence[Term]) -> list[Term]:
-    """``[first, second] / i``, with equal strings summed so that they can cancel."""
+    """Return the terms of ``[first, second] / i``, with equal strings summed."""
     sums: dict[tuple[int, int], float] = defaultdict(float)
     for x1, z1, left in first:
         for x2, z2, right in second:

@@ -1,4 +1,4 @@
-"""The two kinds of problem."""
+"""The two kinds of problem: the phases of a unitary, and the energies of a Hamiltonian."""
 
 from __future__ import annotations
 
@@ -18,14 +18,15 @@ from .observables import Observables
 from .paulis import one_norm
 from .state import checked_state
 
-# The share of the circle that the spectrum may fill, so that its two ends stay apart.
+# The share of the circle of phases that the spectrum may fill. It is a design choice: the rest
+# keeps the two ends of the spectrum apart in spite of noise and Trotter error.
 _FILL = 0.9
 # A bound that the user computed may be short by rounding.
 _ROUNDED_UP = 1 + 1e-9
 
 
 def unitary_circuit(unitary: object) -> QuantumCircuit:
-    """A unitary in any accepted form, as a flat circuit."""
+    """Check a unitary in any accepted form, and return it as a flat circuit."""
     if is_matrix(unitary):
         unitary = unitary_gate(dense_operator("unitary", unitary))
     elif isinstance(unitary, Pauli):
@@ -41,14 +42,14 @@ def unitary_circuit(unitary: object) -> QuantumCircuit:
 
 
 class GivenPowers:
-    """The user's function from n to Uⁿ. It is called once a power, and its circuit checked."""
+    """The user's function from n to Uⁿ. It is called once for each power."""
 
     def __init__(self, function: Callable[[int], object]) -> None:
         self._function = function
         self._circuits: dict[int, QuantumCircuit] = {}
 
     def circuit(self, power: int) -> QuantumCircuit:
-        """Uⁿ as a flat circuit."""
+        """Return the function's Uⁿ for n = ``power``, checked and as a flat circuit."""
         if power not in self._circuits:
             made = self._function(int(power))
             try:
@@ -65,7 +66,14 @@ class GivenPowers:
 
 
 class UnitaryProblem:
-    """A unitary as a flat circuit, and a state. Of a function, ``circuit`` is the first power."""
+    """A unitary and an initial state, both checked.
+
+    Attributes:
+        circuit: The unitary as a flat circuit; for a function, its first power.
+        powers: The user's function from n to Uⁿ, if the unitary came as one.
+        state: The initial state.
+        state_is_permuted: Whether a transpiler moved the qubits of the state's circuit.
+    """
 
     def __init__(self, unitary: object, state: object) -> None:
         self.powers = None
@@ -80,9 +88,17 @@ class UnitaryProblem:
 
 
 class HamiltonianProblem:
-    """A Hamiltonian, a state, and what the user fixed about the evolution.
+    """A Hamiltonian, an initial state and observables, all checked.
 
-    ``centre`` and ``reach`` give the range that holds the spectrum of ``terms``.
+    The arguments are those of ``estimate_hamiltonian``.
+
+    Attributes:
+        constant: The coefficient of the identity.
+        terms: The other Pauli terms.
+        norm: The 1-norm of ``terms``.
+        centre: The middle of an interval that holds the spectrum of ``terms``.
+        reach: The half-width of that interval.
+        state_is_permuted: Whether a transpiler moved the qubits of the state's circuit.
     """
 
     def __init__(
@@ -123,16 +139,16 @@ class HamiltonianProblem:
 
     @property
     def safe_time_step(self) -> float:
-        """The longest step that cannot alias."""
+        """The longest time step at which no two energies have the same phase, with a margin."""
         return _FILL * math.pi / self.reach
 
     @property
     def step_is_fixed(self) -> bool:
-        """Whether the user had a say in the Trotter step."""
+        """Whether the user fixed the Trotter step, by ``evolution`` or ``time_step``."""
         return self.evolution is not None or self.time_step is not None
 
     def _spectral_range(self) -> tuple[float, float]:
-        """Trust ``bound`` whether it was meant with the identity term or without it."""
+        """Return ``centre`` and ``reach``, whether or not ``bound`` includes the identity term."""
         bound = self.bound
         if bound is None:
             return 0.0, self.norm

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from ..common.validation import positive_number
 
+# A design choice: it suits a fair initial state, and the cost of a run grows steeply below it.
 DEFAULT_MIN_OVERLAP = 0.1
 MEASURED, BOUND = "measured", "bound"
 DEPTH, GATES = "depth", "gates"
@@ -13,7 +14,7 @@ DEPTH, GATES = "depth", "gates"
 
 @dataclass(frozen=True)
 class Request:
-    """The keyword arguments of a call, checked."""
+    """The accuracy that a call asks for, from its keyword arguments."""
 
     precision: float | None = None
     """The wanted half-width, in the problem's units."""
@@ -31,7 +32,7 @@ class Request:
 
 
 def checked_overlap(min_overlap: object) -> float:
-    """``min_overlap`` as a weight above 0 and at most 1; the default for ``None``."""
+    """Return ``min_overlap`` as a weight above 0 and at most 1, or the default for ``None``."""
     if min_overlap is None:
         return DEFAULT_MIN_OVERLAP
     weight = positive_number("min_overlap", min_overlap)

@@ -41,7 +41,8 @@ _LABEL_ANGLES = {
 
 State: TypeAlias = QuantumCircuit | Statevector
 _PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
-# A gate's density matrix has 4ⁿ entries, so the qubits of a wider gate count as unknown.
+# A gate's density matrix has 4ⁿ entries, so by design the qubits of a gate that is wider than this
+# count as maximally mixed.
 _WIDEST_GATE = 4
 
 

@@ -15,7 +15,7 @@ from qiskit_cs_qpe.circuits.synthesis import synthesise
 from qiskit_cs_qpe.evolution.formula import Formula, evolution_step
 from qiskit_cs_qpe.evolution.orderings import ORDERINGS, RELEASED_ORDERING
 from qiskit_cs_qpe.evolution.trotter_bound import TrotterError
-from qiskit_cs_qpe.execution.simulator.sweeps import reachable_sweeps
+from qiskit_cs_qpe.execution.simulator.sweeps import StateSpace
 from qiskit_cs_qpe.problem.paulis import to_operator
 from qiskit_cs_qpe.problem.problems import HamiltonianProblem
 
@@ -89,7 +89,7 @@ class OrderingTest(TestCase):
         for hamiltonian in (molecule, heisenberg_chain(8), hubbard_chain(8, interleaved=True)):
             problem = problem_of(hamiltonian, state)
             step = evolution_step(Formula(problem, name), 0.5, 1)
-            self.assertEqual(set(np.bitwise_count(reachable_sweeps(step, state).basis)), {4})
+            self.assertEqual(set(np.bitwise_count(StateSpace(state).sweeps(step).basis)), {4})
 
     def test_split_diagonal_doubles_the_step_at_equal_bias(self):
         hamiltonian, state, exact = load_problem("water_12q")
@@ -97,7 +97,7 @@ class OrderingTest(TestCase):
         for name in ("flips", "split"):
             formula = Formula(problem, name)
             time = 0.3 * formula.stride
-            sweeps = reachable_sweeps(evolution_step(formula, time, 1), problem.state)
+            sweeps = StateSpace(problem.state).sweeps(evolution_step(formula, time, 1))
             values = np.linalg.eigvals(sweeps.matrix())
             shifts = -np.angle(values * np.exp(1j * time * (exact - problem.constant))) / time
             biases.append(min(shifts, key=abs))

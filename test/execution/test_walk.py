@@ -85,7 +85,7 @@ class WalkTest(TestCase):
         self.assert_near(signal(quick, [1, 2, 3]), signal(full, [1, 2, 3]), 1e-10)
         self.assert_near(signal(quick, [4, 9, 3000])[:2], signal(full, [4, 9]), 1e-10)
 
-    def test_coupling_as_small_as_dust_counts_once_it_can_show(self):
+    def test_coupling_as_small_as_rounding_counts_once_it_can_show(self):
         hamiltonian = SparsePauliOp(["IX", "ZI"], [5e-12, 1.0])
         quick, _ = walks(hamiltonian, Statevector.from_label("00"), 1e5)
         self.assertEqual(len(quick.sweeps.basis), 1)

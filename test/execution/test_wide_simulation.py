@@ -124,7 +124,9 @@ class WideTest(TestCase):
 
     def test_three_flips_among_fifty_spins(self):
         problem = problem_of(heisenberg(50)[0], basis_state(50, [10, 25, 26]))
-        self.assertEqual(sweeps.reachable_sweeps(step_of(problem, 0.2), problem.state).size, 19_600)
+        self.assertEqual(
+            sweeps.StateSpace(problem.state).sweeps(step_of(problem, 0.2)).size, 19_600
+        )
 
     def test_chain_and_its_observables_take_no_statevector(self):
         hamiltonian, state, exact = heisenberg(24)

@@ -1,1 +1,1 @@
-"""What a backend asks of circuits: routing, prices and quotas."""
+"""Fitting circuits to a backend: routing, twirling, decoupling, and the limits and cost of jobs."""

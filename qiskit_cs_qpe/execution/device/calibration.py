@@ -1,4 +1,4 @@
-"""What a block costs on a device, in measures that add up over its repeats."""
+"""The error, duration and control instructions of circuits, from a backend's calibration."""
 
 from __future__ import annotations
 
@@ -16,12 +16,18 @@ _INSTRUCTIONS = {"rz": 1, "delay": 1, "sx": 2, "x": 2, "measure": 10, "reset": 1
 _INITIALISATION = 50
 # A twirl is merged into the gates rz, sx, rz, sx, rz. An echo is three delays and two X gates.
 _TWIRL_INSTRUCTIONS = _ECHO_INSTRUCTIONS = 7
-# Between two-qubit gates a twirl's template has one pulse or two; circuits average about this.
+# Between two-qubit gates a twirled circuit has one pulse or two on a qubit. This is a rough mean of
+# the two, and enters only the predicted decay.
 _PULSES_PER_RUN = 1.6
 
 
 class Calibration:
-    """Error, duration and control instructions, from a backend's own calibration."""
+    """A backend's calibration, applied to blocks. Each measure adds up over a block's repeats.
+
+    Attributes:
+        error: Returns Σ −log(1 − e) over a block's gates, where e is a gate's error rate.
+        seconds: Returns the duration of a block's longest path.
+    """
 
     def __init__(self, target: Target) -> None:
         self._target = target
@@ -31,7 +37,7 @@ class Calibration:
         self._instructions = cache(_instructions)
 
     def instructions(self, template: CircuitTemplate) -> Counter[int]:
-        """The control instructions of a circuit on each qubit."""
+        """Count the control instructions of a circuit on each qubit."""
         total = Counter(dict.fromkeys(template.active_qubits, _INITIALISATION))
         for block, repeats in template.parts:
             total.update({qubit: n * repeats for qubit, n in self._instructions(block).items()})
@@ -64,12 +70,13 @@ class Calibration:
         return total
 
     def decay_exponent(self, template: CircuitTemplate, twirled: bool = False) -> float:
-        """About minus the logarithm of the share of the signal that a circuit keeps.
+        """Estimate the exponent x for which a circuit keeps the share exp(−x) of its signal.
 
-        A gate of error e on d levels suffers a Pauli error with the chance e·(d + 1)/d, and nearly
-        any costs an ancilla its coherence. Z errors on qubits at rest leave a verified signal
-        alone, which brings the chance back to e. A bit is misread with the chance e, which costs
-        2e on the signal's own. That qubit also dephases for the whole time.
+        A gate of error rate e on d levels suffers a Pauli error with the probability e·(d + 1)/d,
+        and nearly any such error dephases an ancilla. Z errors on idle qubits leave a reference
+        circuit's signal alone, which brings the probability back to e. A bit is misread with the
+        probability e, which costs 2e on the qubit that holds the signal. That qubit also dephases
+        for the whole time.
         """
         last = template.parts[-1][0].circuit
         reads = {

@@ -32,7 +32,7 @@ class Timing:
 
     @classmethod
     def of(cls, target: Target, qubits: Collection[int]) -> Timing | None:
-        """For the gates on ``qubits``; ``None`` if the device cannot time an echo."""
+        """Return the timing of the gates on ``qubits``; ``None`` if no echo can be timed."""
         seconds = {
             (name, place): properties.duration
             for name in target.operation_names
@@ -45,9 +45,10 @@ class Timing:
         return cls(seconds, target.dt, math.lcm(target.pulse_alignment, target.granularity))
 
     def echoes(self, gates: Sequence[tuple[str, tuple[int, ...]]]) -> dict[int, list[Pulse]]:
-        """For some positions in ``gates``, what to put after that gate.
+        """Return the pulses to insert, by the position in ``gates`` of the gate that they follow.
 
-        Each long wait of a late schedule is filled with τ, X, 2τ, X, τ, which cancels a Z drift.
+        Gates are scheduled as late as possible. Each long wait is filled with τ, X, 2τ, X, τ, which
+        cancels a Z drift.
         """
         # Times run backwards from the end. A qubit has none until its last gate is reached.
         starts: dict[int, float] = {}
@@ -62,7 +63,7 @@ class Timing:
         return echoes
 
     def fields(self) -> dict[str, Any]:
-        """The stored form."""
+        """Return the timing in the form in which an experiment's file stores it."""
         seconds = [[*gate, value] for gate, value in self.seconds.items()]
         return {"seconds": seconds, "dt": self.dt, "alignment": self.alignment}
 

@@ -1,4 +1,4 @@
-"""Settings for devices."""
+"""The user's choice of circuits and twirling on a device."""
 
 from __future__ import annotations
 

@@ -46,7 +46,7 @@ _BYTES_PER_TWIRLED_SITE = 200
 
 
 class JobUsage:
-    """Counts for one primitive on one backend. Either may be ``None``."""
+    """Estimates what jobs take on one primitive and one backend. Either may be ``None``."""
 
     def __init__(self, backend: BackendV2 | None, primitive: Any) -> None:
         self.overhead = Overhead.of(primitive)
@@ -78,7 +78,11 @@ class JobUsage:
         self.calibration_seconds = self._twirl + self._readout + self.rep_delay
 
     def cost(self, circuits: Circuits, job: JobRecord) -> JobCost:
-        """The cost of ``job``. No circuit is synthesised for it unless there are durations."""
+        """Return the shots and device time of ``job``, with what the primitive adds to it.
+
+        The time is that of its shots and ``JOB_SECONDS``. Without the backend's durations there is
+        no time, and no circuit is synthesised.
+        """
         overhead, each = self.overhead, job.shots // job.copies
         executions, calibration = job.copies * overhead.executions(each), overhead.calibration(each)
         seconds, keys = None, circuits.batch.circuits
@@ -118,7 +122,7 @@ class JobUsage:
         return Counter({qubit: math.ceil(folds * number) for qubit, number in each.items()})
 
     def pub_bytes(self, compiled: CompiledRound, index: int, copies: int) -> float:
-        """An upper estimate of the upload of a circuit's PUB, with ``copies`` rows of angles."""
+        """Return an upper estimate of the bytes of a PUB with ``copies`` rows of angles."""
         template, gates = compiled.templates[index], compiled.gates(index)
         per_angle = _BYTES_PER_ANGLE * copies + self._rewrites * _BYTES_PER_REWRITTEN_PARAMETER
         each: float = _BYTES_PER_GATE * gates + per_angle * compiled.parameters(index)

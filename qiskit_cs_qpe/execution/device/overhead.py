@@ -21,7 +21,7 @@ _LEAST_MITIGATED_SHOTS = 1000
 
 @dataclass(frozen=True)
 class Overhead:
-    """The defaults describe a primitive that runs each PUB as it is."""
+    """The twirling and error mitigation of a primitive. By default it runs each PUB as it is."""
 
     twirls_gates: bool = False
     twirls_measurements: bool = False
@@ -38,7 +38,7 @@ class Overhead:
 
     @classmethod
     def of(cls, primitive: Any) -> Overhead:
-        """The overhead of ``primitive`` with its options as they are."""
+        """Read the overhead of ``primitive`` from its current options."""
         client_side = is_client_side(primitive)
         # On a fake backend there is no server, so a server-side primitive ignores these options.
         if not client_side and not (is_runtime(primitive) and service_of(primitive)):
@@ -81,15 +81,15 @@ class Overhead:
 
     @property
     def stretch(self) -> float:
-        """The mean gates of a shot, over those of the PUB's circuit."""
+        """The factor by which gate folding lengthens the mean shot."""
         return sum(self.folds) / len(self.folds)
 
     def executions(self, shots: int) -> int:
-        """The shots that run for a PUB that asks for ``shots``."""
+        """Return the shots that really run for a PUB that asks for ``shots``."""
         return len(self.folds) * math.prod(self._twirled(shots))
 
     def calibration(self, shots: int) -> int:
-        """The shots that are added once to a job whose PUBs ask for ``shots`` each."""
+        """Return the shots of readout calibration in a job whose PUBs ask for ``shots`` each."""
         twirls, each = self._twirled(shots)
         return (self.calibration_twirls or twirls) * each if self.calibrates else 0
 

@@ -49,7 +49,7 @@ class _Load:
 
 
 class Quotas:
-    """IBM's limits where there is a backend, and always the user's and those of memory."""
+    """The limits on circuits and jobs: the user's, those of memory, and with a backend IBM's."""
 
     def __init__(
         self, backend: BackendV2 | None, calibration: Calibration | None, max_circuits: int | None
@@ -63,7 +63,7 @@ class Quotas:
         self.most_circuits = min(max_circuits or math.inf, own_limit or math.inf)
 
     def excess(self, template: CircuitTemplate) -> str | None:
-        """Why no job can take this circuit; ``None`` if one can."""
+        """Say which limit on one circuit ``template`` passes, or return ``None``."""
         amounts: list[tuple[str, float, float]] = []
         if self._calibration is not None:
             for kind, most in _GATES_PER_CIRCUIT.items():
@@ -77,7 +77,7 @@ class Quotas:
         return None
 
     def twirling_excess(self, compiled: CompiledRound, usage: JobUsage) -> str | None:
-        """Why the primitive's own twirling makes a circuit too large; ``None`` if it does not."""
+        """Say which limit a circuit passes once the primitive twirls it, or return ``None``."""
         if self._calibration is None:
             return None
         templates = compiled.templates
@@ -209,7 +209,7 @@ def _total_shots(jobs: Sequence[JobRecord]) -> int:
 
 
 def _even_parts(total: int, fits: Callable[[int], bool]) -> list[int]:
-    """``total`` in as few, nearly equal parts as fit. It stays whole if not even 1 does."""
+    """Split ``total`` into as few, nearly equal parts as fit. It stays whole if not even 1 does."""
     if fits(total) or not fits(1):
         return [total]
     most = bisect.bisect(range(1, total), False, key=lambda size: not fits(size))

@@ -1,4 +1,4 @@
-"""Transpiling for a device one block at a time, so that a deep circuit costs no more."""
+"""Layout and routing on a device, one block at a time, so that depth adds no compile time."""
 
 from __future__ import annotations
 
@@ -16,8 +16,9 @@ from ...circuits.template import Block, CircuitTemplate
 from .calibration import Calibration
 from .targets import CLIFFORD_ANGLES, gate_errors
 
+# Qiskit's layout is tried with this many seeds, and the search for a tree keeps this many partial
+# layouts. Both are design choices, for speed, that the layouts of stored runs have fixed.
 _LAYOUT_TRIALS = 3
-# Partial layouts that are kept at each step of the search.
 _BEAM = 400
 
 
@@ -44,9 +45,17 @@ class Router:
     def best(
         cls, target: Target, typical: CircuitTemplate, calibration: Calibration, search: bool
     ) -> Router:
-        """The router whose layout gives ``typical`` the least error, out of a few tries.
+        """Return the router whose layout gives ``typical`` the least error, out of a few tries.
 
-        With ``search``, a chain is laid on the best qubits that need no swap, if there are any.
+        Args:
+            target: The usable part of the backend.
+            typical: A logical circuit that stands for all of its kind.
+            calibration: The error rates by which layouts are compared.
+            search: Whether to try a layout with no swaps first, if the gates form a chain or a
+                tree.
+
+        Raises:
+            TooWide: If the backend has too few connected qubits.
         """
         width, coupling = typical.parts[0][0].circuit.num_qubits, target.build_coupling_map()
         if target.num_qubits is not None and width > target.num_qubits:
@@ -79,7 +88,7 @@ class Router:
         return min(routers, key=lambda router: router.map(typical).total(calibration.error))
 
     def map(self, template: CircuitTemplate) -> CircuitTemplate:
-        """``template`` in the device's own gates and qubits."""
+        """Return ``template`` in the device's own gates and qubits."""
         for block, _ in template.parts:
             if block not in self._blocks:
                 self._blocks[block] = Block(self._at_fixed_angles(self._transpile(block.circuit)))
@@ -123,7 +132,7 @@ class Router:
 
 
 def _tree_layout(target: Target, typical: CircuitTemplate) -> list[int] | None:
-    """Qubits of little error on which ``typical`` needs no swap, if its gates form a tree.
+    """Find qubits of low error on which ``typical`` needs no swap, if its gates form a tree.
 
     A beam search grows the tree one qubit at a time. It finds long chains, for which Qiskit's
     search runs out of tries before it has compared many places.

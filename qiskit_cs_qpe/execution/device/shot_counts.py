@@ -16,7 +16,8 @@ import numpy as np
 # Rows cost upload, compilation and loading, for which IBM publishes no price. Against the 2 s of
 # a job, this values a row at 7 ms, about the time that the client takes to encode a short PUB.
 _ROWS_PER_JOB = 300
-# Beyond this many distinct counts, shared divisors are rare and writing in digits does better.
+# Beyond about this many distinct counts, shared divisors are rare, and the counts are only written
+# in digits of these bases. Both are design choices that bound the search.
 _MOST_FACTORED = 64
 _BASES = (4, 8, 16, 32, 64, 128)
 

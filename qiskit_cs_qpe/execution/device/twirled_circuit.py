@@ -61,7 +61,7 @@ _ANGLES = {"rz": 1, "ry": 1, "rx": 1, "p": 1, "r": 2, "sx": 0, "u": 3, "u3": 3}
 
 
 def form_for(names: Collection[str]) -> str | None:
-    """The first of :data:`FORMS` that needs only these gates."""
+    """Return the key of the first of :data:`FORMS` that needs only these gates, if any."""
     return next((key for key, form in FORMS.items() if set(form.gates) <= set(names)), None)
 
 
@@ -147,7 +147,7 @@ class TwirledCircuit:
         self.circuit = self._write(circuit.copy_empty_like(), timing)
 
     def values(self, twirls: int, rng: np.random.Generator) -> np.ndarray:
-        """The angles of so many independent twirls, a row each."""
+        """Draw ``twirls`` independent twirls, and return a row of the circuit's angles for each."""
         # The allowed Paulis form a group, whose size divides 16.
         filled = {each: np.resize(_frames(each), (16, 4)) for each in set(self._matrices)}
         tables = np.array([filled[each] for each in self._matrices], dtype=int).reshape(-1, 16, 4)

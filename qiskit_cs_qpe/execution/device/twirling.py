@@ -33,7 +33,15 @@ def can_twirl(target: Target | None) -> bool:
 
 
 def should_twirl(wish: bool | None, target: Target | None, primitive: object) -> bool:
-    """The user's wish, else the primitive's setting, else whether the gates have errors."""
+    """Decide whether gates are twirled, by this package or by the primitive.
+
+    They are if the primitive is set to twirl them. Otherwise ``wish``, the user's
+    ``DeviceOptions.twirling``, decides. If neither says, they are wherever the backend reports gate
+    errors.
+
+    Raises:
+        ValueError: If the user asks for twirling that the backend's gates cannot hold.
+    """
     by_primitive = primitive_twirls(primitive)
     possible = can_twirl(target)
     if wish and not possible:
@@ -65,14 +73,14 @@ def primitive_decouples(primitive: object) -> bool | None:
 
 
 def number_of_copies(shots: int) -> int:
-    """The divisor of ``shots`` nearest to the wanted number of twirls."""
+    """Return the divisor of ``shots`` that is nearest to the wanted number of twirls."""
     wanted = wanted_twirls(shots)
     divisors = [number for number in range(1, 2 * MOST_TWIRLS) if shots % number == 0]
     return min(divisors, key=lambda n: (n < min(wanted, FEWEST_TWIRLS), abs(math.log(n / wanted))))
 
 
 def even_pieces(shots: int) -> list[int]:
-    """``shots`` as one or two numbers, each of which enough copies can share evenly."""
+    """Split ``shots`` into one or two numbers, each of which enough copies can share evenly."""
     wanted = wanted_twirls(shots)
     if 0.5 <= number_of_copies(shots) / wanted <= 4 and number_of_copies(shots) >= min(wanted, 3):
         return [shots]
@@ -95,7 +103,7 @@ def partly_twirled_gates(templates: Sequence[CircuitTemplate]) -> list[str]:
 
 @dataclass(frozen=True)
 class Protection:
-    """What is done to a compiled circuit."""
+    """How compiled circuits are twirled and dynamically decoupled."""
 
     form: str
     """The name of the one-qubit gates into which the twirls are merged."""
@@ -131,7 +139,7 @@ class Protection:
         return cls(form, timing, not released)
 
     def fields(self) -> dict[str, Any]:
-        """The stored form."""
+        """Return the protection in the form in which an experiment's file stores it."""
         timing = self.timing and self.timing.fields()
         return {"form": self.form, "timing": timing, "any_gate": self.any_gate}
 

@@ -15,11 +15,13 @@ from ..device.quotas import SECONDS_PER_JOB
 from ..spending import Accountant, Spending
 from .job_options import JobOptions
 
-# With fewer shots a mean is too far from Gaussian for the fit, so circuits are dropped instead.
+# With fewer shots a mean is too far from Gaussian for the fit, so circuits are dropped instead. The
+# number is a design choice.
 _LEAST_SHOTS = 16
 # Enough to tell one shot in the most that a round can have.
 _BISECTIONS = 40
-# The plan's proportions between circuits are given up only for this many times the shots.
+# The batch's proportions between circuits are given up only for this many times the shots. It is a
+# design choice: the planner's proportions are worth more than a small gain.
 _WORTH_RESHAPING = 1.25
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
 
@@ -44,7 +46,7 @@ class Caps:
             )
 
     def admit(self, circuits: PlannedCircuits, run_state: RunState) -> None:
-        """Refuse the run's last round if the run has no job yet and the round cannot fit."""
+        """Raise ``ValueError`` if the run has no job yet, and its last round is above a cap."""
         if not any(self._limits) or any(each.jobs for each in run_state.rounds):
             return
         spent = self._accountant.spent(circuits, run_state)
@@ -65,7 +67,7 @@ class Caps:
         )
 
     def affordable(self, circuits: PlannedCircuits, run_state: RunState) -> np.ndarray:
-        """For each circuit of the run's last round, the shots to submit next.
+        """Return the shots to submit next for each circuit of the run's last round.
 
         What is left out is noted on the round, so that the same caps leave out the same again.
         """
@@ -160,13 +162,16 @@ def _largest(
 
 
 def _thinned(wanted: np.ndarray, share: float, ranks: np.ndarray) -> np.ndarray:
-    """About ``share`` of the shots, in the plan's own proportions between series and depths."""
+    """Return about ``share`` of the shots ``wanted``, in the same proportions.
+
+    Where that would be too few for a circuit, it gets the least number or none, by its rank.
+    """
     least, due = np.minimum(wanted, _LEAST_SHOTS), share * wanted
     return np.where(due >= least, due.astype(np.int64), least * (ranks * least < due))
 
 
 def _ranks(batch: Batch) -> np.ndarray:
-    """A number in (0, 1) for each power, such that those below any bound are evenly spread."""
+    """Give each power a number in (0, 1), such that those below any bound are evenly spread."""
     rows = dict.fromkeys(circuit[:2] for circuit in batch.circuits)
     rank = {row: (number * _GOLDEN_RATIO) % 1 for number, row in enumerate(rows, start=1)}
     return np.array([rank[circuit[:2]] for circuit in batch.circuits])

@@ -1,4 +1,4 @@
-"""Settings for jobs."""
+"""The user's settings for jobs: the checkpoint, and the caps on shots and device time."""
 
 from __future__ import annotations
 

@@ -86,7 +86,13 @@ def about_partial_twirls(names: Sequence[str], own_transpiler: bool) -> str:
 
 
 def failure(reason: str, run_state: RunState, setbacks: Sequence[tuple[Setback, str]] = ()) -> str:
-    """The message of an ``EstimationError``. Each setback comes with the name of its job."""
+    """Return the message of an ``EstimationError``: what failed, what is kept, and what to do.
+
+    Args:
+        reason: What failed.
+        run_state: The run so far.
+        setbacks: The known causes, each with the name of its job.
+    """
     opening = f"{reason.rstrip('.')}."
     readings = [reading for each in run_state.rounds for _, reading in each.readings()]
     if (
@@ -113,7 +119,7 @@ def failure(reason: str, run_state: RunState, setbacks: Sequence[tuple[Setback, 
 
 
 def about_jobs(run_state: RunState) -> tuple[str, ...]:
-    """Where the data fall short of the plan."""
+    """Return a warning for each way in which the run's data fall short of its batches."""
     return (
         *_about_caps(run_state),
         *_about_unusable_readings(run_state),
@@ -138,7 +144,7 @@ def _about_caps(run_state: RunState) -> list[str]:
 
 
 def _about_lone_twirls(run_state: RunState) -> list[str]:
-    """The spread of a circuit's twirls is measured within each job."""
+    """Warn if twirled copies ran one to a job, since their spread is measured within a job."""
     lone = Counter(
         (number, index)
         for number, each in enumerate(run_state.rounds)
@@ -165,7 +171,7 @@ def _about_unusable_readings(run_state: RunState) -> list[str]:
 
 
 def about_left_out(unusable: int, total: int) -> list[str]:
-    """Of ``total`` readings, ``unusable`` were NaN or infinite."""
+    """Warn if ``unusable`` of ``total`` readings were left out for being NaN or infinite."""
     if not unusable:
         return []
     return [

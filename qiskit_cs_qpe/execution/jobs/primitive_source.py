@@ -29,7 +29,7 @@ _LONG_SIMULATION = 1800
 
 
 class PrimitiveSource:
-    """Runs compiled circuits on a primitive."""
+    """The source of a run's readings if it has a Sampler or an Estimator."""
 
     def __init__(self, compiler: Compiler) -> None:
         toolchain, primitive = compiler.toolchain, compiler.toolchain.primitive
@@ -69,7 +69,7 @@ class PrimitiveSource:
         return texts
 
     def prepare(self, batch: Batch) -> PlannedCircuits:
-        """Refuse a plan that is past a limit, and compile any other."""
+        """Return the circuits of ``batch``, or raise ``ValueError`` if it is past a limit."""
         self._compiler.check(batch)
         circuits = self._compiler.planned(batch)
         self._compiler.require_native(circuits)
@@ -79,7 +79,7 @@ class PrimitiveSource:
         return circuits
 
     def compiled(self, circuits: PlannedCircuits) -> CompiledRound:
-        """The circuits, ready to become PUBs."""
+        """Return ``circuits`` with the readouts, labels and twirling that their PUBs need."""
         return self._compiler.ready(circuits)
 
     def measure(

@@ -23,7 +23,8 @@ logger = logging.getLogger(__name__)
 _unfinished: dict[str, Any] = {}
 # A round of this many gates takes a local primitive seconds, so its bar shows at once.
 _SLOW_GATES = 10**5
-# The client passes an empty or cut-off reply on without retrying, and asking again is free.
+# The client passes an empty or cut-off reply on without retrying, and asking again is free. The
+# number of attempts is a design choice.
 _READ_ATTEMPTS = 3
 
 
@@ -107,7 +108,7 @@ class RoundRunner:
                 job = service.find(self._primitive, record)
             except Exception as error:
                 lost = isinstance(error, service.JobNotFound)
-                if self._options.rerun_lost and not service.is_passing(error):
+                if self._options.rerun_lost and not service.is_transient(error):
                     self._forget(record, paid=True)
                 else:
                     self._fail("Fetching job", record, error, Setback.NOT_FOUND if lost else None)
@@ -203,16 +204,16 @@ class RoundRunner:
 
     def _no_data(self, record: JobRecord, job: Any, error: Exception, give_up: bool) -> None:
         """Keep the id of a job that may yet give its data."""
-        remote, passing = self._service or record.instance, service.is_passing(error)
+        remote, transient = self._service or record.instance, service.is_transient(error)
         # A local job that is still running is worth waiting for again; one that has ended is not.
-        if service.has_failed(job) or not (remote or (passing and is_queued(self._primitive))):
+        if service.has_failed(job) or not (remote or (transient and is_queued(self._primitive))):
             self._forget(record, paid=self._charge(record, job) != 0)
             if service.is_timeout(error):
                 self._fail("Job", record, error, Setback.TIMED_OUT)
             elif not give_up:
                 closed = Setback.SESSION_CLOSED if service.is_closed_session(error) else None
                 self._fail("Job", record, error, closed)
-        elif passing or service.status_of(job) != "DONE":
+        elif transient or service.status_of(job) != "DONE":
             self._fail("Job", record, error, None)
         elif give_up:
             self._forget(record, paid=True)

@@ -121,7 +121,7 @@ def _instances(service: Any) -> list[str]:
 
 
 def status_of(job: Any) -> str | None:
-    """``"DONE"``, ``"ERROR"`` and so on; ``None`` if the job does not say."""
+    """Return a job's status, such as ``"DONE"`` or ``"ERROR"``; ``None`` if it does not say."""
     try:
         status = job.status()
     except Exception:
@@ -156,7 +156,7 @@ def is_timeout(error: BaseException) -> bool:
     return type(error).__name__ == "RuntimeJobMaxTimeoutError"
 
 
-def is_passing(error: BaseException) -> bool:
+def is_transient(error: BaseException) -> bool:
     """Whether an error comes from the connection or a busy server, and not from the job."""
     if (status := _http_status(error)) is not None:
         return status >= 500 or status in _TRY_AGAIN
@@ -165,7 +165,7 @@ def is_passing(error: BaseException) -> bool:
 
 def is_closed_session(error: BaseException) -> bool:
     """Whether a job was refused because of its Session or Batch. Only the text says so."""
-    return bool(_CLOSED.search(str(error))) and not is_passing(error)
+    return bool(_CLOSED.search(str(error))) and not is_transient(error)
 
 
 def is_refusal(error: BaseException) -> bool:

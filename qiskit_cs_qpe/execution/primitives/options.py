@@ -54,7 +54,7 @@ def comes_from(instance: object, package: str) -> bool:
 
 
 def option(primitive: object, path: str, default: Any = None) -> Any:
-    """An option such as ``"twirling.strategy"``; ``default`` if it is absent or left open."""
+    """Return an option such as ``"twirling.strategy"``, or ``default`` if it is absent or unset."""
     value = getattr(primitive, "options", None)
     for name in path.split("."):
         value = getattr(value, name, None)
@@ -74,7 +74,7 @@ def in_session(primitive: object) -> bool:
 
 
 def service_of(primitive: object) -> Any:
-    """Something with a ``job(job_id)`` method, or ``None``."""
+    """Return the service that holds the primitive's jobs by their ids; ``None`` if it is local."""
     for owner in (getattr(primitive, "mode", None), backend_of(primitive)):
         service = getattr(owner, "service", None)
         if hasattr(service, "job"):

@@ -15,9 +15,10 @@ from ..compiler import Compiler
 
 
 class GateCounter:
-    """All Trotter steps have the same gates at other angles, and two more repeats add one block.
+    """Counts the gates of all of a run's circuits from four short ones.
 
-    So four short circuits count them all, and nothing is synthesised until a count is asked for.
+    All Trotter steps have the same gates at other angles, and two more repeats add one block.
+    Nothing is synthesised until a count is asked for.
     """
 
     def __init__(self, make_compiler: Callable[[], Compiler]) -> None:

@@ -19,7 +19,7 @@ _ENTRIES_A_ROW = 2.5
 
 
 def rotate_pairs(table: PairTable, angles: np.ndarray, states: np.ndarray) -> np.ndarray:
-    """Return the columns of ``states`` after all runs. This is the slow twin of the others."""
+    """Return the columns of ``states`` after all runs, in plain NumPy."""
     states = states.astype(complex)
     for first, second, own, odd in table.runs(angles):
         cosines, mixing = np.cos(own)[:, None], (1 if odd else -1j) * np.sin(own)[:, None]

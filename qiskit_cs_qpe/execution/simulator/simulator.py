@@ -47,7 +47,7 @@ def require_simulable(problem: Problem) -> None:
 
 
 class Simulator:
-    """Draws shot noise about the exact signal of the synthesised step."""
+    """The source of a run's readings if it has no primitive: the exact signal, with shot noise."""
 
     def __init__(self, factory: CircuitFactory, toolchain: Toolchain) -> None:
         self._toolchain, state = toolchain, factory.problem.state

@@ -20,7 +20,7 @@ from .amplitudes import TooManyAmplitudes, as_states, as_words, locate, signs, w
 
 # Couplings below these shares of the norm may be left over from coefficients that were stored with
 # 9 or 12 digits. Each only proposes a set of basis states: what it lets out is measured as a leak.
-DUST_LEVELS = (1e-9, 1e-11, 0.0)
+COUPLING_CUTOFFS = (1e-9, 1e-11, 0.0)
 # What floating-point arithmetic leaves of a sum that is zero, relative to the sum of the sizes.
 _SUM_ROUNDING = 4 * np.finfo(float).eps
 # Rotations times states that are looked at in one go, to stay in the processor's cache.
@@ -94,7 +94,7 @@ def reachable(
     runs: Runs,
     support: np.ndarray,
     most: int = MAX_SIMULATED_AMPLITUDES,
-    dust: float = DUST_LEVELS[0],
+    cutoff: float = COUPLING_CUTOFFS[0],
 ) -> np.ndarray:
     """Return the sorted basis states that repeats of ``runs`` can reach from ``support``.
 
@@ -102,7 +102,7 @@ def reachable(
         runs: The rotations.
         support: Sorted basis states.
         most: The most basis states to look for.
-        dust: Couplings below this share of the rotations' 1-norm lead to no new basis state.
+        cutoff: Couplings below this share of the rotations' 1-norm lead to no new basis state.
 
     Raises:
         TooManyAmplitudes: If there are more than ``most``, or too many pairs of them.
@@ -115,7 +115,7 @@ def reachable(
         (runs.weights[own], np.arange(len(masks)), starts), (len(flips), len(masks))
     )
     floors = _SUM_ROUNDING * runs.sums(np.abs(runs.weights))[moving, None]
-    floors = np.maximum(floors, dust * np.abs(runs.weights).sum())
+    floors = np.maximum(floors, cutoff * np.abs(runs.weights).sum())
     batch = _BATCH // max(len(masks), 1) + 1
 
     seen, waiting, pairs = support, support, 0.0

@@ -20,7 +20,7 @@ from ...problem.state import State
 from .amplitudes import ROUNDING, SMALL_QUBITS, SPARSE_SLOWDOWN, Amplitudes, TooManyAmplitudes
 from .kernels import Kernel, apply, fused_gates, is_quick_on_statevector, kernels
 from .pair_kernels import CALL_ENTRIES, compiled_kernels, rotate_pairs, sparse_matrices
-from .subspace import DUST_LEVELS, Runs, Subspace, reachable
+from .subspace import COUPLING_CUTOFFS, Runs, Subspace, reachable
 
 # The signal may be off by this much: 30 times less than the noise of the most shots allowed.
 _SIGNAL_ERROR = 1e-6
@@ -116,7 +116,7 @@ class StateSpace:
 
     def __init__(self, state: State) -> None:
         self._state = state
-        self._subspaces: dict[float, list[Subspace]] = {dust: [] for dust in DUST_LEVELS}
+        self._subspaces: dict[float, list[Subspace]] = {cutoff: [] for cutoff in COUPLING_CUTOFFS}
         self._too_large: list[tuple[float, list[tuple[int, int]]]] = []
 
     @cached_property
@@ -125,7 +125,7 @@ class StateSpace:
         return Amplitudes.of(self._state)
 
     def full_sweeps(self, step: Step) -> Sweeps:
-        """Return every gate on every amplitude: the slow twin of :meth:`sweeps`."""
+        """Return the body as every gate on all 2ⁿ amplitudes, the reference for :meth:`sweeps`."""
         passes, vector = kernels(step.body, step.num_qubits), self.initial.dense()
         work = 2 * (len(passes) + 1) * (len(vector) + _CALL_OVERHEAD)
         initial = Amplitudes(step.num_qubits, None, vector)
@@ -149,8 +149,8 @@ class StateSpace:
         # Strings with an even number of Ys are symmetric matrices, and so are their rotations.
         real = self._is_real and not any(term.kind[1] for term in body)
         half = first_half(body) if real else None
-        for dust in DUST_LEVELS:
-            found = self._subspace(half or body, dust)
+        for cutoff in COUPLING_CUTOFFS:
+            found = self._subspace(half or body, cutoff)
             if found is None:
                 return self.full_sweeps(step)
             subspace, angles, leak = found
@@ -174,34 +174,29 @@ class StateSpace:
         return bool(np.abs(self.initial.values.imag).max() <= ROUNDING)
 
     def _subspace(
-        self, rotations: list[Term], dust: float
+        self, rotations: list[Term], cutoff: float
     ) -> tuple[Subspace, np.ndarray, float] | None:
         """Return a subspace with its angles and leak; ``None`` if a statevector does better."""
         width, strings = self.initial.num_qubits, [rotation[:2] for rotation in rotations]
-        if (dust, strings) in self._too_large:
+        if (cutoff, strings) in self._too_large:
             return None
         runs = Runs(rotations, width)
-        for subspace in self._subspaces[dust]:
+        for subspace in self._subspaces[cutoff]:
             if angles := subspace.angles_for(runs):
                 return subspace, *angles
         most = 2**width // 2 if is_quick_on_statevector(rotations, width) else 2**width
         try:
             support = self.initial.support()
-            basis = reachable(runs, support, min(most, MAX_SIMULATED_AMPLITUDES), dust)
+            basis = reachable(runs, support, min(most, MAX_SIMULATED_AMPLITUDES), cutoff)
         except TooManyAmplitudes:
             if width > MAX_STATEVECTOR_QUBITS:
                 raise
-            self._too_large.append((dust, strings))
+            self._too_large.append((cutoff, strings))
             return None
-        self._subspaces[dust].append(subspace := Subspace(runs, basis))
+        self._subspaces[cutoff].append(subspace := Subspace(runs, basis))
         angles = subspace.angles_for(runs)
         assert angles is not None
         return subspace, *angles
-
-
-def reachable_sweeps(step: Step, state: State) -> Sweeps:
-    """Return the body of a single step on the amplitudes that ``state`` reaches."""
-    return StateSpace(state).sweeps(step)
 
 
 def _passes(

@@ -1,4 +1,4 @@
-"""The exact signal, from one walk through all powers."""
+"""The exact signal ⟨ψ|Uⁿ|ψ⟩, from one walk through the powers: U is applied again and again."""
 
 from __future__ import annotations
 
