@@ -15,12 +15,12 @@ from benchmarks.observables import observable
 from benchmarks.spectra import load_problem
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe import DeviceOptions, JobOptions, Signal
-from qiskit_cs_qpe.circuits.basis import MeasurementBasis
+from qiskit_cs_qpe.circuits.readout import MeasurementBasis
 from qiskit_cs_qpe.data.series import Series
 from qiskit_cs_qpe.data.signal import contents_of
 from qiskit_cs_qpe.evolution.formula import Formula
 from qiskit_cs_qpe.execution.circuit_factory import CircuitFactory
-from qiskit_cs_qpe.execution.simulator.branches import Branches
+from qiskit_cs_qpe.execution.simulator.joint_shots import Branches
 from qiskit_cs_qpe.problem.observables import Observables
 from qiskit_cs_qpe.problem.paulis import to_operator
 from qiskit_cs_qpe.problem.problems import HamiltonianProblem

@@ -1,4 +1,4 @@
-"""Hadamard tests of the powers of one step."""
+"""Hadamard tests of the powers of one step, alone or with a measurement of the system."""
 
 from __future__ import annotations
 
@@ -11,7 +11,8 @@ from ..evolution.formula import Step
 from ..problem.gates import unroll
 from ..problem.state import State, preparation_circuit
 from .control import GateControl, LocalControl, RotationControl, control
-from .readout import Readout
+from .readout import JointReadout, MeasurementBasis, Readout
+from .rotations import first_half
 from .template import Block, CircuitTemplate, Parts
 
 
@@ -71,3 +72,50 @@ class GivenPowerTests(HadamardTests):
     def template(self, power: int, quadrature: int) -> CircuitTemplate:
         """Return the test of ``power``: of the real part for quadrature 0, the imaginary for 1."""
         return self.around(self._controlled(power).parts(1), quadrature)
+
+
+class JointTests:
+    """Hadamard tests that also measure the system, for ⟨ψ|U^(n/2)·O·U^(n/2)|ψ⟩ at even n.
+
+    One branch of the ancilla runs n/2 steps forwards, and the other as many backwards. The mean of
+    the ancilla's outcome times the system's value of O is then the real or imaginary part.
+
+    Args:
+        tests: The plain Hadamard tests of the step.
+        basis: The basis in which the system is measured.
+    """
+
+    def __init__(self, tests: HadamardTests, basis: MeasurementBasis) -> None:
+        self._tests, self._step = tests, tests.step
+        self.readout = JointReadout(tests.ancilla + 1, basis)
+
+    def template(self, power: int, quadrature: int) -> CircuitTemplate:
+        """Return the test of ``power``: of the real part for quadrature 0, the imaginary for 1."""
+        body = self._step.body
+        if isinstance(body, list) and first_half(body) is not None:
+            # A symmetric step already runs half of the way forwards, and half backwards.
+            parts = self._tests.template(power, quadrature).parts
+        else:
+            parts = self._tests.around(
+                self._both_ways(power * self._step.reps // 2), quadrature
+            ).parts
+        return CircuitTemplate.of([*parts, (self._change, 1)])
+
+    def _both_ways(self, repeats: int) -> Parts:
+        forwards, backwards = (each.parts(repeats) for each in self._controls)
+        return [*forwards, (self._flip, 1), *backwards, (self._flip, 1)]
+
+    @cached_property
+    def _controls(self) -> list:
+        return [control(self._step), control(self._step.inverse())]
+
+    @cached_property
+    def _flip(self) -> Block:
+        circuit = QuantumCircuit(self.readout.width)
+        circuit.x(self._tests.ancilla)
+        return Block(unroll(circuit))
+
+    @cached_property
+    def _change(self) -> Block:
+        circuit, system = QuantumCircuit(self.readout.width), range(self._tests.ancilla)
+        return Block(unroll(circuit.compose(self.readout.basis.circuit, system)))

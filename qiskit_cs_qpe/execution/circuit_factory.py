@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from functools import cache, cached_property
 
-from ..circuits.basis import MeasurementBasis
-from ..circuits.hadamard import GivenPowerTests, HadamardTests
-from ..circuits.joint import JointTests
+from ..circuits.hadamard import GivenPowerTests, HadamardTests, JointTests
+from ..circuits.readout import MeasurementBasis
 from ..circuits.reference import ReferenceTests
 from ..data.design import CIRCUIT_VERSION
 from ..data.series import ANCILLA, Series

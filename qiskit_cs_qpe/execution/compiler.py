@@ -13,8 +13,7 @@ from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
-from ..circuits.joint import JointReadout
-from ..circuits.readout import Readout
+from ..circuits.readout import JointReadout, Readout
 from ..circuits.template import Block, CircuitTemplate
 from ..common.limits import MAX_GATES_IN_MEMORY, MAX_TOTAL_GATES
 from ..data.batch import Batch, CircuitKey

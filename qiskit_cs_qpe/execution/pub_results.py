@@ -7,8 +7,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from qiskit.primitives import BitArray
 
-from ..data.readings import Reading
+from ..circuits.readout import JointReadout
+from ..data.readings import Reading, joint_reading
 
 LABEL_KEY = "qiskit_cs_qpe"
 # A circuit's own variance between twirls has 3 to 63 degrees of freedom. That of the series' other
@@ -84,8 +86,38 @@ def pool_copies(circuits: Sequence[Sequence[Reading]], counted: bool) -> list[Re
     return pooled
 
 
+def read_joint(data: BitArray | Any, readout: JointReadout, shots: int) -> Reading:
+    """Return the reading of a circuit that measures the system too, with all twirls pooled.
+
+    Args:
+        data: A Sampler's bits, or the data of an Estimator's PUB.
+        readout: What the bits or the observables mean.
+        shots: The shots that the PUB asked for.
+    """
+    if not isinstance(data, BitArray):
+        return _from_values(data, readout.norms, shots)
+    packed, counts = np.unique(
+        data.array.reshape(-1, data.array.shape[-1]), axis=0, return_counts=True
+    )
+    bits = np.unpackbits(packed, axis=1)[:, ::-1][:, : data.num_bits].astype(np.int64)
+    return joint_reading(1 - 2 * bits[:, 0], readout.basis.outcomes(bits[:, 1:]), counts)
+
+
+def _from_values(data: Any, norms: np.ndarray, shots: int) -> Reading:
+    """Read an Estimator's values. It gives no shots, so each part gets its largest variance."""
+    values = np.reshape(data["evs"], (len(norms) + 1, -1))
+    deviations = np.reshape(data["stds"], values.shape) if "stds" in data else 0 * values
+    errors = np.linalg.norm(deviations, axis=1) / values.shape[1]
+    reading = estimator_reading({"evs": values[0].mean(), "stds": errors.max()}, shots)
+    if not reading.effective_shots or not np.isfinite(values).all():
+        return Reading(0.0, shots, 0.0)
+    means = norms * values[1:].mean(axis=1)
+    moments = np.column_stack([means, np.zeros(len(norms)), norms**2 + means**2])
+    return reading._replace(moments=tuple(map(tuple, moments.tolist())))
+
+
 def _pool(copies: Sequence[Reading], counted: bool) -> tuple[Reading, float, int]:
-    """The weighted mean, ``(s² − v)/u``, and its degrees of freedom."""
+    """Return the weighted mean, ``(s² − v)/u``, and its degrees of freedom."""
     means, shots, weights, shares = np.array([copy[:4] for copy in copies]).T
     total, freedom = float(weights.sum()), int(np.count_nonzero(weights)) - 1
     if not total:

@@ -13,8 +13,7 @@ from qiskit import QuantumCircuit
 from qiskit.primitives import BitArray
 from qiskit.quantum_info import SparsePauliOp
 
-from ..circuits.joint import JointReadout
-from ..circuits.readout import Readout
+from ..circuits.readout import JointReadout, Readout
 from ..circuits.template import CircuitTemplate
 from ..data.batch import Batch, CircuitKey
 from ..data.readings import Reading
@@ -23,8 +22,14 @@ from ..data.series import FEWEST_TWIRLS
 from ..problem.digest import digest
 from .device.twirled_circuit import TwirledCircuit
 from .device.twirling import Protection, even_pieces, number_of_copies
-from .joint_readings import read_joint
-from .pub_results import LABEL_KEY, estimator_reading, pool_copies, precision_for, pub_data
+from .pub_results import (
+    LABEL_KEY,
+    estimator_reading,
+    pool_copies,
+    precision_for,
+    pub_data,
+    read_joint,
+)
 
 # A template has up to five gates with three angles on each qubit before a two-qubit gate.
 _GATES_PER_TWIRL, _ANGLES_PER_TWIRL = 11, 6

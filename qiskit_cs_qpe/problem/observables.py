@@ -15,7 +15,8 @@ from ..common.validation import positive_number
 from .hamiltonian import split_hamiltonian
 from .paulis import Span, Term, commutator, one_norm
 
-# The default half-width, as a share of an observable's 1-norm without its identity term.
+# The default half-width, as a share of an observable's 1-norm without its identity term. It is a
+# design choice.
 _DEFAULT_SHARE = 0.01
 # A commutator of this many products takes about a second. Past it, pair terms are assumed.
 _MOST_PRODUCTS = 3 * 10**6
@@ -41,7 +42,7 @@ class ObservableInfo:
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """Commuting Pauli terms, or a one-body operator in its own eigenbasis."""
+    """One measurement setting: commuting Pauli terms, or a one-body operator in its eigenbasis."""
 
     parts: dict[int, list[Term]]
     """The terms of each observable that has any here, by its index."""

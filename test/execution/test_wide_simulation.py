@@ -17,10 +17,10 @@ from benchmarks.chains import basis_state, heisenberg
 from benchmarks.spectra import load_problem
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe import DeviceOptions
-from qiskit_cs_qpe.circuits.basis import MeasurementBasis
+from qiskit_cs_qpe.circuits.readout import MeasurementBasis
 from qiskit_cs_qpe.circuits.reference import ReferenceTests
 from qiskit_cs_qpe.evolution.formula import Formula, Step, evolution_step
-from qiskit_cs_qpe.execution.simulator import amplitudes, branches, simulator, sweeps
+from qiskit_cs_qpe.execution.simulator import amplitudes, joint_shots, simulator, sweeps
 from qiskit_cs_qpe.execution.simulator.amplitudes import Amplitudes
 from qiskit_cs_qpe.execution.simulator.pair_kernels import (
     compiled_kernels,
@@ -137,7 +137,7 @@ class WideTest(TestCase):
         self.addCleanup(tracemalloc.stop)
         signal(Walk(step_of(problem, 0.2), problem.state), [100])
         circuits = np.array([[20], [0], [1000]])
-        branches.Branches(step_of(problem, 0.2), problem.state, 20).readings(
+        joint_shots.Branches(step_of(problem, 0.2), problem.state, 20).readings(
             basis, *circuits, np.random.default_rng(0)
         )
         self.assertLess(tracemalloc.get_traced_memory()[1], 2**24)
@@ -154,12 +154,12 @@ class WideTest(TestCase):
         hamiltonian = hopping(rng, 5, real=synthesis is None).simplify()
         problem = problem_of(hamiltonian, basis_state(5, [1, 3]), synthesis, observables)
         basis = MeasurementBasis(problem.observables.settings[0], 5)
-        states = branches.Branches(step_of(problem, 0.6), problem.state, 4)
+        states = joint_shots.Branches(step_of(problem, 0.6), problem.state, 4)
         circuits = np.array([[4, 4], [0, 1], [10**12] * 2])
         expected = states.readings(basis, *circuits, rng)
         with (
             mock.patch.object(Amplitudes, "suits_statevector", False),
-            mock.patch.object(branches, "_BLOCK", 20),
+            mock.patch.object(joint_shots, "_BLOCK", 20),
         ):
             readings = states.readings(basis, *circuits, rng)
         # No value is above 5.5² in size, so five standard errors of a difference are below this.

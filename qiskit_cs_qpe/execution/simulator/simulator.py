@@ -19,8 +19,8 @@ from ..circuit_factory import CircuitFactory
 from ..compiler import Compiler, PlannedCircuits, Toolchain
 from ..jobs.caps import Caps
 from .amplitudes import Amplitudes
-from .branches import Branches
 from .gate_counts import GateCounter
+from .joint_shots import Branches
 from .kernels import fused_gates
 from .subspace import Runs, reachable
 from .sweeps import StateSpace

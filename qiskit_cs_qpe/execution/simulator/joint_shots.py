@@ -10,7 +10,7 @@ from operator import itemgetter
 import numpy as np
 from qiskit.quantum_info import Clifford, PauliList
 
-from ...circuits.basis import MeasurementBasis
+from ...circuits.readout import MeasurementBasis
 from ...data.readings import Reading, joint_reading
 from ...evolution.formula import Step
 from ...problem.state import State
@@ -61,15 +61,18 @@ class Branches:
 
         The ancilla's outcome ±1 leaves the system in (φ₀ ± i^(−quadrature)·φ₁)/2.
         """
-        meter, readings = _Meter(basis, self._forwards.sweeps.initial.suits_statevector), []
+        measurement, readings = (
+            _SystemMeasurement(basis, self._forwards.sweeps.initial.suits_statevector),
+            [],
+        )
         for power, circuits in groupby(
             zip(powers.tolist(), quadratures, shots, strict=True), itemgetter(0)
         ):
-            states, zero, one = meter.prepared(*self._states(power // 2))
+            states, zero, one = measurement.prepared(*self._states(power // 2))
             for _, quadrature, number in circuits:
                 turned = (-1j) ** quadrature * one
                 outcomes = np.array([zero + turned, zero - turned])
-                bits, counts = meter.measure(states, outcomes, number, rng)
+                bits, counts = measurement.measure(states, outcomes, number, rng)
                 values = basis.outcomes(bits[:, 1:])
                 readings.append(joint_reading(1 - 2 * bits[:, 0].astype(int), values, counts))
         return readings
@@ -113,7 +116,7 @@ class _Powers:
         return [np.linalg.matrix_power(self.sweeps.matrix(), self._reps)]
 
 
-class _Meter:
+class _SystemMeasurement:
     """Draws the bits that a change of basis and a measurement give.
 
     With ``uses_gates`` the state goes through the gates. Those would spread a few amplitudes over
