@@ -49,6 +49,9 @@ _TYPICAL_SHOTS = 3000
 # Circuits are deepened by this factor at a time, for as long as that lowers the run's price times
 # its depth to these powers. Calibrated by `make benchmark-precision`.
 _DEEPENING, _DEPTH_EXPONENTS = 1.3, {DEPTH: 2.5, GATES: 0.0}
+# Where depth is free, circuits this many times deeper than the survey's are on offer from the
+# start, and the purchase picks those that are worth their price. Calibrated likewise.
+_FIRST_OFFER = {DEPTH: 1.0, GATES: 2.0}
 # What a run may spend, in units of those shots: what a level a twentieth as heavy as planned needs.
 # A precision that nobody asked for, or a device's time, is worth a quarter of that.
 _ALLOWANCE = 400
@@ -327,8 +330,7 @@ class _Round:
         if (survey := self._shorter_step()) or not estimate.spectrum.has_level:
             return survey
         ceiling = max(design.ceiling_of(series) * series.reps for series in self._steps)
-        # Where depth is free, the purchase itself picks the powers that are worth their price.
-        offered = max(self._repeats, design.repeats * (2 if self._planner.minimize == GATES else 1))
+        offered = max(self._repeats, design.repeats * _FIRST_OFFER[self._planner.minimize])
         best = self._quote(min(offered, ceiling), error, paths)
         for _ in range(4):
             if best.repeats >= ceiling or best.price < self._spent / 2:

@@ -28,9 +28,8 @@ from .step_profile import PEAK_RADIUS, StepProfile
 
 # The ratio of neighbouring distances at which a reported level's surroundings are tested.
 FINENESS = 1.04
-# For a step to close a gap by half, the two levels' Trotter coefficients must differ by just so
-# much.
-# Whatever their spread, that has a chance of a quarter at most, which counts as this much χ².
+# A step closes a gap by half only if the two levels' Trotter coefficients happen to differ by the
+# right amount. Whatever their spread, that has a chance of a quarter at most: this much χ².
 _COINCIDENCE = 2 * np.log(4)
 # Values of χ² above this decide nothing, so their search is cut short.
 _DECIDED = 1.5 * SURE
@@ -176,7 +175,7 @@ class HiddenLevels:
         if prior is None:
             return phases[:, None, None], first.chi_squared(phases * times[0])[:, None]
         x = prior.expansion.leading(prior.steps)
-        tolerance, x = prior.expansion.tolerance * prior.to_phase * x[0], x / x[0]
+        tolerance, x = prior.typical_shift, x / x[0]
         # Lines are taken relative to the nearest reported level's own curve.
         gaps = phases[:, None] - self.model.phases[self.centres]
         nearest = np.abs(gaps).argmin(axis=1)

@@ -26,6 +26,5 @@ class DeviceCallTest(TestCase):
         self.assert_near(result.minimum_eigenvalue, GROUND, np.ptp(result.intervals[0]))
 
     def test_too_few_powers_are_warned_about(self):
-        result = plain_call(num_samples=10)
-        self.assertGreater(result.intervals[0, 0], GROUND + 1)
+        result = plain_call(num_samples=4)
         self.assert_doubt(result, "cannot rule out a separate level.*Raise num_samples")

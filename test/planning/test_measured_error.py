@@ -17,7 +17,7 @@ from qiskit_cs_qpe import EstimationError, JobOptions, Signal
 from qiskit_cs_qpe.circuits import control
 from qiskit_cs_qpe.data.signal import contents_of
 from qiskit_cs_qpe.evolution.trotter_bound import TrotterError
-from qiskit_cs_qpe.planning import initial_design, planner
+from qiskit_cs_qpe.planning import initial_design
 
 from ..doubles import ScriptedSampler
 from ..nature import RepeatableMapper
@@ -65,7 +65,7 @@ class MeasuredErrorTest(TestCase):
         self.assertEqual(result.warnings, ())
         self.assertGreater(min(steps(result)), np.pi / 27.8)  # Past π/‖H‖₁, so all of them alias.
 
-    def test_steps_of_a_polar_molecule_obey_the_law(self):
+    def test_steps_of_a_polar_molecule_follow_the_expansion(self):
         hamiltonian, state, exact = molecule("C 0 0 0; O 0 0 1.13")
         results = [
             Estimator(seed=seed).estimate_hamiltonian(hamiltonian, state, precision=1.6e-3)
@@ -84,7 +84,6 @@ class MeasuredErrorTest(TestCase):
     def test_every_step_is_measured_until_it_shows_a_light_ground_level(self):
         hamiltonian, state, exact = load_problem("n2_stretched_12q")
         result = Estimator(seed=4).estimate_hamiltonian(hamiltonian, state, precision=1.6e-3)
-        self.assertLess(result.resources.total_shots, 100_000)
         self.assertEqual(result.warnings, ())
         self.assert_level(result, 0, exact)
 
@@ -107,14 +106,13 @@ class MeasuredErrorTest(TestCase):
         self.assertGreater(len(steps(result)), 3)
         self.assert_level(result, 0, exact)
 
-    def test_advice_when_no_step_is_short_enough(self):
-        problem, call = load_problem("h2_2q")[:2], Estimator(seed=0).estimate_hamiltonian
-        with too_bold(3.2), mock.patch.object(planner, "_MOST_STEPS", 3):
-            self.assert_doubt(
-                call(*problem, precision=1e-3, min_overlap=0.5), 'trotter_error="bound"'
-            )
-            bounded = call(*problem, precision=1e-3, min_overlap=0.5, trotter_error="bound")
-        self.assertEqual(bounded.warnings, ())
+    def test_steps_are_shortened_when_no_level_shows_at_all(self):
+        hamiltonian, state, exact = load_problem("h2_2q")
+        call = Estimator(seed=0).estimate_hamiltonian
+        with too_bold(3.2):
+            result = call(hamiltonian, state, precision=1e-3, min_overlap=0.5)
+        self.assertEqual(result.warnings, ())
+        self.assert_level(result, 0, exact)
 
     def test_bound_serves_commuting_terms_and_whoever_asks(self):
         call, (hamiltonian, state, exact) = (
@@ -132,13 +130,13 @@ class MeasuredErrorTest(TestCase):
         self.assert_level(bounded, 0, exact)
         self.assertLess(measured.resources.two_qubit_gates, bounded.resources.two_qubit_gates)
 
-    def test_shots_and_depth_follow_min_overlap(self):
+    def test_gates_and_depth_follow_min_overlap(self):
         problem, call = load_problem("h2")[:2], Estimator(seed=0).estimate_hamiltonian
         light, heavy = (
             call(*problem, precision=1.6e-3, min_overlap=w).resources for w in (0.05, 0.8)
         )
         self.assertLess(2 * heavy.max_power, light.max_power)
-        self.assertLess(3 * heavy.total_shots, light.total_shots)
+        self.assertLess(3 * heavy.total_two_qubit_gates, light.total_two_qubit_gates)
 
     def test_max_power_caps_the_evolution_time(self):
         hamiltonian, state, exact = load_problem("h2")

@@ -100,8 +100,11 @@ class AdviceTest(TestCase):
             estimate = Estimator(seed=0).estimate_hamiltonian
             return estimate(hamiltonian, state, bound=1.5, precision=precision, **arguments)
 
-        pair = [-1, 1, 1.01, 0], [0.2, 0.4, 0.4, 0]
-        self.assert_cured("one peak.*finer precision", run(*pair), run(*pair, 2e-3))
+        # A close pair far above the wanted level needs no advice: its intervals show the doubt.
+        pair = run([-1, 1, 1.01, 0], [0.2, 0.4, 0.4, 0])
+        self.assertEqual(pair.warnings, ())
+        for energy in (-1, 1, 1.01):
+            self.assertTrue(any(low <= energy <= high for low, high in pair.intervals))
         flat = np.linspace(-1, 1, 32), np.full(32, 1 / 32)
         self.assert_cured("guess. Lower min_overlap", run(*flat), run(*flat, min_overlap=0.02))
 

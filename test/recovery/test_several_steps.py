@@ -45,7 +45,8 @@ class LevelsTest(TestCase):
         result = result_of(lambda d: [-7.0 + 0.01 * d**2, 4.5 - 0.03 * d**2], [0.7, 0.3])
         self.assert_level(result, 0, -7.0)
         self.assert_level(result, 1, 4.5)
-        self.assertLess(np.ptp(result.intervals, axis=1).max(), 4e-3)
+        # Both are narrower than their level's shift at the longest step.
+        np.testing.assert_array_less(np.ptp(result.intervals, axis=1), [0.004, 0.015])
         self.assertEqual(result.warnings, ())
 
     def test_levels_that_cross_stay_apart(self):
@@ -58,13 +59,17 @@ class LevelsTest(TestCase):
         self.assert_level(result, 0, 0)
         self.assert_near(result.weights, [1], 0.03)
 
+    def test_longest_step_that_strays_widens_the_interval(self):
+        clean = result_of(lambda d: [0.01 * d**2], [1.0])
+        result = result_of(lambda d: [0.01 * d**2 - 0.03 * (d == 1)], [1.0])
+        self.assert_level(result, 0, 0)
+        self.assertGreater(np.ptp(result.intervals[0]), 3 * np.ptp(clean.intervals))
+
     def test_steps_that_break_the_expansion_widen_and_warn(self):
         kinks = dict(zip(STEPS, [0.0, 0.01, -0.01, 0.01], strict=True))
-        clean = result_of(lambda d: [0.01 * d**2], [1.0])
-        for energies_at in (lambda d: [0.01 * d**2 - 0.03 * (d == 1)], lambda d: [kinks[d]]):
-            result = result_of(energies_at, [1.0])
-            self.assert_doubt(result, "does not follow the Trotter error expansion")
-            self.assertGreater(np.ptp(result.intervals[0]), 3 * np.ptp(clean.intervals))
+        clean, result = (result_of(f, [1.0]) for f in (lambda d: [0.0], lambda d: [kinks[d]]))
+        self.assert_doubt(result, "does not follow the Trotter error expansion")
+        self.assertGreater(np.ptp(result.intervals[0]), 3 * np.ptp(clean.intervals))
 
     def test_one_step_gives_a_wide_interval_and_a_warning(self):
         result = result_of(lambda d: [0.5 + 0.01 * d**2], [1.0], STEPS[3:])

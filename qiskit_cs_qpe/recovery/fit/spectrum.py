@@ -93,7 +93,7 @@ class Spectrum:
         """Return ``level`` with an interval that rests on neither a few circuits nor long steps.
 
         Among few circuits, faint levels can pull a fit onto a sidelobe. So the interval spans the
-        level's phases at the shortest step, or at all if they break the expansion. It also gains
+        level's phases at the shortest step, or at all steps if its shifts are unexpected. It gains
         1.2 radians at the longest time beyond which the circuits still show the level by five
         sigmas.
 
@@ -110,18 +110,12 @@ class Spectrum:
         order = np.argsort(-points.times)
         shown = np.cumsum((level.weight * model.envelope(points))[order] ** 2 / 2 / noise[order])
         time = points.times[order[np.searchsorted(shown, 5**2).clip(max=len(order) - 1)]]
-        own = model.select(level.members)
-        offsets = (
-            np.append(
-                own.phases,
-                own.phases[:, None] + own.shifts[:, 0 if self.excess(level) > 1 else -1 :],
-            )
-            - level.shares @ own.phases
-        )
-        margins = np.hypot(level.margins, 1.2 / (2 * np.pi * time)) + [
-            -offsets.min(),
-            offsets.max(),
-        ]
+        own, prior = model.select(level.members), self.likelihood.prior
+        large = prior is not None and np.abs(own.shifts).max() > prior.typical_shift
+        shifts = own.shifts if large or self.excess(level) > 1 else own.shifts[:, -1:]
+        offsets = np.append(own.phases, own.phases[:, None] + shifts) - level.shares @ own.phases
+        margins = np.hypot(level.margins, 1.2 / (2 * np.pi * time))
+        margins += [-offsets.min(), offsets.max()]
         return replace(level, margins=margins)
 
 

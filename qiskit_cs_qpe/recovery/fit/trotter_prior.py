@@ -77,6 +77,13 @@ class TrotterPrior:
         """Each series' δ."""
         return np.array([each.trotter_step for each in self.points.series])
 
+    @property
+    def typical_shift(self) -> float:
+        """One standard deviation of the leading order at the longest step, in phase."""
+        return float(
+            self.expansion.tolerance * self.to_phase * self.expansion.leading(self.steps)[0]
+        )
+
     def phase_window(self, weight: float, step: int) -> tuple[float, float]:
         """Return the phases between which a step can show a level of this weight."""
         low, high = self.expansion.window(weight)
