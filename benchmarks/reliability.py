@@ -29,8 +29,16 @@ from qiskit_cs_qpe import CompressedSensingPhaseEstimation, PhaseEstimationWarni
 from .families import FAMILIES, FIXED, HELD_OUT, ROUNDING, case
 from .report import in_parallel, print_table
 
-TRIALS = 250
-STEADINESS_TRIALS = 20
+# Seeds for each family, which add up to 3,000. The quick families get more than the usual 100.
+TRIALS = {
+    "pairs": 300,
+    "triples": 200,
+    "open_shells": 200,
+    "singlet_triplet": 200,
+    "bosons": 200,
+    "diagonal": 1100,
+}
+USUAL_TRIALS, STEADINESS_TRIALS = 100, 20
 # An interval cannot claim to cover a level of less weight. The sample problems list none either.
 LEAST_WEIGHT = 1e-4
 # Three standard errors of a weight from 400 shots.
@@ -191,9 +199,10 @@ def run_part(title, names, trials, make_row, arguments):
     """Run each named family or fixed input over the seeds, and print their table."""
     if not names:
         return
-    seeds = range(arguments.first_seed, arguments.first_seed + (arguments.trials or trials))
     results = {}
     for name in names:
+        number = arguments.trials or TRIALS.get(name, trials)
+        seeds = range(arguments.first_seed, arguments.first_seed + number)
         tasks = [(name, seed, arguments.minimize, arguments.time_limit) for seed in seeds]
         ran = (
             [run(*task) for task in tasks] if arguments.serial else in_parallel(run, tasks).values()
@@ -213,8 +222,8 @@ def main():
     known = [*FAMILIES, *HELD_OUT, "steadiness", *FIXED]
     add = parser.add_argument
     add("names", nargs="*", help=f"any of {', '.join(known)}")
-    add("--trials", type=int, help=f"seeds: {TRIALS} a family, {STEADINESS_TRIALS} a fixed input")
-    add("--first-seed", type=int, default=0)
+    add("--trials", type=int, help="seeds for each family or fixed input")
+    add("--first-seed", type=int, default=1000, help="tuning used seeds below 1000")
     add("--minimize", choices=["depth", "gates"])
     add("--time-limit", type=float, default=60.0, help="CPU seconds for one run")
     add("--held-out", action="store_true", help="also run the families that nothing is tuned on")
@@ -228,7 +237,7 @@ def main():
             parser.error(f"{name} needs --held-out" if name in HELD_OUT else f"{name} is unknown")
     fixed = [name for name in FIXED if name in names or "steadiness" in names]
     chosen = [name for name in families if name in names]
-    run_part("Reliability", chosen, TRIALS, reliability_row, arguments)
+    run_part("Reliability", chosen, USUAL_TRIALS, reliability_row, arguments)
     run_part(
         "Steadiness: one input over seeds", fixed, STEADINESS_TRIALS, steadiness_row, arguments
     )
