@@ -49,8 +49,7 @@ def assumptions(
         wanted = "The wanted level has" if context.num_levels == 1 else "Each wanted level has"
         texts = [
             f"{wanted} a weight of {assumed_weight(context):.2g}, and no other level of high "
-            "weight "
-            f"is close to it. A trial on such a signal took {len(batches)} "
+            f"weight is close to it. A trial on such a signal took {len(batches)} "
             f"round{'s' * (len(batches) > 1)}; fainter or crowded levels take more."
         ]
     if any(part.series.setting is not None for batch in batches for part in batch.parts):

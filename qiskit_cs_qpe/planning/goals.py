@@ -32,6 +32,9 @@ _PREDICTABLE = 0.6
 # Levels too faint to fit pull on a circuit alike in every shot. Plans assume this many times the
 # fitted scatter, so as to spread their shots. Calibrated by `make benchmark-reliability`.
 _SCATTER_FACTOR = 3.0
+# A hidden level's test trusts no circuit to better than 0.01, which levels of that weight can add
+# unseen. Otherwise a plan stakes thousands of shots on one cheap circuit, and gains nothing.
+_LEAST_SCATTER = 0.01**2
 # The χ² that a round gains scatters by one sigma, so a plan aims this many sigmas higher. More
 # would cost more than the further round that it saves, by `make benchmark-precision`.
 _SPARE_SIGMAS = 0.3
@@ -154,7 +157,8 @@ class Market:
         if paths is None or self.estimate.hidden is None:
             return []
         tests = self.estimate.hidden.linear_tests(self.points, paths)
-        return [Goals(*test[:4], self._noise(test.means), self.scatter) for test in tests]
+        scatter = max(self.scatter, _LEAST_SCATTER)
+        return [Goals(*test[:4], self._noise(test.means), scatter) for test in tests]
 
     @property
     def _model(self) -> Model:

@@ -19,7 +19,7 @@ from ..evolution.trotter_bound import TrotterError
 from ..problem.problems import HamiltonianProblem
 from ..problem.request import BOUND, GATES, MEASURED, Request
 from ..recovery.fit.spectrum import SIGMAS_95
-from .survey import Sampling
+from .survey import DEVICE_SHARES, Sampling
 
 # Eight bits, which takes a reference primitive seconds on a small circuit.
 DEFAULT_MAX_POWER = 256
@@ -31,9 +31,8 @@ STEP_RATIO = 0.617
 # A bound's share of a precision. The depth goes as 1/(√share·(1 − share)) at second order, which is
 # least at a third.
 _BOUND_SHARE = 1 / 3
-# How the one round on a device shares its shots: as each step's weight in the extrapolation, over
-# its evolution time. In all they take about a minute of the device's time at most.
-DEVICE_SHARES, _DEVICE_SHOTS = (0.2, 0.25, 0.55), (8_000, 200_000)
+# The range of shots for the one round on a device. The most take about a minute of its time.
+_DEVICE_SHOTS = (8_000, 200_000)
 
 
 def trotter_forecast(problem: HamiltonianProblem, request: Request) -> TrotterForecast | None:
@@ -169,9 +168,8 @@ class Designer:
             limit = "the device's noise" if by_noise or self.max_power is None else "max_power"
             raise ValueError(
                 f"precision={self.request.precision:g} cannot be reached: {limit} keeps the power "
-                f"to {ceiling}, "
-                f"which would take more than the limit of {MAX_SHOTS:,} shots. Ask for a coarser "
-                "precision, or allow deeper circuits."
+                f"to {ceiling}, which would take more than the limit of {MAX_SHOTS:,} shots. Ask "
+                "for a coarser precision, or allow deeper circuits."
             )
         if 2 * (4 / self.request.min_overlap) ** 2 > MAX_SHOTS:
             raise ValueError(
@@ -193,8 +191,7 @@ class Designer:
         if radians / (2 * math.pi) < MIN_PRECISION:
             raise ValueError(
                 f"precision={self.request.precision:g} is {radians / (2 * math.pi):.2g} in phase, "
-                "below the limit of "
-                f"{MIN_PRECISION:g}. Ask for a coarser precision."
+                f"below the limit of {MIN_PRECISION:g}. Ask for a coarser precision."
             )
 
     def _ceiling(self, series: Series) -> int:
@@ -238,30 +235,11 @@ class Designer:
         for tolerated in np.geomspace(precision / 8, loosest, 12):
             forecast = choose_step(problem, float(tolerated), self.request.num_levels)
             step = min(forecast.step, time / 4)
-            expansion, power = (
-                _expansion(problem, forecast, step, precision),
-                min(useful, math.ceil(time / step)),
-            )
-            steps, powers = step * STEP_RATIO ** np.arange(3), np.linspace(1, power, 20)
-            left = np.exp(-np.minimum(self.device.decay_exponent(powers), 50))
-            nonlinear = expansion.higher_orders(steps, np.array([expansion.shift]))[0]
+            expansion = _expansion(problem, forecast, step, precision)
+            power = min(useful, math.ceil(time / step))
             for shots in np.geomspace(*_DEVICE_SHOTS, 8):
-                # Evenly spread powers, on a level of weight 0.7.
-                errors = 2 / (
-                    steps * np.sqrt(shots * np.array(DEVICE_SHARES) * np.mean((powers * left) ** 2))
-                )
-                half_width = max(
-                    SIGMAS_95 * expansion.extrapolation_error(steps, errors, nonlinear), precision
-                )
-                options.append(
-                    (
-                        max(half_width, tolerated / 2),
-                        round(shots),
-                        power,
-                        expansion,
-                        forecast.ordering,
-                    )
-                )
+                error = max(self._half_width(expansion, power, shots), precision, tolerated / 2)
+                options.append((error, round(shots), power, expansion, forecast.ordering))
         _, shots, power, expansion, ordering = min(options, key=lambda option: option[:3])
         series = tuple(
             replace(self.circuits, time_step=expansion.step * STEP_RATIO**n) for n in range(3)
@@ -269,6 +247,15 @@ class Designer:
         return Design(
             series, power, power, shots=int(shots), expansion=expansion, ordering=ordering
         )
+
+    def _half_width(self, expansion: TrotterExpansion, power: int, shots: float) -> float:
+        """What one round of evenly spread powers gives on the device, for a level of weight 0.7."""
+        steps, powers = expansion.step * STEP_RATIO ** np.arange(3), np.linspace(1, power, 20)
+        left = np.exp(-np.minimum(self.device.decay_exponent(powers), 50))
+        information = shots * np.array(DEVICE_SHARES) * np.mean((powers * left) ** 2)
+        errors = 2 / (steps * np.sqrt(information))
+        nonlinear = expansion.higher_orders(steps, np.array([expansion.shift]))[0]
+        return SIGMAS_95 * expansion.extrapolation_error(steps, errors, nonlinear)
 
 
 def _expansion(
@@ -306,8 +293,7 @@ def _bounded_step(
     elif problem.time_step is None:
         time = min(time, reps * longest)
     bound = error.energy_bound(time / reps)
-    # A step that the user fixed may take nine tenths, since the rest then costs ten times the
-    # depth.
+    # The user's own step may take up to nine tenths, which costs ten times the depth.
     if bound > 0.9 * precision:
         raise ValueError(
             f"precision={precision:g} cannot be reached: with this evolution and time_step, "

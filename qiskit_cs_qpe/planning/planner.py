@@ -17,7 +17,6 @@ from ..common.limits import MAX_SHOTS
 from ..data.batch import Batch, CircuitKey, both_quadratures
 from ..data.design import Design
 from ..data.measurements import Measurements
-from ..data.series import Series
 from ..problem.request import DEPTH, GATES, Request
 from ..recovery.analysis import known_levels
 from ..recovery.estimate import Estimate
@@ -27,23 +26,17 @@ from ..recovery.fit.selection import MOST_LEVELS
 from ..recovery.fit.spectrum import SIGMAS_95, Level
 from ..recovery.hidden_levels import Paths
 from .goals import Market, hidden_paths
-from .initial_design import DEVICE_SHARES, STEP_RATIO
+from .initial_design import STEP_RATIO
 from .observable_goals import observable_goals
+from .powers import default_num_samples, fresh_powers, graded_powers, random_powers
 from .purchase import Goals, Purchase, purchase, share_jobs
-from .survey import (
-    Sampling,
-    default_num_samples,
-    expose_combs,
-    finding_shots,
-    fresh_powers,
-    graded_powers,
-    random_powers,
-)
+from .survey import LEAST_SHOTS, Sampling, Survey, finding_shots
 
 # A run that finds a doublet deepens a few times, and adds a step or two. Observables come after.
 _MOST_ROUNDS, _OBSERVABLE_ROUNDS, _MOST_STEPS = 24, 8, 6
-# One round spends at most this many times what all before it did, since it plans from their fit.
-_MOST_GROWTH = 8.0
+# One round spends at most this many times what all before it did, since it plans from their fit. A
+# fit that is still in doubt gets less. Calibrated by steadiness in `make benchmark-reliability`.
+_MOST_GROWTH, _GROWTH_IN_DOUBT = 8.0, 1.5
 # Goals that take more than this many of the deepest shots are met by deeper circuits instead.
 _TYPICAL_SHOTS = 3000
 # Circuits are deepened by this factor at a time, for as long as that lowers the run's price times
@@ -55,10 +48,6 @@ _FIRST_OFFER = {DEPTH: 1.0, GATES: 2.0}
 # What a run may spend, in units of those shots: what a level a twentieth as heavy as planned needs.
 # A precision that nobody asked for, or a device's time, is worth a quarter of that.
 _ALLOWANCE = 400
-# With fewer shots in a circuit, its deviance overstates the noise by more than a fifth.
-_LEAST_SHOTS = 6
-# The survey's share of `rounds=2`. On the paper's Ising spectra, a fifth to a third do as well.
-_SURVEY_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -81,7 +70,8 @@ class Planner:
     ) -> Batch | None:
         """Return the next round, or ``None`` if the goals are met or out of reach."""
         if data is None or estimate is None:
-            return self._first(rng)
+            job_shots = self.design.device.job_price / float(self.price(self.design.repeats))
+            return self.survey.first_round(self.splits_a_budget, job_shots, rng)
         if data.context.is_capped or data.context.rounds >= _MOST_ROUNDS + _OBSERVABLE_ROUNDS:
             return None
         turn = _Round(self, data, estimate, rng)
@@ -89,104 +79,19 @@ class Planner:
         if self.design.is_adaptive and not data.joint_parts and data.context.rounds < _MOST_ROUNDS:
             batch = turn.survey_again() or turn.toward_precision()
         elif self.splits_a_budget and data.context.rounds == 1:
-            batch = turn.rest_of_budget(self._budget)
+            batch = turn.rest_of_budget(self.survey.budget)
         batch = batch or turn.toward_observables()
         return batch if batch and batch.circuit_shots.sum() + turn.shots <= MAX_SHOTS else None
 
-    def ladders(
-        self,
-        steps: Sequence[Series],
-        repeats: float,
-        number: int,
-        shots: float,
-        rng: np.random.Generator,
-    ) -> Batch:
-        """Return geometric ladders of ``number`` powers, which reach one time at all ``steps``."""
-        time, parts = repeats * steps[-1].trotter_step, []
-        for series in steps:
-            top = self.design.power_for(
-                series, repeats if self.design.noisy_device else time / series.trotter_step
-            )
-            powers = graded_powers(
-                top, max(min(number, top), 1 + self.sampling.holdout), rng, geometric=True
-            )
-            parts.append(
-                both_quadratures(series, powers, shots / (2 * len(powers) * len(steps)), top)
-            )
-        return Batch(tuple(parts))
-
     @property
-    def _budget(self) -> float:
-        """The expected T_total of a single uniform round."""
-        top = self.design.max_power
-        number, shots = self.sampling.size(top)
-        edges = np.arange(number + 1) * top // number
-        return 2 * shots * (np.maximum((edges[:-2] + edges[1:-1] + 1) / 2, 1).sum() + top)
-
-    def _first(self, rng: np.random.Generator) -> Batch:
-        design, sampling, top = self.design, self.sampling, self.design.max_power
-        each: float
-        number, each = sampling.size(top)
-        if design.is_adaptive and design.ordering is not None:
-            # Rungs about a factor of two apart; a lone step has those of three.
-            number = sampling.num_samples or math.ceil(4.2 / len(design.series) * math.log(top + 1))
-            each = max(
-                _LEAST_SHOTS * (1 if self.minimize == GATES else 3), 2 / self.request.min_overlap
-            )
-            shots = max(
-                2 * number * len(design.series) * each,
-                design.device.job_price / self.price(design.repeats),
-            )
-            batch = self.ladders(design.series, design.repeats, number, shots, rng)
-        elif design.shots is not None:
-            draws = [random_powers(top, number, rng) for _ in design.series]
-            pairs = zip(design.series, draws, DEVICE_SHARES, strict=True)
-            batch = Batch(
-                tuple(
-                    both_quadratures(s, p, design.shots * share / (2 * number), top)
-                    for s, p, share in pairs
-                )
-            )
-        elif self.splits_a_budget:
-            budget = _SURVEY_SHARE * self._budget
-            number = max(
-                min(3 * max(number, default_num_samples(top)) // 2, int(budget / top), top),
-                1 + sampling.holdout,
-            )
-            powers = graded_powers(top, number, rng, geometric=False)
-            powers = (
-                powers
-                if sampling.min_overlap is None
-                else expose_combs(powers, sampling.min_overlap)
-            )
-            batch = Batch(
-                (
-                    both_quadratures(
-                        design.series[0], powers, max(1, round(budget / (2 * powers.sum()))), top
-                    ),
-                )
-            )
-        else:
-            if design.is_adaptive and sampling.min_overlap is not None:
-                each = max(
-                    _LEAST_SHOTS,
-                    finding_shots(sampling.min_overlap) / (2 * number),
-                    each / 4 * (self.minimize != GATES),
-                )
-            powers = random_powers(top, number, rng, sampling.min_overlap)
-            batch = Batch((both_quadratures(design.series[0], powers, each, top),))
-        for part in batch.parts:
-            if sampling.shots is not None and not self.splits_a_budget:
-                part.shots[:] = sampling.shots
-            if sampling.with_first_power:
-                part.powers[np.argmin(part.powers)] = 1
-        return batch
+    def survey(self) -> Survey:
+        """The rounds that need no fit."""
+        return Survey(self.design, self.sampling, self.request.min_overlap, self.minimize)
 
     def price(self, repeats: float | np.ndarray) -> float | np.ndarray:
         """Return the price of one shot, in units of one Trotter step.
 
-        A shot costs at least a twentieth of a deep one, or shallow ones would be bought in
-        millions.
+        A shot costs at least a twentieth of a deep one, or millions of shallow ones were bought.
         """
         return repeats + max(self.design.device.shot_price, self.design.repeats / 20)
 
@@ -215,73 +120,69 @@ class _Round:
             key: reading.shots for part in data.parts for key, reading in part.readings()
         }
         self.shots = sum(self._earlier.values())
+        self._num_powers = len({(key.series, key.power) for key in self._earlier})
         self._spent = float(self._prices(list(self._earlier)) @ list(self._earlier.values()))
         self._repeats = max(
             self._design.repeats, *(key.power * key.series.reps for key in self._earlier)
         )
-        modest = self._request.implied or self._design.noisy_device
-        self._left = (
-            _ALLOWANCE / (1 + 3 * modest) * self._typical(self._design.repeats) - self._spent
-        )
+        share = 0.25 if self._request.implied or self._design.noisy_device else 1.0
+        self._left = share * _ALLOWANCE * self._typical(self._design.repeats) - self._spent
 
     def survey_again(self) -> Batch | None:
         """Return a broader survey, if levels that matter may be missing from the fit."""
-        estimate, weight, design = self._estimate, self._request.min_overlap, self._design
-        model, enough = estimate.spectrum.fit.model, finding_shots(weight)
+        if self._design.ordering is not None and self._design.guaranteed:
+            return self._more_ladders()
+        return self._more_powers()
+
+    def _more_ladders(self) -> Batch | None:
+        """For energies: shallow ladders, while the fit leaves room for a level of min_overlap."""
+        spectrum, weight = self._estimate.spectrum, self._request.min_overlap
+        noisy, enough = self._design.noisy_device, finding_shots(weight)
+        if spectrum.has_level:
+            sure = [level for level in spectrum.levels if not level.diagnostics]
+            error = math.hypot(*(level.weight_error for level in sure))
+            missing = 1 - sum(level.weight for level in sure) - error
+            faded = noisy or spectrum.fit.model.decay is not None
+            if missing <= weight or faded or self.shots >= enough:
+                return None
+        # A device's errors can halve every weight, which takes four times the shots.
+        elif self.shots >= 2 * enough * (4 if noisy else 1):
+            return None
+        shots = min(_MOST_GROWTH * self.shots, max(1.1 * enough - self.shots, self.shots))
+        number = math.ceil(1.25 * self._num_powers / len(self._steps))
+        repeats = self._repeats / (1 if noisy else 3)
+        return self._planner.survey.ladders(self._steps, repeats, number, shots, self._rng)
+
+    def _more_powers(self) -> Batch | None:
+        """For phases: as many new powers again, while a diagnostic doubts the set of levels."""
+        design, weight, series = self._design, self._request.min_overlap, self._steps[0]
+        model, enough = self._estimate.spectrum.fit.model, finding_shots(weight)
+        top, ceiling = design.power_for(series, self._repeats), design.ceiling_of(series)
         kinds = {
             each.kind
-            for each in estimate.diagnostics
+            for each in self._estimate.diagnostics
             if self._matters(each.phases) and "min_weight" not in each.numbers
         }
-        number = len({key[:2] for key in self._earlier})
-        if design.ordering is not None and design.guaranteed:
-            missing = 1 - sum(
-                level.weight + level.weight_error for level in estimate.spectrum.levels
-            )
-            is_room = missing > weight and not design.noisy_device and model.decay is None
-            if not (is_room or not estimate.spectrum.has_level) or self.shots >= enough * (
-                1 if estimate.spectrum.has_level else 2 + 6 * design.noisy_device
-            ):
-                return None
-            shots = min(_MOST_GROWTH * self.shots, max(1.1 * enough - self.shots, self.shots))
-            number = math.ceil(1.25 * number / len(self._steps))
-            return self._planner.ladders(
-                self._steps,
-                self._repeats / (1 if design.noisy_device else 3),
-                number,
-                shots,
-                self._rng,
-            )
-
         # Where no level may reach min_overlap, the heaviest is still sought, down to a sixth of it.
         unexplained = (
-            kinds & {Kind.NO_LEVEL, Kind.MISFIT, Kind.LOW_WEIGHT} and model.weights.sum() < 0.5
+            bool(kinds & {Kind.NO_LEVEL, Kind.MISFIT, Kind.LOW_WEIGHT})
+            and model.weights.sum() < 0.5
+            and model.decay is None
+            and self.shots < 6**2 * enough
         )
-        unexplained = unexplained and model.decay is None and self.shots < 36 * enough
-        series, top = self._steps[0], design.power_for(self._steps[0], self._repeats)
+        unseen = Kind.NO_LEVEL in kinds and self.shots < enough
         # Off a device, decay is what unresolved levels look like.
-        blurred = Kind.UNRESOLVED in kinds or (
-            Kind.DECAY in kinds and not design.noisy_device and self._data.context.rounds < 5
-        )
-        blurred = blurred and top < design.ceiling_of(series)
-        if not (
-            unexplained
-            or blurred
-            or kinds & {Kind.HIDDEN, Kind.ALIAS}
-            or (Kind.NO_LEVEL in kinds and self.shots < enough)
-        ):
+        decays = Kind.DECAY in kinds and not design.noisy_device and self._data.context.rounds < 5
+        blurred = (Kind.UNRESOLVED in kinds or decays) and top < ceiling
+        if not (unexplained or unseen or blurred or kinds & {Kind.HIDDEN, Kind.ALIAS}):
             return None
         # Beyond ten powers for each level that a fit can hold, more shots serve as well.
-        more = min(max(number, default_num_samples(top)), 10 * MOST_LEVELS)
-        top = min(2 * top, design.ceiling_of(series)) if blurred or number + more > top else top
+        more = min(max(self._num_powers, default_num_samples(top)), 10 * MOST_LEVELS)
+        if blurred or self._num_powers + more > top:
+            top = min(2 * top, ceiling)
         powers = fresh_powers(self._data.parts[0].powers, top, more, weight, self._rng)
-        batch = Batch(
-            (
-                both_quadratures(
-                    series, powers, max(self.shots, enough - self.shots) / (2 * len(powers)), top
-                ),
-            )
-        )
+        each = max(self.shots, enough - self.shots) / (2 * len(powers))
+        batch = Batch((both_quadratures(series, powers, each, top),))
         return batch if self._prices(batch.circuits) @ batch.circuit_shots <= self._left else None
 
     def _shorter_step(self) -> Batch | None:
@@ -302,8 +203,8 @@ class _Round:
             return None
         series = replace(self._steps[-1], time_step=STEP_RATIO * self._steps[-1].time_step)
         number = math.ceil(2 * math.log(self._design.power_for(series, self._repeats) + 1))
-        shots = max(finding_shots(weight) / 2, 2 * number * _LEAST_SHOTS)
-        return self._planner.ladders([series], self._repeats, number, shots, self._rng)
+        shots = max(finding_shots(weight) / 2, 2 * number * LEAST_SHOTS)
+        return self._planner.survey.ladders([series], self._repeats, number, shots, self._rng)
 
     def _expansion_error(self) -> float:
         """The half-width that higher Trotter orders would leave to a target with no shot noise."""
@@ -323,9 +224,9 @@ class _Round:
         estimate, design = self._estimate, self._design
         error = self._allowed / estimate.unit / SIGMAS_95
         is_open = max(level.margins.max() for level in self._targets) > SIGMAS_95 * error
-        is_open = is_open or any(each.alternatives for each in estimate.diagnostics)
+        has_alternatives = any(each.alternatives for each in estimate.diagnostics)
         paths = hidden_paths(estimate, self._allowed) if design.guaranteed else None
-        if not (is_open or paths):
+        if not (is_open or has_alternatives or paths):
             return None
         if (survey := self._shorter_step()) or not estimate.spectrum.has_level:
             return survey
@@ -341,7 +242,10 @@ class _Round:
                 break
             best = deeper
 
-        goals, shots, budget = best.goals, best.shots, min(self._left, _MOST_GROWTH * self._spent)
+        # A first plan that fell short is a sign of doubt too.
+        in_doubt = has_alternatives or self._spent > self._typical(design.repeats) / 3
+        budget = min(self._left, (_GROWTH_IN_DOUBT if in_doubt else _MOST_GROWTH) * self._spent)
+        goals, shots = best.goals, best.shots
         if best.price > budget:
             if self._spent > self._typical(design.repeats):
                 # Past a typical run's cost, money goes only to goals that the allowance can reach.
@@ -406,7 +310,7 @@ class _Round:
         )
         if not goals:
             return None
-        bought = self._buy(joint.circuits, goals, min(self._left, 10 * self._spent))
+        bought = self._buy(joint.circuits, goals, min(self._left, _MOST_GROWTH / 2 * self._spent))
         table = joint.split(bought.shots)
         return self._batch(list(table), np.array(list(table.values())))
 
@@ -465,7 +369,7 @@ class _Round:
         self, circuits: Sequence[CircuitKey], goals: Sequence[Goals], budget: float
     ) -> Purchase:
         earlier = np.array([self._earlier.get(key, 0) for key in circuits])
-        return purchase(goals, self._prices(circuits), earlier, budget, _LEAST_SHOTS, self._spent)
+        return purchase(goals, self._prices(circuits), earlier, budget, LEAST_SHOTS, self._spent)
 
     def _batch(
         self, circuits: Sequence[CircuitKey], shots: np.ndarray, share: bool = True

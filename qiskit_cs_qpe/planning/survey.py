@@ -3,22 +3,30 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
 
 from ..common.limits import MAX_SHOTS
+from ..data.batch import Batch, both_quadratures
+from ..data.design import Design
+from ..data.series import Series
+from ..problem.request import GATES
 from ..recovery.fit.selection import MOST_LEVELS
-from ..recovery.fourier import grid_waves
+from .powers import default_num_samples, expose_combs, graded_powers, random_powers
 
 # Enough to report a level of weight 0.08, whatever the depth.
 _DEFAULT_SHOTS_PER_QUADRATURE = 4000
 # A level is reported from about 5.4 standard errors, so with this many most surveys find it.
 _FINDING_SIGMAS = math.sqrt(40)
-# A set of levels is told from its alias by the likelihood ratio 2·shots·Σ(1 − cos) over its
-# multiples. At the least default of 100 shots this sum gives 40, well above the 16 that is needed.
-_LEAST_CONTRAST = 0.2
+# With fewer shots in a circuit, its deviance overstates the noise by more than a fifth.
+LEAST_SHOTS = 6
+# The survey's share of `rounds=2`. On the paper's Ising spectra, a fifth to a third do as well.
+_SURVEY_SHARE = 0.25
+# How the one round on a device shares its shots between the Trotter steps: as each step's weight in
+# the extrapolation, over its evolution time.
+DEVICE_SHARES = (0.2, 0.25, 0.55)
 
 
 @dataclass(frozen=True)
@@ -51,117 +59,107 @@ def finding_shots(weight: float) -> int:
     return min(shots, MAX_SHOTS // 2)  # The other half is left for later rounds.
 
 
-def graded_powers(
-    max_power: int, number: int, rng: np.random.Generator, geometric: bool
-) -> np.ndarray:
-    """Return distinct random powers up to ``max_power`` that favour the shallow ones.
+@dataclass(frozen=True)
+class Survey:
+    """The rounds that need no fit: the first one, and ladders of powers at any Trotter step."""
 
-    They grow as a square, or else geometrically. Shallow circuits find distant levels cheaply, and
-    in a geometric ladder each power fixes the turns that the next one makes.
-    """
-    if not 1 < number < max_power:
-        return random_powers(max_power, number, rng)
-    places = np.append(
-        (np.arange(number - 1) + rng.uniform(0.2, 0.8, number - 1)) / (number - 1), 1
-    )
-    spare = max_power - number
-    extra = (spare + 1.0) ** places - 1 if geometric else spare * places**2
-    return np.arange(1, number + 1) + np.rint(extra).astype(np.int64)
+    design: Design
+    sampling: Sampling
+    min_overlap: float
+    minimize: str
 
+    @property
+    def budget(self) -> float:
+        """The expected T_total of a single uniform round."""
+        top = self.design.max_power
+        number, shots = self.sampling.size(top)
+        edges = np.arange(number + 1) * top // number
+        return 2 * shots * (np.maximum((edges[:-2] + edges[1:-1] + 1) / 2, 1).sum() + top)
 
-def fresh_powers(
-    measured: np.ndarray, max_power: int, number: int, min_overlap: float, rng: np.random.Generator
-) -> np.ndarray:
-    """Return random powers that are not among ``measured``, and all up to 1/``min_overlap``.
+    def first_round(self, splits_budget: bool, job_shots: float, rng: np.random.Generator) -> Batch:
+        """Return the first round of a run.
 
-    No level of that weight can cancel against others at all of those, and they cost little.
-    """
-    fresh = np.setdiff1d(np.arange(1, max_power + 1), measured)
-    if len(fresh) < number / 2:
-        return np.union1d(fresh, random_powers(max_power, min(number, max_power), rng))
-    shallow = fresh[fresh <= math.ceil(1 / min_overlap)][:number]
-    return np.union1d(shallow, fresh[random_powers(len(fresh), min(number, len(fresh)), rng) - 1])
+        Args:
+            splits_budget: Whether it gets only a share of :attr:`budget`, as for ``rounds=2``.
+            job_shots: How many of the deepest shots cost as much as a job's overhead.
+            rng: Draws the powers.
+        """
+        if self.design.is_adaptive and self.design.ordering is not None:
+            batch = self._for_energies(job_shots, rng)
+        elif self.design.shots is not None:
+            batch = self._for_device(self.design.shots, rng)
+        elif splits_budget:
+            batch = self._share_of_budget(rng)
+        else:
+            batch = self._uniform(rng)
+        for part in batch.parts:
+            if self.sampling.shots is not None and not splits_budget:
+                part.shots[:] = self.sampling.shots
+            if self.sampling.with_first_power:
+                part.powers[np.argmin(part.powers)] = 1
+        return batch
 
+    def ladders(
+        self,
+        steps: Sequence[Series],
+        repeats: float,
+        number: int,
+        shots: float,
+        rng: np.random.Generator,
+    ) -> Batch:
+        """Return a geometric ladder of ``number`` powers at each step, with ``shots`` in all.
 
-def default_num_samples(max_power: int) -> int:
-    """Three times the paper's number: at the same T_total, that all but ends wrong peaks."""
-    return min(max_power, max(1, math.ceil(7 * math.log(max_power))))
+        The shortest step is repeated up to ``repeats`` times, and the others reach the same time.
+        On a noisy device, where depth is the limit, all are repeated that often.
+        """
+        time, parts = repeats * steps[-1].trotter_step, []
+        for series in steps:
+            own_repeats = repeats if self.design.noisy_device else time / series.trotter_step
+            top = self.design.power_for(series, own_repeats)
+            rungs = max(min(number, top), 1 + self.sampling.holdout)
+            powers = graded_powers(top, rungs, rng, geometric=True)
+            each = shots / (2 * len(powers) * len(steps))
+            parts.append(both_quadratures(series, powers, each, top))
+        return Batch(tuple(parts))
 
+    def _for_energies(self, job_shots: float, rng: np.random.Generator) -> Batch:
+        """Ladders whose rungs are about a factor of two apart. A lone step has those of three."""
+        design, steps = self.design, len(self.design.series)
+        number = self.sampling.num_samples or math.ceil(
+            4.2 / steps * math.log(design.max_power + 1)
+        )
+        each = max(LEAST_SHOTS * (1 if self.minimize == GATES else 3), 2 / self.min_overlap)
+        shots = max(2 * number * steps * each, job_shots)
+        return self.ladders(design.series, design.repeats, number, shots, rng)
 
-def random_powers(
-    max_power: int, number: int, rng: np.random.Generator, min_overlap: float | None = None
-) -> np.ndarray:
-    """Return one power from each of ``number`` equal parts of 1..``max_power``, ending on it.
+    def _for_device(self, shots: int, rng: np.random.Generator) -> Batch:
+        """Uniform powers at each Trotter step, for a run of one round on a noisy device."""
+        top, parts = self.design.max_power, []
+        number = self.sampling.size(top)[0]
+        for series, share in zip(self.design.series, DEVICE_SHARES, strict=True):
+            powers = random_powers(top, number, rng)
+            parts.append(both_quadratures(series, powers, shots * share / (2 * number), top))
+        return Batch(tuple(parts))
 
-    Unlike independent draws, this cannot leave the deep or the shallow end empty. With
-    ``min_overlap``, the draw then goes through :func:`expose_combs`.
-    """
-    if number > max_power:
-        return np.resize(np.arange(1, max_power + 1), number)
-    edges = np.arange(number + 1) * max_power // number
-    while True:
-        powers = rng.integers(edges[:-1], edges[1:]) + 1
-        powers[-1] = max_power
-        # Powers with a common factor cannot tell a phase from its aliases.
-        if number == 1 or np.gcd.reduce(powers) == 1:
-            return powers if min_overlap is None else expose_combs(powers, min_overlap)
+    def _share_of_budget(self, rng: np.random.Generator) -> Batch:
+        """Many powers, mostly shallow, which find the levels for a second round to aim at."""
+        top, sampling, budget = self.design.max_power, self.sampling, _SURVEY_SHARE * self.budget
+        usual = max(sampling.size(top)[0], default_num_samples(top))
+        number = max(min(3 * usual // 2, int(budget / top), top), 1 + sampling.holdout)
+        powers = graded_powers(top, number, rng, geometric=False)
+        if sampling.min_overlap is not None:
+            powers = expose_combs(powers, sampling.min_overlap)
+        each = max(1, round(budget / (2 * powers.sum())))
+        return Batch((both_quadratures(self.design.series[0], powers, each, top),))
 
-
-def expose_combs(powers: np.ndarray, min_overlap: float) -> np.ndarray:
-    """Move a few of ``powers``, if need be, so that equally spaced levels cannot hide between them.
-
-    A comb of r like levels, as a unitary of order r has, gives a signal only at multiples of r.
-    For each r up to 1/``min_overlap``, the multiples among the powers must place the comb with no
-    close alias. With under three powers to a level, too few would be left for other spectra.
-    With many, the shallowest become 1 to 1/``min_overlap``, at which no such level can cancel.
-    """
-    moved, max_power = np.sort(powers), int(powers.max())
-    most_levels = int(1 / min_overlap + 1e-9)
-    spare = moved != max_power
-    # The shallowest eighth of the powers holds 0.2% of the information on a phase.
-    if 8 * most_levels <= len(powers) < max_power:
-        moved[:most_levels], spare[:most_levels] = np.arange(1, most_levels + 1), False
-    for order in range(min(most_levels, len(powers) // 3, max_power), 1, -1):
-        while (free := np.flatnonzero(spare & (moved % order != 0))).size:
-            wanted = _missing_multiples(moved, order, max_power)
-            if not wanted.size:
-                break
-            # The least move keeps the powers evenly spread, and the cost as it was.
-            above = np.minimum(np.searchsorted(wanted, moved[free]), len(wanted) - 1)
-            targets = wanted[[above, np.maximum(above - 1, 0)]]
-            side, nearest = divmod(int(np.argmin(np.abs(targets - moved[free]))), len(free))
-            moved[free[nearest]] = targets[side, nearest]
-        spare &= moved % order != 0
-    if np.array_equal(moved, np.sort(powers)) or np.gcd.reduce(moved) != 1:
-        return powers
-    return np.sort(moved)
-
-
-def _missing_multiples(powers: np.ndarray, order: int, max_power: int) -> np.ndarray:
-    """The multiples of ``order`` that would each remove a comb's closest alias, if it has one."""
-    present = np.unique(powers[powers % order == 0] // order)
-    # Each further multiple makes a close alias ten times rarer. With these, under 1% have one.
-    ample = 4 + math.log10(max_power / order)
-    if len(present) >= ample and np.gcd.reduce(present) == 1:
-        return present[:0]
-    absent = np.setdiff1d(np.arange(1, max_power // order + 1), present, assume_unique=True)
-    if not present.size:
-        return order * absent
-    height, shift = _closest_alias(present)
-    if len(present) - height >= _LEAST_CONTRAST:
-        return present[:0]
-    return order * absent[np.cos(2 * np.pi * absent * shift) < 0.5]
-
-
-def _closest_alias(multiples: np.ndarray) -> tuple[float, float]:
-    """The greatest Σ cos(2π·multiples·shift) away from shift 0, and that shift."""
-    # This grid gives a peak's height to 1%. All of it at once could take a gigabyte.
-    block = 2**13
-    size = scipy.fft.next_fast_len(24 * int(multiples[-1]) + 16, real=True)
-    # Within half a turn of the deepest multiple lies the comb's own peak.
-    start, end = math.ceil(size / (2 * multiples[-1])), size // 2 + 1
-    waves, peaks = grid_waves(multiples, np.arange(min(end, block)), size), []
-    for first in range(start, end, block):
-        heights = (waves[: end - first] @ grid_waves(multiples, np.array([first]), size)[0]).real
-        peaks.append((float(heights.max()), (first + int(heights.argmax())) / size))
-    return max(peaks)
+    def _uniform(self, rng: np.random.Generator) -> Batch:
+        """The paper's round. If more will follow, it has only the shots that find the levels."""
+        top, weight = self.design.max_power, self.sampling.min_overlap
+        each: float
+        number, each = self.sampling.size(top)
+        if self.design.is_adaptive and weight is not None:
+            # Where depth is the price, shots stand in for it from the start.
+            usual = 0 if self.minimize == GATES else each / 4
+            each = max(LEAST_SHOTS, finding_shots(weight) / (2 * number), usual)
+        powers = random_powers(top, number, rng, weight)
+        return Batch((both_quadratures(self.design.series[0], powers, each, top),))

@@ -248,7 +248,10 @@ def _energies(spectrum: Spectrum, context: Context, floor: float) -> Estimate:
     )
 
     unreported = 0.0 if faded else max(1 - sum(level.weight for level in levels), 0)
-    for index in set(range(len(levels))).difference(targets) if planned else ():
+    # Amid a misfit, a lowest level of less than min_overlap is no surer than an upper one.
+    misfit = any(each.kind is Kind.MISFIT for each in spectrum.diagnostics)
+    trusted = map(levels.index, wanted) if misfit else targets
+    for index in set(range(len(levels))).difference(trusted) if planned else ():
         levels[index] = spectrum.cautious(levels[index], unreported + 3 * likelihood.weight_error)
     return Estimate(context, spectrum, tuple(levels), tuple(targets), tuple(diagnostics), hidden)
 

@@ -8,13 +8,13 @@ from hypothesis import strategies as st
 
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe import Signal
-from qiskit_cs_qpe.planning.survey import (
-    Sampling,
+from qiskit_cs_qpe.planning.powers import (
     default_num_samples,
     expose_combs,
     graded_powers,
     random_powers,
 )
+from qiskit_cs_qpe.planning.survey import Sampling
 from qiskit_cs_qpe.recovery.fit.completeness import silent_share
 
 from ..support import TestCase, diagonal_problem

@@ -33,6 +33,9 @@ _NOISE_THRESHOLD, _DEVICE_THRESHOLD = 12.0, 14.0
 # Mild decay looks like a split peak, and a false split invents a level. With this handicap about 1%
 # of decaying levels split, and a doublet 0.8 resolutions apart does not merge.
 _SPLIT_HANDICAP = 4.0
+# A Hamiltonian's many faint levels can pass for decay. If the device reported no errors, decay must
+# win by this much more. Calibrated on the lattice of `make benchmark-reliability`.
+_UNREPORTED_NOISE = 40.0
 
 
 def select(
@@ -53,7 +56,8 @@ def select(
     if _suggests_device_noise(likelihood, full, core):
         noisy = _search_with_device_noise(likelihood, full.model, seeds)
         handicap = _DEVICE_THRESHOLD if noisy_device else _SPLIT_HANDICAP
-        if _explains_better(likelihood, noisy, full, handicap):
+        bar = _UNREPORTED_NOISE if likelihood.prior and not noisy_device else 0.0
+        if _explains_better(likelihood, noisy, full, handicap, bar):
             full, core = noisy, prune(likelihood, noisy, REPORTED)
     return full, core
 
@@ -311,13 +315,16 @@ def _retry_evenly(likelihood: Likelihood, fit: Fit, seeds: np.ndarray) -> Fit:
     return other if other.model.size and _advantage(likelihood, other, fit, FITTED) > 0 else fit
 
 
-def _explains_better(likelihood: Likelihood, noisy: Fit, plain: Fit, handicap: float) -> bool:
+def _explains_better(
+    likelihood: Likelihood, noisy: Fit, plain: Fit, handicap: float, bar: float
+) -> bool:
+    """Whether device noise wins by ``bar``, less the ``handicap`` of a fit that splits a peak."""
     if noisy.model.decay is None and not len(noisy.model.offsets):
         return _advantage(likelihood, noisy, plain, FITTED) > 0
     plain = prune(likelihood, plain, _AGAINST_NOISE)
     peak = 1.5 * ABSORBING * likelihood.resolution(plain.model)
     splits_more = _close_pairs(plain.model, peak) > _close_pairs(noisy.model, peak)
-    return _advantage(likelihood, noisy, plain, _AGAINST_NOISE) + handicap * splits_more > 0
+    return _advantage(likelihood, noisy, plain, _AGAINST_NOISE) + handicap * splits_more > bar
 
 
 def _close_pairs(model: Model, distance: float) -> int:

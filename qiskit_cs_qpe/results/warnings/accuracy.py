@@ -24,17 +24,16 @@ def about_energies(estimate: Estimate) -> list[str]:
         texts.append(
             f"The lowest level has a weight of {share:.2g}, which contradicts "
             f"min_overlap={context.min_overlap:g}: a level of so low a weight could lie lower, "
-            "unseen. "
-            f"Pass min_overlap={0.7 * share:.1g}, or prepare a state closer to the ground state."
+            f"unseen. Pass min_overlap={0.7 * share:.1g}, or prepare a state closer to the ground "
+            "state."
         )
     found = sum(level.may_reach(hidden.weight) for level in estimate.reported)
     if context.num_levels > max(found, 1):
         texts.append(
             f"num_levels={context.num_levels}, but only {found} level{'s' * int(found != 1)} of "
-            "weight "
-            f"min_overlap={context.min_overlap:g} or more {'was' if found == 1 else 'were'} found. "
-            "Lower num_levels or min_overlap, or prepare a state that holds more of the wanted "
-            "levels."
+            f"weight min_overlap={context.min_overlap:g} or more "
+            f"{'was' if found == 1 else 'were'} found. Lower num_levels or min_overlap, or "
+            "prepare a state that holds more of the wanted levels."
         )
     if not context.guaranteed and (context.expansion or context.num_levels > 1):
         phases, values = hidden.profile

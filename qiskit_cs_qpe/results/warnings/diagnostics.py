@@ -59,8 +59,7 @@ def _describe(finding: Diagnostic, estimate: Estimate) -> str:
             return (
                 f"The data contradict min_overlap={numbers['min_overlap']:g}: the heaviest level "
                 f"has a weight of {numbers['weight']:.3g}, and levels of so low a weight may be "
-                "missed. "
-                f"Lower min_overlap to {numbers['weight'] / 2:.2g}."
+                f"missed. Lower min_overlap to {numbers['weight'] / 2:.2g}."
             )
         case Kind.FAINT:
             lower = "lower " * bool(values[0] < estimate.levels[0])
@@ -71,8 +70,7 @@ def _describe(finding: Diagnostic, estimate: Estimate) -> str:
         case Kind.UNCONFIRMED:
             return (
                 f"Too few Trotter steps show the level at {places[0]}, so it may be an alias, and "
-                "its "
-                "interval is wide. Measure more, if jobs were cut short. "
+                "its interval is wide. Measure more, if jobs were cut short. "
                 + ('Otherwise pass trotter_error="bound".' if has_precision else ONE_ROUND)
             )
         case Kind.UNRESOLVED:

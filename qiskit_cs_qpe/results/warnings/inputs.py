@@ -44,8 +44,7 @@ def about_unused(design: Design, request: Request, rounds: int, minimize: str) -
     if rounds > 1 and (design.is_adaptive or design.expansion is not None):
         texts.append(
             f"rounds={rounds} has no effect, because the run aims at a precision and chooses its "
-            "own "
-            "rounds. Leave rounds out, or pass max_power and no precision."
+            "own rounds. Leave rounds out, or pass max_power and no precision."
         )
     if minimize == GATES and not design.is_adaptive:
         texts.append(

@@ -1,0 +1,130 @@
+"""Random powers of U that leave no level, and no set of levels, an alias to hide behind."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import scipy.fft
+
+from ..recovery.fourier import grid_waves
+
+# A set of levels is told from its alias by the likelihood ratio 2·shots·Σ(1 − cos) over its
+# multiples. At the least default of 100 shots this sum gives 40, well above the 16 that is needed.
+_LEAST_CONTRAST = 0.2
+
+
+def graded_powers(
+    max_power: int, number: int, rng: np.random.Generator, geometric: bool
+) -> np.ndarray:
+    """Return distinct random powers up to ``max_power`` that favour the shallow ones.
+
+    They grow as a square, or else geometrically. Shallow circuits find distant levels cheaply, and
+    in a geometric ladder each power fixes the turns that the next one makes.
+    """
+    if not 1 < number < max_power:
+        return random_powers(max_power, number, rng)
+    places = np.append(
+        (np.arange(number - 1) + rng.uniform(0.2, 0.8, number - 1)) / (number - 1), 1
+    )
+    spare = max_power - number
+    extra = (spare + 1.0) ** places - 1 if geometric else spare * places**2
+    return np.arange(1, number + 1) + np.rint(extra).astype(np.int64)
+
+
+def fresh_powers(
+    measured: np.ndarray, max_power: int, number: int, min_overlap: float, rng: np.random.Generator
+) -> np.ndarray:
+    """Return random powers that are not among ``measured``, and all up to 1/``min_overlap``.
+
+    No level of that weight can cancel against others at all of those, and they cost little.
+    """
+    fresh = np.setdiff1d(np.arange(1, max_power + 1), measured)
+    if len(fresh) < number / 2:
+        return np.union1d(fresh, random_powers(max_power, min(number, max_power), rng))
+    shallow = fresh[fresh <= math.ceil(1 / min_overlap)][:number]
+    return np.union1d(shallow, fresh[random_powers(len(fresh), min(number, len(fresh)), rng) - 1])
+
+
+def default_num_samples(max_power: int) -> int:
+    """Three times the paper's number: at the same T_total, that all but ends wrong peaks."""
+    return min(max_power, max(1, math.ceil(7 * math.log(max_power))))
+
+
+def random_powers(
+    max_power: int, number: int, rng: np.random.Generator, min_overlap: float | None = None
+) -> np.ndarray:
+    """Return one power from each of ``number`` equal parts of 1..``max_power``, ending on it.
+
+    Unlike independent draws, this cannot leave the deep or the shallow end empty. With
+    ``min_overlap``, the draw then goes through :func:`expose_combs`.
+    """
+    if number > max_power:
+        return np.resize(np.arange(1, max_power + 1), number)
+    edges = np.arange(number + 1) * max_power // number
+    while True:
+        powers = rng.integers(edges[:-1], edges[1:]) + 1
+        powers[-1] = max_power
+        # Powers with a common factor cannot tell a phase from its aliases.
+        if number == 1 or np.gcd.reduce(powers) == 1:
+            return powers if min_overlap is None else expose_combs(powers, min_overlap)
+
+
+def expose_combs(powers: np.ndarray, min_overlap: float) -> np.ndarray:
+    """Move a few of ``powers``, if need be, so that equally spaced levels cannot hide between them.
+
+    A comb of r like levels, as a unitary of order r has, gives a signal only at multiples of r.
+    For each r up to 1/``min_overlap``, the multiples among the powers must place the comb with no
+    close alias. With under three powers to a level, too few would be left for other spectra.
+    With many, the shallowest become 1 to 1/``min_overlap``, at which no such level can cancel.
+    """
+    moved, max_power = np.sort(powers), int(powers.max())
+    most_levels = int(1 / min_overlap + 1e-9)
+    spare = moved != max_power
+    # The shallowest eighth of the powers holds 0.2% of the information on a phase.
+    if 8 * most_levels <= len(powers) < max_power:
+        moved[:most_levels], spare[:most_levels] = np.arange(1, most_levels + 1), False
+    for order in range(min(most_levels, len(powers) // 3, max_power), 1, -1):
+        while (free := np.flatnonzero(spare & (moved % order != 0))).size:
+            wanted = _missing_multiples(moved, order, max_power)
+            if not wanted.size:
+                break
+            # The least move keeps the powers evenly spread, and the cost as it was.
+            above = np.minimum(np.searchsorted(wanted, moved[free]), len(wanted) - 1)
+            targets = wanted[[above, np.maximum(above - 1, 0)]]
+            side, nearest = divmod(int(np.argmin(np.abs(targets - moved[free]))), len(free))
+            moved[free[nearest]] = targets[side, nearest]
+        spare &= moved % order != 0
+    if np.array_equal(moved, np.sort(powers)) or np.gcd.reduce(moved) != 1:
+        return powers
+    return np.sort(moved)
+
+
+def _missing_multiples(powers: np.ndarray, order: int, max_power: int) -> np.ndarray:
+    """The multiples of ``order`` that would each remove a comb's closest alias, if it has one."""
+    present = np.unique(powers[powers % order == 0] // order)
+    # Each further multiple makes a close alias ten times rarer. With these, under 1% have one.
+    ample = 4 + math.log10(max_power / order)
+    if len(present) >= ample and np.gcd.reduce(present) == 1:
+        return present[:0]
+    absent = np.setdiff1d(np.arange(1, max_power // order + 1), present, assume_unique=True)
+    if not present.size:
+        return order * absent
+    height, shift = _closest_alias(present)
+    if len(present) - height >= _LEAST_CONTRAST:
+        return present[:0]
+    return order * absent[np.cos(2 * np.pi * absent * shift) < 0.5]
+
+
+def _closest_alias(multiples: np.ndarray) -> tuple[float, float]:
+    """The greatest Σ cos(2π·multiples·shift) away from shift 0, and that shift."""
+    # This grid gives a peak's height to 1%. All of it at once could take a gigabyte.
+    block = 2**13
+    size = scipy.fft.next_fast_len(24 * int(multiples[-1]) + 16, real=True)
+    # Within half a turn of the deepest multiple lies the comb's own peak.
+    start, end = math.ceil(size / (2 * multiples[-1])), size // 2 + 1
+    waves, peaks = grid_waves(multiples, np.arange(min(end, block)), size), []
+    for first in range(start, end, block):
+        heights = (waves[: end - first] @ grid_waves(multiples, np.array([first]), size)[0]).real
+        peaks.append((float(heights.max()), (first + int(heights.argmax())) / size))
+    return max(peaks)
