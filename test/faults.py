@@ -13,6 +13,7 @@ from qiskit_cs_qpe import CompressedSensingPhaseEstimation, EstimationError, Job
 from qiskit_cs_qpe.data import storage
 from qiskit_cs_qpe.execution.circuit_factory import CircuitFactory
 from qiskit_cs_qpe.execution.jobs import runner
+from qiskit_cs_qpe.execution.jobs.primitive_source import PrimitiveSource
 
 from .cloud import Cloud, UnroutedSampler, dropped_connection
 
@@ -53,6 +54,8 @@ def _shared_factory(problem, formula, tag, version):
     return _factories.setdefault(tag, CircuitFactory(problem, formula, tag, version))
 
 
+# With no cap, billing only adds the forecast that a run announces, which is a third of its time.
+@mock.patch.object(PrimitiveSource, "is_billed", False)
 @mock.patch.object(pipeline, "CircuitFactory", _shared_factory)
 def interrupted_run(path, at=None, fault=None, sampler=UnroutedSampler, seed=2):
     """Strike event number ``at`` with ``fault``, and do as the errors advise until the run ends."""

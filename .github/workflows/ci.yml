@@ -23,8 +23,6 @@ jobs:
         python: ["3.11", "3.12", "3.13", "3.14"]
     steps:
       - uses: actions/checkout@v4
-        with:
-          fetch-depth: 0 # reno reads the release notes from the history.
       - uses: actions/setup-python@v5
         with:
           python-version: ${{ matrix.python }}

@@ -94,7 +94,7 @@ class ExcitationsTest(TestCase):
         # The next order adds about 1%.
         self.assert_near(excitations(hamiltonian, "0").typical_shift(step) / true_shift, 1, 0.02)
 
-    def test_core_electrons_shorten_the_lawful_step(self):
+    def test_core_electrons_shorten_the_convergent_step(self):
         frozen, whole = (excitations(*load_problem(f"water_{n}q")[:2]) for n in (12, 14))
         # With its core, water's energy has a kink at a step of 0.3.
         self.assertLess(whole.longest_convergent_step(1.6e-4), 0.2)
