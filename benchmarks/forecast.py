@@ -1,37 +1,18 @@
-"""Forecasts against the gates that runs then take, and their time and memory at large sizes."""
+"""The time and memory of large forecasts. `benchmarks.precision` checks their accuracy."""
 
 import multiprocessing
 import resource
 import time
-import warnings
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_cs_qpe import CompressedSensingPhaseEstimation, PhaseEstimationWarning
+from qiskit_cs_qpe import CompressedSensingPhaseEstimation
 
 from .chains import basis_state, heisenberg
-from .precision import sharing_steps
-from .report import print_table, trials_argument
-from .spectra import load_problem
+from .report import print_table
 
-# The ground state holds more than 0.8 of the initial state in each.
-PROBLEMS = (
-    "h2_2q",
-    "h2",
-    "h4",
-    "lih",
-    "ising8",
-    "n2_12q",
-    "lih_12q",
-    "water_12q",
-    "h6_12q",
-    "water_14q",
-    "n2_16q",
-    "h8_16q",
-    "n2_20q",
-)
 PRECISION = 1.6e-3
 
 
@@ -86,38 +67,5 @@ def large():
     print_table("Large forecasts", ["", "terms", "CX in all", "CPU seconds", "peak GiB"], rows)
 
 
-def ten_atoms():
-    """Beside the 1.2e9 CX that Günther et al., arXiv:2503.05647, find for an exact eigenstate."""
-    problem, rows = hydrogen_chain(10), []
-    for min_overlap in (1.0, 0.8, 0.1):
-        cost = CompressedSensingPhaseEstimation(seed=0).forecast_hamiltonian(
-            *problem, precision=PRECISION, min_overlap=min_overlap
-        )
-        rows.append(
-            [min_overlap, f"{cost.two_qubit_gates:.2g}", f"{cost.total_two_qubit_gates:.2g}"]
-        )
-    print_table("H₁₀, forecast", ["min_overlap", "CX deepest", "CX in all"], rows)
-
-
-def accuracy(trials):
-    rows = []
-    for name in PROBLEMS:
-        problem, ratios = load_problem(name)[:2], []
-        aims = {"precision": PRECISION, "min_overlap": 0.8}
-        expected = CompressedSensingPhaseEstimation(seed=0).forecast_hamiltonian(*problem, **aims)
-        for seed in range(1000, 1000 + trials):
-            estimator = CompressedSensingPhaseEstimation(seed=seed)
-            spent = estimator.estimate_hamiltonian(*problem, **aims).resources
-            ratios.append(spent.total_two_qubit_gates / expected.total_two_qubit_gates)
-        within = sum(0.5 <= ratio <= 2 for ratio in ratios)
-        rows.append([name, f"{within}/{trials}", *np.round(np.quantile(ratios, [0, 0.5, 1]), 2)])
-    print_table("Gates run / forecast", ["", "within 2×", "least", "median", "most"], rows)
-
-
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", PhaseEstimationWarning)
-    number = trials_argument(__doc__, 10)
     large()
-    ten_atoms()
-    with sharing_steps():
-        accuracy(number)

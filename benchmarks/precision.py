@@ -1,10 +1,10 @@
-"""Chemical accuracy on every example problem: how often it is reached, and at what cost."""
+"""Chemical accuracy on every example problem: how often it is reached, and its cost."""
 
 import argparse
 import resource
 import warnings
 from contextlib import contextmanager
-from functools import partial
+from functools import cache, partial
 from unittest import mock
 
 import numpy as np
@@ -33,6 +33,14 @@ SIX_MOLECULES = ("h4", "n2_12q", "lih_12q", "water_12q", "h6_12q", "n2_16q")
 LIGHT = ("hubbard4", "n2_stretched_12q")
 
 
+@cache
+def forecast(name, minimize, min_overlap, precision):
+    """The CX gates over all shots that a user is told to expect."""
+    estimator = CompressedSensingPhaseEstimation(seed=0, minimize=minimize)
+    aims = {"precision": precision, "min_overlap": min_overlap}
+    return estimator.forecast_hamiltonian(*load_problem(name)[:2], **aims).total_two_qubit_gates
+
+
 def run(name, minimize, min_overlap, precision, seed):
     hamiltonian, state, exact = load_problem(name)
     estimator = CompressedSensingPhaseEstimation(seed=seed, minimize=minimize)
@@ -51,6 +59,7 @@ def run(name, minimize, min_overlap, precision, seed):
         cost.total_shots,
         cost.num_circuits,
         seconds,
+        gates[1] / forecast(name, minimize, min_overlap, precision),
     )
 
 
@@ -90,14 +99,15 @@ def print_setting(setting, trials):
     rows = []
     for name, table in {**trials, "all": np.concatenate(list(trials.values()))}.items():
         counts = [f"{column.sum():.0f} of {len(table)}" for column in table.T[:3]]
-        deepest, total, shots, circuits, seconds = np.median(table[:, 3:], axis=0)
+        deepest, total, shots, circuits, seconds, ratio = np.median(table[:, 3:], axis=0)
         low, high = np.percentile(table[:, 4], [10, 90])
         costs = [f"{deepest:.3g}", f"{total:.3g}", f"{high / low:.1f}", f"{shots:,.0f}"]
-        costs += [f"{circuits:.0f}", f"{seconds:.1f} s"]
-        rows.append([name, *counts, *(costs if name != "all" else [""] * len(costs))])
+        costs += [f"{circuits:.0f}", f"{seconds:.1f} s", f"{ratio:.2f}"]
+        foreseen = np.count_nonzero(np.abs(np.log2(table[:, -1])) <= 1)
+        rows.append([name, *counts, *(costs if name != "all" else [""] * len(costs)), foreseen])
     head = ["problem", "within", "covered", "warned", "CX deepest", "CX in all", "90th/10th"]
     title = "minimize={}, min_overlap={}, precision={}; medians".format(*setting)
-    print_table(title, [*head, "shots", "circuits", "time"], rows)
+    print_table(title, [*head, "shots", "circuits", "time", "run/forecast", "within 2×"], rows)
     if setting[2] is not None and all(name in trials for name in SIX_MOLECULES):
         medians = [np.median(trials[name][:, [3, 4, 6]], axis=0) for name in SIX_MOLECULES]
         deepest, total, circuits = map(geometric_mean, zip(*medians, strict=True))

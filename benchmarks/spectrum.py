@@ -121,7 +121,9 @@ def rows(function, cases, trials):
 def main():
     trials = trials_argument(__doc__, 20)
     head = ["min_overlap", "within", "covered", "warned", "CX, deepest", "CX, all", "ratio"]
-    joint, apart = (list(rows(function, SPECTRA, trials)) for function in (together, separately))
+    # Runs that are only there for their cost get a quarter of the seeds.
+    few = -(-trials // 4)
+    joint, apart = list(rows(together, SPECTRA, trials)), list(rows(separately, SPECTRA, few))
     table = []
     for name, (cells, total), (other_cells, other) in zip(SPECTRA, joint, apart, strict=True):
         table.append([f"{name}, one run", *cells, f"{total / other:.2f}"])
@@ -129,7 +131,7 @@ def main():
     title = f"The {LEVELS} lowest singlets to {PRECISION}, on {trials} seeds"
     print_table(title, ["", *head], table)
 
-    (plain, baseline), (better, total) = rows(nitrogen, (1, DETERMINANTS), trials)
+    (plain, baseline), (better, total) = rows(nitrogen, (1, DETERMINANTS), few)
     table = [["Hartree–Fock", *plain, "1"]]
     table.append([f"state({DETERMINANTS})", *better, f"{total / baseline:.2f}"])
     print_table(f"The ground state of {NITROGEN}", ["", *head], table)
