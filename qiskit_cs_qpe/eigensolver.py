@@ -90,7 +90,7 @@ class CompressedSensingEigensolver(MinimumEigensolver, Eigensolver):
         state_preparation: A state that overlaps the wanted levels, such as Hartree–Fock for the
             ground state.
         precision: The wanted half-width of each eigenvalue's 95% interval.
-        min_overlap: The least weight of a level that must not be missed; 0.1 by default.
+        min_overlap: No level of this weight or more may be missed; 0.1 by default.
         observable_precision: The wanted half-width of auxiliary operators, which cost further
             shots. Without it they are not evaluated.
         k: How many levels :meth:`compute_eigenvalues` returns.

@@ -55,27 +55,36 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
     The levels :math:`\phi_k` are found by :math:`\ell_1` recovery on shifted grids (Yi, Zhou and
     Takahashi, Quantum, 2024), and then fitted off the grid by maximum likelihood.
 
+    A call with a ``precision`` runs in rounds. The first surveys the spectrum. Each later one is
+    planned from the fit of all the data so far, and runs the cheapest circuits that narrow the
+    intervals and rule out other explanations. The built-in simulator and a noiseless Sampler get
+    the same plan.
+
     Args:
-        max_power: The largest power :math:`N`. It is 256 unless planned from ``precision`` or
-            lowered to what a noisy device can carry. With ``precision`` it is a ceiling, and for a
-            Hamiltonian ``max_power`` default time steps are the longest evolution.
+        max_power: The largest power :math:`N`. With no ``precision`` it is 256 by default, or less
+            if a noisy device cannot carry that. With ``precision`` it is a ceiling, and a
+            Hamiltonian evolves for at most ``max_power`` default time steps.
         sampler: Any V2 Sampler.
         estimator: Any V2 Estimator. With neither primitive, the built-in simulator runs.
-        num_samples: The number of distinct powers, at most :math:`N`; :math:`7 \ln N` by default.
-        shots: Shots per power and quadrature; by default at least 100, and 8,000 in all. With
-            ``precision`` it sets the first round only, whose default follows from ``min_overlap``.
-        rounds: With 2, the same budget is spent in two rounds, the second placed by the first.
+        num_samples: The number of distinct powers in the first round, at most :math:`N`. At a fixed
+            depth the default is about :math:`7 \ln N`.
+        shots: The shots of each circuit in the first round; a power takes two circuits. At a fixed
+            depth the default is at least 100, and at least 8,000 in all. With ``precision`` it
+            follows from ``min_overlap``.
+        rounds: With 2 and a fixed depth, the same budget is spent in two rounds, and the second
+            is planned from the first. With a precision it has no effect, and gives a warning.
         solver: ``"homotopy"``, ``"cvxpy"`` or a :class:`SparseSolver`.
-        recovery: Settings of the recovery.
+        recovery: The settings of the sparse recovery and of the fit.
         transpiler: An object whose ``run(circuits, **options)`` transpiles a list of circuits. By
             default circuits are transpiled for the primitive's backend, if it has one.
         transpiler_options: Keyword arguments for ``transpiler.run``.
         jobs: A checkpoint, caps on the cost, and a limit on the size of jobs.
-        seed: Fixes the powers and the built-in simulator's noise.
+        seed: Fixes the random powers, the twirls and the built-in simulator's shot noise.
         callback: Called with a :class:`Progress` at each stage and job.
         device: The kind of circuits, and their protection against coherent errors.
         minimize: What to spend least of on the way to a precision. ``"depth"`` keeps circuits
-            shallow, and ``"gates"`` takes the fewest two-qubit gates over all shots.
+            shallow, and ``"gates"`` takes the fewest two-qubit gates over all shots. ``max_power``
+            and a device's noise limit the depth of both.
 
     Raises:
         ValueError: If an argument is out of range, or both primitives are given.
@@ -134,9 +143,13 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
                 for :math:`U^n`. Its global phase counts.
             state_preparation: A circuit, ``Statevector``, array or label, or a dict from bit
                 strings to amplitudes; all zeros by default.
-            precision: The wanted half-width of the 95% interval of ``phase``.
+            precision: The wanted half-width of the 95% interval of ``phase``, in turns. Without it
+                the run has a fixed depth.
             min_overlap: Every level of this weight or more is reported, or there is a warning.
                 With ``precision``, the run goes on until they are found. 0.1 by default.
+
+        Returns:
+            The eigenphases in [0, 1), with their weights and intervals, the signal and the cost.
 
         Raises:
             ValueError: If the input is invalid or past a limit. Nothing has run.
@@ -162,9 +175,12 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
     ) -> HamiltonianResult:
         r"""Estimate the energies that a state holds, from powers of Trotter steps.
 
-        Intervals include Trotter error, unless ``evolution`` or ``time_step`` fixes the step and no
-        ``precision`` is given. With none of these three and no ``max_power``, the precision is
-        :math:`\|H\|_1 / 1000`, the identity term left out, or the best that a noisy device allows.
+        The intervals include Trotter error. The exception is a step that ``evolution`` or
+        ``time_step`` fixes, with no ``precision``: the energies are then those of that step.
+
+        With no ``precision``, ``evolution``, ``time_step`` or ``max_power``, the run aims at a
+        precision of :math:`\|H\|_1 / 1000`, where the norm leaves out the identity term. On a noisy
+        device it aims at the best that the noise allows.
 
         Args:
             hamiltonian: A Hermitian ``SparsePauliOp``, ``SparseObservable``, ``Pauli``,
@@ -172,24 +188,30 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
                 (label, coefficient) pairs.
             state_preparation: A circuit, ``Statevector``, array or label, or a dict from bit
                 strings to amplitudes; all zeros by default.
-            evolution: The synthesis of the step. By default second-order Suzuki, with the order
-                of terms and the repetitions chosen for you.
+            evolution: The synthesis of the step. By default a second-order product formula, with
+                the order of terms and the repetitions chosen for you.
             bound: A bound on the eigenvalues' size. A tight one allows a longer step.
             precision: How far the 95% interval of ``minimum_eigenvalue`` may reach on each side.
-                It reaches down to ``lower_bound``.
+                The interval also covers every nearby energy at which the data allow an unresolved
+                level of weight ``min_overlap``, so it reaches down to ``lower_bound``.
             time_step: The time :math:`\tau` of one step :math:`U = e^{-iH\tau}`. The default time
                 step is :math:`0.9\pi / \|H\|_1`, which cannot alias.
-            min_overlap: The lowest weight of a level that must not be missed below
-            ``minimum_eigenvalue``;
-                0.1 by default. A higher one costs far less.
-            trotter_error: ``"measured"`` extrapolates from a few steps, and ``"bound"`` takes one
-                step that is short enough for a rigorous bound. By default it is measured wherever
-                the estimator chooses the steps, unless the bound is cheaper.
+            min_overlap: No level of this weight or more may be missed below ``minimum_eigenvalue``.
+                It is 0.1 by default, and a higher value costs far less.
+            trotter_error: ``"measured"`` measures at a few Trotter steps, and fits the energies and
+                their dependence on the step together. ``"bound"`` takes one step that is short
+                enough for a rigorous bound. By default the error is measured wherever the estimator
+                chooses the steps, unless the bound is cheaper.
             observables: A dict or a list of Hermitian operators, to measure on each level.
             observable_precision: The wanted half-width of each observable on the wanted levels;
                 by default a hundredth of its 1-norm, the identity term left out.
             num_levels: ``precision`` and ``observable_precision`` hold for this many of the lowest
                 levels of weight ``min_overlap`` or more. Others that show are reported too.
+                If the state has fewer, a warning says so.
+
+        Returns:
+            The energies in ascending order, with their weights, intervals and observables, the
+            signal and the cost. A degenerate level is reported once, with its whole weight.
 
         Raises:
             ValueError: If the input is invalid, past a limit, or the precision is out of reach.
@@ -216,7 +238,11 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         precision: float | None = None,
         min_overlap: float | None = None,
     ) -> Resources:
-        """The expected cost of the same :meth:`estimate` call, over all rounds. Nothing runs."""
+        """Return the expected cost of the same :meth:`estimate` call, and run nothing.
+
+        The first round is the real one. Later rounds are planned from a made-up signal, which the
+        result's ``assumptions`` describe.
+        """
         call = self._unitary_call(unitary, state_preparation, precision, min_overlap)
         return run.forecast(self._settings, *call)
 
@@ -235,7 +261,10 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         observable_precision: float | None = None,
         num_levels: int = 1,
     ) -> Resources:
-        """The expected cost of the same :meth:`estimate_hamiltonian` call. Nothing runs."""
+        """Return the expected cost of the same :meth:`estimate_hamiltonian` call, and run nothing.
+
+        Later rounds are priced as in :meth:`forecast`.
+        """
         problem = HamiltonianProblem(
             hamiltonian,
             state_preparation,
@@ -252,21 +281,23 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
     def prepare(
         self,
         unitary: UnitaryLike,
-        state_preparation: StateLike = ...,
+        state_preparation: StateLike = None,
         *,
-        signal: None = ...,
-        **arguments: Any,
+        precision: float | None = None,
+        min_overlap: float | None = None,
+        signal: None = None,
     ) -> Experiment: ...
     @overload
     def prepare(
         self,
         unitary: UnitaryLike,
-        state_preparation: StateLike = ...,
+        state_preparation: StateLike = None,
         *,
-        signal: Signal,
-        **arguments: Any,
+        precision: float | None = None,
+        min_overlap: float | None = None,
+        signal: Signal | None,
     ) -> Experiment | None: ...
-    def prepare(  # type: ignore[misc]
+    def prepare(
         self,
         unitary: UnitaryLike,
         state_preparation: StateLike = None,
@@ -277,21 +308,59 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
     ) -> Experiment | None:
         """Return the next round that :meth:`estimate` would run, and run nothing.
 
-        Pass the data so far as ``signal``, with the same other arguments, to get the round after
-        them, or ``None`` once the run is done. :meth:`estimate_from_signal` then gives the result.
+        Args:
+            unitary: As in :meth:`estimate`.
+            state_preparation: As in :meth:`estimate`.
+            precision: As in :meth:`estimate`.
+            min_overlap: As in :meth:`estimate`.
+            signal: The data so far, from the last experiment's :meth:`~Experiment.to_signal`. Keep
+                the other arguments the same from round to round.
+
+        Returns:
+            The round's circuits, or ``None`` once the run is done. :meth:`estimate_from_signal`
+            then gives the result.
+
+        Raises:
+            ValueError: If the input is invalid or past a limit, or ``signal`` is from another run.
         """
         call = self._unitary_call(unitary, state_preparation, precision, min_overlap)
         return run.prepare(self._settings, *call, None if signal is None else _contents(signal))
 
     @overload
     def prepare_hamiltonian(
-        self, *given: Any, signal: None = ..., **arguments: Any
+        self,
+        hamiltonian: OperatorLike,
+        state_preparation: StateLike = None,
+        evolution: EvolutionSynthesis | None = None,
+        bound: float | None = None,
+        *,
+        precision: float | None = None,
+        time_step: float | None = None,
+        min_overlap: float | None = None,
+        trotter_error: str | None = None,
+        observables: Mapping[str, OperatorLike] | Sequence[OperatorLike] | None = None,
+        observable_precision: float | None = None,
+        num_levels: int = 1,
+        signal: None = None,
     ) -> Experiment: ...
     @overload
     def prepare_hamiltonian(
-        self, *given: Any, signal: Signal, **arguments: Any
+        self,
+        hamiltonian: OperatorLike,
+        state_preparation: StateLike = None,
+        evolution: EvolutionSynthesis | None = None,
+        bound: float | None = None,
+        *,
+        precision: float | None = None,
+        time_step: float | None = None,
+        min_overlap: float | None = None,
+        trotter_error: str | None = None,
+        observables: Mapping[str, OperatorLike] | Sequence[OperatorLike] | None = None,
+        observable_precision: float | None = None,
+        num_levels: int = 1,
+        signal: Signal | None,
     ) -> Experiment | None: ...
-    def prepare_hamiltonian(  # type: ignore[misc]
+    def prepare_hamiltonian(
         self,
         hamiltonian: OperatorLike,
         state_preparation: StateLike = None,
@@ -309,8 +378,9 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
     ) -> Experiment | None:
         """Return the next round that :meth:`estimate_hamiltonian` would run, and run nothing.
 
-        ``signal`` works as in :meth:`prepare`. With no ``precision`` the depth is fixed, at
-        ``max_power`` or else 256, since no default precision is taken.
+        ``signal`` works as in :meth:`prepare`, and the other arguments as in
+        :meth:`estimate_hamiltonian`, except that there is no default precision. Without one the
+        depth is fixed, at ``max_power`` or else 256.
         """
         problem = HamiltonianProblem(
             hamiltonian,
@@ -333,7 +403,7 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         """Recover the levels of a measured signal; energies, if it comes from a Hamiltonian.
 
         Args:
-            signal: The data.
+            signal: The data, from a result, an experiment, a file or your own counts.
             min_overlap: As in :meth:`estimate_hamiltonian`; by default the signal's own.
 
         Raises:
@@ -370,6 +440,7 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         trotter_error: str | None,
         num_levels: int,
     ) -> Request:
+        """The checked arguments, with the default precision where nothing fixes the depth."""
         settings, precision = self._settings, self._checked_precision(precision)
         if problem.observables.infos and (settings.max_power == 1 or not settings.recovery.refine):
             raise ValueError("observables need refine=True, and a max_power of at least 2.")
@@ -377,6 +448,7 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         implied = plain and settings.recovery.refine
         if implied:
             precision = _DEFAULT_RELATIVE_PRECISION * problem.norm
+        # The fit must also hold the unwanted levels, and those that Trotter steps split.
         num_levels = count("num_levels", num_levels, MOST_LEVELS // 4, "Ask for fewer.")
         return Request(precision, implied, checked_overlap(min_overlap), trotter_error, num_levels)
 

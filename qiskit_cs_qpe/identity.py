@@ -15,7 +15,10 @@ from .settings import Settings
 
 
 def problem_digest(problem: Problem) -> str:
-    """A short hash of the problem, whatever order of terms its run uses."""
+    """Return a short hash of the operator, the state, the given step and the observables.
+
+    A Hamiltonian's step is hashed in one fixed order of terms, whichever order its run uses.
+    """
     if not isinstance(problem, HamiltonianProblem):
         return digest(problem.circuit, problem.state, *(["powers"] if problem.powers else []))
     formula = Formula(problem, RELEASED_ORDERING)
@@ -33,7 +36,13 @@ def problem_digest(problem: Problem) -> str:
 
 
 def run_identity(problem_tag: str, request: Request, settings: Settings) -> dict[str, Any]:
-    """The values that a resuming call must repeat."""
+    """Return the values that a call must repeat to resume a checkpoint.
+
+    Args:
+        problem_tag: The result of :func:`problem_digest`.
+        request: The call's arguments.
+        settings: The estimator's arguments.
+    """
     backend = settings.toolchain.backend
     source = "simulator" if settings.primitive is None else "sampler"
     return {

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from .data.design import CIRCUIT_VERSION, Design
+from .data.device_model import DeviceModel
 from .data.measurements import Context, ObservableContext
 from .data.series import Series
 from .evolution.energy import EnergyScale
@@ -28,8 +29,8 @@ class Pipeline:
 
     Args:
         settings: The estimator's arguments.
-        problem: What to estimate.
-        request: How well.
+        problem: The operator, the state and the observables.
+        request: The precision, and the levels that it is for.
         tag: The problem's digest.
         simulated: Whether the built-in simulator stands in for a primitive.
         begun: The design and the warnings of a run that has begun. It keeps them, since a device's
@@ -66,6 +67,11 @@ class Pipeline:
             else PrimitiveSource(self._compiler)
         )
         self.design, self.warnings = begun or self._begin(forecast)
+        if self.design.noisy_device and not self.design.device.noisy:
+            # Formats 1 and 2 kept no noise or prices, which later rounds are planned from.
+            first = self.design.series[0]
+            step = replace(first, time_step=first.trotter_step, reps=1)
+            self.design = replace(self.design, device=self._device(step))
         self.planner = Planner(
             self.design, request, self._sampling, settings.rounds, settings.minimize
         )
@@ -114,7 +120,7 @@ class Pipeline:
         circuits = self._compiler.choose_circuits(
             Series(problem.safe_time_step if isinstance(problem, HamiltonianProblem) else 1.0)
         )
-        device = replace(self._compiler.noise(circuits), can_twirl=self._compiler.can_twirl)
+        device = self._device(circuits)
         designer = Designer(
             self.request, settings.max_power, settings.minimize, self._sampling, device, circuits
         )
@@ -133,6 +139,9 @@ class Pipeline:
             *inputs.about_depth(device, design.series[0].reps, power),
             *unused,
         )
+
+    def _device(self, series: Series) -> DeviceModel:
+        return replace(self._compiler.noise(series), can_twirl=self._compiler.can_twirl)
 
     def _observable_context(self) -> ObservableContext | None:
         problem, formula, design = self.problem, self.factory.formula, self.design

@@ -10,16 +10,22 @@ import copy
 import logging
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from .common.limits import MAX_GATES_IN_MEMORY
 from .common.progress import Reporter
-from .data.batch import Batch
+from .continuation import (
+    about_ended_run,
+    about_kept_ceiling,
+    continued_design,
+    require_same_circuits,
+    require_same_problem,
+    was_interrupted,
+)
+from .data.batch import Batch, SeriesBatch
 from .data.checkpoint import open_run_state
-from .data.design import CIRCUIT_VERSION
-from .data.measurements import Measurements, pool
+from .data.measurements import Measurements, SeriesData, pool
 from .data.run_state import Round, RunState
 from .data.signal import signal_of
 from .execution.compiler import PlannedCircuits
@@ -51,6 +57,8 @@ logger = logging.getLogger(__name__)
 
 # Shot noise decides whether a run needs one more round, so a forecast is the median of a few.
 _TRIALS = 5
+# Made-up data hold so few levels that a coarse search finds them for the fit to start from.
+_TRIAL_RECOVERY = RecoveryOptions(num_shifts=4)
 
 
 def _rounds(
@@ -59,7 +67,14 @@ def _rounds(
     fit: Callable[[Measurements], Estimate],
     data: Measurements | None = None,
 ) -> tuple[Measurements, Estimate]:
-    """Measure until the planner is content, or until ``measure`` can add no more data."""
+    """Plan, measure and fit until the run is over, and return all its data and their fit.
+
+    Args:
+        plan: Gives the next round from the data and their fit, or ``None`` to end the run.
+        measure: Runs a round and gives all the data, old and new, or ``None`` to end the run.
+        fit: Estimates the levels from the data.
+        data: Those of earlier rounds.
+    """
     known = fit(data) if data else None
     while (batch := plan(data, known)) and (more := measure(batch, data)):
         data, known = more, fit(more)
@@ -68,7 +83,7 @@ def _rounds(
 
 
 def estimate(settings: Settings, problem: Problem, request: Request) -> Result:
-    """Plan the problem or resume its checkpoint, and measure it."""
+    """Measure the problem on a primitive or the simulator, going on from its checkpoint if any."""
     checkpoint, simulated = settings.jobs.checkpoint, settings.primitive is None
     reporter = Reporter(settings.callback)
     reporter.report("planning")
@@ -88,22 +103,24 @@ def prepare(
     settings: Settings, problem: Problem, request: Request, data: Measurements | None
 ) -> Experiment | None:
     """Return the circuits of the round that follows ``data``; ``None`` if the run is done."""
-    state, reporter, tag = (
-        RunState(_entropy(settings)),
-        Reporter(settings.callback),
-        problem_digest(problem),
-    )
+    state, reporter = RunState(_entropy(settings)), Reporter(settings.callback)
+    tag = problem_digest(problem)
     reporter.report("planning")
     reporter.warn(inputs.about_job_options(settings.jobs))
     rounds = 0 if data is None else data.context.rounds
-    begun = (data.context.design, data.context.warnings) if data and data.context.design else None
+    begun = None
+    if data is not None:
+        require_same_problem(data, problem, tag)
+        if design := continued_design(data, request):
+            begun = design, data.context.warnings
+            reporter.warn(about_kept_ceiling(design, settings.max_power))
     reporter.round = rounds + 1
     for twirling in (settings.device.twirling, False):
         settings = replace(settings, device=replace(settings.device, twirling=twirling))
         pipeline = Pipeline(settings, problem, request, tag, False, begun)
         known = None
         if data is not None:
-            _require_same_problem(data, pipeline, tag)
+            require_same_circuits(data, pipeline.design)
             data = replace(data, context=pipeline.context(rounds))
             known = analyse(data, replace(settings.recovery, refine=True), settings.solver)
         batch = pipeline.planner.next_batch(data, known, state.rng(rounds))
@@ -129,13 +146,14 @@ def prepare(
 
 
 def forecast(settings: Settings, problem: Problem, request: Request) -> Resources:
-    """Plan the problem, try its later rounds on made-up data, and price them."""
+    """Return the expected cost of :func:`estimate`, from trial runs on made-up data."""
     # A copy of a generator gives the powers that the next call will draw, and leaves it as it is.
     state = RunState(_entropy(replace(settings, seed=copy.deepcopy(settings.seed))))
     return _forecast(Pipeline(settings, problem, request, "", settings.primitive is None), state)
 
 
 def _forecast(pipeline: Pipeline, state: RunState) -> Resources:
+    """The cost of the run's real first round, and of the later ones in the median trial."""
     planner, design = pipeline.planner, pipeline.design
     first = planner.next_batch(None, None, state.rng(0))
     assert first is not None
@@ -156,12 +174,7 @@ def _forecast(pipeline: Pipeline, state: RunState) -> Resources:
         def plan(data: Measurements | None, known: Estimate | None) -> Batch | None:
             return planner.next_batch(data, known, rng) if data else first
 
-        # So few levels need no fine search for their seeds.
-        _rounds(
-            plan,
-            measure,
-            lambda data: analyse(data, RecoveryOptions(num_shifts=4), HomotopySolver()),
-        )
+        _rounds(plan, measure, lambda data: analyse(data, _TRIAL_RECOVERY, HomotopySolver()))
         return batches
 
     def price(batches: list[Batch]) -> float:
@@ -188,37 +201,21 @@ def _forecast(pipeline: Pipeline, state: RunState) -> Resources:
 
 
 def _entropy(settings: Settings) -> int:
+    """The root of a new run's random numbers, drawn from its seed."""
     return int(np.random.default_rng(settings.seed).integers(2**63))
-
-
-def _require_same_problem(data: Measurements, pipeline: Pipeline, tag: str) -> None:
-    theirs, ours = data.context, pipeline.context(1)
-    if any(part.shots is None or part.angles is not None for part in data.parts):
-        raise ValueError(
-            "signal must have known shots in the two quadratures, for a run to go on from it."
-        )
-    if theirs.design is None and (ours.energy or theirs.energy):
-        raise ValueError(
-            "signal does not say which Trotter steps it was measured with, so no run can go on "
-            "from "
-            "it. Pass a signal from this call's own experiments, or leave signal out."
-        )
-    # A run on the built-in simulator makes no digest.
-    constants = [context.energy and context.energy.constant for context in (theirs, ours)]
-    if theirs.problem not in ("", tag) or (None in constants and constants != [None, None]):
-        raise ValueError(
-            "signal belongs to a different problem: its operator, state or observables differ. "
-            "Pass the arguments that its first round was prepared with."
-        )
 
 
 def _circuits(
     pipeline: Pipeline, batch: Batch, data: Measurements | None, reporter: Reporter
 ) -> PlannedCircuits:
-    """Everything that can refuse a round, and the warnings that are due before it runs."""
+    """Return a round's circuits, and give the warnings that are due before it runs.
+
+    Raises:
+        ValueError: If the round is past a limit of the solver or of the source.
+    """
     reporter.report("circuits")
     if type(pipeline.settings.solver).solve is not HomotopySolver.solve:
-        parts: list[Any] = [*batch.parts, *(data.parts if data else ())]
+        parts: list[SeriesBatch | SeriesData] = [*batch.parts, *(data.parts if data else ())]
         own = [part for part in parts if part.series == pipeline.design.series[0]]
         powers = {power for part in own for power in part.powers.tolist()}
         check_matrix_size(len(powers), max((part.max_power for part in own), default=0))
@@ -236,7 +233,6 @@ class _Run:
         self._caps = Caps(self._settings.jobs, self._settings.toolchain)
         self._circuits: list[PlannedCircuits] = []
         self._refusals: list[str] = []
-        self._had_all_data = bool(state.rounds) and state.rounds[-1].is_complete
 
     def result(self) -> Result:
         """Finish the stored rounds, and then measure until the planner or a cap ends the run."""
@@ -252,7 +248,7 @@ class _Run:
         )
         if planning != options:
             known = self._fit(data, options)
-        if not (data.context.is_capped or self._refusals or self._had_all_data and state.finished):
+        if state.finished is False and not (data.context.is_capped or self._refusals):
             state.finish()
         resources = tally_run(self._circuits, state, self._settings.toolchain)
         resources = at_precision(
@@ -270,20 +266,20 @@ class _Run:
             resources,
             options,
         )
+        if state.finished is None:
+            # This advice is for this call only, so the signal does not keep it.
+            result = replace(result, warnings=(*result.warnings, *about_ended_run(known)))
         self._reporter.warn(result.warnings)
         self._reporter.report("done")
         return result
 
     def _plan(self, data: Measurements | None, known: Estimate | None) -> Batch | None:
         state = self._state
-        if known and self._had_all_data and self._pipeline.design.circuit_version < CIRCUIT_VERSION:
-            state.finished = state.finished or not _was_interrupted(known)
-        self._had_all_data &= state.finished
-        return (
-            None
-            if state.finished
-            else self._pipeline.planner.next_batch(data, known, state.rng(len(state.rounds)))
-        )
+        if state.finished or (
+            state.finished is None and known and not was_interrupted(state, known)
+        ):
+            return None
+        return self._pipeline.planner.next_batch(data, known, state.rng(len(state.rounds)))
 
     def _measure(self, batch: Batch, data: Measurements | None) -> Measurements | None:
         self._reporter.round = len(self._state.rounds) + 1
@@ -297,6 +293,7 @@ class _Run:
             self._reporter.round -= 1
             return None
         self._state.rounds.append(Round(batch))
+        self._state.finished = False
         return self._collect()
 
     def _collect(self) -> Measurements:
@@ -341,28 +338,8 @@ class _Run:
         return self._state.measurements(self._pipeline.context(len(self._state.rounds)))
 
     def _error(self, message: str) -> EstimationError:
+        """An error that hands over the data and the job ids, which are paid for."""
         data = self._data()
         return EstimationError(
             message, signal_of(data) if data else None, tuple(self._state.job_ids)
         )
-
-
-def _was_interrupted(known: Estimate) -> bool:
-    """Whether a run of format 1 or 2 whose stored rounds are complete had surely not ended.
-
-    Those formats do not say. Their planners never gave up within four rounds while they could still
-    go deeper, and this is far short of where they stopped.
-    """
-    context, design = known.context, known.context.design
-    assert design is not None
-    if any(not each.is_measured for each in known.observables) and known.spectrum.has_level:
-        return not any(each.is_measured for each in known.observables)
-    if not design.is_adaptive:
-        return context.rounds == 1
-    assert context.precision is not None
-    is_free = (
-        design.longest_time is None
-        and not design.noisy_device
-        and design.ceiling > design.max_power
-    )
-    return is_free and context.rounds <= 4 and known.half_width > 3 * context.precision

@@ -24,7 +24,12 @@ from .recovery.sparse.solver import SparseSolver
 
 @dataclass
 class Settings:
-    """See :class:`CompressedSensingPhaseEstimation`."""
+    """The arguments of :class:`CompressedSensingPhaseEstimation`, which describes each.
+
+    Raises:
+        ValueError: If an argument is out of range, or both primitives are given.
+        TypeError: If an argument has the wrong type.
+    """
 
     max_power: int | None
     sampler: BaseSamplerV2 | None
@@ -74,17 +79,17 @@ class Settings:
 
     @property
     def primitive(self) -> BaseSamplerV2 | BaseEstimatorV2 | None:
-        """Whichever was given."""
+        """The Sampler or the Estimator; ``None`` for the built-in simulator."""
         return self.estimator if self.sampler is None else self.sampler
 
     @property
     def sampling(self) -> Sampling:
-        """The settings of a uniform round."""
+        """The settings that size the first round."""
         return Sampling(self.num_samples, self.shots, self.recovery.holdout_tolerance is not None)
 
     @property
     def toolchain(self) -> Toolchain:
-        """The settings of compilation."""
+        """The settings that turn a round into circuits for the primitive."""
         return Toolchain(
             self.estimator is None,
             backend_of(self.primitive),

@@ -41,7 +41,7 @@ class SeriesBatch:
         ]
 
     def fields(self) -> dict[str, Any]:
-        """The stored form."""
+        """Return the stored form."""
         return {
             "series": self.series.fields(),
             "max_power": self.max_power,
@@ -51,11 +51,11 @@ class SeriesBatch:
 
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> SeriesBatch:
-        """The inverse of :meth:`fields`."""
+        """Return the part that :meth:`fields` stored, checked."""
         powers = whole_numbers("powers", fields["powers"], MAX_POWER)
         shots = whole_numbers("shots", fields["shots"], MAX_SHOTS).reshape(len(powers), 2)
-        depth = count("max_power", fields["max_power"], MAX_POWER)
-        return cls(Series.from_fields(fields["series"]), powers, shots, depth)
+        max_power = count("max_power", fields["max_power"], MAX_POWER)
+        return cls(Series.from_fields(fields["series"]), powers, shots, max_power)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,26 +86,26 @@ class Batch:
 
     @property
     def max_power(self) -> int:
-        """The largest grid of any part."""
+        """The largest maximum power of any part."""
         return max(part.max_power for part in self.parts)
 
     @property
     def total_power(self) -> int:
-        """The paper's T_total."""
+        """The sum of power times shots over all circuits, which is the paper's T_total."""
         return sum(total_power(part.powers, part.shots) for part in self.parts)
 
     def fields(self) -> dict[str, Any]:
-        """The stored form."""
+        """Return the stored form."""
         return {"parts": [part.fields() for part in self.parts]}
 
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> Batch:
-        """The inverse of :meth:`fields`."""
+        """Return the round that :meth:`fields` stored, checked."""
         return cls(tuple(map(SeriesBatch.from_fields, fields["parts"])))
 
 
 def total_power(powers: np.ndarray, shots: np.ndarray) -> int:
-    """The sum of power times shots over both quadratures."""
+    """Return Σ |power|·shots over both quadratures, for a table of ``shots`` of shape (k, 2)."""
     pairs = zip(powers.tolist(), shots.sum(axis=1).tolist(), strict=True)
     return sum(abs(power) * number for power, number in pairs)
 
@@ -113,6 +113,6 @@ def total_power(powers: np.ndarray, shots: np.ndarray) -> int:
 def both_quadratures(
     series: Series, powers: np.ndarray, shots: float, max_power: int
 ) -> SeriesBatch:
-    """Return ``shots``, rounded up, in each quadrature of each power."""
+    """Return the part of a round that gives ``shots``, rounded up, to each power and quadrature."""
     whole = min(series.round_shots(math.ceil(shots)), MAX_SHOTS)
     return SeriesBatch(series, powers, np.full((len(powers), 2), whole), max_power)

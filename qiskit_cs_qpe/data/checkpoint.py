@@ -84,13 +84,17 @@ def _round_fields(stored: Round) -> dict[str, Any]:
 
 def _read(path: storage.PathLike) -> tuple[RunState, dict[str, Any]]:
     with storage.read(path, "checkpoint") as fields:
+        rounds, finished = [_round(each) for each in fields["rounds"]], fields["finished"]
+        if finished is not None or not (rounds and rounds[-1].is_complete):
+            finished = bool(finished)
         run_state = RunState(
             int(fields["entropy"]),
             Design.from_fields(fields["design"]),
             tuple(map(str, fields["warnings"])),
-            [_round(each) for each in fields["rounds"]],
+            rounds,
             list(fields["job_ids"]),
-            bool(fields.get("finished")),
+            finished,
+            float(fields.get("allowance", 0.0)),
         )
         return run_state, {"problem": fields["identity"]["problem"], **fields["identity"]}
 

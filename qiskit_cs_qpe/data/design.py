@@ -10,6 +10,7 @@ from ..evolution.expansion import TrotterExpansion
 from .device_model import DeviceModel
 from .series import Series
 
+# The format version of new runs. A run keeps the circuits of the version that it began under.
 CIRCUIT_VERSION = 3
 
 
@@ -24,8 +25,9 @@ class Design:
     ceiling: int
     """The largest power that any round may use."""
     longest_time: float | None = None
+    """A ceiling on the evolution time, from the user's ``max_power``."""
     most_repeats: int | None = None
-    """Further ceilings, on the evolution time and on the Trotter steps in one circuit."""
+    """A ceiling on the Trotter steps in one circuit, from a device's noise."""
     is_adaptive: bool = False
     """Whether rounds go on until a precision is reached."""
     guaranteed: bool = False
@@ -35,13 +37,16 @@ class Design:
     least_shots: float = 0.0
     """The shots in which an eigenstate would reach the precision, all at the best power."""
     expansion: TrotterExpansion | None = None
-    """How to join the series, if Trotter error is measured."""
+    """How the energies depend on the step, if Trotter error is measured."""
     trotter_bound: float | None = None
+    """A bound on the shift of any energy by a single step, where one is known."""
     bound_in_intervals: bool = False
+    """Whether intervals are widened by that bound."""
     ordering: str | None = None
     """The name of a Hamiltonian's order of terms."""
     device: DeviceModel = DeviceModel()
     noisy_device: bool = False
+    """Whether the backend reported gate errors when the run began."""
     end_loss: float = 0.0
     """The share of an observable's value that a device's last gates and readout may take."""
     circuit_version: int = CIRCUIT_VERSION

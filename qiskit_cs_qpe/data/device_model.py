@@ -30,6 +30,7 @@ class DeviceModel:
     job_price: float = 0.0
     """What a job costs besides its shots, in the same units."""
     can_twirl: bool = True
+    """Whether the circuits could be twirled, so that a warning may advise it."""
 
     @property
     def noisy(self) -> bool:
@@ -37,7 +38,7 @@ class DeviceModel:
         return self.decay > 0 or self.overhead > 0
 
     def decay_exponent(self, repeats: float | np.ndarray) -> float | np.ndarray:
-        """Minus the logarithm of the share of the signal that is left after ``repeats``."""
+        """Return γ, where exp(−γ) is the share of the signal that is left after ``repeats``."""
         return self.overhead + self.decay * repeats
 
     @property
@@ -49,7 +50,7 @@ class DeviceModel:
         return float(-np.expm1(-self.decay_exponent(_STEPS_TO_DEPHASE)))
 
     def useful_depth(self, reps: int) -> int:
-        """The deepest power that keeps a useful signal."""
+        """Return the largest power that keeps a useful signal, at ``reps`` repeats per power."""
         if not self.decay:
             return MAX_POWER
         return int(np.clip(LAST_USEFUL_DECAY / (self.decay * reps), 1, MAX_POWER))

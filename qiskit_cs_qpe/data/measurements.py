@@ -59,7 +59,7 @@ class SeriesData:
         return powers, values, np.maximum(1 / covariance.diagonal(axis1=1, axis2=2) - 1, 1e-6)
 
     def readings(self) -> Iterator[tuple[CircuitKey, Reading]]:
-        """Give one reading for each circuit that has shots."""
+        """Yield one reading for each circuit that has shots."""
         assert self.shots is not None and self.inverse_variances is not None
         for row, column in np.argwhere(self.shots).tolist():
             value = self.values[row].imag if column else self.values[row].real
@@ -85,12 +85,12 @@ class ObservableContext:
     """The share of a value that the device's last gates and readout may take."""
 
     def settings_of(self, number: int) -> list[int]:
-        """The settings that hold terms of observable ``number``."""
+        """Return the settings that hold terms of observable ``number``."""
         return [setting for setting, norms in enumerate(self.norms) if norms[number]]
 
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> ObservableContext:
-        """The inverse of ``asdict``."""
+        """Return the context that ``asdict`` stored."""
         infos = tuple(ObservableInfo(**each) for each in fields["infos"])
         norms = number_array("norms", fields["norms"]).reshape(-1, len(infos)).tolist()
         return replace(cls(**fields), infos=infos, norms=tuple(map(tuple, norms)))
@@ -101,16 +101,16 @@ class Context:
     """What a signal keeps of the run that made it."""
 
     energy: EnergyScale | None = None
-    """``None`` for a unitary."""
+    """The map from phases to energies; ``None`` for a unitary."""
     warnings: tuple[str, ...] = ()
-    """The doubts that do not come from the values."""
+    """The warnings that do not come from the values, such as those about the input."""
     noisy_device: bool = False
     """Whether the backend reported gate errors, so that decay is expected."""
     min_overlap: float = DEFAULT_MIN_OVERLAP
     guaranteed: bool = False
     """Whether the run had a precision, so that its intervals hold any hidden level too."""
     expansion: TrotterExpansion | None = None
-    """How to join the series, if Trotter error is measured."""
+    """How the energies depend on the step, if Trotter error is measured."""
     observables: ObservableContext | None = None
     num_levels: int = 1
     precision: float | None = None
@@ -121,6 +121,7 @@ class Context:
     problem: str = ""
     """The problem's digest, if one was made."""
     rounds: int = 1
+    """The number of rounds that the data come from."""
     is_capped: bool = False
     """Whether a cap on the cost cut the last round short."""
 
@@ -174,7 +175,7 @@ def pool(
 
     Args:
         batches: The rounds that the readings come from.
-        readings: Each with its circuit.
+        readings: Pairs of a circuit and what it gave.
         context: What the result keeps of its run.
         earlier: The data of rounds before those.
     """

@@ -74,8 +74,8 @@ def _checkpoint_2(fields: Fields) -> Fields:
         for job in (*each["jobs"], *each.get("wasted", ())):
             job["cost"] = job.pop("bill", None)
     old = fields["design"]
-    kept = ("series", "ceiling", "longest_time", "most_repeats", "trotter_bound", "ordering")
-    kept += ("bound_in_intervals", "noisy_device", "end_loss")  # type: ignore[assignment]
+    limits = ("ceiling", "longest_time", "most_repeats", "trotter_bound", "bound_in_intervals")
+    kept = ("series", "ordering", "noisy_device", "end_loss", *limits)
     design = {key: old[key] for key in kept if key in old} | {
         "max_power": old["depth"],
         "is_adaptive": old["goal"] is not None or old.get("min_overlap") is not None,
@@ -84,7 +84,9 @@ def _checkpoint_2(fields: Fields) -> Fields:
         "circuit_version": 2,
     }
     identity = {"num_levels": 1, "minimize": "depth"} | fields["identity"]
-    return fields | {"design": design, "identity": identity}
+    # Version 2 did not record whether a run had ended, which its allowance helps to tell.
+    ending = {"finished": None, "allowance": old["allowance"]}
+    return fields | ending | {"design": design, "identity": identity}
 
 
 # For each format, the functions that take version 1 to 2, 2 to 3, and so on.

@@ -25,7 +25,7 @@ class Reading(NamedTuple):
 
     @classmethod
     def from_fields(cls, fields: Sequence[Any]) -> Reading:
-        """The inverse of ``list``."""
+        """Return the reading that was stored as a list. Format 1 has only three entries."""
         mean, shots, effective, *rest = fields
         moments = number_array("readings", rest[1] if len(rest) > 1 else []).reshape(-1, 3)
         plain = [real_number("readings", value) for value in (mean, shots, effective, *rest[:1])]
@@ -33,7 +33,13 @@ class Reading(NamedTuple):
 
 
 def joint_reading(outcomes: np.ndarray, values: np.ndarray, counts: np.ndarray) -> Reading:
-    """From the ancilla's ``outcomes`` and rows of observables' ``values``, each with a count."""
+    """Return the reading of a circuit that measures the ancilla and observables together.
+
+    Args:
+        outcomes: The ancilla's ±1 in each distinct bit string, shape (k,).
+        values: Each observable's value in each bit string, shape (k, observables).
+        counts: How often each bit string came up, shape (k,).
+    """
     shots = int(counts.sum())
     means = [counts @ each / shots for each in (outcomes[:, None] * values, values, values**2)]
     moments = tuple(map(tuple, np.column_stack(means).tolist()))

@@ -80,7 +80,7 @@ class JobRecord:
 
 @dataclass(eq=False)
 class Round:
-    """A plan and the jobs that have been submitted for it."""
+    """A round's planned circuits, and the jobs that have been submitted for them."""
 
     batch: Batch
     jobs: list[JobRecord] = field(default_factory=list)
@@ -89,7 +89,7 @@ class Round:
     cut: Cut | None = None
 
     def unsubmitted_shots(self) -> np.ndarray:
-        """For each circuit, the shots that no job covers."""
+        """Return, for each circuit, the shots that no job covers."""
         missing = self.batch.circuit_shots.copy()
         for job in self.jobs:
             np.subtract.at(missing, job.circuits, job.shots)
@@ -102,7 +102,7 @@ class Round:
         return arrived and not self.unsubmitted_shots().any()
 
     def readings(self) -> Iterator[tuple[CircuitKey, Reading]]:
-        """Each reading that has arrived, with its circuit."""
+        """Yield each reading that has arrived, with its circuit."""
         for job in self.jobs:
             for index, reading in zip(job.circuits, job.readings or (), strict=False):
                 yield self.batch.circuits[index], reading
@@ -116,10 +116,13 @@ class RunState:
     """The root of the run's random numbers."""
     design: Design | None = None
     warnings: tuple[str, ...] = ()
-    """The doubts that were known before anything ran."""
+    """The warnings that were due before anything ran."""
     rounds: list[Round] = field(default_factory=list)
     job_ids: list[str] = field(default_factory=list)
-    finished: bool = False
+    finished: bool | None = False
+    """Whether the run has ended; ``None`` if a checkpoint of format 1 or 2 leaves that open."""
+    allowance: float = 0.0
+    """The T_total at which such a run would have given up on its precision."""
     keep: Callable[[RunState], None] | None = None
     """Writes this state to its checkpoint, if there is one."""
 
@@ -132,11 +135,14 @@ class RunState:
 
     @property
     def batches(self) -> list[Batch]:
-        """Those of all rounds so far."""
+        """The planned circuits of each round so far."""
         return [each.batch for each in self.rounds]
 
     def rng(self, *purpose: int) -> np.random.Generator:
-        """Random numbers that depend on nothing drawn before, so that a resumed run agrees."""
+        """Return a generator that depends only on the run's entropy and on ``purpose``.
+
+        Since it does not depend on earlier draws, a resumed run draws the same numbers.
+        """
         return np.random.default_rng([self.entropy, len(purpose), *purpose])
 
     def save(self) -> None:
@@ -145,6 +151,6 @@ class RunState:
             self.keep(self)
 
     def measurements(self, context: Context) -> Measurements | None:
-        """All data that have arrived; ``None`` if there are none."""
+        """Return all data that have arrived, pooled; ``None`` if there are none."""
         readings = (pair for each in self.rounds for pair in each.readings())
         return pool([each.batch for each in self.rounds if each.jobs], readings, context)

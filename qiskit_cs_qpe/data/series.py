@@ -16,7 +16,7 @@ FEWEST_TWIRLS, MOST_TWIRLS = 4, 64
 
 
 def wanted_twirls(shots: int) -> int:
-    """The best number of twirled copies of a circuit, whether or not it divides ``shots``."""
+    """Return how many twirled copies should share ``shots``, evenly or not."""
     pairs = round(shots / _SHOTS_PER_TWIRL / 2)
     return min(max(2 * pairs, FEWEST_TWIRLS), MOST_TWIRLS, shots)
 
@@ -30,6 +30,7 @@ class Series:
     reps: int = 1
     """How often the product formula is repeated within one power."""
     circuits: str = ANCILLA
+    """Whether an ancilla controls the evolution, or a reference state takes its place."""
     twirled: bool = False
     """Whether the circuits are protected against coherent errors."""
     setting: int | None = None
@@ -52,16 +53,16 @@ class Series:
         return replace(self, setting=None)
 
     def round_shots(self, shots: int) -> int:
-        """The least number from ``shots`` on that this series' twirled copies share evenly."""
+        """Round ``shots`` up to a number that this series' twirled copies share evenly."""
         while self.twirled and shots and shots % wanted_twirls(shots):
             shots += 1
         return shots
 
     def fields(self) -> dict[str, Any]:
-        """The stored form."""
+        """Return the stored form."""
         return asdict(self)
 
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> Series:
-        """The inverse of :meth:`fields`."""
+        """Return the series that :meth:`fields` stored, checked."""
         return cls(**fields)

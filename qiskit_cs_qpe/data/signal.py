@@ -156,14 +156,14 @@ class Signal:
 
 
 def signal_of(contents: Measurements) -> Signal:
-    """The public face of ``contents``."""
+    """Return the public :class:`Signal` that holds ``contents``."""
     signal = Signal.__new__(Signal)
     signal._hold(contents)
     return signal
 
 
 def contents_of(signal: Signal) -> Measurements:
-    """The inverse of :func:`signal_of`."""
+    """Return the data and the context that ``signal`` holds."""
     return signal._contents
 
 

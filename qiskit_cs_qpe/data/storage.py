@@ -42,7 +42,7 @@ def write(path: PathLike, kind: str, fields: dict[str, Any]) -> None:
 
 
 def writable_path(path: PathLike) -> Path:
-    """``path`` with its links followed, in a folder that exists."""
+    """Return ``path`` with its links followed, and refuse it if its folder does not exist."""
     target = Path(path).resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"Cannot write {path}: the folder {target.parent} does not exist.")
@@ -58,7 +58,12 @@ def remove_drafts(path: PathLike) -> None:
 
 @contextmanager
 def read(path: PathLike, kind: str) -> Iterator[dict[str, Any]]:
-    """Give a file's fields in the newest format. A fault in using them reports it as damaged."""
+    """Yield the fields of a stored file of this ``kind``, migrated to the newest format.
+
+    Raises:
+        ValueError: If the file is cut off, foreign or newer. An error that its fields cause inside
+            the ``with`` block is raised as a ``ValueError`` that calls the file damaged.
+    """
     _require_size(str(path), Path(path).stat().st_size)
     document = _parse(path, kind)
     name = document.get("format") if isinstance(document, dict) else None
