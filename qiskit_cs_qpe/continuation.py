@@ -9,6 +9,7 @@ from .data.run_state import RunState
 from .problem.problems import HamiltonianProblem, Problem
 from .problem.request import Request
 from .recovery.estimate import Estimate
+from .recovery.fit.diagnostics import Kind
 
 _SAME_ARGUMENTS = "Pass the arguments that its first round was prepared with, or leave signal out."
 # As for a step that the user fixed: past this share of the precision, too little is left for noise.
@@ -22,6 +23,7 @@ _SAFE_SHARE = 0.25
 # problems that the releases took to their precision, one step gave up to 1.0 with no diagnostic
 # and 1.2 with one, and the bound on hidden levels of a Hamiltonian gave up to 2.1.
 _CLEAN_FIT, _DOUBTFUL_FIT, _HIDDEN_LEVELS = 1.1, 2.0, 5.0
+_OTHER_FITS = (Kind.MOVABLE, Kind.ALIAS, Kind.MISFIT)
 
 
 def require_same_problem(data: Measurements, problem: Problem, tag: str) -> None:
@@ -126,7 +128,7 @@ def was_interrupted(state: RunState, estimate: Estimate) -> bool:
         is_limited = design.noisy_device or design.longest_time or design.ceiling < MAX_POWER
         return not is_limited and excess > _HIDDEN_LEVELS
     # An alternative fit widens today's interval, but the release may not have seen it.
-    if any(each.alternatives for each in estimate.diagnostics):
+    if any(each.alternatives or each.kind in _OTHER_FITS for each in estimate.diagnostics):
         return False
     shots = sum(int(batch.circuit_shots.sum()) for batch in state.batches)
     return (

@@ -1,6 +1,7 @@
 """One plan for everyone: the simulator, a Sampler, and a user who submits the jobs."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 from ddt import data, ddt, unpack
@@ -8,8 +9,9 @@ from qiskit.quantum_info import SparsePauliOp
 
 from benchmarks.spectra import load_problem
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
-from qiskit_cs_qpe import Experiment, JobOptions, Signal
-from qiskit_cs_qpe.data.signal import contents_of
+from qiskit_cs_qpe import DeviceOptions, Experiment, JobOptions, Signal
+from qiskit_cs_qpe.data.checkpoint import open_run_state
+from qiskit_cs_qpe.data.signal import contents_of, signal_of
 
 from ..doubles import ScriptedSampler
 from ..support import TestCase, one, phase_gate
@@ -111,6 +113,64 @@ class PreparedRoundsTest(TestCase):
         batch = experiment._compiled.batch
         for key, shots in zip(batch.circuits, batch.circuit_shots, strict=True):
             (self.assertGreaterEqual if asked else self.assertEqual)(simulated[key], shots)
+
+    @data({}, {"observables": [SparsePauliOp(["ZI", "XX"])], "observable_precision": 0.1})
+    def test_simulator_and_sampler_get_the_same_round_from_the_same_data(self, more):
+        path, asked = self.folder / "run.json", {"precision": 0.005, "min_overlap": 0.5, **more}
+        result = Estimator(seed=4, jobs=JobOptions(path)).estimate_hamiltonian(*H2[:2], **asked)
+        prepare = Estimator(sampler=ScriptedSampler(), seed=4).prepare_hamiltonian
+        with open_run_state(path, {}, 0) as state:
+            self.assertGreater(len(state.rounds), 1)
+        for done, batch in enumerate([*state.batches, None]):
+            context = replace(contents_of(result.signal).context, rounds=done)
+            data = replace(state, rounds=state.rounds[:done]).measurements(context)
+            experiment = prepare(*H2[:2], signal=data and signal_of(data), **asked)
+            self.assertEqual(
+                experiment and experiment._compiled.batch.fields(), batch and batch.fields()
+            )
+
+    def test_signal_of_another_request_is_refused(self):
+        estimator, problem = Estimator(seed=0), H2[:2]
+        bounded = estimator.estimate_hamiltonian(*problem, trotter_error="bound", **COARSE).signal
+        fixed = Estimator(8, seed=0).estimate_hamiltonian(*problem).signal
+        with self.refused("precision=0.02, but this call has no precision"):
+            estimator.prepare_hamiltonian(*problem, signal=bounded)
+        for signal in (bounded, fixed):
+            with self.refused("not chosen for precision=1e-06"):
+                estimator.prepare_hamiltonian(*problem, precision=1e-6, signal=signal)
+        with self.refused("different problem"):
+            estimator.prepare_hamiltonian(2 * H2[0], H2[1], signal=bounded, **COARSE)
+        twirling = Estimator(device=DeviceOptions(twirling=True))
+        with self.refused("without twirling"):
+            twirling.prepare(phase_gate(0.3), precision=0.01, signal=Signal([1, 2], [1, 1], 10))
+        with self.assertWarnsRegex(Warning, "max_power=4 has no effect"):
+            Estimator(4).prepare_hamiltonian(*problem, signal=bounded, **COARSE)
+
+    def test_phase_at_a_fixed_depth_can_be_taken_on_to_a_precision(self):
+        problem, prepare = (phase_gate(0.3), one()), Estimator(seed=0).prepare
+        first = Estimator(4, shots=20, seed=0).estimate(*problem).signal
+        signal, _ = self.own_queue(
+            lambda signal: prepare(*problem, precision=2e-3, signal=signal or first)
+        )
+        result = Estimator().estimate_from_signal(signal)
+        self.assertLessEqual(np.ptp(result.intervals[0]), 4e-3)
+        self.assert_level(result, 0, 0.3)
+
+    @data(True, False)
+    def test_experiment_counts_t_gates_as_its_run_does(self, is_energy):
+        # With a precision this loose, the run ends after the experiment's round.
+        estimator, asked = Estimator(4, shots=2000, seed=0), {"precision": 0.05, "min_overlap": 0.9}
+        if is_energy:
+            problem = SparsePauliOp(["ZI", "XX"], [1, 0.1]), "01"
+            calls = estimator.estimate_hamiltonian, estimator.prepare_hamiltonian
+        else:
+            problem, calls = (phase_gate(0.3), one()), (estimator.estimate, estimator.prepare)
+        result, experiment = (call(*problem, **asked) for call in calls)
+        experiment.save(self.folder / "experiment.json")
+        for each in (experiment, Experiment.load(self.folder / "experiment.json")):
+            self.assertEqual(each.resources, result.resources)
+            self.assertEqual(each.resources.t_gates, result.resources.t_gates)
+            self.assertEqual(each.resources.assumptions, result.resources.assumptions)
 
 
 class UnusedArgumentsTest(TestCase):
