@@ -2,7 +2,6 @@
 
 import numpy as np
 from ddt import data, ddt
-from qiskit.quantum_info import SparsePauliOp
 
 from benchmarks import families, reliability
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
@@ -25,7 +24,7 @@ class HardInputsTest(TestCase):
         self.assert_ground(families.close_pair(number).estimate(Estimator(seed=number)), -0.7, 1e-3)
 
     def test_degenerate_level_of_a_triangle_is_one_level(self):
-        result = families.triangle().estimate(Estimator(seed=4), observables=[SparsePauliOp("IIZ")])
+        result = families.triangle().estimate(Estimator(seed=4))
         self.assert_ground(result, -0.75, 1e-2)
         self.assert_near(result.eigenvalues, [-0.75, 0.75], 0.05)
         self.assert_near(result.weights, [2 / 3, 1 / 3], 0.05)

@@ -14,12 +14,12 @@ from ..data.measurements import ObservableContext
 from ..data.series import Series
 from ..recovery.expectation_values import (
     SEEN_CHI_SQUARED,
-    SIGMAS_95,
     KnownLevels,
     LevelFit,
     LevelSignal,
     ObservableEstimate,
 )
+from ..recovery.fit.spectrum import SIGMAS_95
 from .purchase import Goals
 
 # One round cuts a variance by at most this factor, since each also learns where the pair terms lie.

@@ -19,15 +19,14 @@ from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from ..data.batch import CircuitKey
 from ..data.measurements import ObservableContext, SeriesData
 from ..data.series import Series
 from ..evolution.expansion import TrotterExpansion
 from ..problem.observables import ObservableInfo
+from .fit.spectrum import SIGMAS_95
 
-SIGMAS_95 = float(ndtri(0.975))
 # A term or a weight counts as seen from this χ² on, which noise passes once in 600 times.
 SEEN_CHI_SQUARED = 10.0
 # The Trotter step δ is chosen so that the state's main excitations have gaps of about 1/δ. Unknown

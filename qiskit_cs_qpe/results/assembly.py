@@ -11,8 +11,8 @@ from ..recovery.recovery_options import RecoveryOptions
 from .result import HamiltonianResult, UnitaryResult
 from .warnings.accuracy import about_energies, about_precision
 from .warnings.device import about_decay
-from .warnings.diagnostics import about_diagnostics
-from .warnings.observables import about_observables
+from .warnings.fit_quality import about_diagnostics
+from .warnings.observable_accuracy import about_observables
 
 Result = UnitaryResult | HamiltonianResult
 

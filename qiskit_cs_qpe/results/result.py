@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from qiskit_algorithms.phase_estimators.phase_estimator import PhaseEstimatorResult
 
+from ..common.validation import read_only
 from ..data.signal import Signal, contents_of
 from ..execution.resources import Resources
 from ..recovery.estimate import Estimate
+from ..recovery.expectation_values import ObservableEstimate
 from . import table
-from .observables import ObservableValues
 from .plots import plot_estimate
 
 if TYPE_CHECKING:
@@ -20,6 +21,21 @@ if TYPE_CHECKING:
 
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False)
+class ObservableValues:
+    """⟨k|O|k⟩ for each level, in the order of ``eigenvalues``; NaN where it cannot be told."""
+
+    values: np.ndarray
+    intervals: np.ndarray
+    """The 95% intervals, shape (k, 2)."""
+
+    @classmethod
+    def of(cls, found: ObservableEstimate) -> ObservableValues:
+        """The values and intervals of ``found``."""
+        intervals = found.values[:, None] + np.outer(found.half_widths, [-1, 1])
+        return cls(read_only(found.values), read_only(intervals))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
