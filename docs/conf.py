@@ -32,10 +32,8 @@ html_title = f"{project} {release}"
 autodoc_member_order = "bysource"
 autodoc_typehints = "description"
 autodoc_typehints_description_target = "documented_params"
-# Spelled out, these unions would be longer than the text that describes them.
-autodoc_type_aliases = {
-    name: name for name in ("ArrayLike", "OperatorLike", "StateLike", "UnitaryLike")
-}
+# Spelled out, this union would be longer than the text that describes it.
+autodoc_type_aliases = {"ArrayLike": "ArrayLike"}
 plot_formats = ["png"]
 plot_include_source = True
 plot_html_show_formats = False
