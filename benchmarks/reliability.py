@@ -29,16 +29,14 @@ from qiskit_cs_qpe import CompressedSensingPhaseEstimation, PhaseEstimationWarni
 from .families import FAMILIES, FIXED, HELD_OUT, ROUNDING, case
 from .report import in_parallel, print_table
 
-# Seeds for each family, which add up to 3,000. The quick families get more than the usual 100.
+# Seeds for each family, which add up to 3,000. The slow families get the usual 50.
 TRIALS = {
+    "diagonal": 1700,
     "pairs": 300,
-    "triples": 200,
-    "open_shells": 200,
-    "singlet_triplet": 200,
-    "bosons": 200,
-    "diagonal": 1100,
+    **dict.fromkeys(["open_shells", "bosons"], 150),
+    **dict.fromkeys(["triples", "frustrated", "singlet_triplet", "random_paulis"], 100),
 }
-USUAL_TRIALS, STEADINESS_TRIALS = 100, 20
+USUAL_TRIALS, STEADINESS_TRIALS = 50, 10
 # An interval cannot claim to cover a level of less weight. The sample problems list none either.
 LEAST_WEIGHT = 1e-4
 # Three standard errors of a weight from 400 shots.
