@@ -151,6 +151,9 @@ class _Round:
         shots = min(_MOST_GROWTH * self.shots, max(1.1 * enough - self.shots, self.shots))
         number = math.ceil(1.25 * self._num_powers / len(self._steps))
         repeats = self._repeats / (1 if noisy else 3)
+        if not (noisy or spectrum.has_level):
+            # Many like levels can cancel at all of the low powers, so there must be new ones.
+            repeats = max(repeats, 2.5 * number * self._steps[-1].reps)
         return self._planner.survey.ladders(self._steps, repeats, number, shots, self._rng)
 
     def _more_powers(self) -> Batch | None:

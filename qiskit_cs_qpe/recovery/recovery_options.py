@@ -18,7 +18,7 @@ class RecoveryOptions:
         num_shifts: The number :math:`J` of grid shifts :math:`\nu_j = -1/2 + j/J` to search.
         noise_tolerance: :math:`\sigma`. The :math:`\ell_1` solution must lie within
             :math:`\sigma\sqrt{|T|}` of the values at the :math:`|T|` powers.
-        min_weight: :math:`p_\mathrm{min}`. Lighter levels are not reported.
+        min_weight: :math:`p_\mathrm{min}`. Levels of lower weight are not reported.
         holdout_tolerance: :math:`\sigma_\mathrm{test}`. A number turns on the paper's Algorithm 3:
             a second sample of powers is measured, and a shift counts only if its solution
             predicts that sample with a root-mean-square error below this number.

@@ -132,6 +132,9 @@ def _draw_spectrum(estimate: Estimate, low: float, high: float, ax: Axes) -> Non
         label="the same, less the sidelobes of fitted levels",
     )
     arms = np.nan_to_num(np.abs(estimate.intervals.T - levels), posinf=high - low)
+    if estimate.context.energy is None:  # A phase near 0 shows again near 1.
+        levels = np.add.outer([-1, 0, 1], levels).ravel()
+        weights, arms = np.tile(weights, 3), np.tile(arms, 3)
     ax.vlines(levels, 0, weights, color="C3", linewidth=1)
     ax.errorbar(
         levels,
@@ -146,7 +149,7 @@ def _draw_spectrum(estimate: Estimate, low: float, high: float, ax: Axes) -> Non
     if estimate.lower_bound > low:
         label = f"no level of weight {estimate.context.min_overlap:g} or more (95%)"
         ax.axvspan(low, estimate.lower_bound, color="C2", alpha=0.15, linewidth=0, label=label)
-    top = max(weights.max(), restored.max(), 1e-3)
+    top = max(weights.max(), restored.max(), transform.max() / 1.15, 1e-3)
     ax.set(xlim=(low, high), ylim=(-0.2 * top, 1.2 * top))
     ax.ticklabel_format(axis="x", useOffset=False)
     ax.locator_params(axis="x", nbins=5)  # A molecule's energies have long labels.
@@ -226,7 +229,8 @@ def _draw_signal(estimate: Estimate, ax: Axes) -> None:
         ax.errorbar(
             unit * points.times[shown], values, errors[shown] / np.abs(slopes[shown]), **style
         )
-        ax.plot(unit * times, part(curve), color=f"C{number}", linewidth=0.8)
+        label = None if number else "fit, less its fast beats" if band.any() else "fit"
+        ax.plot(unit * times, part(curve), color=f"C{number}", linewidth=0.8, label=label)
         if band.any():
             label = None if number else "range of the fast beats"
             ax.fill_between(
@@ -242,7 +246,7 @@ def _draw_signal(estimate: Estimate, ax: Axes) -> None:
         xlabel="evolution time" if is_energy else "power", xscale="log" if is_ladder else "linear"
     )
     ax.set(ylabel="signal, without the\nmain level's rotation", ylim=(-1.1, 1.25))
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, fontsize="small")
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False, fontsize="small")
 
 
 def _draw_extrapolation(estimate: Estimate, ax: Axes) -> None:

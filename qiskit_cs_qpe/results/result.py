@@ -153,7 +153,7 @@ class HamiltonianResult(_Result):
 
     @property
     def minimum_eigenvalue(self) -> float:
-        """The lowest significant energy: the ground state, if the state overlaps it enough."""
+        """The lowest significant energy, which is the ground state's if that has enough weight."""
         return float(self._estimate.levels[0])
 
     @property

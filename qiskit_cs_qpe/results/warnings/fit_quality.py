@@ -24,6 +24,8 @@ def _describe(finding: Diagnostic, estimate: Estimate) -> str:
     places, numbers = [f"{value:.6g}" for value in values], finding.numbers
     has_precision = estimate.context.guaranteed
     more_powers = "Measure more distinct powers (num_samples)"
+    if _has_one_axis(estimate):
+        more_powers = "All data are at one ancilla angle, so measure at a second one too"
     match finding.kind:
         case Kind.NO_GRID_SOLUTION:
             return f"{finding.reason} The levels come from the off-grid fit alone."
@@ -34,7 +36,7 @@ def _describe(finding: Diagnostic, estimate: Estimate) -> str:
         case Kind.MOVABLE:
             return (
                 f"Another phase fits about as well: the level at {places[0]} could be at "
-                f"{places[1]} instead. {more_powers}, in both quadratures."
+                f"{places[1]} instead. {more_powers}."
             )
         case Kind.ALIAS if not places:
             return (
@@ -76,6 +78,12 @@ def _describe(finding: Diagnostic, estimate: Estimate) -> str:
         case Kind.UNRESOLVED:
             return _unresolved(places, has_precision)
     raise ValueError(f"{finding.kind} has no text of its own.")
+
+
+def _has_one_axis(estimate: Estimate) -> bool:
+    """Whether every circuit measures the same direction of the signal, up to its sign."""
+    axes = estimate.spectrum.likelihood.points.axes
+    return bool(np.allclose(axes**2, axes[0] ** 2))
 
 
 def _no_level(numbers: Mapping[str, float], has_precision: bool) -> str:

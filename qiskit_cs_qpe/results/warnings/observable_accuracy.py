@@ -22,8 +22,8 @@ def about_observables(estimate: Estimate) -> list[str]:
             texts.append(
                 f"The observable {found.info.name!r} is NaN at {untold}: the signal there cannot "
                 "be told from a neighbour's, or from that of a pair of levels whose mean "
-                "it is. Deeper circuits part close levels: pass a finer precision or a higher "
-                "max_power. Otherwise prepare a state closer to that level."
+                "it is. Deeper circuits separate close levels: pass a finer precision or a "
+                "higher max_power. Otherwise prepare a state closer to that level."
             )
         texts += _about_precision(found, list(estimate.targets))
     return texts
