@@ -19,9 +19,9 @@ _FEW_ROUNDS = 4
 # A round cost at most twice all before it, or what was left of the allowance. So this share of the
 # allowance, or of the limit on shots, left room for another.
 _SAFE_SHARE = 0.25
-# Half-widths, in precisions, that no finished run shows under today's fit. On random two-qubit
-# problems that the releases took to their precision, one step gave up to 1.0 with no diagnostic
-# and 1.2 with one, and the bound on hidden levels of a Hamiltonian gave up to 2.1.
+# Half-widths, in precisions, that a finished run is not expected to show under today's fit. On 180
+# random two-qubit runs of the releases, those that had reached their precision gave up to 1.0 with
+# no diagnostic and 1.2 with one. With the bound on hidden levels, all but two gave less than 5.
 _CLEAN_FIT, _DOUBTFUL_FIT, _HIDDEN_LEVELS = 1.1, 2.0, 5.0
 _OTHER_FITS = (Kind.MOVABLE, Kind.ALIAS, Kind.MISFIT)
 
@@ -126,7 +126,10 @@ def was_interrupted(state: RunState, estimate: Estimate) -> bool:
     if design.guaranteed and estimate.context.energy is not None:
         # Under a limit on depth, these runs gave up as soon as a round was too expensive.
         is_limited = design.noisy_device or design.longest_time or design.ceiling < MAX_POWER
-        return not is_limited and excess > _HIDDEN_LEVELS
+        # Today's bound on hidden levels can be far wider than the release's, so the fitted level
+        # must miss the precision too.
+        fitted = abs(estimate.fit_intervals[0] - estimate.levels[0]).max()
+        return bool(not is_limited and excess > _HIDDEN_LEVELS and fitted > precision)
     # An alternative fit widens today's interval, but the release may not have seen it.
     if any(each.alternatives or each.kind in _OTHER_FITS for each in estimate.diagnostics):
         return False
