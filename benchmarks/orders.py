@@ -79,7 +79,7 @@ def print_runs(title, runs):
 
 
 def main():
-    trials = trials_argument(__doc__, 20)
+    trials = trials_argument(__doc__, 10)
     tasks = [(order, aimed, trials) for aimed in (True, False) for order in ORDERS]
     runs = list(in_parallel(run, tasks).values())
     print_runs(f"precision={PRECISION:g}, min_overlap half of each weight", runs[: len(ORDERS)])

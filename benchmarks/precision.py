@@ -134,8 +134,8 @@ def twenty_qubits(seed):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=[*LARGE[::-1], *SMALL, "n2_20q"])
-    parser.add_argument("--trials", type=int, default=20)
-    parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--trials", type=int, default=10)
+    parser.add_argument("--first-seed", type=int, default=2000)
     parser.add_argument("--minimize", nargs="*", default=["depth", "gates"])
     arguments = parser.parse_args()
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.trials)

@@ -40,7 +40,7 @@ from .execution.simulator.simulator import require_simulable
 from .execution.spending import planned_costs, tally_run
 from .identity import problem_digest, run_identity
 from .pipeline import Pipeline
-from .planning.assumed_signal import assumed_readings, assumptions
+from .planning.assumed_signal import assumed_readings, assumed_weight, assumptions
 from .problem.problems import Problem
 from .problem.request import Request
 from .recovery.analysis import analyse
@@ -157,6 +157,7 @@ def _forecast(pipeline: Pipeline, state: RunState) -> Resources:
     planner, design = pipeline.planner, pipeline.design
     first = planner.next_batch(None, None, state.rng(0))
     assert first is not None
+    weight = assumed_weight(pipeline.problem, pipeline.request)
 
     def trial(seed: int) -> list[Batch]:
         rng, batches = np.random.default_rng(seed), list[Batch]()
@@ -166,7 +167,7 @@ def _forecast(pipeline: Pipeline, state: RunState) -> Resources:
             context = pipeline.context(len(batches))
             return pool(
                 [batch],
-                assumed_readings(batch, design, context, rng),
+                assumed_readings(batch, design, context, weight, rng),
                 context,
                 data.parts if data else (),
             )
@@ -191,13 +192,22 @@ def _forecast(pipeline: Pipeline, state: RunState) -> Resources:
         else [first]
     )
     notes = [
-        *assumptions(design, pipeline.context(1), batches, pipeline.is_adaptive),
+        *assumptions(design, pipeline.context(1), weight, batches, pipeline.is_adaptive),
         *pipeline.warnings,
     ]
     resources = forecast_resources(
         batches, pipeline.factory, pipeline.settings.toolchain, notes, pipeline.settings.jobs
     )
-    return at_precision(resources, pipeline.problem, pipeline.request.precision)
+    return _with_t_gates(resources, pipeline)
+
+
+def _with_t_gates(resources: Resources, pipeline: Pipeline) -> Resources:
+    is_energy = pipeline.design.ordering is not None
+    return at_precision(resources, is_energy, pipeline.request.precision)
+
+
+def _observable_precisions(estimate: Estimate) -> tuple[float, ...]:
+    return tuple(each.info.precision for each in estimate.observables)
 
 
 def _entropy(settings: Settings) -> int:
@@ -249,11 +259,9 @@ class _Run:
         if planning != options:
             known = self._fit(data, options)
         if state.finished is False and not (data.context.is_capped or self._refusals):
-            state.finish()
+            state.finish(_observable_precisions(known))
         resources = tally_run(self._circuits, state, self._settings.toolchain)
-        resources = at_precision(
-            resources, self._pipeline.problem, self._pipeline.request.precision
-        )
+        resources = _with_t_gates(resources, self._pipeline)
         warnings = (
             *data.context.warnings,
             *self._pipeline.doubts(self._circuits[0]),
@@ -275,6 +283,9 @@ class _Run:
 
     def _plan(self, data: Measurements | None, known: Estimate | None) -> Batch | None:
         state = self._state
+        if state.finished and known is not None:
+            pairs = zip(_observable_precisions(known), state.observable_precisions, strict=False)
+            state.finished = all(asked >= stored for asked, stored in pairs)
         if state.finished or (
             state.finished is None and known and not was_interrupted(state, known)
         ):

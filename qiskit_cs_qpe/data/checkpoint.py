@@ -69,6 +69,7 @@ def _write(path: storage.PathLike, identity: dict[str, Any], run_state: RunState
         "warnings": run_state.warnings,
         "job_ids": run_state.job_ids,
         "finished": run_state.finished,
+        "observable_precisions": run_state.observable_precisions,
         "rounds": [_round_fields(each) for each in run_state.rounds],
     }
     storage.write(path, "checkpoint", fields)
@@ -94,6 +95,7 @@ def _read(path: storage.PathLike) -> tuple[RunState, dict[str, Any]]:
             rounds,
             list(fields["job_ids"]),
             finished,
+            tuple(map(float, fields.get("observable_precisions", ()))),
             float(fields.get("allowance", 0.0)),
         )
         return run_state, {"problem": fields["identity"]["problem"], **fields["identity"]}

@@ -121,14 +121,16 @@ class RunState:
     job_ids: list[str] = field(default_factory=list)
     finished: bool | None = False
     """Whether the run has ended; ``None`` if a checkpoint of format 1 or 2 leaves that open."""
+    observable_precisions: tuple[float, ...] = ()
+    """Those with which it ended. Only a call that asks for a finer one measures on."""
     allowance: float = 0.0
     """The T_total at which such a run would have given up on its precision."""
     keep: Callable[[RunState], None] | None = None
     """Writes this state to its checkpoint, if there is one."""
 
-    def finish(self) -> None:
+    def finish(self, observable_precisions: tuple[float, ...]) -> None:
         """Record that the run has ended, so that no later planner adds a round to it."""
-        self.finished = True
+        self.finished, self.observable_precisions = True, observable_precisions
         # All data are stored already, and the answer matters more than this mark.
         with suppress(OSError):
             self.save()

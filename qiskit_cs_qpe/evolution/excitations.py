@@ -95,6 +95,19 @@ class Excitations:
         chances = acting * np.sin(np.arctan2(2 * sizes, sets.gaps(bits)) / 2) ** 2
         return min(float(np.max(chances @ sets.patterns)), 1.0)
 
+    @property
+    def ground_weight(self) -> float | None:
+        """A guess at the lowest level's weight in a state of one determinant; else ``None``.
+
+        As for :attr:`mixing`, each excitation turns the state by θ, and the weight is Π cos²θ.
+        """
+        if self._unknown or len(self._rows) > 1:
+            return None
+        sets, bits = self._sets, self._rows[0]
+        sizes = np.abs(sets.amplitudes(bits))
+        angles = np.arctan2(2 * sizes, sets.gaps(bits))[sizes > 1e-6 * np.sqrt(sets.mean_strengths)]
+        return float(np.prod(np.cos(angles / 2) ** 2))
+
     def typical_shift(self, time: float) -> float:
         """Return the size to expect of a level's shift, for sweeps that are ``time`` apart.
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import base64
 import io
-import math
 import struct
 import zlib
 from collections.abc import Sequence
@@ -25,7 +24,6 @@ from ..data.batch import Batch
 from ..data.measurements import Context, SeriesData, pool
 from ..data.run_state import JobCost
 from ..data.signal import Signal, part_fields, part_from_fields, signal_of
-from ..problem.problems import UnitaryProblem
 from .device.twirling import Protection
 from .jobs.messages import about_left_out
 from .pubs import CompiledRound
@@ -74,11 +72,8 @@ class Experiment:
     @cached_property
     def resources(self) -> Resources:
         """What running :attr:`pubs` will cost, with T gates counted for the run's precision."""
-        resources, precision = tally_rounds([self._compiled], self._costs), self._context.precision
-        if precision is not None and self._context.energy is not None:
-            precision /= math.tau
-        # No Hamiltonian is stored, so the precision is given as a phase per unit of time.
-        return at_precision(resources, UnitaryProblem(QuantumCircuit(1), None), precision)
+        resources = tally_rounds([self._compiled], self._costs)
+        return at_precision(resources, self._context.energy is not None, self._context.precision)
 
     def to_signal(self, primitive_result: PrimitiveResult) -> Signal:
         """Turn the result of running :attr:`pubs` into a signal.

@@ -14,7 +14,6 @@ from ..circuits.non_clifford import t_gates_per_rotation
 from ..circuits.template import CircuitTemplate
 from ..data.batch import Batch, total_power
 from ..data.run_state import JobCost, JobRecord
-from ..problem.problems import HamiltonianProblem, Problem
 
 # Synthesis may move a level by this share of the precision. It is a design choice: halving it costs
 # 3 more T gates for each rotation.
@@ -231,7 +230,7 @@ def tally_jobs(
     )
 
 
-def at_precision(resources: Resources, problem: Problem, precision: float | None) -> Resources:
+def at_precision(resources: Resources, is_energy: bool, precision: float | None) -> Resources:
     """Return ``resources`` with their T gates counted for the precision that the user asked for.
 
     An error e in each Trotter step δ moves an energy by at most e/δ, and a phase by e/2π. The
@@ -239,7 +238,7 @@ def at_precision(resources: Resources, problem: Problem, precision: float | None
 
     Args:
         resources: The result of :func:`tally_jobs`.
-        problem: The problem that they are the cost of.
+        is_energy: Whether the precision is that of an energy, and not of a phase.
         precision: The wanted half-width, as an energy or in turns. ``None`` changes nothing.
     """
     ran = [
@@ -250,7 +249,7 @@ def at_precision(resources: Resources, problem: Problem, precision: float | None
     ]
     if precision is None or not ran:
         return resources
-    frequency = precision if isinstance(problem, HamiltonianProblem) else math.tau * precision
+    frequency = precision if is_energy else math.tau * precision
     step = min(circuit.series.trotter_step for circuit in ran)
     repeats = max(circuit.power * circuit.series.reps for circuit in ran)
     error = min(_SYNTHESIS_SHARE * frequency * step * repeats, _MOST_SYNTHESIS_ERROR)

@@ -10,22 +10,39 @@ from ..data.batch import Batch, CircuitKey
 from ..data.design import Design
 from ..data.measurements import Context
 from ..data.readings import Reading
+from ..evolution.excitations import Excitations
+from ..evolution.formula import Formula
+from ..evolution.orderings import DEFAULT_ORDERING
+from ..problem.problems import HamiltonianProblem, Problem
+from ..problem.request import Request
 
 # Any phase will do that is far from a simple fraction, and from the ends of an energy window.
 _PHASE = 0.0381966
+# The made-up signal has no faint levels, which make real runs cost more. A guessed weight is raised
+# to this power to make up for that. Calibrated by `make benchmark-precision`.
+_CAUTION = 1.3
 
 
-def assumed_weight(context: Context) -> float:
-    """Return the weight of each wanted level: halfway from ``min_overlap`` to the most possible."""
-    most = 1 / context.num_levels
-    return (min(context.min_overlap, most) + most) / 2
+def assumed_weight(problem: Problem, request: Request) -> float:
+    """Return the weight to assume for each wanted level.
+
+    Perturbation theory guesses it for the ground state of one determinant. Otherwise it is halfway
+    from ``min_overlap`` to the most that is possible.
+    """
+    most = 1 / request.num_levels
+    least = min(request.min_overlap, most)
+    if isinstance(problem, HamiltonianProblem) and problem.terms and request.num_levels == 1:
+        guess = Excitations(Formula(problem, DEFAULT_ORDERING).sweep(), problem.state).ground_weight
+        if guess is not None:
+            return max(guess**_CAUTION, least)
+    return (least + most) / 2
 
 
 def assumed_readings(
-    batch: Batch, design: Design, context: Context, rng: np.random.Generator
+    batch: Batch, design: Design, context: Context, weight: float, rng: np.random.Generator
 ) -> Iterator[tuple[CircuitKey, Reading]]:
     """Draw readings of ``num_levels`` well-separated levels, with the device's expected decay."""
-    energies, weight = _energies(design, context), assumed_weight(context)
+    energies = _energies(design, context)
     for circuit, shots in zip(batch.circuits, batch.circuit_shots.tolist(), strict=True):
         series, power, quadrature = circuit
         left = np.exp(-design.device.decay_exponent(power * series.reps))
@@ -41,14 +58,14 @@ def assumed_readings(
 
 
 def assumptions(
-    design: Design, context: Context, batches: list[Batch], is_adaptive: bool
+    design: Design, context: Context, weight: float, batches: list[Batch], is_adaptive: bool
 ) -> list[str]:
     """Return what a forecast with these rounds rests on, in words."""
     texts = ["There is one round, which does not depend on the data."]
     if is_adaptive:
         wanted = "The wanted level has" if context.num_levels == 1 else "Each wanted level has"
         texts = [
-            f"{wanted} a weight of {assumed_weight(context):.2g}, and no other level of high "
+            f"{wanted} a weight of {weight:.2g}, and no other level of high "
             f"weight is close to it. A trial on such a signal took {len(batches)} "
             f"round{'s' * (len(batches) > 1)}; fainter or crowded levels take more."
         ]

@@ -99,6 +99,7 @@ class Designer:
             design = self._fixed(replace(self.circuits, time_step=time, reps=reps))
         else:
             self._require_representable(precision * problem.safe_time_step)
+            self._require_findable()
             time, reps = _bounded_step(precision, problem, error, reps)
             series = replace(self.circuits, time_step=time, reps=reps)
             left = precision - error.energy_bound(series.trotter_step)
@@ -120,6 +121,7 @@ class Designer:
         assert precision is not None
         if self.request.implied and self.device.noisy:
             return self._within_device(problem, precision)
+        self._require_findable()
         time = self._evolution_time() / precision
         longest_time = None if self.max_power is None else self.max_power * safe
         step = min(
@@ -171,12 +173,6 @@ class Designer:
                 f"to {ceiling}, which would take more than the limit of {MAX_SHOTS:,} shots. Ask "
                 "for a coarser precision, or allow deeper circuits."
             )
-        if 2 * (4 / self.request.min_overlap) ** 2 > MAX_SHOTS:
-            raise ValueError(
-                f"min_overlap={self.request.min_overlap:g} would take more than the limit of "
-                f"{MAX_SHOTS:,} shots to rule out. Raise it, and prepare a state closer to the "
-                "ground state."
-            )
         return replace(
             design,
             max_power=min(
@@ -186,6 +182,15 @@ class Designer:
             guaranteed=True,
             least_shots=(SIGMAS_95 / (goal * slope)) ** 2,
         )
+
+    def _require_findable(self) -> None:
+        """Refuse a ground weight whose four standard errors take more than all the shots."""
+        if 2 * (4 / self.request.min_overlap) ** 2 > MAX_SHOTS:
+            raise ValueError(
+                f"min_overlap={self.request.min_overlap:g} would take more than the limit of "
+                f"{MAX_SHOTS:,} shots to rule out. Raise it, and prepare a state closer to the "
+                "ground state."
+            )
 
     def _require_representable(self, radians: float) -> None:
         if radians / (2 * math.pi) < MIN_PRECISION:

@@ -113,6 +113,18 @@ class CheckpointTest(TestCase):
         first, again = (estimate(self.path, None, rounds=2) for _ in range(2))
         self.assertEqual((first.phase, first.resources), (again.phase, again.resources))
 
+    def test_finished_run_measures_on_only_for_a_finer_observable_precision(self):
+        def call(wanted):
+            run = CompressedSensingPhaseEstimation(jobs=JobOptions(self.path), seed=1)
+            aims = {"precision": 0.01, "observable_precision": wanted}
+            return run.estimate_hamiltonian(HAMILTONIAN, observables=[SparsePauliOp("Z")], **aims)
+
+        coarse, fine, again, coarse_again = map(call, (0.2, 0.05, 0.05, 0.2))
+        self.assertLessEqual(np.ptp(fine.observables[0].intervals[0]) / 2, 0.05)
+        self.assertLess(coarse.resources.total_shots, fine.resources.total_shots)
+        for result in (again, coarse_again):
+            self.assertEqual(result.resources.total_shots, fine.resources.total_shots)
+
     @data({"phase": 0.31}, {"shots": 50}, {"max_power": 17}, {"precision": 0.01})
     def test_other_problem_is_refused_and_left_untouched(self, change):
         self.interrupt(ScriptedSampler({1: RuntimeError()}))

@@ -17,7 +17,6 @@ from qiskit_cs_qpe import DeviceOptions, Resources, Signal
 from qiskit_cs_qpe.circuits.non_clifford import count_rotations, t_gates_per_rotation
 from qiskit_cs_qpe.execution.resources import at_precision
 from qiskit_cs_qpe.problem.gates import as_circuit
-from qiskit_cs_qpe.problem.problems import HamiltonianProblem, UnitaryProblem
 
 from ..support import TestCase, one, phase_gate
 from .test_caps import on_device
@@ -112,12 +111,11 @@ class TGateTest(TestCase):
     def test_synthesis_error_follows_the_precision(self):
         hamiltonian, estimator = SparsePauliOp(["X", "Z"]), Estimator(4, seed=0)
         cost = estimator.prepare_hamiltonian(hamiltonian, time_step=0.5).resources
-        problem = HamiltonianProblem(hamiltonian, None, None, None, None)
-        coarse, fine = (at_precision(cost, problem, precision) for precision in (1e-2, 1e-2 / 16))
+        coarse, fine = (at_precision(cost, True, precision) for precision in (1e-2, 1e-2 / 16))
         self.assertEqual(synthesis_error(coarse), 0.1 * 1e-2 * 0.5 * 4)
         self.assert_near(fine.t_gates - coarse.t_gates, 3 * 4 * cost.rotations, 1)
         cost = estimator.prepare(phase_gate(0.3), one()).resources
-        phases = at_precision(cost, UnitaryProblem(phase_gate(0.3), one()), 1e-3)
+        phases = at_precision(cost, False, 1e-3)
         self.assert_near(synthesis_error(phases), 0.1 * 2 * math.pi * 1e-3 * 4, 1e-4)
 
     def test_copies_and_bare_resources(self):

@@ -42,7 +42,7 @@ class ExtrapolationTest(TestCase):
 class LevelsTest(TestCase):
     def test_every_level_is_extrapolated_on_its_own_branch(self):
         # At the longest step the period is 6.3, so the upper level shows below the lower.
-        result = result_of(lambda d: [-7.0 + 0.01 * d**2, 4.5 - 0.03 * d**2], [0.7, 0.3])
+        result = result_of(lambda d: [-7.0 + 0.01 * d**2, 4.5 - 0.02 * d**2], [0.7, 0.3])
         self.assert_level(result, 0, -7.0)
         self.assert_level(result, 1, 4.5)
         # Both are narrower than their level's shift at the longest step.
