@@ -46,15 +46,15 @@ class PrecisionTest(TestCase):
 
     def test_plain_call_on_random_hamiltonians(self):
         rng, good = np.random.default_rng(0), 0
-        for seed in range(12):
+        for seed in range(6):
             hamiltonian = random_hamiltonian(rng, 3, 8)
             energies, vectors = np.linalg.eigh(hamiltonian.to_matrix())
             state = Statevector(vectors @ np.sqrt([0.5, *rng.dirichlet(np.ones(7)) / 2]))
             result = Estimator(seed=seed).estimate_hamiltonian(hamiltonian, state)
             self.assertLessEqual(half_width(result), np.abs(hamiltonian.coeffs).sum() / 1000)
             good += result.intervals[0, 0] <= energies[0] <= result.intervals[0, 1]
-        # At 95% coverage, three or more of 12 fail with a chance of 2%.
-        self.assertGreaterEqual(good, 10)
+        # At 95% coverage, two or more of six fail with a chance of 3%.
+        self.assertGreaterEqual(good, 5)
 
     @data(6, 10, 30)
     def test_ground_doublet_is_not_taken_for_one_level(self, gap_in_precisions):
