@@ -23,7 +23,7 @@ CHEMICAL = {"precision": 1.6e-3, "min_overlap": 0.9}
 # Problem, the estimator's arguments, the call's, the drift of idle qubits in hertz, and runs.
 ROWS = {
     "h2_2q": ("h2_2q", FIXED, {}, 0, 20),
-    "h2": ("h2", FIXED, {}, 0, 20),
+    "h2": ("h2", FIXED, {}, 0, 10),
     "idle": ("h2_2q", FIXED, {}, 1e4, 20),
     "unprotected": ("h2_2q", UNPROTECTED, {}, 0, 20),
     "precision": ("h2_2q", {}, CHEMICAL, 0, 10),

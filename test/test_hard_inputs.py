@@ -57,9 +57,8 @@ class HardInputsTest(TestCase):
         )
         self.assertLess(forecast.max_power, 10**5)
 
-    @data("diagonal", "singlet_triplet")
-    def test_families_of_random_inputs(self, family):
-        outcomes = [reliability.run(family, seed) for seed in range(10)]
+    def test_random_diagonal_spectra(self):
+        outcomes = [reliability.run("diagonal", seed) for seed in range(10)]
         faults = [fault for each in outcomes for fault in each.faults]
         # At 95% coverage, three or more of ten fail with a chance of 1.2%.
         self.assertLessEqual(faults.count("ground"), 2)

@@ -134,7 +134,9 @@ def _draw_spectrum(estimate: Estimate, low: float, high: float, ax: Axes) -> Non
     arms = np.nan_to_num(np.abs(estimate.intervals.T - levels), posinf=high - low)
     if estimate.context.energy is None:  # A phase near 0 shows again near 1.
         levels = np.add.outer([-1, 0, 1], levels).ravel()
-        weights, arms = np.tile(weights, 3), np.tile(arms, 3)
+        shown = (low <= levels) & (levels <= high)
+        levels, weights = levels[shown], np.tile(weights, 3)[shown]
+        arms = np.tile(arms, 3)[:, shown]
     ax.vlines(levels, 0, weights, color="C3", linewidth=1)
     ax.errorbar(
         levels,
