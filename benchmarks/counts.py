@@ -40,13 +40,13 @@ def trial(state, seed):
 
 def row(state, trials):
     errors, widths, covered = np.array(
-        [trial(state, seed) for seed in range(1000, 1000 + trials)]
+        [trial(state, seed) for seed in range(2000, 2000 + trials)]
     ).T
     return [state, f"{np.median(errors):.1e}", f"{np.median(widths):.1e}", f"{covered.mean():.1%}"]
 
 
 def main():
-    trials = trials_argument(__doc__, 1000)
+    trials = trials_argument(__doc__, 200)
     rows = in_parallel(row, [(state, trials) for state in STATES]).values()
     print_table(
         f"{trials:,} signals each; medians", ["", "error", "half-width", "covered"], list(rows)

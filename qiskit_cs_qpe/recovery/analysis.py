@@ -52,7 +52,9 @@ def analyse(measurements: Measurements, options: RecoveryOptions, solver: Sparse
 
     if options.refine:
         wanted = context.min_overlap if context.energy is None else None
-        spectrum = fit_spectrum(likelihood, seeds, context.noisy_device, context.guaranteed, wanted)
+        # Counts at arbitrary angles come from an experiment, so decay is expected of them too.
+        noisy = context.noisy_device or parts[0].angles is not None
+        spectrum = fit_spectrum(likelihood, seeds, noisy, context.guaranteed, wanted)
     else:
         context = replace(context, guaranteed=False, expansion=None)
         spectrum = _papers_answer(

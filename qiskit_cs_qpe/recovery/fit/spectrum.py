@@ -270,6 +270,13 @@ def _levels(
     if not likelihood.data.noise_known:
         quantile = stdtrit(max(likelihood.freedom(model), 1), 0.975) * np.sqrt(inflation)
     scale = likelihood.inverse_errors(model.mean(points))[:, None]
+    if model.decay is not None:
+        # An underestimated decay would promise too much of the deep circuits. So the interval is
+        # that for a decay one standard error higher, at the lengths that carry the information.
+        information = (points.times * model.envelope(points) * scale[:, 0]) ** 2 + 1e-300
+        row = 2 * model.size * (1 + model.num_steps)
+        length = np.average(points.lengths, weights=information)
+        quantile *= np.exp(min(np.sqrt(abs(covariance[row, row])) * length, 0.5))
     responses = covariance[: model.size] @ likelihood.design(model)[: len(scale)].T
     for members in clusters:
         shares = model.mean_weights[members] / model.mean_weights[members].sum()
