@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from operator import or_
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -13,8 +13,9 @@ from qiskit.circuit.library import XXPlusYYGate
 from qiskit.quantum_info import Clifford, SparsePauliOp
 from qiskit.synthesis import synth_circuit_from_stabilizers
 
+from ..common.validation import count, real_number
 from ..problem.observables import Setting
-from ..problem.paulis import Term, to_operator
+from ..problem.paulis import Term, from_sparse_list, to_operator
 
 
 class Readout(NamedTuple):
@@ -50,6 +51,10 @@ class Readout(NamedTuple):
             zero = [("", [], 0.5), ("Z", [qubit], 0.5)]
             operator = operator.dot(SparsePauliOp.from_sparse_list(zero, self.width))
         return operator
+
+    def fields(self) -> list[Any]:
+        """Return the stored form."""
+        return list(self)
 
 
 class MeasurementBasis:
@@ -139,6 +144,32 @@ class JointReadout:
         return [
             SparsePauliOp("Z") ^ part for part in [SparsePauliOp("I" * (self.width - 1)), *parts]
         ]
+
+    def fields(self) -> list[Any]:
+        """Return the stored form: the ancilla's readout, and each observable's Z terms."""
+        diagonals = [
+            [[qubits, value.real] for _, qubits, value in part.to_sparse_list()]
+            for part in self.basis.diagonals
+        ]
+        return [self.width, self.width - 1, False, diagonals]
+
+
+def readout_from_fields(fields: list[Any]) -> Readout | JointReadout:
+    """Return the readout that ``fields()`` stored, checked."""
+    width, qubit, verified, *joint = fields
+    width = count("width", width)
+    if not joint:
+        return Readout(width, range(width)[qubit], bool(verified))
+    # The stored circuits end with the change of basis, so only Z terms are left to read.
+    system = range(width - 1)
+    parts = [
+        from_sparse_list(
+            ("Z" * len(qubits), [system[q] for q in qubits], real_number("a coefficient", value))
+            for qubits, value in terms
+        )
+        for terms in joint[0]
+    ]
+    return JointReadout(width, MeasurementBasis(Setting(dict(enumerate(parts))), width - 1))
 
 
 def _orbital_rotation(orbitals: np.ndarray, num_qubits: int) -> QuantumCircuit:

@@ -15,7 +15,7 @@ from qiskit import QuantumCircuit, qpy
 from qiskit.exceptions import QiskitError
 from qiskit.primitives import PrimitiveResult
 
-from ..circuits.readout import Readout
+from ..circuits.readout import JointReadout, Readout, readout_from_fields
 from ..circuits.template import Block, CircuitTemplate
 from ..common.limits import MAX_FILE_BYTES, MAX_GATES_IN_MEMORY
 from ..common.validation import count
@@ -29,6 +29,7 @@ from .jobs.messages import about_left_out
 from .pubs import CompiledRound
 from .resources import Resources, at_precision, tally_rounds
 
+# A design choice: how far the circuits of the largest allowed file may grow when decompressed.
 _MOST_QPY_BYTES = 4 * MAX_FILE_BYTES
 
 
@@ -107,7 +108,7 @@ class Experiment:
         )
         position = {block: index for index, block in enumerate(blocks)}
         fields = {
-            "readouts": compiled.readouts,
+            "readouts": [readout.fields() for readout in compiled.readouts],
             "protection": compiled.protection and compiled.protection.fields(),
             "costs": list(self._costs),
             "tags": compiled.tags,
@@ -153,13 +154,10 @@ class Experiment:
         return f"<Experiment: {len(batch.circuits)} circuits up to power {batch.max_power}>"
 
 
-def _readouts(fields: dict[str, Any]) -> list[Readout]:
-    if "ancilla" in fields:
+def _readouts(fields: dict[str, Any]) -> list[Readout | JointReadout]:
+    if "ancilla" in fields:  # Format 1.
         return [Readout(count("ancilla", fields["ancilla"]) + 1, fields["ancilla"])]
-    return [
-        Readout(count("width", width), range(width)[qubit], bool(verified))
-        for width, qubit, verified in fields["readouts"]
-    ]
+    return list(map(readout_from_fields, fields["readouts"]))
 
 
 def _pack(circuits: list[QuantumCircuit]) -> str:

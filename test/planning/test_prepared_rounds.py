@@ -66,6 +66,21 @@ class PreparedRoundsTest(TestCase):
         self.assert_same_run(direct, sampler, signal, own)
         self.assert_level(direct, 0, H2[2])
 
+    def test_observables(self):
+        # The first is read after a Clifford circuit, and shares that setting with the second.
+        observables = [SparsePauliOp(["XX", "YY"], [1, -0.5]), SparsePauliOp(["ZZ", "IX"])]
+        asked = {**COARSE, "observables": observables, "observable_precision": 0.3}
+        sampler = RepeatingSampler()
+        direct = Estimator(sampler=sampler, seed=3).estimate_hamiltonian(*H2[:2], **asked)
+        signal, own = self.own_queue(
+            lambda signal: Estimator(seed=3).prepare_hamiltonian(*H2[:2], signal=signal, **asked)
+        )
+        self.assert_same_run(direct, sampler, signal, own)
+        found = Estimator().estimate_from_signal(signal).observables
+        for ours, theirs in zip(found, direct.observables, strict=True):
+            self.assert_near(ours.intervals[0], theirs.intervals[0], 1e-6)
+            self.assertLessEqual(np.ptp(ours.intervals[0]), 0.6)
+
     @data(({"rounds": 2}, {}), ({}, {"precision": 2e-4}))
     @unpack
     def test_phase(self, settings, asked):
