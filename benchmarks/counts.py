@@ -27,7 +27,7 @@ def counts(phases, weights, rng, offset=0.0):
 
 
 def trial(state, seed):
-    """The error and half-width of the heaviest phase, and whether its interval covers."""
+    """The error and half-width of the dominant phase, and whether its interval covers."""
     rng, (weights, offset) = rng_for("counts", state, seed), STATES[state]
     phases = rng.random() + np.array([0, rng.uniform(0.15, 0.85)])[: len(weights)]
     signal = Signal.from_counts(*counts(phases, weights, rng, offset))

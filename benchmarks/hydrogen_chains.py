@@ -65,9 +65,9 @@ if __name__ == "__main__":
     head = ["CX in all", "CX deepest", "T deepest", "shots", "circuits", "time", "CPU", "memory"]
     rows, totals = [], []
     for seed in range(trials_argument(__doc__, 5)):
-        (energy, (low, high), doubts), figures, usage = alone(10, seed, False)
+        (energy, (low, high), warned), figures, usage = alone(10, seed, False)
         errors = f"{1e3 * (energy - H10_ENERGY):+.2f}", f"{1e3 * (high - low) / 2:.2f}"
-        rows.append([seed, *errors, doubts, *cells(figures, usage)])
+        rows.append([seed, *errors, warned, *cells(figures, usage)])
         totals.append(figures[0])
     print_table("H₁₀, run", ["seed", "error, mHa", "half-width", "warnings", *head], rows)
     print(f"The median is {np.median(totals):.2e} CX in all.")

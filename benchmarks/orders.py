@@ -30,7 +30,7 @@ def cycle(order):
 
 
 def trial(order, seed, **arguments):
-    """A phase is false if it lies five standard errors, or half a cell, from every true one."""
+    """A false phase lies five standard errors, or half a grid spacing, from every true one."""
     events = []
     estimator = CompressedSensingPhaseEstimation(
         seed=seed, callback=lambda progress: events.append((progress.stage, time.process_time()))

@@ -14,23 +14,12 @@ from qiskit_cs_qpe.circuits import hadamard
 from qiskit_cs_qpe.execution.simulator import simulator as source
 
 from .report import geometric_mean, in_parallel, print_table, timed
-from .spectra import load_problem
+from .spectra import LARGE_PROBLEMS, SMALL_PROBLEMS, load_problem
 
 CHEMICAL_ACCURACY = 1.6e-3
-SMALL = ("h2_2q", "h2", "h4", "lih", "ising8", "hubbard4")
-LARGE = (
-    "n2_12q",
-    "lih_12q",
-    "water_12q",
-    "h6_12q",
-    "n2_stretched_12q",
-    "water_14q",
-    "n2_16q",
-    "h8_16q",
-)
 SIX_MOLECULES = ("h4", "n2_12q", "lih_12q", "water_12q", "h6_12q", "n2_16q")
-# Their ground states weigh less than 0.8.
-LIGHT = ("hubbard4", "n2_stretched_12q")
+# Their initial states have a weight below 0.8 on the ground state.
+LOW_OVERLAP = ("hubbard4", "n2_stretched_12q")
 
 
 @cache
@@ -91,7 +80,7 @@ def runs(name, settings, seeds):
         return {
             each: np.array([run(name, *each, seed) for seed in seeds], dtype=float)
             for each in settings
-            if each[1] is None or name not in LIGHT
+            if each[1] is None or name not in LOW_OVERLAP
         }
 
 
@@ -133,7 +122,9 @@ def twenty_qubits(seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", default=[*LARGE[::-1], *SMALL, "n2_20q"])
+    parser.add_argument(
+        "names", nargs="*", default=[*LARGE_PROBLEMS[::-1], *SMALL_PROBLEMS, "n2_20q"]
+    )
     parser.add_argument("--trials", type=int, default=10)
     parser.add_argument("--first-seed", type=int, default=1000)
     parser.add_argument("--minimize", nargs="*", default=["depth", "gates"])
@@ -143,7 +134,7 @@ def main():
         (way, weight, CHEMICAL_ACCURACY) for way in arguments.minimize for weight in (0.8, None)
     )
     tasks = [
-        (name, (*chemical, ("depth", None, None)) if name in SMALL else chemical, seeds)
+        (name, (*chemical, ("depth", None, None)) if name in SMALL_PROBLEMS else chemical, seeds)
         for name in arguments.names
         if name != "n2_20q"
     ]

@@ -9,6 +9,17 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp, Statevector
 
 PROBLEMS = Path(__file__).parent.parent / "examples" / "problems"
+SMALL_PROBLEMS = ("h2_2q", "h2", "h4", "lih", "ising8", "hubbard4")
+LARGE_PROBLEMS = (
+    "n2_12q",
+    "lih_12q",
+    "water_12q",
+    "h6_12q",
+    "n2_stretched_12q",
+    "water_14q",
+    "n2_16q",
+    "h8_16q",
+)
 ALPHAS = (1 / 8, 1 / 4, 1 / 2)
 DEPTHS = (140, 195, 274, 384, 537)
 PAPER_SHOTS = 100

@@ -97,8 +97,8 @@ def separately(name, seed):
     _, labels, _, vectors = solved(name)
     runs = []
     for level, vector in enumerate(vectors.T[:LEVELS]):
-        heaviest = np.argsort(-np.abs(vector))[:DETERMINANTS]
-        state = {labels[index]: vector[index] for index in heaviest if abs(vector[index]) > 1e-6}
+        leading = np.argsort(-np.abs(vector))[:DETERMINANTS]
+        state = {labels[index]: vector[index] for index in leading if abs(vector[index]) > 1e-6}
         runs.append(run(name, state, [level], seed))
     overlap, within, covered, warned, deepest, total = np.array(runs).T
     return overlap.min(), within.mean(), covered.mean(), warned.any(), deepest.max(), total.sum()

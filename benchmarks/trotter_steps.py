@@ -25,25 +25,15 @@ from qiskit_cs_qpe.problem.problems import HamiltonianProblem
 from . import chains
 from .exact_steps import ExactSteps
 from .families import case, grid_bonds, heisenberg, hubbard
+from .precision import CHEMICAL_ACCURACY
 from .report import print_table, rng_for
-from .spectra import load_problem
+from .spectra import LARGE_PROBLEMS, load_problem
 
-CHEMICAL_ACCURACY = 1.6e-3
 # A level of less weight is seldom seen.
 LEAST_WEIGHT = 0.02
 RATIOS = np.array([0.05, 0.1, 0.38, 0.5, 0.62, 0.75, 0.9, 1.0])
-SAMPLES = [
-    "h2",
-    "lih",
-    "h4",
-    "n2_12q",
-    "lih_12q",
-    "water_12q",
-    "h6_12q",
-    "n2_stretched_12q",
-    "water_14q",
-    "n2_16q",
-]
+# The example molecules, without the slowest.
+SAMPLES = ["h2", "lih", "h4", *(name for name in LARGE_PROBLEMS if name != "h8_16q")]
 
 
 def chain(atoms, spacing):
@@ -161,15 +151,15 @@ def ions_and_excited():
 
 
 def from_few_determinants(roots):
-    """The 16 heaviest determinants of the sum of a molecule's lowest ``roots`` eigenvectors."""
+    """The 16 leading determinants of the sum of a molecule's lowest ``roots`` eigenvectors."""
     for name in [*SAMPLES[2:-2], *MOLECULES]:
         hamiltonian, state = molecule(name)
         problem = problem_of(hamiltonian, state)
         exact = ExactSteps(problem, Formula(problem).terms)
         held = np.flatnonzero(exact.weights > 1e-8)[:roots]
         vector = exact.vectors[:, held] @ exact.weights[held] ** -0.5
-        heaviest = np.argsort(-np.abs(vector))[:16]
-        state = {f"{exact.basis[each]:0{len(state)}b}": vector[each] for each in heaviest}
+        leading = np.argsort(-np.abs(vector))[:16]
+        state = {f"{exact.basis[each]:0{len(state)}b}": vector[each] for each in leading}
         yield name, problem_of(hamiltonian, state), CHEMICAL_ACCURACY, roots
 
 

@@ -12,16 +12,18 @@ from .recovery.estimate import Estimate
 from .recovery.fit.diagnostics import Kind
 
 _SAME_ARGUMENTS = "Pass the arguments that its first round was prepared with, or leave signal out."
-# As for a step that the user fixed: past this share of the precision, too little is left for noise.
+# If the bound on Trotter error takes more than this share of the precision, too little is left for
+# shot noise. A step that the user fixed has the same limit.
 _MOST_BOUND_SHARE = 0.9
-# Short of its precision, no release gave up within four rounds unless it met a limit on the cost.
+# Version 0.1 never gave up on its precision within four rounds, unless it met a limit on the cost.
 _FEW_ROUNDS = 4
-# A round cost at most twice all before it, or what was left of the allowance. So this share of the
-# allowance, or of the limit on shots, left room for another.
+# In version 0.1 a round cost at most twice as much as all rounds before it. So a run that had spent
+# less than this share of its allowance, and of the limit on shots, had room for another.
 _SAFE_SHARE = 0.25
-# Half-widths, in precisions, that a finished run is not expected to show under today's fit. On 180
-# random two-qubit runs of the releases, those that had reached their precision gave up to 1.0 with
-# no diagnostic and 1.2 with one. With the bound on hidden levels, all but two gave less than 5.
+# The widest intervals, as multiples of the precision, that the current fit gives a finished run of
+# version 0.1: with no diagnostic, with one, and with the bound on hidden levels. On 180 random
+# two-qubit runs of that version they were 1.0, 1.2 and, in all but two, under 5. They are rounded
+# up, since taking a run as finished spends nothing.
 _CLEAN_FIT, _DOUBTFUL_FIT, _HIDDEN_LEVELS = 1.1, 2.0, 5.0
 _OTHER_FITS = (Kind.MOVABLE, Kind.ALIAS, Kind.MISFIT)
 
@@ -126,11 +128,11 @@ def was_interrupted(state: RunState, estimate: Estimate) -> bool:
     if design.guaranteed and estimate.context.energy is not None:
         # Under a limit on depth, these runs gave up as soon as a round was too expensive.
         is_limited = design.noisy_device or design.longest_time or design.ceiling < MAX_POWER
-        # Today's bound on hidden levels can be far wider than the release's, so the fitted level
-        # must miss the precision too.
+        # The current bound on hidden levels can be far wider than the release's, so the fitted
+        # level must miss the precision too.
         fitted = abs(estimate.fit_intervals[0] - estimate.levels[0]).max()
         return bool(not is_limited and excess > _HIDDEN_LEVELS and fitted > precision)
-    # An alternative fit widens today's interval, but the release may not have seen it.
+    # An alternative fit widens the current interval, but the release may not have seen it.
     if any(each.alternatives or each.kind in _OTHER_FITS for each in estimate.diagnostics):
         return False
     shots = sum(int(batch.circuit_shots.sum()) for batch in state.batches)
@@ -151,8 +153,10 @@ def about_ended_run(estimate: Estimate) -> list[str]:
     )
     if context.precision is not None and context.design.is_adaptive:
         is_short |= estimate.half_width > context.precision * (2 if context.is_implied else 1)
+    if not is_short:
+        return []
     call = "prepare" if context.energy is None else "prepare_hamiltonian"
     return [
         "This checkpoint is from an earlier release and all its rounds are complete, so nothing "
         f"more was run. To measure on, pass the result's signal to {call}(signal=...)."
-    ] * bool(is_short)
+    ]

@@ -18,13 +18,12 @@ from qiskit_algorithms import (
 
 from .common.validation import count, positive_number
 from .estimator import CompressedSensingPhaseEstimation, StateLike
+from .problem.hamiltonian import IMAGINARY_ROUNDING
 from .problem.request import checked_overlap
 from .results.result import HamiltonianResult
 
 # A weight is measured to a few hundredths, so one of min_overlap may show as this share of it.
 _WEIGHT_SLACK = 0.8
-# Chemistry codes leave imaginary parts of about 1e-12 of the largest coefficient.
-_IMAGINARY_ROUNDING = 1e-9
 # The names under which other solvers' results hold their eigenstates.
 _EIGENSTATE_NAMES = ("eigenstate", "eigenstates", "optimal_circuit", "optimal_circuits")
 _NO_EIGENSTATE = "phase estimation measures energies without preparing an eigenstate"
@@ -239,11 +238,11 @@ def _hermitian_parts(operator: Any) -> list[Any]:
         sizes = [np.abs(part.coeffs[:]).max(initial=0) for part in parts]
     else:
         return [operator]
-    return parts if sizes[1] > _IMAGINARY_ROUNDING * sizes[0] else [operator]
+    return parts if sizes[1] > IMAGINARY_ROUNDING * sizes[0] else [operator]
 
 
 def _refuse_unworkable_caller(evaluates_aux_operators: bool) -> None:
-    """Stop a qiskit-nature solver that would fail on ``None``, mostly after paying for a run.
+    """Refuse a qiskit-nature solver that needs what this one cannot give, before a run is paid for.
 
     Its solvers ask ``supports_aux_operators`` before anything runs, and tell a solver nothing else.
     So the only way to learn who is asking, and for which problem, is to look at the calling frames.

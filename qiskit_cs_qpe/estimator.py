@@ -28,8 +28,7 @@ from .problem.request import Request, checked_overlap
 from .recovery.analysis import analyse
 from .recovery.fit.selection import MOST_LEVELS
 from .recovery.recovery_options import RecoveryOptions
-from .recovery.sparse.named import as_solver
-from .recovery.sparse.search import NoSolution
+from .recovery.sparse.search import NoSolution, as_solver
 from .recovery.sparse.solver import SparseSolver
 from .results.assembly import make_result
 from .results.error import EstimationError
@@ -448,7 +447,7 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         implied = plain and settings.recovery.refine
         if implied:
             precision = _DEFAULT_RELATIVE_PRECISION * problem.norm
-        # The fit must also hold the unwanted levels, and those that Trotter steps split.
+        # With three Trotter steps, a fit holds a quarter as many levels as with one.
         num_levels = count("num_levels", num_levels, MOST_LEVELS // 4, "Ask for fewer.")
         return Request(precision, implied, checked_overlap(min_overlap), trotter_error, num_levels)
 

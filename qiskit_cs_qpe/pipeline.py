@@ -33,8 +33,8 @@ class Pipeline:
         request: The precision, and the levels that it is for.
         tag: The problem's digest.
         simulated: Whether the built-in simulator stands in for a primitive.
-        begun: The design and the warnings of a run that has begun. It keeps them, since a device's
-            error rates change by the day.
+        begun: The design and the warnings of a run that has already begun. They are not worked out
+            again, because a device's error rates may have changed since.
     """
 
     def __init__(
@@ -110,9 +110,10 @@ class Pipeline:
             rounds,
         )
 
-    def doubts(self, circuits: PlannedCircuits) -> list[str]:
-        """Return what is doubtful about the way in which a primitive runs ``circuits``."""
-        return self.source.doubts(circuits) if isinstance(self.source, PrimitiveSource) else []
+    def circuit_warnings(self, circuits: PlannedCircuits) -> list[str]:
+        """Return the result's warnings about the way in which a primitive runs ``circuits``."""
+        source = self.source
+        return source.circuit_warnings(circuits) if isinstance(source, PrimitiveSource) else []
 
     def _begin(self, forecast: TrotterForecast | None) -> tuple[Design, tuple[str, ...]]:
         """The design of a new run, and the warnings that are due before it starts."""
@@ -131,7 +132,7 @@ class Pipeline:
         else:
             design = designer.for_extrapolation(problem, forecast)
         design = replace(design, device=device, noisy_device=device.noisy, end_loss=device.end_loss)
-        # The planner keeps its own depths useful, so only the user's or the least can be too deep.
+        # The planner never goes too deep for the device, so only a fixed max_power or power 1 can.
         power = (self.request.precision is None and settings.max_power) or 1
         unused = inputs.about_unused(design, self.request, settings.rounds, settings.minimize)
         return design, (

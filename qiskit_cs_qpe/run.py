@@ -115,6 +115,8 @@ def prepare(
             begun = design, data.context.warnings
             reporter.warn(about_kept_ceiling(design, settings.max_power))
     reporter.round = rounds + 1
+    # Default twirls are dropped if they would put the PUBs past the limit on memory. The result
+    # then warns that twirling was off.
     for twirling in (settings.device.twirling, False):
         settings = replace(settings, device=replace(settings.device, twirling=twirling))
         pipeline = Pipeline(settings, problem, request, tag, False, begun)
@@ -129,17 +131,12 @@ def prepare(
         assert isinstance(pipeline.source, PrimitiveSource)
         circuits = _circuits(pipeline, batch, data, reporter)
         compiled = pipeline.source.compiled(circuits)
-        # Twirls that nobody asked for must not put PUBs past the limit. The result says so.
-        if (
-            begun
-            or twirling is not None
-            or not compiled.protection
-            or compiled.size <= MAX_GATES_IN_MEMORY
-        ):
+        may_drop_twirls = not begun and twirling is None and compiled.protection
+        if not may_drop_twirls or compiled.size <= MAX_GATES_IN_MEMORY:
             break
     return Experiment(
         compiled,
-        pipeline.context(rounds + 1, *([] if begun else pipeline.doubts(circuits))),
+        pipeline.context(rounds + 1, *([] if begun else pipeline.circuit_warnings(circuits))),
         planned_costs(circuits),
         data.parts if data else (),
     )
@@ -250,7 +247,7 @@ class _Run:
         for number, stored in enumerate(state.rounds, start=1):
             self._reporter.round = number
             self._circuits.append(_circuits(self._pipeline, stored.batch, None, self._reporter))
-        # The paper's answer has no error bars to plan from.
+        # With refine=False the answer has no error bars, so the planner gets a refined fit.
         planning = replace(options, refine=True) if self._pipeline.is_adaptive else options
         stored_data = self._collect() if state.rounds else None
         data, known = _rounds(
@@ -264,7 +261,7 @@ class _Run:
         resources = _with_t_gates(resources, self._pipeline)
         warnings = (
             *data.context.warnings,
-            *self._pipeline.doubts(self._circuits[0]),
+            *self._pipeline.circuit_warnings(self._circuits[0]),
             *messages.about_jobs(state),
             *self._refusals,
         )
@@ -284,11 +281,13 @@ class _Run:
     def _plan(self, data: Measurements | None, known: Estimate | None) -> Batch | None:
         state = self._state
         if state.finished and known is not None:
+            # A finished run goes on only if a finer observable_precision is asked for.
             pairs = zip(_observable_precisions(known), state.observable_precisions, strict=False)
             state.finished = all(asked >= stored for asked, stored in pairs)
-        if state.finished or (
-            state.finished is None and known and not was_interrupted(state, known)
-        ):
+        if state.finished:
+            return None
+        # A checkpoint of an earlier release does not say whether its run had ended.
+        if state.finished is None and known and not was_interrupted(state, known):
             return None
         return self._pipeline.planner.next_batch(data, known, state.rng(len(state.rounds)))
 

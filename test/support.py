@@ -37,7 +37,7 @@ settings.load_profile("seeded")
 
 
 class TestCase(unittest.TestCase):
-    """Fails on any numerical warning. Doubts are checked through ``result.warnings``."""
+    """Fails on any numerical warning. The package's own are checked through ``result.warnings``."""
 
     def setUp(self):
         self.enterContext(warnings.catch_warnings())

@@ -42,7 +42,7 @@ _ROWS_AT_ONCE = 256
 def cisd_state(
     integrals: Integrals, determinants: int, roots: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return an equal superposition of the lowest CISD states, cut to its heaviest configurations.
+    """Return an equal superposition of the lowest CISD states, cut to its leading configurations.
 
     Args:
         integrals: The Hamiltonian, and the determinant from which electrons are excited.
@@ -62,7 +62,7 @@ def cisd_state(
     energies, vectors = _lowest_states(matrix, min(roots + _SPARE_ROOTS, matrix.shape[0]))
     states = standard_vectors(spin_basis @ vectors, energies)[:, :roots]
     states[np.abs(states) < _NEGLIGIBLE] = 0
-    kept = _heaviest_configurations(states, starts, determinants)
+    kept = _leading_configurations(states, starts, determinants)
     amplitudes = _equal_superposition(states[kept])
     present = np.abs(amplitudes) > _NEGLIGIBLE
     return occupied[kept][present], amplitudes[present]
@@ -198,7 +198,7 @@ def _lowest_states(matrix: scipy.sparse.sparray, number: int) -> tuple[np.ndarra
     return energies, np.array(vectors).T
 
 
-def _heaviest_configurations(states: np.ndarray, starts: np.ndarray, wanted: int) -> np.ndarray:
+def _leading_configurations(states: np.ndarray, starts: np.ndarray, wanted: int) -> np.ndarray:
     """Choose configurations that hold much of every state, with about ``wanted`` determinants.
 
     With P the projector on those chosen, G = ⟨k|P|l⟩ says how much of the states they hold. Each

@@ -113,7 +113,7 @@ class Molecule:
         interaction with single and double excitations (CISD).
 
         Args:
-            determinants: About how many of the heaviest determinants to keep. Those that spin ties
+            determinants: About how many of the leading determinants to keep. Those that spin ties
                 together are kept or dropped together, and every root gets some.
             roots: How many of the lowest CISD states to superpose, with equal weights. Each state
                 of a degenerate level counts.

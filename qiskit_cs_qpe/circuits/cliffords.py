@@ -59,6 +59,15 @@ def turn(circuit: QuantumCircuit, qubit: int, axes: Axes, back: bool = False) ->
         getattr(circuit, name)(qubit)
 
 
+def z_basis(string: Term, num_qubits: int) -> QuantumCircuit:
+    """Return the one-qubit gates after which each letter of ``string`` is Z."""
+    circuit = QuantumCircuit(num_qubits)
+    for letter, qubit in zip(string.label, string.qubits, strict=True):
+        if letter != "Z":
+            (circuit.h if letter == "X" else circuit.sx)(qubit)
+    return circuit
+
+
 def rotate(circuit: QuantumCircuit, qubit: int, letter: int, angle: Parameter) -> None:
     """Append ``exp(-i·angle·letter/2)``, up to a phase, as a gate that needs no translation."""
     if letter == Z:

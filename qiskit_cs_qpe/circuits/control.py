@@ -15,6 +15,7 @@ from scipy.linalg import block_diag
 from ..evolution.formula import Step
 from ..problem.gates import unroll
 from ..problem.paulis import Term
+from .cliffords import z_basis
 from .rotations import (
     first_half,
     is_two_local,
@@ -144,7 +145,7 @@ class LocalControl:
         self._halves = SymmetricRepeats(half, num_qubits + 1)
         members = set(string.qubits)
         root, edges = spanning_tree(half, members, num_qubits)
-        gather = _z_basis(string, num_qubits + 1)
+        gather = z_basis(string, num_qubits + 1)
         # A qubit that is only passed through enters the parity twice, and so drops out.
         passed = [edge for edge in edges if edge[1] not in members]
         for parent, child in [*passed, *reversed(edges)]:
@@ -167,15 +168,6 @@ class LocalControl:
     def parts(self, repeats: int) -> Parts:
         """Return the blocks of ``repeats`` controlled repeats of the step's body."""
         return [(self._flip, 1), *self._halves.halves(repeats), (self._flip, 1)]
-
-
-def _z_basis(string: Term, num_qubits: int) -> QuantumCircuit:
-    """The gates after which each letter of ``string`` is Z."""
-    circuit = QuantumCircuit(num_qubits)
-    for letter, qubit in zip(string.label, string.qubits, strict=True):
-        if letter != "Z":
-            (circuit.h if letter == "X" else circuit.sx)(qubit)
-    return circuit
 
 
 def opposed(rotations: Sequence[Term], string: Term, ancilla: int) -> list[Term]:

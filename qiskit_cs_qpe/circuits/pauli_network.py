@@ -62,7 +62,7 @@ def network(strings: Sequence[Term], num_qubits: int) -> tuple[QuantumCircuit, n
 
 
 class _Frame:
-    """The strings as the gates so far have left them: a row a qubit, and a column a string.
+    """The strings conjugated by the gates so far, as a table of letters by qubit and string.
 
     The last columns are each qubit's X and Z, which make the tableau of those gates.
     """

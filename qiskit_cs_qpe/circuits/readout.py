@@ -16,6 +16,7 @@ from qiskit.synthesis import synth_circuit_from_stabilizers
 from ..common.validation import count, real_number
 from ..problem.observables import Setting
 from ..problem.paulis import Term, from_sparse_list, to_operator
+from .cliffords import z_basis
 
 
 class Readout(NamedTuple):
@@ -71,15 +72,12 @@ class MeasurementBasis:
     @cached_property
     def circuit(self) -> QuantumCircuit:
         """The gates of the change of basis, on the system's qubits."""
-        strings, circuit = self._setting.strings, QuantumCircuit(self._num_qubits)
         if self._setting.orbitals is not None:
             return _orbital_rotation(self._setting.orbitals, self._num_qubits)
+        strings = self._setting.strings
         whole = Term(reduce(or_, (s.x for s in strings)), reduce(or_, (s.z for s in strings)), 1.0)
         if all((whole.x & (s.x | s.z), whole.z & (s.x | s.z)) == s[:2] for s in strings):
-            for letter, qubit in zip(whole.label, whole.qubits, strict=True):
-                if letter != "Z":
-                    (circuit.h if letter == "X" else circuit.sx)(qubit)
-            return circuit
+            return z_basis(whole, self._num_qubits)
         labels = to_operator(_independent(strings, self._num_qubits), self._num_qubits).paulis
         preparation = synth_circuit_from_stabilizers(
             labels.to_labels(), allow_underconstrained=True

@@ -17,6 +17,7 @@ from qiskit.quantum_info import Operator
 
 from ..evolution.formula import Step
 from ..problem.gates import unroll
+from ..problem.paulis import set_bits
 from ..problem.state import State, preparation_circuit
 from .control import GateControl
 from .eigenstate import Eigenstate, applied, nearest_eigenstate
@@ -37,7 +38,7 @@ class ReferenceTests:
     def __init__(self, step: Step, start: int, rest: QuantumCircuit, reference: Eigenstate) -> None:
         self.step, self.reference = step, reference
         self._start, self._rest = start, rest
-        width, differing = step.num_qubits, _ones(start ^ reference.bits)
+        width, differing = step.num_qubits, set_bits(start ^ reference.bits)
         self._moves = [_image(rest, gate, reference.bits) != reference.bits for gate in rest.data]
         self.has_ancilla = not differing or any(self._moves)
         if self.has_ancilla:
@@ -100,7 +101,7 @@ class ReferenceTests:
         for parent, child in dict(self._edges).items():
             if not differing >> parent & 1:
                 circuit.cx(child, parent)
-        for qubit in _ones(self.reference.bits):
+        for qubit in set_bits(self.reference.bits):
             circuit.x(qubit)
         return circuit.compose(self._rest)
 
@@ -108,9 +109,9 @@ class ReferenceTests:
         """Takes zeros to ``|0⟩|r⟩``, and a 1 on the ancilla to ``|1⟩|ψ⟩``."""
         ancilla, rest = self.readout.qubit, self._rest
         circuit = QuantumCircuit(ancilla + 1)
-        for qubit in _ones(self.reference.bits):
+        for qubit in set_bits(self.reference.bits):
             circuit.x(qubit)
-        for qubit in _ones(self._start ^ self.reference.bits):
+        for qubit in set_bits(self._start ^ self.reference.bits):
             circuit.cx(ancilla, qubit)
         for gate, moves in zip(rest.data, self._moves, strict=True):
             qubits = [rest.find_bit(qubit).index for qubit in gate.qubits]
@@ -143,7 +144,3 @@ def _image(circuit: QuantumCircuit, gate: CircuitInstruction, bits: int) -> int 
     qubits = [circuit.find_bit(qubit).index for qubit in gate.qubits]
     states = applied({bits: 1}, Operator(gate.operation).data, qubits)
     return next(iter(states)) if len(states) == 1 else None
-
-
-def _ones(bits: int) -> list[int]:
-    return [qubit for qubit in range(bits.bit_length()) if bits >> qubit & 1]

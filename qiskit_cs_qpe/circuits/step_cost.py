@@ -18,7 +18,8 @@ from .template import Block, CircuitTemplate
 # ten seconds on 30 qubits. benchmarks/gates.py compares the estimate with the full count.
 _STRETCHES = 6
 _STRETCH = 1200
-# The start of a stretch is left out: it also pays for ending the network, as a step does once.
+# The cost of so many first rotations is subtracted from that of each stretch. That removes the
+# gates that end a Pauli network, which a whole step pays only once.
 _LEAD_IN = 300
 # A whole synthesis goes through the rotations six times, so up to here it is no slower.
 _MOST_COUNTED = 2 * _STRETCHES * _STRETCH // 6

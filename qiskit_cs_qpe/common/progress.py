@@ -14,7 +14,7 @@ logger = logging.getLogger(__name__)
 
 
 class PhaseEstimationWarning(UserWarning):
-    """Something casts doubt on an answer. The same text is in the result's ``warnings``."""
+    """A reason to distrust an answer. The same text is in the result's ``warnings``."""
 
 
 @dataclass(frozen=True)

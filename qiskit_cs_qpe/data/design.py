@@ -31,11 +31,11 @@ class Design:
     is_adaptive: bool = False
     """Whether rounds go on until a precision is reached."""
     guaranteed: bool = False
-    """Whether they also go on until no level of weight ``min_overlap`` can be hidden."""
+    """Whether rounds also go on until no level of weight ``min_overlap`` can be hidden."""
     shots: int | None = None
     """The shots of a run that has one round, over all its steps, where they are not the default."""
     least_shots: float = 0.0
-    """The shots in which an eigenstate would reach the precision, all at the best power."""
+    """The shots that an eigenstate would need for the precision, if all were at the best power."""
     expansion: TrotterExpansion | None = None
     """How the energies depend on the step, if Trotter error is measured."""
     trotter_bound: float | None = None

@@ -13,7 +13,8 @@ from ..common.limits import MAX_POWER
 LAST_USEFUL_DECAY = 2.0
 # Past this exponent 5% is left, and a shot tells a sixth of what one at the best power does.
 WASTED_DECAY = 3.0
-# Steps are planned to turn an excitation by a third of a radian or more.
+# A step is planned to advance an excitation's phase by a third of a radian or more, so the signal
+# of a shot with an error dephases within about this many steps.
 _STEPS_TO_DEPHASE = 3
 
 
@@ -43,7 +44,7 @@ class DeviceModel:
 
     @property
     def end_loss(self) -> float:
-        """The share of the shots with an error that changes an observable, yet keeps the signal.
+        """The share of the shots with an error that changes an observable but not the signal.
 
         An error changes the energy, so it dephases within a few steps unless it comes at the end.
         """

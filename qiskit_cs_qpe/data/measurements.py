@@ -108,7 +108,7 @@ class Context:
     """Whether the backend reported gate errors, so that decay is expected."""
     min_overlap: float = DEFAULT_MIN_OVERLAP
     guaranteed: bool = False
-    """Whether the run had a precision, so that its intervals hold any hidden level too."""
+    """Whether the intervals must also hold any hidden level, as in a run with a precision."""
     expansion: TrotterExpansion | None = None
     """How the energies depend on the step, if Trotter error is measured."""
     observables: ObservableContext | None = None

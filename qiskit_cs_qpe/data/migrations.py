@@ -22,7 +22,7 @@ def _context_1(fields: Fields) -> Fields:
 
 
 def _series_1(fields: Fields) -> Fields:
-    """Version 1 had one series, of ancilla circuits with no twirling."""
+    """Format 1 had one series, of ancilla circuits with no twirling."""
     old = fields["energy_map"]
     return {} if old is None else {"time_step": old["time_step"]}
 
@@ -84,7 +84,7 @@ def _checkpoint_2(fields: Fields) -> Fields:
         "circuit_version": 2,
     }
     identity = {"num_levels": 1, "minimize": "depth"} | fields["identity"]
-    # Version 2 did not record whether a run had ended, which its allowance helps to tell.
+    # Format 2 did not record whether a run had ended, which its allowance helps to tell.
     ending = {"finished": None, "allowance": old["allowance"]}
     return fields | ending | {"design": design, "identity": identity}
 

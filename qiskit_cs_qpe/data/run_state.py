@@ -65,7 +65,7 @@ class JobRecord:
     copies: int = 1
     """The twirled copies that share each circuit's shots."""
     cost: JobCost | None = None
-    """Fixed on submission, because options and calibrations change. Version 1 stored none."""
+    """Fixed on submission, because options and calibrations change. Format 1 stored none."""
     tag: str | None = None
     """Stored before the job is sent, so that it can be found if its id never arrives."""
     instance: str | None = None
@@ -122,9 +122,9 @@ class RunState:
     finished: bool | None = False
     """Whether the run has ended; ``None`` if a checkpoint of format 1 or 2 leaves that open."""
     observable_precisions: tuple[float, ...] = ()
-    """Those with which it ended. Only a call that asks for a finer one measures on."""
+    """The observables' precisions when it ended. Only a call with a finer one measures more."""
     allowance: float = 0.0
-    """The T_total at which such a run would have given up on its precision."""
+    """The total power at which a run of format 1 or 2 would have given up on its precision."""
     keep: Callable[[RunState], None] | None = None
     """Writes this state to its checkpoint, if there is one."""
 

@@ -20,15 +20,16 @@ from ..problem.paulis import Term
 from ..problem.state import State, determinants_of
 from .flips import FlipSets, bit_rows
 
-# The factor diverges at θ = π/2. This keeps its square below 3.9, and within 1% up to θ = 1.1.
+# The factor √(tan θ / θ) diverges at θ = π/2. This damping keeps its square below 3.9, and changes
+# it little up to θ = 1.1.
 _DAMPING = 0.03
 # A set is left alone if its |V|² on the determinant is well below this share of its mean, as for
-# the single excitations of a Hartree–Fock state. It is a design choice, far above what a converged
-# field leaves of those.
+# the single excitations of a Hartree–Fock state. It is a design choice, far above what is left of
+# those in a converged mean field.
 _ACTING_SHARE = 1e-4
 
 
-def heaviest_first(determinants: dict[int, complex]) -> list[int]:
+def by_falling_weight(determinants: dict[int, complex]) -> list[int]:
     """Sort determinants by falling weight. Those that differ only by rounding go by their bits."""
     return sorted(determinants, key=lambda bits: (-round(abs(determinants[bits]), 6), bits))
 
@@ -36,7 +37,7 @@ def heaviest_first(determinants: dict[int, complex]) -> list[int]:
 class Correction:
     """The scaled terms of a split step, whose two sweeps are half a step apart.
 
-    The gaps are those of the state's heaviest determinant.
+    The gaps are those of the state's leading determinant.
 
     Args:
         sweep: The first half of the step, in which the terms of one set of flips stand together.
@@ -51,7 +52,7 @@ class Correction:
         if determinants is None:
             return
         sets = FlipSets(sweep, np.full(state.num_qubits, 2))
-        bits = bit_rows(heaviest_first(determinants)[:1], state.num_qubits)[0]
+        bits = bit_rows(by_falling_weight(determinants)[:1], state.num_qubits)[0]
         strengths = np.abs(sets.amplitudes(bits)) ** 2
         acting = strengths / (strengths + _ACTING_SHARE * sets.mean_strengths)
         self._masks = [sweep[place].x for place in sets.places]

@@ -16,7 +16,7 @@ from qiskit.quantum_info import Statevector
 
 from ..problem.paulis import Term
 from ..problem.state import MAX_DETERMINANTS, State, bloch_vectors, determinants_of
-from .correction import heaviest_first
+from .correction import by_falling_weight
 from .flips import FlipSets, bit_rows
 
 # The expansion in δ² diverges at the resonance ωδ = 2π. At 0.65 of that, each order is at most
@@ -26,17 +26,17 @@ _USABLE_ANGLE = 0.65 * 2 * np.pi
 # A qubit counts as near a Pauli eigenstate if its Bloch vector has this much along an axis. It is a
 # design choice: about cos 45°, halfway between two axes.
 _POLARISED = 0.7
-# The correction is used if it leaves less than this share of what it takes away. A remainder of the
-# other sign and over half that size would make it harmful, and the estimate is rough.
+# The corrected step is used if the shift that it leaves is below this share of the shift that it
+# removes. From a half on it could do harm, and the estimate is rough.
 _MOST_LEFT = 1 / 3
 # So many of the determinants of largest weight stand for the state: a design choice, for speed.
-_HEAVIEST = 16
+_LEADING = 16
 # Exact moments need determinants × terms products. This many take a second or two and 200 MB.
 _MOST_PRODUCTS = 10**7
 
 
 class Excitations:
-    """One excitation for each of the state's heaviest determinants and each set of flips.
+    """One excitation for each of the state's leading determinants and each set of flips.
 
     A state that is not a few determinants counts as the nearest product of Pauli eigenstates. If
     none is near, every determinant is taken to be possible.
@@ -56,8 +56,8 @@ class Excitations:
     def __init__(self, sweep: Sequence[Term], state: State) -> None:
         axes, rows, amplitudes, unknown = _determinants(state)
         self._sets = sets = FlipSets(sweep, axes)
-        self._rows, self._unknown = rows[:_HEAVIEST], unknown
-        weights = np.abs(amplitudes[:_HEAVIEST, None]) ** 2
+        self._rows, self._unknown = rows[:_LEADING], unknown
+        weights = np.abs(amplitudes[:_LEADING, None]) ** 2
         own = np.abs([sets.amplitudes(bits) for bits in self._rows]) ** 2
         # Terms that cancel on a determinant leave an error unless they stand together.
         own = np.maximum(own, sets.is_scattered * sets.mean_strengths)
@@ -76,7 +76,7 @@ class Excitations:
 
     @property
     def commutator_strength(self) -> float:
-        """‖C·ψ‖² of ``FlipSets`` on the heaviest determinant; infinite if none stands out."""
+        """‖C·ψ‖² of ``FlipSets`` on the leading determinant; infinite if none stands out."""
         return self._order_errors[0] if self._unknown < 1 else math.inf
 
     @cached_property
@@ -168,7 +168,7 @@ def _determinants(state: State) -> tuple[np.ndarray, np.ndarray, np.ndarray, flo
     if determinants is None and isinstance(state, Statevector) and len(state) <= MAX_DETERMINANTS:
         determinants = dict(enumerate(state.data.tolist()))
     if determinants is not None:
-        order = heaviest_first(determinants)
+        order = by_falling_weight(determinants)
         amplitudes = np.array([determinants[bits] for bits in order])
         return np.full(width, 2), bit_rows(order, width), amplitudes, 0.0
     bloch = bloch_vectors(state)

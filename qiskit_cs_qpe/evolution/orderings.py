@@ -12,10 +12,10 @@ from functools import partial, reduce
 from itertools import chain
 from operator import or_
 
-from ..problem.paulis import Span, Term
+from ..problem.paulis import Span, Term, set_bits
 
 RELEASED_ORDERING = "layers"
-"""The order of files that name none."""
+"""The order of the first release, whose files name none. Digests of problems use it too."""
 DEFAULT_ORDERING = "flips"
 SPLIT_ORDERING = "split"
 """The order that takes a molecule's diagonal twice, for steps twice as long."""
@@ -80,7 +80,7 @@ def _by_flips(terms: Sequence[Term], split: bool = False) -> list[Term]:
 
 def _is_lattice(terms: Sequence[Term]) -> bool:
     """Whether terms flip two qubits at most, or each qubit is flipped in a few ways only."""
-    flips = [Term(x, 0, 0.0).qubits for x in {term.x for term in terms}]
+    flips = [set_bits(x) for x in {term.x for term in terms}]
     degrees = Counter(qubit for qubits in flips for qubit in qubits)
     return all(len(qubits) <= 2 for qubits in flips) or max(degrees.values()) <= _LATTICE_DEGREE
 
@@ -113,7 +113,7 @@ def _side_by_side(blocks: Iterable[list[Term]]) -> list[list[Term]]:
     layers: list[list[Term]] = []
     busy: defaultdict[int, int] = defaultdict(int)  # For each qubit, a mask of layers.
     for block in blocks:
-        qubits = Term(_support(block), 0, 0.0).qubits
+        qubits = set_bits(_support(block))
         taken = reduce(or_, (busy[qubit] for qubit in qubits))
         free = ~taken & (taken + 1)
         for qubit in qubits:

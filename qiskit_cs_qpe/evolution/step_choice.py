@@ -117,12 +117,12 @@ def _forecast(
         most, drive = _MOST_SHIFT * precision, 0.0
         if formula.stride > 1:
             drive = excitations.commutator_strength / 16
-        before_poles = excitations.longest_convergent_step(_ERRATIC_SHARE * precision)
+        convergent_step = excitations.longest_convergent_step(_ERRATIC_SHARE * precision)
         step = min(
             2 * most / (linear + math.sqrt(linear**2 + 4 * quadratic * most)),
             (2 * math.pi * _MOST_SHIFT_IN_PERIODS / quadratic) ** (1 / 3),
             math.sqrt(2 * math.pi * _MOST_SHIFT_IN_PERIODS / linear) if linear else math.inf,
-            min(formula.stride, _MOST_STRETCH) * before_poles,
+            min(formula.stride, _MOST_STRETCH) * convergent_step,
             (_MOST_DRIVE * precision / drive) ** (1 / 3) if drive else math.inf,
             # The repetitions of a user's formula ask for steps at least that fine.
             problem.safe_time_step / formula.reps if formula.reps > 1 else math.inf,

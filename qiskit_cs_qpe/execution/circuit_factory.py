@@ -26,7 +26,8 @@ class CircuitFactory:
         problem: What to estimate.
         formula: The product formula of a Hamiltonian's steps.
         problem_tag: The problem's digest, which marks its circuits.
-        version: The format version at which the run began.
+        version: The format version at which the run began: 2 under version 0.1 of this package,
+            whose circuits such a run keeps.
     """
 
     def __init__(
@@ -102,7 +103,7 @@ class CircuitFactory:
 
     @cached_property
     def _state(self) -> State:
-        """The state to prepare. Version 2 prepared every ``Statevector`` as a dense one."""
+        """The state to prepare. Version 0.1 prepared every ``Statevector`` as a dense one."""
         return with_short_circuit(self.problem.state) if self.version > 2 else self.problem.state
 
     def _make_hadamard_tests(self, step: Step, on_chip: bool) -> HadamardTests:

@@ -103,7 +103,7 @@ def _excesses(rounds: Sequence[PlannedCircuits], compiler: Compiler) -> list[str
     if power > MAX_POWER:
         reasons.append(f"power {power:,} is above the limit of {MAX_POWER:,}")
     largest = max(
-        (template for each in rounds for template in each.templates), key=lambda r: r.size
+        (template for each in rounds for template in each.templates), key=lambda one: one.size
     )
     if compiler.toolchain.primitive is not None and (reason := compiler.quotas.excess(largest)):
         reasons.append(f"a circuit has {reason}")
@@ -143,6 +143,8 @@ def _about_excess(reason: str) -> str:
 
 
 class _Unbuilt(PlannedCircuits):
+    """A forecast's circuits, which are never written out."""
+
     def depth(self, index: int) -> int:
         """The depth before twirling, which takes no circuit to count."""
         return self.templates[index].depth()

@@ -31,7 +31,7 @@ from .pub_results import (
     read_joint,
 )
 
-# A template has up to five gates with three angles on each qubit before a two-qubit gate.
+# A twirled two-qubit gate has up to five gates, with three angles, before it on each of its qubits.
 _GATES_PER_TWIRL, _ANGLES_PER_TWIRL = 11, 6
 # The depth of a twirled circuit with more gates is scaled from its size, not counted: a design
 # choice, for speed.
@@ -51,7 +51,7 @@ def _same_pub(pub: tuple, other: object) -> bool:
     )
 
 
-class SamplerTest(NamedTuple):
+class SamplerPubTuple(NamedTuple):
     """A Sampler PUB."""
 
     circuit: QuantumCircuit
@@ -65,7 +65,7 @@ class SamplerTest(NamedTuple):
         return not _same_pub(self, other)
 
 
-class EstimatorTest(NamedTuple):
+class EstimatorPubTuple(NamedTuple):
     """An Estimator PUB."""
 
     circuit: QuantumCircuit
@@ -163,10 +163,12 @@ class CompiledRound:
             circuit.name = f"hadamard_test_{index}"
             circuit.metadata = {**circuit.metadata, LABEL_KEY: self._label(index)}
             if circuit.num_clbits:
-                pubs.append(SamplerTest(circuit, values, number // copies))
+                pubs.append(SamplerPubTuple(circuit, values, number // copies))
             else:
                 placed = _placed(self.readouts[self._parts[index]], circuit)
-                pubs.append(EstimatorTest(circuit, placed, values, precision_for(number // copies)))
+                pubs.append(
+                    EstimatorPubTuple(circuit, placed, values, precision_for(number // copies))
+                )
         return pubs
 
     def read(self, result: Any, indices: Sequence[int], shots: Iterable[int]) -> list[Reading]:

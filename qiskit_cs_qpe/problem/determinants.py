@@ -18,13 +18,15 @@ from qiskit import QuantumCircuit
 from qiskit.circuit.library import RYGate
 
 from .gates import flatten
+from .paulis import set_bits
 
 # A rotation with k controls takes 2ᵏ - 1 CX by a Gray code, and about 16k - 24 by Qiskit's.
 _MOST_GRAY_CONTROLS = 6
-# The search for the cheapest merge looks at this many basis states, and this many of their pairs.
-# Both are design choices that bound the time of one merge.
+# The search for the cheapest merge looks at this many basis states, pairs of them, and target
+# qubits for each pair. All three are design choices that bound the time of one merge.
 _SEARCHED_STATES = 16
 _SEARCHED_PAIRS = 24
+_SEARCHED_TARGETS = 4
 
 
 class DeterminantCircuit(QuantumCircuit):
@@ -45,7 +47,7 @@ def determinant_circuit(determinants: Mapping[int, complex], num_qubits: int) ->
         left = _merged(undoing, left, _cheapest_merge(list(left), num_qubits))
     circuit = DeterminantCircuit(num_qubits)
     circuit.determinants = ordered
-    for qubit in _ones(next(iter(left))):
+    for qubit in set_bits(next(iter(left))):
         circuit.x(qubit)
     circuit.compose(flatten("state_preparation", undoing).inverse(), inplace=True)
     return circuit
@@ -71,21 +73,21 @@ def _cheapest_merge(states: list[int], num_qubits: int) -> _Merge:
     # A set of basis states is an integer with a bit for each. ones[q] has those with qubit q at 1.
     ones = [0] * num_qubits
     for index, bits in enumerate(states):
-        for qubit in _ones(bits):
+        for qubit in set_bits(bits):
             ones[qubit] |= 1 << index
     everything = searched = (1 << len(states)) - 1
     while searched.bit_count() > _SEARCHED_STATES:
         sides = (side for column in ones for side in (searched & column, searched & ~column))
         searched = min((side for side in sides if side.bit_count() > 1), key=int.bit_count)
     pairs = sorted(
-        combinations(_ones(searched), 2),
+        combinations(set_bits(searched), 2),
         key=lambda pair: (states[pair[0]] ^ states[pair[1]]).bit_count(),
     )
     varying = [qubit for qubit, column in enumerate(ones) if column not in (0, everything)]
     merges = []
     for first, second in pairs[:_SEARCHED_PAIRS]:
         differing = states[first] ^ states[second]
-        for target in _ones(differing)[:4]:
+        for target in set_bits(differing)[:_SEARCHED_TARGETS]:
             # For each qubit, the basis states that agree with the pair on it after the CX gates.
             agreeing = {}
             for qubit in varying:
@@ -114,7 +116,7 @@ def _merged(
     target, controls = merge.target, merge.controls
     flag = 1 << target
     spread = merge.first ^ merge.second ^ flag
-    for qubit in _ones(spread):
+    for qubit in set_bits(spread):
         circuit.cx(target, qubit)
     amplitudes = {bits ^ spread if bits & flag else bits: a for bits, a in amplitudes.items()}
     kept = merge.second if merge.first & flag else merge.first
@@ -147,8 +149,3 @@ def _merged(
         return amplitudes
     # The CX that would close the Gray code only permutes basis states, so it is left out.
     return {bits ^ flag if bits >> controls[-1] & 1 else bits: a for bits, a in amplitudes.items()}
-
-
-def _ones(bits: int) -> list[int]:
-    """Return the positions of the bits that are 1, lowest first."""
-    return [place for place, digit in enumerate(reversed(f"{bits:b}")) if digit == "1"]

@@ -16,7 +16,7 @@ from .paulis import Term, from_operator
 
 # Chemistry codes leave imaginary parts of about 1e-12 of the largest coefficient. This allows a
 # thousand times that.
-_IMAGINARY_ROUNDING = 1e-9
+IMAGINARY_ROUNDING = 1e-9
 
 
 def split_hamiltonian(
@@ -44,7 +44,7 @@ def split_hamiltonian(
     operator = SparsePauliOp(operator.paulis, coefficients).simplify(atol=0, rtol=0)
     require_few_terms(name, len(operator))
     worst = int(np.argmax(np.abs(operator.coeffs.imag)))
-    if abs(operator.coeffs[worst].imag) > _IMAGINARY_ROUNDING * np.abs(coefficients).max(initial=0):
+    if abs(operator.coeffs[worst].imag) > IMAGINARY_ROUNDING * np.abs(coefficients).max(initial=0):
         raise ValueError(
             f"The {name} is not Hermitian: the term {operator.paulis[worst]} has the "
             f"coefficient {operator.coeffs[worst]}."

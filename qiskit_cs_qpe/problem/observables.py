@@ -18,7 +18,8 @@ from .paulis import Span, Term, commutator, one_norm
 # The default half-width, as a share of an observable's 1-norm without its identity term. It is a
 # design choice.
 _DEFAULT_SHARE = 0.01
-# A commutator of this many products takes about a second. Past it, pair terms are assumed.
+# A commutator of this many products of terms takes about a second. Past that, an observable is
+# taken not to commute with the Hamiltonian, which is always safe.
 _MOST_PRODUCTS = 3 * 10**6
 # Chemistry codes give coefficients to about this share of the largest.
 _ROUNDING = 1e-8
@@ -37,7 +38,7 @@ class ObservableInfo:
     is_asked: bool
     """Whether that precision is the user's own."""
     conserved: bool
-    """Whether it commutes with the Hamiltonian, so that its signal has no pair terms."""
+    """Whether it commutes with the Hamiltonian, so that it couples no two levels."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +87,7 @@ class Observables:
 
     @cached_property
     def released_settings(self) -> tuple[Setting, ...]:
-        """The settings of runs begun at version 2. Digests hold them, so they never change."""
+        """The settings of version 0.1. Digests hold them, so they never change."""
         return _grouped(dict(enumerate(self.operators)), itemgetter(0, 1))
 
     def norms(self, settings: Sequence[Setting]) -> tuple[tuple[float, ...], ...]:

@@ -42,8 +42,7 @@ class Term(NamedTuple):
     @property
     def qubits(self) -> list[int]:
         """The qubits on which the string is not the identity."""
-        bits = bin(self.support)[:1:-1]
-        return [qubit for qubit, bit in enumerate(bits) if bit == "1"]
+        return set_bits(self.support)
 
     @property
     def label(self) -> str:
@@ -77,22 +76,20 @@ class Span:
         return not any(((x & b) ^ (z & a)).bit_count() & 1 for a, b in self._generators.values())
 
 
+def set_bits(mask: int) -> list[int]:
+    """Return the positions of the bits of ``mask`` that are 1, lowest first."""
+    return [place for place, digit in enumerate(bin(mask)[:1:-1]) if digit == "1"]
+
+
 def from_sparse_list(entries: Iterable[tuple[str, Sequence[int], complex]]) -> list[Term]:
     """Convert Qiskit's sparse-list form, keeping the real part of each value."""
+
+    def mask(label: str, qubits: Sequence[int], letters: str) -> int:
+        pairs = zip(label, qubits, strict=True)
+        return sum(1 << int(qubit) for letter, qubit in pairs if letter in letters)
+
     return [
-        Term(
-            sum(
-                1 << int(qubit)
-                for letter, qubit in zip(label, qubits, strict=True)
-                if letter in "XY"
-            ),
-            sum(
-                1 << int(qubit)
-                for letter, qubit in zip(label, qubits, strict=True)
-                if letter in "ZY"
-            ),
-            float(np.real(value)),
-        )
+        Term(mask(label, qubits, "XY"), mask(label, qubits, "ZY"), float(np.real(value)))
         for label, qubits, value in entries
     ]
 

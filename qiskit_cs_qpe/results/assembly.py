@@ -21,7 +21,7 @@ def make_result(
     data: Measurements, estimate: Estimate, resources: Resources, options: RecoveryOptions
 ) -> Result:
     """Return the result of ``estimate``, which was made from ``data`` with these ``options``."""
-    decay, remarks = about_decay(estimate)
+    decay, notes = about_decay(estimate)
     texts = [*decay, *data.context.warnings, *about_precision(estimate, options.min_weight)]
     texts += about_diagnostics(estimate)
     if data.context.energy is not None:
@@ -37,5 +37,5 @@ def make_result(
         resources,
         warnings,
         estimate,
-        remarks,
+        notes,
     )

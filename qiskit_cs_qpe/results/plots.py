@@ -15,8 +15,7 @@ from ..recovery.estimate import Estimate
 from ..recovery.fit.model import Model, circular_offset
 from ..recovery.fit.spectrum import SIGMAS_95
 from ..recovery.recovery_options import RecoveryOptions
-from ..recovery.sparse.named import as_solver
-from ..recovery.sparse.search import shift_problem
+from ..recovery.sparse.search import as_solver, shift_problem
 from ..recovery.sparse.solver import SolverFailure, SparseSolver
 
 if TYPE_CHECKING:
@@ -185,7 +184,7 @@ def _spectral_curves(estimate: Estimate, places: np.ndarray) -> tuple[np.ndarray
 
 
 def _draw_signal(estimate: Estimate, ax: Axes) -> None:
-    """The signal in the frame that turns with the heaviest level, in which that level is constant.
+    """The signal in the frame that turns with the dominant level, in which that level is constant.
 
     A circuit measures one direction in that frame. It is drawn with the nearer of the two parts,
     and the fit supplies its small share of the other.

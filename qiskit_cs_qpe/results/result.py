@@ -41,7 +41,7 @@ class ObservableValues:
 @dataclass(frozen=True, eq=False, repr=False)
 class _Result(PhaseEstimatorResult):
     weights: np.ndarray
-    """Each level's share of the state."""
+    """Each level's probability in the initial state."""
     intervals: np.ndarray
     """Each level's 95% interval, shape (k, 2)."""
     signal: Signal
@@ -58,14 +58,14 @@ class _Result(PhaseEstimatorResult):
 
     @property
     def phase(self) -> float:
-        r"""The heaviest level's phase in [0, 1), where :math:`U\psi = e^{2\pi i\,\phi}\psi`."""
+        r"""The dominant level's phase in [0, 1), where :math:`U\psi = e^{2\pi i\,\phi}\psi`."""
         return float(self._estimate.phases[np.argmax(self.weights)])
 
     def plot(self, axes: Sequence[Axes] | None = None) -> Figure:
         """Draw the spectrum with the levels' intervals, and below it the measured signal.
 
         The spectrum shades the energies that ``lower_bound`` excludes. The signal is shown without
-        the rotation of the heaviest level. Where Trotter error was measured, a third panel shows
+        the rotation of the dominant level. Where Trotter error was measured, a third panel shows
         the lowest energy against the step.
 
         Args:
@@ -148,7 +148,7 @@ class HamiltonianResult(_Result):
 
     @property
     def most_likely_eigenvalue(self) -> float:
-        """The energy of the heaviest level."""
+        """The energy of the dominant level, the one of highest weight."""
         return float(self._estimate.levels[np.argmax(self.weights)])
 
     @property

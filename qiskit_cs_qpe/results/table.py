@@ -17,7 +17,7 @@ _MOST_DIGITS = 15
 
 
 def level_rows(estimate: Estimate, quantity: str) -> list[Row]:
-    """A heading, and a row for each level with the digits that its interval supports."""
+    """Return a heading, and a row for each level with the digits that its interval supports."""
     keys = [each.info.name for each in estimate.observables]
     names = [key if isinstance(key, str) else f"observable {key}" for key in keys]
     rows: list[Row] = [(quantity, "95% interval", "weight", *names)]
@@ -41,7 +41,7 @@ def _with_error(value: float, half_width: float) -> str:
 
 
 def in_digits(value: float, estimate: Estimate, index: int) -> str:
-    """``value`` to three digits of the width of a level's interval, in any units."""
+    """Format ``value`` down to the third digit of the width of level ``index``'s interval."""
     level, (low, high) = estimate.levels[index], estimate.intervals[index]
     width = high - low if math.isfinite(low) else 2 * (high - level)
     size = max(abs(level), abs(high), width, 1e-300)
@@ -55,13 +55,13 @@ def in_digits(value: float, estimate: Estimate, index: int) -> str:
 
 
 def as_text(rows: Sequence[Row], footer: Sequence[str]) -> str:
-    """Right-aligned columns, and the footer's lines."""
+    """Return the rows in right-aligned columns, and then the footer's lines."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join(["  ".join(map(str.rjust, row, widths)) for row in rows] + list(footer))
 
 
 def as_html(rows: Sequence[Row], footer: Sequence[str]) -> str:
-    """A table, and a paragraph for each line of the footer."""
+    """Return the rows as an HTML table, and a paragraph for each line of the footer."""
 
     def wrap(tag: str, texts: Sequence[str]) -> str:
         return "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts)

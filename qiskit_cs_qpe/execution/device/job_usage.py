@@ -28,7 +28,7 @@ JOB_SECONDS = 2.0
 
 TIME_MARGIN = 1.1
 """A job that passes its time limit is cancelled and still charged, so its shots are planned to fit
-even if they take this many times the estimate. The figure is a choice, not a measurement."""
+even if they take this many times the estimate. The figure is a design choice."""
 _PULSES = "sx", "r", "rx", "ry"
 
 # Upper bounds on the request that client 0.52 sends, measured by benchmarks/uploads.py. A plain

@@ -141,9 +141,8 @@ class _Packer:
         groups: dict[tuple[int, bool], list[Piece]] = {}
         for piece in pieces:
             for pub in self._pubs(piece):
-                groups.setdefault((pub.shots, self._compiled.is_copied(pub.circuit)), []).append(
-                    pub
-                )
+                kind = pub.shots, self._compiled.is_copied(pub.circuit)
+                groups.setdefault(kind, []).append(pub)
         filled: list[list[Piece]] = []
         for pubs in groups.values():
             held = None

@@ -148,9 +148,8 @@ def _angle_bounds(target: Target, name: str, number: int) -> list[tuple[float, f
 
         if allows(-_WIDEST_ANGLE) and allows(_WIDEST_ANGLE):
             return None
-        return _edge(allows, inside[place], -_WIDEST_ANGLE), _edge(
-            allows, inside[place], _WIDEST_ANGLE
-        )
+        low, high = (_edge(allows, inside[place], sign * _WIDEST_ANGLE) for sign in (-1, 1))
+        return low, high
 
     return [bounds(place) for place in range(number)]
 

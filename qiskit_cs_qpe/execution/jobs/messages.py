@@ -78,11 +78,12 @@ def about_noiseless_gates(example: str) -> str:
 def about_partial_twirls(names: Sequence[str], own_transpiler: bool) -> str:
     """Warn that twirling cannot reach all errors of the gates with these names."""
     advice = " Leave transpiler out, so that Clifford gates are used where the backend has them."
-    return (
+    text = (
         f"The circuits hold {' and '.join(names)} gates that are not Clifford gates, and so can be "
         "twirled only in part. An error that commutes with such a gate, such as its own "
         "over-rotation, can still shift the levels beyond their intervals."
-    ) + advice * own_transpiler
+    )
+    return text + advice if own_transpiler else text
 
 
 def failure(reason: str, run_state: RunState, setbacks: Sequence[tuple[Setback, str]] = ()) -> str:

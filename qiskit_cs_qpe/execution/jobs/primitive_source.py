@@ -24,7 +24,8 @@ from .runner import RoundRunner
 
 logger = logging.getLogger(__name__)
 
-# A simulation's estimate is good to a factor of a few, so a notice comes from half an hour on.
+# A simulation of an hour deserves a warning. Its time is known only within a factor of a few, so
+# the warning comes from this many seconds on.
 _LONG_SIMULATION = 1800
 
 
@@ -55,10 +56,10 @@ class PrimitiveSource:
         seconds = simulation_seconds(self._primitive, compiled)
         if seconds is not None and seconds > _LONG_SIMULATION:
             texts.append(messages.about_long_simulation(self._primitive, seconds))
-        return texts + self.doubts(circuits)
+        return texts + self.circuit_warnings(circuits)
 
-    def doubts(self, circuits: PlannedCircuits) -> list[str]:
-        """Return those of the :meth:`notices` that also cast doubt on the answer."""
+    def circuit_warnings(self, circuits: PlannedCircuits) -> list[str]:
+        """Return those of the :meth:`notices` that bear on the answer, so the result keeps them."""
         texts = []
         if gates := gates_without_noise(self._primitive, circuits.templates):
             texts.append(messages.about_noiseless_gates(gates[0]))

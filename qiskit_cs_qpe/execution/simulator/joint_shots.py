@@ -36,7 +36,7 @@ class Branches:
         step: The step U.
         state: The state ψ.
         depth: The largest power n that will be asked for.
-        space: What other steps on the same state have found out.
+        space: The subspaces that the state reaches, shared with other steps.
     """
 
     def __init__(
@@ -61,10 +61,8 @@ class Branches:
 
         The ancilla's outcome ±1 leaves the system in (φ₀ ± i^(−quadrature)·φ₁)/2.
         """
-        measurement, readings = (
-            _SystemMeasurement(basis, self._forwards.sweeps.initial.suits_statevector),
-            [],
-        )
+        measurement = _SystemMeasurement(basis, self._forwards.sweeps.initial.suits_statevector)
+        readings = []
         for power, circuits in groupby(
             zip(powers.tolist(), quadratures, shots, strict=True), itemgetter(0)
         ):

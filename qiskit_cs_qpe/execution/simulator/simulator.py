@@ -68,7 +68,7 @@ class Simulator:
             step, deepest = self._factory.step(part.series), int(part.powers.max())
             gates = max(len(step.body), 1) * step.reps
             limit = MAX_TOTAL_GATES
-            # Only a walk that could be too long with every amplitude is worth sizing up.
+            # The amplitudes that are reached need counting only if all 2ⁿ would pass the limit.
             if limit >= gates * deepest > MAX_SIMULATED_UPDATES >> step.num_qubits:
                 self._walk(step).prepare(deepest)
                 updates = self._walk(step).updates_per_repeat * step.reps

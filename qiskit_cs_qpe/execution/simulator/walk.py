@@ -29,7 +29,7 @@ class Walk:
     Args:
         step: The step U.
         state: The state ψ.
-        space: What other steps on the same state have found out.
+        space: The subspaces that the state reaches, shared with other steps.
         full: Whether to follow every amplitude, and not only those that the state can reach.
     """
 

@@ -26,8 +26,8 @@ _MOST_STEPS_PER_ROW = 20
 # Up to this many shifts are quicker to follow one by one than to bound together; a rough figure.
 _FEW_SHIFTS = 4
 # A solution that only seeds the fit needs a good shift, not the best: the fit finds a level from a
-# twentieth of a cell away. Shifts are followed best bound first, so the first few are good. A
-# large problem bounds only some, evenly spaced, and follows the first.
+# twentieth of a grid spacing away. So only the few shifts of least bound are followed. A large
+# problem bounds only some, evenly spaced, and follows one.
 _SEED_SHIFTS_BOUNDED = 10
 _SEED_SHIFTS_FOLLOWED = 3
 

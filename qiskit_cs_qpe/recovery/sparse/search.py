@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..recovery_options import RecoveryOptions
-from .samples import Samples
-from .shift_problem import ShiftProblem
+from .cvxpy_solver import CvxpySolver
+from .homotopy import HomotopySolver
+from .shift_problem import Samples, ShiftProblem
 from .solver import SolverFailure, SparseSolver
 
 # Tolerances as shares of the signal's size. The paper takes 0.2 for a signal of size about 1; the
@@ -18,6 +19,7 @@ _SEED_SHARE = 0.4
 _MOST_DERIVED_SHARE = 0.8
 _MOST_RELAXED_SHARE = 0.95
 _RELAXATION = 1.5
+_SOLVERS = {"homotopy": HomotopySolver, "cvxpy": CvxpySolver}
 
 
 class NoSolution(Exception):
@@ -26,11 +28,22 @@ class NoSolution(Exception):
 
 @dataclass(frozen=True, eq=False)
 class GridSolution:
-    """The positive entries of the winning solution, heaviest first."""
+    """The positive entries of the winning solution, by falling weight."""
 
     phases: np.ndarray
     weights: np.ndarray
     tolerance: float
+
+
+def as_solver(solver: object) -> SparseSolver:
+    """Return the built-in solver of this name, or ``solver`` if it is one already."""
+    if isinstance(solver, SparseSolver):
+        return solver
+    if not isinstance(solver, str):
+        raise TypeError(f"solver must be a name or a SparseSolver instance, not {solver!r}.")
+    if solver not in _SOLVERS:
+        raise ValueError(f'Unknown solver {solver!r}. Use "homotopy", "cvxpy" or a SparseSolver.')
+    return _SOLVERS[solver]()
 
 
 def shift_problem(
@@ -41,27 +54,22 @@ def shift_problem(
     options: RecoveryOptions,
 ) -> ShiftProblem:
     """Set up the search, holding half of the powers out if the options ask for the test."""
-    holdout = None
+
+    def samples_of(rows: np.ndarray | slice) -> Samples:
+        weights = None if inverse_variances is None else inverse_variances[rows]
+        return Samples.merge(powers[rows], values[rows], weights)
+
     if options.holdout_tolerance is None:
-        samples = Samples.merge(powers, values, inverse_variances)
+        samples, holdout = samples_of(slice(None)), None
     else:
-        usable = (
-            powers != 0
-            if inverse_variances is None
-            else (powers != 0) & inverse_variances.any(axis=1)
-        )
+        usable = powers != 0
+        if inverse_variances is not None:
+            usable &= inverse_variances.any(axis=1)
         if usable.sum() < 2:
             raise ValueError("holdout_tolerance needs a signal with at least two powers.")
         # A fixed shuffle: splitting by position would part odd from even or low from high powers.
         order = np.random.default_rng(0).permutation(np.flatnonzero(usable))
-        samples, held = (
-            Samples.merge(
-                powers[rows],
-                values[rows],
-                None if inverse_variances is None else inverse_variances[rows],
-            )
-            for rows in np.array_split(order, 2)
-        )
+        samples, held = map(samples_of, np.array_split(order, 2))
         holdout = held, options.holdout_tolerance
     tolerance = options.noise_tolerance
     if tolerance is None:
@@ -99,7 +107,7 @@ def solve_on_grid(problem: ShiftProblem, solver: SparseSolver, may_relax: bool) 
             "of the data. Raise noise_tolerance, or leave it at None."
         )
     index, solution = found
-    # Interior-point solvers leave dust where the exact solution is zero.
+    # Interior-point solvers leave tiny entries where the exact solution is zero.
     support = np.flatnonzero(solution > 1e-5 * solution.max())
     support = support[np.argsort(-solution[support], kind="stable")]
     phases = (support + problem.shifts[index]) / problem._size % 1

@@ -2,16 +2,53 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ...common.limits import MAX_MATRIX_ENTRIES
 from ..fourier import GridTransform, grid_waves
-from .samples import Samples
 
 # Below this size a stored matrix is quicker than a transform: it fits a core's cache.
 _SMALL_MATRIX = 2**16
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Values at distinct positive powers. Columns are the real and the imaginary quadrature."""
+
+    powers: np.ndarray
+    values: np.ndarray
+    inverse_variances: np.ndarray
+    """One over each value's largest possible variance; 0 where nothing was measured."""
+    noise_known: bool
+    """If not, ``inverse_variances`` are known only up to a common factor."""
+
+    @classmethod
+    def merge(
+        cls, powers: np.ndarray, values: np.ndarray, inverse_variances: np.ndarray | None
+    ) -> Samples:
+        """Fold negative powers onto positive ones, pool repeats, and drop power 0."""
+        parts = np.column_stack([values.real, values.imag * np.sign(powers)])
+        weights = np.ones_like(parts) if inverse_variances is None else inverse_variances
+        useful = (powers != 0) & weights.any(axis=1)
+        distinct, position = np.unique(np.abs(powers[useful]), return_inverse=True)
+        sums, totals = np.zeros((2, len(distinct), 2))
+        np.add.at(sums, position, (parts * weights)[useful])
+        np.add.at(totals, position, weights[useful])
+        means = np.divide(sums, totals, out=np.zeros_like(sums), where=totals > 0)
+        return cls(distinct, means, totals, inverse_variances is not None)
+
+    @property
+    def measured(self) -> np.ndarray:
+        """Which quadratures hold data."""
+        return self.inverse_variances > 0
+
+    @property
+    def complex_values(self) -> np.ndarray:
+        """One complex value per power."""
+        return self.values[:, 0] + 1j * self.values[:, 1]
 
 
 class ShiftProblem:
@@ -51,7 +88,7 @@ class ShiftProblem:
         if self._rows.all():
             rotated = self._samples.complex_values * self._rotation(index).conj()
             return self._unshifted_matrix, rotated.view(float)
-        self._check_matrix_size()
+        check_matrix_size(len(self._samples.powers), self._size)
         return self._columns(self._rotation(index), np.arange(self._size)).T, self._data
 
     def accepts(self, index: int, solution: np.ndarray) -> bool:
@@ -136,7 +173,7 @@ class ShiftProblem:
 
     @cached_property
     def _waves(self) -> np.ndarray:
-        self._check_matrix_size()
+        check_matrix_size(len(self._samples.powers), self._size)
         return grid_waves(self._samples.powers, np.arange(self._size), self._size)
 
     @cached_property
@@ -148,9 +185,6 @@ class ShiftProblem:
     @cached_property
     def _rough_matrix(self) -> np.ndarray:
         return np.ascontiguousarray(self._unshifted_matrix, dtype=np.float32)
-
-    def _check_matrix_size(self) -> None:
-        check_matrix_size(len(self._samples.powers), self._size)
 
 
 def check_matrix_size(num_powers: int, size: int) -> None:

@@ -8,17 +8,17 @@ import numpy as np
 
 from ...recovery.estimate import Estimate
 
-_BOUND = 'Pass trotter_error="bound", which needs no extrapolation.'
+_BOUND = 'Pass trotter_error="bound", which needs no extrapolation'
 ONE_ROUND = "Raise num_samples, or pass precision so that the run measures on."
 
 
 def about_energies(estimate: Estimate) -> list[str]:
-    """Return what the data say against the wanted energies, whatever the run's precision."""
+    """Return the warnings about Trotter error, ``min_overlap`` and ``num_levels``."""
     context, hidden, lowest = estimate.context, estimate.hidden, estimate.reported[0]
     texts = [] if context.expansion else _about_fixed_step(estimate)
     if hidden is None:
         return texts
-    # A Trotter step changes a weight by a few percent.
+    # The weight must fall short by three sigmas, and by the 3% that a Trotter step may change it.
     if lowest.weight + 3 * lowest.weight_error < 0.97 * hidden.weight and context.num_levels == 1:
         share = lowest.weight * context.min_overlap / hidden.weight
         texts.append(
@@ -29,13 +29,14 @@ def about_energies(estimate: Estimate) -> list[str]:
         )
     found = sum(level.may_reach(hidden.weight) for level in estimate.reported)
     if context.num_levels > max(found, 1):
+        levels, were = ("level", "was") if found == 1 else ("levels", "were")
         texts.append(
-            f"num_levels={context.num_levels}, but only {found} level{'s' * int(found != 1)} of "
-            f"weight min_overlap={context.min_overlap:g} or more "
-            f"{'was' if found == 1 else 'were'} found. Lower num_levels or min_overlap, or "
-            "prepare a state that holds more of the wanted levels."
+            f"num_levels={context.num_levels}, but only {found} {levels} of weight "
+            f"min_overlap={context.min_overlap:g} or more {were} found. Lower num_levels or "
+            "min_overlap, or prepare a state that holds more of the wanted levels."
         )
     if not context.guaranteed and (context.expansion or context.num_levels > 1):
+        # The places where a further level is within two sigmas, outside the reported levels' peaks.
         phases, values = hidden.profile
         gaps = np.abs(estimate.distances(phases[values < 4])[1]) / estimate.unit
         if gaps.max(initial=0) > 1.3 * estimate.spectrum.likelihood.resolution(hidden.model):
@@ -51,7 +52,7 @@ def about_energies(estimate: Estimate) -> list[str]:
     if not context.guaranteed and _breaks_expansion(estimate):
         texts.append(
             "The lowest energy does not follow the Trotter error expansion, and its interval is "
-            f"widened to match. {_BOUND}"
+            f"widened to match. {_BOUND}."
         )
     return texts
 
@@ -65,19 +66,20 @@ def about_precision(estimate: Estimate, min_weight: float | None) -> list[str]:
     if reached <= precision * (1 + 1e-9):
         return []
     fitted = np.abs(estimate.fit_intervals[targets] - estimate.levels[targets, None]).max()
-    hidden = fitted < reached / 1.5
+    hidden = fitted < reached / 1.5  # A possible hidden level, and not noise, sets the width.
     where = "anywhere" if math.isinf(reached) else f"up to {reached:.3g}"
     side = "below the lowest one" if len(targets) == 1 else "from a reported one"
-    doubt = f"a level of weight {context.min_overlap:g} could lie {where} {side}"
+    risk = f"a level of weight {context.min_overlap:g} could lie {where} {side}"
     if context.is_implied:
-        # With no precision asked, only a hidden level two default precisions away is worth a word.
+        # The user asked for no precision, so only a hidden level well beyond the default one
+        # counts.
+        if not hidden or reached <= 2 * precision:
+            return []
         advice = (
             "Prepare a state closer to the ground state, or raise min_overlap if it is close "
             "already."
         )
-        return [f"Within the default limits on cost, {doubt}. {advice}"] * bool(
-            hidden and reached > 2 * precision
-        )
+        return [f"Within the default limits on cost, {risk}. {advice}"]
 
     points = estimate.spectrum.likelihood.points
     ceilings = np.array([design.ceiling_of(series) for series in points.series])
@@ -91,14 +93,14 @@ def about_precision(estimate: Estimate, min_weight: float | None) -> list[str]:
     elif estimate.spectrum.fit.model.decay is not None or design.noisy_device:
         advice = "Ask for a coarser precision, or use a device with less noise"
     elif _breaks_expansion(estimate):
-        advice = f"The energies do not follow the Trotter error expansion. {_BOUND[:-1]}"
+        advice = f"The energies do not follow the Trotter error expansion. {_BOUND}"
     else:
         advice = "Ask for a coarser precision, or prepare a state closer to the wanted level"
     if hidden and not context.is_capped:
         advice += ". If the state is known to be close to the ground state, raise min_overlap"
     return [
         f"The precision of {precision:.3g} was not reached within the limits on depth and cost: "
-        + (doubt if hidden else f"the interval's half-width is {reached:.3g}")
+        + (risk if hidden else f"the interval's half-width is {reached:.3g}")
         + f". {advice}."
     ]
 

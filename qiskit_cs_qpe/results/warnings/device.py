@@ -11,11 +11,11 @@ from ...recovery.estimate import Estimate
 
 
 def about_decay(estimate: Estimate) -> tuple[list[str], tuple[str, ...]]:
-    """Return the warnings about a decaying signal, and the remarks, which ask for no change."""
+    """Return the warnings about a decaying signal, and the notes, which ask for no change."""
     context, points = estimate.context, estimate.spectrum.likelihood.points
     rate, series = estimate.spectrum.fit.model.decay, points.series[0]
     if rate is None:
-        return [_unprotected(context)] * (context.noisy_device and not series.twirled), ()
+        return ([_unprotected(context)] if context.noisy_device and not series.twirled else []), ()
     deepest = round(points.lengths.max())
     sentences = [
         f"The signal decays at a rate of {rate:.3g} per power. That left "
@@ -56,10 +56,10 @@ def _cure(context: Context) -> str:
 def _protections(series: Series) -> str:
     text = (
         "Twirling turned the coherent errors of twirled gates and waiting qubits into noise, "
-        "which the intervals hold."
+        "which the intervals include."
     )
     verified = " Shots that did not return to the reference state counted as 0."
-    return text + verified * (series.circuits == REFERENCE)
+    return text + verified if series.circuits == REFERENCE else text
 
 
 def _about_depth(rate: float, deepest: int, context: Context) -> list[str]:

@@ -12,14 +12,14 @@ from .accuracy import ONE_ROUND
 
 
 def about_diagnostics(estimate: Estimate) -> list[str]:
-    """Return a warning for each diagnostic but decay, which is worded with the device's."""
+    """Return a warning for each diagnostic except decay, which ``device.py`` words."""
     return [
         _describe(each, estimate) for each in estimate.diagnostics if each.kind is not Kind.DECAY
     ]
 
 
 def _describe(finding: Diagnostic, estimate: Estimate) -> str:
-    """A run with a precision chooses its own depth and shots, so other advice applies to it."""
+    """Word one diagnostic. A run with a precision chooses its own shots, so its advice differs."""
     values = estimate.in_units(np.array(finding.phases, dtype=float))
     places, numbers = [f"{value:.6g}" for value in values], finding.numbers
     has_precision = estimate.context.guaranteed
@@ -59,12 +59,12 @@ def _describe(finding: Diagnostic, estimate: Estimate) -> str:
             )
         case Kind.LOW_WEIGHT:
             return (
-                f"The data contradict min_overlap={numbers['min_overlap']:g}: the heaviest level "
+                f"The data contradict min_overlap={numbers['min_overlap']:g}: the dominant level "
                 f"has a weight of {numbers['weight']:.3g}, and levels of so low a weight may be "
                 f"missed. Lower min_overlap to {numbers['weight'] / 2:.2g}."
             )
         case Kind.FAINT:
-            lower = "lower " * bool(values[0] < estimate.levels[0])
+            lower = "lower " if values[0] < estimate.levels[0] else ""
             return (
                 f"There may be a {lower}level near {places[0]}, too faint to be sure of. Lower "
                 "min_overlap or raise shots, or prepare a state closer to that level."
@@ -90,7 +90,7 @@ def _no_level(numbers: Mapping[str, float], has_precision: bool) -> str:
     if "min_weight" in numbers:
         return (
             f"The data hold no significant level of weight {numbers['min_weight']:g} or more; "
-            "the heaviest one is reported. Lower min_weight."
+            "the dominant one is reported. Lower min_weight."
         )
     more_data = "Lower min_overlap" if has_precision else "Raise shots and num_samples"
     return (

@@ -13,7 +13,7 @@ from ...problem.request import BOUND, GATES, Request
 
 
 def about_input(problem: Problem) -> list[str]:
-    """What is doubtful about ``problem``, though not enough to refuse it."""
+    """Return a warning for each part of ``problem`` that is allowed, but may be a mistake."""
     texts = []
     if problem.state_is_permuted:
         texts.append(
@@ -62,11 +62,13 @@ def about_unused(design: Design, request: Request, rounds: int, minimize: str) -
 def about_job_options(jobs: JobOptions) -> list[str]:
     """Return a warning if ``jobs`` has settings, which an experiment cannot apply."""
     given = [each.name for each in fields(jobs) if getattr(jobs, each.name) != each.default]
+    if not given:
+        return []
     return [
         f"JobOptions({', '.join(given)}) has no effect on a prepared experiment, whose jobs you "
         "submit yourself. Compare its resources with your budget, or let the estimator run the "
         "jobs."
-    ] * bool(given)
+    ]
 
 
 def about_depth(device: DeviceModel, reps: int, power: int) -> list[str]:
