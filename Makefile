@@ -11,7 +11,8 @@ demo: $(VENV)/.installed
 
 # One thread per worker: stestr already fills the cores.
 test: $(VENV)/.installed-dev
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 PYTHON=$(BIN)/python $(BIN)/stestr run
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 RAYON_NUM_THREADS=1 \
+		PYTHON=$(BIN)/python $(BIN)/stestr run
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

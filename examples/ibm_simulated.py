@@ -20,7 +20,6 @@ with runtime.Batch(backend=backend) as batch:
     estimator = CompressedSensingPhaseEstimation(
         max_power=8,
         sampler=runtime.SamplerV2(mode=batch),
-        shots=2000,
         jobs=JobOptions(checkpoint=f"h2.{backend.name}.checkpoint.json", max_seconds=60),
     )
     result = estimator.estimate_hamiltonian(hamiltonian, hartree_fock)

@@ -15,14 +15,15 @@ from types import SimpleNamespace
 
 import numpy as np
 import qiskit_ibm_runtime as runtime
-from qiskit.primitives import BaseSamplerV2, BitArray, DataBin, PrimitiveResult, SamplerPubResult
+from qiskit.primitives import BaseSamplerV2, PrimitiveResult
 from qiskit.primitives.containers.sampler_pub import SamplerPub
-from qiskit.quantum_info import Statevector
 from qiskit_ibm_runtime import QiskitRuntimeService
 from qiskit_ibm_runtime.api.exceptions import RequestsApiError
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from qiskit_cs_qpe.execution.jobs import pacing
+
+from .shots import draw, probabilities, pub_result
 
 HAS_EXECUTOR_PRIMITIVES = "executor" in runtime.SamplerV2.__module__
 _chances = {}
@@ -247,15 +248,8 @@ def _bits(circuit, values, label, shots):
 def _draw(circuit, shots, rng):
     gates = tuple((gate.name, gate.qubits, gate.clbits, *gate.params) for gate in circuit.data)
     if gates not in _chances:
-        measured = sorted(
-            (circuit.find_bit(gate.clbits[0]).index, circuit.find_bit(gate.qubits[0]).index)
-            for gate in circuit.data
-            if gate.name == "measure"
-        )
-        state = Statevector(circuit.remove_final_measurements(inplace=False))
-        _chances[gates] = state.probabilities([qubit for _, qubit in measured])
-    outcomes = rng.choice(len(_chances[gates]), shots, p=_chances[gates])
-    return (outcomes[:, None] >> np.arange(circuit.num_clbits) & 1).astype(bool)
+        _chances[gates] = probabilities(circuit)
+    return draw(_chances[gates], shots, rng)
 
 
 def _sample(params, simulates):
@@ -266,11 +260,8 @@ def _sample(params, simulates):
         return shots, None
     labels = _numbered(pub.circuit.metadata for pub in pubs)
     for pub, label in zip(pubs, labels, strict=True):
-        circuit, values = pub.circuit, pub.parameter_values.as_array()
-        bits = _bits(circuit, values, label, pub.shots)
-        registers = {circuit.cregs[0].name: BitArray.from_bool_array(bits, "little")}
-        data = DataBin(**registers, shape=pub.shape)
-        results.append(SamplerPubResult(data, {"circuit_metadata": circuit.metadata}))
+        bits = _bits(pub.circuit, pub.parameter_values.as_array(), label, pub.shots)
+        results.append(pub_result(pub, bits))
     reply = json.dumps(PrimitiveResult(results, {"version": 2}), cls=runtime.RuntimeEncoder)
     return shots, reply
 

@@ -3,9 +3,11 @@
 from types import SimpleNamespace
 
 import numpy as np
-from qiskit.primitives import BaseSamplerV2, StatevectorSampler
+from qiskit.primitives import BaseSamplerV2
 from qiskit_ibm_runtime import RuntimeJobNotFound
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+
+from .shots import sample
 
 
 class Job:
@@ -30,14 +32,14 @@ class ScriptedSampler(BaseSamplerV2):
 
     def __init__(self, faults=None, seed=0):
         self.faults, self.batches, self.events = faults or {}, [], []
-        self._sampler = StatevectorSampler(seed=np.random.default_rng(seed))
+        self._rng = np.random.default_rng(seed)
 
     def run(self, pubs, *, shots=None):
         fault = self.faults.get(len(self.batches))
         self.batches.append(list(pubs))
         self.events.append("submit")
         name = f"job-{id(self)}-{len(self.batches)}"
-        return Job(self, name, self._sampler.run(pubs).result(), fault)
+        return Job(self, name, sample(pubs, self._rng), fault)
 
     @property
     def circuits(self):

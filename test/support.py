@@ -22,6 +22,8 @@ from qiskit_cs_qpe import (
 from qiskit_cs_qpe.data.measurements import Context, Measurements
 from qiskit_cs_qpe.data.signal import contents_of, signal_of
 
+from .shots import probabilities
+
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "test" / "samples"
 
@@ -102,10 +104,7 @@ def dense_signal(matrix, state, powers):
 
 def exact_outcomes(experiment):
     """The ancilla's ⟨Z⟩ in each of an experiment's circuits, as one complex value per power."""
-    means = []
-    for circuit, *_ in experiment.pubs:
-        state = Statevector(circuit.remove_final_measurements(inplace=False))
-        means.append(state.probabilities([circuit.num_qubits - 1]) @ [1, -1])
+    means = [probabilities(circuit)[0] @ [1, -1] for circuit, *_ in experiment.pubs]
     return np.array(means).view(complex)
 
 

@@ -1,12 +1,15 @@
 """The public surface, the examples and the README."""
 
+import io
 import os
 import re
 import runpy
 import subprocess
 import sys
-from contextlib import chdir
+from contextlib import chdir, redirect_stdout
 from unittest import mock
+
+from matplotlib import pyplot
 
 import qiskit_cs_qpe
 
@@ -16,9 +19,15 @@ from .support import ROOT, TestCase
 
 class PackageTest(TestCase):
     def run_python(self, *arguments):
-        environment = os.environ | {"PYTHONPATH": str(ROOT), "MPLBACKEND": "agg"}
+        environment = os.environ | {"PYTHONPATH": str(ROOT)}
         command = [sys.executable, *arguments]
         return subprocess.check_output(command, cwd=self.folder, env=environment, text=True)
+
+    def run_script(self, path):
+        """Run it in this process, which has done its slow imports already."""
+        with chdir(self.folder), redirect_stdout(io.StringIO()) as output:
+            runpy.run_path(path)
+        return output.getvalue()
 
     def test_every_public_name_is_in_the_reference(self):
         page = (ROOT / "docs" / "reference" / "api.rst").read_text(encoding="utf-8")
@@ -38,7 +47,8 @@ class PackageTest(TestCase):
     def test_readme_example(self):
         readme = (ROOT / "README.md").read_text(encoding="utf-8")
         code = re.search(r"```python\n(.*?)```", readme, re.DOTALL)[1]
-        self.assert_near(float(self.run_python("-c", code).split()[0]), -1.1373060, 1.6e-3)
+        (path := self.folder / "readme.py").write_text(code, encoding="utf-8")
+        self.assert_near(float(self.run_script(path).split()[0]), -1.1373060, 1.6e-3)
 
     def test_demo(self):
         output = self.run_python(ROOT / "examples" / "water_energy.py")
@@ -46,14 +56,17 @@ class PackageTest(TestCase):
         self.assert_near(estimated, exact, 1.6e-3)
 
     def test_dissociation_curve(self):
-        output = self.run_python(ROOT / "examples" / "h2_dissociation.py")
+        pyplot.switch_backend("agg")
+        self.addCleanup(pyplot.close, "all")
+        output = self.run_script(ROOT / "examples" / "h2_dissociation.py")
         pairs = re.findall(r"(\S+) hartree, exact (\S+)", output)
         self.assertEqual(len(pairs), 12)
         self.assertLess(max(abs(float(ours) - float(exact)) for ours, exact in pairs), 1.6e-3)
         self.assertTrue((self.folder / "h2_dissociation.png").exists())
 
     def test_ibm_example_resumes_with_the_same_answer(self):
-        first, again = (self.run_python(ROOT / "examples" / "ibm_simulated.py") for _ in range(2))
+        path = ROOT / "examples" / "ibm_simulated.py"
+        first, again = self.run_script(path), self.run_python(path)
         self.assertIn("eigenvalue", first)
         self.assertEqual(first, again)
 
@@ -81,5 +94,5 @@ class PackageTest(TestCase):
             with self.refused("Job job0 failed", qiskit_cs_qpe.EstimationError):
                 runpy.run_path(ROOT / "examples" / "ibm_account.py")
             paid.append(cloud.shots)
-        self.assertEqual(paid, [32_000] * 2)
+        self.assertEqual(paid, [8_000] * 2)
         self.assertEqual({job.backend for job in cloud.jobs.values()}, {"ibm_south"})

@@ -151,6 +151,7 @@ class CompiledRound:
             shots_per_row: The shots of each twirl, if a job has fixed them.
         """
         pubs: list[tuple] = []
+        built: dict[int, QuantumCircuit] = {}  # A job may list a circuit many times.
         for index, number in zip(indices, map(int, shots), strict=False):
             copies = number // shots_per_row if shots_per_row else self.copies(index, number)
             values = None
@@ -158,8 +159,10 @@ class CompiledRound:
                 twirled_circuit = self._twirled_circuit(index)
                 rng = np.random.default_rng([self._seed, index, number, *stream])
                 circuit, values = twirled_circuit.circuit, twirled_circuit.values(copies, rng)
+            elif index in built:
+                circuit = built[index]
             else:
-                circuit = self.templates[index].build()
+                circuit = built[index] = self.templates[index].build()
             circuit.name = f"hadamard_test_{index}"
             circuit.metadata = {**circuit.metadata, LABEL_KEY: self._label(index)}
             if circuit.num_clbits:

@@ -106,11 +106,8 @@ def _draw_spectra(estimate: Estimate, quantity: str, ax: Axes) -> None:
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False, fontsize="small")
     arms = np.nan_to_num(np.abs(estimate.intervals[0] - levels[0]), posinf=0)
     if estimate.context.energy is not None and high - low > 100 * arms.max():
-        ax.set_ylim(
-            top=1.75 * ax.get_ylim()[1]
-            if estimate.weights[1:].max(initial=0) > estimate.weights.max() / 3
-            else None
-        )
+        if estimate.weights[1:].max(initial=0) > estimate.weights.max() / 3:
+            ax.set_ylim(top=1.75 * ax.get_ylim()[1])  # Room for the inset above the upper levels.
         inset = ax.inset_axes((0.62, 0.6, 0.35, 0.3))
         _draw_spectrum(estimate, levels[0] - 4 * arms.max(), levels[0] + 4 * arms.max(), inset)
         inset.set_title("The lowest level", fontsize="small", pad=3)
@@ -174,10 +171,14 @@ def _spectral_curves(estimate: Estimate, places: np.ndarray) -> tuple[np.ndarray
     reach = np.arange(len(order))
     shares = taper.copy()
     shares[order] *= edges[np.minimum(reach + 4, len(order))] - edges[np.maximum(reach - 3, 0)]
-    shifts = np.tile(model.shifts[np.argmax(model.weights)], (len(phases), 1))
-    waves = model.waves(points, Model.of(phases, shifts=shifts)).real
-    norm = shares @ model.envelope(points) ** 2 / 2
     gaps = circular_offset(phases[:, None], model.phases)
+    # Each place takes the Trotter shifts of the nearest fitted level, and the norm of its wave.
+    # That norm is far from the mean if the circuits' quadratures were chosen for the level. A floor
+    # of half the mean keeps the noise small.
+    nearest = np.abs(gaps).argmin(axis=1)
+    waves = model.waves(points, Model.of(phases, shifts=model.shifts[nearest])).real
+    norms = shares @ model.waves(points, model).real ** 2
+    norm = np.maximum(norms[nearest], shares @ model.envelope(points) ** 2 / 4)
     peaks = np.exp(-np.minimum((gaps / width) ** 2 / 2, 700)) @ model.weights
     residuals = likelihood.values - model.mean(points)
     return shares * likelihood.values @ waves / norm, shares * residuals @ waves / norm + peaks
@@ -200,18 +201,16 @@ def _draw_signal(estimate: Estimate, ax: Axes) -> None:
     errors = np.sqrt(likelihood.dispersion(estimate.spectrum.fit)) / likelihood.inverse_errors(mean)
     is_energy = estimate.context.energy is not None
     unit, in_phase = points.time_unit if is_energy else 1.0, np.abs(turn.real) > np.abs(turn.imag)
-    is_ladder = points.times.max() > 8 * np.median(points.times)
+    is_geometric = points.times.max() > 8 * np.median(points.times)
 
-    times = (np.geomspace if is_ladder else np.linspace)(
+    times = (np.geomspace if is_geometric else np.linspace)(
         points.times.min(), points.times.max(), _POINTS
     )
     last = int(points.steps[np.argmax(points.times)])
     own = model.at_step(points, last)
     powers, gaps = times / points.step_times[last], circular_offset(own.phases, own.phases[main])
-    envelope, slow = (
-        np.exp(-(own.decay or 0) * powers),
-        np.abs(gaps) * powers[-1] <= _MOST_FEATURES / 2,
-    )
+    envelope = np.exp(-(own.decay or 0) * powers)
+    slow = np.abs(gaps) * powers[-1] <= _MOST_FEATURES / 2
     curve = envelope * (np.exp(2j * np.pi * np.outer(powers, gaps[slow])) @ own.weights[slow])
     band = envelope * np.abs(own.weights[~slow]).sum()
     parts = [
@@ -244,13 +243,15 @@ def _draw_signal(estimate: Estimate, ax: Axes) -> None:
                 label=label,
             )
     ax.set(
-        xlabel="evolution time" if is_energy else "power", xscale="log" if is_ladder else "linear"
+        xlabel="evolution time" if is_energy else "power",
+        xscale="log" if is_geometric else "linear",
     )
-    ax.set(ylabel="signal, without the\nmain level's rotation", ylim=(-1.1, 1.25))
+    ax.set(ylabel="signal, without the\ndominant level's rotation", ylim=(-1.1, 1.25))
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False, fontsize="small")
 
 
 def _draw_extrapolation(estimate: Estimate, ax: Axes) -> None:
+    """The lowest energy at each Trotter step, and at step zero."""
     likelihood, level = estimate.spectrum.likelihood, estimate.reported[0]
     assert likelihood.prior is not None
     order, steps = likelihood.prior.expansion.order, likelihood.prior.steps

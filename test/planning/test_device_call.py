@@ -14,17 +14,17 @@ CHAIN = SparsePauliOp.from_sparse_list([(p, [q, q + 1], c) for q in range(3) for
 GROUND = np.linalg.eigvalsh(CHAIN.to_matrix())[0]
 
 
-def plain_call(**settings):
-    sampler = DenseSampler(drift=0.004, crosstalk=0.01, seed=2)
+def plain_call(cz_error, **settings):
+    sampler = DenseSampler(cz_error=cz_error, drift=0.004, crosstalk=0.01, seed=2)
     return Estimator(sampler=sampler, seed=2, **settings).estimate_hamiltonian(CHAIN, "0101")
 
 
 class DeviceCallTest(TestCase):
     def test_all_levels_are_found(self):
-        result = plain_call()
-        self.assertEqual((len(result.eigenvalues), result.warnings[1:]), (4, ()))
+        result = plain_call(cz_error=3e-3)  # Noisy enough to keep the circuits short.
+        self.assertEqual((len(result.eigenvalues), result.warnings), (4, ()))
         self.assert_near(result.minimum_eigenvalue, GROUND, np.ptp(result.intervals[0]))
 
     def test_too_few_powers_are_warned_about(self):
-        result = plain_call(num_samples=4)
+        result = plain_call(cz_error=1.5e-3, num_samples=4)
         self.assert_doubt(result, "cannot rule out a separate level.*Raise num_samples")

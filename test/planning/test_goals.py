@@ -111,7 +111,7 @@ class SeveralLevelsTest(TestCase):
 
     def test_forecast_and_checkpoint_know_the_number(self):
         problem, asked = (
-            spectrum(self.ENERGIES * [1, 0.5, 1, 1], [0.3, 0.3, 0.3, 0.1]),
+            (np.diag(self.ENERGIES * [1, 0.5, 1, 1]), np.sqrt([0.3, 0.3, 0.3, 0.1])),
             {"precision": 0.01, "min_overlap": 0.25},
         )
         estimator = Estimator(seed=0, jobs=JobOptions(self.folder / "run.json"))

@@ -11,7 +11,12 @@ from matplotlib import pyplot
 from matplotlib.figure import Figure
 from qiskit.quantum_info import Pauli
 
-from qiskit_cs_qpe import CompressedSensingPhaseEstimation, RecoveryOptions, plot_shift_search
+from qiskit_cs_qpe import (
+    CompressedSensingPhaseEstimation,
+    RecoveryOptions,
+    Signal,
+    plot_shift_search,
+)
 
 from ..support import TestCase, recovered, sampled
 
@@ -68,6 +73,13 @@ class DisplayTest(TestCase):
         for curve in spectrum_axes.lines[:2]:
             self.assert_near(np.interp([0.2, 0.45, 0.7], *curve.get_data()), [0.6, 0, 0.4], 0.12)
         self.assertTrue(spectrum_axes.containers[0].has_xerr)
+
+    def test_peak_has_the_levels_weight_if_circuits_measure_one_quadrature(self):
+        signal = sampled([0.2], [0.8], 64, number=60, shots=10**4)
+        parts = np.abs(signal.values.view(float).reshape(-1, 2))
+        shots = 10**4 * (parts == parts.max(axis=1, keepdims=True))
+        transform = recovered(Signal(signal.powers, signal.values, shots)).plot().axes[0].lines[0]
+        self.assert_near(transform.get_ydata().max(), 0.8, 0.03)
 
     def test_plot_shades_what_the_lower_bound_excludes(self):
         result = CompressedSensingPhaseEstimation(seed=0).estimate_hamiltonian(Pauli("Z"), "+")

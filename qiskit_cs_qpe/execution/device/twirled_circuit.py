@@ -8,7 +8,7 @@ A template is also scheduled only once, since its timing does not depend on the 
 from __future__ import annotations
 
 from collections.abc import Callable, Collection
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import islice
 from math import pi
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from uuid import NAMESPACE_OID, uuid5
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, ParameterVector
-from qiskit.circuit.library import U3Gate
+from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.quantum_info import Pauli
 from qiskit.transpiler import Target
 
@@ -189,16 +189,28 @@ class TwirledCircuit:
         vector = ParameterVector("t", self._used, uuid5(NAMESPACE_OID, f"{self._used} angles"))
         angles, wires = iter(vector), circuit.qubits
         echoes = {} if timing is None else timing.echoes(self._sequence)
+        gates = []
         for position, (name, qubits) in enumerate(self._sequence):
             if position in self._kept:
-                circuit.append(self._kept[position], copy=False)
-            elif name == "u3":
-                circuit.append(U3Gate(*islice(angles, 3)), [wires[qubits[0]]], copy=False)
+                gates.append(self._kept[position])
             else:
-                getattr(circuit, name)(*islice(angles, _ANGLES[name]), wires[qubits[0]])
+                own = list(islice(angles, _ANGLES[name]))
+                gates.append(_blank_gate(name).replace(qubits=[wires[qubits[0]]], params=own))
             for pulse, qubit in echoes.get(position, ()):
-                circuit.append(pulse, [wires[qubit]], copy=False)
+                gates.append(CircuitInstruction(pulse, [wires[qubit]]))
+        # This is several times as fast as appending the gates one by one.
+        whole = QuantumCircuit.from_instructions(gates, qubits=wires, clbits=circuit.clbits)
+        circuit.compose(whole, inplace=True, copy=False)
         return circuit
+
+
+@cache
+def _blank_gate(name: str) -> CircuitInstruction:
+    """Return a standard one-qubit gate, whose qubit and angles are to be replaced."""
+    operation, circuit = get_standard_gate_name_mapping()[name], QuantumCircuit(1)
+    circuit.append(operation, [0])
+    # Assigning leaves no Python object of the gate behind, which would keep these angles.
+    return circuit.assign_parameters([0.0] * circuit.num_parameters).data[0]
 
 
 @lru_cache(4096)
