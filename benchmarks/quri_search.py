@@ -55,7 +55,7 @@ class Step:
 
     @classmethod
     def with_bias(cls, problem, order, bias):
-        """The step whose bias is about ``bias``, by the law that it grows as the step squared."""
+        """The step whose bias is about ``bias``, given that it grows as the step squared."""
         step = cls(problem, order, 0.2)
         for _ in range(2):
             step = cls(problem, order, step.time * math.sqrt(bias / abs(step.bias)))

@@ -158,5 +158,5 @@ def about_ended_run(estimate: Estimate) -> list[str]:
     call = "prepare" if context.energy is None else "prepare_hamiltonian"
     return [
         "This checkpoint is from an earlier release and all its rounds are complete, so nothing "
-        f"more was run. To measure on, pass the result's signal to {call}(signal=...)."
+        f"more was run. To measure more, pass the result's signal to {call}(signal=...)."
     ]

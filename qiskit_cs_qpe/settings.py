@@ -48,6 +48,10 @@ class Settings:
     minimize: str
 
     def __post_init__(self) -> None:
+        if isinstance(self.max_power, BaseSamplerV2 | BaseEstimatorV2):
+            raise TypeError("The first argument is max_power. Pass a primitive by its keyword.")
+        if isinstance(self.sampler, BaseEstimatorV2):
+            raise TypeError("sampler must be a BaseSamplerV2. An Estimator goes in estimator.")
         for name, limit, advice in [
             ("max_power", MAX_POWER, "Lower it, and spend shots for more precision."),
             ("num_samples", MAX_DISTINCT_POWERS // 2, "Lower it, and raise shots instead."),

@@ -42,8 +42,13 @@ def count(name: str, value: object, limit: float = math.inf, advice: str = "") -
 
 def require_type(name: str, value: object, kind: type) -> None:
     """Refuse a value that is neither ``None`` nor a ``kind``."""
-    if value is not None and not isinstance(value, kind):
-        raise TypeError(f"{name} must be of type {kind.__name__}, not {type(value).__name__}.")
+    if value is None or isinstance(value, kind):
+        return
+    if isinstance(value, type):
+        raise TypeError(
+            f"{name} must be an instance of {kind.__name__}, not the class {value.__name__} itself."
+        )
+    raise TypeError(f"{name} must be of type {kind.__name__}, not {type(value).__name__}.")
 
 
 def any_array(name: str, values: object) -> np.ndarray:

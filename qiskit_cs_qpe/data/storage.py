@@ -42,8 +42,10 @@ def write(path: PathLike, kind: str, fields: dict[str, Any]) -> None:
 
 
 def writable_path(path: PathLike) -> Path:
-    """Return ``path`` with its links followed, and refuse it if its folder does not exist."""
+    """Return ``path`` with its links followed, if it can name a file in a folder that exists."""
     target = Path(path).resolve()
+    if target.is_dir():
+        raise IsADirectoryError(f"Cannot write {target}: it is a folder. Give the name of a file.")
     if not target.parent.is_dir():
         raise FileNotFoundError(f"Cannot write {path}: the folder {target.parent} does not exist.")
     return target

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import Operation
-from qiskit.quantum_info import Pauli
+from qiskit.quantum_info import Pauli, SparseObservable, SparsePauliOp
 from qiskit.synthesis import EvolutionSynthesis
 
 from ..common.validation import positive_number, require_type
@@ -34,9 +34,11 @@ def unitary_circuit(unitary: object) -> QuantumCircuit:
     if isinstance(unitary, Operation):
         unitary = as_circuit(unitary)
     if not isinstance(unitary, QuantumCircuit):
+        is_sum = isinstance(unitary, SparsePauliOp | SparseObservable)
+        advice = " For a Hamiltonian's energies, use estimate_hamiltonian." if is_sum else ""
         raise TypeError(
             "unitary must be a QuantumCircuit, gate, Operator or matrix, not "
-            f"{type(unitary).__name__}."
+            f"{type(unitary).__name__}.{advice}"
         )
     return unitary_without_layout(unitary)
 

@@ -153,3 +153,15 @@ class BadInputTest(TestCase):
     def test_signals(self, arguments, pattern):
         with self.refused(pattern):
             Signal(*arguments)
+
+    def test_common_slips_are_named(self):
+        with self.refused("first argument is max_power", TypeError):
+            Estimator(StatevectorSampler())
+        with self.refused("Estimator goes in estimator", TypeError):
+            Estimator(4, StatevectorEstimator())
+        with self.refused("not the class StatevectorSampler itself", TypeError):
+            Estimator(4, StatevectorSampler)
+        with self.refused("use estimate_hamiltonian", TypeError):
+            Estimator(4).estimate(SparsePauliOp(["X", "Z"]))
+        with self.refused("is a folder", IsADirectoryError):
+            Estimator(4, jobs=JobOptions(self.folder)).estimate(phase_gate(0.3))

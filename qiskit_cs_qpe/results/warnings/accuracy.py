@@ -9,7 +9,7 @@ import numpy as np
 from ...recovery.estimate import Estimate
 
 _BOUND = 'Pass trotter_error="bound", which needs no extrapolation'
-ONE_ROUND = "Raise num_samples, or pass precision so that the run measures on."
+ONE_ROUND = "Raise num_samples, or pass precision so that the run keeps measuring."
 
 
 def about_energies(estimate: Estimate) -> list[str]:

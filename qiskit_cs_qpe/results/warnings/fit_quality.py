@@ -49,7 +49,7 @@ def _describe(finding: Diagnostic, estimate: Estimate) -> str:
                 f"the one at {places[0]} to {places[1]}. {more_powers}."
             )
         case Kind.HIDDEN:
-            advice = "Pass precision to measure on, or raise both num_samples and shots."
+            advice = "Pass precision to keep measuring, or raise both num_samples and shots."
             if has_precision:
                 advice = "Raise max_power and the caps in JobOptions, or else num_samples."
             return (

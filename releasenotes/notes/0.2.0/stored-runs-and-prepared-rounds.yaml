@@ -8,7 +8,7 @@ upgrade:
   - |
     Stored energy data from an earlier release can get wider intervals than they had, because the
     intervals now allow for levels that a Trotter step mixes. A run that had reached its precision
-    may then warn that it has not. ``prepare_hamiltonian(signal=result.signal)`` measures on.
+    may then warn that it has not. ``prepare_hamiltonian(signal=result.signal)`` gives the next round.
   - |
     A result that was pickled under an earlier release does not load, since a pickle names private
     modules. Save ``result.signal`` under that release, and pass it to ``estimate_from_signal``.
