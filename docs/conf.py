@@ -4,6 +4,8 @@ import logging
 import sys
 from pathlib import Path
 
+from sphinx.pycode import ModuleAnalyzer
+
 from qiskit_cs_qpe import __version__
 
 sys.path.insert(0, str(Path(__file__).parent))
@@ -34,6 +36,12 @@ autodoc_typehints = "description"
 autodoc_typehints_description_target = "documented_params"
 # Spelled out, this union would be longer than the text that describes it.
 autodoc_type_aliases = {"ArrayLike": "ArrayLike"}
+# The overloads of prepare* are for type checkers. Autodoc would show them in place of the
+# signature.
+_estimator = ModuleAnalyzer.for_module("qiskit_cs_qpe.estimator")
+_estimator.analyze()
+_estimator.overloads.clear()
+
 plot_formats = ["png"]
 plot_include_source = True
 plot_html_show_formats = False

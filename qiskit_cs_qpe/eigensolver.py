@@ -72,10 +72,14 @@ class _OnInstances:
     """A class method of the base class, whose answer depends on the instance if there is one."""
 
     def __init__(self, method: Callable[[Any], bool]) -> None:
-        self._method, self.__doc__ = method, method.__doc__
+        self._method = method
 
     def __get__(self, instance: object, owner: type) -> Callable[[], bool]:
-        return lambda: self._method(instance)
+        def bound() -> bool:
+            return self._method(instance)
+
+        bound.__doc__ = self._method.__doc__
+        return bound
 
 
 class CompressedSensingEigensolver(MinimumEigensolver, Eigensolver):

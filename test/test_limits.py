@@ -39,7 +39,7 @@ CALLS = {
     "Estimator().estimate(QuantumCircuit(1), precision=1e-15)": "precision.*coarser",
     "Estimator().estimate_hamiltonian(ising_chain(2), precision=1e-300)": "precision.*coarser",
     "Estimator().estimate(QuantumCircuit(40), '+' * 40)": "40 qubits.*sampler",
-    "Estimator().estimate_hamiltonian(heisenberg(80)[0], '01' * 40)": "80 qubits.*sampler",
+    "Estimator().estimate_hamiltonian(heisenberg(300)[0], '01' * 150)": "300 qubits.*sampler",
     "Estimator().estimate_hamiltonian(ising_chain(40))": "40 qubits.*sampler",
     "Estimator().estimate_hamiltonian(ising_chain(20), None, MatrixExponential())": "20 qubits",
     "Estimator().estimate_hamiltonian(ising_chain(4), None, SuzukiTrotter(reps=10**9))": "gates",

@@ -94,12 +94,12 @@ class Signal:
 
     @property
     def powers(self) -> np.ndarray:
-        """The powers, shape (k,). With several series, one's rows follow another's."""
+        """The powers, shape (k,). With several Trotter steps, they are listed step by step."""
         return self._powers
 
     @property
     def values(self) -> np.ndarray:
-        """The complex values, shape (k,). A row of counts gives the part along its own axis."""
+        """The complex values, shape (k,). A row of counts gives only the part that it measured."""
         return self._values
 
     @property

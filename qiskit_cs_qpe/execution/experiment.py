@@ -53,7 +53,7 @@ class Experiment:
 
     @cached_property
     def pubs(self) -> list[tuple]:
-        """The PUBs to pass to ``run``: an Estimator's if one was given, and else a Sampler's.
+        """The PUBs to pass to ``run``. They are a Sampler's, unless an Estimator was given.
 
         A twirled circuit's PUB has a row of parameter values for each twirl, and the rows share
         its shots evenly.

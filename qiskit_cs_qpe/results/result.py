@@ -64,9 +64,9 @@ class _Result(PhaseEstimatorResult):
     def plot(self, axes: Sequence[Axes] | None = None) -> Figure:
         """Draw the spectrum with the levels' intervals, and below it the measured signal.
 
-        The spectrum shades the energies that ``lower_bound`` excludes. The signal is shown without
-        the rotation of the dominant level. Where Trotter error was measured, a third panel shows
-        the lowest energy against the step.
+        For a Hamiltonian, the spectrum shades the energies that ``lower_bound`` excludes. The
+        signal is shown without the rotation of the dominant level. Where Trotter error was
+        measured, a third panel shows the lowest energy against the step.
 
         Args:
             axes: The axes for the signal, the spectrum and optionally the third panel, in that

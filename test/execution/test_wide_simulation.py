@@ -181,8 +181,8 @@ class WideTest(TestCase):
         with mock.patch.object(simulator, "reachable", wraps=simulator.reachable) as search:
             simulator.require_simulable(problem_of(heisenberg(24)[0], "01" * 12))
             search.assert_not_called()
-        with self.refused("40 qubits reaches more than"):
-            simulator.require_simulable(problem_of(heisenberg(40)[0], "01" * 20))
+        with self.refused("64 qubits reaches more than"):
+            simulator.require_simulable(problem_of(heisenberg(64)[0], "01" * 32))
 
 
 @ddt
