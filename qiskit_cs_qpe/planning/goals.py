@@ -29,9 +29,11 @@ _NEIGHBOURS, _NEIGHBOUR_WEIGHT = np.array([-1.7, -1.1, -0.6, 0.6, 1.1, 1.7]), 0.
 # A circuit is of use only if the wanted level's phase in it is known to this many radians. A slip
 # by a whole turn is then out of the question, and by a quarter turn rare.
 _PREDICTABLE = 0.6
-# Levels too faint to fit pull on a circuit alike in every shot. Plans assume this many times the
-# fitted scatter, so as to spread their shots. Calibrated by `make benchmark-reliability`.
-_SCATTER_FACTOR = 3.0
+# Levels too faint to fit pull on a circuit alike in every shot, and so does the unresolved
+# structure of fitted ones. To spread their shots, plans assume this many times the fitted scatter,
+# and trust the unwanted levels' signal only to this share. Calibrated by `make
+# benchmark-reliability`.
+_SCATTER_FACTOR, _DISTRUST = 3.0, 0.15
 # A hidden level's test trusts no circuit to better than 0.01, which levels of that weight can add
 # unseen. Otherwise a plan stakes thousands of shots on one cheap circuit, and gains nothing.
 _LEAST_SCATTER = 0.01**2
@@ -78,7 +80,11 @@ class Market:
         steps = np.repeat(np.arange(len(kept)), [2 * len(own) for own in kept])
         axes = np.resize([1, 1j], len(steps))
         points = Points(known.series, known.time_unit, steps, np.concatenate(kept).repeat(2), axes)
-        return cls(estimate, points, max(scatter, _SCATTER_FACTOR * estimate.spectrum.scatter))
+        wanted = np.concatenate([estimate.reported[k].members for k in estimate.targets])
+        distrusted = _DISTRUST * np.delete(model.weights, wanted)
+        fitted = _SCATTER_FACTOR * estimate.spectrum.scatter
+        scatter = max(scatter, fitted, distrusted @ distrusted / 2)
+        return cls(estimate, points, scatter)
 
     @cached_property
     def circuits(self) -> list[CircuitKey]:

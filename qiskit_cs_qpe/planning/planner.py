@@ -48,6 +48,9 @@ _FIRST_OFFER = {DEPTH: 1.0, GATES: 2.0}
 # What a run may spend, in units of those shots: what a level a twentieth as heavy as planned needs.
 # A precision that nobody asked for, or a device's time, is worth a quarter of that.
 _ALLOWANCE = 400
+# A lowest level below min_overlap cannot be vouched for as the ground level, whatever is spent.
+# It gets this share of the allowance, which is enough for a quarter of the planned weight.
+_SHARE_BELOW_MIN_OVERLAP = 4**2 / _ALLOWANCE
 
 
 @dataclass(frozen=True)
@@ -126,6 +129,9 @@ class _Round:
             self._design.repeats, *(key.power * key.series.reps for key in self._earlier)
         )
         share = 0.25 if self._request.implied or self._design.noisy_device else 1.0
+        hidden = estimate.hidden
+        if hidden is not None and not estimate.reported[0].may_reach(hidden.weight):
+            share = min(share, _SHARE_BELOW_MIN_OVERLAP)
         self._left = share * _ALLOWANCE * self._typical(self._design.repeats) - self._spent
 
     def survey_again(self) -> Batch | None:
@@ -195,10 +201,11 @@ class _Round:
             return None
         if spectrum.has_level:
             weight = min(level.weight for level in self._targets)
-            # Beyond half of the precision, what is left for shot noise costs more than the step. A
-            # run that costs four times what it should is also held back by more than shot noise.
+            # Beyond a quarter of the precision, the tests for hidden levels cost more than the
+            # step.
+            # A run that costs four times what it should is also held back by more than shot noise.
             overrun = self._spent / self._typical(self._design.repeats) * min(4 * weight, 1) ** 2
-            if self._expansion_error() < self._allowed / 2 and overrun < 4 ** (
+            if self._expansion_error() < self._allowed / 4 and overrun < 4 ** (
                 len(self._steps) - 2
             ):
                 return None

@@ -250,11 +250,20 @@ def _energies(spectrum: Spectrum, context: Context, floor: float) -> Estimate:
     )
 
     unreported = 0.0 if faded else max(1 - sum(level.weight for level in levels), 0)
-    # Amid a misfit, a lowest level of less than min_overlap is no surer than an upper one.
-    misfit = any(each.kind is Kind.MISFIT for each in spectrum.diagnostics)
-    trusted = map(levels.index, wanted) if misfit else targets
+    allowed = (context.precision or np.inf) * likelihood.points.time_unit / (2 * np.pi)
+    # A lowest level below min_overlap is no surer than an upper one, until its goals are met.
+    is_settled = levels[0].margins.max() <= allowed and not any(
+        each.kind is Kind.MISFIT for each in spectrum.diagnostics
+    )
+    trusted = targets if is_settled else map(levels.index, wanted)
     for index in set(range(len(levels))).difference(trusted) if planned else ():
         levels[index] = spectrum.cautious(levels[index], unreported + 3 * likelihood.weight_error)
+    # An interval that holds a heavier level may be about that very level.
+    levels = [
+        each
+        for index, each in enumerate(levels)
+        if index <= targets[-1] or not (planned and any(map(each.holds_heavier, levels)))
+    ]
     return Estimate(context, spectrum, tuple(levels), tuple(targets), tuple(diagnostics), hidden)
 
 

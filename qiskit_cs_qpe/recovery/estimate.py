@@ -84,7 +84,7 @@ class Estimate:
     @cached_property
     def fit_intervals(self) -> np.ndarray:
         """The 95% intervals of the fitted levels, which do not allow for hidden ones."""
-        phases = np.array([level.phase + level.margins * [-1, 1] for level in self.reported])
+        phases = np.array([level.interval for level in self.reported])
         if self.context.energy is None:
             return phases
         return (

@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from .candidates import LinearGains, fine_correlation, highest_peaks, residual_peaks
+from .candidates import LinearGains, fine_correlation, highest_peaks, neighbours, residual_peaks
 from .likelihood import Fit, Likelihood
 from .model import Model, circular_offset, separations
-from .selection import ABSORBING, FITTED, threshold
+from .selection import ABSORBING, FITTED, threshold, with_room_for
 
 # Noise favours a wrong fit by the likelihood ratio z² with a chance of at most Φ(−z). That is 1e-3
 # for three sigmas, and 3e-5 for four, which a whole set of levels and a run with a precision need.
@@ -20,24 +20,27 @@ LIKELY, SURE = 9.0, 16.0
 _SCREEN = 2.0
 
 
-def moved_level(likelihood: Likelihood, fit: Fit, index: int, needed: float) -> Fit | None:
-    """Return the fit with one level at another peak, unless its ratio is ``needed`` worse.
+def moved_level(
+    likelihood: Likelihood, fit: Fit, index: int, margin: float, needed: float
+) -> Fit | None:
+    """Return the fit with one level elsewhere, unless its likelihood ratio is ``needed`` worse.
 
-    The moved level is the last of the returned model.
+    The level is tried at other peaks and inside those of its neighbours. It has moved if it ends
+    in another peak, or over twice its ``margin`` away. It is the last of the returned model.
     """
     model, apart = fit.model, _apart(likelihood, fit.model)
     rest, own = model.without(index), model.select([index])
-    peaks = residual_peaks(likelihood, rest)
-    peaks = peaks.select(np.flatnonzero(separations(peaks, own) > apart))
-    if not peaks.size:
+    places = residual_peaks(likelihood, rest).join(neighbours(likelihood, rest))
+    places = places.select(np.flatnonzero(separations(places, own) > apart / 2))
+    if not places.size:
         return None
-    weights, gains = LinearGains.of_levels(likelihood, rest, peaks.join(own)).best()
+    weights, gains = LinearGains.of_levels(likelihood, rest, places.join(own)).best()
     gains = np.where(weights > 0, gains, 0)
     best = int(np.argmax(gains[:-1]))
     if _SCREEN * gains[best] < gains[-1]:
         return None
-    other = likelihood.fit(rest.with_level(peaks, best, weights[best]))
-    moved = other.model.size and separations(other.model, own).min() > apart
+    other = likelihood.fit(with_room_for(likelihood, rest, places.select([best]), weights[best]))
+    moved = other.model.size and separations(other.model, own).min() > min(apart, 2 * margin)
     return other if moved and likelihood.likelihood_ratio(other, fit) < needed else None
 
 

@@ -36,6 +36,9 @@ _SPLIT_HANDICAP = 4.0
 # A Hamiltonian's many faint levels can pass for decay. If the device reported no errors, decay must
 # win by this much more. Calibrated on the lattice of `make benchmark-reliability`.
 _UNREPORTED_NOISE = 40.0
+# A few circuits with very many shots give sidelobes as high as the peaks. So the search starts with
+# no circuit counting for more shots than this. Calibrated by `make benchmark-reliability`.
+_SEARCH_SHOTS = 500
 
 
 def select(
@@ -49,9 +52,15 @@ def select(
         seeds: Phases of the first step that the ℓ1 search found.
         noisy_device: Whether decay is expected, so that it wins against a split peak.
     """
+    if likelihood.data.noise_known and likelihood.inverse_variances.max() > _SEARCH_SHOTS:
+        even = likelihood.with_scatter(1 / _SEARCH_SHOTS, likelihood.empty)
+        start = _grow(even, start, seeds, FITTED).model
     full = _grow(likelihood, start, seeds, FITTED)
-    if not likelihood.passes_chi_squared(full):
-        full = _retry_evenly(likelihood, _retry_jointly(likelihood, full), seeds)
+    second_start = _second_start(likelihood, full)
+    if second_start.size:
+        other = _grow(likelihood, second_start, np.empty(0), FITTED)
+        if other.model.size and _advantage(likelihood, other, full, FITTED) > 0:
+            full = other
     core = prune(likelihood, full, REPORTED)
     if _suggests_device_noise(likelihood, full, core):
         noisy = _search_with_device_noise(likelihood, full.model, seeds)
@@ -146,7 +155,7 @@ def _add_levels(
     least = -2 - 2 * model.num_steps if clean else -np.inf
     tries = [index for index in np.argsort(-margins, kind="stable")[:3] if margins[index] > least]
     for index in tries:
-        start = _with_room_for(likelihood, model, candidates.select([index]), weights[index])
+        start = with_room_for(likelihood, model, candidates.select([index]), weights[index])
         if index == tries[0]:
             room = _most_levels(likelihood) - start.size
             # If few more such levels would complete the weight, it is they that look like noise.
@@ -189,7 +198,7 @@ def _with_companions(
     return model
 
 
-def _with_room_for(likelihood: Likelihood, model: Model, level: Model, weight: float) -> Model:
+def with_room_for(likelihood: Likelihood, model: Model, level: Model, weight: float) -> Model:
     """Add ``level``, taking its weight from a close neighbour that had absorbed it."""
     nearest = _absorber(likelihood, level, model)
     if nearest is not None:
@@ -290,29 +299,16 @@ def _screen(likelihood: Likelihood, fit: Fit, chance: float) -> tuple[np.ndarray
     return np.array(unsupported, dtype=int), np.array(doubtful, dtype=int)
 
 
-def _retry_jointly(likelihood: Likelihood, fit: Fit) -> Fit:
-    """``fit``, or a better one from a start that holds all levels at once."""
-    # On equally spaced spectra, adding levels one by one goes astray only from five like levels up.
-    if likelihood.prior or fit.model.weights.max(initial=0) > 1 / 4:
-        return fit
-    start = joint_start(likelihood, _most_levels(likelihood))
-    if not start.size:
-        return fit
-    joint = _grow(likelihood, start, np.empty(0), FITTED)
-    return joint if joint.model.size and _advantage(likelihood, joint, fit, FITTED) > 0 else fit
-
-
-def _retry_evenly(likelihood: Likelihood, fit: Fit, seeds: np.ndarray) -> Fit:
-    """``fit``, or a better one from a search in which no circuit counts for over 100 shots.
-
-    A few circuits with very many shots give sidelobes as high as the peaks, which mislead the
-    search. It is repeated if the residuals are then twice the shot noise.
-    """
-    even = likelihood.with_scatter(0.01, likelihood.empty)
-    if likelihood.dispersion(fit) < 2**2 or np.ptp(even.inverse_variances) < 30:
-        return fit
-    other = _grow(likelihood, _grow(even, even.empty, seeds, FITTED).model, seeds, FITTED)
-    return other if other.model.size and _advantage(likelihood, other, fit, FITTED) > 0 else fit
+def _second_start(likelihood: Likelihood, fit: Fit) -> Model:
+    """Another start, since adding levels one by one can end in a local maximum; empty if none."""
+    model = fit.model
+    if likelihood.prior:
+        # The peaks of long steps may be matched wrongly. The shortest step's lie nearest the truth.
+        return Model.of(model.phases + model.shifts[:, -1], model.mean_weights, 0 * model.shifts)
+    # On equally spaced spectra, the search goes astray only from five like levels up.
+    if likelihood.passes_chi_squared(fit) or model.weights.max(initial=0) > 1 / 4:
+        return likelihood.empty
+    return joint_start(likelihood, _most_levels(likelihood))
 
 
 def _explains_better(

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 from scipy.special import chdtrc, stdtrit
 
 from .aliases import LIKELY, SURE, are_absent, could_be_chance, moved_level, shifted_set
@@ -41,6 +42,13 @@ class Level:
     weight_error: float = 0.0
     diagnostics: tuple[Diagnostic, ...] = ()
     """What speaks against this level being where it is."""
+    caution: np.ndarray | float = 0.0
+    """What the reported interval adds to ``margins``, for errors that the fit does not describe."""
+
+    @property
+    def interval(self) -> np.ndarray:
+        """The phases at the ends of the reported interval."""
+        return self.phase + (self.margins + self.caution) * [-1, 1]
 
     @property
     def is_probable_only(self) -> bool:
@@ -50,6 +58,11 @@ class Level:
     def may_reach(self, weight: float) -> bool:
         """Return whether the level may have ``weight``, within noise and a step's effect on it."""
         return bool(self.weight + 2 * self.weight_error >= 0.97 * weight)
+
+    def holds_heavier(self, other: Level) -> bool:
+        """Return whether this level's interval holds ``other``, and that has more weight."""
+        low, high = self.interval
+        return bool(other.weight > self.weight and low <= other.phase <= high)
 
     def spanning(self, phases: np.ndarray) -> Level:
         """Return this level with an interval that also holds ``phases``."""
@@ -114,9 +127,8 @@ class Spectrum:
         large = prior is not None and np.abs(own.shifts).max() > prior.typical_shift
         shifts = own.shifts if large or self.excess(level) > 1 else own.shifts[:, -1:]
         offsets = np.append(own.phases, own.phases[:, None] + shifts) - level.shares @ own.phases
-        margins = np.hypot(level.margins, 1.2 / (2 * np.pi * time))
-        margins += [-offsets.min(), offsets.max()]
-        return replace(level, margins=margins)
+        sidelobes = np.hypot(level.margins, 1.2 / (2 * np.pi * time)) - level.margins
+        return replace(level, caution=sidelobes + [-offsets.min(), offsets.max()])
 
 
 def fit_spectrum(
@@ -158,7 +170,8 @@ def fit_spectrum(
         core = probable
     full, splits = _merge_split_peaks(likelihood, full, core)
     certain = np.unique(_counterparts(likelihood, core.model, full.model))
-    faint = np.setdiff1d(_counterparts(likelihood, probable.model, full.model), certain)
+    clusters = _clusters(likelihood, full, certain)
+    faint = np.setdiff1d(_counterparts(likelihood, probable.model, full.model), np.hstack(clusters))
     # Doubtful levels soak up noise, so with unknown shots their residuals understate it.
     soaked = (
         1.0
@@ -167,7 +180,7 @@ def fit_spectrum(
     )
     levels = [
         _checked(likelihood, full, level, SURE if strict else LIKELY, len(certain) > 1)
-        for level in _levels(likelihood, full, _clusters(likelihood, full, certain), max(soaked, 1))
+        for level in _levels(likelihood, full, clusters, max(soaked, 1))
     ]
     for ends, likely in splits:
         gaps = np.abs(circular_offset(np.array([each.phase for each in levels]), ends.mean()))
@@ -250,14 +263,21 @@ def _scatter(likelihood: Likelihood, core: Fit, noisy_device: bool) -> float:
 
 
 def _clusters(likelihood: Likelihood, fit: Fit, certain: np.ndarray) -> list[np.ndarray]:
-    """The levels, with those together that meet at step zero within three standard errors."""
+    """The certain levels, each with the fitted levels that it cannot be told from at step zero.
+
+    Within one peak the data measure the square of a gap, which halves its number of sigmas.
+    """
+    model, resolution = fit.model, likelihood.resolution(fit.model)
     if likelihood.prior is None:
         return list(certain[:, None])
-    order, covariance = certain[np.argsort(fit.model.phases[certain])], likelihood.covariance(fit)
-    lower, upper = order[:-1], order[1:]
-    variances = covariance[lower, lower] + covariance[upper, upper] - 2 * covariance[lower, upper]
-    apart = np.diff(fit.model.phases[order]) ** 2 > LIKELY * variances
-    return np.split(order, 1 + np.flatnonzero(apart))
+    gaps = np.abs(model.phases[:, None] - model.phases)
+    covariance = likelihood.covariance(fit)[: model.size, : model.size]
+    variances = np.add.outer(covariance.diagonal(), covariance.diagonal()) - 2 * covariance
+    is_near, is_certain = gaps < resolution / 2, np.isin(np.arange(model.size), certain)
+    meet = gaps**2 <= LIKELY * variances * np.where(is_near, 2**2, 1)
+    links = meet & is_certain & (is_near | is_certain[:, None])
+    labels = connected_components(links, directed=False)[1]
+    return [np.flatnonzero(labels == label) for label in np.unique(labels[certain])]
 
 
 def _levels(
@@ -308,7 +328,7 @@ def _checked(
 ) -> Level:
     """``level`` with the diagnostics of its place, and an interval that spans the other places."""
     index = int(level.members[np.argmax(level.shares)])
-    other = moved_level(likelihood, fit, index, needed)
+    other = moved_level(likelihood, fit, index, level.margins[0], needed)
     if (
         other is not None
         and abs(circular_offset(other.model.phases[-1], level.phase)) > level.margins[0]
