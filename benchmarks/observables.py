@@ -1,18 +1,34 @@
-"""Observables on the ground state, their cost in gates, and a unitary given as a function."""
+"""Observables: their cost in gates, their intervals' coverage, and a unitary given as a function.
 
+The columns of the coverage table:
+  covered  runs whose lowest level's interval holds its value. If other levels lie within 20
+           precisions, the value on the state's projection onto the nearest of them counts too,
+           as does any value in between
+  own      runs whose interval holds the value of that level alone, however close the others are
+  silent   runs with no warning that miss all those values by over twice observable_precision
+  reached  runs whose half-width is at most observable_precision
+  upper    the other levels' values that are not NaN
+"""
+
+import argparse
 import json
 import warnings
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from qiskit.circuit.library import PhaseGate
-from qiskit.quantum_info import SparsePauliOp
+from qiskit.quantum_info import Operator, SparsePauliOp, Statevector
 
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation, PhaseEstimationWarning
 
+from .families import FAMILIES, ROUNDING, Case
 from .precision import CHEMICAL_ACCURACY, sharing_steps
-from .report import in_parallel, print_table, rng_for, trials_argument
+from .report import in_parallel, print_table, rng_for
 from .spectra import PROBLEMS, load_problem
 
+# Levels that are fewer precisions apart may count as one in an observable's value.
+RESOLVED_GAP = 20
 PRECISION = 0.02
 CASES = {"lih_12q": "dipole", "n2_stretched_12q": "occupation of orbital 2", "ising8": "Z₀Z₁"}
 
@@ -52,18 +68,18 @@ def runs(name, min_overlap, seeds):
                 )
                 for more in ({}, asked)
             )
-            found, cost = result.observables[0], result.resources
+            found, paid = result.observables[0], result.resources
             low, high = found.intervals[0]
             trials.append(
                 [
                     (high - low) / 2 <= PRECISION,
                     abs(found.values[0] - exact) <= PRECISION,
                     low <= exact <= high,
-                    cost.total_shots,
-                    cost.num_circuits,
+                    paid.total_shots,
+                    paid.num_circuits,
                     plain.resources.total_two_qubit_gates,
-                    cost.total_two_qubit_gates,
-                    cost.two_qubit_gates / plain.resources.two_qubit_gates,
+                    paid.total_two_qubit_gates,
+                    paid.two_qubit_gates / plain.resources.two_qubit_gates,
                 ]
             )
     trials = np.array(trials, dtype=float)
@@ -77,6 +93,110 @@ def runs(name, min_overlap, seeds):
         *(f"{each:.1e}" for each in (alone, gates, trials[:, 6].max())),
         f"{trials[:, 7].max():.3f}×",
     ]
+
+
+def faint_neighbour(rng, gaps):
+    """A faint level close above or below, which moves a Pauli string by about 1 to 15 sigmas."""
+    precision, operator = 1e-3, SparsePauliOp(rng.choice(["ZII", "XXI", "IZX"]))
+    columns = rng.normal(size=(8, 8))
+    # The second eigenvector is all that the operator couples the first one to.
+    columns[:, 1] = operator.to_matrix().real @ columns[:, 0]
+    basis = np.linalg.qr(columns)[0] * rng.choice([-1, 1], 8)
+    gap = precision * np.exp(rng.uniform(*np.log(gaps))) * rng.choice([1, 1, 1, -1])
+    energies = np.r_[-0.8, -0.8 + gap, rng.uniform(-0.3, 1, 6)]
+    heavy, faint = rng.uniform(0.82, 0.99), np.exp(rng.uniform(np.log(3e-5), np.log(6e-3)))
+    weights = np.r_[heavy, faint, (1 - heavy - faint) * rng.dirichlet(np.ones(6))]
+    matrix, options = basis * energies @ basis.T, {"observables": [operator]}
+    overlap = rng.choice([0.1, 0.8])
+    return Case((matrix + matrix.T) / 2, basis @ np.sqrt(weights), precision, overlap, options)
+
+
+def with_random_observable(rng, family):
+    """An input of the reliability benchmark, with a sum of a field and a coupling to measure."""
+    while not (case := FAMILIES[family](rng)).overlap_holds:
+        pass
+    width = _matrix(case.hamiltonian).shape[0].bit_length() - 1
+    sites, angle = rng.permutation(width).tolist(), rng.uniform(0, np.pi)
+    terms = [("Z", sites[:1], np.cos(angle)), ("XX", sites[-2:], np.sin(angle))]
+    return replace(case, options={"observables": [SparsePauliOp.from_sparse_list(terms, width)]})
+
+
+COVERAGE = {
+    "faint level 2 to 20 precisions away": partial(faint_neighbour, gaps=(2, 20)),
+    "faint level 20 to 50 away": partial(faint_neighbour, gaps=(20, 50)),
+    "faint level 50 to 300 away": partial(faint_neighbour, gaps=(50, 300)),
+    **{
+        family: partial(with_random_observable, family=family)
+        for family in ("pairs", "frustrated", "bosons")
+    },
+}
+
+
+def _matrix(operator):
+    return Operator(operator).data
+
+
+def right_values(case, energy):
+    """The value of the level found at ``energy``, and then with its neighbours, one by one."""
+    state = (Statevector.from_label if isinstance(case.state, str) else Statevector)(case.state)
+    energies, vectors = np.linalg.eigh(_matrix(case.hamiltonian))
+    amplitudes, values = vectors.conj().T @ state.data, []
+    # Of the levels that the energy may stand for, it is the heaviest.
+    distances = np.abs(case.energies - energy)
+    level = case.energies[np.argmax(case.weights * (distances <= distances.min() + case.precision))]
+    gaps = np.abs(energies - level)
+    for gap in np.sort(gaps[gaps < RESOLVED_GAP * case.precision]):
+        projection = Statevector(vectors @ (amplitudes * (gaps <= gap + ROUNDING)))
+        value = projection.expectation_value(case.options["observables"][0])
+        values.append(value.real / projection.inner(projection).real)
+    return values
+
+
+def judged_run(family, seed):
+    """Return what one run adds to each column of the coverage table."""
+    case = COVERAGE[family](rng_for("observables", family, seed))
+    with warnings.catch_warnings(action="ignore", category=PhaseEstimationWarning):
+        estimator = CompressedSensingPhaseEstimation(seed=seed)
+        result = case.estimate(estimator, observable_precision=PRECISION)
+    values, half_widths = (
+        result.observables[0].values,
+        np.ptp(result.observables[0].intervals, 1) / 2,
+    )
+    right = [right_values(case, energy) for energy in result.eigenvalues]
+    errors = np.abs(values - values.clip(list(map(min, right)), list(map(max, right))))
+    # A faint level below the heavy one is not what the precisions are about.
+    lowest = int(np.argmax(result.weights >= case.min_overlap / 2))
+    upper = np.delete(errors / half_widths, lowest)
+    return {
+        "runs": 1,
+        "covered": errors[lowest] <= half_widths[lowest],
+        "own": abs(values[lowest] - right[lowest][0]) <= half_widths[lowest],
+        "silent": not (errors[lowest] <= 2 * PRECISION or result.warnings),
+        "reached": half_widths[lowest] <= PRECISION,
+        "warned": bool(result.warnings),
+        "upper": np.sum(~np.isnan(upper)),
+        "upper covered": np.sum(upper <= 1),
+    }
+
+
+def coverage(seeds, each_of):
+    ran = each_of(judged_run, [(family, seed) for family in COVERAGE for seed in seeds])
+    groups = {family: [ran[family, seed] for seed in seeds] for family in COVERAGE}
+    groups["all"] = list(ran.values())
+    columns = list(groups["all"][0])
+    rows = [
+        [name, *(sum(each[column] for each in outcomes) for column in columns)]
+        for name, outcomes in groups.items()
+    ]
+    print_table(f"Coverage at observable_precision={PRECISION}", ["", *columns], rows)
+
+
+def cost(seeds, each_of):
+    cases = [("lih_12q", 0.8), *((name, 0.1) for name in CASES)]
+    rows = each_of(runs, [(*case, seeds) for case in cases]).values()
+    head = ["case", "min_overlap", "reached", "within", "covered", "shots", "circuits"]
+    head += ["CX, energy alone", "CX in all", "at most", "deepest, at most"]
+    print_table(f"observable_precision={PRECISION}; medians", head, list(rows))
 
 
 def given_powers(trials):
@@ -97,14 +217,27 @@ def given_powers(trials):
     )
 
 
+def _in_turn(function, tasks):
+    return {task: function(*task) for task in tasks}
+
+
 def main():
-    trials = trials_argument(__doc__, 20)
-    cases = [("lih_12q", 0.8), *((name, 0.1) for name in CASES)]
-    rows = in_parallel(runs, [(*case, range(1000, 1000 + trials)) for case in cases]).values()
-    head = ["case", "min_overlap", "reached", "within", "covered", "shots", "circuits"]
-    head += ["CX, energy alone", "CX in all", "at most", "deepest, at most"]
-    print_table(f"observable_precision={PRECISION}; medians", head, list(rows))
-    given_powers(trials)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--only", choices=["cost", "coverage", "function"])
+    parser.add_argument("--trials", type=int, default=20)
+    parser.add_argument("--first-seed", type=int, default=2000, help="tuning used seeds below 1000")
+    parser.add_argument("--serial", action="store_true", help="use one process")
+    arguments = parser.parse_args()
+    seeds = range(arguments.first_seed, arguments.first_seed + arguments.trials)
+    each_of = _in_turn if arguments.serial else in_parallel
+    if arguments.only in (None, "cost"):
+        cost(seeds, each_of)
+    if arguments.only in (None, "coverage"):
+        coverage(seeds, each_of)
+    if arguments.only in (None, "function"):
+        given_powers(arguments.trials)
 
 
 if __name__ == "__main__":

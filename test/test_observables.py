@@ -1,9 +1,11 @@
 """Each level's value of an observable."""
 
 import pickle
+import shutil
+from functools import partial
 
 import numpy as np
-from ddt import data, ddt
+from ddt import data, ddt, unpack
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from qiskit.primitives import StatevectorEstimator
@@ -11,6 +13,7 @@ from qiskit.quantum_info import Operator, SparsePauliOp, Statevector, random_sta
 from qiskit.synthesis import LieTrotter, MatrixExponential, SuzukiTrotter
 
 from benchmarks.dense_device import DenseSampler
+from benchmarks.families import heisenberg, ring_bonds
 from benchmarks.observables import observable
 from benchmarks.spectra import load_problem
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
@@ -25,8 +28,9 @@ from qiskit_cs_qpe.problem.observables import Observables
 from qiskit_cs_qpe.problem.paulis import to_operator
 from qiskit_cs_qpe.problem.problems import HamiltonianProblem
 
+from .data.test_finished_runs import CALLS
 from .doubles import ScriptedSampler
-from .support import TestCase, dense_step, random_hamiltonian
+from .support import SAMPLES, TestCase, dense_step, random_hamiltonian
 
 HAMILTONIAN = SparsePauliOp(["ZI", "IZ", "XX", "XI", "YZ"], [-1, -0.6, 0.4, 0.3, 0.2])
 OBSERVABLES = {"z": SparsePauliOp("ZI"), "bond": SparsePauliOp(["XX", "YY", "II"], [1, 0.5, 2])}
@@ -66,6 +70,20 @@ class ObservableCase(TestCase):
         """Within 2 half-widths, which is four standard errors."""
         errors = np.abs(found.values[: len(expected)] - expected)
         np.testing.assert_array_less(errors, np.ptp(found.intervals, axis=1)[: len(expected)])
+
+    def assert_reached(self, problem, operator, expected, precisions, **arguments):
+        """Run to these precisions of energy and value, check the lowest levels, and return all."""
+        result = Estimator(seed=0).estimate_hamiltonian(
+            *problem,
+            precision=precisions[0],
+            observables=[operator],
+            observable_precision=precisions[1],
+            **arguments,
+        )
+        self.assert_values(result.observables[0], expected)
+        self.assertLessEqual(np.ptp(result.observables[0].intervals[0]) / 2, precisions[1])
+        self.assertEqual(result.warnings, ())
+        return result
 
     def assert_both(self, result, precision=0.05):
         for name, operator in OBSERVABLES.items():
@@ -157,15 +175,15 @@ class ValueTest(ObservableCase):
 
     def test_trotter_error_of_the_state_is_taken_out(self):
         hamiltonian, operator = SparsePauliOp(["Z", "X"], [-1, 0.3]), SparsePauliOp("X")
-        result = Estimator(seed=0).estimate_hamiltonian(
-            hamiltonian, precision=0.01, observables=[operator], observable_precision=0.004
-        )
-        self.assert_values(result.observables[0], [-0.3 / np.hypot(1, 0.3)])
+        exact = -0.3 / np.hypot(1, 0.3)
+        result = self.assert_reached([hamiltonian], operator, [exact], (0.01, 0.004))
         step = max(part.series.trotter_step for part in contents_of(result.signal).parts)
         vectors = np.linalg.eig(dense_step(hamiltonian, step, SuzukiTrotter()))[1]
-        self.assertGreater(
-            abs(abs(level_values(operator, vectors)[0]) - 0.3 / np.hypot(1, 0.3)), 0.01
-        )
+        self.assertGreater(abs(abs(level_values(operator, vectors)[0]) + exact), 0.01)
+
+    def test_first_order_step_reaches_the_precision(self):
+        exact, problem = level_values(OBSERVABLES["z"])[:1], (HAMILTONIAN, STATE)
+        self.assert_reached(problem, OBSERVABLES["z"], exact, (0.02, 0.04), evolution=LieTrotter())
 
     def test_level_at_the_mean_of_two_others_is_told_only_if_the_operator_is_conserved(self):
         hamiltonian, state = np.diag([-1, 0.0, 1, 0.4]), np.sqrt([0.4, 0.3, 0.3, 0])
@@ -187,49 +205,36 @@ class ValueTest(ObservableCase):
         self.assertEqual(closer.warnings, ())
 
     def test_dipole_of_lithium_hydride(self):
-        hamiltonian, state, _ = load_problem("lih_12q")
-        result = Estimator(seed=0).estimate_hamiltonian(
-            hamiltonian,
-            state,
-            precision=1.6e-3,
-            min_overlap=0.8,
-            observables=[observable("lih_12q")],
-            observable_precision=0.02,
-        )
         # Full CI. A level of weight 0.006, too faint to be found, adds −0.11 at short times.
-        self.assert_values(result.observables[0], [-1.8174])
-        self.assertEqual(result.warnings, ())
+        problem, dipole = load_problem("lih_12q")[:2], observable("lih_12q")
+        result = self.assert_reached(problem, dipole, [-1.8174], (1.6e-3, 0.02), min_overlap=0.8)
         self.assertLess(result.resources.total_two_qubit_gates, 1e10)
         copied = pickle.loads(pickle.dumps(result)).observables[0]
         self.assertEqual(copied.intervals.tolist(), result.observables[0].intervals.tolist())
 
-    def test_faint_level_close_by_is_kept_out(self):
-        # The level 20 precisions up has a weight of 0.02, and adds 0.28 to X at short times.
-        hamiltonian = SparsePauliOp(["IZ", "ZI", "XI"], [-0.03, -1, 0.3])
-        state = np.kron([1, 0], np.sqrt([0.98, 0.02]))
-        result = Estimator(seed=0).estimate_hamiltonian(
+    @data((12, 0.003, 0.0), (0.01, 0.003, 0.109))
+    @unpack
+    def test_faint_level_is_kept_out_unless_it_is_all_but_degenerate(self, gap, weight, expected):
+        # Each level has ⟨X⟩ = 0, and the state's projection onto both has about 2·√weight.
+        hamiltonian = SparsePauliOp(["IZ", "ZI", "XI"], [-3e-3 * gap / 2, -1, 0.3])
+        problem = hamiltonian, np.kron([1, 0], np.sqrt([1 - weight, weight]))
+        self.assert_reached(problem, SparsePauliOp("IX"), [expected], (3e-3, 0.02), min_overlap=0.8)
+
+    def test_interval_allows_for_a_faint_level_that_the_depth_cannot_separate(self):
+        hamiltonian = SparsePauliOp(["IZ", "ZI", "XI"], [-0.015, -1, 0.3])
+        result = Estimator(64, seed=0).estimate_hamiltonian(
             hamiltonian,
-            state,
-            precision=3e-3,
-            min_overlap=0.8,
+            np.kron([1, 0], np.sqrt([0.99, 0.01])),
             observables=[SparsePauliOp("IX")],
-            observable_precision=0.03,
+            observable_precision=0.01,
         )
         self.assert_values(result.observables[0], [0])
-        self.assertLess(result.observables[0].intervals[0, 1], 0.28)
+        self.assert_doubt(result, "couples the level to another one close by")
 
     def test_degenerate_level_has_the_value_of_the_states_projection(self):
-        bonds = [(2 * axis, [q, (q + 1) % 3], 0.25) for q in range(3) for axis in "XYZ"]
-        result = Estimator(seed=0).estimate_hamiltonian(
-            SparsePauliOp.from_sparse_list(bonds, 3),
-            "001",
-            precision=0.01,
-            observables=[SparsePauliOp("IIZ")],
-            observable_precision=0.03,
-        )
         # The projection has the amplitudes (2, −1, −1)/√6, and the upper level (1, 1, 1)/√3.
-        self.assert_values(result.observables[0], [-1 / 3, 1 / 3])
-        self.assertLessEqual(np.ptp(result.observables[0].intervals[0]) / 2, 0.03)
+        problem = heisenberg(3, ring_bonds(3)), "001"
+        self.assert_reached(problem, SparsePauliOp("IIZ"), [-1 / 3, 1 / 3], (0.01, 0.03))
 
     def test_precision_holds_for_every_wanted_level(self):
         result = estimate(Estimator(seed=0), precision=0.01, num_levels=2)
@@ -288,6 +293,25 @@ class SourceTest(ObservableCase):
                 other.observables["z"].intervals.tolist(),
                 result.observables["z"].intervals.tolist(),
             )
+
+    def test_prepared_rounds_go_on_from_the_joint_readings_of_a_released_run(self):
+        problem, _, options, asked = CALLS["v2-finished-observable"]
+        path = shutil.copy(SAMPLES / "checkpoint-v2-finished-observable.json", self.folder)
+        sampler = ScriptedSampler()
+        resumed = Estimator(sampler=sampler, jobs=JobOptions(path, 10), seed=3, **options)
+        signal = stored = resumed.estimate_hamiltonian(*problem, **asked).signal
+        prepare = partial(Estimator(seed=3).prepare_hamiltonian, *problem, **asked)
+        while experiment := prepare(signal=signal, observable_precision=0.1):
+            signal = experiment.to_signal(sampler.run(experiment.pubs).result())
+        paid = sum(pub[2] for batch in sampler.batches for pub in batch)
+        self.assertEqual(signal.shots.sum(), stored.shots.sum() + paid)
+        found = Estimator().estimate_from_signal(signal).observables["z"]
+        vectors = np.linalg.eigh(problem[0].to_matrix())[1]
+        self.assert_values(found, level_values(asked["observables"]["z"], vectors)[:1])
+        self.assertLessEqual(np.ptp(found.intervals[0]) / 2, 0.1)
+        # A signal that the release itself saved lacks the run's design.
+        with self.refused("does not say which Trotter steps"):
+            prepare(signal=Signal.load(SAMPLES / "signal-v2.json"))
 
     def test_noisy_device(self):
         hamiltonian, state, _ = load_problem("h2_2q")

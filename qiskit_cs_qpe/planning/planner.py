@@ -314,8 +314,8 @@ class _Round:
             estimate.observables,
             estimate.targets,
             self._steps,
+            self._design,
             self._repeats,
-            self._request.precision,
             self._rng,
         )
         if not goals:

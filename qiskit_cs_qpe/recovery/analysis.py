@@ -10,7 +10,7 @@ import numpy as np
 from ..data.measurements import Context, Measurements, SeriesData
 from ..data.series import Series
 from .estimate import Estimate
-from .expectation_values import KnownLevels, estimate_observables
+from .expectation_values import estimate_observables
 from .fit.completeness import check_overlap
 from .fit.diagnostics import Diagnostic, Kind
 from .fit.likelihood import Likelihood
@@ -18,6 +18,7 @@ from .fit.model import Model
 from .fit.observations import Observations
 from .fit.spectrum import SIGMAS_95, Level, Spectrum, fit_spectrum
 from .hidden_levels import HiddenLevels
+from .pair_terms import KnownLevels
 from .recovery_options import RecoveryOptions
 from .sparse.search import GridSolution, NoSolution, shift_problem, solve_on_grid
 from .sparse.solver import SolverFailure, SparseSolver
@@ -81,12 +82,13 @@ def known_levels(estimate: Estimate) -> KnownLevels:
     return KnownLevels(
         energies_at=partial(_energies_at, estimate),
         errors_at=partial(_errors_at, estimate),
-        weights=np.maximum(model.mean_weights, 0),
+        weights=np.maximum(model.mean_weights, 1e-6),
         groups=[level.members for level in estimate.reported],
         decay=(model.decay or 0.0) / points.series[0].reps,
         noisy_device=estimate.context.noisy_device,
         longest_time=float(points.times.max() * points.time_unit),
         expansion=estimate.context.expansion,
+        precision=estimate.context.precision,
     )
 
 

@@ -1,13 +1,14 @@
 """Each level's expectation value of each observable, from circuits that also read the system.
 
-At an even power, which covers the time t, the ancilla's outcome times an observable O has the mean
+Let y be the mean of the ancilla's outcome times an observable O, and x that of the ancilla alone.
+With o = ⟨k|O|k⟩, the deviation y − o·x holds nothing at level k's own frequency. So o = f·y/f·x for
+any linear filter f that passes this frequency and rejects the others, whatever the level's weight
+and the decay. The best such filter is the generalised least-squares one, with the deviation's
+:mod:`.pair_terms` as correlated noise.
 
-    y(t) = Σₖₗ cₖ*·cₗ·⟨k|O|l⟩·exp(−i·(Eₖ + Eₗ)·t/2),
-
-and the ancilla alone has x(t) = Σₖ |cₖ|²·exp(−i·Eₖ·t). With o = ⟨k|O|k⟩, the deviation y − o·x
-holds nothing at level k's own frequency. So o = f·y/f·x for any linear filter f that passes this
-frequency and rejects the others, whatever the level's weight and the decay. The best such filter is
-the generalised least-squares one, with all other terms of the deviation as correlated noise.
+The smaller a term's offset, the slower its beat, and the deeper the circuits that reject it. So the
+filter rejects the fast terms, and its residuals are tested for slow ones. A slow term that shows is
+rejected too. One that the data leave open widens the interval.
 """
 
 from __future__ import annotations
@@ -22,226 +23,24 @@ import numpy as np
 
 from ..data.batch import CircuitKey
 from ..data.measurements import ObservableContext, SeriesData
-from ..data.series import Series
-from ..evolution.expansion import TrotterExpansion
 from ..problem.observables import ObservableInfo
 from .fit.spectrum import SIGMAS_95
+from .pair_terms import KnownLevels, LevelSignal, Octaves, Waves
 
+# A run stops at the first round that looks precise enough, which favours chance errors that are
+# small. So an interval is widened to this many sigmas, as far as the precision leaves room. It is
+# Pocock's 95% boundary for five looks at the data (Biometrika 64, 191, 1977).
+_STOPPING_SIGMAS = 2.41
 # A term or a weight counts as seen from this χ² on, which noise passes once in 600 times.
-SEEN_CHI_SQUARED = 10.0
-# The Trotter step δ is chosen so that the state's main excitations have gaps of about 1/δ. Unknown
-# terms are expected down to this share of that frequency, and slower ones once the data show them.
-_SLOWEST_SHARE = 1 / 40
+_SEEN_CHI_SQUARED = 10.0
 # The degrees of freedom ν of each octave's prior. At 1/4, an octave in which nothing shows keeps a
 # variance equal to the noise with which it was measured.
 _PRIOR_DEGREES = 0.25
-# The correlation of an unknown term between two Trotter steps, whose shifts may dephase it.
-# Whether the truth is 0 or 1, this misjudges that term's variance in a value by under a half.
-_SHARED_BY_STEPS = 0.75
-# Fitted weights are uncertain by about this much, so the unknown levels may always have as much.
-_LEAST_UNKNOWN_WEIGHT = 0.01
-# One standard deviation of a value's Trotter error, as a share of its bound. Of 30 observables on
-# molecules and lattices, those of H₂ came to 0.9 of the bound, and the others to 0.2 at most.
-_SHARE_OF_BOUND = 0.7
 # Each order of the Trotter error over the one before, as for the energies.
 _ORDER_RATIO = 0.35
 # The variances settle to a few percent in this many updates, each of which inverts a matrix. So
 # they are learnt from at most this many circuits.
 _UPDATES, _MOST_CIRCUITS = 8, 320
-
-
-@dataclass(frozen=True, eq=False)
-class KnownLevels:
-    """What the fit of the energies tells about the levels."""
-
-    energies_at: Callable[[Series], np.ndarray]
-    """Each fitted level's energy under a series' step, without the identity term."""
-    errors_at: Callable[[Series], np.ndarray]
-    """The standard errors of those energies."""
-    weights: np.ndarray
-    groups: Sequence[np.ndarray]
-    """For each reported level, lowest first, the fitted levels that make it up."""
-    decay: float
-    """The exponent by which the signal fades in one repetition of the product formula."""
-    noisy_device: bool
-    longest_time: float
-    """The longest evolution among the energy's circuits."""
-    expansion: TrotterExpansion | None
-
-
-class Waves(NamedTuple):
-    """How one level shows in some circuits. Every field has a row for each circuit."""
-
-    times: np.ndarray
-    steps: np.ndarray
-    """The Trotter step δ."""
-    phasors: np.ndarray
-    """The real part is the level's wave in the circuit's quadrature, with its decay."""
-    own: np.ndarray
-    """The same wave, summed over the parts into which the step splits a degenerate level."""
-    known: np.ndarray
-    """A column for each term of the known levels, at its expected size if O deviates by 1."""
-
-    def beside(self, offsets: np.ndarray) -> np.ndarray:
-        """Return a column for the wave at each of these ``offsets`` from the level's frequency."""
-        return (self.phasors[:, None] * np.exp(1j * np.outer(self.times, offsets))).real
-
-
-@dataclass(frozen=True, eq=False)
-class LevelSignal:
-    """The terms to expect in one observable's deviation from its value on one level."""
-
-    levels: KnownLevels
-    index: int
-    """The level's place among the reported ones."""
-    conserved: bool
-    norm: float
-    order: int | None
-    longest: Series
-    """The series with the longest Trotter step."""
-    scatters: bool
-    """Whether circuits may have errors of their own, which no octave of offsets describes."""
-
-    @property
-    def members(self) -> np.ndarray:
-        """The fitted levels that make up this one."""
-        return self.levels.groups[self.index]
-
-    @property
-    def weight(self) -> float:
-        """The level's weight in the state."""
-        return float(self._weights[self.members].sum())
-
-    def waves(self, circuits: Sequence[CircuitKey]) -> Waves:
-        """Return the waves of this level and of all known pairs of levels in ``circuits``."""
-        levels, weights, members = self.levels, self._weights, self.members
-        series = list(dict.fromkeys(each.series for each in circuits))
-        rows = [series.index(each.series) for each in circuits]
-        energies = np.array([levels.energies_at(each) for each in series])[rows]
-        errors = np.array([levels.errors_at(each) for each in series])[rows]
-        times = np.array([each.power * each.series.time_step for each in circuits])
-        steps = np.array([each.series.trotter_step for each in circuits])
-        angles = np.pi / 2 * np.array([each.quadrature for each in circuits])
-        start = np.exp(1j * angles - levels.decay * times / steps)
-
-        def phasors(frequencies: np.ndarray) -> np.ndarray:
-            return start[:, None] * np.exp(1j * times[:, None] * frequencies)
-
-        shares = weights[members] / self.weight
-        own = phasors(energies[:, members]).real @ shares
-        first, second = np.triu_indices(len(weights))
-        inside = np.isin(first, members) & np.isin(second, members)
-        # By Cauchy–Schwarz, a level of weight p deviates by at most 1/√p.
-        sizes = np.where(first == second, 1, 2 * np.sqrt(weights[second]) * (not self.conserved))
-        sizes = sizes * np.sqrt(weights[first]) * ~(inside & (len(members) == 1))
-        terms = phasors((energies[:, first] + energies[:, second]) / 2)
-        drifts = terms.imag * times[:, None] * np.hypot(errors[:, first], errors[:, second]) / 2
-        # The terms within a split level belong to its value, and matter only as they dephase.
-        known = [(terms.real - np.outer(own, inside)) * sizes, drifts * sizes]
-        # Readout error offsets both quadratures alike.
-        known += [np.ones((len(times), int(levels.noisy_device)))]
-        mean = phasors(energies[:, members] @ shares[:, None])[:, 0]
-        return Waves(times, steps, mean, own, np.hstack(known))
-
-    def largest_unknown_term(self, deviation: float) -> float:
-        """Return the most that unknown levels can add, if one shot of O has this deviation."""
-        unknown = max(1 - self._weights.sum(), _LEAST_UNKNOWN_WEIGHT)
-        if self.conserved:
-            return min(math.sqrt(unknown) * deviation, 2 * unknown * self.norm)
-        return 2 * math.sqrt(unknown) * deviation
-
-    @property
-    def slowest_expected(self) -> float:
-        """The least offset in frequency at which unknown terms are expected before any is seen."""
-        expansion, resolution = self.levels.expansion, math.pi / self.levels.longest_time
-        if self.index and not self.conserved:
-            # No gap keeps away the pair of a lower level and an unknown higher one.
-            return resolution
-        return max(2 * resolution, _SLOWEST_SHARE / expansion.step if expansion else 0.0)
-
-    def slower_offsets(self, slowest: float) -> np.ndarray:
-        """Return offsets of both signs, from below ``slowest`` to where no circuit sees them."""
-        # What lies between the parts of a split level belongs to that level.
-        splitting = float(np.ptp(self.levels.energies_at(self.longest)[self.members]))
-        least = max(0.5 / self.levels.longest_time, splitting)
-        number = math.ceil(2 * math.log2(max(slowest / least, 1)))
-        return np.outer(slowest * 2 ** (-np.arange(1, number + 1) / 2), [1, -1]).ravel()
-
-    def trotter_shifts(self, deviation: float) -> tuple[float, float]:
-        """Return how far two orders of the longest step may move the value: one standard deviation.
-
-        A step δ that shifts the energy by s turns the eigenvector by up to √(s·δ)/2, and towards a
-        level a gap Δ away by about s/Δ. The value moves by twice that angle times O's deviation.
-        """
-        expansion = self.levels.expansion
-        if self.order is None:
-            return 0.0, 0.0
-        if expansion is None:
-            return self.norm, 0.0
-        energies = self.levels.energies_at(self.longest)
-        limits = self.levels.energies_at(replace(self.longest, reps=100 * self.longest.reps))
-        step, own = self.longest.trotter_step, self.members[0]
-        shift = expansion.shift * (step / expansion.step) ** expansion.order
-        shift = max(shift, np.abs(energies - limits)[self.members].max())
-        gaps = np.delete(limits - limits[own], self.members)
-        angle = math.sqrt(shift * step / 4 + np.sum(shift**2 / (gaps**2 + 4 * shift**2 + 1e-300)))
-        size = min(_SHARE_OF_BOUND * 2 * angle * deviation + angle**2 * self.norm, self.norm)
-        # A first-order step also turns the eigenvectors in a way that leaves the energies alone.
-        return (self.norm, size) if self.order == 1 else (size, 0.0)
-
-    def trotter_waves(self, waves: Waves) -> np.ndarray:
-        """Return a column for the leading order of the value's Trotter error, and the next."""
-        ratios, order = waves.steps / self.longest.trotter_step, self.order or 2
-        exponents = [order, order + 2 - order % 2]
-        return self.weight * waves.own[:, None] * ratios[:, None] ** exponents
-
-    @cached_property
-    def _weights(self) -> np.ndarray:
-        levels, weights = self.levels, np.maximum(self.levels.weights, 1e-6)
-        if len(weights) * (len(weights) + 1) < levels.longest_time / self.longest.time_step:
-            return weights
-        # With too few powers to reject every pair, distant doubtful levels count as unknown ones.
-        energies = levels.energies_at(self.longest)
-        is_kept = np.abs(energies - energies[self.members[0]]) < self.slowest_expected
-        is_kept[np.concatenate(levels.groups)] = True
-        return weights * is_kept
-
-
-class _Octaves:
-    """The covariance of unknown terms, whose offsets fill each band between ``edges`` evenly.
-
-    A term of real amplitude a at the offset ±ω adds a·cos(θ ± ω·t) where the level has cos θ. The
-    mean product in two circuits is a²/2 · Σ± cos(θ ± θ')·⟨cos ω·(t ± t')⟩. A last component is
-    independent from circuit to circuit, as the coherent errors of a device are.
-    """
-
-    def __init__(self, waves: Waves, edges: np.ndarray) -> None:
-        times, phasors = waves.times, waves.phasors
-        lags = np.abs([np.subtract.outer(times, times), np.add.outer(times, times)])
-        distinct, places = np.unique(lags.astype(np.float32), return_inverse=True)
-        self._places = places.reshape(lags.shape)
-        integrals = edges[:, None] * np.sinc(np.outer(edges, distinct) / np.pi)
-        self._means = np.diff(integrals, axis=0) / np.diff(edges)[:, None]
-        same_step = np.equal.outer(waves.steps, waves.steps)
-        products = np.array([np.outer(phasors, phasors.conj()), np.outer(phasors, phasors)]).real
-        self._products = products * np.where(same_step, 1, _SHARED_BY_STEPS) / 2
-        # The terms of an octave often have one sign, and then add up at short times.
-        centres, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
-        fading = np.sinc(np.outer(times, widths) / (2 * np.pi))
-        self._sums = np.array([waves.beside(sign * centres) * fading for sign in (1, -1)])
-        self._same = same_step & (lags[0] == 0) & (products[0] > np.abs(phasors) ** 2 / 2)
-
-    def covariance(self, variances: np.ndarray) -> np.ndarray:
-        """Return Σ variancesᵦ·Kᵦ."""
-        bands = (self._products * (variances[:-1] @ self._means)[self._places]).sum(axis=0)
-        sums = sum((side * variances[:-1]) @ side.T for side in self._sums)
-        return bands + sums + variances[-1] * self._same
-
-    def traces(self, matrix: np.ndarray) -> np.ndarray:
-        """Return tr(matrix·Kᵦ) for each component."""
-        by_lag = np.bincount(self._places.ravel(), (self._products * matrix).ravel())
-        sums = (self._sums * (matrix @ self._sums)).sum(axis=(0, 1))
-        return np.append(self._means @ by_lag + sums, matrix[self._same].sum())
 
 
 class _Readings(NamedTuple):
@@ -264,12 +63,8 @@ class _Readings(NamedTuple):
         squares = self.moments[2] - 2 * parts * self.moments[1] + parts**2
         second = (self.shots * squares).sum(axis=0) / total
         first = (self.shots * self.deviations(parts) ** 2 - second).sum(axis=0) / total
-        return np.maximum(second - np.maximum(first, 0), 0) + self.unseen_variances
-
-    @property
-    def unseen_variances(self) -> np.ndarray:
-        """What an outcome too rare to have occurred yet would add, had it occurred once."""
-        return self.norms**2 / self.shots.sum(axis=0)
+        # An outcome too rare to have occurred yet counts as if it had occurred once.
+        return np.maximum(second - np.maximum(first, 0), 0) + self.norms**2 / total
 
     def most_expensive(self, number: int) -> _Readings:
         """Return the ``number`` circuits with the largest product of shots and power."""
@@ -300,8 +95,10 @@ class LevelFit:
     error: float = math.inf
     weight: float = 0.0
     """f·x, the level's weight in these circuits."""
-    unseen_variances: np.ndarray | float = 0.0
-    """The part of ``shot_variances`` that stands for rare outcomes, and falls with more shots."""
+    slow_leaks: np.ndarray | float = 1.0
+    """The share that the filter passes of each slow term in the :attr:`open_bands`."""
+    slow_sigmas: np.ndarray | float = 0.0
+    """How many standard errors of each such term the residuals hold."""
 
     @classmethod
     def prior(cls, signal: LevelSignal, shot_variances: np.ndarray, slowest: float) -> LevelFit:
@@ -321,12 +118,36 @@ class LevelFit:
         """The typical deviation of one shot of the whole observable."""
         return math.sqrt(self.shot_variances.sum())
 
-    def covariance(self, waves: Waves, octaves: _Octaves | None = None) -> np.ndarray:
+    @property
+    def is_crowded(self) -> bool:
+        """Whether the data have shown a slower term than was expected."""
+        return self.edges[0] < self.signal.slowest_expected / 1.5
+
+    @property
+    def open_bands(self) -> tuple[np.ndarray, np.ndarray]:
+        """The bands of slow terms that the interval allows for, and the share of each that counts.
+
+        The bands go an octave beyond the resolution. There the share falls with the offset, as the
+        terms' early slope does, so the same shots bound them all.
+        """
+        least = min(self.signal.levels.resolution, self.edges[0])
+        edges = self.signal.half_octaves(self.edges[0], least / 2)
+        return edges, np.minimum(edges[1:] / least, 1)
+
+    @property
+    def slowest_seen(self) -> float:
+        """The least offset of a known level's pair term, or of an unexpected term that showed."""
+        offsets = np.delete(np.abs(self.signal.offsets), self.signal.members)
+        return float(np.min(offsets, initial=self.edges[0] if self.is_crowded else math.inf))
+
+    def covariance(self, waves: Waves, octaves: Octaves | None = None) -> np.ndarray:
         """Return the covariance of the mean deviations, for a value that is known to be right."""
-        unknown = (octaves or _Octaves(waves, self.edges)).covariance(self.variances)
-        known = self.deviation**2 * waves.known @ waves.known.T
+        unknown = (octaves or Octaves(waves, self.edges)).covariance(self.variances)
+        known = (
+            waves.known @ waves.known.T * waves.step_correlations + waves.splits @ waves.splits.T
+        )
         trotter = self.signal.trotter_waves(waves)
-        return unknown + known + (trotter * self.trotter_variances) @ trotter.T
+        return unknown + self.deviation**2 * known + (trotter * self.trotter_variances) @ trotter.T
 
 
 @dataclass(frozen=True, eq=False)
@@ -350,7 +171,8 @@ class ObservableEstimate:
     @property
     def half_widths(self) -> np.ndarray:
         """Of the 95% intervals, with the margin."""
-        return SIGMAS_95 * self._values_and_errors[1] + self.margin
+        errors, room = self._values_and_errors[1], 0.999 * self.info.precision - self.margin
+        return np.clip(room, SIGMAS_95 * errors, _STOPPING_SIGMAS * errors) + self.margin
 
     @cached_property
     def _values_and_errors(self) -> np.ndarray:
@@ -396,10 +218,8 @@ def _readings(
         setting, shots = part.series.setting, part.inverse_variances
         if setting not in tables or shots is None or part.moments is None:
             continue
-        step, column = (
-            part.series.without_setting,
-            np.count_nonzero(context.norms[setting][:number]),
-        )
+        step = part.series.without_setting
+        column = np.count_nonzero(context.norms[setting][:number])
         ancilla = np.column_stack([part.values.real, part.values.imag])
         for at in map(tuple, np.argwhere(shots).tolist()):
             circuit = CircuitKey(step, int(part.powers[at[0]]), at[1])
@@ -435,21 +255,27 @@ def _fit_level(
         covariance = fit.covariance(waves) + np.diag(noise)
         filter_, variance, projector = _best_filter(covariance, waves.own)
         deviations = readings.deviations(parts).sum(axis=1)
-        slower = waves.beside(signal.slower_offsets(slowest)).T
-        tests = slower @ projector
-        if ((tests @ deviations) ** 2 <= SEEN_CHI_SQUARED * np.abs((tests * slower).sum(1))).all():
+        slow = waves.slow_terms(signal.half_octaves(slowest, 0.5 / levels.longest_time))
+        if (_residual_terms(slow, projector, deviations)[0] ** 2 <= _SEEN_CHI_SQUARED).all():
             break
         slowest /= 2
     weight, doubt = _weight(signal, readings, filter_)
     value = float(np.clip(parts.sum() + filter_ @ deviations / weight, -norm, norm))
-    error = math.hypot(math.sqrt(variance) / weight, doubt * norm)
+    # The interval is no narrower than the shift from any slow term within a sigma of the data.
+    edges, shares = fit.open_bands
+    slow = waves.slow_terms(edges)
+    leaks = np.abs(filter_ @ slow) * np.tile(shares, 4)
+    sigmas, noises = _residual_terms(slow, projector, deviations)
+    sizes = np.minimum((sigmas + 1) * noises, signal.largest_unknown_term(fit.deviation))
+    shift = np.max(leaks * sizes, initial=0)
+    error = math.hypot(max(math.sqrt(variance), shift / SIGMAS_95) / weight, doubt * norm)
     # No number of shots tells a level from a known term that lies at its own frequency.
     leak = fit.deviation * float(np.linalg.norm(filter_ @ waves.known)) / weight
     value = math.nan if leak > max(norm / SIGMAS_95, error / math.sqrt(2)) else value
-    fit = replace(fit, unseen_variances=sample.unseen_variances)
-    return replace(
-        fit, circuits=readings.circuits, noise=noise, value=value, error=error, weight=weight
+    fit = replace(
+        fit, circuits=readings.circuits, noise=noise, slow_leaks=leaks, slow_sigmas=sigmas
     )
+    return replace(fit, value=value, error=error, weight=weight)
 
 
 def _learn(fit: LevelFit, readings: _Readings, parts: np.ndarray) -> tuple[LevelFit, np.ndarray]:
@@ -460,7 +286,7 @@ def _learn(fit: LevelFit, readings: _Readings, parts: np.ndarray) -> tuple[Level
     that component's covariance, and P the inverse of the whole one with the level projected out.
     """
     waves = fit.signal.waves(readings.circuits)
-    octaves, bounds = _Octaves(waves, fit.edges), fit.variances
+    octaves, bounds = Octaves(waves, fit.edges), fit.variances
     trotter, expected = fit.signal.trotter_waves(waves)[:, 0], fit.trotter_variances
     for _ in range(_UPDATES):
         shot_variances = readings.shot_variances(parts)
@@ -488,11 +314,20 @@ def _best_filter(covariance: np.ndarray, wave: np.ndarray) -> tuple[np.ndarray, 
     return pull * variance, variance, inverse - np.outer(pull * variance, pull)
 
 
+def _residual_terms(
+    terms: np.ndarray, projector: np.ndarray, deviations: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Fit each column of ``terms`` alone, and return its size in sigmas, and its standard error."""
+    tests = projector @ terms
+    errors = (np.abs(np.sum(tests * terms, axis=0)) + 1e-300) ** -0.5
+    return np.abs(deviations @ tests) * errors, errors
+
+
 def _weight(signal: LevelSignal, readings: _Readings, filter_: np.ndarray) -> tuple[float, float]:
     """Return f·x and 0. If f·x is lost in noise, return the fitted weight and the noise over it."""
     shots = readings.shots.sum(axis=1)
     weight = float(filter_ @ ((readings.shots * readings.ancilla).sum(axis=1) / shots))
     noise = math.sqrt(filter_**2 @ (1 / shots))
-    if weight > math.sqrt(SEEN_CHI_SQUARED) * noise:
+    if weight > math.sqrt(_SEEN_CHI_SQUARED) * noise:
         return weight, 0.0
     return signal.weight, noise / signal.weight

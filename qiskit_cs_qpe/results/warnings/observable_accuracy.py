@@ -33,10 +33,13 @@ def _about_precision(found: ObservableEstimate, targets: list[int]) -> list[str]
     reached, wanted = np.fmax.reduce(found.half_widths[targets]), found.info.precision
     if not found.info.is_asked or not reached > wanted * (1 + 1e-9):
         return []
-    cause = "within the limits on depth and cost"
+    cause, advice = "within the limits on depth and cost", "a coarser observable_precision"
     if found.margin > wanted / 2:
         cause = f"because the device's last gates and readout may add {found.margin:.2g}"
+    elif found.fit and any(found.fit(index).is_crowded for index in targets):
+        cause = "because it couples the level to another one close by"
+        advice += ", or for a finer precision, which separates the two"
     return [
         f"The observable {found.info.name!r} has a half-width of {reached:.3g} and not "
-        f"{wanted:.3g}, {cause}. Ask for a coarser observable_precision."
+        f"{wanted:.3g}, {cause}. Ask for {advice}."
     ]

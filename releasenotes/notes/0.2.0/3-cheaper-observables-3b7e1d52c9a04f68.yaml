@@ -7,3 +7,7 @@ features:
 fixes:
   - |
     A run no longer stops short of ``observable_precision`` while more shots would reach it.
+  - |
+    An observable's interval allows for a faint level 20 or more times ``precision`` away. If a level
+    shows that the energy's circuits cannot separate from the wanted one, the observable's circuits go
+    deeper, within ``max_power``.
