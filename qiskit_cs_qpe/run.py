@@ -40,7 +40,7 @@ from .execution.simulator.simulator import require_simulable
 from .execution.spending import planned_costs, tally_run
 from .identity import problem_digest, run_identity
 from .pipeline import Pipeline
-from .planning.assumed_signal import assumed_readings, assumed_weight, assumptions
+from .planning.assumed_signal import assumed_levels, assumed_readings, assumptions
 from .problem.problems import Problem
 from .problem.request import Request
 from .recovery.analysis import analyse
@@ -154,7 +154,7 @@ def _forecast(pipeline: Pipeline, state: RunState) -> Resources:
     planner, design = pipeline.planner, pipeline.design
     first = planner.next_batch(None, None, state.rng(0))
     assert first is not None
-    weight = assumed_weight(pipeline.problem, pipeline.request)
+    levels = assumed_levels(pipeline.problem, design, pipeline.context(1))
 
     def trial(seed: int) -> list[Batch]:
         rng, batches = np.random.default_rng(seed), list[Batch]()
@@ -164,7 +164,7 @@ def _forecast(pipeline: Pipeline, state: RunState) -> Resources:
             context = pipeline.context(len(batches))
             return pool(
                 [batch],
-                assumed_readings(batch, design, context, weight, rng),
+                assumed_readings(batch, design, context, levels, rng),
                 context,
                 data.parts if data else (),
             )
@@ -189,7 +189,7 @@ def _forecast(pipeline: Pipeline, state: RunState) -> Resources:
         else [first]
     )
     notes = [
-        *assumptions(design, pipeline.context(1), weight, batches, pipeline.is_adaptive),
+        *assumptions(design, pipeline.context(1), levels.weights[0], batches, pipeline.is_adaptive),
         *pipeline.warnings,
     ]
     resources = forecast_resources(

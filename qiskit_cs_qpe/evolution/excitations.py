@@ -95,18 +95,33 @@ class Excitations:
         chances = acting * np.sin(np.arctan2(2 * sizes, sets.gaps(bits)) / 2) ** 2
         return min(float(np.max(chances @ sets.patterns)), 1.0)
 
-    @property
-    def ground_weight(self) -> float | None:
-        """A guess at the lowest level's weight in a state of one determinant; else ``None``.
+    def assumed_levels(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """Guess the levels in a state of one determinant, by perturbation theory.
 
-        As for :attr:`mixing`, each excitation turns the state by θ, and the weight is Π cos²θ.
+        As for :attr:`mixing`, each excitation turns the state by θ. The lowest level then has the
+        weight Π cos²θ, and the others share the rest in proportion to sin²θ.
+
+        Returns:
+            The gaps and the weights, with the lowest level first; ``None`` for any other state.
+            The first weight is 0 where the theory fails: if an excitation lowers the energy, or
+            two lead to a determinant of the same energy, as an exchange of spins does.
         """
         if self._unknown or len(self._rows) > 1:
             return None
         sets, bits = self._sets, self._rows[0]
-        sizes = np.abs(sets.amplitudes(bits))
-        angles = np.arctan2(2 * sizes, sets.gaps(bits))[sizes > 1e-6 * np.sqrt(sets.mean_strengths)]
-        return float(np.prod(np.cos(angles / 2) ** 2))
+        sizes, gaps = np.abs(sets.amplitudes(bits)), sets.gaps(bits)
+        acting = np.flatnonzero(sizes > 1e-6 * np.sqrt(sets.mean_strengths))
+        # As in coupled-pair theories, the correlation energy on its qubits widens each gap.
+        energies = (sizes * np.tan(np.arctan2(2 * sizes, np.abs(gaps)) / 2)) @ sets.patterns
+        shares = np.sin(np.arctan2(2 * sizes, gaps + sets.patterns @ energies / 2)[acting] / 2) ** 2
+        ground = np.prod(1 - shares) * (gaps[acting] > 0).all()
+        for first in acting[np.argsort(-shares)[:_LEADING]]:
+            excited = bits ^ sets.patterns[first]
+            couplings = sizes[first] * np.abs(sets.amplitudes(excited))
+            couplings[first] = 0
+            ground *= (np.abs(gaps[first] * (gaps[first] + sets.gaps(excited))) >= couplings).all()
+        rest = (1 - ground) * shares / (shares.sum() or 1)
+        return np.append(0, np.abs(gaps[acting])), np.append(ground, rest)
 
     def typical_shift(self, time: float) -> float:
         """Return the size to expect of a level's shift, for sweeps that are ``time`` apart.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,40 +15,51 @@ from ..evolution.excitations import Excitations
 from ..evolution.formula import Formula
 from ..evolution.orderings import DEFAULT_ORDERING
 from ..problem.problems import HamiltonianProblem, Problem
-from ..problem.request import Request
 
 # Any phase will do that is far from a simple fraction, and from the ends of an energy window.
 _PHASE = 0.0381966
-# The made-up signal has no faint levels, which make real runs cost more. A guessed weight is raised
-# to this power to make up for that. Calibrated by `make benchmark-precision`.
-_CAUTION = 1.3
+# Levels of less weight change no plan: one circuit would need 10⁸ shots to show them.
+_LEAST_WEIGHT = 1e-4
 
 
-def assumed_weight(problem: Problem, request: Request) -> float:
-    """Return the weight to assume for each wanted level.
+class AssumedLevels(NamedTuple):
+    """The levels of a made-up signal, with the wanted ones first."""
 
-    Perturbation theory guesses it for the ground state of one determinant. Otherwise it is halfway
-    from ``min_overlap`` to the most that is possible.
+    energies: np.ndarray
+    """Without the identity term."""
+    weights: np.ndarray
+
+
+def assumed_levels(problem: Problem, design: Design, context: Context) -> AssumedLevels:
+    """Return the levels that a forecast assumes.
+
+    For the ground state from one determinant, perturbation theory guesses them. Where it leaves
+    the lowest level under half of the weight it has failed, and √``min_overlap`` is taken. For
+    other states there are only the wanted levels, each halfway from ``min_overlap`` to the most.
     """
-    most = 1 / request.num_levels
-    least = min(request.min_overlap, most)
-    if isinstance(problem, HamiltonianProblem) and problem.terms and request.num_levels == 1:
-        guess = Excitations(Formula(problem, DEFAULT_ORDERING).sweep(), problem.state).ground_weight
-        if guess is not None:
-            return max(guess**_CAUTION, least)
-    return (least + most) / 2
+    number, guess = context.num_levels, None
+    least = min(context.min_overlap, 1 / number)
+    if isinstance(problem, HamiltonianProblem) and problem.terms and number == 1:
+        sweep = Formula(problem, DEFAULT_ORDERING).sweep()
+        guess = Excitations(sweep, problem.state).assumed_levels()
+    places, weights = np.arange(number) ** 1.3, np.full(number, (least + 1 / number) / 2)
+    if guess is not None:
+        places, weights = guess
+        ground = max(weights[0], least) if weights[0] >= 1 / 2 else np.sqrt(least)
+        weights = np.append(ground, (1 - ground) * weights[1:] / (weights[1:].sum() or 1))
+        places, weights = places[weights > _LEAST_WEIGHT], weights[weights > _LEAST_WEIGHT]
+    return AssumedLevels(_energies(places, weights, design, context), weights)
 
 
 def assumed_readings(
-    batch: Batch, design: Design, context: Context, weight: float, rng: np.random.Generator
+    batch: Batch, design: Design, context: Context, levels: AssumedLevels, rng: np.random.Generator
 ) -> Iterator[tuple[CircuitKey, Reading]]:
-    """Draw readings of ``num_levels`` well-separated levels, with the device's expected decay."""
-    energies = _energies(design, context)
+    """Draw the readings of ``levels``, with the device's expected decay."""
     for circuit, shots in zip(batch.circuits, batch.circuit_shots.tolist(), strict=True):
         series, power, quadrature = circuit
         left = np.exp(-design.device.decay_exponent(power * series.reps))
-        angles = energies * series.time_step * power + quadrature * np.pi / 2
-        ones = rng.binomial(shots, np.clip((1 + weight * left * np.cos(angles).sum()) / 2, 0, 1))
+        angles = levels.energies * series.time_step * power + quadrature * np.pi / 2
+        ones = rng.binomial(shots, np.clip((1 + left * levels.weights @ np.cos(angles)) / 2, 0, 1))
         reading = Reading(2 * ones / shots - 1, shots, shots)
         if series.setting is not None and context.observables is not None:
             # One shot deviates by half of the most that it could, the 1-norm of the terms read.
@@ -65,9 +77,9 @@ def assumptions(
     if is_adaptive:
         wanted = "The wanted level has" if context.num_levels == 1 else "Each wanted level has"
         texts = [
-            f"{wanted} a weight of {weight:.2g}, and no other level of high "
-            f"weight is close to it. A trial on such a signal took {len(batches)} "
-            f"round{'s' * (len(batches) > 1)}; fainter or crowded levels take more."
+            f"{wanted} a weight of {weight:.2g}, and no other level of high weight is close to it. "
+            f"A trial on such a signal took {len(batches)} round{'s' * (len(batches) > 1)}; "
+            "fainter or crowded levels take more."
         ]
     if any(part.series.setting is not None for batch in batches for part in batch.parts):
         texts.append("Each shot of an observable's terms deviates by half of their 1-norm.")
@@ -79,14 +91,17 @@ def assumptions(
     return texts
 
 
-def _energies(design: Design, context: Context) -> np.ndarray:
-    """The levels without the identity term. They lie about the state's mean energy, if known."""
+def _energies(
+    places: np.ndarray, weights: np.ndarray, design: Design, context: Context
+) -> np.ndarray:
+    """``places`` as energies: with the state's mean and spread if known, or else in half a turn."""
     expansion, scale = context.expansion, context.energy
-    places = np.arange(context.num_levels) ** 1.3 / context.num_levels**1.3
-    places -= places.mean()
+    places = places - np.average(places, weights=weights)
     if expansion is not None and scale is not None and expansion.mean is not None:
-        return expansion.mean - scale.constant + expansion.spread * places
+        spread = np.sqrt(np.average(places**2, weights=weights)) or 1
+        return expansion.mean - scale.constant + expansion.spread * places / spread
     turn = 2 * np.pi / max(series.time_step for series in design.series)
     if expansion is not None:
         turn = min(turn, expansion.highest - expansion.lowest)
-    return (0.0 if scale is None else scale.centre) + turn * (places / 2 - _PHASE)
+    places = places / (3 * np.ptp(places) or 1)
+    return (0.0 if scale is None else scale.centre) + turn * (places - _PHASE)

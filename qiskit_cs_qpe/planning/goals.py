@@ -33,13 +33,13 @@ _PREDICTABLE = 0.6
 # structure of fitted ones. To spread their shots, plans assume this many times the fitted scatter,
 # and trust the unwanted levels' signal only to this share. Calibrated by `make
 # benchmark-reliability`.
-_SCATTER_FACTOR, _DISTRUST = 3.0, 0.15
+_SCATTER_FACTOR, _DISTRUST = 2.0, 0.15
 # A hidden level's test trusts no circuit to better than 0.01, which levels of that weight can add
 # unseen. Otherwise a plan stakes thousands of shots on one cheap circuit, and gains nothing.
 _LEAST_SCATTER = 0.01**2
 # The χ² that a round gains scatters by one sigma, so a plan aims this many sigmas higher. More
-# would cost more than the further round that it saves, by `make benchmark-precision`.
-_SPARE_SIGMAS = 0.3
+# costs gates, and less costs rounds. Calibrated by `make benchmark-precision`.
+_SPARE_SIGMAS = 0.2
 
 
 @dataclass(frozen=True, eq=False)

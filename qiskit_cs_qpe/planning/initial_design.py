@@ -153,10 +153,12 @@ class Designer:
 
         A level of weight w hidden a distance s below a peak shrinks the signal at the time T by
         w/(1 − w)·(sT)²/2, so T goes as √((1 − w)/w)/s. The factors are calibrated by
-        `make benchmark-precision`: shots at this depth cost about what the other goals do.
+        `make benchmark-precision`: shots at this depth cost about what the other goals do. For the
+        fewest gates, this is only the survey's depth, and later rounds choose their own.
         """
         weight = max(self.request.min_overlap, 0.08)
-        return max(0.88 * math.sqrt((1 - weight) / weight), 1.8 if self.minimize == GATES else 0.4)
+        shallow = max(0.88 * math.sqrt((1 - weight) / weight), 0.4)
+        return 1.8 if self.minimize == GATES else shallow
 
     def _adaptive(self, design: Design, power: float, precision: float) -> Design:
         """``design`` for a run that starts at ``power``, unless ``precision`` is sure to fail."""

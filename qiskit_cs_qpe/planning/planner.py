@@ -41,10 +41,10 @@ _MOST_GROWTH, _GROWTH_IN_DOUBT = 8.0, 1.5
 _TYPICAL_SHOTS = 3000
 # Circuits are deepened by this factor at a time, for as long as that lowers the run's price times
 # its depth to these powers. Calibrated by `make benchmark-precision`.
-_DEEPENING, _DEPTH_EXPONENTS = 1.3, {DEPTH: 2.5, GATES: 0.0}
+_DEEPENING, _DEPTH_EXPONENTS = 1.3, {DEPTH: 2.8, GATES: 0.0}
 # Where depth is free, circuits this many times deeper than the survey's are on offer from the
 # start, and the purchase picks those that are worth their price. Calibrated likewise.
-_FIRST_OFFER = {DEPTH: 1.0, GATES: 2.0}
+_FIRST_OFFER = {DEPTH: 1.0, GATES: 3.0}
 # What a run may spend, in units of those shots: what a level a twentieth as heavy as planned needs.
 # A precision that nobody asked for, or a device's time, is worth a quarter of that.
 _ALLOWANCE = 400

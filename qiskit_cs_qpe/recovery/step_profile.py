@@ -29,7 +29,7 @@ PEAK_RADIUS = 5.0
 _SPACING = 0.3
 # The weight of the faint levels with which a peak's refit may answer new data. Calibrated by
 # `make benchmark-precision`: with less, plans lean on too few circuits and need further rounds.
-_FAINT_WEIGHT = 0.025
+_FAINT_WEIGHT = 0.018
 
 
 class _Refits(NamedTuple):
