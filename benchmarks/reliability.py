@@ -29,14 +29,9 @@ from qiskit_cs_qpe import CompressedSensingPhaseEstimation, PhaseEstimationWarni
 from .families import FAMILIES, FIXED, HELD_OUT, ROUNDING, case
 from .report import in_parallel, print_table
 
-# Seeds for each family, which add up to 3,000. The slow families get the usual 50.
-TRIALS = {
-    "diagonal": 1700,
-    "pairs": 300,
-    **dict.fromkeys(["open_shells", "bosons"], 150),
-    **dict.fromkeys(["triples", "frustrated", "singlet_triplet", "random_paulis"], 100),
-}
-USUAL_TRIALS, STEADINESS_TRIALS = 50, 10
+# Seeds for each family, which add up to 3,000. The quick families get more than the usual 100.
+TRIALS = {"diagonal": 1300, "pairs": 300, "bosons": 250, "open_shells": 150}
+USUAL_TRIALS, STEADINESS_TRIALS = 100, 10
 # An interval cannot claim to cover a level of less weight. The sample problems list none either.
 LEAST_WEIGHT = 1e-4
 # Three standard errors of a weight from 400 shots.
@@ -221,7 +216,7 @@ def main():
     add = parser.add_argument
     add("names", nargs="*", help=f"any of {', '.join(known)}")
     add("--trials", type=int, help="seeds for each family or fixed input")
-    add("--first-seed", type=int, default=1000, help="tuning used seeds below 1000")
+    add("--first-seed", type=int, default=2000, help="tuning used seeds below 2000")
     add("--minimize", choices=["depth", "gates"])
     add("--time-limit", type=float, default=60.0, help="CPU seconds for one run")
     add("--held-out", action="store_true", help="also run the families that nothing is tuned on")

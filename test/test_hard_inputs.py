@@ -63,3 +63,12 @@ class HardInputsTest(TestCase):
         # At 95% coverage, three or more of ten fail with a chance of 1.2%.
         self.assertLessEqual(faults.count("ground"), 2)
         self.assertLessEqual(set(faults), {"ground", "upper"})
+
+    @data(("frustrated", 1093), ("open_shells", 1102), ("dimer_ring", 1006))
+    def test_degenerate_level_is_reported_once_with_its_whole_weight(self, case):
+        self.assertLessEqual(set(reliability.run(*case).faults), {"ground", "upper"})
+
+    def test_overstated_overlap_does_not_hide_a_lower_level_of_high_weight(self):
+        case = families.Case(np.diag([-1, 0, 0.3, 0]), np.sqrt([0.3, 0.6, 0.1, 0]), 0.01, 0.8)
+        for seed in range(8):
+            self.assertTrue(case.estimate(Estimator(seed=seed)).warnings)

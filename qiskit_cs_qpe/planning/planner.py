@@ -45,6 +45,9 @@ _DEEPENING, _DEPTH_EXPONENTS = 1.3, {DEPTH: 2.8, GATES: 0.0}
 # Where depth is free, circuits this many times deeper than the survey's are on offer from the
 # start, and the purchase picks those that are worth their price. Calibrated likewise.
 _FIRST_OFFER = {DEPTH: 1.0, GATES: 3.0}
+# A high min_overlap is checked against levels of this weight, which take 2,000 shallow shots to
+# find.
+_LEAST_DOUBTED_WEIGHT = 0.2
 # What a run may spend, in units of those shots: what a level a twentieth as heavy as planned needs.
 # A precision that nobody asked for, or a device's time, is worth a quarter of that.
 _ALLOWANCE = 400
@@ -143,6 +146,8 @@ class _Round:
     def _more_ladders(self) -> Batch | None:
         """For energies: shallow ladders, while the fit leaves room for a level of min_overlap."""
         spectrum, weight = self._estimate.spectrum, self._request.min_overlap
+        # Missing weight above 1 − min_overlap speaks against that claim, and must be explained too.
+        weight = min(weight, max(1 - weight, _LEAST_DOUBTED_WEIGHT))
         noisy, enough = self._design.noisy_device, finding_shots(weight)
         if spectrum.has_level:
             sure = [level for level in spectrum.levels if not level.diagnostics]
