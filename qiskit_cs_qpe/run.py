@@ -179,9 +179,7 @@ def _forecast(pipeline: Pipeline, state: RunState) -> Resources:
         pairs = (
             pair for each in batches for pair in zip(each.circuits, each.circuit_shots, strict=True)
         )
-        return sum(
-            float(planner.price(key.power * key.series.reps) * shots) for key, shots in pairs
-        )
+        return sum(float(planner.price(key.repeats) * shots) for key, shots in pairs)
 
     batches = (
         sorted(map(trial, range(_TRIALS)), key=price)[_TRIALS // 2]

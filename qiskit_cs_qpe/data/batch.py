@@ -22,6 +22,11 @@ class CircuitKey(NamedTuple):
     power: int
     quadrature: int
 
+    @property
+    def repeats(self) -> int:
+        """The number of Trotter steps in the circuit, or of times that it applies U."""
+        return self.power * self.series.reps
+
 
 @dataclass(frozen=True, eq=False)
 class SeriesBatch:

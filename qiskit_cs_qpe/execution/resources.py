@@ -251,7 +251,7 @@ def at_precision(resources: Resources, is_energy: bool, precision: float | None)
         return resources
     frequency = precision if is_energy else math.tau * precision
     step = min(circuit.series.trotter_step for circuit in ran)
-    repeats = max(circuit.power * circuit.series.reps for circuit in ran)
+    repeats = max(circuit.repeats for circuit in ran)
     error = min(_SYNTHESIS_SHARE * frequency * step * repeats, _MOST_SYNTHESIS_ERROR)
     note = _about_synthesis(error, has_precision=True)
     notes = (note if text == _DEFAULT_SYNTHESIS else text for text in resources.assumptions)

@@ -7,12 +7,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from ..data.batch import CircuitKey
 from ..recovery.estimate import Estimate
 from ..recovery.fit.aliases import SURE
-from ..recovery.fit.likelihood import gram_inverse
+from ..recovery.fit.likelihood import gram_inverse, variances_of
 from ..recovery.fit.model import Model
 from ..recovery.fit.observations import Points
 from ..recovery.fit.spectrum import SIGMAS_95, Level
@@ -20,7 +19,7 @@ from ..recovery.hidden_levels import FINENESS, Paths
 from .purchase import Goals
 
 # Goals are set this much tighter than needed, so that one more round is usually the last. From the
-# fifth round on, plans have proved too hopeful, so each round tightens them again, down to a floor.
+# fifth round on, earlier plans have evidently fallen short, so each tightens them, to a floor.
 _AIM, _PATIENCE, _TIGHTEST_AIM = 0.93, 3, 0.6
 # Neighbours too weak for the data so far to show, by their distance in Fourier resolutions, and
 # their weight. Guarding against them keeps the powers from crowding into one narrow band.
@@ -35,7 +34,7 @@ _PREDICTABLE = 0.6
 # benchmark-reliability`.
 _SCATTER_FACTOR, _DISTRUST = 2.0, 0.15
 # A hidden level's test trusts no circuit to better than 0.01, which levels of that weight can add
-# unseen. Otherwise a plan stakes thousands of shots on one cheap circuit, and gains nothing.
+# unseen. Otherwise a plan spends thousands of shots on one cheap circuit, and gains nothing.
 _LEAST_SCATTER = 0.01**2
 # The χ² that a round gains scatters by one sigma, so a plan aims this many sigmas higher. More
 # costs gates, and less costs rounds. Calibrated by `make benchmark-precision`.
@@ -55,32 +54,16 @@ class Market:
         """Return both quadratures of each step's ``powers``, as far as they can be predicted."""
         known, model = estimate.spectrum.likelihood.points, estimate.spectrum.fit.model
         covariance = estimate.spectrum.likelihood.covariance(estimate.spectrum.fit)
-        kept = []
+        targets, kept = [estimate.reported[k] for k in estimate.targets], []
         for step, own in enumerate(powers):
-            rows = np.array(
-                [
-                    _gradient(model, estimate.reported[k], len(covariance), step)
-                    for k in estimate.targets
-                ]
-            )
-            error = (
-                np.sqrt(np.einsum("kp,pq,kq->k", rows, covariance, rows).max())
-                * known.step_times[step]
-            )
-            kept.append(
-                own[
-                    own
-                    <= max(
-                        _PREDICTABLE / (2 * np.pi * error),
-                        known.powers[known.steps == step].max(),
-                        own.min(),
-                    )
-                ]
-            )
+            rows = np.array([_gradient(model, level, len(covariance), step) for level in targets])
+            error = np.sqrt(variances_of(rows, covariance).max()) * known.step_times[step]
+            measured = known.powers[known.steps == step].max()
+            kept.append(own[own <= max(_PREDICTABLE / (2 * np.pi * error), measured, own.min())])
         steps = np.repeat(np.arange(len(kept)), [2 * len(own) for own in kept])
         axes = np.resize([1, 1j], len(steps))
         points = Points(known.series, known.time_unit, steps, np.concatenate(kept).repeat(2), axes)
-        wanted = np.concatenate([estimate.reported[k].members for k in estimate.targets])
+        wanted = np.concatenate([level.members for level in targets])
         distrusted = _DISTRUST * np.delete(model.weights, wanted)
         fitted = _SCATTER_FACTOR * estimate.spectrum.scatter
         scatter = max(scatter, fitted, distrusted @ distrusted / 2)
@@ -89,7 +72,9 @@ class Market:
     @cached_property
     def circuits(self) -> list[CircuitKey]:
         """The candidates."""
-        return _keys(self.points)
+        points = self.points
+        rows = np.column_stack([points.steps, points.powers, points.axes.imag]).astype(np.int64)
+        return [CircuitKey(points.series[step], power, axis) for step, power, axis in rows.tolist()]
 
     def variance_goals(self, levels: Sequence[Level], error: float) -> Goals:
         """Return the goals that each level's phase has the standard error ``error``."""
@@ -97,47 +82,29 @@ class Market:
         resolution = 1 / self.points.times.max()
         heaviest = [level.members[np.argmax(level.shares)] for level in levels]
         places = np.add.outer(model.phases[heaviest], resolution * _NEIGHBOURS).ravel()
-        neighbours = Model.of(
-            places, shifts=model.shifts[heaviest].repeat(len(_NEIGHBOURS), axis=0)
-        )
+        shifts = model.shifts[heaviest].repeat(len(_NEIGHBOURS), axis=0)
+        neighbours = Model.of(places, shifts=shifts)
 
         design, known = likelihood.design(model), likelihood.points
+        scale = likelihood.inverse_errors(model.mean(known))[:, None]
         unseen = np.zeros((len(design), len(places)))
-        unseen[: len(known.powers)] = (
-            model.waves(known, neighbours).real
-            * likelihood.inverse_errors(model.mean(known))[:, None]
-        )
-        # Weak priors keep faint levels from absorbing anything: a phase to a resolution, the rest
-        # to 1.
-        priors = np.ones(design.shape[1])
-        priors[: model.size] = 1 / likelihood.resolution(model)
+        unseen[: len(scale)] = model.waves(known, neighbours).real * scale
         whitened = np.hstack([design, unseen]) / np.sqrt(self._dispersion)
-        covariance = gram_inverse(
-            np.vstack(
-                [whitened, block_diag(np.diag(priors), np.eye(len(places)) / _NEIGHBOUR_WEIGHT)]
-            )
-        )
+        # Weak priors keep faint levels from absorbing anything: a phase is held to a resolution.
+        priors = np.append(np.ones(design.shape[1]), np.full(len(places), 1 / _NEIGHBOUR_WEIGHT))
+        priors[: model.size] = 1 / likelihood.resolution(model)
+        covariance = gram_inverse(np.vstack([whitened, np.diag(priors)]))
 
         quantities = np.array([_gradient(model, level, len(covariance)) for level in levels])
         # The aim is the same fall in the variance that the reported interval needs.
-        reported = np.array([curable_margin(level) / SIGMAS_95 for level in levels])
+        reported = np.array([_curable_margin(level) / SIGMAS_95 for level in levels])
         is_wide = [level.margins.max() > SIGMAS_95 * error for level in levels]
-        variances = np.einsum("kp,pq,kq->k", quantities, covariance, quantities)
-        wanted = (
-            variances
-            * np.where(is_wide, _aim(self.estimate) * np.minimum(error / reported, 1), 1) ** 2
-        )
-        gradients = np.hstack(
-            [model.jacobian(self.points), model.waves(self.points, neighbours).real]
-        )
-        return Goals.of_variances(
-            gradients,
-            covariance,
-            quantities,
-            wanted * (1 + 1e-9),
-            self._noise(self._mean),
-            self.scatter,
-        )
+        fall = np.where(is_wide, _aim(self.estimate) * np.minimum(error / reported, 1), 1) ** 2
+        shortfalls = variances_of(quantities, covariance) * (1 - fall * (1 + 1e-9))
+        beside = model.waves(self.points, neighbours).real
+        gradients = np.hstack([model.jacobian(self.points), beside])
+        responses, noise = quantities @ covariance @ gradients.T, self._noise(self._mean)
+        return Goals(gradients, covariance, responses, shortfalls, noise, self.scatter)
 
     def alternative_goals(self) -> list[Goals]:
         """Return the goals of settling each alternative fit that a diagnostic names."""
@@ -146,17 +113,9 @@ class Market:
             return []
         responses = np.array([other.model.mean(self.points) - self._mean for other in alternatives])
         shortfalls = np.array([other.shortfall + SURE / 2 for other in alternatives])
-        nothing = np.empty((len(self._mean), 0))
-        return [
-            Goals(
-                nothing,
-                np.empty((0, 0)),
-                responses,
-                shortfalls,
-                self._noise(0.8 * self._mean),
-                self.scatter,
-            )
-        ]
+        # Nothing is refitted. Shot noise is judged a little way towards the alternative.
+        nothing, noise = np.empty((len(self._mean), 0)), self._noise(0.8 * self._mean)
+        return [Goals(nothing, np.empty((0, 0)), responses, shortfalls, noise, self.scatter)]
 
     def hidden_level_goals(self, paths: Paths | None) -> list[Goals]:
         """Return the goals of rejecting a hidden level on each of ``paths``."""
@@ -184,7 +143,7 @@ class Market:
         return self._dispersion * (1.04 - counted * np.minimum(means**2, 1))
 
 
-def curable_margin(level: Level) -> float:
+def _curable_margin(level: Level) -> float:
     """Return the longer arm of a level's interval, as far as more shots would shorten it.
 
     An arm that reaches another peak ends when that alternative is rejected instead.
@@ -238,10 +197,3 @@ def _gradient(model: Model, level: Level, length: int, step: int | None = None) 
     if step is not None and model.num_steps:
         row[2 * model.size + level.members * model.num_steps + step] = level.shares
     return row
-
-
-def _keys(points: Points) -> list[CircuitKey]:
-    rows = zip(
-        points.steps.tolist(), points.powers.tolist(), points.axes.imag.tolist(), strict=True
-    )
-    return [CircuitKey(points.series[step], power, round(axis)) for step, power, axis in rows]

@@ -58,9 +58,7 @@ def trotter_forecast(problem: HamiltonianProblem, request: Request) -> TrotterFo
     step, share = STEP_RATIO**2 * forecast.step, _BOUND_SHARE * request.precision
     if request.trotter_error == MEASURED or forecast.shifts_at(step)[1] > 2 * share:
         return forecast
-    bounded = (
-        TrotterError.of(formula).longest_time(share) if TrotterError.is_quick(formula) else 0.0
-    )
+    bounded = TrotterError.of(formula).longest_time(share) if TrotterError.is_quick(formula) else 0
     return None if min(bounded, problem.safe_time_step) >= step else forecast
 
 
@@ -104,9 +102,8 @@ class Designer:
             series = replace(self.circuits, time_step=time, reps=reps)
             left = precision - error.energy_bound(series.trotter_step)
             design = Design((series,), 1, self._ceiling(series))
-            design = self._adaptive(
-                design, max(self._evolution_time() / 2, 0.4) / (left * time), left
-            )
+            power = max(self._evolution_time() / 2, 0.4) / (left * time)
+            design = self._adaptive(design, power, left)
         bound = error.energy_bound(time / reps)
         return replace(
             design,
@@ -124,17 +121,13 @@ class Designer:
         self._require_findable()
         time = self._evolution_time() / precision
         longest_time = None if self.max_power is None else self.max_power * safe
-        step = min(
-            forecast.step,
-            max(safe, (longest_time or math.inf) / _LEAST_MAX_POWER),
-            time / _LEAST_MAX_POWER,
-        )
+        allowed = max(safe, (longest_time or math.inf) / _LEAST_MAX_POWER)
+        step = min(forecast.step, allowed, time / _LEAST_MAX_POWER)
 
         def series(step: float) -> Series:
             """Steps far below the longest that cannot alias are bundled, to keep powers small."""
-            reps = max(
-                1, min(int(safe / step), self.device.useful_depth(1) // (2 * _LEAST_MAX_POWER))
-            )
+            carried = self.device.useful_depth(1) // (2 * _LEAST_MAX_POWER)
+            reps = max(1, min(int(safe / step), carried))
             return replace(self.circuits, time_step=reps * step, reps=reps)
 
         design = Design(
@@ -175,15 +168,9 @@ class Designer:
                 f"to {ceiling}, which would take more than the limit of {MAX_SHOTS:,} shots. Ask "
                 "for a coarser precision, or allow deeper circuits."
             )
-        return replace(
-            design,
-            max_power=min(
-                max(math.ceil(power), _LEAST_MAX_POWER), design.ceiling_of(design.series[0])
-            ),
-            is_adaptive=True,
-            guaranteed=True,
-            least_shots=(SIGMAS_95 / (goal * slope)) ** 2,
-        )
+        top = min(max(math.ceil(power), _LEAST_MAX_POWER), design.ceiling_of(design.series[0]))
+        shots = (SIGMAS_95 / (goal * slope)) ** 2
+        return replace(design, max_power=top, is_adaptive=True, guaranteed=True, least_shots=shots)
 
     def _require_findable(self) -> None:
         """Refuse a ground weight whose four standard errors take more than all the shots."""
@@ -228,9 +215,8 @@ class Designer:
         if not self.device.noisy:
             return most
         choices = np.unique(np.geomspace(1, most, 40).round().astype(int)).tolist()
-        carried = [
-            n for n in choices if self.device.useful_depth(n) >= (self.max_power or 4) or n == 1
-        ]
+        needed = self.max_power or 4
+        carried = [n for n in choices if self.device.useful_depth(n) >= needed or n == 1]
         return min(carried, key=lambda reps: noise(reps) + error.energy_bound(time / reps))
 
     def _within_device(self, problem: HamiltonianProblem, precision: float) -> Design:
@@ -244,16 +230,13 @@ class Designer:
             step = min(forecast.step, time / 4)
             expansion = _expansion(problem, forecast, step, precision)
             power = min(useful, math.ceil(time / step))
-            for shots in np.geomspace(*_DEVICE_SHOTS, 8):
-                error = max(self._half_width(expansion, power, shots), precision, tolerated / 2)
-                options.append((error, round(shots), power, expansion, forecast.ordering))
+            for size in np.geomspace(*_DEVICE_SHOTS, 8):
+                error = max(self._half_width(expansion, power, size), precision, tolerated / 2)
+                options.append((error, round(size), power, expansion, forecast.ordering))
         _, shots, power, expansion, ordering = min(options, key=lambda option: option[:3])
-        series = tuple(
-            replace(self.circuits, time_step=expansion.step * STEP_RATIO**n) for n in range(3)
-        )
-        return Design(
-            series, power, power, shots=int(shots), expansion=expansion, ordering=ordering
-        )
+        steps = [expansion.step * STEP_RATIO**number for number in range(3)]
+        series = tuple(replace(self.circuits, time_step=step) for step in steps)
+        return Design(series, power, power, shots=shots, expansion=expansion, ordering=ordering)
 
     def _half_width(self, expansion: TrotterExpansion, power: int, shots: float) -> float:
         """What one round of evenly spread powers gives on the device, for a level of weight 0.7."""

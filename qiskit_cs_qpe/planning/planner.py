@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from ..problem.request import DEPTH, GATES, Request
 from ..recovery.analysis import known_levels
 from ..recovery.estimate import Estimate
 from ..recovery.fit.diagnostics import Kind
-from ..recovery.fit.model import circular_offset
+from ..recovery.fit.model import distances
 from ..recovery.fit.selection import MOST_LEVELS
 from ..recovery.fit.spectrum import SIGMAS_95, Level
 from ..recovery.hidden_levels import Paths
@@ -48,7 +49,7 @@ _FIRST_OFFER = {DEPTH: 1.0, GATES: 3.0}
 # A high min_overlap is checked against levels of this weight, which take 2,000 shallow shots to
 # find.
 _LEAST_DOUBTED_WEIGHT = 0.2
-# What a run may spend, in units of those shots: what a level a twentieth as heavy as planned needs.
+# What a run may spend, in units of those shots: what a twentieth of the planned weight needs.
 # A precision that nobody asked for, or a device's time, is worth a quarter of that.
 _ALLOWANCE = 400
 # A lowest level below min_overlap cannot be vouched for as the ground level, whatever is spent.
@@ -97,7 +98,7 @@ class Planner:
     def price(self, repeats: float | np.ndarray) -> float | np.ndarray:
         """Return the price of one shot, in units of one Trotter step.
 
-        A shot costs at least a twentieth of a deep one, or millions of shallow ones were bought.
+        A shallow shot costs at least a twentieth of a deep one, or a plan might buy millions.
         """
         return repeats + max(self.design.device.shot_price, self.design.repeats / 20)
 
@@ -122,15 +123,11 @@ class _Round:
         self._planner, self._design, self._request = planner, planner.design, planner.request
         self._data, self._estimate, self._rng = data, estimate, rng
         self._steps = estimate.spectrum.likelihood.points.series
-        self._earlier = {
-            key: reading.shots for part in data.parts for key, reading in part.readings()
-        }
+        self._earlier = {key: each.shots for part in data.parts for key, each in part.readings()}
         self.shots = sum(self._earlier.values())
         self._num_powers = len({(key.series, key.power) for key in self._earlier})
         self._spent = float(self._prices(list(self._earlier)) @ list(self._earlier.values()))
-        self._repeats = max(
-            self._design.repeats, *(key.power * key.series.reps for key in self._earlier)
-        )
+        self._repeats = max(self._design.repeats, *(key.repeats for key in self._earlier))
         share = 0.25 if self._request.implied or self._design.noisy_device else 1.0
         hidden = estimate.hidden
         if hidden is not None and not estimate.reported[0].may_reach(hidden.weight):
@@ -140,11 +137,11 @@ class _Round:
     def survey_again(self) -> Batch | None:
         """Return a broader survey, if levels that matter may be missing from the fit."""
         if self._design.ordering is not None and self._design.guaranteed:
-            return self._more_ladders()
+            return self._more_low_powers()
         return self._more_powers()
 
-    def _more_ladders(self) -> Batch | None:
-        """For energies: shallow ladders, while the fit leaves room for a level of min_overlap."""
+    def _more_low_powers(self) -> Batch | None:
+        """For energies: more low powers, while the fit leaves room for a level of min_overlap."""
         spectrum, weight = self._estimate.spectrum, self._request.min_overlap
         # Missing weight above 1 − min_overlap speaks against that claim, and must be explained too.
         weight = min(weight, max(1 - weight, _LEAST_DOUBTED_WEIGHT))
@@ -159,16 +156,17 @@ class _Round:
         # A device's errors can halve every weight, which takes four times the shots.
         elif self.shots >= 2 * enough * (4 if noisy else 1):
             return None
+        # Enough shots with a tenth to spare, and a quarter more powers at a third of the depth.
         shots = min(_MOST_GROWTH * self.shots, max(1.1 * enough - self.shots, self.shots))
         number = math.ceil(1.25 * self._num_powers / len(self._steps))
         repeats = self._repeats / (1 if noisy else 3)
         if not (noisy or spectrum.has_level):
             # Many like levels can cancel at all of the low powers, so there must be new ones.
             repeats = max(repeats, 2.5 * number * self._steps[-1].reps)
-        return self._planner.survey.ladders(self._steps, repeats, number, shots, self._rng)
+        return self._planner.survey.geometric(self._steps, repeats, number, shots, self._rng)
 
     def _more_powers(self) -> Batch | None:
-        """For phases: as many new powers again, while a diagnostic doubts the set of levels."""
+        """For phases: as many new powers again, while levels may be missing or aliased."""
         design, weight, series = self._design, self._request.min_overlap, self._steps[0]
         model, enough = self._estimate.spectrum.fit.model, finding_shots(weight)
         top, ceiling = design.power_for(series, self._repeats), design.ceiling_of(series)
@@ -185,7 +183,7 @@ class _Round:
             and self.shots < 6**2 * enough
         )
         unseen = Kind.NO_LEVEL in kinds and self.shots < enough
-        # Off a device, decay is what unresolved levels look like.
+        # Off a device, decay is what unresolved levels look like, unless four doublings leave it.
         decays = Kind.DECAY in kinds and not design.noisy_device and self._data.context.rounds < 5
         blurred = (Kind.UNRESOLVED in kinds or decays) and top < ceiling
         if not (unexplained or unseen or blurred or kinds & {Kind.HIDDEN, Kind.ALIAS}):
@@ -210,16 +208,15 @@ class _Round:
             # step.
             # A run that costs four times what it should is also held back by more than shot noise.
             overrun = self._spent / self._typical(self._design.repeats) * min(4 * weight, 1) ** 2
-            if self._expansion_error() < self._allowed / 4 and overrun < 4 ** (
-                len(self._steps) - 2
-            ):
+            is_on_course = overrun < 4 ** (len(self._steps) - 2)
+            if is_on_course and self._expansion_error() < self._allowed / 4:
                 return None
         elif self._design.noisy_device:
             return None
         series = replace(self._steps[-1], time_step=STEP_RATIO * self._steps[-1].time_step)
         number = math.ceil(2 * math.log(self._design.power_for(series, self._repeats) + 1))
         shots = max(finding_shots(weight) / 2, 2 * number * LEAST_SHOTS)
-        return self._planner.survey.ladders([series], self._repeats, number, shots, self._rng)
+        return self._planner.survey.geometric([series], self._repeats, number, shots, self._rng)
 
     def _expansion_error(self) -> float:
         """The half-width that higher Trotter orders would leave to a target with no shot noise."""
@@ -228,11 +225,8 @@ class _Round:
         nonlinear = prior.whitening(spectrum.fit.model).nonlinear / prior.to_phase**2
         members = np.concatenate([level.members for level in self._targets])
         noise = np.zeros(len(self._steps))
-        errors = [
-            prior.expansion.extrapolation_error(prior.steps, noise, each)
-            for each in nonlinear[members]
-        ]
-        return SIGMAS_95 * max(errors)
+        error = partial(prior.expansion.extrapolation_error, prior.steps, noise)
+        return SIGMAS_95 * max(map(error, nonlinear[members]))
 
     def toward_precision(self) -> Batch | None:
         """Return the cheapest round that meets the goals, deeper only if that is expensive."""
@@ -263,29 +257,21 @@ class _Round:
         goals, shots = best.goals, best.shots
         if best.price > budget:
             if self._spent > self._typical(design.repeats):
-                # Past a typical run's cost, money goes only to goals that the allowance can reach.
-                goals = [
-                    each.within_reach(self._prices(best.circuits), self._left) for each in goals
-                ]
+                # Past a typical run's cost, shots go only to goals that the allowance can reach.
+                prices = self._prices(best.circuits)
+                goals = [each.within_reach(prices, self._left) for each in goals]
             shots = self._buy(best.circuits, goals, budget).shots
         return self._batch(best.circuits, shots)
 
     def _quote(self, repeats: float, error: float, paths: Paths | None) -> _Quote:
         """What the goals cost with circuits of up to so many Trotter steps."""
-        design = self._design
-        market = Market.of(
-            self._estimate, [self._offered(design.power_for(s, repeats)) for s in self._steps]
-        )
+        tops = [self._design.power_for(series, repeats) for series in self._steps]
+        market = Market.of(self._estimate, [self._offered(top) for top in tops])
         goals = [market.variance_goals(self._targets, error), *market.alternative_goals()]
         goals += market.hidden_level_goals(paths)
         bought = self._buy(market.circuits, goals, self._typical(repeats))
-        return _Quote(
-            repeats,
-            market.circuits,
-            goals,
-            bought.shots,
-            bought.price if bought.is_enough else math.inf,
-        )
+        price = bought.price if bought.is_enough else math.inf
+        return _Quote(repeats, market.circuits, goals, bought.shots, price)
 
     def rest_of_budget(self, budget: float) -> Batch | None:
         """Return the round that spends what is left of a T_total on the targets' variances."""
@@ -295,9 +281,8 @@ class _Round:
             return None
         number = max(self._planner.sampling.size(top)[0], default_num_samples(top))
         each = series.round_shots(max(1, round(budget / (number * (top + 1)))))
-        if not estimate.spectrum.has_level or any(
-            d.alternatives or d.kind is Kind.ALIAS for d in estimate.diagnostics
-        ):
+        in_doubt = any(d.alternatives or d.kind is Kind.ALIAS for d in estimate.diagnostics)
+        if in_doubt or not estimate.spectrum.has_level:
             number = max(1 + self._planner.sampling.holdout, round(budget / (each * (top + 1))))
             powers = random_powers(top, number, self._rng, self._planner.sampling.min_overlap)
             return Batch((both_quadratures(series, powers, each, top),))
@@ -338,47 +323,36 @@ class _Round:
     @property
     def _targets(self) -> list[Level]:
         """The wanted levels. For a unitary, also those that may yet turn out the heaviest."""
-        levels = [self._estimate.reported[index] for index in self._estimate.targets]
+        reported = self._estimate.reported
+        levels = [reported[index] for index in self._estimate.targets]
         if self._design.ordering is not None:
             return levels
         least = levels[0].weight - levels[0].weight_error
-        return [
-            each for each in self._estimate.reported if each.weight + each.weight_error / 2 >= least
-        ]
+        return [each for each in reported if each.weight + each.weight_error / 2 >= least]
 
     def _matters(self, phases: tuple[float, ...]) -> bool:
         """Whether a diagnostic can be about a level of weight ``min_overlap``, within noise."""
         model = self._estimate.spectrum.fit.model
-        nearest = np.abs(circular_offset(np.array(phases)[:, None], model.phases)).argmin(axis=1)
-        return (
-            not phases
-            or model.weights[nearest].max()
-            >= min(self._request.min_overlap, model.weights.max()) / 2
-        )
+        nearest = distances(np.array(phases), model.phases).argmin(axis=1)
+        least = min(self._request.min_overlap, model.weights.max()) / 2
+        return not phases or model.weights[nearest].max() >= least
 
     def _typical(self, repeats: float) -> float:
         """The price of a typical run at this depth."""
-        shots = max(
-            _TYPICAL_SHOTS * max(1, (0.1 / self._request.min_overlap) ** 2),
-            self._design.least_shots,
-        )
+        usual = _TYPICAL_SHOTS * max(1, (0.1 / self._request.min_overlap) ** 2)
+        shots = max(usual, self._design.least_shots)
         return shots * self._planner.price(repeats) + 2 * self._design.device.job_price
 
     def _prices(self, circuits: Sequence[CircuitKey]) -> np.ndarray:
-        return np.asarray(
-            self._planner.price(
-                np.array([key.power * key.series.reps for key in circuits], dtype=float)
-            )
-        )
+        return np.asarray(self._planner.price(np.array([key.repeats for key in circuits], float)))
 
     def _offered(self, top: int, number: int = 24) -> np.ndarray:
         """Random powers up to ``top``: on every scale, evenly, and in the upper half."""
         if top <= 2 * number:
             return np.arange(1, top + 1)
         draws = graded_powers(top, 24, self._rng, True), random_powers(top, number, self._rng)
-        return np.unique(
-            np.concatenate([*draws, top // 2 + random_powers(top - top // 2, number, self._rng)])
-        )
+        upper = top // 2 + random_powers(top - top // 2, number, self._rng)
+        return np.unique(np.concatenate([*draws, upper]))
 
     def _buy(
         self, circuits: Sequence[CircuitKey], goals: Sequence[Goals], budget: float

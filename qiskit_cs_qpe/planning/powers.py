@@ -1,4 +1,4 @@
-"""Random powers of U that leave no level, and no set of levels, an alias to hide behind."""
+"""Random powers of U at which no level, and no set of levels, has an alias."""
 
 from __future__ import annotations
 
@@ -20,14 +20,12 @@ def graded_powers(
     """Return distinct random powers up to ``max_power`` that favour the shallow ones.
 
     They grow as a square, or else geometrically. Shallow circuits find distant levels cheaply, and
-    in a geometric ladder each power fixes the turns that the next one makes.
+    among geometric powers each one fixes the turns that the next one makes.
     """
     if not 1 < number < max_power:
         return random_powers(max_power, number, rng)
-    places = np.append(
-        (np.arange(number - 1) + rng.uniform(0.2, 0.8, number - 1)) / (number - 1), 1
-    )
-    spare = max_power - number
+    jittered = np.arange(number - 1) + rng.uniform(0.2, 0.8, number - 1)
+    places, spare = np.append(jittered / (number - 1), 1), max_power - number
     extra = (spare + 1.0) ** places - 1 if geometric else spare * places**2
     return np.arange(1, number + 1) + np.rint(extra).astype(np.int64)
 

@@ -51,21 +51,6 @@ class Goals:
     """Whether a purchase may at most triple a circuit's shots. Goals that only many circuits
     together can meet need that, or the first few would take the whole budget."""
 
-    @classmethod
-    def of_variances(
-        cls,
-        gradients: np.ndarray,
-        covariance: np.ndarray,
-        quantities: np.ndarray,
-        wanted: np.ndarray,
-        shot_variances: np.ndarray,
-        scatter: np.ndarray | float = 0.0,
-    ) -> Goals:
-        """Return the goals that each row c of ``quantities`` has c·Σ·c at most ``wanted``."""
-        spread = quantities @ covariance
-        shortfalls = np.einsum("gp,gp->g", spread, quantities) - wanted
-        return cls(gradients, covariance, spread @ gradients.T, shortfalls, shot_variances, scatter)
-
     def within_reach(self, prices: np.ndarray, budget: float) -> Goals:
         """Return these goals, less those that ``budget`` cannot meet even on their best circuit."""
         most = (self.responses**2 / (self.shot_variances * prices)).max(axis=1) * max(budget, 0)
@@ -109,9 +94,8 @@ def purchase(
         if spent_before is not None:
             amount = min(_INCREMENT * max(spent, spent_before / 2), budget - spent)
             # Shots beyond those that match the scatter are better spent on another circuit.
-            ample = np.min([each.ample_shots for each in trackers], axis=0) * (
-                1 + (purchases / _MANY_PURCHASES) ** 3
-            )
+            ample = np.min([each.ample_shots for each in trackers], axis=0)
+            ample *= 1 + (purchases / _MANY_PURCHASES) ** 3
             if any(each.is_gradual for each in goals):
                 ample = 2 * shots
             offer = np.maximum(np.minimum(amount / prices, ample).round(), offer)
@@ -158,9 +142,8 @@ class _Tracker:
         self.left = np.ones(np.count_nonzero(is_open))
         self._responses = goals.responses[is_open] / np.sqrt(goals.shortfalls[is_open, None])
         self._goals, self._shots = goals, earlier.astype(float)
-        self.ample_shots = np.minimum(
-            goals.shot_variances / (goals.scatter + 1e-300) / 2, MAX_SHOTS / 100
-        )
+        matching = goals.shot_variances / (goals.scatter + 1e-300)
+        self.ample_shots = np.minimum(matching / 2, MAX_SHOTS / 100)
         self._spread = goals.gradients @ goals.covariance
         self._uncertainty = np.einsum("cp,cp->c", self._spread, goals.gradients)
 
@@ -182,7 +165,7 @@ class _Tracker:
         self._shots[index] += offer[index]
 
     def _noise(self, offer: np.ndarray) -> np.ndarray:
-        """The variance of the news in further shots, if n shots are worth 1/(v/n + scatter)."""
+        """The variance of what further shots add, if n shots are worth 1/(v/n + scatter)."""
         variance, scatter, old = self._goals.shot_variances, self._goals.scatter, self._shots
         own = (variance + scatter * old) * (variance + scatter * (old + offer)) / (variance * offer)
         return own + np.maximum(self._uncertainty, 0)

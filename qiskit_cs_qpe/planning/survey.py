@@ -61,7 +61,7 @@ def finding_shots(weight: float) -> int:
 
 @dataclass(frozen=True)
 class Survey:
-    """The rounds that need no fit: the first one, and ladders of powers at any Trotter step."""
+    """The rounds that need no fit: the first one, and geometric powers at any Trotter step."""
 
     design: Design
     sampling: Sampling
@@ -99,7 +99,7 @@ class Survey:
                 part.powers[np.argmin(part.powers)] = 1
         return batch
 
-    def ladders(
+    def geometric(
         self,
         steps: Sequence[Series],
         repeats: float,
@@ -107,7 +107,7 @@ class Survey:
         shots: float,
         rng: np.random.Generator,
     ) -> Batch:
-        """Return a geometric ladder of ``number`` powers at each step, with ``shots`` in all.
+        """Return ``number`` geometrically growing powers at each step, with ``shots`` in all.
 
         The shortest step is repeated up to ``repeats`` times, and the others reach the same time.
         On a noisy device, where depth is the limit, all are repeated that often.
@@ -116,21 +116,20 @@ class Survey:
         for series in steps:
             own_repeats = repeats if self.design.noisy_device else time / series.trotter_step
             top = self.design.power_for(series, own_repeats)
-            rungs = max(min(number, top), 1 + self.sampling.holdout)
-            powers = graded_powers(top, rungs, rng, geometric=True)
+            count = max(min(number, top), 1 + self.sampling.holdout)
+            powers = graded_powers(top, count, rng, geometric=True)
             each = shots / (2 * len(powers) * len(steps))
             parts.append(both_quadratures(series, powers, each, top))
         return Batch(tuple(parts))
 
     def _for_energies(self, job_shots: float, rng: np.random.Generator) -> Batch:
-        """Ladders whose rungs are about a factor of two apart. A lone step has those of three."""
+        """Powers about a factor of two apart. One step alone gets as many as three would."""
         design, steps = self.design, len(self.design.series)
-        number = self.sampling.num_samples or math.ceil(
-            4.2 / steps * math.log(design.max_power + 1)
-        )
+        usual = math.ceil(4.2 / steps * math.log(design.max_power + 1))  # 4.2 is about 3/ln 2.
+        number = self.sampling.num_samples or usual
         each = max(LEAST_SHOTS * (1 if self.minimize == GATES else 3), 2 / self.min_overlap)
         shots = max(2 * number * steps * each, job_shots)
-        return self.ladders(design.series, design.repeats, number, shots, rng)
+        return self.geometric(design.series, design.repeats, number, shots, rng)
 
     def _for_device(self, shots: int, rng: np.random.Generator) -> Batch:
         """Uniform powers at each Trotter step, for a run of one round on a noisy device."""

@@ -13,7 +13,7 @@ from .estimate import Estimate
 from .expectation_values import estimate_observables
 from .fit.completeness import check_overlap
 from .fit.diagnostics import Diagnostic, Kind
-from .fit.likelihood import Likelihood
+from .fit.likelihood import Likelihood, variances_of
 from .fit.model import Model
 from .fit.observations import Observations
 from .fit.spectrum import SIGMAS_95, Level, Spectrum, fit_spectrum
@@ -58,22 +58,16 @@ def analyse(measurements: Measurements, options: RecoveryOptions, solver: Sparse
         spectrum = fit_spectrum(likelihood, seeds, noisy, context.guaranteed, wanted)
     else:
         context = replace(context, guaranteed=False, expansion=None)
-        spectrum = _papers_answer(
-            _likelihood(parts[:1], context), grid, parts[0].max_power, options.min_weight
-        )
-    floor = (
-        min(_DEFAULT_MIN_WEIGHT, context.min_overlap / 2)
-        if options.min_weight is None
-        else options.min_weight
-    )
+        likelihood = _likelihood(parts[:1], context)
+        spectrum = _papers_answer(likelihood, grid, parts[0].max_power, options.min_weight)
+    if (floor := options.min_weight) is None:
+        floor = min(_DEFAULT_MIN_WEIGHT, context.min_overlap / 2)
     spectrum = replace(spectrum, diagnostics=(*diagnostics, *spectrum.diagnostics))
     estimate = (_phases if context.energy is None else _energies)(spectrum, context, floor)
     if context.observables is None:
         return estimate
-    found = estimate_observables(
-        measurements.joint_parts, known_levels(estimate), context.observables
-    )
-    return estimate.with_observables(found)
+    joint, levels = measurements.joint_parts, known_levels(estimate)
+    return replace(estimate, observables=estimate_observables(joint, levels, context.observables))
 
 
 def known_levels(estimate: Estimate) -> KnownLevels:
@@ -105,7 +99,7 @@ def _errors_at(estimate: Estimate, series: Series) -> np.ndarray:
     fit, identity = estimate.spectrum.fit, np.eye(estimate.spectrum.fit.model.size)
     rows = np.hstack([identity, 0 * identity, np.kron(identity, _mixture(estimate, series))])
     covariance = estimate.spectrum.likelihood.covariance(fit)[: rows.shape[1], : rows.shape[1]]
-    return estimate.unit * np.sqrt(np.abs(np.einsum("kp,pq,kq->k", rows, covariance, rows)))
+    return estimate.unit * np.sqrt(variances_of(rows, covariance))
 
 
 def _mixture(estimate: Estimate, series: Series) -> np.ndarray:
@@ -114,9 +108,8 @@ def _mixture(estimate: Estimate, series: Series) -> np.ndarray:
     if prior is None:
         return np.empty(0)
     ratios = series.trotter_step / prior.steps
-    return (
-        np.arange(len(ratios)) == np.argmin(np.abs(np.log(ratios)))
-    ) * ratios**prior.expansion.order
+    is_nearest = np.arange(len(ratios)) == np.argmin(np.abs(np.log(ratios)))
+    return is_nearest * ratios**prior.expansion.order
 
 
 def _likelihood(parts: list[SeriesData], context: Context) -> Likelihood:
@@ -127,9 +120,8 @@ def _likelihood(parts: list[SeriesData], context: Context) -> Likelihood:
     mean = None if expansion.mean is None else expansion.mean - scale.constant
     # In this unit of time all energies lie within half of the circle, so none wraps around.
     unit = np.pi / (high - low + 2 * expansion.leeway(expansion.step))
-    return Likelihood(
-        Observations.of(parts, unit), replace(expansion, lowest=low, highest=high, mean=mean)
-    )
+    centred = replace(expansion, lowest=low, highest=high, mean=mean)
+    return Likelihood(Observations.of(parts, unit), centred)
 
 
 def _papers_answer(
@@ -139,26 +131,16 @@ def _papers_answer(
         min_weight = min(grid.tolerance, grid.weights[0])
     if grid.weights[0] < min_weight:
         raise NoSolution(
-            f"No level reaches min_weight={min_weight:g}; the heaviest has {grid.weights[0]:.3g}. "
-            "Lower min_weight."
+            f"No level reaches min_weight={min_weight:g}; the dominant one has "
+            f"{grid.weights[0]:.3g}. Lower min_weight."
         )
     # The paper gives no error bar; half a grid spacing is what its analysis supports.
+    margins, model = np.full(2, 0.5 / size), Model.of(grid.phases, grid.weights)
     levels = tuple(
-        Level(
-            np.array([index]),
-            np.ones(1),
-            grid.phases[index],
-            grid.weights[index],
-            np.full(2, 0.5 / size),
-        )
+        Level(np.array([index]), np.ones(1), grid.phases[index], grid.weights[index], margins)
         for index in np.flatnonzero(grid.weights >= min_weight)
     )
-    return Spectrum(
-        likelihood,
-        likelihood.evaluate(Model.of(grid.phases, grid.weights)),
-        levels,
-        has_level=False,
-    )
+    return Spectrum(likelihood, likelihood.evaluate(model), levels, has_level=False)
 
 
 def _above(floor: float, levels: list[Level]) -> tuple[list[Level], list[Diagnostic]]:
@@ -170,9 +152,8 @@ def _above(floor: float, levels: list[Level]) -> tuple[list[Level], list[Diagnos
 
 
 def _certain(spectrum: Spectrum) -> list[Level]:
-    return [level for level in spectrum.levels if not level.is_probable_only] or list(
-        spectrum.levels
-    )
+    certain = [level for level in spectrum.levels if not level.is_probable_only]
+    return certain or list(spectrum.levels)
 
 
 def _phases(spectrum: Spectrum, context: Context, floor: float) -> Estimate:
@@ -183,9 +164,8 @@ def _phases(spectrum: Spectrum, context: Context, floor: float) -> Estimate:
         levels, filtered = _above(floor, certain)
         diagnostics += [*filtered, *(each for level in levels for each in level.diagnostics)]
         members = np.concatenate([level.members for level in certain])
-        diagnostics += check_overlap(
-            spectrum.likelihood, spectrum.fit, members, context.min_overlap
-        )
+        likelihood = spectrum.likelihood
+        diagnostics += check_overlap(likelihood, spectrum.fit, members, context.min_overlap)
 
     def canonical(level: Level) -> Level:
         """A phase that cannot be told from 1 is reported as 0."""
@@ -210,13 +190,11 @@ def _energies(spectrum: Spectrum, context: Context, floor: float) -> Estimate:
     levels, diagnostics = _above(floor, certain)
     wanted = [level for level in levels if level.may_reach(weight)][: context.num_levels]
 
-    # Where the circuits were chosen for the targets, other levels are reported only if they can be
-    # vouched for, and with cautious intervals.
+    # Where the circuits were chosen for the targets, other levels must be vouched for.
     planned = context.guaranteed or context.expansion is not None
     if planned:
-        levels = [
-            each for each in levels if each in wanted or spectrum.vouches_for(each, weight)
-        ] or levels
+        vouched = [each for each in levels if each in wanted or spectrum.vouches_for(each, weight)]
+        levels = vouched or levels
     targets = sorted({0, *map(levels.index, wanted)})
     low, high = _phase_range(likelihood, context)
     complete = len(wanted) == context.num_levels or context.num_levels == 1
@@ -224,11 +202,8 @@ def _energies(spectrum: Spectrum, context: Context, floor: float) -> Estimate:
 
     for index in targets if planned else range(len(levels)):
         diagnostics += levels[index].diagnostics
-    left_out = [
-        each
-        for each in spectrum.levels
-        if each not in levels and each.phase >= low and each.weight >= floor
-    ]
+    in_range = [each for each in spectrum.levels if each.phase >= low]
+    left_out = [each for each in in_range if each not in levels and each.weight >= floor]
     # A level that is left out matters if it could be the lowest, or be one of those asked for.
     for level in left_out:
         if level.phase > levels[0].phase or level.may_reach(weight):
@@ -240,42 +215,40 @@ def _energies(spectrum: Spectrum, context: Context, floor: float) -> Estimate:
     errors = {
         known.index(member): min(level.margins.min() / SIGMAS_95, likelihood.resolution(model))
         for level in levels
-        if level.phase >= low
+        if level in in_range
         for member in level.members
     }
-    centres, span = (
-        (np.array(list(errors)), np.array(list(errors.values()))),
-        (low, max(high, levels[0].phase)),
-    )
-    hidden = HiddenLevels(
-        likelihood, model.select(known), weight, *centres, span, context.noisy_device
-    )
-
-    unreported = 0.0 if faded else max(1 - sum(level.weight for level in levels), 0)
-    allowed = (context.precision or np.inf) * likelihood.points.time_unit / (2 * np.pi)
-    # A lowest level below min_overlap is no surer than an upper one, until its goals are met.
-    is_settled = levels[0].margins.max() <= allowed and not any(
-        each.kind is Kind.MISFIT for each in spectrum.diagnostics
-    )
-    trusted = targets if is_settled else map(levels.index, wanted)
-    for index in set(range(len(levels))).difference(trusted) if planned else ():
-        levels[index] = spectrum.cautious(levels[index], unreported + 3 * likelihood.weight_error)
-    # An interval that holds a heavier level may be about that very level.
-    levels = [
-        each
-        for index, each in enumerate(levels)
-        if index <= targets[-1] or not (planned and any(map(each.holds_heavier, levels)))
-    ]
+    span, noisy = (low, max(high, levels[0].phase)), context.noisy_device
+    centres = np.array(list(errors)), np.array(list(errors.values()))
+    hidden = HiddenLevels(likelihood, model.select(known), weight, *centres, span, noisy)
+    if planned:
+        levels = _with_caution(spectrum, context, levels, wanted, faded)
     return Estimate(context, spectrum, tuple(levels), tuple(targets), tuple(diagnostics), hidden)
+
+
+def _with_caution(
+    spectrum: Spectrum, context: Context, levels: list[Level], wanted: list[Level], faded: bool
+) -> list[Level]:
+    """``levels``, with wider intervals for those that the circuits were not chosen for."""
+    likelihood, last = spectrum.likelihood, max(map(levels.index, wanted), default=0)
+    allowed = (context.precision or np.inf) * likelihood.points.time_unit / (2 * np.pi)
+    misfit = any(each.kind is Kind.MISFIT for each in spectrum.diagnostics)
+    # A lowest level below min_overlap is no surer than an upper one, until its goals are met.
+    trusted = wanted if misfit or levels[0].margins.max() > allowed else [levels[0], *wanted]
+    unreported = 0.0 if faded else max(1 - sum(level.weight for level in levels), 0)
+    unreported += 3 * likelihood.weight_error
+    levels = [each if each in trusted else spectrum.cautious(each, unreported) for each in levels]
+    # An interval that holds a heavier level may be about that very level.
+    upper = [each for each in levels[last + 1 :] if not any(map(each.holds_heavier, levels))]
+    return levels[: last + 1] + upper
 
 
 def _unwrapped(spectrum: Spectrum, context: Context) -> tuple[Spectrum, Model]:
     """The levels from the lowest energy up, and their model, with phases linear in energy."""
     assert context.energy is not None
     units, model = Estimate(context, spectrum, (), (), ()), spectrum.fit.model
-    turns = np.round(
-        (context.energy.constant - units.in_units(model.phases)) / units.unit - model.phases
-    )
+    linear = (context.energy.constant - units.in_units(model.phases)) / units.unit
+    turns = np.round(linear - model.phases)
     levels = (replace(each, phase=each.phase + turns[each.members[0]]) for each in spectrum.levels)
     ordered = tuple(sorted(levels, key=lambda level: -level.phase))
     return replace(spectrum, levels=ordered), replace(model, phases=model.phases + turns)

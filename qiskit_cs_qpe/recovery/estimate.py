@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -11,13 +11,8 @@ import numpy as np
 from ..data.measurements import Context
 from .expectation_values import ObservableEstimate
 from .fit.diagnostics import Diagnostic
-from .fit.spectrum import SIGMAS_95, Level, Spectrum
+from .fit.spectrum import SIGMAS_95, STOPPING_SIGMAS, Level, Spectrum
 from .hidden_levels import FINENESS, HiddenLevels
-
-# A run stops at the first round that looks precise enough, which favours chance errors that are
-# small. So an arm is lengthened by up to this factor, as far as the precision leaves room. Pocock's
-# 95% boundary for five looks at the data is 2.41 sigmas (Biometrika 64, 191, 1977).
-_STOPPING_FACTOR = 2.41 / SIGMAS_95
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +34,8 @@ class Estimate:
     @property
     def unit(self) -> float:
         """The energy that a phase of 1 stands for; 1 for a unitary."""
-        return (
-            1.0
-            if self.context.energy is None
-            else 2 * np.pi / self.spectrum.likelihood.points.time_unit
-        )
+        time = self.spectrum.likelihood.points.time_unit
+        return 1.0 if self.context.energy is None else 2 * np.pi / time
 
     @property
     def margin(self) -> float:
@@ -87,20 +79,14 @@ class Estimate:
         phases = np.array([level.interval for level in self.reported])
         if self.context.energy is None:
             return phases
-        return (
-            self.context.energy.constant
-            - self.unit * phases[:, ::-1]
-            + self.margin * np.array([-1, 1])
-        )
+        energies = self.context.energy.constant - self.unit * phases[:, ::-1]
+        return energies + self.margin * np.array([-1, 1])
 
     @cached_property
     def intervals(self) -> np.ndarray:
         """The 95% intervals. With a precision, they hold every level that could be hidden."""
-        return (
-            self._with_hidden
-            if self.context.guaranteed and self.context.energy
-            else self.fit_intervals
-        )
+        is_tested = self.context.guaranteed and self.context.energy
+        return self._with_hidden if is_tested else self.fit_intervals
 
     @property
     def half_width(self) -> float:
@@ -112,11 +98,8 @@ class Estimate:
     def lower_bound(self) -> float:
         """With 95% confidence, no level of the Hamiltonian of weight ``min_overlap`` is lower."""
         scale = self.context.energy
-        if (
-            scale is None
-            or scale.may_alias
-            or (scale.trotter_bound is None and not self.context.expansion)
-        ):
+        is_bounded = scale and (scale.trotter_bound is not None or self.context.expansion)
+        if scale is None or scale.may_alias or not is_bounded:
             return -math.inf
         return float(self._with_hidden[0, 0]) - ((scale.trotter_bound or 0.0) - scale.margin)
 
@@ -126,16 +109,12 @@ class Estimate:
         nearest = np.searchsorted(-(own[1:] + own[:-1]) / 2, -phases)
         return nearest, self.unit * (own[nearest] - phases)
 
-    def with_observables(self, observables: tuple[ObservableEstimate, ...]) -> Estimate:
-        """Return this estimate with the values of observables."""
-        return replace(self, observables=observables)
-
     @cached_property
     def _with_hidden(self) -> np.ndarray:
         """Each interval, widened to the unrejected places that are nearest to its level."""
         levels, arms = self.levels[:, None], self.fit_intervals - self.levels[:, None]
         room = (self.context.precision or 0.0) / np.maximum(np.abs(arms), 1e-300)
-        intervals = levels + arms * np.clip(0.999 * room, 1, _STOPPING_FACTOR)
+        intervals = levels + arms * np.clip(0.999 * room, 1, STOPPING_SIGMAS / SIGMAS_95)
         if self.hidden is None:
             intervals[0, 0] = -math.inf
             return intervals
@@ -148,8 +127,7 @@ class Estimate:
         np.maximum.at(intervals[:, 1], nearest, reach + self.margin)
         # Open places at the end of the range of one step could stand for still lower ones.
         end, lowest = self.hidden.span[1], self.reported[0].phase
-        if self.context.expansion is None and open_.max(initial=lowest) > lowest + 0.9 * (
-            end - lowest
-        ):
+        reaches_end = open_.max(initial=lowest) > lowest + 0.9 * (end - lowest)
+        if reaches_end and self.context.expansion is None:
             intervals[0, 0] = -math.inf
         return intervals

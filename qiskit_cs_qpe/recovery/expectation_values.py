@@ -24,13 +24,9 @@ import numpy as np
 from ..data.batch import CircuitKey
 from ..data.measurements import ObservableContext, SeriesData
 from ..problem.observables import ObservableInfo
-from .fit.spectrum import SIGMAS_95
+from .fit.spectrum import SIGMAS_95, STOPPING_SIGMAS
 from .pair_terms import KnownLevels, LevelSignal, Octaves, Waves
 
-# A run stops at the first round that looks precise enough, which favours chance errors that are
-# small. So an interval is widened to this many sigmas, as far as the precision leaves room. It is
-# Pocock's 95% boundary for five looks at the data (Biometrika 64, 191, 1977).
-_STOPPING_SIGMAS = 2.41
 # A term or a weight counts as seen from this χ² on, which noise passes once in 600 times.
 _SEEN_CHI_SQUARED = 10.0
 # The degrees of freedom ν of each octave's prior. At 1/4, an octave in which nothing shows keeps a
@@ -143,9 +139,8 @@ class LevelFit:
     def covariance(self, waves: Waves, octaves: Octaves | None = None) -> np.ndarray:
         """Return the covariance of the mean deviations, for a value that is known to be right."""
         unknown = (octaves or Octaves(waves, self.edges)).covariance(self.variances)
-        known = (
-            waves.known @ waves.known.T * waves.step_correlations + waves.splits @ waves.splits.T
-        )
+        known = waves.known @ waves.known.T * waves.step_correlations
+        known += waves.splits @ waves.splits.T
         trotter = self.signal.trotter_waves(waves)
         return unknown + self.deviation**2 * known + (trotter * self.trotter_variances) @ trotter.T
 
@@ -172,7 +167,7 @@ class ObservableEstimate:
     def half_widths(self) -> np.ndarray:
         """Of the 95% intervals, with the margin."""
         errors, room = self._values_and_errors[1], 0.999 * self.info.precision - self.margin
-        return np.clip(room, SIGMAS_95 * errors, _STOPPING_SIGMAS * errors) + self.margin
+        return np.clip(room, SIGMAS_95 * errors, STOPPING_SIGMAS * errors) + self.margin
 
     @cached_property
     def _values_and_errors(self) -> np.ndarray:

@@ -106,25 +106,20 @@ class HiddenLevels:
             open_ = np.flatnonzero(values[row] < wanted[row])
             open_ = open_[np.argsort(paths[row, open_, 0])]
             # The least rejected line, and a spread of the others.
-            picked = {
-                int(np.argmin(values[row])),
-                *open_[np.linspace(0, len(open_) - 1, 5).astype(int)],
-            }
+            spread = open_[np.linspace(0, len(open_) - 1, 5).astype(int)]
+            picked = {int(np.argmin(values[row])), *spread}
             rows, columns = rows + [int(row)] * len(picked), columns + sorted(picked)
         return Paths(paths[rows, columns], wanted[rows] - values[rows, columns])
 
     def linear_tests(self, points: Points, paths: Paths) -> list[LinearTest]:
         """Return what ``points`` would say of the ``paths`` within a peak, and of the others."""
-        responses, means = (
-            np.zeros((len(paths.phases), len(points.powers))),
-            np.zeros(len(points.powers)),
-        )
+        means = np.zeros(len(points.powers))
+        responses = np.zeros((len(paths.phases), len(means)))
         gradients, near = [], np.zeros(len(responses), dtype=bool)
         for index, step in enumerate(self._steps):
             own, local = points.steps == index, points.at_step(index)
-            responses[:, own], within = step.differences(
-                local, paths.phases[:, index] * points.step_times[index]
-            )
+            phases = paths.phases[:, index] * points.step_times[index]
+            responses[:, own], within = step.differences(local, phases)
             near |= within
             block = step.gradients(local)
             gradients.append(np.zeros((len(own), block.shape[1])))
@@ -167,11 +162,8 @@ class HiddenLevels:
 
     def _along_lines(self, phases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each phase and each of many Trotter coefficients: the phases at the steps, and χ²."""
-        prior, times, first = (
-            self.likelihood.prior,
-            self.likelihood.points.step_times,
-            self._steps[0],
-        )
+        prior, first = self.likelihood.prior, self._steps[0]
+        times = self.likelihood.points.step_times
         if prior is None:
             return phases[:, None, None], first.chi_squared(phases * times[0])[:, None]
         x = prior.expansion.leading(prior.steps)

@@ -18,7 +18,7 @@ from scipy.optimize import nnls
 from ..data.device_model import WASTED_DECAY
 from .fit.candidates import fine_correlation, grid_size
 from .fit.likelihood import WEIGHT_SLACK, Likelihood, gram_inverse
-from .fit.model import Model, circular_offset
+from .fit.model import Model, circular_offset, distances
 from .fit.observations import Points
 from .fourier import grid_correlation
 
@@ -82,10 +82,7 @@ class StepProfile:
 
         self.centres: list[int] = []
         for index in centres:
-            if (
-                self._radians(model.phases[index], self.centres).min(initial=np.inf)
-                > PEAK_RADIUS / 2
-            ):
+            if (self._radians(model.phases[index], self.centres) > PEAK_RADIUS / 2).all():
                 self.centres.append(index)
 
     def chi_squared(self, phases: np.ndarray) -> np.ndarray:
@@ -157,9 +154,8 @@ class StepProfile:
         """Return the Jacobian, and columns for the faint levels that a peak's refit could add."""
         offsets = self.radian * PEAK_RADIUS * np.linspace(-1, 1, 6)
         faint = Model.of(np.add.outer(self.model.phases[self.centres], offsets).ravel())
-        return np.hstack(
-            [self.model.jacobian(points), _FAINT_WEIGHT * self.model.waves(points, faint).real]
-        )
+        waves = self.model.waves(points, faint).real
+        return np.hstack([self.model.jacobian(points), _FAINT_WEIGHT * waves])
 
     def covariance(self, near: bool) -> np.ndarray:
         """Return the covariance of the coefficients of :meth:`gradients`.
@@ -198,9 +194,8 @@ class StepProfile:
         # The rows are the values, the priors of the free parameters, and the sum of the weights.
         linear = np.vstack([self._jacobian * scale[:, None], self._priors[free], self._total])
         columns, data = np.zeros((len(linear), len(levels) + 1)), np.zeros(len(linear))
-        columns[: len(scale), 1:] = (
-            model.waves(self._points, Model.of(levels)).real * scale[:, None]
-        )
+        waves = model.waves(self._points, Model.of(levels)).real
+        columns[: len(scale), 1:] = waves * scale[:, None]
         data[: len(scale)] = (self._likelihood.values - self._mean) * scale
         columns[-1], data[-1] = self._firmness, self._room
         # The first column is weight that is in no level. The last fit has no assumed level.
@@ -239,8 +234,7 @@ class StepProfile:
         return np.sqrt(np.abs(gram_inverse(design).diagonal()[: self.model.size])) / self.radian
 
     def _radians(self, phases: np.ndarray | float, levels: np.ndarray | list[int]) -> np.ndarray:
-        gaps = circular_offset(np.asarray(phases)[..., None], self.model.phases[levels])
-        return np.abs(gaps) / self.radian
+        return distances(phases, self.model.phases[levels]) / self.radian
 
     def _scale(self, near: bool) -> np.ndarray:
         inverse_errors = self._likelihood.inverse_errors(self.signal_left(near) * self._mean)

@@ -76,7 +76,8 @@ class Format3Test(TestCase):
 
     def test_files_open_whole(self):
         path = self.folder / "again.json"
-        samples = {"signal-v3": Signal, "signal-v3-counts": Signal, "experiment-v3": Experiment}
+        samples = dict.fromkeys(["signal-v3", "signal-v3-counts"], Signal)
+        samples |= dict.fromkeys(["experiment-v3", "experiment-v3-observables"], Experiment)
         for name, kind in samples.items():
             kind.load(SAMPLES / f"{name}.json").save(path)
             self.assert_kept(stored(name), json.loads(path.read_text()))

@@ -13,6 +13,13 @@ from qiskit_cs_qpe.planning.purchase import Goals, purchase, share_jobs
 from ..support import TestCase
 
 
+def variance_goals(gradients, covariance, quantities, wanted, *noise):
+    """The goals that each row c of ``quantities`` has c·Σ·c at most ``wanted``."""
+    spread = quantities @ covariance
+    shortfalls = (spread * quantities).sum(axis=1) - wanted
+    return Goals(gradients, covariance, spread @ gradients.T, shortfalls, *noise)
+
+
 def spectrum(energies, weights, seed=0):
     """A Hamiltonian whose terms do not commute, and a state with these levels."""
     basis = ortho_group.rvs(len(energies), random_state=seed)
@@ -29,7 +36,7 @@ class PurchaseTest(TestCase):
             rng.uniform(1, 9, 40),
             rng.uniform(0.2, 1, 40),
         )
-        goals = Goals.of_variances(
+        goals = variance_goals(
             gradients, np.eye(4), np.eye(4)[:2], np.full(2, 1e-3), noise, scatter
         )
         bought = purchase([goals], prices, np.zeros(40), 1e9, 1, 100.0)
@@ -41,7 +48,7 @@ class PurchaseTest(TestCase):
     def test_it_comes_close_to_the_optimal_design(self):
         # For the slope of a line through t = 0 to 10, half of the shots at each end are optimal.
         gradients = np.column_stack([np.ones(11), np.arange(11.0)])
-        goals = Goals.of_variances(
+        goals = variance_goals(
             gradients, 100 * np.eye(2), np.array([[0.0, 1]]), np.array([1e-5]), np.ones(11)
         )
         bought = purchase([goals], np.ones(11), np.zeros(11), 1e9, 1, 10.0)

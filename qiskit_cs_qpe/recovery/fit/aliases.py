@@ -10,7 +10,7 @@ import numpy as np
 
 from .candidates import LinearGains, fine_correlation, highest_peaks, neighbours, residual_peaks
 from .likelihood import Fit, Likelihood
-from .model import Model, circular_offset, separations
+from .model import Model, distances, separations
 from .selection import ABSORBING, FITTED, threshold, with_room_for
 
 # Noise favours a wrong fit by the likelihood ratio z² with a chance of at most Φ(−z). That is 1e-3
@@ -87,8 +87,7 @@ def could_be_chance(likelihood: Likelihood, fit: Fit) -> bool:
 
 def are_absent(likelihood: Likelihood, phases: np.ndarray, model: Model) -> np.ndarray:
     """Return which of ``phases`` have no level of ``model`` in their peak."""
-    gaps = np.abs(circular_offset(phases[..., None], model.phases)).min(axis=-1, initial=1)
-    return gaps > _apart(likelihood, model)
+    return distances(phases, model.phases).min(axis=-1, initial=1) > _apart(likelihood, model)
 
 
 def _sets(model: Model) -> Iterator[np.ndarray]:

@@ -40,9 +40,8 @@ def highest_peaks(heights: np.ndarray, number: int) -> np.ndarray:
     """Return the phases of the highest peaks on an even grid, highest first."""
     size = len(heights)
     high = np.flatnonzero(heights >= _LEAST_HEIGHT * heights.max())
-    peaks = high[
-        (heights[high] > heights[high - 1]) & (heights[high] >= heights[(high + 1) % size])
-    ]
+    before, after = heights[high - 1], heights[(high + 1) % size]
+    peaks = high[(heights[high] > before) & (heights[high] >= after)]
     peaks = peaks[np.argsort(-heights[peaks], kind="stable")[:number]]
     left, top, right = heights[peaks - 1], heights[peaks], heights[(peaks + 1) % size]
     return (peaks + (left - right) / (2 * (left - 2 * top + right))) / size
@@ -52,9 +51,8 @@ def residual_peaks(likelihood: Likelihood, model: Model, seeds: np.ndarray | Non
     """Return the levels that match the residuals best, and any at the first step's ``seeds``."""
     seeds = np.empty(0) if seeds is None else seeds
     if likelihood.prior is None:
-        return Model.of(
-            np.append(seeds, highest_peaks(residual_spectrum(likelihood, model), _PEAKS))
-        )
+        peaks = highest_peaks(residual_spectrum(likelihood, model), _PEAKS)
+        return Model.of(np.append(seeds, peaks))
     return _PeaksAcrossSteps(likelihood, model).best(seeds)
 
 
@@ -161,18 +159,13 @@ class _PeaksAcrossSteps:
         scale = likelihood.inverse_errors(model.mean(points)) * model.envelope(points)
         self._information = scale**2 @ points.step_columns / 2 + 1e-300
         self._tolerance = self._prior.expansion.tolerance * self._prior.to_phase
-        self._longest = np.array(
-            [points.times[points.steps == s].max() for s in range(len(self._x))]
-        )
+        self._longest = (points.times[:, None] * points.step_columns).max(axis=0)
 
     def best(self, seeds: np.ndarray) -> Model:
         """Return the best line through each peak in each period, as far as they are high."""
-        found = [
-            self._lines(
-                step, np.append(highest_peaks(spectrum, _PEAKS // 2), [] if step else seeds[:4])
-            )
-            for step, spectrum in enumerate(self._spectra)
-        ]
+        peaks = [highest_peaks(spectrum, _PEAKS // 2) for spectrum in self._spectra]
+        peaks[0] = np.append(peaks[0], seeds[:4])
+        found = [self._lines(step, own) for step, own in enumerate(peaks)]
         phases, slopes, gains = map(np.concatenate, zip(*found, strict=True))
         kept = np.argsort(-gains, kind="stable")[: 2 * _PEAKS]
         phases, slopes = phases[kept], slopes[kept]
@@ -196,23 +189,18 @@ class _PeaksAcrossSteps:
             information = self._information[step]
             weight = 0.8 * self._height(step, np.array(peak / time)) / information
             low, high = prior.phase_window(float(weight - 3 / np.sqrt(information)), step)
-            anchors.append(
-                (peak + np.arange(np.ceil(low * time - peak), high * time - peak)) / time
-            )
+            periods = np.arange(np.ceil(low * time - peak), high * time - peak)
+            anchors.append((peak + periods) / time)
         places = np.concatenate(anchors)
         turns = 8 * self._tolerance * np.max(self._longest * np.abs(x - x[step]))
-        slopes = (
-            4
-            * self._tolerance
-            * np.linspace(-1, 1, 2 * int(min(OVERSAMPLING * turns / 2, 1000)) + 3)
-        )
+        number = 2 * int(min(OVERSAMPLING * turns / 2, 1000)) + 3
+        slopes = 4 * self._tolerance * np.linspace(-1, 1, number)
         heights = sum(
             self._height(other, places[:, None] + slopes * (x[other] - x[step]))
             for other in range(len(x))
         )
-        gains = (
-            np.maximum(heights, 0) ** 2 / self._information.sum() - (slopes / self._tolerance) ** 2
-        )
+        gains = np.maximum(heights, 0) ** 2 / self._information.sum()
+        gains -= (slopes / self._tolerance) ** 2
         best = slopes[gains.argmax(axis=1)]
         return places - best * x[step], best, gains.max(axis=1)
 

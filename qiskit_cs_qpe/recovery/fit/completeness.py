@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from .candidates import LinearGains, fine_correlation, residual_peaks
 from .diagnostics import Diagnostic, Kind
 from .likelihood import Fit, Likelihood
-from .model import Model, circular_offset
+from .model import Model, distances
 
 _ONE_SIDED_99 = 2.33
 
@@ -21,9 +21,8 @@ def check_overlap(
     """Return what speaks against completeness, if the levels ``certain`` are those found."""
     model = fit.model
     missing = 1 - model.weights[certain].sum()
-    cancelling = missing >= min_overlap and (
-        missing * silent_share(np.unique(likelihood.points.powers)) >= min_overlap
-    )
+    powers = np.unique(likelihood.points.powers)
+    cancelling = missing >= min_overlap and missing * silent_share(powers) >= min_overlap
     if cancelling or _may_be_too_faint(likelihood, fit, certain, min_overlap):
         numbers = {"missing": max(missing, 0), "min_overlap": min_overlap}
         return [Diagnostic(Kind.HIDDEN, numbers=numbers)]
@@ -81,7 +80,7 @@ def _may_be_too_faint(
         fits.append(likelihood.fit(suspect))
     for each in fits:
         model, covariance = each.model, _weight_covariance(likelihood, each)
-        gaps = np.abs(circular_offset(fit.model.phases[certain, None], model.phases))
+        gaps = distances(fit.model.phases[certain], model.phases)
         found = np.unique(gaps.argmin(axis=1)) if model.size else np.empty(0, dtype=int)
         ceilings = model.weights + sigmas * np.sqrt(np.abs(covariance.diagonal()))
         spread = np.sqrt(abs(covariance[np.ix_(found, found)].sum()))
@@ -101,7 +100,7 @@ def _with_suspect(
     if model.decay is None and len(model.offsets):
         model = replace(model, offsets=np.empty(0))
     peaks = residual_peaks(likelihood, model)
-    gaps = np.abs(circular_offset(peaks.phases[:, None], model.phases)).min(axis=1)
+    gaps = distances(peaks.phases, model.phases).min(axis=1)
     peaks = peaks.select(np.flatnonzero(gaps > likelihood.resolution(model)))
     linear = LinearGains.of_levels(likelihood, model, peaks)
     weights = linear.best()[0]

@@ -46,12 +46,9 @@ class Likelihood:
         self.values, self.inverse_variances = data.values, data.inverse_variances
         self.weight_error = math.sqrt(2 / self.inverse_variances.sum())
         """The standard error of a low weight, under shot noise alone."""
-        self.prior = (
-            TrotterPrior(expansion, self.points, 5 * self.weight_error) if expansion else None
-        )
-        self.empty = Model.of(
-            np.empty(0), shifts=np.empty((0, len(self.points.series) * bool(expansion)))
-        )
+        least_weight, steps = 5 * self.weight_error, len(self.points.series) if expansion else 0
+        self.prior = TrotterPrior(expansion, self.points, least_weight) if expansion else None
+        self.empty = Model.of(np.empty(0), shifts=np.empty((0, steps)))
         # Outcomes are treated as ±reach, a little over 1, so that no value has zero variance.
         self._reach_squared = 1 + np.clip(1 / self.inverse_variances, 1e-3, 0.02)
         self._reach = np.sqrt(self._reach_squared)
@@ -164,10 +161,8 @@ class Likelihood:
     def covariance(self, fit: Fit) -> np.ndarray:
         """Return the covariance of the parameters."""
         if self._latest_covariance is None or self._latest_covariance[0] is not fit:
-            self._latest_covariance = (
-                fit,
-                self.dispersion(fit) * gram_inverse(self.design(fit.model)),
-            )
+            inverse = gram_inverse(self.design(fit.model))
+            self._latest_covariance = fit, self.dispersion(fit) * inverse
         return self._latest_covariance[1].copy()
 
     def deviance_residuals(self, mean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -187,11 +182,8 @@ class Likelihood:
             information = shots / (self._reach_squared - inside**2)
         else:
             share = self._likeliest_share(inside)
-            seen, expected = (
-                _chances(self._returned, values / reach),
-                _chances(share, inside / reach),
-            )
-            deviance = 2 * reach * kl_div(seen, expected).sum(axis=-1)
+            seen = _chances(self._returned, values / reach)
+            deviance = 2 * reach * kl_div(seen, _chances(share, inside / reach)).sum(axis=-1)
             information = shots / (share * self._reach_squared - inside**2)
         sizes = np.sqrt(np.maximum(deviance, 0) * shots / reach)
         slopes = np.sqrt(information)
@@ -209,9 +201,8 @@ class Likelihood:
         """The residuals of the values, of the excess of weight, and of the priors; and slopes."""
         residuals, slopes = self.deviance_residuals(model.mean(self.points))
         excess = max(model.weights.sum() - 1, 0) / WEIGHT_SLACK if self.data.counted else 0.0
-        return np.concatenate(
-            [residuals, [excess], priors.residuals(model) if priors else []]
-        ), slopes
+        of_priors = priors.residuals(model) if priors else np.empty(0)
+        return np.concatenate([residuals, [excess], of_priors]), slopes
 
     def _likeliest_share(self, mean: np.ndarray) -> np.ndarray:
         """The chance of returning that best explains three-outcome counts, given their mean m.
@@ -246,9 +237,8 @@ class Likelihood:
         padding = np.zeros(max(len(origin) - rows - 1 - len(fixed), 0))
         # Fitting the change from 1 keeps MINPACK's relative tests alike for all parameters.
         scales = np.ones(len(origin))
-        scales[:size] = scales[2 * size :][: start.shifts.size] = 1 / (
-            2 * np.pi * self.points.times.max()
-        )
+        radian = 1 / (2 * np.pi * self.points.times.max())
+        scales[:size] = scales[2 * size :][: start.shifts.size] = radian
         if start.decay is not None:
             scales[-1 - len(start.offsets)] = 1 / self.points.lengths.max()
 
@@ -292,9 +282,8 @@ def _normal_equations(residuals: _Function, jacobian: _Function, start: np.ndarr
         gram, gradient = matrix.T @ matrix, matrix.T @ values
         for _ in range(8):
             damped = gram + np.diag(damping + 1e-12 * gram.diagonal())
-            trial = point - cho_solve(
-                cho_factor(damped, check_finite=False), gradient, check_finite=False
-            )
+            factors = cho_factor(damped, check_finite=False)
+            trial = point - cho_solve(factors, gradient, check_finite=False)
             tried = residuals(trial)
             if (fall := values @ values - tried @ tried) > 0:
                 break
@@ -312,6 +301,11 @@ def gram_inverse(design: np.ndarray) -> np.ndarray:
     scales = np.linalg.norm(design, axis=0) + 1e-100
     gram = (design / scales).T @ (design / scales)
     return np.linalg.inv(gram + 1e-13 * np.eye(len(gram))) / np.outer(scales, scales)
+
+
+def variances_of(quantities: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """Return c·Σ·c for each row c of ``quantities``."""
+    return np.abs(np.einsum("kp,pq,kq->k", quantities, covariance, quantities))
 
 
 def _chances(share: np.ndarray, mean: np.ndarray) -> np.ndarray:

@@ -160,6 +160,11 @@ def circular_offset(phases: np.ndarray | float, origin: np.ndarray | float) -> n
     return (np.subtract(phases, origin) + 0.5) % 1 - 0.5
 
 
+def distances(phases: np.ndarray | float, others: np.ndarray) -> np.ndarray:
+    """Return the distance round the circle from each of ``phases`` to each of ``others``."""
+    return np.abs(circular_offset(np.asarray(phases)[..., None], others))
+
+
 def separations(first: Model, second: Model) -> np.ndarray:
     """Return how far each level of ``first`` lies from each of ``second``, at the step of most."""
     at_zero = circular_offset(first.phases[:, None], second.phases)

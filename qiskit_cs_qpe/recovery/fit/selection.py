@@ -15,7 +15,7 @@ import numpy as np
 
 from .candidates import LinearGains, joint_start, neighbours, residual_peaks
 from .likelihood import Fit, Likelihood
-from .model import Model, circular_offset, separations
+from .model import Model, circular_offset, distances, separations
 
 # Roughly the chance that noise alone adds a level. A doubtful level is fitted, so that it cannot
 # pull on the others, but only a certain one is reported. Where device noise is another
@@ -75,7 +75,7 @@ def threshold(
     likelihood: Likelihood, phases: np.ndarray, others: Model, chance: float
 ) -> np.ndarray:
     """Return the likelihood ratio that a level at each of ``phases`` needs beside ``others``."""
-    gaps = np.abs(circular_offset(phases[:, None], others.phases)).min(axis=1, initial=np.inf)
+    gaps = distances(phases, others.phases).min(axis=1, initial=np.inf)
     return _threshold_at(likelihood, others, gaps, chance)
 
 
@@ -103,9 +103,7 @@ def _advantage(likelihood: Likelihood, fit: Fit, other: Fit, chance: float) -> f
             total += _DEVICE_THRESHOLD - _NOISE_THRESHOLD if total else _NOISE_THRESHOLD - 1
         phases = model.phases[np.argsort(-model.weights)]
         heavier = np.tri(model.size, k=-1, dtype=bool)
-        gaps = np.abs(circular_offset(phases[:, None], phases)).min(
-            1, where=heavier, initial=np.inf
-        )
+        gaps = distances(phases, phases).min(1, where=heavier, initial=np.inf)
         return float(total + _threshold_at(likelihood, model, gaps, chance).sum())
 
     return likelihood.likelihood_ratio(other, fit) - penalty(fit.model) + penalty(other.model)
@@ -160,11 +158,9 @@ def _add_levels(
             room = _most_levels(likelihood) - start.size
             # If few more such levels would complete the weight, it is they that look like noise.
             fills = look_ahead and 1 - model.weights.sum() < room * weights[index]
-            bar = needed * (
-                likelihood.data.noise_known if fills and margins[index] < 0 else dispersion
-            )
+            noise = likelihood.data.noise_known if fills and margins[index] < 0 else dispersion
             # The candidates include every peak that is at least half as high as the first.
-            bar = np.maximum(bar, gains[index] / 4)
+            bar = np.maximum(needed * noise, gains[index] / 4)
             start = _with_companions(likelihood, start, candidates, linear, index, bar, room)
         grown = likelihood.fit(start)
         # A smaller fall is within the fit's own tolerance of none.
@@ -184,14 +180,14 @@ def _with_companions(
 ) -> Model:
     """Go on from the candidate just ``added`` by orthogonal matching pursuit, with no refit."""
     resolution = likelihood.resolution(model)
-    gaps = np.abs(circular_offset(candidates.phases[added], model.phases[:-1]))
+    gaps = distances(candidates.phases[added], model.phases[:-1])
     if gaps.min(initial=1) < resolution:
         return model
     for _ in range(room):
         linear.include(added)
         weights, gains = linear.best()
         added = int(np.argmax(np.where(weights > 0, gains, 0)))
-        gap = np.abs(circular_offset(candidates.phases[added], model.phases)).min()
+        gap = distances(candidates.phases[added], model.phases).min()
         if weights[added] <= 0 or gains[added] <= bar[added] or gap < resolution:
             break
         model = model.with_level(candidates, added, weights[added])
@@ -211,9 +207,7 @@ def absorb_level(likelihood: Likelihood, model: Model, index: int) -> Model:
     """Return ``model`` less a level, whose weight goes to a close neighbour if it has one."""
     level, rest = model.select([index]), model.without(index)
     nearest = _absorber(likelihood, level, rest)
-    return (
-        rest if nearest is None else _with_weight_from(rest, nearest, level, model.weights[index])
-    )
+    return rest if nearest is None else _with_weight_from(rest, nearest, level, level.weights[0])
 
 
 def _absorber(likelihood: Likelihood, level: Model, model: Model) -> int | None:
@@ -268,7 +262,7 @@ def _screen(likelihood: Likelihood, fit: Fit, chance: float) -> tuple[np.ndarray
     model = fit.model
     size, dispersion = model.size, likelihood.dispersion(fit)
     covariance = likelihood.covariance(fit)[size : 2 * size, size : 2 * size] / dispersion
-    gaps = (np.abs(circular_offset(model.phases[:, None], model.phases)) + np.eye(size)).min(axis=1)
+    gaps = (distances(model.phases, model.phases) + np.eye(size)).min(axis=1)
     needed = _threshold_at(likelihood, model, gaps, chance)
     isolated, smaller = gaps > 1.5 * likelihood.resolution(model), model.without(0)
 
@@ -287,11 +281,8 @@ def _screen(likelihood: Likelihood, fit: Fit, chance: float) -> tuple[np.ndarray
     weights, unsupported = model.weights.copy(), list[int]()
     for index in doubtful[: size - 1]:
         variance = covariance[index, index]
-        if (
-            isolated[index]
-            and variance > 0
-            and support(index, weights[index] ** 2 / variance) < 0.7
-        ):
+        is_testable = isolated[index] and variance > 0
+        if is_testable and support(index, weights[index] ** 2 / variance) < 0.7:
             unsupported.append(index)
             response = covariance[index] / variance
             weights -= response * weights[index]
@@ -334,7 +325,7 @@ def _suggests_device_noise(likelihood: Likelihood, full: Fit, core: Fit) -> bool
     if not model.size or len(likelihood.values) < 6:
         return False
     # Strong decay looks like a comb of close levels, and an offset like a faint level at phase 0.
-    near_zero = np.abs(circular_offset(model.phases, 0)) < resolution
+    near_zero = distances(0.0, model.phases) < resolution
     if (model.weights[near_zero] < 0.1).any() or _decay_could_replace_pairs(likelihood, full):
         return True
     columns = np.column_stack([-points.lengths * core.model.mean(points), points.offset_columns])
@@ -347,24 +338,19 @@ def _decay_could_replace_pairs(likelihood: Likelihood, fit: Fit) -> bool:
     """Whether the fit comes anywhere near as good with decay in place of its close pairs."""
     merged, reach = fit.model, 1.1 * likelihood.resolution(fit.model)
     while (gaps := separations(merged, merged) + np.eye(merged.size)).min() < min(reach, 1):
-        fainter = min(
-            np.unravel_index(np.argmin(gaps), gaps.shape), key=lambda k: merged.weights[k]
-        )
-        merged = absorb_level(likelihood, merged, int(fainter))
+        pair = divmod(int(np.argmin(gaps)), merged.size)
+        merged = absorb_level(likelihood, merged, min(pair, key=lambda k: merged.weights[k]))
     if merged.size == fit.model.size or not likelihood.prior:
         return merged.size < fit.model.size
-    noisy = likelihood.fit(
-        replace(merged, decay=0.5 / likelihood.points.lengths.max(), offsets=np.zeros(1))
-    )
-    return (
-        noisy.model.decay is not None
-        and _advantage(likelihood, noisy, fit, _AGAINST_NOISE) > -2 * _DEVICE_THRESHOLD
-    )
+    mild = 0.5 / likelihood.points.lengths.max()
+    noisy = likelihood.fit(replace(merged, decay=mild, offsets=np.zeros(1)))
+    advantage = _advantage(likelihood, noisy, fit, _AGAINST_NOISE)
+    return noisy.model.decay is not None and advantage > -2 * _DEVICE_THRESHOLD
 
 
 def _search_with_device_noise(likelihood: Likelihood, plain: Model, seeds: np.ndarray) -> Fit:
     """Search again with decay and offsets free, then keep only those that the data call for."""
-    gaps = np.abs(circular_offset(plain.phases[:, None], np.append(plain.phases, 0)))
+    gaps = distances(plain.phases, np.append(plain.phases, 0))
     np.fill_diagonal(gaps, 1)
     # Decay and an offset stand in for nearby levels only: a Lorentzian's tail is short.
     kept = gaps.min(axis=1) > 4 * likelihood.resolution(plain)
@@ -385,7 +371,6 @@ def _search_with_device_noise(likelihood: Likelihood, plain: Model, seeds: np.nd
     constant = fit.model.offsets.sum()
     if fit.model.decay is None and constant > 0:
         level = Model.of(np.zeros(1), constant, np.zeros((1, plain.num_steps)))
-        return improved(
-            fit, replace(fit.model, offsets=np.empty(0)).join(level), _NOISE_THRESHOLD / 2
-        )
+        as_level = replace(fit.model, offsets=np.empty(0)).join(level)
+        return improved(fit, as_level, _NOISE_THRESHOLD / 2)
     return fit

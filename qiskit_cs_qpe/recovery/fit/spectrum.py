@@ -17,10 +17,14 @@ from .aliases import LIKELY, SURE, are_absent, could_be_chance, moved_level, shi
 from .completeness import completes_weight
 from .diagnostics import Alternative, Diagnostic, Kind
 from .likelihood import Fit, Likelihood
-from .model import Model, circular_offset, separations
+from .model import Model, circular_offset, distances, separations
 from .selection import FITTED, REPORTED, absorb_level, prune, select, threshold
 
 SIGMAS_95 = 1.959963984540054
+# A run stops at the first round that looks precise enough, which favours chance errors that are
+# small. So an interval is widened to this many sigmas, as far as the precision leaves room. It is
+# Pocock's 95% boundary for five looks at the data (Biometrika 64, 191, 1977).
+STOPPING_SIGMAS = 2.41
 # The chances that noise alone gives a warning of a faint level, or of a misfit.
 _FAINT_CHANCE, _MISFIT_CHANCE = 5e-3, 1e-4
 # Where neighbours too weak to detect may lie, in Fourier resolutions, and their typical weight in
@@ -102,7 +106,7 @@ class Spectrum:
         prior, model = self.likelihood.prior, self.fit.model
         return prior.whitening(model).excess if prior else np.ones(model.size)
 
-    def cautious(self, level: Level, clutter: float) -> Level:
+    def cautious(self, level: Level, unreported: float) -> Level:
         """Return ``level`` with an interval that rests on neither a few circuits nor long steps.
 
         Among few circuits, faint levels can pull a fit onto a sidelobe. So the interval spans the
@@ -112,14 +116,12 @@ class Spectrum:
 
         Args:
             level: A level that the circuits were not chosen for.
-            clutter: The weight of the levels that are not reported, which counts as noise.
+            unreported: The weight of the levels that are not reported, which counts as noise.
                 None of them is taken to be heavier than ``level``.
         """
         model, points = self.fit.model, self.likelihood.points
-        noise = (
-            self.likelihood.inverse_errors(model.mean(points)) ** -2
-            + clutter * min(clutter, level.weight) / 2
-        )
+        noise = self.likelihood.inverse_errors(model.mean(points)) ** -2
+        noise += unreported * min(unreported, level.weight) / 2
         order = np.argsort(-points.times)
         shown = np.cumsum((level.weight * model.envelope(points))[order] ** 2 / 2 / noise[order])
         time = points.times[order[np.searchsorted(shown, 5**2).clip(max=len(order) - 1)]]
@@ -173,17 +175,13 @@ def fit_spectrum(
     clusters = _clusters(likelihood, full, certain)
     faint = np.setdiff1d(_counterparts(likelihood, probable.model, full.model), np.hstack(clusters))
     # Doubtful levels soak up noise, so with unknown shots their residuals understate it.
-    soaked = (
-        1.0
-        if likelihood.data.noise_known
-        else likelihood.dispersion(core) / likelihood.dispersion(full)
-    )
+    inflation = max(likelihood.dispersion(core) / likelihood.dispersion(full), 1)
     levels = [
         _checked(likelihood, full, level, SURE if strict else LIKELY, len(certain) > 1)
-        for level in _levels(likelihood, full, clusters, max(soaked, 1))
+        for level in _levels(likelihood, full, clusters, inflation)
     ]
     for ends, likely in splits:
-        gaps = np.abs(circular_offset(np.array([each.phase for each in levels]), ends.mean()))
+        gaps = distances(ends.mean(), np.array([each.phase for each in levels]))
         if gaps[index := int(np.argmin(gaps))] <= likelihood.resolution(full.model):
             levels[index] = levels[index].spanning(ends)
             diagnostics += [Diagnostic(Kind.UNRESOLVED, (levels[index].phase,))] * likely
@@ -191,24 +189,17 @@ def fit_spectrum(
     if full.model.decay is not None:
         diagnostics.append(Diagnostic(Kind.DECAY, numbers={"rate": full.model.decay}))
 
-    lost = are_absent(
-        likelihood, np.array([e.phase for e in levels]), (alias[0] if alias else full).model
-    )
-    if alias is not None and np.any(lost):
-        phase = max(
-            (e for e, gone in zip(levels, lost, strict=True) if gone), key=lambda e: e.weight
-        ).phase
+    phases = np.array([each.phase for each in levels])
+    is_lost = are_absent(likelihood, phases, (alias[0] if alias else full).model)
+    if alias is not None and (lost := np.flatnonzero(is_lost).tolist()):
+        phase = phases[max(lost, key=lambda index: levels[index].weight)]
         diagnostics.append(Diagnostic(Kind.ALIAS, (phase, phase + alias[1])))
-        levels = [
-            e.spanning(np.array([e.phase + alias[1] * gone]))
-            for e, gone in zip(levels, lost, strict=True)
-        ]
+        for index in lost:
+            levels[index] = levels[index].spanning(phases[[index]] + alias[1])
     elif could_be_chance(likelihood, core):
         diagnostics.append(Diagnostic(Kind.ALIAS, numbers={"values": len(likelihood.values)}))
-    levels += [
-        _as_faint(likelihood, full, each)
-        for each in _levels(likelihood, full, list(faint[:, None]), 1)
-    ]
+    for level in _levels(likelihood, full, list(faint[:, None]), 1):
+        levels.append(_as_faint(likelihood, full, level))
     return Spectrum(likelihood, full, tuple(levels), tuple(diagnostics), True, scatter)
 
 
@@ -226,9 +217,8 @@ def _holds_a_level(likelihood: Likelihood, full: Fit, core: Fit) -> bool:
 
 def _without_level(likelihood: Likelihood, guess: Fit) -> Spectrum:
     if not guess.model.size:
-        guess = likelihood.evaluate(
-            Model.of(np.zeros(1), 0.0, np.zeros((1, guess.model.num_steps)))
-        )
+        shifts = np.zeros((1, guess.model.num_steps))
+        guess = likelihood.evaluate(Model.of(np.zeros(1), 0.0, shifts))
     index = int(np.argmax(guess.model.weights))
     phase, weight = guess.model.phases[index], np.clip(guess.model.weights[index], 0, 1)
     level = Level(np.array([index]), np.ones(1), phase, weight, np.full(2, 0.5))
@@ -251,14 +241,11 @@ def _scatter(likelihood: Likelihood, core: Fit, noisy_device: bool) -> float:
     tried = np.append(0, np.geomspace(0.03 / weights.max(), 0.5, 40))
     factors = 1 + np.outer(tried, weights)
     # As by Akaike's criterion, scatter must lower the deviance by 2 to be believed.
-    likeliest = tried[
-        np.argmin((np.log(factors) + squares / factors).sum(axis=1) + 2 * (tried > 0))
-    ]
-    missing = (
-        0.0
-        if noisy_device or model.decay
-        else max(1 - model.weights.sum(), 0) + likelihood.weight_error
-    )
+    deviances = (np.log(factors) + squares / factors).sum(axis=1) + 2 * (tried > 0)
+    likeliest = tried[np.argmin(deviances)]
+    if noisy_device or model.decay:
+        return float(likeliest)
+    missing = max(1 - model.weights.sum(), 0) + likelihood.weight_error
     return float(max(likeliest, missing / 4 * min(missing, 5 * likelihood.weight_error) / 2))
 
 
@@ -299,14 +286,13 @@ def _levels(
         quantile *= np.exp(min(np.sqrt(abs(covariance[row, row])) * length, 0.5))
     responses = covariance[: model.size] @ likelihood.design(model)[: len(scale)].T
     for members in clusters:
-        shares = model.mean_weights[members] / model.mean_weights[members].sum()
+        total = model.mean_weights[members].sum()
+        shares = model.mean_weights[members] / total
         phase, main = float(shares @ model.phases[members]), members[np.argmax(shares)]
         offsets = np.zeros(len(covariance))
         offsets[members] = shares
         # Weight that passes between members moves the centre too.
-        offsets[model.size + members] = (model.phases[members] - phase) / model.mean_weights[
-            members
-        ].sum()
+        offsets[model.size + members] = (model.phases[members] - phase) / total
         # Unseen neighbours add a few percent for uniform powers, and more when the powers crowd.
         places = phase + likelihood.resolution(model) * _UNSEEN_PLACES
         unseen = Model.of(places, shifts=np.tile(model.shifts[main], (len(places), 1)))
@@ -314,27 +300,22 @@ def _levels(
         pulls = shares @ responses[members] @ waves / (np.linalg.norm(waves, axis=0) + 1e-300)
         variance = abs(offsets @ covariance @ offsets)
         variance += _UNSEEN_SIGMAS**2 * (pulls @ pulls) / likelihood.dispersion(fit)
-        margin = float(np.clip(quantile * np.sqrt(variance), 1e-14, 0.5))
+        margins = np.full(2, np.clip(quantile * np.sqrt(variance), 1e-14, 0.5))
         rows = np.ix_(model.size + members, model.size + members)
         weight, weight_error = model.weights[members].sum(), np.sqrt(abs(covariance[rows].sum()))
-        levels.append(
-            Level(members, shares, phase, float(weight), np.full(2, margin), weight_error)
-        )
+        levels.append(Level(members, shares, phase, float(weight), margins, weight_error))
     return levels
 
 
 def _checked(
-    likelihood: Likelihood, fit: Fit, level: Level, needed: float, has_company: bool
+    likelihood: Likelihood, fit: Fit, level: Level, needed: float, has_others: bool
 ) -> Level:
     """``level`` with the diagnostics of its place, and an interval that spans the other places."""
     index = int(level.members[np.argmax(level.shares)])
     other = moved_level(likelihood, fit, index, level.margins[0], needed)
-    if (
-        other is not None
-        and abs(circular_offset(other.model.phases[-1], level.phase)) > level.margins[0]
-    ):
+    if other and abs(circular_offset(other.model.phases[-1], level.phase)) > level.margins[0]:
         there, rest = other.model.phases[-1:], fit.model.without(index)
-        minor = has_company and level.weight < fit.model.weights.max()
+        minor = has_others and level.weight < fit.model.weights.max()
         ratio = likelihood.likelihood_ratio(likelihood.fit(rest), other) if minor else np.inf
         # A level that a peak of noise can stand in for was not certain after all.
         if ratio < threshold(likelihood, there, rest, REPORTED)[0]:
@@ -357,9 +338,8 @@ def _confirmed(likelihood: Likelihood, fit: Fit, level: Level) -> Level:
     scale = likelihood.inverse_errors(mean) / np.sqrt(likelihood.dispersion(fit))
     wave = model.waves(points, own).real @ level.shares * scale
     left = (likelihood.values - model.without(level.members).mean(points)) * scale
-    ratios = np.maximum((wave * left) @ points.step_columns, 0) ** 2 / (
-        wave**2 @ points.step_columns + 1e-300
-    )
+    overlaps = np.maximum((wave * left) @ points.step_columns, 0)
+    ratios = overlaps**2 / (wave**2 @ points.step_columns + 1e-300)
     low, high = prior.phase_window(level.weight / 2, 0)
     enough = np.argsort(-ratios)[: 2 if (high - low) * points.step_times[0] < 1 else 3]
     alternatives = []
@@ -378,9 +358,8 @@ def _as_faint(likelihood: Likelihood, fit: Fit, level: Level) -> Level:
     needed = threshold(likelihood, np.array([level.phase]), fit.model.select([]), REPORTED)[0]
     shortfall = max(needed - (level.weight / level.weight_error) ** 2, SURE)
     alternative = Alternative(fit.model.without(level.members), shortfall)
-    return replace(
-        level, diagnostics=(Diagnostic(Kind.FAINT, (level.phase,), alternatives=(alternative,)),)
-    )
+    found = Diagnostic(Kind.FAINT, (level.phase,), alternatives=(alternative,))
+    return replace(level, diagnostics=(found,))
 
 
 def _counterparts(likelihood: Likelihood, simpler: Model, full: Model) -> np.ndarray:
@@ -451,9 +430,8 @@ def _check_fit(likelihood: Likelihood, fit: Fit) -> list[Diagnostic]:
 def _crowded_pairs(levels: list[Level], resolution: float) -> list[Diagnostic]:
     """Pairs within one peak and under 20 half-widths apart, which may hide a third level."""
     phases, widths = np.array([(each.phase, each.margins.min()) for each in levels]).T
-    gaps = np.abs(circular_offset(phases[:, None], phases))
+    gaps = distances(phases, phases)
+    # With evenly spread powers, a peak falls to half of its height within 0.62 resolutions.
     crowded = (gaps < 0.62 * resolution) & (gaps < 20 * np.maximum.outer(widths, widths))
-    return [
-        Diagnostic(Kind.UNRESOLVED, tuple(phases[pair]))
-        for pair in np.argwhere(np.triu(crowded, 1))
-    ]
+    pairs = phases[np.argwhere(np.triu(crowded, 1))]
+    return [Diagnostic(Kind.UNRESOLVED, tuple(pair)) for pair in pairs]

@@ -80,9 +80,8 @@ class TrotterPrior:
     @property
     def typical_shift(self) -> float:
         """One standard deviation of the leading order at the longest step, in phase."""
-        return float(
-            self.expansion.tolerance * self.to_phase * self.expansion.leading(self.steps)[0]
-        )
+        longest = self.expansion.leading(self.steps)[0]
+        return float(self.expansion.tolerance * self.to_phase * longest)
 
     def phase_window(self, weight: float, step: int) -> tuple[float, float]:
         """Return the phases between which a step can show a level of this weight."""

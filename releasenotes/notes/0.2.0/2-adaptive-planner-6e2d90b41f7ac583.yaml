@@ -29,6 +29,9 @@ upgrade:
     With a precision, a level above the wanted ones is left out if the data leave it in doubt, and
     otherwise has a wider interval than before. Pass ``num_levels`` to have it measured.
   - |
+    If the lowest level has under a quarter of the weight ``min_overlap``, a run can stop short of the
+    precision, with a warning that says which ``min_overlap`` to pass.
+  - |
     The built-in simulator gets the same plan as a noiseless Sampler. With ``max_power`` alone, either may
     get another number of Trotter repetitions than before.
   - |
