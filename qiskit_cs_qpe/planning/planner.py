@@ -46,8 +46,7 @@ _DEEPENING, _DEPTH_EXPONENTS = 1.3, {DEPTH: 2.8, GATES: 0.0}
 # Where depth is free, circuits this many times deeper than the survey's are on offer from the
 # start, and the purchase picks those that are worth their price. Calibrated likewise.
 _FIRST_OFFER = {DEPTH: 1.0, GATES: 3.0}
-# A high min_overlap is checked against levels of this weight, which take 2,000 shallow shots to
-# find.
+# A high min_overlap is checked against levels of this weight, which 2,000 shallow shots find.
 _LEAST_DOUBTED_WEIGHT = 0.2
 # What a run may spend, in units of those shots: what a twentieth of the planned weight needs.
 # A precision that nobody asked for, or a device's time, is worth a quarter of that.
@@ -204,8 +203,7 @@ class _Round:
             return None
         if spectrum.has_level:
             weight = min(level.weight for level in self._targets)
-            # Beyond a quarter of the precision, the tests for hidden levels cost more than the
-            # step.
+            # Beyond a quarter of the precision, the tests for hidden levels cost more than a step.
             # A run that costs four times what it should is also held back by more than shot noise.
             overrun = self._spent / self._typical(self._design.repeats) * min(4 * weight, 1) ** 2
             is_on_course = overrun < 4 ** (len(self._steps) - 2)
