@@ -30,8 +30,8 @@ _NEIGHBOURS, _NEIGHBOUR_WEIGHT = np.array([-1.7, -1.1, -0.6, 0.6, 1.1, 1.7]), 0.
 _PREDICTABLE = 0.6
 # Levels too faint to fit pull on a circuit alike in every shot, and so does the unresolved
 # structure of fitted ones. To spread their shots, plans assume this many times the fitted scatter,
-# and trust the unwanted levels' signal only to this share. Calibrated by `make
-# benchmark-reliability`.
+# and trust the unwanted levels' signal only to this share. Both numbers are calibrated by
+# `make benchmark-reliability`.
 _SCATTER_FACTOR, _DISTRUST = 2.0, 0.15
 # A hidden level's test trusts no circuit to better than 0.01, which levels of that weight can add
 # unseen. Otherwise a plan spends thousands of shots on one cheap circuit, and gains nothing.
