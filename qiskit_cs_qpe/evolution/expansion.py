@@ -12,7 +12,7 @@ from ..common.validation import count, positive_number, real_number
 # Steps are planned at most 0.65 of the way to a resonance, where each order in δ² is 0.42 of the
 # one before. Most of a shift comes from lower excitations, so one standard deviation is a little
 # less.
-_ORDER_RATIO = 0.35
+ORDER_RATIO = 0.35
 # A leading term can vanish by chance while the next does not, so higher orders are scaled to at
 # least this share of the expected shift. Calibrated by `make benchmark-trotter_steps`.
 _LEAST_SHARE = 0.45
@@ -65,7 +65,7 @@ class TrotterExpansion:
             An array of shape (K, S, S).
         """
         ratios, x, orders = steps / self.step, self.leading(steps), np.arange(1, 4)
-        terms = x[:, None] * (_ORDER_RATIO * ratios[:, None] ** (1 + self.is_even)) ** orders
+        terms = x[:, None] * (ORDER_RATIO * ratios[:, None] ** (1 + self.is_even)) ** orders
         sizes = np.maximum(leading, _LEAST_SHARE * self.shift)
         # The floor keeps the matrix well conditioned where no shift is expected at all.
         erratic = (max(self.erratic, 1e-3 * self.tolerance) * x * ratios) ** 2

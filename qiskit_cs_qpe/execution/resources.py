@@ -118,10 +118,9 @@ class Resources:
         if not self._rounds:
             return None
         return sum(
-            circuits.templates[index].rotations * _cost(job).executions
+            _cost(job).executions * sum(circuits.templates[i].rotations for i in job.circuits)
             for circuits, jobs in self._rounds
             for job in jobs
-            for index in job.circuits
         )
 
     @cached_property

@@ -23,6 +23,7 @@ import numpy as np
 
 from ..data.batch import CircuitKey
 from ..data.measurements import ObservableContext, SeriesData
+from ..evolution.expansion import ORDER_RATIO
 from ..problem.observables import ObservableInfo
 from .fit.spectrum import SIGMAS_95, STOPPING_SIGMAS
 from .pair_terms import KnownLevels, LevelSignal, Octaves, Waves
@@ -32,8 +33,6 @@ _SEEN_CHI_SQUARED = 10.0
 # The degrees of freedom ν of each octave's prior. At 1/4, an octave in which nothing shows keeps a
 # variance equal to the noise with which it was measured.
 _PRIOR_DEGREES = 0.25
-# Each order of the Trotter error over the one before, as for the energies.
-_ORDER_RATIO = 0.35
 # The variances settle to a few percent in this many updates, each of which inverts a matrix. So
 # they are learnt from at most this many circuits.
 _UPDATES, _MOST_CIRCUITS = 8, 320
@@ -294,7 +293,7 @@ def _learn(fit: LevelFit, readings: _Readings, parts: np.ndarray) -> tuple[Level
         found = fit.variances * octaves.traces(np.outer(pulls, pulls)) + _PRIOR_DEGREES
         variances = found / (octaves.traces(projector) + _PRIOR_DEGREES / bounds)
         leading = (fit.trotter_variances[0] * trotter @ pulls) ** 2
-        orders = np.maximum(expected, [leading, _ORDER_RATIO**2 * leading])
+        orders = np.maximum(expected, [leading, ORDER_RATIO**2 * leading])
         fit = replace(
             fit, shot_variances=shot_variances, variances=variances, trotter_variances=orders
         )

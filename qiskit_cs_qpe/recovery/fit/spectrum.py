@@ -59,9 +59,10 @@ class Level:
         """Whether it could still be a peak of noise."""
         return any(each.kind is Kind.FAINT for each in self.diagnostics)
 
-    def may_reach(self, weight: float) -> bool:
-        """Return whether the level may have ``weight``, within noise and a step's effect on it."""
-        return bool(self.weight + 2 * self.weight_error >= 0.97 * weight)
+    def may_reach(self, weight: float, sigmas: float = 2) -> bool:
+        """Return whether the level may have ``weight``, within ``sigmas`` standard errors."""
+        # A Trotter step changes a weight by a few percent.
+        return bool(self.weight + sigmas * self.weight_error >= 0.97 * weight)
 
     def holds_heavier(self, other: Level) -> bool:
         """Return whether this level's interval holds ``other``, and that has more weight."""

@@ -18,8 +18,7 @@ def about_energies(estimate: Estimate) -> list[str]:
     texts = [] if context.expansion else _about_fixed_step(estimate)
     if hidden is None:
         return texts
-    # The weight must fall short by three sigmas, and by the 3% that a Trotter step may change it.
-    if lowest.weight + 3 * lowest.weight_error < 0.97 * hidden.weight and context.num_levels == 1:
+    if not lowest.may_reach(hidden.weight, sigmas=3) and context.num_levels == 1:
         share = lowest.weight * context.min_overlap / hidden.weight
         texts.append(
             f"The lowest level has a weight of {share:.2g}, which contradicts "
