@@ -20,12 +20,12 @@ from qiskit_cs_qpe.circuits.hadamard import HadamardTests
 from qiskit_cs_qpe.circuits.rotations import first_half
 from qiskit_cs_qpe.circuits.synthesis import synthesise
 from qiskit_cs_qpe.evolution.formula import Formula, evolution_step
-from qiskit_cs_qpe.execution.simulator.kernels import apply
-from qiskit_cs_qpe.execution.simulator.pair_kernels import compiled_kernels, sparse_matrices
-from qiskit_cs_qpe.execution.simulator.subspace import Runs, Subspace, reachable
-from qiskit_cs_qpe.execution.simulator.sweeps import StateSpace
-from qiskit_cs_qpe.execution.simulator.walk import Walk, walk_together
 from qiskit_cs_qpe.problem.problems import HamiltonianProblem
+from qiskit_cs_qpe.simulation.kernels import apply
+from qiskit_cs_qpe.simulation.pair_kernels import compiled_kernels, sparse_matrices
+from qiskit_cs_qpe.simulation.subspace import Runs, Subspace, reachable
+from qiskit_cs_qpe.simulation.sweeps import StateSpace
+from qiskit_cs_qpe.simulation.walk import Walk, walk_together
 
 from .chains import hydrogen
 from .methods import PAPER_RECOVERY, paper_signal

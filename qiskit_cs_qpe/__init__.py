@@ -2,13 +2,13 @@
 
 from .chemistry.molecule import Molecule
 from .common.progress import PhaseEstimationWarning, Progress
+from .costs.resources import Resources
 from .data.signal import Signal
+from .devices.device_options import DeviceOptions
 from .eigensolver import CompressedSensingEigensolver, CompressedSensingEigensolverResult
 from .estimator import CompressedSensingPhaseEstimation
-from .execution.device.device_options import DeviceOptions
-from .execution.experiment import Experiment
-from .execution.jobs.job_options import JobOptions
-from .execution.resources import Resources
+from .jobs.experiment import Experiment
+from .jobs.job_options import JobOptions
 from .recovery.recovery_options import RecoveryOptions
 from .recovery.sparse.cvxpy_solver import CvxpySolver
 from .recovery.sparse.homotopy import HomotopySolver

@@ -14,15 +14,14 @@ from qiskit.synthesis import EvolutionSynthesis
 from qiskit_algorithms.phase_estimators import PhaseEstimator
 from scipy.sparse import sparray, spmatrix
 
-from . import run
 from .common.progress import Progress, Reporter
 from .common.validation import count, positive_number
+from .costs.resources import Resources, tally_rows
 from .data.measurements import Measurements
 from .data.signal import Signal, contents_of
-from .execution.device.device_options import DeviceOptions
-from .execution.experiment import Experiment
-from .execution.jobs.job_options import JobOptions
-from .execution.resources import Resources, tally_rows
+from .devices.device_options import DeviceOptions
+from .jobs.experiment import Experiment
+from .jobs.job_options import JobOptions
 from .problem.problems import HamiltonianProblem, UnitaryProblem
 from .problem.request import Request, checked_overlap
 from .recovery.analysis import analyse
@@ -33,7 +32,8 @@ from .recovery.sparse.solver import SparseSolver
 from .results.assembly import make_result
 from .results.error import EstimationError
 from .results.result import HamiltonianResult, UnitaryResult
-from .settings import Settings
+from .runs import loop
+from .runs.settings import Settings
 
 UnitaryLike: TypeAlias = QuantumCircuit | Gate | Operator | np.ndarray | Callable[[int], Any]
 StateLike: TypeAlias = (
@@ -155,7 +155,7 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
             EstimationError: If a job fails, or ``refine=False`` finds no solution.
         """
         call = self._unitary_call(unitary, state_preparation, precision, min_overlap)
-        return cast(UnitaryResult, run.estimate(self._settings, *call))
+        return cast(UnitaryResult, loop.estimate(self._settings, *call))
 
     def estimate_hamiltonian(
         self,
@@ -227,7 +227,7 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
             observable_precision,
         )
         request = self._energy_request(problem, precision, min_overlap, trotter_error, num_levels)
-        return cast(HamiltonianResult, run.estimate(self._settings, problem, request))
+        return cast(HamiltonianResult, loop.estimate(self._settings, problem, request))
 
     def forecast(
         self,
@@ -243,7 +243,7 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         result's ``assumptions`` describe.
         """
         call = self._unitary_call(unitary, state_preparation, precision, min_overlap)
-        return run.forecast(self._settings, *call)
+        return loop.forecast(self._settings, *call)
 
     def forecast_hamiltonian(
         self,
@@ -274,7 +274,7 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
             observable_precision,
         )
         request = self._energy_request(problem, precision, min_overlap, trotter_error, num_levels)
-        return run.forecast(self._settings, problem, request)
+        return loop.forecast(self._settings, problem, request)
 
     @overload
     def prepare(
@@ -323,7 +323,7 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
             ValueError: If the input is invalid or past a limit, or ``signal`` is from another run.
         """
         call = self._unitary_call(unitary, state_preparation, precision, min_overlap)
-        return run.prepare(self._settings, *call, None if signal is None else _contents(signal))
+        return loop.prepare(self._settings, *call, None if signal is None else _contents(signal))
 
     @overload
     def prepare_hamiltonian(
@@ -394,7 +394,7 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         request = self._energy_request(problem, precision, min_overlap, trotter_error, num_levels)
         if request.implied and not (data and data.context.is_implied):
             request = replace(request, precision=None, implied=False)
-        return run.prepare(self._settings, problem, request, data)
+        return loop.prepare(self._settings, problem, request, data)
 
     def estimate_from_signal(
         self, signal: Signal, *, min_overlap: float | None = None

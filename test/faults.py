@@ -9,11 +9,12 @@ from unittest import mock
 from qiskit.quantum_info import SparsePauliOp
 from qiskit_ibm_runtime import Session
 
-from qiskit_cs_qpe import CompressedSensingPhaseEstimation, EstimationError, JobOptions, pipeline
+from qiskit_cs_qpe import CompressedSensingPhaseEstimation, EstimationError, JobOptions
+from qiskit_cs_qpe.compilation.circuit_factory import CircuitFactory
 from qiskit_cs_qpe.data import storage
-from qiskit_cs_qpe.execution.circuit_factory import CircuitFactory
-from qiskit_cs_qpe.execution.jobs import runner
-from qiskit_cs_qpe.execution.jobs.primitive_source import PrimitiveSource
+from qiskit_cs_qpe.jobs import runner
+from qiskit_cs_qpe.jobs.primitive_source import PrimitiveSource
+from qiskit_cs_qpe.runs import pipeline
 
 from .cloud import Cloud, UnroutedSampler, dropped_connection
 

@@ -16,8 +16,13 @@ LAYERS = [
     ("chemistry", "evolution"),
     ("data",),
     ("circuits", "recovery"),
-    ("execution", "planning"),
-    ("results",),
+    ("devices", "planning"),
+    ("primitives",),
+    ("costs",),
+    ("compilation", "results"),
+    ("jobs",),
+    ("simulation",),
+    ("runs",),
 ]
 RANKS = {name: rank for rank, layer in enumerate(LAYERS) for name in layer}
 
@@ -59,9 +64,7 @@ class ImportsTest(TestCase):
 
     def test_packages_import_in_one_direction(self):
         graph = import_graph()
-        self.assertIn(
-            f"{PACKAGE}.execution.jobs.service", graph[f"{PACKAGE}.execution.jobs.runner"]
-        )
+        self.assertIn(f"{PACKAGE}.jobs.service", graph[f"{PACKAGE}.jobs.runner"])
         pairs = [(module, imported) for module in graph for imported in graph[module]]
         self.assertEqual([pair for pair in pairs if not may_import(*pair)], [])
 
@@ -72,7 +75,7 @@ class ImportsTest(TestCase):
     def test_hidden_imports_are_seen(self):
         for source in (
             "def late():\n    from ..planning.planner import Planner",
-            "if TYPE_CHECKING:\n    from .. import run",
+            "if TYPE_CHECKING:\n    from ..runs import loop",
             f"try:\n    import {PACKAGE}.circuits.template\nfinally:\n    pass",
         ):
             [imported] = imported_names(source, f"{PACKAGE}.recovery")
@@ -80,11 +83,12 @@ class ImportsTest(TestCase):
 
     def test_the_guide_draws_these_layers(self):
         guide = (ROOT / "CONTRIBUTING.md").read_text(encoding="utf-8")
-        self.assertIn(" < ".join(", ".join(layer) for layer in LAYERS), guide)
+        drawing = " < ".join(", ".join(layer) for layer in LAYERS)
+        self.assertIn(drawing, " ".join(guide.split()))
 
     def test_the_guide_names_files_that_exist(self):
         guide = (ROOT / "CONTRIBUTING.md").read_text(encoding="utf-8")
         names = set(re.findall(r"[\w/]+\.py\b", guide))
-        self.assertIn("run.py", names)
+        self.assertIn("runs/loop.py", names)
         folders = ROOT, ROOT / PACKAGE
         self.assertEqual({n for n in names if not any((f / n).exists() for f in folders)}, set())

@@ -19,14 +19,14 @@ from benchmarks.spectra import load_problem
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe import DeviceOptions, JobOptions, Signal
 from qiskit_cs_qpe.circuits.readout import MeasurementBasis
+from qiskit_cs_qpe.compilation.circuit_factory import CircuitFactory
 from qiskit_cs_qpe.data.series import Series
 from qiskit_cs_qpe.data.signal import contents_of
 from qiskit_cs_qpe.evolution.formula import Formula
-from qiskit_cs_qpe.execution.circuit_factory import CircuitFactory
-from qiskit_cs_qpe.execution.simulator.joint_shots import Branches
 from qiskit_cs_qpe.problem.observables import Observables
 from qiskit_cs_qpe.problem.paulis import to_operator
 from qiskit_cs_qpe.problem.problems import HamiltonianProblem
+from qiskit_cs_qpe.simulation.joint_shots import Branches
 
 from .data.test_finished_runs import CALLS
 from .doubles import ScriptedSampler

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from ..common.validation import read_only
+from ..costs.resources import Resources
 from ..data.measurements import Measurements
 from ..data.signal import signal_of
-from ..execution.resources import Resources
 from ..recovery.estimate import Estimate
 from ..recovery.recovery_options import RecoveryOptions
 from .result import HamiltonianResult, UnitaryResult

@@ -9,8 +9,8 @@ import numpy as np
 from qiskit_algorithms.phase_estimators.phase_estimator import PhaseEstimatorResult
 
 from ..common.validation import read_only
+from ..costs.resources import Resources
 from ..data.signal import Signal, contents_of
-from ..execution.resources import Resources
 from ..recovery.estimate import Estimate
 from ..recovery.expectation_values import ObservableEstimate
 from . import table

@@ -15,9 +15,9 @@ from qiskit_cs_qpe.circuits.synthesis import synthesise
 from qiskit_cs_qpe.evolution.formula import Formula, evolution_step
 from qiskit_cs_qpe.evolution.orderings import ORDERINGS, RELEASED_ORDERING
 from qiskit_cs_qpe.evolution.trotter_bound import TrotterError
-from qiskit_cs_qpe.execution.simulator.sweeps import StateSpace
 from qiskit_cs_qpe.problem.paulis import to_operator
 from qiskit_cs_qpe.problem.problems import HamiltonianProblem
+from qiskit_cs_qpe.simulation.sweeps import StateSpace
 
 from ..support import TestCase, random_hamiltonian
 

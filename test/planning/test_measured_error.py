@@ -192,9 +192,7 @@ class PrimitivesAndFilesTest(TestCase):
 
     def test_simulator_counts_the_gates_of_the_real_circuits(self):
         result = Estimator(seed=0).estimate_hamiltonian(*load_problem("h2")[:2], **COARSE)
-        with mock.patch(
-            "qiskit_cs_qpe.execution.simulator.simulator.Simulator._counted", return_value=None
-        ):
+        with mock.patch("qiskit_cs_qpe.simulation.simulator.Simulator._counted", return_value=None):
             built = Estimator(seed=0).estimate_hamiltonian(*load_problem("h2")[:2], **COARSE)
         self.assertEqual(repr(result.resources), repr(built.resources))
 

@@ -12,8 +12,8 @@ from qiskit.primitives import StatevectorSampler
 from qiskit.quantum_info import Pauli, SparsePauliOp, Statevector
 
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
+from qiskit_cs_qpe.compilation.circuit_factory import CircuitFactory
 from qiskit_cs_qpe.data.series import Series
-from qiskit_cs_qpe.execution.circuit_factory import CircuitFactory
 from qiskit_cs_qpe.problem.digest import digest
 from qiskit_cs_qpe.problem.gates import unroll
 from qiskit_cs_qpe.problem.problems import UnitaryProblem

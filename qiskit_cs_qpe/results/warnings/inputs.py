@@ -7,7 +7,7 @@ from dataclasses import fields
 
 from ...data.design import Design
 from ...data.device_model import LAST_USEFUL_DECAY, WASTED_DECAY, DeviceModel
-from ...execution.jobs.job_options import JobOptions
+from ...jobs.job_options import JobOptions
 from ...problem.problems import HamiltonianProblem, Problem
 from ...problem.request import BOUND, GATES, Request
 

@@ -1,0 +1,1 @@
+"""What circuits and jobs cost in shots, gates and device time, and the limits on one job."""

@@ -1,0 +1,1 @@
+"""Fitting circuits to a chip: layout, routing, twirling and decoupling."""

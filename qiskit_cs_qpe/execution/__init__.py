@@ -1,1 +1,0 @@
-"""Compiling, pricing and running a batch of circuits, on the built-in simulator or a primitive."""

@@ -1,1 +1,0 @@
-"""Fitting circuits to a backend: routing, twirling, decoupling, and the limits and cost of jobs."""

@@ -1,0 +1,97 @@
+"""The shots and device time that a run has spent, and that further jobs would take."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from ..compilation.compiler import Compiler, PlannedCircuits, Toolchain
+from ..compilation.pubs import CompiledRound
+from ..costs.job_usage import JobUsage
+from ..costs.quotas import Quotas
+from ..costs.resources import Resources, tally_jobs, unsplit_jobs
+from ..data.run_state import JobCost, JobRecord, RunState
+
+
+@dataclass(frozen=True)
+class Spending:
+    """The two amounts that can be capped. Seconds are 0 where they cannot be known."""
+
+    shots: int = 0
+    seconds: float = 0.0
+
+    def __add__(self, other: Spending) -> Spending:
+        return Spending(self.shots + other.shots, self.seconds + other.seconds)
+
+    @classmethod
+    def on(cls, jobs: Iterable[JobRecord]) -> Spending:
+        """Return the shots and seconds of all ``jobs`` together."""
+        each = (cls(job.total_shots, (job.cost and job.cost.seconds) or 0.0) for job in jobs)
+        return sum(each, cls())
+
+
+class Accountant:
+    """Prices jobs in shots and device time, for one primitive and backend."""
+
+    def __init__(self, toolchain: Toolchain) -> None:
+        self._toolchain = toolchain
+        self.usage = JobUsage(toolchain.backend, toolchain.primitive)
+        self._compiled = lru_cache(1)(self._compile)
+
+    def quote(self, circuits: PlannedCircuits, shots: np.ndarray) -> Spending:
+        """Return the cost of running each circuit with its ``shots``."""
+        return Spending.on(self.jobs(circuits, shots))
+
+    def jobs(self, circuits: PlannedCircuits, shots: np.ndarray) -> list[JobRecord]:
+        """Return the jobs that would be sent for these ``shots``, each with its cost.
+
+        Where the number of jobs changes neither shots nor time, nothing is compiled to split them.
+        """
+        if not (self.usage.has_durations or self.usage.overhead.changes_shots):
+            return self.priced(circuits, unsplit_jobs(circuits, shots))
+        quotas, compiled = self._compiled(circuits)
+        return quotas.split(compiled, shots, self.usage)
+
+    def _compile(self, circuits: PlannedCircuits) -> tuple[Quotas, CompiledRound]:
+        compiler = Compiler(circuits.factory, self._toolchain)
+        return compiler.quotas, compiler.ready(circuits)
+
+    def spent(self, circuits: PlannedCircuits, run_state: RunState) -> Spending:
+        """Return the cost of all of the run's jobs so far, whether or not they gave data."""
+        total = Spending()
+        for each in run_state.rounds:
+            jobs, own = [*each.jobs, *each.wasted], circuits
+            unpriced = self.usage.has_durations and not all(job.cost for job in jobs)
+            if unpriced and each.batch is not circuits.batch:
+                own = Compiler(circuits.factory, self._toolchain).planned(each.batch)
+            total += Spending.on(self.priced(own, jobs))
+        return total
+
+    def priced(self, circuits: PlannedCircuits, jobs: Iterable[JobRecord]) -> list[JobRecord]:
+        """Return ``jobs``, with a cost at today's calibration for those that have none."""
+        return [replace(job, cost=job.cost or self.usage.cost(circuits, job)) for job in jobs]
+
+
+def planned_costs(circuits: PlannedCircuits) -> list[JobCost]:
+    """Return the costs of a round that the user submits, as one job for each shot count."""
+    usage = Accountant(circuits.toolchain).usage
+    return [usage.cost(circuits, job) for job in unsplit_jobs(circuits, circuits.shots)]
+
+
+def tally_run(
+    circuits: Sequence[PlannedCircuits], run_state: RunState, toolchain: Toolchain
+) -> Resources:
+    """Add up the cost of the data in ``run_state``, given each round's ``circuits``."""
+    accountant, rounds, wasted = Accountant(toolchain), [], []
+    for own, each in zip(circuits, run_state.rounds, strict=True):
+        rounds.append((own, accountant.priced(own, each.jobs)))
+        wasted += accountant.priced(own, each.wasted)
+    notes = []
+    if wasted:
+        lost = Spending.on(wasted)
+        time = f" and {lost.seconds:,.3g} seconds" if lost.seconds else ""
+        notes.append(f"Jobs that gave no data took up to {lost.shots:,} more shots{time}.")
+    return tally_jobs(rounds, notes)

@@ -1,0 +1,85 @@
+"""Forecasts price what a run then takes, and run nothing."""
+
+from unittest import mock
+
+from ddt import data, ddt
+from qiskit.quantum_info import SparsePauliOp
+from qiskit.transpiler import generate_preset_pass_manager
+
+from benchmarks.chains import ising
+from benchmarks.spectra import load_problem
+from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
+from qiskit_cs_qpe import JobOptions
+from qiskit_cs_qpe.circuits.template import CircuitTemplate
+from qiskit_cs_qpe.runs import expected_cost as forecast
+
+from ..jobs.test_caps import on_device
+from ..support import TestCase, one, phase_gate
+
+GATES = (
+    "num_qubits",
+    "two_qubit_gates",
+    "total_two_qubit_gates",
+    "rotations",
+    "total_rotations",
+    "t_gates",
+)
+
+
+@ddt
+class ForecastTest(TestCase):
+    @data(lambda: None, on_device)
+    def test_one_round_is_forecast_exactly(self, make_sampler):
+        sampler, jobs = make_sampler(), JobOptions(self.folder / "run.json")
+        estimator = Estimator(5, sampler, shots=64, jobs=jobs, seed=0)
+        with mock.patch.object(CircuitTemplate, "build", side_effect=AssertionError):
+            expected = estimator.forecast(phase_gate(0.3), one())
+            table = str(expected)
+        self.assertEqual((getattr(sampler, "batches", []), list(self.folder.iterdir())), ([], []))
+        spent = estimator.estimate(phase_gate(0.3), one()).resources
+        self.assertEqual(expected, spent)
+        self.assertEqual(*([getattr(each, name) for name in GATES] for each in (expected, spent)))
+        self.assertRegex(table, r"(?s)Shots +640\n.*seconds +(unknown|2\.1).*Assumptions\n  - ")
+        self.assertRegex(repr(spent), r"\AResources\(max_power=5, ")
+
+    def test_far_past_the_simulator(self):
+        cost = Estimator(seed=0).forecast_hamiltonian(*ising(26), time_step=0.01)
+        self.assertIn(cost.num_qubits, (26, 27))
+        self.assertRegex(str(cost), "cannot run as it is: the state on 26 qubits")
+
+    def test_past_ibms_limits(self):
+        cost = Estimator(2**22, on_device(), num_samples=4, seed=0).forecast_hamiltonian(
+            *load_problem("h2_2q")[:2], time_step=0.1
+        )
+        self.assertGreater(cost.max_power, 2**21)
+        self.assertRegex(str(cost), "cannot run as it is: a circuit has")
+
+    def test_scaled_gates_agree_with_counted_ones(self):
+        def cost():
+            estimator = Estimator(1000, num_samples=3, seed=0)
+            return estimator.forecast_hamiltonian(*load_problem("h2")[:2], time_step=0.1)
+
+        counted = cost()
+        with mock.patch.object(forecast, "_MOST_SYNTHESISED", 10):
+            scaled = cost()
+        self.assertRegex(str(scaled), "scaled up")
+        for name in (*GATES, "depth"):
+            self.assert_near(getattr(scaled, name) / getattr(counted, name), 1, 0.05)
+
+    def test_caps(self):
+        def cost(max_shots):
+            estimator = Estimator(16, rounds=2, jobs=JobOptions(max_shots=max_shots), seed=0)
+            return estimator.forecast_hamiltonian(SparsePauliOp(["Z", "X"]), time_step=0.5)
+
+        whole = cost(None).total_shots
+        self.assertEqual(cost(whole).assumptions, cost(None).assumptions)
+        capped = cost(whole - 500)
+        self.assertIn(whole - 500 - capped.total_shots, range(100))
+        self.assertRegex(str(capped), f"cap stops the run in round 2.*{whole:,} shots")
+        self.assertRegex(str(cost(10)), "would be refused")
+
+    def test_users_transpiler_is_not_run(self):
+        transpiler = mock.Mock(wraps=generate_preset_pass_manager(0))
+        cost = Estimator(4, on_device(), transpiler=transpiler).forecast(phase_gate(0.3), one())
+        self.assertRegex(str(cost), "transpiler is not run")
+        transpiler.run.assert_not_called()
