@@ -19,7 +19,7 @@ from qiskit_algorithms import (
 from .common.validation import count, positive_number
 from .estimator import CompressedSensingPhaseEstimation, StateLike
 from .problem.hamiltonian import IMAGINARY_ROUNDING
-from .problem.request import checked_overlap
+from .problem.statements import checked_overlap
 from .results.result import HamiltonianResult
 
 # A weight is measured to a few hundredths, so one of min_overlap may show as this share of it.

@@ -23,7 +23,8 @@ from .devices.device_options import DeviceOptions
 from .jobs.experiment import Experiment
 from .jobs.job_options import JobOptions
 from .problem.problems import HamiltonianProblem, UnitaryProblem
-from .problem.request import Request, checked_overlap
+from .problem.request import Request
+from .problem.statements import Statements
 from .recovery.analysis import analyse
 from .recovery.fit.selection import MOST_LEVELS
 from .recovery.recovery_options import RecoveryOptions
@@ -33,7 +34,9 @@ from .results.assembly import make_result
 from .results.error import EstimationError
 from .results.result import HamiltonianResult, UnitaryResult
 from .runs import loop
+from .runs.forecast import forecast
 from .runs.settings import Settings
+from .runs.target import Energies, Phases
 
 UnitaryLike: TypeAlias = QuantumCircuit | Gate | Operator | np.ndarray | Callable[[int], Any]
 StateLike: TypeAlias = (
@@ -134,6 +137,7 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         *,
         precision: float | None = None,
         min_overlap: float | None = None,
+        min_gap: float | None = None,
     ) -> UnitaryResult:
         """Estimate the eigenphases that a state holds.
 
@@ -146,6 +150,8 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
                 the run has a fixed depth.
             min_overlap: Every level of this weight or more is reported, or there is a warning.
                 With ``precision``, the run goes on until they are found. 0.1 by default.
+            min_gap: Your statement that every other level of the state is at least this far from
+                the dominant one, in turns. It allows far shallower circuits.
 
         Returns:
             The eigenphases in [0, 1), with their weights and intervals, the signal and the cost.
@@ -154,8 +160,8 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
             ValueError: If the input is invalid or past a limit. Nothing has run.
             EstimationError: If a job fails, or ``refine=False`` finds no solution.
         """
-        call = self._unitary_call(unitary, state_preparation, precision, min_overlap)
-        return cast(UnitaryResult, loop.estimate(self._settings, *call))
+        target = self._phases(unitary, state_preparation, precision, min_overlap, min_gap)
+        return cast(UnitaryResult, loop.estimate(self._settings, target))
 
     def estimate_hamiltonian(
         self,
@@ -167,6 +173,8 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         precision: float | None = None,
         time_step: float | None = None,
         min_overlap: float | None = None,
+        min_gap: float | None = None,
+        energy_range: tuple[float, float] | None = None,
         trotter_error: str | None = None,
         observables: Mapping[str, OperatorLike] | Sequence[OperatorLike] | None = None,
         observable_precision: float | None = None,
@@ -197,6 +205,10 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
                 step is :math:`0.9\pi / \|H\|_1`, which cannot alias.
             min_overlap: No level of this weight or more may be missed below ``minimum_eigenvalue``.
                 It is 0.1 by default, and a higher value costs far less.
+            min_gap: Your statement that every other level of the state is at least this far from
+                each wanted one. It allows far shallower circuits, and fewer gates in all.
+            energy_range: Your statement that the wanted levels lie within ``(low, high)``, and that
+                the state has none below. Aliases are resolved into :math:`[low, low + 2\pi/\tau)`.
             trotter_error: ``"measured"`` measures at a few Trotter steps, and fits the energies and
                 their dependence on the step together. ``"bound"`` takes one step that is short
                 enough for a rigorous bound. By default the error is measured wherever the estimator
@@ -226,8 +238,9 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
             observables,
             observable_precision,
         )
-        request = self._energy_request(problem, precision, min_overlap, trotter_error, num_levels)
-        return cast(HamiltonianResult, loop.estimate(self._settings, problem, request))
+        statements = Statements().updated(min_overlap, min_gap, energy_range)
+        request = self._energy_request(problem, precision, statements, trotter_error, num_levels)
+        return cast(HamiltonianResult, loop.estimate(self._settings, Energies(problem, request)))
 
     def forecast(
         self,
@@ -236,14 +249,15 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         *,
         precision: float | None = None,
         min_overlap: float | None = None,
+        min_gap: float | None = None,
     ) -> Resources:
         """Return the expected cost of the same :meth:`estimate` call, and run nothing.
 
         The first round is the real one. Later rounds are planned from a made-up signal, which the
         result's ``assumptions`` describe.
         """
-        call = self._unitary_call(unitary, state_preparation, precision, min_overlap)
-        return loop.forecast(self._settings, *call)
+        target = self._phases(unitary, state_preparation, precision, min_overlap, min_gap)
+        return forecast(self._settings, target)
 
     def forecast_hamiltonian(
         self,
@@ -255,6 +269,8 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         precision: float | None = None,
         time_step: float | None = None,
         min_overlap: float | None = None,
+        min_gap: float | None = None,
+        energy_range: tuple[float, float] | None = None,
         trotter_error: str | None = None,
         observables: Mapping[str, OperatorLike] | Sequence[OperatorLike] | None = None,
         observable_precision: float | None = None,
@@ -273,8 +289,9 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
             observables,
             observable_precision,
         )
-        request = self._energy_request(problem, precision, min_overlap, trotter_error, num_levels)
-        return loop.forecast(self._settings, problem, request)
+        statements = Statements().updated(min_overlap, min_gap, energy_range)
+        request = self._energy_request(problem, precision, statements, trotter_error, num_levels)
+        return forecast(self._settings, Energies(problem, request))
 
     @overload
     def prepare(
@@ -284,6 +301,7 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         *,
         precision: float | None = None,
         min_overlap: float | None = None,
+        min_gap: float | None = None,
         signal: None = None,
     ) -> Experiment: ...
     @overload
@@ -294,6 +312,7 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         *,
         precision: float | None = None,
         min_overlap: float | None = None,
+        min_gap: float | None = None,
         signal: Signal | None,
     ) -> Experiment | None: ...
     def prepare(
@@ -303,6 +322,7 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         *,
         precision: float | None = None,
         min_overlap: float | None = None,
+        min_gap: float | None = None,
         signal: Signal | None = None,
     ) -> Experiment | None:
         """Return the next round that :meth:`estimate` would run, and run nothing.
@@ -312,6 +332,7 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
             state_preparation: As in :meth:`estimate`.
             precision: As in :meth:`estimate`.
             min_overlap: As in :meth:`estimate`.
+            min_gap: As in :meth:`estimate`.
             signal: The data so far, from the last experiment's :meth:`~Experiment.to_signal`. Keep
                 the other arguments the same from round to round.
 
@@ -322,8 +343,8 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         Raises:
             ValueError: If the input is invalid or past a limit, or ``signal`` is from another run.
         """
-        call = self._unitary_call(unitary, state_preparation, precision, min_overlap)
-        return loop.prepare(self._settings, *call, None if signal is None else _contents(signal))
+        target = self._phases(unitary, state_preparation, precision, min_overlap, min_gap)
+        return loop.prepare(self._settings, target, None if signal is None else _contents(signal))
 
     @overload
     def prepare_hamiltonian(
@@ -336,6 +357,8 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         precision: float | None = None,
         time_step: float | None = None,
         min_overlap: float | None = None,
+        min_gap: float | None = None,
+        energy_range: tuple[float, float] | None = None,
         trotter_error: str | None = None,
         observables: Mapping[str, OperatorLike] | Sequence[OperatorLike] | None = None,
         observable_precision: float | None = None,
@@ -353,6 +376,8 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         precision: float | None = None,
         time_step: float | None = None,
         min_overlap: float | None = None,
+        min_gap: float | None = None,
+        energy_range: tuple[float, float] | None = None,
         trotter_error: str | None = None,
         observables: Mapping[str, OperatorLike] | Sequence[OperatorLike] | None = None,
         observable_precision: float | None = None,
@@ -369,6 +394,8 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         precision: float | None = None,
         time_step: float | None = None,
         min_overlap: float | None = None,
+        min_gap: float | None = None,
+        energy_range: tuple[float, float] | None = None,
         trotter_error: str | None = None,
         observables: Mapping[str, OperatorLike] | Sequence[OperatorLike] | None = None,
         observable_precision: float | None = None,
@@ -391,27 +418,36 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
             observable_precision,
         )
         data = None if signal is None else _contents(signal)
-        request = self._energy_request(problem, precision, min_overlap, trotter_error, num_levels)
+        statements = Statements().updated(min_overlap, min_gap, energy_range)
+        request = self._energy_request(problem, precision, statements, trotter_error, num_levels)
         if request.implied and not (data and data.context.is_implied):
             request = replace(request, precision=None, implied=False)
-        return loop.prepare(self._settings, problem, request, data)
+        return loop.prepare(self._settings, Energies(problem, request), data)
 
     def estimate_from_signal(
-        self, signal: Signal, *, min_overlap: float | None = None
+        self,
+        signal: Signal,
+        *,
+        min_overlap: float | None = None,
+        min_gap: float | None = None,
+        energy_range: tuple[float, float] | None = None,
     ) -> UnitaryResult | HamiltonianResult:
         """Recover the levels of a measured signal; energies, if it comes from a Hamiltonian.
 
         Args:
             signal: The data, from a result, an experiment, a file or your own counts.
             min_overlap: As in :meth:`estimate_hamiltonian`; by default the signal's own.
+            min_gap: Likewise.
+            energy_range: Likewise.
 
         Raises:
             EstimationError: If ``refine=False`` finds no solution.
         """
         contents = _contents(signal)
-        if min_overlap is not None:
-            context = replace(contents.context, min_overlap=checked_overlap(min_overlap))
-            contents = replace(contents, context=context)
+        statements = contents.context.statements.updated(min_overlap, min_gap, energy_range)
+        if contents.context.energy is None:
+            statements.require_for_phases()
+        contents = replace(contents, context=replace(contents.context, statements=statements))
         reporter = Reporter(self._settings.callback)
         reporter.report("recovery")
         try:
@@ -425,17 +461,24 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         reporter.report("done")
         return result
 
-    def _unitary_call(
-        self, unitary: object, state: object, precision: float | None, min_overlap: float | None
-    ) -> tuple[UnitaryProblem, Request]:
-        request = Request(self._checked_precision(precision), False, checked_overlap(min_overlap))
-        return UnitaryProblem(unitary, state), request
+    def _phases(
+        self,
+        unitary: object,
+        state: object,
+        precision: float | None,
+        min_overlap: float | None,
+        min_gap: float | None,
+    ) -> Phases:
+        statements = Statements().updated(min_overlap, min_gap)
+        statements.require_for_phases()
+        request = Request(self._checked_precision(precision), False, statements)
+        return Phases(UnitaryProblem(unitary, state), request)
 
     def _energy_request(
         self,
         problem: HamiltonianProblem,
         precision: float | None,
-        min_overlap: float | None,
+        statements: Statements,
         trotter_error: str | None,
         num_levels: int,
     ) -> Request:
@@ -449,7 +492,7 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
             precision = _DEFAULT_RELATIVE_PRECISION * problem.norm
         # With three Trotter steps, a fit holds a quarter as many levels as with one.
         num_levels = count("num_levels", num_levels, MOST_LEVELS // 4, "Ask for fewer.")
-        return Request(precision, implied, checked_overlap(min_overlap), trotter_error, num_levels)
+        return Request(precision, implied, statements, trotter_error, num_levels)
 
     def _checked_precision(self, precision: float | None) -> float | None:
         if precision is None:

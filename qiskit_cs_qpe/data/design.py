@@ -11,7 +11,7 @@ from .device_model import DeviceModel
 from .series import Series
 
 # The format version of new runs. A run keeps the circuits of the version that it began under.
-CIRCUIT_VERSION = 3
+CIRCUIT_VERSION = 4
 
 
 @dataclass(frozen=True)

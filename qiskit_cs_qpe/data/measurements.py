@@ -13,7 +13,7 @@ from ..common.validation import count, number_array
 from ..evolution.energy import EnergyScale
 from ..evolution.expansion import TrotterExpansion
 from ..problem.observables import ObservableInfo
-from ..problem.request import DEFAULT_MIN_OVERLAP, checked_overlap
+from ..problem.statements import Statements
 from .batch import Batch, CircuitKey, SeriesBatch
 from .design import Design
 from .readings import Reading
@@ -106,7 +106,7 @@ class Context:
     """The warnings that do not come from the values, such as those about the input."""
     noisy_device: bool = False
     """Whether the backend reported gate errors, so that decay is expected."""
-    min_overlap: float = DEFAULT_MIN_OVERLAP
+    statements: Statements = Statements()
     guaranteed: bool = False
     """Whether the intervals must also hold any hidden level, as in a run with a precision."""
     expansion: TrotterExpansion | None = None
@@ -126,12 +126,18 @@ class Context:
     """Whether a cap on the cost cut the last round short."""
 
     def __post_init__(self) -> None:
-        checked_overlap(self.min_overlap)
         count("num_levels", self.num_levels)
 
+    @property
+    def min_overlap(self) -> float:
+        """The least weight of a level that must not be missed."""
+        return self.statements.min_overlap
+
     def fields(self) -> dict[str, Any]:
-        """Return the stored form."""
-        return asdict(self)
+        """Return the stored form, in which the statements stand beside the other fields."""
+        stored = asdict(self)
+        statements = stored.pop("statements")
+        return stored | statements
 
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> Context:
@@ -143,7 +149,10 @@ class Context:
             "design": Design.from_fields,
         }
         parts = {key: read(fields[key]) for key, read in readers.items() if fields.get(key)}
-        return replace(cls(**fields | parts), warnings=tuple(map(str, fields["warnings"])))
+        parts["statements"] = Statements.from_fields(fields)
+        parts["warnings"] = tuple(map(str, fields["warnings"]))
+        others = {key: fields[key] for key in fields.keys() - asdict(Statements()).keys()}
+        return cls(**others | parts)
 
 
 @dataclass(frozen=True, eq=False)

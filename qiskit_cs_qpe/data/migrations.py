@@ -7,6 +7,9 @@ from typing import Any
 
 Fields = dict[str, Any]
 
+# The default of the releases that wrote formats 1 to 3.
+_DEFAULT_MIN_OVERLAP = 0.1
+
 
 def _context_1(fields: Fields) -> Fields:
     old, energy = fields["energy_map"], None
@@ -89,9 +92,24 @@ def _checkpoint_2(fields: Fields) -> Fields:
     return fields | ending | {"design": design, "identity": identity}
 
 
+def _signal_3(fields: Fields) -> Fields:
+    weight = fields["context"].get("min_overlap", _DEFAULT_MIN_OVERLAP)
+    statements = {
+        "min_overlap": weight,
+        "is_overlap_stated": weight != _DEFAULT_MIN_OVERLAP,
+        "min_gap": None,
+        "energy_range": None,
+    }
+    return fields | {"context": fields["context"] | statements}
+
+
+def _checkpoint_3(fields: Fields) -> Fields:
+    return fields | {"identity": {"min_gap": None, "energy_range": None} | fields["identity"]}
+
+
 # For each format, the functions that take version 1 to 2, 2 to 3, and so on.
 MIGRATIONS: dict[str, list[Callable[[Fields], Fields]]] = {
-    "signal": [_signal_1, _signal_2],
-    "experiment": [_experiment_1, _experiment_2],
-    "checkpoint": [_checkpoint_1, _checkpoint_2],
+    "signal": [_signal_1, _signal_2, _signal_3],
+    "experiment": [_experiment_1, _experiment_2, _signal_3],
+    "checkpoint": [_checkpoint_1, _checkpoint_2, _checkpoint_3],
 }

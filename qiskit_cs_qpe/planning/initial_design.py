@@ -174,7 +174,7 @@ class Designer:
 
     def _require_findable(self) -> None:
         """Refuse a ground weight whose four standard errors take more than all the shots."""
-        if 2 * (4 / self.request.min_overlap) ** 2 > MAX_SHOTS:
+        if self.request.min_overlap < 4 * math.sqrt(2 / MAX_SHOTS):
             raise ValueError(
                 f"min_overlap={self.request.min_overlap:g} would take more than the limit of "
                 f"{MAX_SHOTS:,} shots to rule out. Raise it, and prepare a state closer to the "

@@ -71,6 +71,11 @@ class Planner:
         """Whether one round's cost is spent in two, as ``rounds=2`` asks."""
         return self.rounds > 1 and not self.design.is_adaptive and self.design.expansion is None
 
+    @property
+    def is_adaptive(self) -> bool:
+        """Whether the data can call for further rounds about the levels."""
+        return self.design.is_adaptive or self.splits_a_budget
+
     def next_batch(
         self, data: Measurements | None, estimate: Estimate | None, rng: np.random.Generator
     ) -> Batch | None:

@@ -4,10 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ..common.validation import positive_number
+from .statements import Statements
 
-# A design choice: it suits a fair initial state, and the cost of a run grows steeply below it.
-DEFAULT_MIN_OVERLAP = 0.1
 MEASURED, BOUND = "measured", "bound"
 DEPTH, GATES = "depth", "gates"
 
@@ -20,7 +18,7 @@ class Request:
     """The wanted half-width, in the problem's units."""
     implied: bool = False
     """Whether the user did not ask for that precision."""
-    min_overlap: float = DEFAULT_MIN_OVERLAP
+    statements: Statements = Statements()
     trotter_error: str | None = None
     num_levels: int = 1
 
@@ -30,12 +28,7 @@ class Request:
                 f'trotter_error must be "measured", "bound" or None, not {self.trotter_error!r}.'
             )
 
-
-def checked_overlap(min_overlap: object) -> float:
-    """Return ``min_overlap`` as a weight above 0 and at most 1, or the default for ``None``."""
-    if min_overlap is None:
-        return DEFAULT_MIN_OVERLAP
-    weight = positive_number("min_overlap", min_overlap)
-    if weight > 1:
-        raise ValueError(f"min_overlap is a weight, so it is at most 1, not {min_overlap!r}.")
-    return weight
+    @property
+    def min_overlap(self) -> float:
+        """The least weight of a level that must not be missed."""
+        return self.statements.min_overlap

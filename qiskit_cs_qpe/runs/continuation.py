@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..common.limits import MAX_POWER, MAX_SHOTS
-from ..data.design import CIRCUIT_VERSION, Design
+from ..data.design import Design
 from ..data.measurements import Measurements
 from ..data.run_state import RunState
 from ..problem.problems import HamiltonianProblem, Problem
@@ -90,7 +90,7 @@ def require_same_circuits(data: Measurements, design: Design) -> None:
 
 def about_kept_ceiling(design: Design, max_power: int | None) -> list[str]:
     """Return a warning if ``max_power`` is not the ceiling that a run has begun with."""
-    if max_power is None or design.circuit_version < CIRCUIT_VERSION:
+    if max_power is None or design.circuit_version < 3:
         return []
     # A device's noise can put the ceiling below max_power.
     if max_power == design.ceiling or (design.noisy_device and max_power > design.ceiling):

@@ -43,12 +43,15 @@ def run_identity(problem_tag: str, request: Request, settings: Settings) -> dict
         request: The call's arguments.
         settings: The estimator's arguments.
     """
+    statements = request.statements
     backend = settings.toolchain.backend
     source = "simulator" if settings.primitive is None else "sampler"
     return {
         "problem": problem_tag,
         "precision": None if request.precision is None else f"{request.precision:.9e}",
         "min_overlap": request.min_overlap,
+        "min_gap": statements.min_gap,
+        "energy_range": statements.energy_range and list(statements.energy_range),
         "trotter_error": request.trotter_error,
         "num_levels": request.num_levels,
         "minimize": settings.minimize,

@@ -1,25 +1,17 @@
-"""The one loop of planning, measuring and fitting, and the three ways in which it is run.
-
-``estimate`` runs it on a primitive or the simulator, ``forecast`` on made-up data, and ``prepare``
-hands one turn of it to the user.
-"""
+"""A run on real data: ``estimate`` takes it to its end, and ``prepare`` hands out one round."""
 
 from __future__ import annotations
 
-import copy
 import logging
-from collections.abc import Callable
 from dataclasses import replace
-
-import numpy as np
+from typing import Any
 
 from ..common.limits import MAX_GATES_IN_MEMORY
 from ..common.progress import Reporter
 from ..compilation.compiler import PlannedCircuits
-from ..costs.resources import Resources, at_precision
 from ..data.batch import Batch, SeriesBatch
 from ..data.checkpoint import open_run_state
-from ..data.measurements import Measurements, SeriesData, pool
+from ..data.measurements import Measurements, SeriesData
 from ..data.run_state import Round, RunState
 from ..data.signal import signal_of
 from ..jobs import messages
@@ -28,15 +20,10 @@ from ..jobs.experiment import Experiment
 from ..jobs.primitive_source import PrimitiveSource
 from ..jobs.runner import JobFailure
 from ..jobs.spending import planned_costs, tally_run
-from ..planning.assumed_signal import assumed_levels, assumed_readings, assumptions
-from ..problem.problems import Problem
-from ..problem.request import Request
-from ..recovery.analysis import analyse
 from ..recovery.estimate import Estimate
 from ..recovery.recovery_options import RecoveryOptions
 from ..recovery.sparse.homotopy import HomotopySolver
 from ..recovery.sparse.shift_problem import check_matrix_size
-from ..results.assembly import Result, make_result
 from ..results.error import EstimationError
 from ..results.warnings import accuracy, inputs
 from ..simulation.simulator import require_simulable
@@ -48,70 +35,48 @@ from .continuation import (
     require_same_problem,
     was_interrupted,
 )
-from .expected_cost import forecast_resources
+from .forecast import forecast_of, with_t_gates
 from .identity import problem_digest, run_identity
 from .pipeline import Pipeline
+from .rounds import entropy_of, run_rounds
 from .settings import Settings
+from .target import Outcome, Target
 
 logger = logging.getLogger(__name__)
 
-# Shot noise decides whether a run needs one more round, so a forecast is the median of a few.
-_TRIALS = 5
-# Made-up data hold so few levels that a coarse search finds them for the fit to start from.
-_TRIAL_RECOVERY = RecoveryOptions(num_shifts=4)
 
-
-def _rounds(
-    plan: Callable[[Measurements | None, Estimate | None], Batch | None],
-    measure: Callable[[Batch, Measurements | None], Measurements | None],
-    fit: Callable[[Measurements], Estimate],
-    data: Measurements | None = None,
-) -> tuple[Measurements, Estimate]:
-    """Plan, measure and fit until the run is over, and return all its data and their fit.
-
-    Args:
-        plan: Gives the next round from the data and their fit, or ``None`` to end the run.
-        measure: Runs a round and gives all the data, old and new, or ``None`` to end the run.
-        fit: Estimates the levels from the data.
-        data: Those of earlier rounds.
-    """
-    known = fit(data) if data else None
-    while (batch := plan(data, known)) and (more := measure(batch, data)):
-        data, known = more, fit(more)
-    assert data is not None and known is not None
-    return data, known
-
-
-def estimate(settings: Settings, problem: Problem, request: Request) -> Result:
+def estimate(settings: Settings, target: Target[Outcome]) -> Outcome:
     """Measure the problem on a primitive or the simulator, going on from its checkpoint if any."""
-    checkpoint, simulated = settings.jobs.checkpoint, settings.primitive is None
+    problem = target.problem
+    checkpoint = settings.jobs.checkpoint
+    simulated = settings.primitive is None
     reporter = Reporter(settings.callback)
     reporter.report("planning")
     if simulated:
         require_simulable(problem)
     tag = "" if simulated and checkpoint is None else problem_digest(problem)
     with open_run_state(
-        checkpoint, run_identity(tag, request, settings), _entropy(settings)
+        checkpoint, run_identity(tag, target.request, settings), entropy_of(settings)
     ) as state:
         begun = (state.design, state.warnings) if state.design else None
-        pipeline = Pipeline(settings, problem, request, tag, simulated, begun)
+        pipeline = Pipeline(settings, target, tag, simulated, begun)
         state.design, state.warnings = pipeline.design, pipeline.warnings
         return _Run(pipeline, state, reporter).result()
 
 
 def prepare(
-    settings: Settings, problem: Problem, request: Request, data: Measurements | None
+    settings: Settings, target: Target[Any], data: Measurements | None
 ) -> Experiment | None:
     """Return the circuits of the round that follows ``data``; ``None`` if the run is done."""
-    state, reporter = RunState(_entropy(settings)), Reporter(settings.callback)
-    tag = problem_digest(problem)
+    state, reporter = RunState(entropy_of(settings)), Reporter(settings.callback)
+    tag = problem_digest(target.problem)
     reporter.report("planning")
     reporter.warn(inputs.about_job_options(settings.jobs))
     rounds = 0 if data is None else data.context.rounds
     begun = None
     if data is not None:
-        require_same_problem(data, problem, tag)
-        if design := continued_design(data, request):
+        require_same_problem(data, target.problem, tag)
+        if design := continued_design(data, target.request):
             begun = design, data.context.warnings
             reporter.warn(about_kept_ceiling(design, settings.max_power))
     reporter.round = rounds + 1
@@ -119,12 +84,12 @@ def prepare(
     # then warns that twirling was off.
     for twirling in (settings.device.twirling, False):
         settings = replace(settings, device=replace(settings.device, twirling=twirling))
-        pipeline = Pipeline(settings, problem, request, tag, False, begun)
+        pipeline = Pipeline(settings, target, tag, False, begun)
         known = None
         if data is not None:
             require_same_circuits(data, pipeline.design)
             data = replace(data, context=pipeline.context(rounds))
-            known = analyse(data, replace(settings.recovery, refine=True), settings.solver)
+            known = target.analyse(data, replace(settings.recovery, refine=True), settings.solver)
         batch = pipeline.planner.next_batch(data, known, state.rng(rounds))
         if batch is None:
             return None
@@ -142,72 +107,8 @@ def prepare(
     )
 
 
-def forecast(settings: Settings, problem: Problem, request: Request) -> Resources:
-    """Return the expected cost of :func:`estimate`, from trial runs on made-up data."""
-    # A copy of a generator gives the powers that the next call will draw, and leaves it as it is.
-    state = RunState(_entropy(replace(settings, seed=copy.deepcopy(settings.seed))))
-    return _forecast(Pipeline(settings, problem, request, "", settings.primitive is None), state)
-
-
-def _forecast(pipeline: Pipeline, state: RunState) -> Resources:
-    """The cost of the run's real first round, and of the later ones in the median trial."""
-    planner, design = pipeline.planner, pipeline.design
-    first = planner.next_batch(None, None, state.rng(0))
-    assert first is not None
-    levels = assumed_levels(pipeline.problem, design, pipeline.context(1))
-
-    def trial(seed: int) -> list[Batch]:
-        rng, batches = np.random.default_rng(seed), list[Batch]()
-
-        def measure(batch: Batch, data: Measurements | None) -> Measurements | None:
-            batches.append(batch)
-            context = pipeline.context(len(batches))
-            return pool(
-                [batch],
-                assumed_readings(batch, design, context, levels, rng),
-                context,
-                data.parts if data else (),
-            )
-
-        def plan(data: Measurements | None, known: Estimate | None) -> Batch | None:
-            return planner.next_batch(data, known, rng) if data else first
-
-        _rounds(plan, measure, lambda data: analyse(data, _TRIAL_RECOVERY, HomotopySolver()))
-        return batches
-
-    def price(batches: list[Batch]) -> float:
-        pairs = (
-            pair for each in batches for pair in zip(each.circuits, each.circuit_shots, strict=True)
-        )
-        return sum(float(planner.price(key.repeats) * shots) for key, shots in pairs)
-
-    batches = (
-        sorted(map(trial, range(_TRIALS)), key=price)[_TRIALS // 2]
-        if pipeline.is_adaptive
-        else [first]
-    )
-    notes = [
-        *assumptions(design, pipeline.context(1), levels.weights[0], batches, pipeline.is_adaptive),
-        *pipeline.warnings,
-    ]
-    resources = forecast_resources(
-        batches, pipeline.factory, pipeline.settings.toolchain, notes, pipeline.settings.jobs
-    )
-    return _with_t_gates(resources, pipeline)
-
-
-def _with_t_gates(resources: Resources, pipeline: Pipeline) -> Resources:
-    is_energy = pipeline.design.ordering is not None
-    return at_precision(resources, is_energy, pipeline.request.precision)
-
-
 def _observable_precisions(estimate: Estimate) -> tuple[float, ...]:
     return tuple(each.info.precision for each in estimate.observables)
-
-
-def _entropy(settings: Settings) -> int:
-    """The root of a new run's random numbers, drawn from its seed."""
-    return int(np.random.default_rng(settings.seed).integers(2**63))
 
 
 def _circuits(
@@ -239,7 +140,7 @@ class _Run:
         self._circuits: list[PlannedCircuits] = []
         self._refusals: list[str] = []
 
-    def result(self) -> Result:
+    def result(self) -> Any:
         """Finish the stored rounds, and then measure until the planner or a cap ends the run."""
         state, options = self._state, self._settings.recovery
         for number, stored in enumerate(state.rounds, start=1):
@@ -248,7 +149,7 @@ class _Run:
         # With refine=False the answer has no error bars, so the planner gets a refined fit.
         planning = replace(options, refine=True) if self._pipeline.is_adaptive else options
         stored_data = self._collect() if state.rounds else None
-        data, known = _rounds(
+        data, known = run_rounds(
             self._plan, self._measure, lambda data: self._fit(data, planning), stored_data
         )
         if planning != options:
@@ -256,14 +157,14 @@ class _Run:
         if state.finished is False and not (data.context.is_capped or self._refusals):
             state.finish(_observable_precisions(known))
         resources = tally_run(self._circuits, state, self._settings.toolchain)
-        resources = _with_t_gates(resources, self._pipeline)
+        resources = with_t_gates(resources, self._pipeline)
         warnings = (
             *data.context.warnings,
             *self._pipeline.circuit_warnings(self._circuits[0]),
             *messages.about_jobs(state),
             *self._refusals,
         )
-        result = make_result(
+        result = self._pipeline.target.report(
             replace(data, context=replace(data.context, warnings=warnings)),
             known,
             resources,
@@ -312,7 +213,7 @@ class _Run:
             if isinstance(source, PrimitiveSource):
                 self._reporter.warn(source.notices(circuits))
                 if source.is_billed and not any(each.jobs for each in state.rounds):
-                    source.announce(_forecast(self._pipeline, state))
+                    source.announce(forecast_of(self._pipeline, state))
             try:
                 state.save()
                 logger.info("%d circuits, %d shots", len(circuits.shots), circuits.shots.sum())
@@ -338,7 +239,7 @@ class _Run:
     def _fit(self, data: Measurements, options: RecoveryOptions) -> Estimate:
         self._reporter.report("recovery")
         try:
-            return analyse(data, options, self._settings.solver)
+            return self._pipeline.target.analyse(data, options, self._settings.solver)
         except Exception as error:
             raise self._error(messages.failure(str(error), self._state)) from error
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 from ..compilation.circuit_factory import CircuitFactory
 from ..compilation.compiler import Compiler, PlannedCircuits
@@ -11,17 +12,13 @@ from ..data.device_model import DeviceModel
 from ..data.measurements import Context, ObservableContext
 from ..data.series import Series
 from ..evolution.energy import EnergyScale
-from ..evolution.formula import Formula
-from ..evolution.orderings import DEFAULT_ORDERING
-from ..evolution.step_choice import TrotterForecast
 from ..jobs.primitive_source import PrimitiveSource
-from ..planning.initial_design import Designer, trotter_forecast
-from ..planning.planner import Planner
-from ..problem.problems import HamiltonianProblem, Problem
-from ..problem.request import Request
+from ..planning.initial_design import Designer
+from ..problem.problems import HamiltonianProblem
 from ..results.warnings import inputs
 from ..simulation.simulator import Simulator
 from .settings import Settings
+from .target import Target
 
 
 class Pipeline:
@@ -29,8 +26,7 @@ class Pipeline:
 
     Args:
         settings: The estimator's arguments.
-        problem: The operator, the state and the observables.
-        request: The precision, and the levels that it is for.
+        target: The problem, and what is asked of it.
         tag: The problem's digest.
         simulated: Whether the built-in simulator stands in for a primitive.
         begun: The design and the warnings of a run that has already begun. They are not worked out
@@ -40,23 +36,17 @@ class Pipeline:
     def __init__(
         self,
         settings: Settings,
-        problem: Problem,
-        request: Request,
+        target: Target[Any],
         tag: str,
         simulated: bool,
         begun: tuple[Design, tuple[str, ...]] | None = None,
     ) -> None:
-        self.settings, self.request, self.problem, self._tag = settings, request, problem, tag
-        self._sampling, formula, forecast = settings.sampling, None, None
-        if isinstance(problem, HamiltonianProblem):
-            forecast = None if begun else trotter_forecast(problem, request)
-            chosen = begun[0] if begun else forecast
-            formula = Formula(problem, (chosen and chosen.ordering) or DEFAULT_ORDERING)
-        else:
-            weight, is_function = request.min_overlap, bool(problem.powers)
-            self._sampling = replace(
-                self._sampling, min_overlap=weight, with_first_power=is_function
-            )
+        self.settings = settings
+        self.target = target
+        self.request = target.request
+        self.problem = problem = target.problem
+        self._tag = tag
+        formula = target.formula(begun[0] if begun else None)
         self.factory = CircuitFactory(
             problem, formula, tag, begun[0].circuit_version if begun else CIRCUIT_VERSION
         )
@@ -66,21 +56,19 @@ class Pipeline:
             if simulated
             else PrimitiveSource(self._compiler)
         )
-        self.design, self.warnings = begun or self._begin(forecast)
+        self.design, self.warnings = begun or self._begin()
         if self.design.noisy_device and not self.design.device.noisy:
             # Formats 1 and 2 kept no noise or prices, which later rounds are planned from.
             first = self.design.series[0]
             step = replace(first, time_step=first.trotter_step, reps=1)
             self.design = replace(self.design, device=self._device(step))
-        self.planner = Planner(
-            self.design, request, self._sampling, settings.rounds, settings.minimize
-        )
+        self.planner = target.planner(self.design, settings)
         self._observables = self._observable_context()
 
     @property
     def is_adaptive(self) -> bool:
         """Whether the data can call for further rounds."""
-        return self.design.is_adaptive or self.planner.splits_a_budget or bool(self._observables)
+        return self.planner.is_adaptive or bool(self._observables)
 
     def context(self, rounds: int, *more_warnings: str) -> Context:
         """Return what the run's signal keeps besides its values, after so many ``rounds``."""
@@ -94,11 +82,11 @@ class Pipeline:
                 design.bound_in_intervals,
                 may_alias,
             )
-        return Context(
+        common = Context(
             scale,
             (*self.warnings, *more_warnings),
             design.noisy_device,
-            request.min_overlap,
+            request.statements,
             design.guaranteed,
             design.expansion,
             self._observables,
@@ -109,28 +97,25 @@ class Pipeline:
             self._tag,
             rounds,
         )
+        return self.target.context(common)
 
     def circuit_warnings(self, circuits: PlannedCircuits) -> list[str]:
         """Return the result's warnings about the way in which a primitive runs ``circuits``."""
         source = self.source
         return source.circuit_warnings(circuits) if isinstance(source, PrimitiveSource) else []
 
-    def _begin(self, forecast: TrotterForecast | None) -> tuple[Design, tuple[str, ...]]:
+    def _begin(self) -> tuple[Design, tuple[str, ...]]:
         """The design of a new run, and the warnings that are due before it starts."""
         problem, settings, formula = self.problem, self.settings, self.factory.formula
         circuits = self._compiler.choose_circuits(
             Series(problem.safe_time_step if isinstance(problem, HamiltonianProblem) else 1.0)
         )
         device = self._device(circuits)
+        sampling = self.target.sampling(settings)
         designer = Designer(
-            self.request, settings.max_power, settings.minimize, self._sampling, device, circuits
+            self.request, settings.max_power, settings.minimize, sampling, device, circuits
         )
-        if not isinstance(problem, HamiltonianProblem) or formula is None:
-            design = designer.for_unitary()
-        elif forecast is None:
-            design = designer.for_bound(problem, formula)
-        else:
-            design = designer.for_extrapolation(problem, forecast)
+        design = self.target.design(designer, formula)
         design = replace(design, device=device, noisy_device=device.noisy, end_loss=device.end_loss)
         # The planner never goes too deep for the device, so only a fixed max_power or power 1 can.
         power = (self.request.precision is None and settings.max_power) or 1
