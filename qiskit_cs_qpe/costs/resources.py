@@ -24,7 +24,7 @@ _DEFAULT_SYNTHESIS_ERROR = 0.004
 _MOST_SYNTHESIS_ERROR = 0.1
 # The figures that take circuits to count, and so are found when first asked for.
 _COUNTED = ("num_qubits", "depth", "two_qubit_gates", "total_two_qubit_gates")
-_FAULT_TOLERANT = ("rotations", "total_rotations", "t_gates")
+_FAULT_TOLERANT = ("rotations", "total_rotations", "t_gates", "total_t_gates")
 
 
 class Circuits(Protocol):
@@ -49,11 +49,12 @@ Rounds = Sequence[tuple[Circuits, Sequence[JobRecord]]]
 
 @dataclass(frozen=True, repr=False)
 class Resources:
-    """The cost of a run, of a planned experiment, or of a forecast, which prints as a table.
+    """The cost of a run, of a planned experiment, or of a forecast. It prints as a table.
 
     Gates are counted as submitted: after transpiling if there is a device or a transpiler, and
     otherwise in the gates ``u`` and ``cx``. What a bare :class:`Signal` cannot tell is ``None``.
     A run's totals include what IBM Runtime's primitives add for twirling and error mitigation.
+    On a device, the table leaves out T gates.
 
     Attributes:
         max_power: The largest power of U.
@@ -63,6 +64,10 @@ class Resources:
         seconds: The device time by IBM's formula: 2 s for each job, and for each shot the backend's
             durations and its wait between shots. ``None`` without such a backend.
         assumptions: What a forecast rests on, and what the figures leave out.
+        half_width: Of a forecast: the expected 95% half-width of the wanted quantity, in the units
+            of ``precision``. Otherwise ``None``.
+        signal_left: Of a forecast: the share of the signal that the backend's error rates leave in
+            the deepest circuit. Otherwise ``None``.
     """
 
     max_power: int
@@ -71,8 +76,10 @@ class Resources:
     total_power: int | None
     seconds: float | None = None
     assumptions: tuple[str, ...] = field(default=(), compare=False)
+    half_width: float | None = field(default=None, compare=False, kw_only=True)
+    signal_left: float | None = field(default=None, compare=False, kw_only=True)
     _rounds: Rounds = field(default=(), compare=False)
-    _is_forecast: bool = field(default=False, compare=False)
+    _is_on_device: bool = field(default=False, compare=False)
     _synthesis_error: float = field(default=_DEFAULT_SYNTHESIS_ERROR, compare=False)
 
     @cached_property
@@ -131,11 +138,23 @@ class Resources:
         Qiskit's ``gridsynth_rz``, where ε is its share of the synthesis error that ``assumptions``
         gives.
         """
-        if self._deepest is None or not self.rotations:
-            return self.rotations
-        single = _template(*self._deepest).eighth_turns
-        each = t_gates_per_rotation(self._synthesis_error / self.rotations)
-        return single + round((self.rotations - single) * each)
+        return None if self._deepest is None else self._t_gates(_template(*self._deepest))
+
+    @cached_property
+    def total_t_gates(self) -> int | None:
+        """The T gates of every shot of every circuit, with each rotation as in :attr:`t_gates`."""
+        if not self._rounds:
+            return None
+        return sum(
+            _cost(job).executions * self._t_gates(circuits.templates[index])
+            for circuits, jobs in self._rounds
+            for job in jobs
+            for index in job.circuits
+        )
+
+    def _t_gates(self, template: CircuitTemplate) -> int:
+        each = t_gates_per_rotation(self._synthesis_error / (self.rotations or 1))
+        return template.eighth_turns + round((template.rotations - template.eighth_turns) * each)
 
     @cached_property
     def _deepest(self) -> tuple[Circuits, int] | None:
@@ -152,15 +171,7 @@ class Resources:
         return vars(self) | figures | {"_rounds": (), "_deepest": None}
 
     def __repr__(self) -> str:
-        if self._is_forecast:
-            return self._table()
-        names = ["max_power", "num_circuits", "total_shots", "total_power", *_COUNTED]
-        optional = (*_FAULT_TOLERANT, "seconds", "assumptions")
-        names += [name for name in optional if getattr(self, name)]
-        return f"Resources({', '.join(f'{name}={getattr(self, name)}' for name in names)})"
-
-    def _table(self) -> str:
-        rows = {
+        rows: dict[str, float | None] = {
             "Circuits": self.num_circuits,
             "Shots": self.total_shots,
             "Largest power": self.max_power,
@@ -171,11 +182,20 @@ class Resources:
             "Deepest circuit: T gates": self.t_gates,
             "Two-qubit gates in all": self.total_two_qubit_gates,
             "Rotations in all": self.total_rotations,
+            "T gates in all": self.total_t_gates,
             "Device seconds": self.seconds,
         }
-        lines = [f"  {name:<33}{_figure(value):>12}" for name, value in rows.items()]
-        assumed = [f"  - {text}" for text in self.assumptions]
-        return "\n".join(["Forecast", *lines, "Assumptions", *assumed])
+        if self._is_on_device:
+            del rows["Deepest circuit: T gates"], rows["T gates in all"]
+        title = "Resources"
+        if self.half_width is not None:
+            title = "Forecast"
+            rows["Signal left in deepest circuit"] = self.signal_left
+            rows["Half-width of the 95% interval"] = self.half_width
+        lines = [title, *(f"  {name:<33}{_figure(value):>12}" for name, value in rows.items())]
+        if self.assumptions:
+            lines += ["Assumptions", *(f"  - {text}" for text in self.assumptions)]
+        return "\n".join(lines)
 
 
 def _figure(value: float | None) -> str:
@@ -190,23 +210,22 @@ def _template(circuits: Circuits, index: int) -> CircuitTemplate:
 
 def _rank(circuits: Circuits, index: int) -> tuple[int, int, int]:
     """The deepest circuit has the most two-qubit gates, then gates, and then Trotter steps."""
-    template, (series, power, _) = circuits.templates[index], circuits.batch.circuits[index]
-    return template.two_qubit_gates, template.size, power * series.reps
+    template = circuits.templates[index]
+    return template.two_qubit_gates, template.size, circuits.batch.circuits[index].repeats
 
 
 def _cost(job: JobRecord) -> JobCost:
     return job.cost or JobCost(job.shots)
 
 
-def tally_jobs(
-    rounds: Rounds, assumptions: Sequence[str] = (), forecast: bool = False
-) -> Resources:
+def tally_jobs(rounds: Rounds, assumptions: Sequence[str] = (), noisy: bool = False) -> Resources:
     """Add up the cost of some jobs.
 
     Args:
         rounds: Each round's circuits, with the jobs that run them.
         assumptions: What the figures rest on.
-        forecast: Whether the jobs are only expected, so that the result prints as a table.
+        noisy: Whether the backend reports errors. Like durations, they mark a device, which has no
+            use for T gates.
     """
     deepest = num_circuits = power = 0
     for circuits, jobs in rounds:
@@ -217,15 +236,17 @@ def tally_jobs(
         num_circuits += len({index for job in jobs for index in job.circuits})
     everything = [job for _, jobs in rounds for job in jobs]
     times = [_cost(job).seconds for job in everything]
+    seconds = None if None in times else sum(filter(None, times))
+    on_device = noisy or bool(seconds)
     return Resources(
         deepest,
         num_circuits,
         sum(job.total_shots for job in everything),
         power,
-        None if None in times else sum(filter(None, times)),
-        (*assumptions, *_about_overhead(everything), _DEFAULT_SYNTHESIS),
-        tuple(rounds),
-        forecast,
+        seconds,
+        (*assumptions, *_about_overhead(everything), *([] if on_device else [_DEFAULT_SYNTHESIS])),
+        _rounds=tuple(rounds),
+        _is_on_device=on_device,
     )
 
 

@@ -17,6 +17,7 @@ from ..costs.job_usage import JOB_SECONDS
 from ..costs.resources import Resources, tally_jobs
 from ..data.batch import Batch
 from ..data.run_state import JobRecord
+from ..devices.targets import reports_gate_errors
 from ..jobs.caps import Caps
 from ..jobs.job_options import JobOptions
 from ..jobs.spending import Accountant, Spending
@@ -66,7 +67,9 @@ def forecast_resources(
         *on_caps,
         *map(_about_excess, _excesses(rounds, compiler)),
     ]
-    return tally_jobs(priced, notes, forecast=True)
+    return tally_jobs(
+        priced, notes, reports_gate_errors(toolchain.backend and toolchain.backend.target)
+    )
 
 
 def _within_caps(

@@ -41,6 +41,8 @@ def forecast_of(pipeline: Pipeline, state: RunState) -> Resources:
     assert first is not None
     levels = assumed_levels(pipeline.problem, design, pipeline.context(1))
 
+    half_widths = []
+
     def trial(seed: int) -> list[Batch]:
         rng, batches = np.random.default_rng(seed), list[Batch]()
 
@@ -57,11 +59,12 @@ def forecast_of(pipeline: Pipeline, state: RunState) -> Resources:
         def plan(data: Measurements | None, known: Any) -> Batch | None:
             return planner.next_batch(data, known, rng) if data else first
 
-        run_rounds(
+        _, known = run_rounds(
             plan,
             measure,
             lambda data: pipeline.target.analyse(data, _TRIAL_RECOVERY, HomotopySolver()),
         )
+        half_widths.append(known.half_width)
         return batches
 
     def price(batches: list[Batch]) -> float:
@@ -70,17 +73,19 @@ def forecast_of(pipeline: Pipeline, state: RunState) -> Resources:
         )
         return sum(float(planner.price(key.repeats) * shots) for key, shots in pairs)
 
-    batches = (
-        sorted(map(trial, range(_TRIALS)), key=price)[_TRIALS // 2]
-        if pipeline.is_adaptive
-        else [first]
-    )
+    batches = sorted(map(trial, range(_TRIALS)), key=price)[_TRIALS // 2]
     notes = [
         *assumptions(design, pipeline.context(1), levels.weights[0], batches, pipeline.is_adaptive),
         *pipeline.warnings,
     ]
     resources = forecast_resources(
         batches, pipeline.factory, pipeline.settings.toolchain, notes, pipeline.settings.jobs
+    )
+    repeats = max(circuit.repeats for batch in batches for circuit in batch.circuits)
+    resources = replace(
+        resources,
+        half_width=float(np.median(half_widths)),
+        signal_left=float(np.exp(-design.device.decay_exponent(repeats))),
     )
     return with_t_gates(resources, pipeline)
 

@@ -21,7 +21,7 @@ from qiskit_cs_qpe.problem.gates import as_circuit
 from ..jobs.test_caps import on_device
 from ..support import TestCase, one, phase_gate
 
-FIGURES = ("rotations", "total_rotations", "t_gates")
+FIGURES = ("rotations", "total_rotations", "t_gates", "total_t_gates")
 
 
 def figures(resources):
@@ -102,11 +102,16 @@ class TGateTest(TestCase):
         angles = max((non_clifford_angles(pub[0]) for pub in experiment.pubs), key=len)
         error = synthesis_error(experiment.resources) / len(angles)
         self.assert_near(experiment.resources.t_gates / synthesised_t_gates(angles, error), 1, 0.05)
+        total = sum(
+            shots * synthesised_t_gates(non_clifford_angles(circuit), error)
+            for circuit, _, shots in experiment.pubs
+        )
+        self.assert_near(experiment.resources.total_t_gates / total, 1, 0.05)
 
     def test_exact_gates_need_no_approximation(self):
         controlled_s = Estimator(1, seed=0).prepare(phase_gate(0.25), one()).resources
         self.assertEqual((controlled_s.rotations, controlled_s.t_gates), (3, 3))
-        self.assertEqual(figures(Estimator(2).prepare(QuantumCircuit(1)).resources), [0, 0, 0])
+        self.assertEqual(figures(Estimator(2).prepare(QuantumCircuit(1)).resources), [0] * 4)
 
     def test_synthesis_error_follows_the_precision(self):
         hamiltonian, estimator = SparsePauliOp(["X", "Z"]), Estimator(4, seed=0)
@@ -123,6 +128,6 @@ class TGateTest(TestCase):
         copy = pickle.loads(pickle.dumps(cost))
         self.assertEqual((copy, figures(copy)), (cost, figures(cost)))
         bare = Resources(cost.max_power, cost.num_circuits, cost.total_shots, cost.total_power)
-        self.assertEqual((bare, figures(bare)), (cost, [None] * 3))
+        self.assertEqual((bare, figures(bare)), (cost, [None] * 4))
         recovered = Estimator().estimate_from_signal(Signal([1, 2, 3], [1, 1, 1], 100))
-        self.assertEqual(figures(recovered.resources), [None] * 3)
+        self.assertEqual(figures(recovered.resources), [None] * 4)

@@ -1,5 +1,6 @@
 """Forecasts price what a run then takes, and run nothing."""
 
+import math
 from unittest import mock
 
 from ddt import data, ddt
@@ -23,6 +24,7 @@ GATES = (
     "rotations",
     "total_rotations",
     "t_gates",
+    "total_t_gates",
 )
 
 
@@ -40,7 +42,26 @@ class ForecastTest(TestCase):
         self.assertEqual(expected, spent)
         self.assertEqual(*([getattr(each, name) for name in GATES] for each in (expected, spent)))
         self.assertRegex(table, r"(?s)Shots +640\n.*seconds +(unknown|2\.1).*Assumptions\n  - ")
-        self.assertRegex(repr(spent), r"\AResources\(max_power=5, ")
+        self.assertRegex(str(spent), r"(?s)\AResources\n.*Shots +640\n")
+        self.assertEqual("T gates" in table, sampler is None)
+        self.assertEqual((spent.half_width, spent.signal_left), (None, None))
+
+    def test_half_width_is_the_cramer_rao_bound_of_the_assumed_level(self):
+        cost = Estimator(8, num_samples=8, shots=1000, seed=0).forecast(
+            phase_gate(0.3), one(), min_overlap=1
+        )
+        # For an eigenstate, a shot at power n has the Fisher information (2πn)².
+        information = sum(2000 * (2 * math.pi * power) ** 2 for power in range(1, 9))
+        self.assert_near(math.log(cost.half_width * information**0.5 / 1.96), 0, math.log(2))
+        self.assertEqual(cost.signal_left, 1)
+
+    def test_signal_left_falls_with_depth(self):
+        left = [
+            Estimator(power, on_device(), seed=0).forecast(phase_gate(0.3), one()).signal_left
+            for power in (4, 8, 12)
+        ]
+        self.assertLess(left[1], left[0])
+        self.assertAlmostEqual(left[1] / left[0], left[2] / left[1])
 
     def test_far_past_the_simulator(self):
         cost = Estimator(seed=0).forecast_hamiltonian(*ising(26), time_step=0.01)
