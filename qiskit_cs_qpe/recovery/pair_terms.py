@@ -56,6 +56,10 @@ class KnownLevels:
     expansion: TrotterExpansion | None
     precision: float | None
     """That of the energies, if they have one."""
+    min_gap: float | None = None
+    """The user's statement that no other level is closer than this to a wanted one."""
+    targets: Sequence[int] = (0,)
+    """The wanted levels, by their places among the reported ones."""
 
     @property
     def resolution(self) -> float:
