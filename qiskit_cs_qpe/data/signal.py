@@ -98,6 +98,26 @@ class Signal:
         return self._powers
 
     @property
+    def times(self) -> np.ndarray | None:
+        """The time that each row evolves for, shape (k,); ``None`` for a unitary."""
+        if self._contents.context.energy is None:
+            return None
+        parts = self._contents.parts
+        return read_only(np.concatenate([part.powers * part.series.time_step for part in parts]))
+
+    @property
+    def trotter_steps(self) -> np.ndarray | None:
+        """The time of one Trotter step in each row, shape (k,); ``None`` for a unitary.
+
+        A row's circuit has ``times / trotter_steps`` steps.
+        """
+        if self._contents.context.energy is None:
+            return None
+        parts = self._contents.parts
+        steps = [part.series.trotter_step for part in parts]
+        return read_only(np.repeat(steps, [len(part.powers) for part in parts]))
+
+    @property
     def values(self) -> np.ndarray:
         """The complex values, shape (k,). A row of counts gives only the part that it measured."""
         return self._values
