@@ -1,161 +1,31 @@
 """Seeded families of small problems that are hard to get right, each with its exact levels.
 
-``case(family, seed)`` rebuilds one input. ``FIXED`` holds single inputs that once failed.
+``case(family, seed)`` rebuilds one input. A family's name may end in ``+gap`` or ``+false_gap``,
+which gives the same problem with a true or a false ``min_gap``. ``FIXED`` holds single inputs that
+once failed.
 """
 
-from dataclasses import dataclass, field
-from functools import cache, cached_property, reduce
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.quantum_info import SparsePauliOp, Statevector
+from qiskit.quantum_info import SparsePauliOp
 from qiskit.synthesis import LieTrotter
-from scipy.sparse.csgraph import connected_components
 from scipy.stats import ortho_group, unitary_group
 
+from .cases import DEFAULT_OVERLAP, ROUNDING, Case, HoppingCase, PhaseCase
+from .models import (
+    grid_bonds,
+    heisenberg,
+    hubbard,
+    hydrogens,
+    knapsack_costs,
+    lowering,
+    rabi_model,
+    ring_bonds,
+)
 from .report import rng_for
-
-DEFAULT_OVERLAP = 0.1
-# Eigenvalues closer than this are one level, and a level of less weight is not in the state.
-ROUNDING = 1e-9
-
-
-@dataclass(frozen=True, eq=False)
-class Case:
-    """The arguments of one ``estimate_hamiltonian`` call, and the levels that its state holds."""
-
-    hamiltonian: SparsePauliOp | np.ndarray
-    state: str | np.ndarray | QuantumCircuit
-    precision: float
-    min_overlap: float = DEFAULT_OVERLAP
-    options: dict = field(default_factory=dict)
-
-    def estimate(self, estimator, **options):
-        """Run ``estimator`` on this input. ``options`` add to its arguments, or replace them."""
-        arguments = {"precision": self.precision, "min_overlap": self.min_overlap}
-        return estimator.estimate_hamiltonian(
-            self.hamiltonian, self.state, **(arguments | self.options | options)
-        )
-
-    @property
-    def energies(self):
-        """The distinct eigenvalues that the state holds, lowest first."""
-        return self._levels[0]
-
-    @property
-    def weights(self):
-        """The state's weight on each level's whole eigenspace."""
-        return self._levels[1]
-
-    @property
-    def multiplicities(self):
-        """Each level's degeneracy among the basis states that the evolution reaches."""
-        return self._levels[2]
-
-    @property
-    def overlap_holds(self):
-        """Whether the lowest level has the weight ``min_overlap``."""
-        return bool(self.weights[0] >= self.min_overlap - ROUNDING)
-
-    @cached_property
-    def _levels(self):
-        state, matrix = self.state, self.hamiltonian
-        vector = (Statevector.from_label if isinstance(state, str) else Statevector)(state).data
-        if isinstance(matrix, SparsePauliOp):
-            matrix = matrix.to_matrix(sparse=True)
-            blocks = connected_components(abs(matrix) > 1e-12)[1]
-            reached = np.flatnonzero(np.isin(blocks, blocks[vector != 0]))
-            matrix, vector = matrix[reached][:, reached].toarray(), vector[reached]
-        values, vectors = np.linalg.eigh(matrix if matrix.imag.any() else matrix.real)
-        level = np.r_[0, np.cumsum(np.diff(values) > ROUNDING)]
-        sizes = np.bincount(level)
-        weights = np.bincount(level, np.abs(vectors.conj().T @ vector) ** 2)
-        held = weights > ROUNDING
-        return (np.bincount(level, values) / sizes)[held], weights[held], sizes[held]
-
-
-# Hamiltonians
-
-
-def heisenberg(size, bonds):
-    """Σ J·Sᵢ·Sⱼ over ``bonds``, which are triples (i, j, J)."""
-    terms = [(2 * axis, [i, j], coupling / 4) for i, j, coupling in bonds for axis in "XYZ"]
-    return SparsePauliOp.from_sparse_list(terms, size)
-
-
-def ring_bonds(size, reach=1, coupling=1.0):
-    """The bonds between each site of a ring and the one ``reach`` sites on."""
-    return [(site, (site + reach) % size, coupling) for site in range(size)]
-
-
-def grid_bonds(rows, columns):
-    """The bonds of an open square lattice, numbered row by row."""
-    sites = range(rows * columns)
-    across = [(site, site + 1, 1.0) for site in sites if (site + 1) % columns]
-    return across + [(site, site + columns, 1.0) for site in sites[:-columns]]
-
-
-@cache
-def _spin_summed_hops(orbitals):
-    """The matrices Σₛ a†(p, s)·a(q, s) by Jordan–Wigner, with the α orbitals on the low qubits."""
-    modes, lower, parity = 2 * orbitals, np.diag([1.0], 1), np.diag([1.0, -1.0])
-    annihilators = np.array(
-        [
-            reduce(np.kron, [np.eye(2 ** (modes - mode - 1)), lower, *[parity] * mode])
-            for mode in range(modes)
-        ]
-    ).reshape(2, orbitals, 2**modes, 2**modes)
-    return np.einsum("spji,sqjk->pqik", annihilators, annihilators, optimize=True)
-
-
-def electronic(one_body, two_body):
-    """The Hamiltonian of these integrals, the two-body ones in chemists' order."""
-    hops = _spin_summed_hops(len(one_body))
-    matrix = np.tensordot(one_body - np.einsum("prrq->pq", two_body) / 2, hops)
-    matrix += np.einsum("pqij,pqjk->ik", hops, np.tensordot(two_body, hops), optimize=True) / 2
-    return SparsePauliOp.from_operator(matrix).simplify(1e-12)
-
-
-def hubbard(size, bonds, repulsion):
-    """The Hubbard model with the hopping −t on each bond (i, j, t)."""
-    one_body, two_body = np.zeros((size, size)), np.zeros((size,) * 4)
-    for i, j, hopping in bonds:
-        one_body[i, j] = one_body[j, i] = -hopping
-    two_body[np.diag_indices(size, 4)] = repulsion
-    return electronic(one_body, two_body)
-
-
-def hydrogens(positions, orbitals):
-    """Hydrogen atoms at ``positions`` (Å) in STO-3G, in these mixtures of Löwdin's orbitals."""
-    from pyscf import gto  # Slow to import, and the other families do without it.
-
-    molecule = gto.M(atom=[("H", each) for each in positions], basis="sto-3g", spin=None)
-    values, vectors = np.linalg.eigh(molecule.intor("int1e_ovlp"))
-    basis = vectors / np.sqrt(values) @ vectors.T @ (orbitals / np.linalg.norm(orbitals, axis=0))
-    core = molecule.intor("int1e_kin") + molecule.intor("int1e_nuc")
-    two_body = np.einsum("abcd,ap,bq,cr,ds->pqrs", molecule.intor("int2e"), *[basis] * 4)
-    return electronic(basis.T @ core @ basis, two_body)
-
-
-def lowering(cutoff):
-    """A boson's annihilation operator on its lowest ``cutoff`` states."""
-    return np.diag(np.sqrt(np.arange(1, cutoff)), 1)
-
-
-def rabi_model(cutoff, splitting, coupling):
-    """A mode of unit frequency coupled to a spin, which is qubit 0."""
-    mode = lowering(cutoff)
-    free = np.add.outer(np.arange(cutoff), [-splitting / 2, splitting / 2]).ravel()
-    return np.diag(free) + coupling * np.kron(mode + mode.T, [[0, 1], [1, 0]])
-
-
-def knapsack_costs(values, sizes, capacity, penalty):
-    """The diagonal Hamiltonian of a knapsack that must be filled exactly."""
-    taken = np.arange(2 ** len(values))[:, None] >> np.arange(len(values)) & 1
-    costs = penalty * (taken @ sizes - capacity) ** 2 - taken @ values
-    return SparsePauliOp.from_operator(np.diag(costs.astype(float)))
-
 
 # Random choices
 
@@ -363,22 +233,200 @@ def rydberg(rng):
     return _with_overlap(rng, hamiltonian, state, _log_uniform(rng, 2e-3, 2e-2))
 
 
-FAMILIES = {
-    family.__name__: family
-    for family in (
-        *(pairs, triples, complex_clusters, frustrated, plaquettes, open_shells, singlet_triplet),
-        *(bosons, qubos, diagonal, complex_chains, first_order),
-    )
-}
-HELD_OUT = {family.__name__: family for family in (random_paulis, rydberg)}
-"""Families that no constant is tuned on."""
+# Unitaries with close neighbours
+
+
+def phases(rng):
+    """A dominant phase with a lighter one 0.3 to 30 precisions away, on one side or on both."""
+    precision = _log_uniform(rng, 3e-4, 3e-3)
+    heaviest = rng.uniform(0.35, 0.95)
+    sides = rng.permutation([-1, 1])[: 1 if rng.random() < 2 / 3 else 2]
+    offsets = sides * precision * _log_uniform(rng, 0.3, 30, len(sides))
+    # Half of the states lie wholly on the close levels, as far as their weights allow.
+    share = 1.0 if rng.random() < 0.5 else rng.uniform(0.05, 1)
+    near = (1 - heaviest) * share * rng.dirichlet(np.ones(len(sides)))
+    # The margin leaves no doubt about which level is the dominant one.
+    near = np.minimum(near, heaviest - 0.12)
+    rest = 1 - heaviest - near.sum()
+    number = int(rng.integers(int(2 * rest / heaviest) + 1, 6))
+    far = rng.choice(np.linspace(0.2, 0.8, 7), number, replace=False)
+    far += rng.uniform(-0.03, 0.03, number)
+    levels = (rng.random() + np.r_[0, offsets, far]) % 1
+    weights = np.r_[heaviest, near, np.full(number, rest / number)]
+    held = weights > ROUNDING
+    return PhaseCase(levels[held], weights[held], precision)
+
+
+def phases_tight(rng):
+    """The same, with ``min_overlap`` just under the dominant level's weight."""
+    default = phases(rng)
+    return replace(default, min_overlap=default.weights.max() * rng.uniform(0.9, 0.99))
+
+
+# Signals of one to four powers
+
+
+def _low_powers(rng):
+    return {"max_power": int(rng.integers(1, 5))}
+
+
+def _few_samples(rng):
+    return {"max_power": int(rng.choice([16, 64, 256])), "num_samples": int(rng.integers(1, 5))}
+
+
+def _scattered_phases(rng, settings):
+    """Two to four phases anywhere, one of which has over half of the weight."""
+    others = int(rng.integers(1, 4))
+    heaviest = rng.uniform(0.55, 0.95)
+    weights = np.r_[heaviest, (1 - heaviest) * rng.dirichlet(np.ones(others))]
+    return PhaseCase(rng.random(others + 1), weights, None, settings=settings)
+
+
+def _scattered_energies(rng, settings):
+    """Two or four energies anywhere. Half of the matrices are diagonal, with no Trotter error."""
+    size = int(rng.choice([2, 4]))
+    energies = np.sort(rng.uniform(-1, 1, size))
+    ground = rng.uniform(0.15, 0.95)
+    weights = np.r_[ground, (1 - ground) * rng.dirichlet(np.ones(size - 1))]
+    basis = np.eye(size) if rng.random() < 0.5 else ortho_group.rvs(size, random_state=rng)
+    return replace(_in_basis(basis, energies, weights, None), settings=settings)
+
+
+def low_power_phases(rng):
+    """A unitary with a ``max_power`` of 1 to 4."""
+    return _scattered_phases(rng, _low_powers(rng))
+
+
+def few_sample_phases(rng):
+    """A unitary with a ``num_samples`` of 1 to 4."""
+    return _scattered_phases(rng, _few_samples(rng))
+
+
+def low_power_energies(rng):
+    """A Hamiltonian with a ``max_power`` of 1 to 4."""
+    return _scattered_energies(rng, _low_powers(rng))
+
+
+def few_sample_energies(rng):
+    """A Hamiltonian with a ``num_samples`` of 1 to 4, at a fixed depth."""
+    return _scattered_energies(rng, _few_samples(rng))
+
+
+# Spectra in which no level has the weight min_overlap
+
+
+def _light_levels(rng, draw):
+    """Call ``draw`` until no level has the default ``min_overlap``.
+
+    A third of the runs state a lower one, which is still above every weight.
+    """
+    while (light := draw(rng)).weights.max() >= 0.9 * DEFAULT_OVERLAP:
+        pass
+    if rng.random() < 2 / 3:
+        return light
+    lowest = max(light.weights.max() / 0.9, DEFAULT_OVERLAP / 2)
+    return replace(light, min_overlap=rng.uniform(lowest, DEFAULT_OVERLAP))
+
+
+def _hopping_chain(rng):
+    size = int(rng.integers(24, 61))
+    dimerisation = rng.choice([0, rng.uniform(0, 0.4)])
+    hoppings = 1 + dimerisation * (-1) ** np.arange(size - 1)
+    site = int(rng.integers(size))
+    return HoppingCase.of(hoppings, site, _log_uniform(rng, 0.05, 0.3))
+
+
+def _smooth_band(rng):
+    size = int(rng.choice([32, 64]))
+    places = np.sort(rng.random(size))
+    # The density of a beta distribution: its edges are soft, sharp or singular.
+    lower, upper = rng.uniform(0.6, 3, 2)
+    weights = places ** (lower - 1) * (1 - places) ** (upper - 1)
+    width = rng.uniform(0.3, 1.5)
+    energies = rng.uniform(-1, -0.5) + width * places
+    state = np.sqrt(weights / weights.sum())
+    precision = width * _log_uniform(rng, 0.02, 0.1)
+    return Case(np.diag(energies), state, precision, options={"bound": 1.0})
+
+
+def bands(rng):
+    """One particle on a chain of 24 to 60 sites, or a diagonal band of 32 or 64 levels."""
+    return _light_levels(rng, _hopping_chain if rng.random() < 0.5 else _smooth_band)
+
+
+def _spin_lattice(rng):
+    size = int(rng.integers(6, 9))
+    bonds = [ring_bonds(size), ring_bonds(size)[:-1], grid_bonds(2, size // 2)][rng.integers(3)]
+    if rng.random() < 0.5:
+        couplings = {"XX": 0.25, "YY": 0.25, "ZZ": rng.uniform(0.1, 0.5)}
+        terms = [("Z", [site], rng.normal(0, 0.2)) for site in range(size)]
+    else:
+        couplings = {"ZZ": 0.5}
+        fields = {"X": rng.uniform(0.3, 0.7), "Z": rng.uniform(0, 0.4)}
+        terms = [(axis, [site], fields[axis]) for axis in fields for site in range(size)]
+    terms += [(axes, [i, j], couplings[axes]) for axes in couplings for i, j, _ in bonds]
+    state = QuantumCircuit(size)
+    tilt = rng.choice([0, 0.5])
+    for site, bit in enumerate(_bits(rng, size, size // 2)):
+        state.ry(np.pi * int(bit) + tilt * rng.normal(), site)
+    return Case(SparsePauliOp.from_sparse_list(terms, size), state, _log_uniform(rng, 0.03, 0.2))
+
+
+def lattices(rng):
+    """XXZ and Ising chains, rings and ladders of 6 to 8 spins in fields, from a product state."""
+    return _light_levels(rng, _spin_lattice)
+
+
+def _by_name(*functions):
+    return {function.__name__: function for function in functions}
+
+
+FAMILIES = _by_name(
+    pairs,
+    triples,
+    complex_clusters,
+    frustrated,
+    plaquettes,
+    open_shells,
+    singlet_triplet,
+    bosons,
+    qubos,
+    diagonal,
+    complex_chains,
+    first_order,
+)
+"""Hamiltonians with a precision."""
+HELD_OUT = _by_name(random_paulis, rydberg)
+"""More of those, which no constant is tuned on."""
+PHASES = _by_name(phases, phases_tight)
+FEW_VALUES = _by_name(low_power_phases, few_sample_phases, low_power_energies, few_sample_energies)
+DENSE = _by_name(bands, lattices)
 
 
 def case(family, seed):
     """Return the input that ``family`` has for ``seed``. The estimator gets the same seed."""
-    if family in FIXED:
-        return FIXED[family]()
-    return (FAMILIES | HELD_OUT)[family](rng_for("reliability", family, seed))
+    name, _, statement = family.partition("+")
+    rng = rng_for("reliability", name, seed)
+    if name in FIXED:
+        problem = FIXED[name]()
+    else:
+        problem = (FAMILIES | HELD_OUT | PHASES | FEW_VALUES | DENSE)[name](rng)
+    if not statement:
+        return problem
+    return replace(
+        problem, min_gap={"gap": _true_gap, "false_gap": _false_gap}[statement](rng, problem)
+    )
+
+
+def _true_gap(rng, problem):
+    """Half to all of the true gap. A state of one level has none, so any statement is true."""
+    gap = problem.gap if np.isfinite(problem.gap) else 100 * problem.precision
+    return rng.uniform(0.5, 1) * gap
+
+
+def _false_gap(rng, problem):
+    """1.5 to 30 times the true gap, within what makes sense for the problem."""
+    return min(_log_uniform(rng, 1.5, 30) * problem.gap, problem.widest_gap)
 
 
 # Single inputs
@@ -440,10 +488,13 @@ def lattice():
     return Case(heisenberg(12, grid_bonds(3, 4)), "010110100101", 5e-3, 0.08)
 
 
-FIXED = {
-    each.__name__: each
-    for each in (
-        *(close_pair, triangle, dimer_ring, dimer_ring_from_neel),
-        *(rabi, knapsack, first_order_chain, lattice),
-    )
-}
+FIXED = _by_name(
+    close_pair,
+    triangle,
+    dimer_ring,
+    dimer_ring_from_neel,
+    rabi,
+    knapsack,
+    first_order_chain,
+    lattice,
+)

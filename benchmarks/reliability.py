@@ -1,43 +1,78 @@
-"""How often the default call is wrong, warns or stalls, on problems that are chosen to be hard.
+"""How often a call is wrong, warns or stalls, on problems that are chosen to be hard.
 
-The columns:
-  holds      runs whose lowest level has the weight min_overlap
-  silent     runs with no warning whose lowest energy is over two precisions from that level;
-             where min_overlap does not hold, that far above a level which has the weight
-  ground     of the runs that hold, those whose lowest interval covers
+The wanted level is a Hamiltonian's lowest, or a unitary's heaviest. The command ends with an error
+if a target is missed, and lists the seeds that missed it. No run of any family may fail.
+
+Where the statements are true:
+  holds      runs whose wanted level has the weight min_overlap
+  silent     runs with no warning that are over two precisions from that level; where min_overlap
+             does not hold, that far above a level which has the weight (target: none)
+  covered    of the runs that hold, those whose wanted interval covers (93%)
+  warned     of the runs that hold, those with a warning (at most 10%)
   upper      of the other intervals in runs with no warning, those that cover a level
-  twice      runs that report a degenerate level more than once
-  weight     runs that report a degenerate level with the wrong weight
+  twice      runs that report a degenerate level more than once (none without a warning)
   no level   runs with a level over three half-widths and two precisions from any true one
-  warned     of the runs that hold, those with a warning
+             (none without a warning)
+  weight     runs that report a degenerate level with the wrong weight
+  too fine   runs whose wanted interval is under a hundredth of the precision (none)
+Where no level has min_overlap, or the signal has one to four powers:
+  honest     runs whose wanted interval covers, or that warn (90%)
+  dense      of the runs that warn, those that call the spectrum dense (90% of bands)
+Where min_gap is false:
+  named      runs with a warning that names min_gap
+  plain      runs whose signal plainly separates two levels inside the gap
+  of those   the share of them that name min_gap (90%, except with one to four powers)
+In each table:
   failed     runs that raised an exception or passed the time limit
-Times are CPU seconds. Circuits and two-qubit gates over all shots are medians.
+  depth      the deepest circuit's two-qubit gates, or for a unitary its power
+  cost       the same, summed over all shots
+Depth, cost and shots are medians. Times are CPU seconds.
 """
 
 import argparse
+import fnmatch
 import signal
+import sys
 import time
 import traceback
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
-from qiskit_cs_qpe import CompressedSensingPhaseEstimation, PhaseEstimationWarning
+from qiskit_cs_qpe import PhaseEstimationWarning
 
-from .families import FAMILIES, FIXED, HELD_OUT, ROUNDING, case
+from . import verdicts
+from .cases import PhaseCase
+from .families import DENSE, FAMILIES, FEW_VALUES, FIXED, HELD_OUT, PHASES, case
 from .report import in_parallel, print_table
 
-# Seeds for each family, which add up to 3,000. The quick families get more than the usual 100.
-TRIALS = {"diagonal": 1300, "pairs": 300, "bosons": 250, "open_shells": 150}
-USUAL_TRIALS, STEADINESS_TRIALS = 100, 10
-# An interval cannot claim to cover a level of less weight. The sample problems list none either.
-LEAST_WEIGHT = 1e-4
-# Three standard errors of a weight from 400 shots.
-WEIGHT_TOLERANCE = 0.15
+USUAL_TRIALS = 200
+# The quickest families get more seeds, and a single input needs few.
+TRIALS = {"diagonal": 1300, "pairs": 300, "bosons": 250} | dict.fromkeys(FIXED, 10)
 # A run that takes this many times its family's median has stalled.
 STALL = 10
+
+
+def _with_statements(families, *statements):
+    return [name + statement for name in families for statement in ("", *statements)]
+
+
+GROUPS = {
+    "energies": list(FAMILIES),
+    "energies+gap": [f"{name}+gap" for name in FAMILIES],
+    "energies+false_gap": ["pairs+false_gap", "diagonal+false_gap"],
+    "unitaries": _with_statements(PHASES, "+gap", "+false_gap"),
+    "few_values": _with_statements(FEW_VALUES, "+gap", "+false_gap"),
+    "dense": _with_statements(DENSE, "+gap", "+false_gap"),
+    "steadiness": list(FIXED),
+}
+HELD_OUT_NAMES = _with_statements(HELD_OUT, "+gap")
+
+
+# One run
 
 
 class OutOfTime(BaseException):
@@ -46,37 +81,45 @@ class OutOfTime(BaseException):
 
 @dataclass
 class Outcome:
-    """What one run did. ``faults`` maps a column's name to what went wrong."""
+    """What one run did. ``faults`` maps the name of each fault to what went wrong."""
 
     holds: bool
     seconds: float = 0.0
     faults: dict = field(default_factory=dict)
+    covered: bool = False
     upper_covered: tuple = ()
+    shows_false_gap: bool = False
     warnings: tuple = ()
-    circuits: float = np.nan
-    gates: float = np.nan
+    depth: float = np.nan
+    cost: float = np.nan
+    shots: float = np.nan
+
+    @property
+    def honest(self):
+        """Whether the wanted interval covers, or the run warns."""
+        return self.covered or bool(self.warnings)
+
+    def says(self, words):
+        """Return whether some warning has these words."""
+        return any(words in text for text in self.warnings)
 
 
 def run(family, seed, minimize=None, time_limit=60.0):
     """Run one input with the estimator's seed ``seed``, and judge the result."""
     problem = case(family, seed)
     outcome = Outcome(problem.overlap_holds)
-    options = {"minimize": minimize} if minimize else {}
+    settings = {"minimize": minimize} if minimize else {}
     signal.signal(signal.SIGPROF, _give_up)
     start = time.thread_time()
     try:
         try:
             signal.setitimer(signal.ITIMER_PROF, time_limit)
             with warnings.catch_warnings(action="ignore", category=PhaseEstimationWarning):
-                result = problem.estimate(CompressedSensingPhaseEstimation(seed=seed, **options))
+                result = problem.run(seed, **settings)
         finally:
             signal.setitimer(signal.ITIMER_PROF, 0)
             outcome.seconds = time.thread_time() - start
-        outcome.warnings, outcome.circuits = result.warnings, result.resources.num_circuits
-        outcome.gates = result.resources.total_two_qubit_gates
-        outcome.faults = dict(faults(problem, result))
-        if not result.warnings:
-            outcome.upper_covered = tuple(_covers(problem, each) for each in result.intervals[1:])
+        _judge(outcome, problem, result)
     except (Exception, OutOfTime) as error:
         frames = traceback.extract_tb(error.__traceback__)
         last = frames[-2 if isinstance(error, OutOfTime) else -1]
@@ -88,50 +131,75 @@ def _give_up(*_):
     raise OutOfTime
 
 
-def _covers(problem, interval):
-    levels = problem.energies[problem.weights >= LEAST_WEIGHT]
-    return bool(np.any((interval[0] - ROUNDING <= levels) & (levels <= interval[1] + ROUNDING)))
+def _judge(outcome, problem, result):
+    outcome.warnings = result.warnings
+    outcome.faults = dict(verdicts.faults(problem, result))
+    outcome.covered = verdicts.covers_wanted(problem, result)
+    outcome.shows_false_gap = verdicts.shows_false_gap(problem, result.signal)
+    if not result.warnings:
+        outcome.upper_covered = verdicts.others_covered(problem, result)
+    resources = result.resources
+    outcome.shots = resources.total_shots
+    if isinstance(problem, PhaseCase):
+        outcome.depth = resources.max_power
+        outcome.cost = resources.total_power
+    else:
+        outcome.depth = resources.two_qubit_gates
+        outcome.cost = resources.total_two_qubit_gates
 
 
-def faults(problem, result):
-    """Yield the column and a description of each thing that is wrong with ``result``."""
-    energies, weights, precision = problem.energies, problem.weights, problem.precision
-    found, half_widths = result.eigenvalues, np.diff(result.intervals).ravel() / 2
-    promised = weights >= problem.min_overlap - ROUNDING
-    if promised.any():
-        lowest = np.argmax(promised)
-        error = (min(found, default=np.inf) - energies[lowest]) / precision
-        text = f"off by {error:+.2f} precisions at weight {weights[lowest]:.2f}"
-        if not result.warnings and not (abs(error) if lowest == 0 else error) <= 2:
-            yield "silent", text
-        low, high = result.intervals[0] if len(found) else (np.nan, np.nan)
-        if lowest == 0 and not low - ROUNDING <= energies[0] <= high + ROUNDING:
-            yield "ground", f"{text}, half-width {(high - low) / 2 / precision:.2f}"
-    distances = np.abs(found[:, None] - energies)
-    nearest, misses = distances.argmin(axis=1), distances.min(axis=1)
-    for index in range(len(found)):
-        text = (
-            f"level {index} of weight {result.weights[index]:.2f} is"
-            f" {misses[index] / precision:.2f} precisions from any,"
-            f" half-width {half_widths[index] / precision:.2f}"
-        )
-        if not misses[index] <= max(3 * half_widths[index], 2 * precision):
-            yield "no level", text
-        if index and not result.warnings and not _covers(problem, result.intervals[index]):
-            yield "upper", text
-    for level in np.flatnonzero(promised & (problem.multiplicities > 1)):
-        reports = np.flatnonzero(nearest == level)
-        text = f"{energies[level]:.5g} of weight {weights[level]:.2f}"
-        text += f" as {found[reports].round(5)} of {result.weights[reports].round(2)}"
-        if len(reports) > 1:
-            yield "twice", text
-        elif len(reports) == 1:
-            # Neighbours that the run need not resolve may count towards the weight.
-            reach = 3 * max(half_widths[reports[0]], precision)
-            most = weights[np.abs(energies - energies[level]) <= reach].sum()
-            reported = result.weights[reports[0]]
-            if not weights[level] - WEIGHT_TOLERANCE <= reported <= most + WEIGHT_TOLERANCE:
-                yield "weight", text
+# Targets
+
+
+@dataclass(frozen=True)
+class Target:
+    """Of the runs that ``applies`` selects, the share ``least`` must satisfy ``passes``."""
+
+    text: str
+    least: float
+    passes: Callable[[Outcome], bool]
+    applies: Callable[[Outcome], bool] = lambda _: True
+
+    def missed_by(self, outcomes):
+        """Return the seeds that do not pass, if they are too many. ``outcomes`` is by seed."""
+        judged = [seed for seed, each in outcomes.items() if self.applies(each)]
+        bad = [seed for seed in judged if not self.passes(outcomes[seed])]
+        return bad if bad and (len(judged) - len(bad)) / len(judged) < self.least else []
+
+
+def _never(text, *faults):
+    return Target(text, 1, lambda each: each.faults.keys().isdisjoint(faults))
+
+
+NO_FAILURE = _never("no run fails", "failed")
+TRUE_STATEMENTS = (
+    _never("no run is silently off by two precisions", "silent"),
+    Target("93% cover", 0.93, lambda each: each.covered, lambda each: each.holds),
+    Target("at most 10% warn", 0.9, lambda each: not each.warnings, lambda each: each.holds),
+    Target(
+        "no run silently reports a level twice, or one that does not exist",
+        1,
+        lambda each: each.faults.keys().isdisjoint({"twice", "no level"}),
+        lambda each: not each.warnings,
+    ),
+    _never("no run resolves far beyond its precision", "too fine"),
+)
+HONEST = Target("90% cover or warn", 0.9, lambda each: each.honest)
+CALLED_DENSE = Target(
+    "90% of warned runs call the spectrum dense",
+    0.9,
+    lambda each: each.says("dense"),
+    lambda each: bool(each.warnings),
+)
+GAP_NAMED = Target(
+    "90% of runs that plainly contradict min_gap name it",
+    0.9,
+    lambda each: each.says("min_gap"),
+    lambda each: each.shows_false_gap,
+)
+
+
+# Tables
 
 
 def _share(flags):
@@ -147,94 +215,188 @@ def _count(outcomes, fault):
     return sum(fault in each.faults for each in outcomes)
 
 
-def reliability_row(outcomes):
-    held = [each for each in outcomes if each.holds]
+def _cost_columns(outcomes):
     seconds = [each.seconds for each in outcomes]
+    medians = {name: np.median(_figures(outcomes, name)) for name in ("depth", "cost", "shots")}
     return {
-        "runs": len(outcomes),
-        "holds": len(held),
-        "silent": _count(outcomes, "silent"),
-        "ground": _share([not {"ground", "failed"} & set(each.faults) for each in held]),
-        "upper": _share([flag for each in outcomes for flag in each.upper_covered]),
-        **{fault: _count(outcomes, fault) for fault in ("twice", "weight", "no level")},
-        "warned": _share([bool(each.warnings) for each in held]),
         "failed": _count(outcomes, "failed"),
         "median s": f"{np.median(seconds):.2f}",
         "slowest s": f"{max(seconds):.2f}",
-        "circuits": f"{np.median(_figures(outcomes, 'circuits')):.0f}",
-        "gates": f"{np.median(_figures(outcomes, 'gates')):.1e}",
+        **{name: f"{median:.1e}" for name, median in medians.items()},
     }
 
 
-def steadiness_row(outcomes):
+def reliability_columns(outcomes):
+    """The table of the families whose statements are true."""
+    held = [each for each in outcomes if each.holds]
+    faults = ("twice", "no level", "weight", "too fine")
+    return {
+        "holds": len(held),
+        "silent": _count(outcomes, "silent"),
+        "covered": _share([each.covered for each in held]),
+        "warned": _share([bool(each.warnings) for each in held]),
+        "upper": _share([flag for each in outcomes for flag in each.upper_covered]),
+        **{fault: _count(outcomes, fault) for fault in faults},
+    }
+
+
+def honesty_columns(outcomes):
+    """The table of the families whose data cannot give the wanted level."""
+    return {
+        "honest": _share([each.honest for each in outcomes]),
+        "covered": _share([each.covered for each in outcomes]),
+        "warned": _share([bool(each.warnings) for each in outcomes]),
+        "dense": _share([each.says("dense") for each in outcomes if each.warnings]),
+    }
+
+
+def false_gap_columns(outcomes):
+    """The table of the families whose ``min_gap`` is false."""
+    plain = [each for each in outcomes if each.shows_false_gap]
+    return {
+        "honest": _share([each.honest for each in outcomes]),
+        "covered": _share([each.covered for each in outcomes]),
+        "named": _share([each.says("min_gap") for each in outcomes]),
+        "plain": len(plain),
+        "of those": _share([each.says("min_gap") for each in plain]),
+    }
+
+
+def steadiness_columns(outcomes):
+    """The table of the single inputs."""
     seconds = [each.seconds for each in outcomes]
-    low, high = np.percentile(_figures(outcomes, "gates"), [10, 90])
-    return reliability_row(outcomes) | {
+    low, high = np.percentile(_figures(outcomes, "cost"), [10, 90])
+    return reliability_columns(outcomes) | {
         "slowest/median": f"{max(seconds) / np.median(seconds):.1f}",
-        "gates 90/10": f"{high / low:.1f}" if low else "-",
+        "cost 90/10": f"{high / low:.1f}" if low else "-",
     }
 
 
-def show(family, outcomes, everything):
+TITLES = {
+    reliability_columns: "True statements",
+    honesty_columns: "No level of weight min_overlap, or too few values",
+    false_gap_columns: "A false min_gap",
+    steadiness_columns: "Steadiness: one input over seeds",
+}
+
+
+def standard(family):
+    """Return the function that gives the columns of ``family``, and its targets."""
+    name, _, statement = family.partition("+")
+    if statement == "false_gap":
+        return false_gap_columns, () if name in FEW_VALUES else (GAP_NAMED,)
+    if name in FEW_VALUES | DENSE:
+        return honesty_columns, (HONEST, CALLED_DENSE) if name == "bands" else (HONEST,)
+    if name in FIXED:
+        # Ten runs are too few to judge a share by.
+        return steadiness_columns, tuple(each for each in TRUE_STATEMENTS if each.least == 1)
+    return reliability_columns, TRUE_STATEMENTS
+
+
+def missed_targets(family, outcomes):
+    """Return a line for each target that ``family`` misses. ``outcomes`` is by seed."""
+    _, targets = standard(family)
+    return [
+        f"{family}: {target.text}. Seeds: {' '.join(map(str, seeds))}"
+        for target in (NO_FAILURE, *targets)
+        if (seeds := target.missed_by(outcomes))
+    ]
+
+
+def print_tables(results):
+    """Print a row for each family. ``results`` has each family's outcomes by seed."""
+    for columns, title in TITLES.items():
+        runs = {
+            family: list(outcomes.values())
+            for family, outcomes in results.items()
+            if standard(family)[0] is columns
+        }
+        rows = [
+            {"": family, "runs": len(outcomes)} | columns(outcomes) | _cost_columns(outcomes)
+            for family, outcomes in runs.items()
+        ]
+        if rows:
+            print_table(title, list(rows[0]), [row.values() for row in rows])
+
+
+def print_runs(family, outcomes, everything):
     """Print a line for each failed run, or with ``everything`` each bad, warned or slow one."""
     median = np.median([each.seconds for each in outcomes.values()])
     for seed, outcome in outcomes.items():
         remarks = [f"{fault}: {text}" for fault, text in outcome.faults.items()]
-        if outcome.holds:
-            remarks += [f"warned: {text:.90}" for text in outcome.warnings]
+        remarks += [f"warned: {text:.90}" for text in outcome.warnings]
         if outcome.seconds > STALL * median:
             remarks.append(f"slow: {outcome.seconds:.1f} s")
         if remarks and (everything or "failed" in outcome.faults):
             print(f"{family} {seed}: {'; '.join(remarks)}", flush=True)
 
 
-def run_part(title, names, trials, make_row, arguments):
-    """Run each named family or fixed input over the seeds, and print their table."""
-    if not names:
-        return
-    results = {}
-    for name in names:
-        number = arguments.trials or TRIALS.get(name, trials)
-        seeds = range(arguments.first_seed, arguments.first_seed + number)
-        tasks = [(name, seed, arguments.minimize, arguments.time_limit) for seed in seeds]
-        ran = (
-            [run(*task) for task in tasks] if arguments.serial else in_parallel(run, tasks).values()
-        )
-        results[name] = list(ran)
-        show(name, dict(zip(seeds, results[name], strict=True)), arguments.show)
-    if make_row is reliability_row and len(names) > 1:
-        results["all"] = [each for outcomes in results.values() for each in outcomes]
-    rows = {name: make_row(outcomes) for name, outcomes in results.items()}
-    print_table(title, ["", *rows[names[0]]], [[name, *row.values()] for name, row in rows.items()])
+# The command
 
 
-def main():
+def chosen_families(names, held_out=False):
+    """Return the families that ``names`` select: groups, families or shell patterns.
+
+    Raises:
+        ValueError: If a name selects nothing.
+    """
+    groups = GROUPS | ({"held_out": HELD_OUT_NAMES} if held_out else {})
+    known = [family for group in groups.values() for family in group]
+    chosen = []
+    for name in names or groups:
+        found = groups.get(name) or fnmatch.filter(known, name)
+        if not found:
+            hidden = name in ("held_out", *HELD_OUT_NAMES)
+            raise ValueError(f"{name} needs --held-out" if hidden else f"{name} is unknown")
+        chosen += found
+    return list(dict.fromkeys(chosen))
+
+
+def _parser():
+    groups = "\n".join(f"  {name}: {' '.join(group)}" for name, group in GROUPS.items())
     parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+        description=__doc__,
+        epilog=f"groups:\n{groups}\n  held_out: {' '.join(HELD_OUT_NAMES)}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    known = [*FAMILIES, *HELD_OUT, "steadiness", *FIXED]
     add = parser.add_argument
-    add("names", nargs="*", help=f"any of {', '.join(known)}")
+    add("names", nargs="*", help="groups, families or patterns such as '*+gap'; by default all")
     add("--trials", type=int, help="seeds for each family or fixed input")
     add("--first-seed", type=int, default=2000, help="tuning used seeds below 2000")
+    add("--seeds", type=int, nargs="+", help="run just these seeds")
     add("--minimize", choices=["depth", "gates"])
     add("--time-limit", type=float, default=60.0, help="CPU seconds for one run")
     add("--held-out", action="store_true", help="also run the families that nothing is tuned on")
     add("--serial", action="store_true", help="use one process")
     add("--show", action="store_true", help="print each bad, warned or slow run")
-    arguments = parser.parse_args()
-    families = FAMILIES | HELD_OUT if arguments.held_out else FAMILIES
-    names = arguments.names or [*families, "steadiness"]
-    for name in names:
-        if name not in (*families, "steadiness", *FIXED):
-            parser.error(f"{name} needs --held-out" if name in HELD_OUT else f"{name} is unknown")
-    fixed = [name for name in FIXED if name in names or "steadiness" in names]
-    chosen = [name for name in families if name in names]
-    run_part("Reliability", chosen, USUAL_TRIALS, reliability_row, arguments)
-    run_part(
-        "Steadiness: one input over seeds", fixed, STEADINESS_TRIALS, steadiness_row, arguments
-    )
+    return parser
+
+
+def main(command_line=None):
+    """Run the chosen families, and return the exit status: 1 if a target is missed."""
+    parser = _parser()
+    arguments = parser.parse_args(command_line)
+    try:
+        families = chosen_families(arguments.names, arguments.held_out)
+    except ValueError as error:
+        parser.error(str(error))
+    tasks = []
+    for family in families:
+        trials = arguments.trials or TRIALS.get(family, USUAL_TRIALS)
+        seeds = arguments.seeds or range(arguments.first_seed, arguments.first_seed + trials)
+        tasks += [(family, seed, arguments.minimize, arguments.time_limit) for seed in seeds]
+    ran = {task: run(*task) for task in tasks} if arguments.serial else in_parallel(run, tasks)
+    results = {family: {} for family in families}
+    for (family, seed, *_), outcome in ran.items():
+        results[family][seed] = outcome
+    missed = []
+    for family, outcomes in results.items():
+        print_runs(family, outcomes, arguments.show)
+        missed += missed_targets(family, outcomes)
+    print_tables(results)
+    print("\nMissed targets:" if missed else "\nEvery target is met.", *missed, sep="\n")
+    return int(bool(missed))
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())
