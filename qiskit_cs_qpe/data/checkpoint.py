@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-from ..common.validation import count, real_number
+from ..common.validation import count, positive_number, real_number
 from . import storage
 from .batch import Batch
 from .design import Design
@@ -69,6 +69,7 @@ def _write(path: storage.PathLike, identity: dict[str, Any], run_state: RunState
         "warnings": run_state.warnings,
         "job_ids": run_state.job_ids,
         "finished": run_state.finished,
+        "aim": run_state.aim,
         "observable_precisions": run_state.observable_precisions,
         "rounds": [_round_fields(each) for each in run_state.rounds],
     }
@@ -98,6 +99,8 @@ def _read(path: storage.PathLike) -> tuple[RunState, dict[str, Any]]:
             tuple(map(float, fields.get("observable_precisions", ()))),
             float(fields.get("allowance", 0.0)),
         )
+        if fields.get("aim") is not None:
+            run_state.aim = positive_number("aim", fields["aim"])
         return run_state, {"problem": fields["identity"]["problem"], **fields["identity"]}
 
 
@@ -121,6 +124,9 @@ def _job(fields: dict[str, Any]) -> JobRecord:
         count("executions", job.cost.executions)
         if min(real_number("a job's cost", each or 0) for each in job.cost[1:4]) < 0:
             raise ValueError("a job's cost is negative.")
+    for seconds in (job.charged, job.most_seconds):
+        if real_number("a job's charge", seconds or 0) < 0:
+            raise ValueError("a job's charge is negative.")
     if job.readings is not None:
         job.readings = [Reading.from_fields(each) for each in job.readings]
         if len(job.readings) != len(job.circuits):

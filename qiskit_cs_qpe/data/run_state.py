@@ -70,6 +70,10 @@ class JobRecord:
     """Stored before the job is sent, so that it can be found if its id never arrives."""
     instance: str | None = None
     """Digests of the service's instances that may hold the job; ``None`` for a local job."""
+    charged: float | None = None
+    """The seconds that the service charged; ``None`` until it has given a final figure."""
+    most_seconds: float | None = None
+    """Until then, the most that it can charge, such as the job's limit on device time."""
 
     @property
     def total_shots(self) -> int:
@@ -87,6 +91,8 @@ class Round:
     wasted: list[JobRecord] = field(default_factory=list)
     """Jobs that may have been paid for, but gave no data."""
     cut: Cut | None = None
+    stopped: str | None = None
+    """Why this call did not run the rest, if not for a cap. The next call tries again."""
 
     def unsubmitted_shots(self) -> np.ndarray:
         """Return, for each circuit, the shots that no job covers."""
@@ -127,6 +133,8 @@ class RunState:
     """The total power at which a run of format 1 or 2 would have given up on its precision."""
     keep: Callable[[RunState], None] | None = None
     """Writes this state to its checkpoint, if there is one."""
+    aim: float | None = None
+    """The precision that the design is for, if a cap made it coarser than the one asked for."""
 
     def finish(self, observable_precisions: tuple[float, ...]) -> None:
         """Record that the run has ended, so that no later planner adds a round to it."""
