@@ -19,9 +19,9 @@ LAYERS = [
     ("devices", "planning"),
     ("primitives",),
     ("costs",),
-    ("compilation", "results"),
+    ("compilation",),
     ("jobs",),
-    ("simulation",),
+    ("results", "simulation"),
     ("runs",),
 ]
 RANKS = {name: rank for rank, layer in enumerate(LAYERS) for name in layer}

@@ -35,9 +35,9 @@ from ..devices.twirling import (
 )
 from ..primitives.local_simulators import noisy_basis
 from ..primitives.options import is_runtime
+from ..primitives.pubs import CompiledRound
 from ..problem.problems import HamiltonianProblem
 from .circuit_factory import CircuitFactory, Tests
-from .pubs import CompiledRound
 
 # A layout is chosen for this power, at which the repeated gates outweigh those of the two ends. It
 # is a design choice that the layouts of stored runs have fixed.

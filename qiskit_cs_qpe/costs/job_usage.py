@@ -19,7 +19,7 @@ from .overhead import Overhead
 from .resources import Circuits
 
 if TYPE_CHECKING:
-    from ..compilation.pubs import CompiledRound
+    from ..primitives.pubs import CompiledRound
 
 # IBM's default wait between two shots, for a backend that states none.
 _REP_DELAY = 250e-6

@@ -23,7 +23,7 @@ from .job_usage import JOB_SECONDS, TIME_MARGIN, JobUsage
 from .shot_counts import Piece, regroupings
 
 if TYPE_CHECKING:
-    from ..compilation.pubs import CompiledRound
+    from ..primitives.pubs import CompiledRound
 
 # IBM Quantum's documented limits.
 _GATES_PER_CIRCUIT = {"two-qubit": 5 * 10**6, "rz": 3 * 10**7, "sx": 2 * 10**7}

@@ -19,7 +19,6 @@ from ..circuits.readout import JointReadout, Readout, readout_from_fields
 from ..circuits.template import Block, CircuitTemplate
 from ..common.limits import MAX_FILE_BYTES, MAX_GATES_IN_MEMORY
 from ..common.validation import count
-from ..compilation.pubs import CompiledRound
 from ..costs.resources import Resources, at_precision, tally_rounds
 from ..data import storage
 from ..data.batch import Batch
@@ -27,6 +26,7 @@ from ..data.measurements import Context, SeriesData, pool
 from ..data.run_state import JobCost
 from ..data.signal import Signal, part_fields, part_from_fields, signal_of
 from ..devices.twirling import Protection
+from ..primitives.pubs import CompiledRound
 from .messages import about_left_out
 
 # A design choice: how far the circuits of the largest allowed file may grow when decompressed.

@@ -9,7 +9,6 @@ from typing import Any
 
 from ..common.progress import Reporter
 from ..compilation.compiler import Compiler, PlannedCircuits, Toolchain
-from ..compilation.pubs import CompiledRound
 from ..costs.job_usage import JobUsage
 from ..costs.resources import Resources
 from ..data.batch import Batch
@@ -17,6 +16,7 @@ from ..data.run_state import JobRecord, RunState
 from ..devices.twirling import partly_twirled_gates
 from ..primitives.local_simulators import gates_without_noise, simulation_seconds
 from ..primitives.options import is_runtime, option, service_of
+from ..primitives.pubs import CompiledRound
 from ..primitives.seeds import shares_noise
 from . import messages
 from .caps import Caps

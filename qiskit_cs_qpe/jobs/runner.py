@@ -8,10 +8,10 @@ from contextlib import ExitStack
 from typing import Any, NamedTuple
 
 from ..common.progress import Reporter
-from ..compilation.pubs import CompiledRound, JobPubs
 from ..data.readings import Reading
 from ..data.run_state import JobRecord, RunState, Setback
 from ..primitives.options import is_queued, is_runtime, service_of
+from ..primitives.pubs import CompiledRound, JobPubs
 from ..primitives.seeds import independent_noise
 from ..primitives.shot_memory import with_shot_memory
 from . import pacing, service

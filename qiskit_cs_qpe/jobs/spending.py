@@ -9,11 +9,11 @@ from functools import lru_cache
 import numpy as np
 
 from ..compilation.compiler import Compiler, PlannedCircuits, Toolchain
-from ..compilation.pubs import CompiledRound
 from ..costs.job_usage import JobUsage
 from ..costs.quotas import Quotas
 from ..costs.resources import Resources, tally_jobs, unsplit_jobs
 from ..data.run_state import JobCost, JobRecord, RunState
+from ..primitives.pubs import CompiledRound
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from ..devices.twirled_circuit import form_for
 from .options import comes_from, inner_backend, option, service_of
 
 if TYPE_CHECKING:
-    from ..compilation.pubs import CompiledRound
+    from .pubs import CompiledRound
 
 # Seconds for one gate, and for each amplitude that it updates. They were measured on one core with
 # random circuits of u and cx on 4 to 20 qubits, in Qiskit 2.6 and Aer 0.18.

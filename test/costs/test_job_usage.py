@@ -16,12 +16,12 @@ from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe import DeviceOptions, EstimationError, JobOptions
 from qiskit_cs_qpe.circuits.template import Block, CircuitTemplate
 from qiskit_cs_qpe.compilation.compiler import Toolchain
-from qiskit_cs_qpe.compilation.pub_results import precision_for
 from qiskit_cs_qpe.costs import quotas
 from qiskit_cs_qpe.costs.job_usage import JobUsage
 from qiskit_cs_qpe.costs.overhead import Overhead
 from qiskit_cs_qpe.devices.calibration import Calibration
 from qiskit_cs_qpe.jobs.caps import Caps
+from qiskit_cs_qpe.primitives.pub_results import precision_for
 
 from ..cloud import HAS_EXECUTOR_PRIMITIVES, Cloud, program_of, server_side
 from ..support import TestCase, one, phase_gate

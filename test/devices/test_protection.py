@@ -21,11 +21,11 @@ from benchmarks.dense_device import DenseSampler
 from benchmarks.spectra import load_problem
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe import DeviceOptions, Experiment
-from qiskit_cs_qpe.compilation.pub_results import pool_copies
 from qiskit_cs_qpe.data.readings import Reading
 from qiskit_cs_qpe.data.series import Series
 from qiskit_cs_qpe.devices.twirled_circuit import FORMS, TwirledCircuit
 from qiskit_cs_qpe.devices.twirling import even_pieces, number_of_copies
+from qiskit_cs_qpe.primitives.pub_results import pool_copies
 
 from ..doubles import recording
 from ..support import TestCase, dense_step
