@@ -83,6 +83,8 @@ def known_levels(estimate: Estimate) -> KnownLevels:
         longest_time=float(points.times.max() * points.time_unit),
         expansion=estimate.context.expansion,
         precision=estimate.context.precision,
+        min_gap=estimate.context.statements.min_gap,
+        targets=estimate.targets,
     )
 
 
