@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Callable, Mapping
 from typing import Any, NoReturn, cast
 
@@ -16,13 +15,15 @@ from qiskit_algorithms import (
     MinimumEigensolverResult,
 )
 
+from .common.nature_caller import needs_of_caller
 from .common.validation import count, positive_number
 from .estimator import CompressedSensingPhaseEstimation, StateLike
 from .problem.hamiltonian import IMAGINARY_ROUNDING
 from .problem.statements import checked_overlap
 from .results.result import HamiltonianResult
 
-# A weight is measured to a few hundredths, so one of min_overlap may show as this share of it.
+# Weights are measured to a few hundredths, so a level of weight min_overlap may seem this much
+# lighter. A design choice.
 _WEIGHT_SLACK = 0.8
 # The names under which other solvers' results hold their eigenstates.
 _EIGENSTATE_NAMES = ("eigenstate", "eigenstates", "optimal_circuit", "optimal_circuits")
@@ -69,7 +70,10 @@ class LevelsResult(_WithEstimate, EigensolverResult):
 
 
 class _OnInstances:
-    """A class method of the base class, whose answer depends on the instance if there is one."""
+    """A method that can be called on the class too, and then gets ``None`` for ``self``.
+
+    The base class's ``supports_aux_operators`` is a class method, but our answer is an instance's.
+    """
 
     def __init__(self, method: Callable[[Any], bool]) -> None:
         self._method = method
@@ -97,6 +101,8 @@ class CompressedSensingEigensolver(MinimumEigensolver, Eigensolver):
         observable_precision: The wanted half-width of auxiliary operators, which cost further
             shots. Without it they are not evaluated.
         k: How many levels :meth:`compute_eigenvalues` returns.
+        min_gap: Your statement that every other level of the state lies at least this far from
+            each wanted one. It makes circuits much shallower.
     """
 
     def __init__(
@@ -108,20 +114,19 @@ class CompressedSensingEigensolver(MinimumEigensolver, Eigensolver):
         min_overlap: float | None = None,
         observable_precision: float | None = None,
         k: int = 1,
+        min_gap: float | None = None,
     ) -> None:
         if not isinstance(phase_estimation, CompressedSensingPhaseEstimation):
             raise TypeError(
                 "phase_estimation must be a CompressedSensingPhaseEstimation, not "
                 f"{type(phase_estimation).__name__}."
             )
-        self._phase_estimation, self._state = phase_estimation, state_preparation
-        self._precision = None if precision is None else positive_number("precision", precision)
+        self._phase_estimation = phase_estimation
+        self._state = state_preparation
+        self._precision = _positive_or_none("precision", precision)
         self._min_overlap = None if min_overlap is None else checked_overlap(min_overlap)
-        self._observable_precision = None
-        if observable_precision is not None:
-            self._observable_precision = positive_number(
-                "observable_precision", observable_precision
-            )
+        self._min_gap = _positive_or_none("min_gap", min_gap)
+        self._observable_precision = _positive_or_none("observable_precision", observable_precision)
         self._k = count("k", k)
 
     @_OnInstances
@@ -160,8 +165,9 @@ class CompressedSensingEigensolver(MinimumEigensolver, Eigensolver):
         """
         auxiliary = self._auxiliary(aux_operators)
         estimate = self._estimate(operator, auxiliary, self._k)
-        # The precision holds for the wanted levels, and for the lowest whatever its weight.
-        levels, weights = list(estimate._estimate.targets), estimate.weights
+        # The targets always include the lowest level. Here it counts only if it has the weight.
+        levels = list(estimate._estimate.targets)
+        weights = estimate.weights
         least = _WEIGHT_SLACK * checked_overlap(self._min_overlap) * weights.sum()
         if len(levels) > self._k or (len(levels) > 1 and weights[0] < least):
             del levels[0]
@@ -185,10 +191,15 @@ class CompressedSensingEigensolver(MinimumEigensolver, Eigensolver):
             self._state,
             precision=self._precision,
             min_overlap=self._min_overlap,
+            min_gap=self._min_gap,
             observables=observables or None,
             observable_precision=self._observable_precision if observables else None,
             num_levels=num_levels,
         )
+
+
+def _positive_or_none(name: str, value: float | None) -> float | None:
+    return None if value is None else positive_number(name, value)
 
 
 class _Auxiliary:
@@ -198,12 +209,20 @@ class _Auxiliary:
         self._is_dict = isinstance(operators, Mapping)
         self._operators = dict(operators if self._is_dict else enumerate(operators))
         self.observables: dict[str, Any] = {}
+        # For each key, the names in ``observables`` of its real part and of any imaginary part.
+        self._names: dict[object, list[str]] = {}
         for key, operator in self._operators.items():
             # qiskit-algorithms lets the number 0 stand for an operator that vanishes.
             if not isinstance(operator, int | None):
-                self.observables.update(
-                    zip(self._names(key), _hermitian_parts(operator), strict=False)
-                )
+                labels = (str(key), f"{key}, imaginary part")
+                self._names[key] = list(map(self._add, labels, _hermitian_parts(operator)))
+
+    def _add(self, name: str, observable: Any) -> str:
+        """Add an observable, and return its name. Keys such as 1 and "1" get different names."""
+        while name in self.observables:
+            name += "'"
+        self.observables[name] = observable
+        return name
 
     def evaluated(self, estimate: HamiltonianResult, level: int) -> Any:
         """Return each operator's value on one level, in a list or a dict as they were given."""
@@ -214,17 +233,11 @@ class _Auxiliary:
         operator = self._operators[key]
         if isinstance(operator, int | None):
             return None if operator is None else (float(operator), {})
-        real, imaginary = map(cast(dict, estimate.observables).get, self._names(key))
-        assert real is not None
-        value, more = float(real.values[level]), {"interval": tuple(real.intervals[level].tolist())}
-        if imaginary is None:
-            return value, more
-        more["imaginary_interval"] = tuple(imaginary.intervals[level].tolist())
-        return complex(value, imaginary.values[level]), more
-
-    @staticmethod
-    def _names(key: object) -> tuple[str, str]:
-        return str(key), f"{key}, imaginary part"
+        parts = [cast(dict, estimate.observables)[name] for name in self._names[key]]
+        values = [float(part.values[level]) for part in parts]
+        intervals = [tuple(part.intervals[level].tolist()) for part in parts]
+        details = dict(zip(("interval", "imaginary_interval"), intervals, strict=False))
+        return (complex(*values) if len(parts) == 2 else values[0]), details
 
 
 def _hermitian_parts(operator: Any) -> list[Any]:
@@ -246,28 +259,16 @@ def _hermitian_parts(operator: Any) -> list[Any]:
 
 
 def _refuse_unworkable_caller(evaluates_aux_operators: bool) -> None:
-    """Refuse a qiskit-nature solver that needs what this one cannot give, before a run is paid for.
-
-    Its solvers ask ``supports_aux_operators`` before anything runs, and tell a solver nothing else.
-    So the only way to learn who is asking, and for which problem, is to look at the calling frames.
-    """
-    frame = inspect.currentframe()
-    while frame := frame and frame.f_back:
-        module = frame.f_globals.get("__name__", "")
-        if module == __name__:
-            continue
-        if not module.startswith("qiskit_nature."):
-            return
-        if module.endswith(".qeom"):
-            raise AlgorithmError(
-                f"QEOM needs a circuit for the ground state, but {_NO_EIGENSTATE}. Use "
-                "ExcitedStatesEigensolver with CompressedSensingEigensolver(..., k=...) instead."
-            )
-        properties = getattr(frame.f_locals.get("problem"), "properties", None)
-        has_density = getattr(properties, "electronic_density", None) is not None
-        if has_density and not evaluates_aux_operators:
-            raise AlgorithmError(
-                "The problem's electronic_density must be measured, which takes further shots. "
-                "Give CompressedSensingEigensolver an observable_precision, or set "
-                "problem.properties.electronic_density to None."
-            )
+    """Refuse a qiskit-nature solver that needs what this one cannot give, before any job."""
+    needs = needs_of_caller()
+    if needs.eigenstate:
+        raise AlgorithmError(
+            f"QEOM needs a circuit for the ground state, but {_NO_EIGENSTATE}. Use "
+            "ExcitedStatesEigensolver with CompressedSensingEigensolver(..., k=...) instead."
+        )
+    if needs.density and not evaluates_aux_operators:
+        raise AlgorithmError(
+            "The problem's electronic_density must be measured, which takes further shots. "
+            "Give CompressedSensingEigensolver an observable_precision, or set "
+            "problem.properties.electronic_density to None."
+        )

@@ -1,6 +1,7 @@
 """The eigensolver inside qiskit-nature."""
 
 import copy
+from unittest import mock
 
 import numpy as np
 from ddt import data, ddt
@@ -68,6 +69,25 @@ class EigensolverTest(TestCase):
             self.assertEqual(result.resources, direct.resources)
         with self.refused("min_overlap"):
             CompressedSensingEigensolver(estimator, None, min_overlap=2)
+
+    def test_min_gap_is_passed_on(self):
+        estimator = CompressedSensingPhaseEstimation(seed=0)
+        with mock.patch.object(
+            estimator, "estimate_hamiltonian", wraps=estimator.estimate_hamiltonian
+        ) as call:
+            solver = CompressedSensingEigensolver(estimator, "+", precision=0.01, min_gap=1.6)
+            result = solver.compute_minimum_eigenvalue(Pauli("Z"))
+        self.assertEqual(call.call_args.kwargs["min_gap"], 1.6)
+        self.assert_near(result.eigenvalue, -1, 0.02)
+        with self.refused("min_gap"):
+            CompressedSensingEigensolver(estimator, None, min_gap=0)
+
+    def test_keys_that_print_alike_keep_their_own_values(self):
+        scales = {1: 1, "1": -2, "a": 3 + 4j, "a, imaginary part": 5}
+        operators = {key: SparsePauliOp("Z", scale) for key, scale in scales.items()}
+        solver = solver_of("0", precision=0.1, observable_precision=0.2)
+        found = solver.compute_minimum_eigenvalue(Pauli("Z"), operators).aux_operators_evaluated
+        self.assert_near([found[key][0] for key in scales], list(scales.values()), 0.4)
 
     def test_particle_number_spin_and_dipole(self):
         problem, mapper = (
