@@ -8,6 +8,10 @@ import numbers
 import numpy as np
 from numpy.typing import ArrayLike
 
+# A quotient such as t/dt misses its whole number by rounding error. This allows for that of long
+# sums too, and is still too little to matter as a power: it turns a phase by a millionth of a turn.
+_ROUNDING = 1e-6
+
 
 def real_number(name: str, value: object) -> float:
     """Return ``value`` as a finite float."""
@@ -33,11 +37,21 @@ def positive_number(name: str, value: object) -> float:
 def count(name: str, value: object, limit: float = math.inf, advice: str = "") -> int:
     """Return ``value`` as a whole number from 1 to ``limit``; ``2e3`` counts as whole."""
     number = real_number(name, value)
-    if number < 1 or not number.is_integer():
+    whole = round(number)
+    if whole < 1 or not is_whole(np.asarray(value if isinstance(value, np.floating) else number)):
         raise ValueError(f"{name} must be a whole number of at least 1, not {value!r}.")
-    if number > limit:
+    if whole > limit:
         raise ValueError(f"{name}={value!r} is above the limit of {limit:,}. {advice}".strip())
-    return int(number)
+    return whole
+
+
+def is_whole(array: np.ndarray) -> np.ndarray:
+    """Return whether each entry of a finite ``array`` is a whole number, up to rounding error."""
+    if array.dtype.kind in "iu":
+        return np.ones(array.shape, dtype=bool)
+    # In single precision, rounding error is a few last digits. A hundredth is a true fraction.
+    last_digits = np.minimum(4 * np.finfo(array.dtype).eps * np.abs(array), 0.01)
+    return np.abs(array - np.round(array.real)) <= np.maximum(last_digits, _ROUNDING)
 
 
 def require_type(name: str, value: object, kind: type) -> None:
@@ -52,7 +66,13 @@ def require_type(name: str, value: object, kind: type) -> None:
 
 
 def any_array(name: str, values: object) -> np.ndarray:
-    """Return ``values`` as an array of whatever they hold."""
+    """Return ``values`` as an array of whatever they hold. Masked entries are refused."""
+    rows = values if isinstance(values, list | tuple) else [values]
+    if any(isinstance(row, np.ma.MaskedArray) and np.ma.is_masked(row) for row in rows):
+        raise ValueError(
+            f"Some entries of {name} are masked, but every entry would be read. Leave them out, "
+            "or give them values with numpy.ma.filled."
+        )
     try:
         return np.asarray(values)
     except ValueError:
@@ -85,12 +105,12 @@ def number_array(name: str, values: ArrayLike) -> np.ndarray:
 def whole_numbers(name: str, values: ArrayLike, limit: int) -> np.ndarray:
     """Return ``values`` as a new array of integers no larger in size than ``limit``."""
     array = number_array(name, values)
-    fractional = array[array != np.round(array.real)]
+    fractional = array[~is_whole(array)]
     if fractional.size:
         raise ValueError(f"{name} must be whole numbers (integers), not {fractional[0]}.")
-    if np.abs(array.real.astype(float)).max(initial=0) > limit:
+    if np.abs(array.real.astype(float).round()).max(initial=0) > limit:
         raise ValueError(f"One of the {name} is above the limit of {limit:,}. Use smaller {name}.")
-    return array.real.astype(np.int64)
+    return array.real.round().astype(np.int64)
 
 
 def read_only(array: np.ndarray) -> np.ndarray:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,6 @@ from numpy.typing import ArrayLike
 
 from ..common.limits import MAX_DISTINCT_POWERS, MAX_POWER, MAX_SHOTS
 from ..common.validation import (
-    any_array,
     count,
     number_array,
     positive_number,
@@ -21,6 +19,7 @@ from ..common.validation import (
 )
 from ..evolution.energy import EnergyScale
 from . import storage
+from .count_rows import checked_rows
 from .measurements import Context, Measurements, SeriesData
 from .series import Series
 
@@ -83,14 +82,16 @@ class Signal:
             ValueError: If a row is impossible. The message counts rows from 0.
             TypeError: If a column does not hold numbers.
         """
-        series, context = Series(), Context()
+        series = Series()
+        context = Context()
         if time_step is not None:
             series = Series(positive_number("time_step", time_step))
             context = Context(EnergyScale(0.0, 0.0, 0.0, False))
-        whole, counts, totals, turned = _count_rows(powers, zeros, shots, angles)
-        values = np.where(totals > 0, 2 * counts / np.maximum(totals, 1) - 1, 0)
-        part = _checked(series, whole, values, np.outer(totals, [1, 0]), None)
-        return signal_of(Measurements((replace(part, angles=turned),), context))
+        rows = checked_rows(powers, zeros, shots, angles)
+        values = np.where(rows.shots > 0, 2 * rows.zeros / np.maximum(rows.shots, 1) - 1, 0)
+        # Each row measures the real part of the turned signal, and has no shots for the other.
+        part = _checked(series, rows.powers, values, np.outer(rows.shots, [1, 0]), None)
+        return signal_of(Measurements((replace(part, angles=rows.angles),), context))
 
     @property
     def powers(self) -> np.ndarray:
@@ -157,7 +158,8 @@ class Signal:
             return signal
 
     def _hold(self, contents: Measurements) -> None:
-        parts, self._contents = contents.parts, contents
+        parts = contents.parts
+        self._contents = contents
         self._powers = read_only(np.concatenate([part.powers for part in parts]))
         self._values = read_only(
             np.concatenate(
@@ -190,6 +192,7 @@ def contents_of(signal: Signal) -> Measurements:
 def _checked(
     series: Series, powers: ArrayLike, values: ArrayLike, shots: ArrayLike | None, max_power: object
 ) -> SeriesData:
+    """Return the data of one series, from arguments like those of :class:`Signal`."""
     whole = whole_numbers("powers", powers, MAX_POWER)
     numbers = number_array("values", values).astype(complex)
     _check_rows(whole, numbers)
@@ -211,7 +214,8 @@ def part_fields(part: SeriesData) -> dict[str, Any]:
     def listed(table: np.ndarray | None) -> list | None:
         return None if table is None else table.tolist()
 
-    shots, effective = listed(part.shots), listed(part.inverse_variances)
+    shots = listed(part.shots)
+    effective = listed(part.inverse_variances)
     return {
         "series": part.series.fields(),
         "max_power": part.max_power,
@@ -246,48 +250,6 @@ def part_from_fields(fields: dict[str, Any]) -> SeriesData:
         angles = number_array("angles", fields["angles"]).reshape(len(values))
         part = replace(part, angles=angles.astype(float))
     return part
-
-
-def _count_rows(*given: ArrayLike) -> list[np.ndarray]:
-    """The powers, zeros, shots and angles as columns of equal length, checked row by row."""
-    columns: dict[str, np.ndarray] = {}
-    for name, column in zip(("powers", "zeros", "shots", "angles"), given, strict=True):
-        array = any_array(name, column)
-        if array.dtype.kind not in "iuf":
-            cells = np.array(column, dtype=object).ravel()
-            odd = (
-                row
-                for row, cell in enumerate(cells)
-                if not isinstance(cell, Real) or isinstance(cell, bool)
-            )
-            if (row := next(odd, None)) is not None:
-                raise TypeError(
-                    f"Row {row} is refused: {name} must hold real numbers, not {cells[row]!r}."
-                )
-        length = len(columns.get("powers", np.atleast_1d(array)))
-        if array.shape != (length,) and (array.ndim or name in ("powers", "zeros")):
-            raise ValueError(
-                f"{name} must have one entry for each of the {length} rows, but its shape is "
-                f"{array.shape}."
-            )
-        columns[name] = np.broadcast_to(array.astype(float), length)
-
-    def refuse(is_bad: np.ndarray, name: str, rule: str) -> None:
-        if is_bad.any():
-            row, others = int(np.argmax(is_bad)), np.count_nonzero(is_bad) - 1
-            more = f" The same holds for {others} more." if others else ""
-            raise ValueError(
-                f"Row {row} is refused: {name} must {rule}, not {columns[name][row]:g}.{more}"
-            )
-
-    for name, column in columns.items():
-        refuse(~np.isfinite(column), name, "be finite")
-        refuse((column != column.round()) & (name != "angles"), name, "be whole numbers")
-        refuse((column < 0) & (name in ("zeros", "shots")), name, "be 0 or more")
-    refuse(np.abs(columns["powers"]) > MAX_POWER, "powers", f"be at most {MAX_POWER:,}")
-    refuse(columns["shots"] > MAX_SHOTS, "shots", f"be at most {MAX_SHOTS:,}")
-    refuse(columns["zeros"] > columns["shots"], "zeros", "be at most the row's shots")
-    return [column.copy() for column in columns.values()]
 
 
 def _check_rows(powers: np.ndarray, values: np.ndarray) -> None:

@@ -11,6 +11,12 @@ import numpy as np
 from ...data.measurements import SeriesData
 from ...data.series import Series
 
+# The fit takes about 2 kB for each circuit, so above this number it pools circuits of like angles.
+_MOST_SEPARATE_CIRCUITS = 20_000
+# Pooling over a sector of the circle shrinks the signal by sector²/24, here 1e-4, and turns it by
+# nothing. So it changes weights by that share, and no phase.
+_SECTORS = 128
+
 
 @dataclass(frozen=True, eq=False)
 class Points:
@@ -79,8 +85,8 @@ class Observations:
         """Pool the repeats of each circuit, fold negative powers, and drop power 0."""
         table = np.concatenate([_rows(index, part) for index, part in enumerate(parts)])
         table = table[(table[:, 1] != 0) & (table[:, 3] > 0)]
-        keys, position = np.unique(table[:, :3], axis=0, return_inverse=True)
-        weights, position = table[:, 3], position.ravel()
+        keys, position = _circuits(table)
+        weights = table[:, 3]
         totals = np.bincount(position, weights)
         means, shares = (np.bincount(position, weights * each) / totals for each in table.T[4:])
         steps, powers = keys[:, :2].T.astype(np.int64)
@@ -106,6 +112,23 @@ class Observations:
             inverse_variances=self.inverse_variances[own],
             returned=None if self.returned is None else self.returned[own],
         )
+
+
+def _circuits(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the step, power and axis of each circuit, and the circuit of each of ``_rows``."""
+    keys, position = np.unique(table[:, :3], axis=0, return_inverse=True)
+    if len(keys) <= _MOST_SEPARATE_CIRCUITS:
+        return keys, position.ravel()
+    turns = table[:, 2]
+    weights = table[:, 3]
+    centres = np.round(turns * _SECTORS) / _SECTORS
+    sectors = np.column_stack([table[:, :2], centres])
+    keys, position = np.unique(sectors, axis=0, return_inverse=True)
+    position = position.ravel()
+    # An outcome is linear in the axis, so a pool's mean outcome is that of its mean axis.
+    offsets = np.bincount(position, weights * (turns - centres)) / np.bincount(position, weights)
+    keys[:, 2] += offsets
+    return keys, position
 
 
 def _rows(step: int, part: SeriesData) -> np.ndarray:
