@@ -24,6 +24,8 @@ LAYERS = [
     ("results", "simulation"),
     ("runs",),
 ]
+# This package has no layer. What one of its modules imports counts as imported by that one's user.
+COMPAT = f"{PACKAGE}.compat"
 RANKS = {name: rank for rank, layer in enumerate(LAYERS) for name in layer}
 
 
@@ -52,6 +54,12 @@ def import_graph():
     }
 
 
+def through_compat(graph, module):
+    """Yield what ``module`` imports, with each module of ``compat`` replaced by its imports."""
+    for imported in graph[module]:
+        yield from through_compat(graph, imported) if imported.startswith(COMPAT) else [imported]
+
+
 def may_import(module, imported):
     own, other = (f"{name}.".split(".")[1] for name in (module, imported))
     return own == other or own not in RANKS or RANKS.get(other, len(LAYERS)) < RANKS[own]
@@ -60,12 +68,13 @@ def may_import(module, imported):
 class ImportsTest(TestCase):
     def test_every_package_has_a_layer(self):
         packages = {path.parent.name for path in (ROOT / PACKAGE).glob("*/__init__.py")}
-        self.assertEqual(packages, set(RANKS))
+        self.assertEqual(packages, {*RANKS, "compat"})
 
     def test_packages_import_in_one_direction(self):
         graph = import_graph()
         self.assertIn(f"{PACKAGE}.jobs.service", graph[f"{PACKAGE}.jobs.runner"])
-        pairs = [(module, imported) for module in graph for imported in graph[module]]
+        pairs = [(module, each) for module in graph for each in through_compat(graph, module)]
+        self.assertIn((f"{PACKAGE}.runs.loop", f"{PACKAGE}.recovery.fit.diagnostics"), pairs)
         self.assertEqual([pair for pair in pairs if not may_import(*pair)], [])
 
     def test_no_modules_import_each_other(self):

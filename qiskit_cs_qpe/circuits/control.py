@@ -12,6 +12,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit.library import UnitaryGate
 from scipy.linalg import block_diag
 
+from ..compat.synthesis import synthesise_as_released
 from ..evolution.formula import Step
 from ..problem.gates import unroll
 from ..problem.paulis import Term
@@ -25,7 +26,7 @@ from .rotations import (
     split_central,
     split_front,
 )
-from .synthesis import synthesise, synthesise_as_released
+from .synthesis import synthesise
 from .template import Block, Parts
 from .uncontrolled import SymmetricRepeats
 

@@ -9,11 +9,9 @@ from itertools import pairwise
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import ParameterVector
-from qiskit.circuit.library import PauliEvolutionGate
-from qiskit.synthesis import LieTrotter, synth_pauli_network_rustiq
 
 from ..problem.gates import unroll
-from ..problem.paulis import Term, commute, to_operator
+from ..problem.paulis import Term, commute
 from .cliffords import X, Z, letter_of, onto_z, rotate, turn, turned
 from .pauli_network import network
 
@@ -22,9 +20,6 @@ _KEPT_SKELETONS = 16
 # Neighbouring ladders cancel in part, so they are tried up to this many times a network's gates.
 # The factor is a design choice that saves unrolling ladders that are unlikely to win.
 _LADDER_SLACK = 2
-# Rustiq's time and memory grow steeply past these sizes. Stored runs have fixed both.
-_RUSTIQ_QUBITS = 32
-_RUSTIQ_ROTATIONS = 3000
 
 
 def synthesise(rotations: Sequence[Term], num_qubits: int, local: bool = False) -> QuantumCircuit:
@@ -44,26 +39,6 @@ def synthesise(rotations: Sequence[Term], num_qubits: int, local: bool = False) 
     strings = tuple(Term(rotation.x, rotation.z, 0.0) for rotation in rotations)
     circuit, signs = _skeleton(strings, num_qubits, local)
     return unroll(circuit.assign_parameters(2 * signs * [term.value for term in rotations]))
-
-
-def synthesise_as_released(rotations: Sequence[Term], num_qubits: int) -> QuantumCircuit:
-    """Return the circuit of ``rotations`` as version 0.1 made it, by Qiskit's ladders or Rustiq.
-
-    Checkpoints of that version resume with these gates. On a device, all rounds of a run must have
-    the same gates, or they would decay differently.
-    """
-    if not rotations:
-        return QuantumCircuit(num_qubits)
-    gate = PauliEvolutionGate(to_operator(rotations, num_qubits), 1.0, "rotations")
-    candidates = [LieTrotter(cx_structure="fountain").synthesize(gate)]
-    if num_qubits <= _RUSTIQ_QUBITS and len(rotations) <= _RUSTIQ_ROTATIONS:
-        network = [(term.label, term.qubits, 2 * term.value) for term in rotations]
-        candidates.append(
-            synth_pauli_network_rustiq(
-                num_qubits, network, upto_phase=True, resynth_clifford_method=1
-            )
-        )
-    return min(map(unroll, candidates), key=QuantumCircuit.num_nonlocal_gates)
 
 
 @lru_cache(_KEPT_SKELETONS)

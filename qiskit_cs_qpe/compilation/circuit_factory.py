@@ -7,6 +7,7 @@ from functools import cache, cached_property
 from ..circuits.hadamard import GivenPowerTests, HadamardTests, JointTests
 from ..circuits.readout import MeasurementBasis
 from ..circuits.reference import ReferenceTests
+from ..compat.circuit_rules import rules_of
 from ..data.design import CIRCUIT_VERSION
 from ..data.series import ANCILLA, Series
 from ..evolution.formula import Formula, Step, evolution_step
@@ -26,8 +27,7 @@ class CircuitFactory:
         problem: What to estimate.
         formula: The product formula of a Hamiltonian's steps.
         problem_tag: The problem's digest, which marks its circuits.
-        version: The format version at which the run began: 2 under version 0.1 of this package,
-            whose circuits such a run keeps.
+        version: The format version at which the run began, whose circuits it keeps.
     """
 
     def __init__(
@@ -38,6 +38,7 @@ class CircuitFactory:
         version: int = CIRCUIT_VERSION,
     ) -> None:
         self.version = version
+        self.rules = rules_of(version)
         self.problem, self.formula, self._problem_tag = problem, formula, problem_tag
         self._step = cache(self._make_step)
         self._hadamard_tests = cache(self._make_hadamard_tests)
@@ -55,7 +56,7 @@ class CircuitFactory:
         """The parts into which this run's version splits the observables."""
         assert isinstance(self.problem, HamiltonianProblem)
         observables = self.problem.observables
-        return observables.released_settings if self.version < 3 else observables.settings
+        return observables.settings if self.rules.groups_by_flips else observables.released_settings
 
     def step(self, series: Series) -> Step:
         """Return the unitary whose powers ``series`` measures."""
@@ -88,7 +89,7 @@ class CircuitFactory:
         """Whether version 0.1 may have begun this series, whose circuits must then stay."""
         released_step = self.formula is None or self.formula.ordering == RELEASED_ORDERING
         plain = series.circuits == ANCILLA and not series.twirled
-        return self.version < 3 and released_step and plain
+        return not self.rules.fits_to_chip and released_step and plain
 
     def tag(self, series: Series) -> str:
         """Return the digest that marks the circuits of ``series``. Jobs store it."""
@@ -103,8 +104,8 @@ class CircuitFactory:
 
     @cached_property
     def _state(self) -> State:
-        """The state to prepare. Version 0.1 prepared every ``Statevector`` as a dense one."""
-        return with_short_circuit(self.problem.state) if self.version > 2 else self.problem.state
+        state = self.problem.state
+        return with_short_circuit(state) if self.rules.prepares_sparse_states else state
 
     def _make_hadamard_tests(self, step: Step, on_chip: bool) -> HadamardTests:
         if self.given_powers:

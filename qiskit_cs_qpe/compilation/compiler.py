@@ -93,10 +93,9 @@ class Compiler:
         self.factory, self.toolchain = factory, toolchain
         backend = toolchain.backend
         self._target = None if backend is None else backend.target
-        # Version 0.1 took no notice of a noise model.
-        self._basis = (
-            noisy_basis(toolchain.primitive, self._target) if factory.version > 2 else None
-        )
+        self._basis = None
+        if factory.rules.reads_noise_model:
+            self._basis = noisy_basis(toolchain.primitive, self._target)
         if self._target is None and self._basis is not None:
             self._target = Target.from_configuration([*self._basis, "measure"])
         self._calibration = None if self._target is None else Calibration(self._target)
@@ -221,7 +220,7 @@ class Compiler:
             own = self.toolchain.transpiler is None and self._target is not None
             target = self._usable(True) if own or self.toolchain.backend is not None else None
             echoes = primitive_decouples(self.toolchain.primitive) is None
-            protection = Protection.of(circuits.templates, target, echoes, self.factory.version < 3)
+            protection = Protection.of(circuits.templates, target, echoes, self.factory.rules)
         readouts = [self._tests(series).readout for series in every]
         tags = [self.factory.tag(series) for series in every]
         return CompiledRound(circuits.batch, circuits.templates, readouts, tags, protection)

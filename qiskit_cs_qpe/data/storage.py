@@ -14,7 +14,8 @@ from pathlib import Path
 from typing import Any
 
 from ..common.limits import MAX_FILE_BYTES
-from .migrations import MIGRATIONS
+from ..compat.migrations import MIGRATIONS
+from .stored_integers import with_integers
 
 PathLike = str | os.PathLike[str]
 
@@ -73,7 +74,7 @@ def read(path: PathLike, kind: str) -> Iterator[dict[str, Any]]:
         known = isinstance(name, str) and name.startswith(_PREFIX)
         raise _foreign(path, kind, f"it holds a {name}" if known else "it is other JSON")
     version = document.get("version")
-    if isinstance(version, int) and version > VERSIONS[kind]:
+    if isinstance(version, int | float) and version > VERSIONS[kind]:
         raise ValueError(
             f"{path} has format version {version}, which is newer than this release reads "
             f"({VERSIONS[kind]}). Upgrade qiskit-cs-qpe."
@@ -83,7 +84,7 @@ def read(path: PathLike, kind: str) -> Iterator[dict[str, Any]]:
     try:
         for migrate in MIGRATIONS[kind][int(version) - 1 :]:
             document = migrate(document)
-        yield document
+        yield with_integers(document)
     except KeyError as error:
         raise ValueError(f"{path} is damaged: the field {error} is missing.") from error
     except (TypeError, ValueError, IndexError, OverflowError, zlib.error) as error:

@@ -53,8 +53,6 @@ FORMS = {
     "p": _Form(("p", "sx", "p", "sx", "p"), lambda t, p, m: (m, t + pi, p + pi)),
     "u3": _Form(("u3",), lambda t, p, m: (t, p, m)),
 }
-RELEASED_FORMS = ("sx", "u", "ry", "rx")
-"""The forms that version 0.1 chose from."""
 # Paulis take θ to θ or π − θ, so a gate that needed one pulse still does.
 _ONE_PULSE = _Form(("rz", "sx", "rz"), lambda t, p, m: (m - pi / 2, p + pi / 2))
 _ANGLES = {"rz": 1, "ry": 1, "rx": 1, "p": 1, "r": 2, "sx": 0, "u": 3, "u3": 3}

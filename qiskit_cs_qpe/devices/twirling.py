@@ -14,12 +14,12 @@ from typing import Any
 from qiskit.transpiler import Target
 
 from ..circuits.template import CircuitTemplate
+from ..compat.circuit_rules import CircuitRules
 from ..data.series import FEWEST_TWIRLS, MOST_TWIRLS, wanted_twirls
 from .decoupling import Timing
 from .targets import reports_gate_errors
 from .twirled_circuit import (
     FORMS,
-    RELEASED_FORMS,
     TWIRLABLE,
     form_for,
     number_of_twirls,
@@ -118,9 +118,9 @@ class Protection:
         templates: Sequence[CircuitTemplate],
         target: Target | None,
         echoes: bool,
-        released: bool,
+        rules: CircuitRules,
     ) -> Protection:
-        """Choose the protection of these circuits; with ``released``, as version 0.1 did.
+        """Choose the protection of these circuits, by the ``rules`` of their run.
 
         A circuit that has delays was scheduled by the user, and gets no echoes.
         """
@@ -129,14 +129,15 @@ class Protection:
         }
         names = {name for name, qubits in gates if len(qubits) == 1}
         timing = None
+        forms = rules.twirl_forms
         if target is not None:
             if echoes and "delay" not in names:
                 timing = Timing.of(target, {qubit for _, qubits in gates for qubit in qubits})
-            names = set(target.operation_names) if released else twirling_gates(target)
+            names = set(target.operation_names) if forms else twirling_gates(target)
         form = form_for(names)
-        if form is None or (released and form not in RELEASED_FORMS):
+        if form is None or (forms and form not in forms):
             form = "sx" if "rz" in names else "u"
-        return cls(form, timing, not released)
+        return cls(form, timing, any_gate=forms is None)
 
     def fields(self) -> dict[str, Any]:
         """Return the protection in the form in which an experiment's file stores it."""

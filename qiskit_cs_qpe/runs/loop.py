@@ -8,6 +8,7 @@ from typing import Any
 
 from ..common.limits import MAX_GATES_IN_MEMORY
 from ..common.progress import Reporter
+from ..compat.ended_runs import about_ended_run, was_interrupted
 from ..compilation.compiler import PlannedCircuits
 from ..data.batch import Batch, SeriesBatch
 from ..data.checkpoint import open_run_state
@@ -28,12 +29,10 @@ from ..results.error import EstimationError
 from ..results.warnings import accuracy, inputs
 from ..simulation.simulator import require_simulable
 from .continuation import (
-    about_ended_run,
     about_kept_ceiling,
     continued_design,
     require_same_circuits,
     require_same_problem,
-    was_interrupted,
 )
 from .forecast import forecast_of, with_t_gates
 from .identity import problem_digest, run_identity
