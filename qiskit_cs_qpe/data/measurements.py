@@ -133,6 +133,10 @@ class Context:
         """The least weight of a level that must not be missed."""
         return self.statements.min_overlap
 
+    def loses_signal(self, decay: float | None) -> bool:
+        """Return whether noise may have scaled the weights down, given the fitted ``decay``."""
+        return self.noisy_device or decay is not None
+
     def fields(self) -> dict[str, Any]:
         """Return the stored form, in which the statements stand beside the other fields."""
         stored = asdict(self)

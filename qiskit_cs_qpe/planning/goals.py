@@ -159,7 +159,15 @@ def hidden_paths(estimate: Estimate, allowed: float) -> Paths | None:
     if estimate.hidden is None:
         return None
     phases, values = estimate.hidden.profile
-    distances = np.abs(estimate.distances(phases)[1])
+    is_close_call = values < (np.sqrt(SURE) + _SPARE_SIGMAS) ** 2
+    phases = phases[is_close_call]
+    values = values[is_close_call]
+    nearest, distances = estimate.distances(phases)
+    distances = np.abs(distances)
+    if estimate.context.energy is None:
+        # The precision is not about a unitary's lighter levels, whose intervals may be wide.
+        in_peak = distances <= estimate.hidden.peak_radius
+        values[in_peak & ~np.isin(nearest, estimate.contenders)] = np.inf
     if not (values < _needed(distances, allowed)).any():
         return None
     wanted, chosen = _needed(distances, _aim(estimate) * allowed, _SPARE_SIGMAS), list[int]()
@@ -192,8 +200,7 @@ def _needed(distances: np.ndarray, allowed: float, margin: float = 0.0) -> np.nd
 
 def _gradient(model: Model, level: Level, length: int, step: int | None = None) -> np.ndarray:
     """The derivative of a level's phase, at step zero or at a measured step."""
-    row = np.zeros(length)
-    row[level.members] = level.shares
+    row = level.gradient(length)
     if step is not None and model.num_steps:
         row[2 * model.size + level.members * model.num_steps + step] = level.shares
     return row

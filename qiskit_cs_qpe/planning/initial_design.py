@@ -33,6 +33,16 @@ STEP_RATIO = 0.617
 _BOUND_SHARE = 1 / 3
 # The range of shots for the one round on a device. The most take about a minute of its time.
 _DEVICE_SHOTS = (8_000, 200_000)
+# The radians by which the deepest circuit turns a level one precision away, at a min_overlap of a
+# half; and the least, below which shots grow dear. Energies need more, for their extrapolation.
+# All are calibrated by `make benchmark-precision` and `make benchmark-reliability`.
+_PHASE_TURN = 0.35
+_LEAST_PHASE_TURN = 0.07
+_ENERGY_TURN = 0.88
+_LEAST_ENERGY_TURN = 0.4
+# With a stated gap: the radians by which it turns a level across that gap, and the least as above.
+_GAP_TURN = 10.0
+_LEAST_ISOLATED_TURN = 0.04
 
 
 def trotter_forecast(problem: HamiltonianProblem, request: Request) -> TrotterForecast | None:
@@ -76,13 +86,11 @@ class Designer:
 
     def for_unitary(self) -> Design:
         """Return the design for a half-width in phase, or else for a fixed depth."""
-        precision, weight = self.request.precision, max(self.request.min_overlap, 0.1)
+        precision = self.request.precision
         if precision is None:
             return self._fixed(self.circuits)
-        # Two levels Δ radians apart shrink the signal at power n by p·(1 − p)·(Δ·n)²/2. At this
-        # depth, levels two precisions apart show by four standard errors of the first round. There
-        # are no two above a weight of a half, and then 0.07 radians suit the default shots.
-        turn = math.sqrt(0.09 / (weight * (1 - weight))) if weight <= 0.5 else 0.07
+        turn = max(_PHASE_TURN * self._odds_against_overlap, _LEAST_PHASE_TURN)
+        turn = min(turn, self._isolating_turn(_LEAST_PHASE_TURN))
         turn = max(turn, 1.0) if self.minimize == GATES else turn
         design = Design((self.circuits,), 1, self._ceiling(self.circuits))
         return self._adaptive(design, turn / (2 * math.pi * precision), 2 * math.pi * precision)
@@ -149,9 +157,21 @@ class Designer:
         `make benchmark-precision`: shots at this depth cost about what the other goals do. For the
         fewest gates, this is only the survey's depth, and later rounds choose their own.
         """
-        weight = max(self.request.min_overlap, 0.08)
-        shallow = max(0.88 * math.sqrt((1 - weight) / weight), 0.4)
+        shallow = max(_ENERGY_TURN * self._odds_against_overlap, _LEAST_ENERGY_TURN)
+        shallow = min(shallow, self._isolating_turn(_LEAST_ISOLATED_TURN))
         return 1.8 if self.minimize == GATES else shallow
+
+    @property
+    def _odds_against_overlap(self) -> float:
+        """√((1 − w)/w) for the weight w = ``min_overlap``."""
+        weight = self.request.min_overlap
+        return math.sqrt((1 - weight) / weight)
+
+    def _isolating_turn(self, least: float) -> float:
+        """The evolution time, times the precision, that sets the stated gap apart; or ``least``."""
+        gap = self.request.statements.min_gap
+        assert self.request.precision is not None
+        return max(_GAP_TURN * self.request.precision / gap, least) if gap else math.inf
 
     def _adaptive(self, design: Design, power: float, precision: float) -> Design:
         """``design`` for a run that starts at ``power``, unless ``precision`` is sure to fail."""

@@ -187,10 +187,11 @@ class _Round:
             and self.shots < 6**2 * enough
         )
         unseen = Kind.NO_LEVEL in kinds and self.shots < enough
+        cancels = self._estimate.hidden is not None and self._estimate.hidden.may_cancel
         # Off a device, decay is what unresolved levels look like, unless four doublings leave it.
         decays = Kind.DECAY in kinds and not design.noisy_device and self._data.context.rounds < 5
         blurred = (Kind.UNRESOLVED in kinds or decays) and top < ceiling
-        if not (unexplained or unseen or blurred or kinds & {Kind.HIDDEN, Kind.ALIAS}):
+        if not (unexplained or unseen or blurred or Kind.ALIAS in kinds or cancels):
             return None
         # Beyond ten powers for each level that a fit can hold, more shots serve as well.
         more = min(max(self._num_powers, default_num_samples(top)), 10 * MOST_LEVELS)
@@ -325,13 +326,8 @@ class _Round:
 
     @property
     def _targets(self) -> list[Level]:
-        """The wanted levels. For a unitary, also those that may yet turn out the heaviest."""
-        reported = self._estimate.reported
-        levels = [reported[index] for index in self._estimate.targets]
-        if self._design.ordering is not None:
-            return levels
-        least = levels[0].weight - levels[0].weight_error
-        return [each for each in reported if each.weight + each.weight_error / 2 >= least]
+        """The levels that must reach the precision."""
+        return [self._estimate.reported[index] for index in self._estimate.contenders]
 
     def _matters(self, phases: tuple[float, ...]) -> bool:
         """Whether a diagnostic can be about a level of weight ``min_overlap``, within noise."""

@@ -38,6 +38,11 @@ class Statements:
             changes["energy_range"] = _checked_range(energy_range)
         return replace(self, **changes)
 
+    def without(self, name: str) -> Statements:
+        """Return these statements, less ``"min_gap"`` or ``"energy_range"``."""
+        changes: dict[str, Any] = {name: None}
+        return replace(self, **changes)
+
     def require_for_phases(self) -> None:
         """Refuse the statements that cannot hold for a unitary."""
         if self.energy_range is not None:

@@ -5,14 +5,24 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ..data.measurements import Context
 from .expectation_values import ObservableEstimate
 from .fit.diagnostics import Diagnostic
+from .fit.model import circular_offset
 from .fit.spectrum import SIGMAS_95, STOPPING_SIGMAS, Level, Spectrum
 from .hidden_levels import FINENESS, HiddenLevels
+
+
+class Gap(NamedTuple):
+    """The difference of two levels, and its 95% interval."""
+
+    value: float
+    low: float
+    high: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +38,7 @@ class Estimate:
     diagnostics: tuple[Diagnostic, ...]
     """Those that bear on the answer."""
     hidden: HiddenLevels | None = None
-    """``None`` if the data cannot bound the lowest energy."""
+    """``None`` if no level stands out, or the paper's answer was asked for."""
     observables: tuple[ObservableEstimate, ...] = ()
 
     @property
@@ -65,6 +75,45 @@ class Estimate:
         return weights / max(1.0, weights.sum())
 
     @cached_property
+    def weight_intervals(self) -> np.ndarray:
+        """The 95% intervals of the weights.
+
+        A peak's weight may include levels below ``min_overlap`` that lie outside its interval,
+        unless a gap is stated. A device's errors may have scaled all weights down alike.
+        """
+        if self.hidden is None:
+            return np.tile([0.0, 1.0], (len(self.reported), 1))
+        errors = SIGMAS_95 * np.array([level.weight_error for level in self.reported])
+        fitted = np.array([level.weight for level in self.reported])
+        low = np.minimum(fitted - errors, self.weights)
+        unseen = np.full(len(low), self.context.min_overlap)
+        if self.context.statements.min_gap:
+            unseen[list(self.targets)] = 0
+        low = np.maximum(low - unseen, np.minimum(low, unseen))
+        high = (fitted + errors) * self.context.min_overlap / self.hidden.weight
+        return np.clip(np.column_stack([low, high]), 0, 1)
+
+    def gap(self, lower: int, upper: int) -> Gap:
+        """Return the level ``upper`` less the level ``lower``.
+
+        Their fitted errors combine by their covariance. What the intervals allow beyond those, for
+        hidden levels or Trotter error, is added in full.
+        """
+        pair = [lower, upper]
+        arms = np.abs(self.intervals[pair] - self.levels[pair, None])
+        joint = 0.0
+        if self.spectrum.has_level:
+            covariance = self.spectrum.likelihood.covariance(self.spectrum.fit)
+            rows = np.array([self.reported[index].gradient(len(covariance)) for index in pair])
+            own = (SIGMAS_95 * self.unit) ** 2 * rows @ covariance @ rows.T
+            joint = math.sqrt(abs(own[0, 0] + own[1, 1] - 2 * own[0, 1]))
+            arms = np.maximum(arms - np.sqrt(np.abs(own.diagonal()))[:, None], 0)
+        value = float(self.levels[upper] - self.levels[lower])
+        below = joint + arms[1, 0] + arms[0, 1]
+        above = joint + arms[1, 1] + arms[0, 0]
+        return Gap(value, float(value - below), float(value + above))
+
+    @cached_property
     def phases(self) -> np.ndarray:
         """Each level's phase in [0, 1) under the longest step."""
         if self.context.energy is None:
@@ -84,9 +133,45 @@ class Estimate:
 
     @cached_property
     def intervals(self) -> np.ndarray:
-        """The 95% intervals. With a precision, they hold every level that could be hidden."""
-        is_tested = self.context.guaranteed and self.context.energy
-        return self._with_hidden if is_tested else self.fit_intervals
+        """The 95% intervals. Each holds any level of weight ``min_overlap`` within its peak.
+
+        In a run for energies with a precision, they also hold those that could lie further off.
+        """
+        if self.hidden is None and not self.holds_far_levels:
+            return self.fit_intervals
+        return self._with_hidden(include_far=self.holds_far_levels)
+
+    @property
+    def holds_far_levels(self) -> bool:
+        """Whether :attr:`intervals` hold hidden levels outside the peaks too."""
+        return self.context.guaranteed and self.context.energy is not None
+
+    @cached_property
+    def contenders(self) -> list[int]:
+        """The targets. For a unitary, also the levels that may yet turn out the heaviest."""
+        if self.context.energy is not None:
+            return list(self.targets)
+        heaviest = self.reported[self.targets[0]]
+        least = heaviest.weight - heaviest.weight_error
+        reach = [level.weight + level.weight_error / 2 for level in self.reported]
+        return [index for index, weight in enumerate(reach) if weight >= least]
+
+    @cached_property
+    def may_miss_a_level(self) -> bool:
+        """Whether a wanted level could lie outside all the intervals.
+
+        Of a unitary, every level of weight ``min_overlap`` is wanted in this sense.
+        """
+        if self.hidden is None or self.holds_far_levels:
+            return False
+        phases, values = self.hidden.profile
+        if self.context.energy is not None:
+            is_wanted = phases >= self.reported[self.targets[-1]].phase
+            phases = phases[is_wanted & (values < SIGMAS_95**2)]
+        else:
+            phases = phases[values < SIGMAS_95**2]
+        furthest = np.abs(self.distances(phases)[1]).max(initial=0)
+        return bool(furthest > self.unit * self.hidden.peak_radius) or self.hidden.may_cancel
 
     @property
     def half_width(self) -> float:
@@ -101,33 +186,44 @@ class Estimate:
         is_bounded = scale and (scale.trotter_bound is not None or self.context.expansion)
         if scale is None or scale.may_alias or not is_bounded:
             return -math.inf
-        return float(self._with_hidden[0, 0]) - ((scale.trotter_bound or 0.0) - scale.margin)
+        lowest = self._with_hidden(include_far=True)[0, 0]
+        return float(lowest) - ((scale.trotter_bound or 0.0) - scale.margin)
 
     def distances(self, phases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the reported level that is nearest to each phase, and the energy above that."""
+        """Return the reported level that is nearest to each phase, and the distance above that."""
         own = np.array([level.phase for level in self.reported])
-        nearest = np.searchsorted(-(own[1:] + own[:-1]) / 2, -phases)
-        return nearest, self.unit * (own[nearest] - phases)
+        if self.context.energy is not None:
+            nearest = np.searchsorted(-(own[1:] + own[:-1]) / 2, -phases)
+            return nearest, self.unit * (own[nearest] - phases)
+        around = np.concatenate([own[-1:] - 1, own, own[:1] + 1])
+        nearest = (np.searchsorted((around[1:] + around[:-1]) / 2, phases) - 1) % len(own)
+        return nearest, circular_offset(phases, own[nearest])
 
-    @cached_property
-    def _with_hidden(self) -> np.ndarray:
+    def _with_hidden(self, include_far: bool) -> np.ndarray:
         """Each interval, widened to the unrejected places that are nearest to its level."""
-        levels, arms = self.levels[:, None], self.fit_intervals - self.levels[:, None]
+        arms = self.fit_intervals - self.levels[:, None]
         room = (self.context.precision or 0.0) / np.maximum(np.abs(arms), 1e-300)
-        intervals = levels + arms * np.clip(0.999 * room, 1, STOPPING_SIGMAS / SIGMAS_95)
+        stopping = np.clip(0.999 * room, 1, STOPPING_SIGMAS / SIGMAS_95)
+        intervals = self.levels[:, None] + arms * stopping
         if self.hidden is None:
             intervals[0, 0] = -math.inf
             return intervals
         phases, values = self.hidden.profile
         open_ = phases[values < SIGMAS_95**2]
         nearest, distances = self.distances(open_)
+        held = include_far | (np.abs(distances) <= self.unit * self.hidden.peak_radius)
         # The profile crosses the threshold somewhere before the next place that was tested.
         reach = self.levels[nearest] + FINENESS * distances
-        np.minimum.at(intervals[:, 0], nearest, reach - self.margin)
-        np.maximum.at(intervals[:, 1], nearest, reach + self.margin)
-        # Open places at the end of the range of one step could stand for still lower ones.
-        end, lowest = self.hidden.span[1], self.reported[0].phase
-        reaches_end = open_.max(initial=lowest) > lowest + 0.9 * (end - lowest)
-        if reaches_end and self.context.expansion is None:
-            intervals[0, 0] = -math.inf
+        np.minimum.at(intervals[:, 0], nearest[held], reach[held] - self.margin)
+        np.maximum.at(intervals[:, 1], nearest[held], reach[held] + self.margin)
+        if include_far and self.context.expansion is None:
+            intervals[0, 0] = -math.inf if self._reaches_end(open_) else intervals[0, 0]
         return intervals
+
+    def _reaches_end(self, open_: np.ndarray) -> bool:
+        """Whether open places at the end of one step's window could stand for still lower ones."""
+        assert self.hidden is not None
+        if self.context.statements.energy_range is not None:
+            return False
+        lowest = self.reported[0].phase
+        return bool(open_.max(initial=lowest) > lowest + 0.9 * (self.hidden.span[1] - lowest))

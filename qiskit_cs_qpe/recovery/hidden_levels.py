@@ -7,7 +7,9 @@ a of its own, so its profile is
     χ²(φ) = minₐ Σₛ χ²ₛ(φ + a·xₛ) + (a/tolerance)².
 
 The minimum includes the worst case, in which one step's shift closes the gap to a reported level.
-The phases that the data do not reject hold every such level, with the stated confidence.
+The phases that the data do not reject hold every such level, with the stated confidence. A unitary
+is the case of one step and no shift. A stated gap rules out every spectrum that has another level
+that close to a wanted one.
 """
 
 from __future__ import annotations
@@ -21,8 +23,9 @@ from scipy.linalg import block_diag
 from scipy.ndimage import minimum_filter1d
 
 from .fit.aliases import SURE
+from .fit.candidates import fine_correlation
 from .fit.likelihood import Likelihood
-from .fit.model import Model, circular_offset
+from .fit.model import Model, circular_offset, distances
 from .fit.observations import Points
 from .step_profile import PEAK_RADIUS, StepProfile
 
@@ -71,18 +74,48 @@ class HiddenLevels:
     """The range. A higher phase is a lower energy."""
     may_decay: bool
     """Whether to allow for decay, even if the fit has none."""
+    gaps: np.ndarray
+    """For each level of ``model``, how far all others are stated to lie from it; else 0."""
+
+    @property
+    def peak_radius(self) -> float:
+        """The distance in phase within which a hidden level would be part of a reported peak."""
+        radians = [step.radian for step in self._steps] / self.likelihood.points.step_times
+        return float(PEAK_RADIUS * radians.min())
+
+    @property
+    def cost_of_gap(self) -> float:
+        """The χ² by which the data prefer a level inside the stated gap, over all the steps."""
+        if not self.gaps.any():
+            return 0.0
+        return float(sum(max(each.cost_of_gap for each in step.peaks) for step in self._steps))
+
+    @cached_property
+    def may_cancel(self) -> bool:
+        """Whether the missing weight could hold the assumed level in a set that cancels."""
+        missing = 1 - self.model.weights.sum()
+        if missing < self.weight or self.likelihood.prior is not None:
+            return False
+        return bool(missing * silent_share(np.unique(self.likelihood.points.powers)) >= self.weight)
 
     @cached_property
     def profile(self) -> tuple[np.ndarray, np.ndarray]:
         """Ascending phases, and χ² at each. Far above the thresholds, it is a lower bound."""
-        times, (low, high) = self.likelihood.points.step_times, self.span
+        times = self.likelihood.points.step_times
+        low, high = self.span
         radians = np.array([step.radian for step in self._steps]) / times
         close = [np.empty(0)]
         for phase, error in zip(self.model.phases[self.centres], self.errors, strict=True):
-            reach = max(PEAK_RADIUS * radians.max(), 2 * PEAK_RADIUS * radians.min(), 6 * error)
+            reach = max(PEAK_RADIUS * radians.max(), 6 * error)
             side = error * FINENESS ** np.arange(np.log(reach / error) / np.log(FINENESS))
             close.append(phase + np.concatenate([side, [0], -side]))
-        phases = np.concatenate([*close, np.arange(high, low, -radians.min())])
+        is_circle = self.likelihood.prior is None and np.isclose(high - low, 1)
+        is_full = is_circle and not self._steps[0].has_room
+        far = np.empty(0) if is_full else np.arange(high, low, -radians.min())
+        phases = np.concatenate([*close, far[~self._is_in_gap(far, PEAK_RADIUS * radians.max())]])
+        if self.likelihood.prior is None:
+            # A peak at one end of a single step's window goes on at the other.
+            phases = np.append(phases, np.add.outer([-1, 1], np.concatenate(close)))
         phases = np.unique(phases[(low <= phases) & (phases <= high)])
         if self.likelihood.prior is None:
             return phases, self._steps[0].chi_squared(phases * times[0])
@@ -135,6 +168,12 @@ class HiddenLevels:
             for kind in np.unique(near)
         ]
 
+    def _is_in_gap(self, phases: np.ndarray, peak_radius: float) -> np.ndarray:
+        """Whether each phase is outside the peak of an isolated level, but inside its gap."""
+        isolated = np.flatnonzero(self.gaps)
+        apart = distances(phases, self.model.phases[isolated])
+        return np.asarray(((peak_radius < apart) & (apart < self.gaps[isolated])).any(axis=1))
+
     @cached_property
     def _steps(self) -> list[StepProfile]:
         data, steps = self.likelihood.data, []
@@ -142,8 +181,17 @@ class HiddenLevels:
         dispersion = self.likelihood.dispersion(self.likelihood.evaluate(self.model))
         for index in range(len(data.points.series)):
             own = Likelihood(data.at_step(index)), model.at_step(data.points, index)
-            steps.append(StepProfile(*own, self.weight, self.centres, dispersion))
+            gaps = np.maximum(self.gaps - self._narrowing(index), 0) * data.points.step_times[index]
+            steps.append(StepProfile(*own, self.weight, self.centres, dispersion, gaps))
         return steps
+
+    def _narrowing(self, step: int) -> float:
+        """How much Trotter error may shrink a gap at one step: two standard deviations."""
+        prior = self.likelihood.prior
+        if prior is None:
+            return 0.0
+        x = prior.expansion.leading(prior.steps)
+        return float(2 * prior.typical_shift * x[step] / x[0])
 
     def _lower_bounds(self, phases: np.ndarray) -> np.ndarray:
         """χ² if each step could shift the level by its whole leeway, whatever the others do."""
@@ -194,6 +242,7 @@ class HiddenLevels:
 
         gap = gaps[row, nearest[row], None]
         closes = (np.abs(gap + slopes[row, column, None] * x) < np.abs(gap) / 2).any(axis=-1)
+        closes &= self.gaps[self.centres[nearest[row]]] == 0
         values[row, column] += _COINCIDENCE * closes - self._baselines[nearest[row]]
         return paths, values
 
@@ -215,3 +264,16 @@ class HiddenLevels:
         paths = (own.phases[:, None] + own.shifts) * self.likelihood.points.step_times
         total = sum(step.chi_squared(paths[:, index]) for index, step in enumerate(self._steps))
         return np.minimum(total, len(self._steps) - 1)
+
+
+def silent_share(powers: np.ndarray) -> float:
+    """Return the largest share that one level can have in a set that cancels at all ``powers``.
+
+    Take T(x) = Σ c(n)·cos(2π·n·x) over the powers, with T(0) = 1 and T ≥ −s. Centred on a level of
+    share w, it averages to zero over all those levels, so w ≤ s·(1 − w). Fejér's kernel on the
+    powers 1 to L has s = 1/L; for other powers, c falls linearly in the same way.
+    """
+    unbroken = int(np.count_nonzero(powers == np.arange(1, len(powers) + 1)))
+    taper = (powers[-1] + 1.0 - powers).astype(complex)
+    dip = -fine_correlation(powers, taper / taper.sum()).min()
+    return float(min(1 / (unbroken + 1), dip / (1 + dip)))

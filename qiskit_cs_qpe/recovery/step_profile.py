@@ -3,7 +3,8 @@
 The profile χ²(φ) is the rise in deviance with that level at the phase φ, when everything else is
 refitted and the weights add up to at most 1. Far from the fitted levels the refit is linear, so a
 few Fourier transforms give χ² at all phases. Within a peak, the rest of the peak may be any
-positive mixture of levels, which is found by non-negative least squares.
+positive mixture of levels, which is found by non-negative least squares. A stated gap keeps that
+mixture at a distance from the assumed level.
 """
 
 from __future__ import annotations
@@ -30,6 +31,8 @@ _SPACING = 0.3
 # The weight of the faint levels with which a peak's refit may answer new data. Calibrated by
 # `make benchmark-precision`: with less, plans lean on too few circuits and need further rounds.
 _FAINT_WEIGHT = 0.018
+# One more than the four sigmas at which any test counts as settled.
+_DECISIVE_SIGMAS = 5
 
 
 class _Refits(NamedTuple):
@@ -43,6 +46,8 @@ class _Refits(NamedTuple):
     """Those levels' weights, with a column for each phase."""
     changes: np.ndarray
     """The changes of the fitted parameters, likewise."""
+    cost_of_gap: float
+    """How much better the peak fits if its levels may be closer than the stated gap."""
 
 
 class StepProfile:
@@ -54,6 +59,7 @@ class StepProfile:
         weight: The weight of the assumed level.
         centres: The levels whose peaks are to be examined.
         dispersion: The factor by which the noise exceeds that of the shots.
+        gaps: For each level of ``model``, how far all others are stated to lie from it; else 0.
     """
 
     def __init__(
@@ -63,10 +69,16 @@ class StepProfile:
         weight: float,
         centres: np.ndarray,
         dispersion: float,
+        gaps: np.ndarray,
     ) -> None:
-        self.model, self._likelihood, self._weight = model, likelihood, weight
-        self._points, self._dispersion = likelihood.points, dispersion
-        self._mean, self._jacobian = model.mean(self._points), model.jacobian(self._points)
+        self.model = model
+        self._likelihood = likelihood
+        self._weight = weight
+        self._points = likelihood.points
+        self._dispersion = dispersion
+        self._gaps = gaps
+        self._mean = model.mean(self._points)
+        self._jacobian = model.jacobian(self._points)
         depth = min(self._points.powers.max(), WASTED_DECAY / (model.decay or 1e-300))
         self.radian = 1 / (2 * np.pi * max(depth, 1))
         """The phase that turns by one radian in the deepest useful circuit."""
@@ -87,13 +99,26 @@ class StepProfile:
 
     def chi_squared(self, phases: np.ndarray) -> np.ndarray:
         """Return χ² at ``phases``."""
-        values = self.grid[np.rint(phases * len(self.grid)).astype(np.int64) % len(self.grid)]
-        for centre, refits in zip(self.model.phases[self.centres], self.peaks, strict=True):
-            gaps = circular_offset(phases, centre)
-            inside = np.abs(gaps) < PEAK_RADIUS * self.radian
-            roots = np.interp(gaps[inside], refits.phases - centre, np.sqrt(refits.chi_squared))
+        values = np.full(phases.shape, np.nan)
+        # The first centre's peak is written last, since it is the one that matters most.
+        for centre, refits in zip(self.centres[::-1], self.peaks[::-1], strict=True):
+            origin = self.model.phases[centre]
+            offsets = circular_offset(phases, origin)
+            inside = np.abs(offsets) < PEAK_RADIUS * self.radian
+            roots = np.interp(offsets[inside], refits.phases - origin, np.sqrt(refits.chi_squared))
             values[inside] = roots**2
+        if (far := np.isnan(values)).any():
+            size = len(self.grid)
+            values[far] = self.grid[np.rint(phases[far] * size).astype(np.int64) % size]
         return values
+
+    @cached_property
+    def has_room(self) -> bool:
+        """Whether the fitted levels leave enough of the total weight for the assumed one."""
+        total = np.arange(self.model.num_free) // self.model.size == 1
+        error = np.sqrt(abs(total @ self._fitted_covariance @ total))
+        missing = 1 - self.model.weights.sum() + _DECISIVE_SIGMAS * error
+        return bool(missing >= self._weight)
 
     @cached_property
     def grid(self) -> np.ndarray:
@@ -204,8 +229,16 @@ class StepProfile:
         targets = (data - linear @ removed)[:, None] - assumed @ forced
 
         basis, triangle = np.linalg.qr(linear[:, free])
-        amounts = _non_negative_fits(positive - basis @ (basis.T @ positive), targets)
-        left, changes = targets - positive @ amounts, np.tile(removed[:, None], count + 1)
+        allowed = np.ones((count + 1, positive.shape[1]), dtype=bool)
+        gap = 0.0 if centre is None else self._gaps[centre]
+        if gap:
+            # The assumed level may then be heavier, which a level beside it can no longer mimic.
+            positive = columns
+            allowed = np.hstack([allowed, np.eye(count + 1, count, dtype=bool)])
+            allowed[:-1, 1 : len(mixture) + 1] = distances(phases, mixture) >= gap
+        amounts = _non_negative_fits(positive - basis @ (basis.T @ positive), targets, allowed)
+        left = targets - positive @ amounts
+        changes = np.tile(removed[:, None], count + 1)
         if free.any():
             changes[free] = np.linalg.solve(triangle, basis.T @ left)
             left -= linear[:, free] @ changes[free]
@@ -213,8 +246,12 @@ class StepProfile:
         means = self._likelihood.values - left[: len(scale)].T / scale
         of_values = (self._likelihood.deviance_residuals(means)[0] ** 2).sum(axis=1)
         deviances = of_values / self._dispersion + (left[len(scale) :] ** 2).sum(axis=0)
-        weights, rises = np.vstack([amounts[1:], forced]), deviances - deviances.min()
-        return _Refits(phases, rises[:-1], levels, weights[:, :-1], changes[:, :-1])
+        weights = np.vstack([np.zeros((len(mixture), count + 1)), forced])
+        weights[: len(amounts) - 1] += amounts[1:]
+        best = deviances[:-1].min() if gap else deviances.min()
+        rises = deviances[:-1] - best
+        cost_of_gap = best - deviances[-1] if gap else 0.0
+        return _Refits(phases, rises, levels, weights[:, :-1], changes[:, :-1], cost_of_gap)
 
     def _places(self, centre: int, radius: float) -> np.ndarray:
         """Phases around a level, which near each level are as fine as its error."""
@@ -230,8 +267,13 @@ class StepProfile:
     @cached_property
     def _errors(self) -> np.ndarray:
         """The standard errors of the phases, in radians."""
-        design = np.vstack([self._jacobian * self._scale(near=True)[:, None], self._priors])
-        return np.sqrt(np.abs(gram_inverse(design).diagonal()[: self.model.size])) / self.radian
+        variances = self._fitted_covariance.diagonal()[: self.model.size]
+        return np.sqrt(np.abs(variances)) / self.radian
+
+    @cached_property
+    def _fitted_covariance(self) -> np.ndarray:
+        design = self._jacobian * self._scale(near=True)[:, None]
+        return gram_inverse(np.vstack([design, self._priors]))
 
     def _radians(self, phases: np.ndarray | float, levels: np.ndarray | list[int]) -> np.ndarray:
         return distances(phases, self.model.phases[levels]) / self.radian
@@ -241,10 +283,16 @@ class StepProfile:
         return inverse_errors / np.sqrt(self._dispersion)
 
 
-def _non_negative_fits(matrix: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """The least-squares solution x ≥ 0 for each column of ``targets``."""
+def _non_negative_fits(matrix: np.ndarray, targets: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+    """The least-squares solution x ≥ 0 for each column of ``targets``.
+
+    Each has a row in ``allowed``, which says what columns of ``matrix`` it may use.
+    """
     rotation, sizes, mixes = np.linalg.svd(matrix, full_matrices=False)
     # So narrow a band of waves has a low rank. Weights of 1 move the data by 0.01 sigmas beyond it.
     rank = np.count_nonzero(sizes > 0.01) or 1
-    reduced, rotated = sizes[:rank, None] * mixes[:rank], targets.T @ rotation[:, :rank]
-    return np.array([nnls(reduced, each, maxiter=50 * matrix.shape[1])[0] for each in rotated]).T
+    reduced = sizes[:rank, None] * mixes[:rank]
+    amounts = np.zeros(allowed.shape)
+    for row, target, used in zip(amounts, targets.T @ rotation[:, :rank], allowed, strict=True):
+        row[used] = nnls(reduced[:, used], target, maxiter=50 * matrix.shape[1])[0]
+    return amounts.T

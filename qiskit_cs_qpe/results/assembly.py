@@ -9,7 +9,7 @@ from ..data.signal import signal_of
 from ..recovery.estimate import Estimate
 from ..recovery.recovery_options import RecoveryOptions
 from .result import HamiltonianResult, UnitaryResult
-from .warnings.accuracy import about_energies, about_precision
+from .warnings.accuracy import about_energies, about_missing_levels, about_precision
 from .warnings.device import about_decay
 from .warnings.fit_quality import about_diagnostics
 from .warnings.observable_accuracy import about_observables
@@ -23,10 +23,10 @@ def make_result(
     """Return the result of ``estimate``, which was made from ``data`` with these ``options``."""
     decay, notes = about_decay(estimate)
     texts = [*decay, *data.context.warnings, *about_precision(estimate, options.min_weight)]
-    texts += about_diagnostics(estimate)
+    texts += [*about_diagnostics(estimate), *about_missing_levels(estimate)]
     if data.context.energy is not None:
         texts += [*about_energies(estimate), *about_observables(estimate)]
-    for array in (estimate.levels, estimate.weights, estimate.intervals):
+    for array in (estimate.levels, estimate.weights, estimate.intervals, estimate.weight_intervals):
         read_only(array)
     kind = UnitaryResult if data.context.energy is None else HamiltonianResult
     warnings = tuple(dict.fromkeys(texts))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -11,7 +12,7 @@ from qiskit_algorithms.phase_estimators.phase_estimator import PhaseEstimatorRes
 from ..common.validation import read_only
 from ..costs.resources import Resources
 from ..data.signal import Signal, contents_of
-from ..recovery.estimate import Estimate
+from ..recovery.estimate import Estimate, Gap
 from ..recovery.expectation_values import ObservableEstimate
 from . import table
 from .plots import plot_estimate
@@ -60,6 +61,37 @@ class _Result(PhaseEstimatorResult):
     def phase(self) -> float:
         r"""The dominant level's phase in [0, 1), where :math:`U\psi = e^{2\pi i\,\phi}\psi`."""
         return float(self._estimate.phases[np.argmax(self.weights)])
+
+    @property
+    def weight_intervals(self) -> np.ndarray:
+        """The 95% interval of each of :attr:`weights`, shape (k, 2).
+
+        Without ``min_gap``, the low end allows for a neighbour of weight ``min_overlap`` that
+        shares the level's peak.
+        """
+        return self._estimate.weight_intervals
+
+    def gap(self, lower: int = 0, upper: int = 1) -> Gap:
+        """Return the difference of two reported levels as ``(value, low, high)``, at 95%.
+
+        Args:
+            lower: The index of the level that is subtracted.
+            upper: The index of the other level.
+
+        Raises:
+            IndexError: If the result has no such level.
+        """
+        number = len(self.weights)
+        lower = operator.index(lower)
+        upper = operator.index(upper)
+        if not (-number <= lower < number and -number <= upper < number):
+            raise IndexError(
+                f"gap({lower}, {upper}) needs levels that this result does not have: it reports "
+                f"{number}. Prepare a state that holds both, and for energies pass num_levels."
+            )
+        if (upper - lower) % number == 0:
+            return Gap(0.0, 0.0, 0.0)
+        return self._estimate.gap(lower, upper)
 
     def plot(self, axes: Sequence[Axes] | None = None) -> Figure:
         """Draw the spectrum with the levels' intervals, and below it the measured signal.

@@ -27,8 +27,15 @@ def level_rows(estimate: Estimate, quantity: str) -> list[Row]:
             for value in (estimate.levels[index], *estimate.intervals[index])
         )
         values = (_with_error(o.values[index], o.half_widths[index]) for o in estimate.observables)
-        rows.append((level, f"[{low}, {high}]", f"{weight:.3f}", *values))
+        bounds = estimate.weight_intervals[index]
+        rows.append((level, f"[{low}, {high}]", _known_digits(weight, *bounds), *values))
     return rows
+
+
+def _known_digits(weight: float, low: float, high: float) -> str:
+    """Format a weight down to the first digit that its interval leaves in doubt, or the third."""
+    digits = -math.floor(math.log10(max((high - low) / 2, 1e-3)))
+    return f"{weight:.{digits}f}"
 
 
 def _with_error(value: float, half_width: float) -> str:

@@ -121,7 +121,7 @@ class Pipeline:
         power = (self.request.precision is None and settings.max_power) or 1
         unused = inputs.about_unused(design, self.request, settings.rounds, settings.minimize)
         return design, (
-            *inputs.about_input(problem),
+            *inputs.about_input(problem, self.request),
             *inputs.about_depth(device, design.series[0].reps, power),
             *unused,
         )

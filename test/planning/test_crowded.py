@@ -15,7 +15,7 @@ from qiskit_cs_qpe.planning.powers import (
     random_powers,
 )
 from qiskit_cs_qpe.planning.survey import Sampling
-from qiskit_cs_qpe.recovery.fit.completeness import silent_share
+from qiskit_cs_qpe.recovery.hidden_levels import silent_share
 
 from ..support import TestCase, diagonal_problem
 

@@ -26,10 +26,14 @@ class Kind(enum.Enum):
     """A level is probable, but not certain."""
     UNCONFIRMED = enum.auto()
     """Too few Trotter steps show a level for it to be told from an alias."""
-    HIDDEN = enum.auto()
-    """A level of weight ``min_overlap`` may be unreported."""
     LOW_WEIGHT = enum.auto()
-    """No level reaches ``min_overlap``."""
+    """The wanted level does not reach ``min_overlap``."""
+    DENSE = enum.auto()
+    """The peaks are so many and so light that each may be several levels."""
+    FALSE_GAP = enum.auto()
+    """The data contradict ``min_gap``."""
+    FALSE_RANGE = enum.auto()
+    """The data contradict ``energy_range``."""
 
 
 class Alternative(NamedTuple):

@@ -14,7 +14,6 @@ from scipy.sparse.csgraph import connected_components
 from scipy.special import chdtrc, stdtrit
 
 from .aliases import LIKELY, SURE, are_absent, could_be_chance, moved_level, shifted_set
-from .completeness import completes_weight
 from .diagnostics import Alternative, Diagnostic, Kind
 from .likelihood import Fit, Likelihood
 from .model import Model, circular_offset, distances, separations
@@ -63,6 +62,12 @@ class Level:
         """Return whether the level may have ``weight``, within ``sigmas`` standard errors."""
         # A Trotter step changes a weight by a few percent.
         return bool(self.weight + sigmas * self.weight_error >= 0.97 * weight)
+
+    def gradient(self, length: int) -> np.ndarray:
+        """Return the derivative of the phase by each of the fit's ``length`` parameters."""
+        row = np.zeros(length)
+        row[self.members] = self.shares
+        return row
 
     def holds_heavier(self, other: Level) -> bool:
         """Return whether this level's interval holds ``other``, and that has more weight."""
@@ -139,7 +144,6 @@ def fit_spectrum(
     seeds: np.ndarray,
     noisy_device: bool,
     strict: bool,
-    min_overlap: float | None = None,
 ) -> Spectrum:
     """Fit the levels off the grid, by maximum likelihood.
 
@@ -148,7 +152,6 @@ def fit_spectrum(
         seeds: Phases of the first step that the ℓ1 search found.
         noisy_device: Whether decay is expected.
         strict: Whether another phase for a level must be rejected by four sigmas, and not three.
-        min_overlap: For a unitary, the lowest weight that must be found.
     """
     full, core = select(likelihood, likelihood.empty, seeds, noisy_device)
     if not full.model.size:
@@ -169,8 +172,6 @@ def fit_spectrum(
         return _without_level(likelihood, core)
 
     probable = prune(likelihood, full, _FAINT_CHANCE) if full.model.size > core.model.size else core
-    if min_overlap is not None and completes_weight(likelihood, probable, core, min_overlap):
-        core = probable
     full, splits = _merge_split_peaks(likelihood, full, core)
     certain = np.unique(_counterparts(likelihood, core.model, full.model))
     clusters = _clusters(likelihood, full, certain)

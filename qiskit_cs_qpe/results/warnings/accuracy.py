@@ -13,19 +13,12 @@ ONE_ROUND = "Raise num_samples, or pass precision so that the run keeps measurin
 
 
 def about_energies(estimate: Estimate) -> list[str]:
-    """Return the warnings about Trotter error, ``min_overlap`` and ``num_levels``."""
-    context, hidden, lowest = estimate.context, estimate.hidden, estimate.reported[0]
+    """Return the warnings about Trotter error and ``num_levels``."""
+    context = estimate.context
+    hidden = estimate.hidden
     texts = [] if context.expansion else _about_fixed_step(estimate)
     if hidden is None:
         return texts
-    if not lowest.may_reach(hidden.weight, sigmas=3) and context.num_levels == 1:
-        share = lowest.weight * context.min_overlap / hidden.weight
-        texts.append(
-            f"The lowest level has a weight of {share:.2g}, which contradicts "
-            f"min_overlap={context.min_overlap:g}: a level of so low a weight could lie lower, "
-            f"unseen. Pass min_overlap={0.7 * share:.1g}, or prepare a state closer to the ground "
-            "state."
-        )
     found = sum(level.may_reach(hidden.weight) for level in estimate.reported)
     if context.num_levels > max(found, 1):
         levels, were = ("level", "was") if found == 1 else ("levels", "were")
@@ -34,26 +27,30 @@ def about_energies(estimate: Estimate) -> list[str]:
             f"min_overlap={context.min_overlap:g} or more {were} found. Lower num_levels or "
             "min_overlap, or prepare a state that holds more of the wanted levels."
         )
-    if not context.guaranteed and (context.expansion or context.num_levels > 1):
-        # The places where a further level is within two sigmas, outside the reported levels' peaks.
-        phases, values = hidden.profile
-        gaps = np.abs(estimate.distances(phases[values < 4])[1]) / estimate.unit
-        if gaps.max(initial=0) > 1.3 * estimate.spectrum.likelihood.resolution(hidden.model):
-            where = (
-                "below the lowest one"
-                if context.num_levels == 1
-                else "below or between the wanted ones"
-            )
-            texts.append(
-                f"The data cannot rule out a separate level of weight {context.min_overlap:g} "
-                f"{where}. {ONE_ROUND}"
-            )
     if not context.guaranteed and _breaks_expansion(estimate):
         texts.append(
             "The lowest energy does not follow the Trotter error expansion, and its interval is "
             f"widened to match. {_BOUND}."
         )
     return texts
+
+
+def about_missing_levels(estimate: Estimate) -> list[str]:
+    """Return the warning that a level of weight ``min_overlap`` may lie outside all intervals."""
+    if not estimate.may_miss_a_level:
+        return []
+    context = estimate.context
+    advice = "Pass precision to keep measuring, or raise both num_samples and shots."
+    if context.guaranteed:
+        advice = "Raise max_power and the caps in JobOptions, or else num_samples."
+    where = ""
+    if context.energy is not None:
+        where = " below the lowest one" if context.num_levels == 1 else " among the wanted ones"
+    return [
+        "Levels may be missing: the data cannot rule out another of weight "
+        f"min_overlap={context.min_overlap:g} or more{where}. Those found hold "
+        f"{estimate.weights.sum():.0%} of the state. {advice}"
+    ]
 
 
 def about_precision(estimate: Estimate, min_weight: float | None) -> list[str]:
@@ -67,7 +64,8 @@ def about_precision(estimate: Estimate, min_weight: float | None) -> list[str]:
     fitted = np.abs(estimate.fit_intervals[targets] - estimate.levels[targets, None]).max()
     hidden = fitted < reached / 1.5  # A possible hidden level, and not noise, sets the width.
     where = "anywhere" if math.isinf(reached) else f"up to {reached:.3g}"
-    side = "below the lowest one" if len(targets) == 1 else "from a reported one"
+    is_lowest = context.energy is not None and len(targets) == 1
+    side = "below the lowest one" if is_lowest else "from a reported one"
     risk = f"a level of weight {context.min_overlap:g} could lie {where} {side}"
     if context.is_implied:
         # The user asked for no precision, so only a hidden level well beyond the default one
@@ -96,7 +94,9 @@ def about_precision(estimate: Estimate, min_weight: float | None) -> list[str]:
     else:
         advice = "Ask for a coarser precision, or prepare a state closer to the wanted level"
     if hidden and not context.is_capped:
-        advice += ". If the state is known to be close to the ground state, raise min_overlap"
+        advice += (
+            ". If the wanted level is known to be heavy or isolated, pass min_overlap or min_gap"
+        )
     return [
         f"The precision of {precision:.3g} was not reached within the limits on depth and cost: "
         + (risk if hidden else f"the interval's half-width is {reached:.3g}")

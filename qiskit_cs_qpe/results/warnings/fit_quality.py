@@ -48,20 +48,22 @@ def _describe(finding: Diagnostic, estimate: Estimate) -> str:
                 "Other phases fit about as well: a whole set of levels could be shifted together, "
                 f"the one at {places[0]} to {places[1]}. {more_powers}."
             )
-        case Kind.HIDDEN:
-            advice = "Pass precision to keep measuring, or raise both num_samples and shots."
-            if has_precision:
-                advice = "Raise max_power and the caps in JobOptions, or else num_samples."
-            return (
-                "Levels may be missing: the data cannot rule out another of weight "
-                f"min_overlap={numbers['min_overlap']:g} or more. Those found hold "
-                f"{1 - numbers['missing']:.0%} of the state. {advice}"
-            )
         case Kind.LOW_WEIGHT:
+            return _low_weight(numbers["weight"], estimate)
+        case Kind.DENSE:
+            return _dense(places[0], estimate)
+        case Kind.FALSE_GAP:
+            evidence = f"the peak at {places[0]} does not fit as one level"
+            if len(places) > 1:
+                evidence = f"there are levels at {places[0]} and {places[1]}"
             return (
-                f"The data contradict min_overlap={numbers['min_overlap']:g}: the dominant level "
-                f"has a weight of {numbers['weight']:.3g}, and levels of so low a weight may be "
-                f"missed. Lower min_overlap to {numbers['weight'] / 2:.2g}."
+                f"The data contradict min_gap={numbers['min_gap']:g}: {evidence}. The intervals "
+                "do not rely on it. Lower min_gap or leave it out."
+            )
+        case Kind.FALSE_RANGE:
+            return (
+                f"The data contradict energy_range=({numbers['low']:g}, {numbers['high']:g}): a "
+                f"wanted level is at {places[0]}. Widen energy_range or leave it out."
             )
         case Kind.FAINT:
             lower = "lower " if values[0] < estimate.levels[0] else ""
@@ -78,6 +80,26 @@ def _describe(finding: Diagnostic, estimate: Estimate) -> str:
         case Kind.UNRESOLVED:
             return _unresolved(places, has_precision)
     raise ValueError(f"{finding.kind} has no text of its own.")
+
+
+def _low_weight(weight: float, estimate: Estimate) -> str:
+    context = estimate.context
+    which = "dominant" if context.energy is None else "lowest"
+    relation = "contradicts" if context.statements.is_overlap_stated else "is not clearly above"
+    return (
+        f"The {which} level has a weight of {weight:.2g}, which {relation} "
+        f"min_overlap={context.min_overlap:g}, and levels of so low a weight may be missed. Pass "
+        f"min_overlap={0.6 * weight:.1g}, or prepare a state closer to the wanted level."
+    )
+
+
+def _dense(place: str, estimate: Estimate) -> str:
+    curve = "" if estimate.context.energy is None else " estimate_spectrum gives it as a curve."
+    return (
+        f"The spectrum is dense: the peak at {place} is one of many light ones, and each may be "
+        f"several levels below min_overlap={estimate.context.min_overlap:g}.{curve} For one "
+        "level, prepare a state closer to it."
+    )
 
 
 def _has_one_axis(estimate: Estimate) -> bool:

@@ -12,7 +12,7 @@ from ...problem.problems import HamiltonianProblem, Problem
 from ...problem.request import BOUND, GATES, Request
 
 
-def about_input(problem: Problem) -> list[str]:
+def about_input(problem: Problem, request: Request) -> list[str]:
     """Return a warning for each part of ``problem`` that is allowed, but may be a mistake."""
     texts = []
     if problem.state_is_permuted:
@@ -29,11 +29,13 @@ def about_input(problem: Problem) -> list[str]:
                 f"lies at least {problem.rms_energy:.6g} from the identity term. Raise bound or "
                 "leave it out."
             )
-        if problem.time_step is not None and problem.step_may_alias:
+        low, high = request.statements.energy_range or (-math.inf, math.inf)
+        time_step = problem.time_step
+        if time_step and problem.step_may_alias and high - low > 2 * math.pi / time_step:
             texts.append(
-                f"time_step={problem.time_step:g} may alias: energies "
-                f"{2 * math.pi / problem.time_step:.6g} apart give the same phase. Use a "
-                f"time_step below {math.pi / problem.reach:.6g}, or pass a bound on the spectrum."
+                f"time_step={time_step:g} may alias: energies "
+                f"{2 * math.pi / time_step:.6g} apart give the same phase. Use a "
+                f"time_step below {math.pi / problem.reach:.6g}, or pass energy_range."
             )
     return texts
 

@@ -1,0 +1,130 @@
+"""Testing the user's statements against the data, before any interval relies on them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import chdtri
+
+from ..data.measurements import Context, Measurements
+from ..evolution.energy import period
+from .estimate import Estimate
+from .fit.diagnostics import Diagnostic, Kind
+from .fit.model import circular_offset
+
+# The chance that noise alone makes the data contradict a true gap. A design choice: a run looks
+# after each round, and a false alarm makes it as costly as one with no gap.
+_FALSE_ALARM = 1e-4
+# A spectrum is dense if a level drawn from it by weight is expected to weigh less than this, and
+# its peaks touch. Calibrated by the group "dense" of `make benchmark-reliability`.
+_DENSE_PURITY = 0.2
+# Peaks touch if they are less than this many Fourier resolutions apart. A fit of sharp levels puts
+# one in every half resolution to every resolution of a band.
+_TOUCHING = 1.5
+
+
+def with_stated_window(measurements: Measurements) -> Context:
+    """Return the signal's context, with aliases resolved into [low, low + 2π/τ) if that is stated.
+
+    A step that cannot alias keeps its own window, against which the statement is then tested.
+    """
+    context = measurements.context
+    scale = context.energy
+    stated = context.statements.energy_range
+    if scale is None or stated is None or context.expansion is not None:
+        return context
+    if context.design is not None and not scale.may_alias:
+        return context
+    turn = period(measurements.energy_parts[0].series.time_step)
+    centre = stated[0] + turn / 2 - scale.constant
+    may_alias = stated[1] - stated[0] > turn
+    return replace(context, energy=replace(scale, centre=centre, may_alias=may_alias))
+
+
+def checked_report(report: Callable[[Context], Estimate], context: Context) -> Estimate:
+    """Return ``report(context)``, without the statements that the data contradict.
+
+    Each contradiction becomes a diagnostic.
+    """
+    estimate = report(context)
+    if estimate.hidden is None:
+        return estimate
+    found = []
+    for name, check in (("min_gap", _against_gap), ("energy_range", _against_range)):
+        if getattr(context.statements, name) is not None and (diagnostic := check(estimate)):
+            found.append(diagnostic)
+            context = replace(context, statements=context.statements.without(name))
+            estimate = report(context)
+    found += _against_overlap(estimate)
+    return replace(estimate, diagnostics=(*estimate.diagnostics, *found))
+
+
+def _against_gap(estimate: Estimate) -> Diagnostic | None:
+    """A level that is surely inside a wanted one's gap, or a peak that needs one to fit."""
+    assert estimate.hidden is not None
+    stated = estimate.context.statements.min_gap or 0.0
+    numbers = {"min_gap": stated}
+    wanted = [estimate.reported[index] for index in estimate.targets]
+    others = [level for level in estimate.spectrum.levels if not level.diagnostics]
+    for level in wanted:
+        for other in others:
+            apart = abs(circular_offset(other.phase, level.phase))
+            # Twice the 95% margins are about four standard errors.
+            furthest = apart + 2 * np.hypot(level.margins.max(), other.margins.max())
+            is_other = other.members[0] not in level.members
+            if is_other and estimate.unit * furthest + 2 * estimate.margin < stated:
+                return Diagnostic(Kind.FALSE_GAP, (level.phase, other.phase), numbers)
+    # At each step, a further level has a place and a weight, and its mirror image as well.
+    freedom = 3 * len(estimate.spectrum.likelihood.points.series)
+    if estimate.hidden.cost_of_gap > chdtri(freedom, _FALSE_ALARM):
+        return Diagnostic(Kind.FALSE_GAP, (wanted[0].phase,), numbers)
+    return None
+
+
+def _against_range(estimate: Estimate) -> Diagnostic | None:
+    """A wanted level that is outside the stated range by twice its 95% margin."""
+    assert estimate.context.statements.energy_range and estimate.context.energy
+    low, high = estimate.context.statements.energy_range
+    bound = estimate.context.energy.trotter_bound or 0.0
+    for index in estimate.targets:
+        energy = estimate.levels[index]
+        slack = 2 * estimate.unit * estimate.reported[index].margins.max() + bound
+        if not low - slack <= energy <= high + slack:
+            phases = (estimate.reported[index].phase,)
+            return Diagnostic(Kind.FALSE_RANGE, phases, {"low": low, "high": high})
+    return None
+
+
+def _against_overlap(estimate: Estimate) -> list[Diagnostic]:
+    """What suggests that the wanted level is lighter than ``min_overlap``, or is several levels."""
+    assert estimate.hidden is not None
+    context = estimate.context
+    sought = estimate.hidden.weight
+    level = estimate.reported[estimate.targets[0]]
+    numbers = {"weight": level.weight * context.min_overlap / sought}
+    if _is_dense(estimate):
+        return [Diagnostic(Kind.DENSE, (level.phase,), numbers)]
+    if context.num_levels > 1:
+        return []
+    # A user who left min_overlap alone has promised nothing, so the data must show the weight.
+    sigmas = 3 if context.statements.is_overlap_stated or context.energy is None else -1
+    if not level.may_reach(sought, sigmas):
+        return [Diagnostic(Kind.LOW_WEIGHT, (level.phase,), numbers)]
+    return []
+
+
+def _is_dense(estimate: Estimate) -> bool:
+    """Whether the wanted peak is light, and runs into others that are as light."""
+    assert estimate.hidden is not None
+    model = estimate.spectrum.fit.model
+    level = estimate.reported[estimate.targets[0]]
+    total = estimate.hidden.weight / estimate.context.min_overlap
+    purity = np.sum((model.mean_weights / total) ** 2)
+    if purity >= _DENSE_PURITY or estimate.hidden.gaps.any():
+        return False
+    others = np.delete(model.phases, level.members)
+    nearest = np.abs(circular_offset(others, level.phase)).min(initial=np.inf)
+    touches = nearest < _TOUCHING * estimate.spectrum.likelihood.resolution(model)
+    return bool(touches or model.weights.sum() < total / 2)
