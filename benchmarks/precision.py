@@ -20,20 +20,28 @@ CHEMICAL_ACCURACY = 1.6e-3
 SIX_MOLECULES = ("h4", "n2_12q", "lih_12q", "water_12q", "h6_12q", "n2_16q")
 # Their initial states have a weight below 0.8 on the ground state.
 LOW_OVERLAP = ("hubbard4", "n2_stretched_12q")
+# In hartree, from the ground level to the next one that the initial state holds.
+TRUE_GAPS = dict(zip(SIX_MOLECULES, (0.517, 0.708, 0.133, 0.598, 0.391, 0.710), strict=True))
+
+
+def statements(name, min_overlap, gap_share):
+    """What the user states. The gap is stated as ``gap_share`` of the true one."""
+    return {"min_overlap": min_overlap, "min_gap": gap_share and gap_share * TRUE_GAPS[name]}
 
 
 @cache
-def forecast(name, minimize, min_overlap, precision):
+def forecast(name, minimize, min_overlap, precision, gap_share):
     """The CX gates over all shots that a user is told to expect."""
     estimator = CompressedSensingPhaseEstimation(seed=0, minimize=minimize)
-    aims = {"precision": precision, "min_overlap": min_overlap}
+    aims = {"precision": precision} | statements(name, min_overlap, gap_share)
     return estimator.forecast_hamiltonian(*load_problem(name)[:2], **aims).total_two_qubit_gates
 
 
-def run(name, minimize, min_overlap, precision, seed):
+def run(name, minimize, min_overlap, precision, gap_share, seed):
     hamiltonian, state, exact = load_problem(name)
     estimator = CompressedSensingPhaseEstimation(seed=seed, minimize=minimize)
-    call = partial(estimator.estimate_hamiltonian, precision=precision, min_overlap=min_overlap)
+    stated = statements(name, min_overlap, gap_share)
+    call = partial(estimator.estimate_hamiltonian, precision=precision, **stated)
     with warnings.catch_warnings(action="ignore", category=PhaseEstimationWarning):
         seconds, result = timed(lambda: call(hamiltonian, state))
     norm = sum(abs(value) for label, value in hamiltonian.to_list() if label.strip("I"))
@@ -48,7 +56,7 @@ def run(name, minimize, min_overlap, precision, seed):
         cost.total_shots,
         cost.num_circuits,
         seconds,
-        gates[1] / forecast(name, minimize, min_overlap, precision),
+        gates[1] / forecast(name, minimize, min_overlap, precision, gap_share),
     )
 
 
@@ -80,7 +88,7 @@ def runs(name, settings, seeds):
         return {
             each: np.array([run(name, *each, seed) for seed in seeds], dtype=float)
             for each in settings
-            if each[1] is None or name not in LOW_OVERLAP
+            if (each[1] is None or name not in LOW_OVERLAP) and (not each[3] or name in TRUE_GAPS)
         }
 
 
@@ -95,7 +103,9 @@ def print_setting(setting, trials):
         foreseen = np.count_nonzero(np.abs(np.log2(table[:, -1])) <= 1)
         rows.append([name, *counts, *(costs if name != "all" else [""] * len(costs)), foreseen])
     head = ["problem", "within", "covered", "warned", "CX deepest", "CX in all", "90th/10th"]
-    title = "minimize={}, min_overlap={}, precision={}; medians".format(*setting)
+    title = "minimize={}, min_overlap={}, precision={}, min_gap={} of the true one; medians".format(
+        *setting
+    )
     print_table(title, [*head, "shots", "circuits", "time", "run/forecast", "within 2×"], rows)
     if setting[2] is not None and all(name in trials for name in SIX_MOLECULES):
         medians = [np.median(trials[name][:, [3, 4, 6]], axis=0) for name in SIX_MOLECULES]
@@ -131,10 +141,14 @@ def main():
     arguments = parser.parse_args()
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.trials)
     chemical = tuple(
-        (way, weight, CHEMICAL_ACCURACY) for way in arguments.minimize for weight in (0.8, None)
+        (way, weight, CHEMICAL_ACCURACY, gap_share)
+        for way in arguments.minimize
+        for weight in (0.8, None)
+        for gap_share in (None, 0.8)
     )
+    default = ("depth", None, None, None)
     tasks = [
-        (name, (*chemical, ("depth", None, None)) if name in SMALL_PROBLEMS else chemical, seeds)
+        (name, (*chemical, default) if name in SMALL_PROBLEMS else chemical, seeds)
         for name in arguments.names
         if name != "n2_20q"
     ]

@@ -27,7 +27,7 @@ class Design:
     longest_time: float | None = None
     """A ceiling on the evolution time, from the user's ``max_power``."""
     most_repeats: int | None = None
-    """A ceiling on the Trotter steps in one circuit, from a device's noise."""
+    """A ceiling on the Trotter steps in one circuit, from ``max_power`` or a device's noise."""
     is_adaptive: bool = False
     """Whether rounds go on until a precision is reached."""
     guaranteed: bool = False

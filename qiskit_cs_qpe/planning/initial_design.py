@@ -19,7 +19,7 @@ from ..evolution.trotter_bound import TrotterError
 from ..problem.problems import HamiltonianProblem
 from ..problem.request import BOUND, GATES, MEASURED, Request
 from ..recovery.fit.spectrum import SIGMAS_95
-from .survey import DEVICE_SHARES, Sampling
+from .survey import DEVICE_SHARES, DOMINANT_WEIGHT, Sampling
 
 # Eight bits, which takes a reference primitive seconds on a small circuit.
 DEFAULT_MAX_POWER = 256
@@ -43,6 +43,12 @@ _LEAST_ENERGY_TURN = 0.4
 # With a stated gap: the radians by which it turns a level across that gap, and the least as above.
 _GAP_TURN = 10.0
 _LEAST_ISOLATED_TURN = 0.04
+# For the fewest gates, the survey of a dominant level is deep enough to be the whole run. Any other
+# survey needs many shots, so it is shallow. Calibrated by `make benchmark-precision`.
+_LADDER_TURN = 2.6
+_SCOUTING_TURN = 0.5
+# A half-width at step zero is about this number over the longest time and the root of the shots.
+_EXTRAPOLATED_SIGMAS = 22
 
 
 def trotter_forecast(problem: HamiltonianProblem, request: Request) -> TrotterForecast | None:
@@ -138,16 +144,23 @@ class Designer:
             reps = max(1, min(int(safe / step), carried))
             return replace(self.circuits, time_step=reps * step, reps=reps)
 
+        # Steps that are added later are shorter still, and must not make the circuits deeper.
+        most_repeats = math.ceil(longest_time / (step * STEP_RATIO**2)) if longest_time else None
+        if self.device.noisy:
+            most_repeats = min(self.device.useful_depth(1), most_repeats or MAX_POWER)
         design = Design(
             tuple(series(step * STEP_RATIO**number) for number in range(3)),
             max_power=1,
             ceiling=self.max_power or MAX_POWER,
             longest_time=longest_time,
-            most_repeats=self.device.useful_depth(1) if self.device.noisy else None,
+            most_repeats=most_repeats,
             expansion=_expansion(problem, forecast, step, precision),
             ordering=forecast.ordering,
         )
-        return self._adaptive(design, time / design.series[0].time_step, precision)
+        design = self._adaptive(design, time / design.series[0].time_step, precision)
+        turn = precision * design.max_power * design.series[0].time_step
+        shots = min((_EXTRAPOLATED_SIGMAS / turn) ** 2, MAX_SHOTS)
+        return replace(design, least_shots=max(design.least_shots, shots))
 
     def _evolution_time(self) -> float:
         """The longest step's evolution time, times the precision.
@@ -159,7 +172,9 @@ class Designer:
         """
         shallow = max(_ENERGY_TURN * self._odds_against_overlap, _LEAST_ENERGY_TURN)
         shallow = min(shallow, self._isolating_turn(_LEAST_ISOLATED_TURN))
-        return 1.8 if self.minimize == GATES else shallow
+        if self.minimize != GATES:
+            return shallow
+        return _LADDER_TURN if self.request.min_overlap > DOMINANT_WEIGHT else _SCOUTING_TURN
 
     @property
     def _odds_against_overlap(self) -> float:

@@ -22,14 +22,12 @@ from ..problem.request import DEPTH, GATES, Request
 from ..recovery.analysis import known_levels
 from ..recovery.estimate import Estimate
 from ..recovery.fit.diagnostics import Kind
-from ..recovery.fit.model import distances
-from ..recovery.fit.selection import MOST_LEVELS
 from ..recovery.fit.spectrum import SIGMAS_95, Level
 from ..recovery.hidden_levels import Paths
 from .goals import Market, hidden_paths
 from .initial_design import STEP_RATIO
 from .observable_goals import observable_goals
-from .powers import default_num_samples, fresh_powers, graded_powers, random_powers
+from .powers import default_num_samples, graded_powers, random_powers
 from .purchase import Goals, Purchase, purchase, share_jobs
 from .survey import LEAST_SHOTS, Sampling, Survey, finding_shots
 
@@ -118,6 +116,15 @@ class _Quote(NamedTuple):
     """Infinite if the goals take more than a typical run."""
 
 
+def _unexplained_weight(estimate: Estimate) -> float:
+    """The weight that is in no sure level, less one standard error; 0 on a noisy signal."""
+    if estimate.context.loses_signal(estimate.spectrum.fit.model.decay):
+        return 0.0
+    sure = [level for level in estimate.spectrum.levels if not level.diagnostics]
+    error = math.hypot(*(level.weight_error for level in sure))
+    return 1 - sum(level.weight for level in sure) - error
+
+
 class _Round:
     """The planning of one round after the first."""
 
@@ -139,68 +146,31 @@ class _Round:
         self._left = share * _ALLOWANCE * self._typical(self._design.repeats) - self._spent
 
     def survey_again(self) -> Batch | None:
-        """Return a broader survey, if levels that matter may be missing from the fit."""
-        if self._design.ordering is not None and self._design.guaranteed:
-            return self._more_low_powers()
-        return self._more_powers()
-
-    def _more_low_powers(self) -> Batch | None:
-        """For energies: more low powers, while the fit leaves room for a level of min_overlap."""
-        spectrum, weight = self._estimate.spectrum, self._request.min_overlap
+        """Return a broader survey, while the fit is too incomplete to plan from."""
+        estimate = self._estimate
+        weight = self._request.min_overlap
         # Missing weight above 1 − min_overlap speaks against that claim, and must be explained too.
         weight = min(weight, max(1 - weight, _LEAST_DOUBTED_WEIGHT))
-        noisy, enough = self._design.noisy_device, finding_shots(weight)
-        if spectrum.has_level:
-            sure = [level for level in spectrum.levels if not level.diagnostics]
-            error = math.hypot(*(level.weight_error for level in sure))
-            missing = 1 - sum(level.weight for level in sure) - error
-            faded = noisy or spectrum.fit.model.decay is not None
-            if missing <= weight or faded or self.shots >= enough:
-                return None
-        # A device's errors can halve every weight, which takes four times the shots.
-        elif self.shots >= 2 * enough * (4 if noisy else 1):
+        noisy = self._design.noisy_device
+        enough = finding_shots(weight)
+        if estimate.hidden is None:
+            # A device's errors can halve every weight, which takes four times the shots.
+            needs_shots = self.shots < 2 * enough * (4 if noisy else 1)
+            needs_powers = needs_shots and not noisy
+        else:
+            needs_shots = self.shots < enough and _unexplained_weight(estimate) > weight
+            is_aliased = any(each.kind is Kind.ALIAS for each in estimate.diagnostics)
+            needs_powers = (is_aliased or estimate.hidden.may_cancel) and self._left > 0
+        if not (needs_shots or needs_powers):
             return None
         # Enough shots with a tenth to spare, and a quarter more powers at a third of the depth.
         shots = min(_MOST_GROWTH * self.shots, max(1.1 * enough - self.shots, self.shots))
         number = math.ceil(1.25 * self._num_powers / len(self._steps))
         repeats = self._repeats / (1 if noisy else 3)
-        if not (noisy or spectrum.has_level):
+        if needs_powers:
             # Many like levels can cancel at all of the low powers, so there must be new ones.
             repeats = max(repeats, 2.5 * number * self._steps[-1].reps)
         return self._planner.survey.geometric(self._steps, repeats, number, shots, self._rng)
-
-    def _more_powers(self) -> Batch | None:
-        """For phases: as many new powers again, while levels may be missing or aliased."""
-        design, weight, series = self._design, self._request.min_overlap, self._steps[0]
-        model, enough = self._estimate.spectrum.fit.model, finding_shots(weight)
-        top, ceiling = design.power_for(series, self._repeats), design.ceiling_of(series)
-        kinds = {
-            each.kind
-            for each in self._estimate.diagnostics
-            if self._matters(each.phases) and "min_weight" not in each.numbers
-        }
-        # Where no level may reach min_overlap, the heaviest is still sought, down to a sixth of it.
-        unexplained = (
-            bool(kinds & {Kind.NO_LEVEL, Kind.MISFIT, Kind.LOW_WEIGHT})
-            and model.weights.sum() < 0.5
-            and model.decay is None
-            and self.shots < 6**2 * enough
-        )
-        unseen = Kind.NO_LEVEL in kinds and self.shots < enough
-        cancels = self._estimate.hidden is not None and self._estimate.hidden.may_cancel
-        # Off a device, decay is what unresolved levels look like, unless four doublings leave it.
-        decays = Kind.DECAY in kinds and not design.noisy_device and self._data.context.rounds < 5
-        blurred = (Kind.UNRESOLVED in kinds or decays) and top < ceiling
-        if not (unexplained or unseen or blurred or Kind.ALIAS in kinds or cancels):
-            return None
-        # Beyond ten powers for each level that a fit can hold, more shots serve as well.
-        more = min(max(self._num_powers, default_num_samples(top)), 10 * MOST_LEVELS)
-        if blurred or self._num_powers + more > top:
-            top = min(2 * top, ceiling)
-        powers = fresh_powers(self._data.parts[0].powers, top, more, weight, self._rng)
-        each = max(self.shots, enough - self.shots) / (2 * len(powers))
-        batch = Batch((both_quadratures(series, powers, each, top),))
-        return batch if self._prices(batch.circuits) @ batch.circuit_shots <= self._left else None
 
     def _shorter_step(self) -> Batch | None:
         """Return a survey of a further step, if those so far leave too much to the expansion."""
@@ -328,13 +298,6 @@ class _Round:
     def _targets(self) -> list[Level]:
         """The levels that must reach the precision."""
         return [self._estimate.reported[index] for index in self._estimate.contenders]
-
-    def _matters(self, phases: tuple[float, ...]) -> bool:
-        """Whether a diagnostic can be about a level of weight ``min_overlap``, within noise."""
-        model = self._estimate.spectrum.fit.model
-        nearest = distances(np.array(phases), model.phases).argmin(axis=1)
-        least = min(self._request.min_overlap, model.weights.max()) / 2
-        return not phases or model.weights[nearest].max() >= least
 
     def _typical(self, repeats: float) -> float:
         """The price of a typical run at this depth."""

@@ -28,6 +28,16 @@ _SURVEY_SHARE = 0.25
 # the extrapolation, over its evolution time.
 DEVICE_SHARES = (0.2, 0.25, 0.55)
 
+# A level of more weight than this sets the signal's phase at every power.
+DOMINANT_WEIGHT = 0.5
+# The ratio of a ladder's neighbouring powers. Each fixes the turns of the next, which under a
+# dominant level works up to the second ratio. Calibrated by `make benchmark-precision`.
+_LADDER_RATIO = 2.04
+_SPARSE_RATIO = 4.2
+# With a stated gap a run is shallow, and its shots are spread over this many powers at each step.
+# Levels too faint to fit then average out. Calibrated by `make benchmark-precision`.
+_MOST_EVEN_POWERS = 32
+
 
 @dataclass(frozen=True)
 class Sampling:
@@ -87,7 +97,9 @@ class Survey:
         if self.design.is_adaptive and self.design.ordering is not None:
             batch = self._for_energies(job_shots, rng)
         elif self.design.shots is not None:
-            batch = self._for_device(self.design.shots, rng)
+            batch = self._evenly(
+                self.design.shots, self.sampling.size(self.design.max_power)[0], rng
+            )
         elif splits_budget:
             batch = self._share_of_budget(rng)
         else:
@@ -109,12 +121,11 @@ class Survey:
     ) -> Batch:
         """Return ``number`` geometrically growing powers at each step, with ``shots`` in all.
 
-        The shortest step is repeated up to ``repeats`` times, and the others reach the same time.
-        On a noisy device, where depth is the limit, all are repeated that often.
+        The shortest step is repeated up to ``repeats`` times.
         """
-        time, parts = repeats * steps[-1].trotter_step, []
+        parts = []
         for series in steps:
-            own_repeats = repeats if self.design.noisy_device else time / series.trotter_step
+            own_repeats = repeats * (steps[-1].trotter_step / series.trotter_step) ** self._taper
             top = self.design.power_for(series, own_repeats)
             count = max(min(number, top), 1 + self.sampling.holdout)
             powers = graded_powers(top, count, rng, geometric=True)
@@ -122,22 +133,38 @@ class Survey:
             parts.append(both_quadratures(series, powers, each, top))
         return Batch(tuple(parts))
 
+    @property
+    def _taper(self) -> int:
+        """The power of a step's length by which its repeats fall.
+
+        At 1 all steps reach the same time. For the fewest gates the longer ones stop earlier, since
+        they count for less in the extrapolation. On a noisy device, depth is the limit for all.
+        """
+        if self.design.noisy_device:
+            return 0
+        return 2 if self.minimize == GATES else 1
+
     def _for_energies(self, job_shots: float, rng: np.random.Generator) -> Batch:
-        """Powers about a factor of two apart. One step alone gets as many as three would."""
-        design, steps = self.design, len(self.design.series)
-        usual = math.ceil(4.2 / steps * math.log(design.max_power + 1))  # 4.2 is about 3/ln 2.
-        number = self.sampling.num_samples or usual
+        """A ladder of powers at each step. One step alone gets as many as three would."""
+        design = self.design
+        steps = len(design.series)
+        is_sparse = self.minimize == GATES and self.min_overlap > DOMINANT_WEIGHT
+        rungs = math.log(design.max_power + 1, _SPARSE_RATIO if is_sparse else _LADDER_RATIO)
+        number = self.sampling.num_samples or math.ceil(3 * rungs / steps)
         each = max(LEAST_SHOTS * (1 if self.minimize == GATES else 3), 2 / self.min_overlap)
         shots = max(2 * number * steps * each, job_shots)
+        if steps > 1 and design.least_shots > 3 * shots:
+            number = self.sampling.num_samples or _MOST_EVEN_POWERS
+            return self._evenly(design.least_shots, number, rng)
         return self.geometric(design.series, design.repeats, number, shots, rng)
 
-    def _for_device(self, shots: int, rng: np.random.Generator) -> Batch:
-        """Uniform powers at each Trotter step, for a run of one round on a noisy device."""
-        top, parts = self.design.max_power, []
-        number = self.sampling.size(top)[0]
+    def _evenly(self, shots: float, number: int, rng: np.random.Generator) -> Batch:
+        """``number`` uniform powers at each Trotter step, for runs in which depth is the limit."""
+        parts = []
         for series, share in zip(self.design.series, DEVICE_SHARES, strict=True):
-            powers = random_powers(top, number, rng)
-            parts.append(both_quadratures(series, powers, shots * share / (2 * number), top))
+            top = self.design.power_for(series, self.design.repeats)
+            powers = random_powers(top, min(number, top), rng)
+            parts.append(both_quadratures(series, powers, shots * share / (2 * len(powers)), top))
         return Batch(tuple(parts))
 
     def _share_of_budget(self, rng: np.random.Generator) -> Batch:

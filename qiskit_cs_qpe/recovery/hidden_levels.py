@@ -112,11 +112,11 @@ class HiddenLevels:
         is_circle = self.likelihood.prior is None and np.isclose(high - low, 1)
         is_full = is_circle and not self._steps[0].has_room
         far = np.empty(0) if is_full else np.arange(high, low, -radians.min())
-        phases = np.concatenate([*close, far[~self._is_in_gap(far, PEAK_RADIUS * radians.max())]])
+        phases = np.concatenate([*close, far])
         if self.likelihood.prior is None:
             # A peak at one end of a single step's window goes on at the other.
             phases = np.append(phases, np.add.outer([-1, 1], np.concatenate(close)))
-        phases = np.unique(phases[(low <= phases) & (phases <= high)])
+        phases = np.unique(phases[(low <= phases) & (phases <= high) & ~self._is_in_gap(phases)])
         if self.likelihood.prior is None:
             return phases, self._steps[0].chi_squared(phases * times[0])
 
@@ -168,11 +168,15 @@ class HiddenLevels:
             for kind in np.unique(near)
         ]
 
-    def _is_in_gap(self, phases: np.ndarray, peak_radius: float) -> np.ndarray:
-        """Whether each phase is outside the peak of an isolated level, but inside its gap."""
-        isolated = np.flatnonzero(self.gaps)
+    def _is_in_gap(self, phases: np.ndarray) -> np.ndarray:
+        """Whether each phase is in a stated gap that is wider than a peak.
+
+        Such a peak is one level, whose interval the fit gives. A narrower gap only constrains the
+        mixture within the peak.
+        """
+        isolated = np.flatnonzero(self.gaps >= self.peak_radius)
         apart = distances(phases, self.model.phases[isolated])
-        return np.asarray(((peak_radius < apart) & (apart < self.gaps[isolated])).any(axis=1))
+        return np.asarray((apart < self.gaps[isolated]).any(axis=1))
 
     @cached_property
     def _steps(self) -> list[StepProfile]:

@@ -122,7 +122,7 @@ def _is_dense(estimate: Estimate) -> bool:
     level = estimate.reported[estimate.targets[0]]
     total = estimate.hidden.weight / estimate.context.min_overlap
     purity = np.sum((model.mean_weights / total) ** 2)
-    if purity >= _DENSE_PURITY or estimate.hidden.gaps.any():
+    if purity >= _DENSE_PURITY:
         return False
     others = np.delete(model.phases, level.members)
     nearest = np.abs(circular_offset(others, level.phase)).min(initial=np.inf)

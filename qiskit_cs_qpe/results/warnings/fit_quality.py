@@ -116,7 +116,8 @@ def _no_level(numbers: Mapping[str, float], has_precision: bool) -> str:
         )
     more_data = "Lower min_overlap" if has_precision else "Raise shots and num_samples"
     return (
-        f"The data hold no significant level, so the value reported is a guess. {more_data}, "
+        "The data hold no significant level, so the value reported is a guess. The spectrum may "
+        f"be dense, and estimate_spectrum gives such a one as a curve. Else: {more_data.lower()}, "
         "prepare a state closer to an eigenstate or, on a device, lower max_power."
     )
 
