@@ -28,6 +28,9 @@ _USUAL_SIGMAS = 1.5
 _LEAST_CURABLE = 0.2
 # The powers drawn for each step, which are enough to leave few gaps among a molecule's.
 _NUM_DRAWS = 96
+# With a stated gap, circuits may turn the slowest term by this many radians, even if the energy's
+# were shallower. A filter needs about one period to reject it.
+_ISOLATING_TURN = 2 * math.pi
 
 
 class JointCircuits(NamedTuple):
@@ -86,7 +89,7 @@ def observable_goals(
         norms = np.array([context.norms[setting][number] for setting in settings])
         # Where a device's own margin takes most of the precision, shots cannot reach it.
         error = max(info.precision - estimate.margin, info.precision / 2) / SIGMAS_95
-        for index in targets if settings else ():
+        for index in targets if norms.sum() > info.precision else ():
             facts = info.conserved, norms.sum(), context.order, offered[0], levels.noisy_device
             signal = LevelSignal(levels, index, *facts)
             prior = LevelFit.prior(signal, (norms / 2) ** 2, signal.slowest_expected)
@@ -140,7 +143,13 @@ def _circuits(
         # Circuits go deeper than the energy's only until a term that has shown changes sign, and
         # only as far as the energy's precision gives the level's own phase.
         time = max(time, min(math.pi / seen, math.pi / 2 / levels.precision))
-    slowest = min(seen, 2 * levels.resolution, *(fit.edges[0] for fit in fits))
+        if all(fit.signal.is_isolated for fit in fits):
+            time = max(time, _ISOLATING_TURN / levels.resolution)
+    slowest = min(
+        seen,
+        levels.resolution * (1 if fits[0].signal.is_isolated else 2),
+        *(fit.edges[0] for fit in fits),
+    )
     time = min(time, 2 * math.pi / slowest)
     most = design.power_for(series, round(time / series.trotter_step)) // 2
     # A filter counts low powers most, so gaps are left among the higher ones.

@@ -284,9 +284,22 @@ class _Round:
         )
         if not goals:
             return None
-        bought = self._buy(joint.circuits, goals, min(self._left, _MOST_GROWTH / 2 * self._spent))
+        left = max(self._left, self._observable_allowance - self._spent)
+        bought = self._buy(joint.circuits, goals, min(left, _MOST_GROWTH / 2 * self._spent))
         table = joint.split(bought.shots)
         return self._batch(list(table), np.array(list(table.values())))
+
+    @property
+    def _observable_allowance(self) -> float:
+        """What a run may spend with a stated gap, which makes its energy cheap but not its values.
+
+        It is the usual allowance, for circuits that turn the slowest pair term by one period.
+        """
+        gap = self._request.statements.min_gap
+        if gap is None or self._design.noisy_device:
+            return 0.0
+        repeats = 4 * math.pi / gap / self._steps[-1].trotter_step
+        return _ALLOWANCE * _TYPICAL_SHOTS * float(self._planner.price(repeats))
 
     @property
     def _allowed(self) -> float:

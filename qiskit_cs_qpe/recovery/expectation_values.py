@@ -123,10 +123,11 @@ class LevelFit:
         """The bands of slow terms that the interval allows for, and the share of each that counts.
 
         The bands go an octave beyond the resolution. There the share falls with the offset, as the
-        terms' early slope does, so the same shots bound them all.
+        terms' early slope does, so the same shots bound them all. A stated gap leaves none.
         """
         least = min(self.signal.levels.resolution, self.edges[0])
-        edges = self.signal.half_octaves(self.edges[0], least / 2)
+        bottom = least if self.signal.is_isolated else least / 2
+        edges = self.signal.half_octaves(self.edges[0], bottom)
         return edges, np.minimum(edges[1:] / least, 1)
 
     @property
@@ -151,8 +152,10 @@ class ObservableEstimate:
     info: ObservableInfo
     margin: float
     """What a device's last gates and readout add to each side of an interval."""
+    norm: float
+    """The 1-norm of its terms, beyond which no value can lie."""
     is_measured: bool
-    """Whether all its terms have data."""
+    """Whether all its terms have data, or its norm is within its precision and it needs none."""
     num_levels: int
     fit: Callable[[int], LevelFit] | None
     """Fits a level when first asked, as planning needs few. It is ``None`` without data."""
@@ -171,8 +174,9 @@ class ObservableEstimate:
     @cached_property
     def _values_and_errors(self) -> np.ndarray:
         if self.fit is None:
-            # Only a multiple of the identity is measured without data.
-            return np.full((2, self.num_levels), 0.0 if self.is_measured else math.nan)
+            # Without data the norm alone bounds a value, which may be all that was asked.
+            unmeasured = [0.0, self.norm / SIGMAS_95] if self.is_measured else [math.nan] * 2
+            return np.tile(unmeasured, (self.num_levels, 1)).T
         fits = map(self.fit, range(self.num_levels))
         # No interval needs to be wider than the operator's whole range.
         table = np.array([(fit.value, min(fit.error, fit.signal.norm)) for fit in fits])
@@ -198,8 +202,11 @@ def estimate_observables(
         norm = sum(norms[number] for norms in context.norms)
         readings = _readings(parts, context, number)
         fit = readings and cache(partial(_fit_level, readings, levels, info, context.order))
-        margin, is_measured = context.device_loss * norm, bool(readings or not norm)
-        estimates.append(ObservableEstimate(info, margin, is_measured, len(levels.groups), fit))
+        margin = context.device_loss * norm if readings else 0.0
+        is_measured = bool(readings or norm <= info.precision)
+        estimates.append(
+            ObservableEstimate(info, margin, norm, is_measured, len(levels.groups), fit)
+        )
     return tuple(estimates)
 
 

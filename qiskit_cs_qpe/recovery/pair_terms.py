@@ -23,8 +23,8 @@ from ..data.batch import CircuitKey
 from ..data.series import Series
 from ..evolution.expansion import TrotterExpansion
 
-# A level this many energy precisions away is kept out of a value, however faint it is. Most of an
-# observable's price is inversely proportional to this gap. See `make benchmark-observables`.
+# A level this many energy precisions away is kept out of a value, however faint it is, unless the
+# user states a gap. Most of the price is inversely proportional. See `make benchmark-observables`.
 _RESOLVED_GAP = 20.0
 # The correlation of a term between two Trotter steps, which shift it and change its size.
 # Whether the truth is 0 or 1, this misjudges that term's variance in a value by under a half.
@@ -67,7 +67,8 @@ class KnownLevels:
 
         No circuit sees much of a term that turns by less than a right angle.
         """
-        return max(_RESOLVED_GAP * (self.precision or 0.0), math.pi / self.longest_time) / 2
+        gap = self.min_gap or _RESOLVED_GAP * (self.precision or 0.0)
+        return max(gap, math.pi / self.longest_time) / 2
 
 
 class Waves(NamedTuple):
@@ -140,6 +141,13 @@ class LevelSignal:
         return float(self.levels.weights[self.members].sum())
 
     @property
+    def is_isolated(self) -> bool:
+        """Whether a stated gap, which the circuits resolve, keeps all slow terms away."""
+        levels = self.levels
+        is_resolved = (levels.min_gap or 0.0) >= math.pi / levels.longest_time
+        return is_resolved and self.index in levels.targets
+
+    @property
     def offsets(self) -> np.ndarray:
         """At the longest step, the offset of this level's pair term with each fitted level."""
         energies = self.levels.energies_at(self.longest)
@@ -196,6 +204,8 @@ class LevelSignal:
         if self.index and not self.conserved:
             # No gap keeps away the pair of a lower level and an unknown higher one.
             return math.pi / self.levels.longest_time
+        if self.is_isolated:
+            return self.levels.resolution
         # To rule a slower term out takes less depth, and fewer steps, than to reject it.
         return 4 * self.levels.resolution
 
