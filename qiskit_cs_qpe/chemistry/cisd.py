@@ -10,9 +10,10 @@ PySCF's CISD is not used: for an open shell it mixes spins, and it needs orbital
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 from itertools import combinations, combinations_with_replacement
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -22,6 +23,8 @@ from .integrals import DEGENERATE, Integrals, determinant_energies, first_larges
 
 # 14 electrons in 30 orbitals have 36,870 determinants, whose matrix takes about 1 GB.
 MAX_CISD_DETERMINANTS = 40_000
+# Coupling this many spins takes a dense matrix of 3,432 rows, and some seconds.
+_MOST_UNPAIRED = 14
 # Up to this size a dense eigensolver takes under a second.
 _LARGEST_DENSE = 1000
 # States found beyond those asked for, so that the last degenerate level is whole. Six allows for
@@ -39,20 +42,58 @@ _NEGLIGIBLE = 1e-7
 _ROWS_AT_ONCE = 256
 
 
-def cisd_state(
-    integrals: Integrals, determinants: int, roots: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return an equal superposition of the lowest CISD states, cut to its leading configurations.
+class CisdTooLarge(ValueError):
+    """The CISD space is past its limit."""
+
+
+class CisdRoots(NamedTuple):
+    """The lowest states in the space of one configuration's single and double excitations."""
+
+    occupied: np.ndarray
+    """The determinants, in shape (d, 2, orbitals). The reference configuration's come first."""
+    starts: np.ndarray
+    """The index at which each configuration starts among them."""
+    energies: np.ndarray
+    states: np.ndarray
+    """A column for each root."""
+
+    @property
+    def configuration_weights(self) -> np.ndarray:
+        """Each configuration's weight in the lowest root."""
+        return np.add.reduceat(self.states[:, 0] ** 2, self.starts)
+
+    def determinants_for(self, share: float) -> int:
+        """Return about how many determinants hold this share of the lowest root."""
+        weights = np.sort(self.states[:, 0] ** 2)[::-1]
+        return int(np.searchsorted(np.cumsum(weights), share)) + 1
+
+    def leading(self, determinants: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return an equal superposition of the roots, cut to about so many determinants.
+
+        Returns:
+            The determinants, and their normalised amplitudes.
+        """
+        kept = _leading_configurations(self.states, self.starts, determinants)
+        amplitudes = _equal_superposition(self.states[kept])
+        present = np.abs(amplitudes) > _NEGLIGIBLE
+        return self.occupied[kept][present], amplitudes[present]
+
+
+def cisd_roots(
+    integrals: Integrals,
+    reference: np.ndarray,
+    roots: int,
+    is_allowed: Callable[[np.ndarray], bool] = lambda _: True,
+) -> CisdRoots:
+    """Return the lowest CISD states of the lowest spin that the reference's electrons allow.
 
     Args:
-        integrals: The Hamiltonian, and the determinant from which electrons are excited.
-        determinants: About how many determinants to keep.
-        roots: How many of the lowest states of that determinant's spin to superpose.
-
-    Returns:
-        The determinants, in shape (d, 2, orbitals), and their normalised amplitudes.
+        integrals: The Hamiltonian.
+        reference: The determinant from whose configuration electrons are excited.
+        roots: How many states to return.
+        is_allowed: Whether a configuration has the wanted symmetry.
     """
-    occupied, starts, spin_basis = _space(integrals.occupied)
+    occupied, starts, spin_basis = _space(reference, is_allowed)
     if roots > spin_basis.shape[1]:
         raise ValueError(
             f"roots={roots} is more than the {spin_basis.shape[1]} CISD states that this active "
@@ -62,13 +103,10 @@ def cisd_state(
     energies, vectors = _lowest_states(matrix, min(roots + _SPARE_ROOTS, matrix.shape[0]))
     states = standard_vectors(spin_basis @ vectors, energies)[:, :roots]
     states[np.abs(states) < _NEGLIGIBLE] = 0
-    kept = _leading_configurations(states, starts, determinants)
-    amplitudes = _equal_superposition(states[kept])
-    present = np.abs(amplitudes) > _NEGLIGIBLE
-    return occupied[kept][present], amplitudes[present]
+    return CisdRoots(occupied, starts, energies[:roots], states)
 
 
-def _configurations(filling: np.ndarray) -> Iterator[np.ndarray]:
+def configurations(filling: np.ndarray) -> Iterator[np.ndarray]:
     """Yield ``filling``, and every configuration that moving one or two electrons makes of it."""
     donors, acceptors = np.flatnonzero(filling > 0), np.flatnonzero(filling < 2)
     for moved in range(3):
@@ -82,7 +120,9 @@ def _configurations(filling: np.ndarray) -> Iterator[np.ndarray]:
                     yield excited
 
 
-def _space(reference: np.ndarray) -> tuple[np.ndarray, np.ndarray, scipy.sparse.csr_array]:
+def _space(
+    reference: np.ndarray, is_allowed: Callable[[np.ndarray], bool]
+) -> tuple[np.ndarray, np.ndarray, scipy.sparse.csr_array]:
     """List the CISD space around the determinant ``reference``.
 
     Returns:
@@ -91,17 +131,17 @@ def _space(reference: np.ndarray) -> tuple[np.ndarray, np.ndarray, scipy.sparse.
     """
     alpha, beta = reference.sum(axis=1).tolist()
     groups, blocks, total = [], [], 0
-    for filling in _configurations(reference.sum(axis=0)):
+    for filling in filter(is_allowed, configurations(reference.sum(axis=0))):
         unpaired = np.flatnonzero(filling == 1)
         if len(unpaired) < abs(alpha - beta):
             continue
-        is_alpha, functions = _spin_functions(len(unpaired), alpha - beta)
-        total += len(is_alpha)
-        if total > MAX_CISD_DETERMINANTS:
-            raise ValueError(
+        total += math.comb(len(unpaired), (len(unpaired) + alpha - beta) // 2)
+        if total > MAX_CISD_DETERMINANTS or len(unpaired) > _MOST_UNPAIRED:
+            raise CisdTooLarge(
                 f"CISD in this active space has more than the limit of {MAX_CISD_DETERMINANTS:,} "
                 "determinants. Choose a smaller active space, or pass a state of your own."
             )
+        is_alpha, functions = _spin_functions(len(unpaired), alpha - beta)
         group = np.tile(filling == 2, (len(is_alpha), 2, 1))
         group[:, 0, unpaired], group[:, 1, unpaired] = is_alpha, ~is_alpha
         # Spin functions list electrons by orbital, but the qubits list all α before all β.

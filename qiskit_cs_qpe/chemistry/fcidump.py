@@ -2,10 +2,10 @@
 
 A Fortran namelist, from ``&FCI`` to ``&END`` or ``/``, is followed by lines ``value i j k l``:
 
-- ``i j k l``: the two-electron integral (ij|kl), which stands for all eight of its kind;
+- ``i j k l``: the two-electron integral (ij|kl), which stands for those that equal it;
 - ``i j 0 0``: a one-electron integral;
 - ``i 0 0 0``: an orbital energy, which is no part of the Hamiltonian;
-- ``0 0 0 0``: the core energy.
+- ``0 0 0 0``: the core energy, which a model may leave out.
 """
 
 from __future__ import annotations
@@ -15,12 +15,22 @@ import io
 import os
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ..common.limits import MAX_FILE_BYTES
-from .integrals import DEGENERATE, MAX_ORBITALS, Integrals, hartree_fock_determinant, rounded
+from .integrals import (
+    DEGENERATE,
+    MAX_ORBITALS,
+    Integrals,
+    StatedSymmetry,
+    hartree_fock_determinant,
+    rounded,
+)
+from .permutations import AMBIGUOUS, is_in_physicists_notation, two_body_table
+from .symmetry import obeys_labels
 
 _OPENING = re.compile(r"[&$] ?FCI\b", re.IGNORECASE)
 _CLOSING = re.compile(r"[&$] ?END\b|/|[&$]\s*$", re.IGNORECASE)
@@ -32,6 +42,12 @@ _ENTRY = re.compile(
     + r"[\s,;]*",
     re.IGNORECASE,
 )
+# A value with its imaginary part: as a second column, or as Fortran's (real, imaginary).
+_COMPLEX = re.compile(r"\(?\s*([^\s,]+)[\s,]+([+-]?\d*\.\d*(?:[EDQ]?[+-]?\d+)?)\s*\)?(.*)", re.I)
+# An imaginary part below this is rounding, and changes an energy only by its square.
+_ZERO_IMAGINARY = 1e-9
+# A lattice model has a few different two-electron integrals, and even H₃ has more.
+_MOST_MODEL_INTEGRALS = 3
 # No energy of a molecule, in hartree, comes near this.
 _LARGEST_VALUE = 1e9
 _RESTRICTED = "Write the file from a restricted field (RHF or ROHF)."
@@ -45,8 +61,8 @@ class _Fault(Exception):
     """What is wrong with a file: the number of the line, and the cause."""
 
 
-def read_fcidump(path: str | os.PathLike[str]) -> Integrals:
-    """Return the integrals in an FCIDUMP file.
+def read_fcidump(path: str | os.PathLike[str]) -> tuple[Integrals, list[str]]:
+    """Return the integrals in an FCIDUMP file, and warnings of what it leaves in doubt.
 
     Raises:
         ValueError: If the file is no complete FCIDUMP of real, restricted integrals, or is past a
@@ -56,25 +72,54 @@ def read_fcidump(path: str | os.PathLike[str]) -> Integrals:
         raise TypeError(f"path must be the name of a file, not {type(path).__name__}.")
     lines = _lines(_text(Path(path)))
     try:
-        end_of_header, keys = _header(lines)
+        end_of_header, keys, header = _header(lines)
         size, electrons = _sizes(keys, end_of_header)
-        entries = _entries(lines, size, end_of_header)
+        entries, last = _entries(lines, size, end_of_header)
+        texts = _about_completeness(entries, size, last)
     except _Fault as fault:
         number, cause = fault.args
         raise ValueError(f"{os.fspath(path)}, line {number}: {cause}") from None
 
-    indices, values = np.array(list(entries)) - 1, rounded(list(entries.values()))
-    one_body, two_body = np.zeros((size,) * 2), np.zeros((size,) * 4)
+    indices = np.array(list(entries)) - 1
+    values = rounded(list(entries.values()))
     is_two_body = indices[:, 3] >= 0
     is_one_body = ~is_two_body & (indices[:, 0] >= 0)
+    one_body = np.zeros((size, size))
     p, q = indices[is_one_body, :2].T
     one_body[p, q] = one_body[q, p] = values[is_one_body]
-    p, q, r, s = indices[is_two_body].T
-    for left in ((p, q), (q, p)):
-        for right in ((r, s), (s, r)):
-            two_body[*left, *right] = two_body[*right, *left] = values[is_two_body]
+    has_lz = any(_numbers(header, "SYMLZ"))
+    two_body, in_doubt = two_body_table(indices[is_two_body], values[is_two_body], size, has_lz)
+    if is_in_physicists_notation(two_body):
+        raise ValueError(
+            f"{os.fspath(path)}, line {last}: the integrals are not in chemists' notation. Write "
+            "⟨ik|jl⟩ with the indices i j k l."
+        )
     occupied = hartree_fock_determinant(one_body, two_body, electrons)
-    return Integrals(float(rounded(entries[_CORE])), one_body, two_body, occupied)
+    integrals = Integrals(float(rounded(entries.get(_CORE, 0.0))), one_body, two_body, occupied)
+    symmetry = _symmetry(header, integrals)
+    if symmetry is None and max(_numbers(header, "ISYM"), default=0) > 1:
+        texts.append("ISYM is ignored, because the integrals do not obey ORBSYM as labels of D₂ₕ.")
+    return replace(integrals, symmetry=symmetry), texts + [AMBIGUOUS] * in_doubt
+
+
+def _numbers(header: str, key: str) -> list[int]:
+    """Return the whole numbers that the header gives for ``key``. Fortran's 3*1 is 1, 1, 1."""
+    match = re.search(rf"\b{key}\s*=([-+\d\s,*]*)", header, re.IGNORECASE)
+    items = re.findall(r"(?:(\d{1,3})\*)?([+-]?\d{1,9})", match[1] if match else "")
+    return [int(value) for repeats, value in items for _ in range(int(repeats or 1))]
+
+
+def _symmetry(header: str, integrals: Integrals) -> StatedSymmetry | None:
+    """Return ORBSYM and ISYM, if the file has both and its integrals obey them."""
+    labels = np.array(_numbers(header, "ORBSYM"), dtype=int)
+    state = _numbers(header, "ISYM")
+    if len(labels) != integrals.num_orbitals or labels.min() < 0 or not state or state[0] < 1:
+        return None
+    # Molpro counts from 1, and PySCF by default from 0.
+    for each in (labels - 1, labels):
+        if each.min() >= 0 and each.any() and obeys_labels(integrals, each):
+            return StatedSymmetry(each, state[0] - 1)
+    return None
 
 
 def _text(path: Path) -> str:
@@ -109,8 +154,13 @@ def _lines(text: str) -> Lines:
             yield number, content
 
 
-def _header(lines: Lines) -> tuple[int, dict[str, tuple[int, str]]]:
-    """Read the namelist. Return its last line's number, and each key's line and first value."""
+def _header(lines: Lines) -> tuple[int, dict[str, tuple[int, str]], str]:
+    """Read the namelist.
+
+    Returns:
+        Its last line's number, each key's line and first value, and its whole text.
+    """
+    text = ""
     keys: dict[str, tuple[int, str]] = {}
     number, is_open = 1, False
     for number, line in lines:
@@ -122,13 +172,14 @@ def _header(lines: Lines) -> tuple[int, dict[str, tuple[int, str]]]:
                 continue
             is_open, line = True, line[opening.end() :]
         inside, *after = _CLOSING.split(line, maxsplit=1)
+        text += f" {inside}"
         for key, value in _KEY.findall(inside):
             if keys.setdefault(key.upper(), (number, value))[1] != value:
                 raise _Fault(number, f"the header gives {key} twice.")
         if after:
             if re.search(r"\d", after[0]):
                 raise _Fault(number, "the integrals must begin on the line after the header's end.")
-            return number, keys
+            return number, keys, text
     if is_open:
         raise _Fault(number, "the file is cut off inside its header.")
     raise _Fault(number, "the file ends with no header &FCI, so it is not an FCIDUMP in text form.")
@@ -167,13 +218,14 @@ def _sizes(keys: dict[str, tuple[int, str]], end: int) -> tuple[int, tuple[int, 
     return size, (alpha, beta)
 
 
-def _entries(lines: Lines, size: int, number: int) -> dict[Indices, float]:
-    """Read the lines after line ``number``. Return each integral once, in the order of the file."""
+def _entries(lines: Lines, size: int, number: int) -> tuple[dict[Indices, float], int]:
+    """Read the lines after line ``number``. Return their integrals, and the last line's number."""
     entries: dict[Indices, float] = {}
+    by_class: dict[Indices, float] = {}
     for number, line in lines:
         if _CLOSING.fullmatch(line) or not line.strip(",; \t"):
             continue
-        if not (match := _ENTRY.fullmatch(line)):
+        if not (match := _ENTRY.fullmatch(line) or _ENTRY.fullmatch(_without_zero_part(line))):
             raise _Fault(number, _unreadable(line, is_last=next(lines, None) is None))
         digits, exponent, bare_exponent, *rest = match.groups()
         value = float(f"{digits}e{exponent or bare_exponent or 0}")
@@ -189,23 +241,31 @@ def _entries(lines: Lines, size: int, number: int) -> dict[Indices, float]:
                 number,
                 f"the indices {p} {q} {r} {s} are out of range: orbitals are counted from 1.",
             )
-        left, right = (max(p, q), min(p, q)), (max(r, s), min(r, s))
-        key = (*max(left, right), *min(left, right))
+        key = max((p, q, r, s), (r, s, p, q), (q, p, s, r), (s, r, q, p))
         if key == _CORE and entries.get(key) == 0:
             raise _Fault(
                 number,
                 "a second line has the indices 0 0 0 0. Such lines separate the spin blocks of "
                 f"unrestricted integrals. {_RESTRICTED}",
             )
-        if abs(entries.setdefault(key, value) - value) > DEGENERATE:
+        if abs(by_class.setdefault(key, value) - value) > DEGENERATE:
             raise _Fault(
                 number,
                 f"the integral {p} {q} {r} {s} is {value:.8g}, but it or its equal by symmetry was "
-                f"{entries[key]:.8g} before. The integrals are unrestricted, complex, or not in "
+                f"{by_class[key]:.8g} before. The integrals are unrestricted, complex, or not in "
                 f"chemists' notation. {_RESTRICTED}",
             )
-    _require_complete(entries, size, number)
-    return entries
+        entries.setdefault((p, q, r, s), by_class[key])
+    return entries, number
+
+
+def _without_zero_part(line: str) -> str:
+    """Return a line without its imaginary part, if it has one and that is zero."""
+    match = _COMPLEX.fullmatch(line)
+    if match is None or not (part := _ENTRY.fullmatch(f"{match[2]} 0 0 0 0")):
+        return line
+    imaginary = float(f"{part[1]}e{part[2] or part[3] or 0}")
+    return f"{match[1]} {match[3]}" if abs(imaginary) < _ZERO_IMAGINARY else line
 
 
 def _unreadable(line: str, is_last: bool) -> str:
@@ -218,14 +278,21 @@ def _unreadable(line: str, is_last: bool) -> str:
     return cause
 
 
-def _require_complete(entries: dict[Indices, float], size: int, number: int) -> None:
-    """Refuse a file that ends early. Programs write the core energy after the integrals."""
+def _about_completeness(entries: dict[Indices, float], size: int, number: int) -> list[str]:
+    """Refuse a file that ends early, or warn if it may. The core energy is written last."""
+    texts = []
     if _CORE not in entries:
-        raise _Fault(
-            number,
-            "the file ends with no core energy, so it seems to be cut off. If it is whole, add the "
-            "line '0.0 0 0 0 0'.",
-        )
+        advice = "If it is whole, add the line '0.0 0 0 0 0'."
+        two_body = {abs(value) for key, value in entries.items() if key[3] and value}
+        is_model = len(two_body) <= _MOST_MODEL_INTEGRALS and size > 1
+        needed = {(orbital, orbital, 0, 0) for orbital in range(1, size + 1)}
+        diagonal = needed & entries.keys()
+        # A molecule has every diagonal integral. A lattice has either all of them or none.
+        if not entries or (diagonal != needed and (diagonal or not is_model)):
+            cause = "the file ends with no core energy, so it seems to be cut off."
+            raise _Fault(number, f"{cause} {advice}")
+        if not is_model or (diagonal and len(two_body) > 1):
+            texts.append(f"The file has no core energy, so it may be cut off. {advice}")
     # With the core energy elsewhere, only the one-electron integrals show that the file is whole.
     is_closed = next(reversed(entries)) == _CORE
     seen = {index for key in entries if is_closed or not key[3] for index in key}
@@ -236,3 +303,4 @@ def _require_complete(entries: dict[Indices, float], size: int, number: int) -> 
             f"the file ends with no {kind} of orbital {missing[0]}, so it is cut off or "
             f"NORB={size} is too large.",
         )
+    return texts

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,23 +30,69 @@ _CORE_GAP = 1.5
 _COSTLY_WIDENING = 2.5
 
 
+class Orbitals(NamedTuple):
+    """Orbitals as columns in the atomic basis."""
+
+    core: np.ndarray
+    active: np.ndarray
+    """Those that the qubits stand for."""
+    rotation: np.ndarray
+    """``active`` is the user's active orbitals times this matrix."""
+
+    def active_part(self, matrix: np.ndarray) -> tuple[float, np.ndarray]:
+        """Return a one-electron operator's value in the core, and its active matrix."""
+        frozen = 2 * np.einsum("pi,pq,qi->", self.core, matrix, self.core)
+        return float(frozen.real), self.active.T @ matrix @ self.active
+
+
+class StatedSymmetry(NamedTuple):
+    """Irreducible representations of D₂ₕ or a subgroup, numbered from 0 so that XOR multiplies."""
+
+    of_orbitals: np.ndarray
+    of_state: int
+
+
 @dataclass(frozen=True, eq=False)
 class Integrals:
-    """H = constant + Σ hₚq a†ₚσ aqσ + ½ Σ (pq|rs) a†ₚσ a†ᵣτ aₛτ aqσ, in real orbitals."""
+    """H = constant + Σ hₚq a†ₚσ aqσ + ½ Σ (pq|rs) a†ₚσ a†ᵣτ aₛτ aqσ, with real integrals."""
 
     constant: float
     one_body: np.ndarray
     two_body: np.ndarray
-    """(pq|rs) in chemists' notation, with all four indices."""
+    """(pq|rs) in chemists' notation, with all four indices. It equals (rs|pq) and (qp|sr), and in
+    real orbitals also (qp|rs)."""
     occupied: np.ndarray
     """Whether the Hartree–Fock determinant fills each orbital: a row for spin α and one for β."""
     dipole: tuple[np.ndarray, np.ndarray] | None = None
     """The dipole's three constants, and its three one-electron matrices."""
+    orbitals: Orbitals | None = None
+    """``None`` for a file."""
+    symmetry: StatedSymmetry | None = None
+    """What a file's ORBSYM and ISYM say."""
 
     @property
     def num_orbitals(self) -> int:
         """The number of spatial orbitals."""
         return len(self.one_body)
+
+    @property
+    def electrons(self) -> tuple[int, int]:
+        """The numbers of α and β electrons."""
+        alpha, beta = self.occupied.sum(axis=1).tolist()
+        return alpha, beta
+
+    @property
+    def least_pauli_terms(self) -> int:
+        """A lower bound on the Hamiltonian's terms, which for dense integrals is within 10%.
+
+        Opposite spins give a term for each integral. Like spins give one for every two
+        antisymmetrised integrals of four different orbitals.
+        """
+        apart = ~np.eye(self.num_orbitals, dtype=bool)
+        distinct = np.einsum("pq,pr,ps,qr,qs,rs->pqrs", *[apart] * 6)
+        like_spins = distinct & (self.two_body != self.two_body.swapaxes(1, 3))
+        like_spins &= self.two_body != 0
+        return int(np.count_nonzero(self.two_body) + np.count_nonzero(like_spins) // 2)
 
 
 def rounded(values: ArrayLike) -> np.ndarray:

@@ -1,14 +1,22 @@
-"""The integrals of an active space, from a PySCF mean field."""
+"""The integrals of an active space, from a PySCF mean field or CAS object."""
 
 from __future__ import annotations
 
 import numbers
+import re
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from .integrals import MAX_ORBITALS, Integrals, rounded, standard_vectors
+from .integrals import DEGENERATE, MAX_ORBITALS, Integrals, Orbitals, rounded, standard_vectors
+
+# Orbitals that were stored to six digits are still taken as orthonormal.
+_ORTHONORMAL = 1e-5
+# A converged field's Fock matrix is diagonal to better than this, in hartree.
+_CANONICAL = 1e-3
+# PySCF's names for the auxiliary bases that fit the Coulomb matrix, and not exchange.
+_COULOMB_BASIS = re.compile(r"jfit|weigend(?!.*jk)|ahlrichs|demon|[-_]j\b", re.IGNORECASE)
 
 
 def checked_filling(scf: Any) -> np.ndarray:
@@ -18,7 +26,8 @@ def checked_filling(scf: Any) -> np.ndarray:
     kind = type(scf).__name__
     if not isinstance(scf, hf.SCF):
         raise TypeError(
-            f"scf must be a PySCF mean field, such as pyscf.scf.RHF(mol).run(), not {kind}."
+            f"scf must be a PySCF mean field or CAS object, such as pyscf.scf.RHF(mol).run(), not "
+            f"{kind}."
         )
     if hasattr(scf, "cell"):
         raise ValueError("The mean field is periodic. Only molecules are supported.")
@@ -53,7 +62,42 @@ def checked_filling(scf: Any) -> np.ndarray:
             f"The mean field's occupations do not hold the molecule's {alpha} α and {beta} β "
             "electrons. Use pyscf.scf.ROHF for an open shell."
         )
-    return filling
+    kept = np.shape(scf.mo_coeff)[1]
+    if filling[kept:].any():
+        raise ValueError(f"mo_coeff has {kept} columns, which leaves out occupied orbitals.")
+    return filling[:kept]
+
+
+def is_cas(scf: Any) -> bool:
+    """Return whether this is a CASCI or CASSCF object."""
+    return hasattr(scf, "ncas") and hasattr(scf, "nelecas")
+
+
+def cas_integrals(cas: Any, keep_orbitals: bool) -> Integrals:
+    """Return the integrals of a CAS object's active space, and its leading determinant."""
+    from pyscf.fci import cistring
+
+    if np.ndim(cas.mo_coeff) != 2 or np.iscomplexobj(cas.mo_coeff):
+        raise ValueError("The CAS object must have real orbitals that both spins share.")
+    if getattr(cas, "with_solvent", None) is not None or hasattr(cas.mol, "lattice_vectors"):
+        raise ValueError("The CAS object has a solvent model or is periodic. Use a plain molecule.")
+    if cas.ci is None:
+        raise ValueError("The CAS object has not been run. Call cas.run().")
+    size = int(cas.ncas)
+    _require_size(size)
+    occupied = np.arange(size) < np.array(cas.nelecas)[:, None]
+    vector = np.asarray(cas.ci[0] if isinstance(cas.ci, list | tuple) else cas.ci)
+    strings = [cistring.gen_occslst(range(size), number) for number in cas.nelecas]
+    if vector.shape == tuple(map(len, strings)):
+        leading = np.unravel_index(np.argmax(np.abs(vector)), vector.shape)
+        occupied = np.array([np.isin(range(size), strings[s][leading[s]]) for s in (0, 1)])
+    core = np.asarray(cas.mo_coeff[:, : cas.ncore])
+    given = np.asarray(cas.mo_coeff[:, cas.ncore : cas.ncore + size])
+    active = given if keep_orbitals else standard_vectors(given, np.arange(size))
+    field = cas._scf
+    if getattr(cas, "with_df", None) is not None and getattr(field, "with_df", None) is None:
+        field = field.density_fit(with_df=cas.with_df)
+    return _integrals(field, core, given, active, occupied)
 
 
 def checked_active_space(active_space: Iterable[int] | None, filling: np.ndarray) -> list[int]:
@@ -78,34 +122,131 @@ def checked_active_space(active_space: Iterable[int] | None, filling: np.ndarray
                 raise ValueError(f"active_space names orbital {orbital} twice.")
             active.append(int(orbital))
         _require_excitations(active, filling)
-    if len(active) > MAX_ORBITALS:
-        raise ValueError(
-            f"{len(active)} active orbitals are above the limit of {MAX_ORBITALS}. Choose a "
-            "smaller active_space."
-        )
+    _require_size(len(active))
     return active
 
 
-def active_integrals(scf: Any, filling: np.ndarray, active: list[int]) -> Integrals:
-    """Return the integrals of the ``active`` orbitals, with the other occupied ones frozen."""
-    from pyscf import ao2mo, mcscf
+def active_integrals(
+    scf: Any, filling: np.ndarray, active: list[int], keep_orbitals: bool
+) -> Integrals:
+    """Return the integrals of the ``active`` orbitals, with the other occupied ones frozen.
 
+    Args:
+        scf: The mean field.
+        filling: The electrons in each of its orbitals.
+        active: The indices of the active orbitals.
+        keep_orbitals: If false, their signs and their degenerate bases are fixed first.
+    """
     alpha, beta = _electrons(scf)
     occupied = np.array([filling[active] > (alpha < beta), filling[active] > (alpha >= beta)])
     core = scf.mo_coeff[:, np.setdiff1d(np.flatnonzero(filling), active)]
-    orbitals = _standard_orbitals(scf, filling, active)
-    space = mcscf.CASCI(scf, len(active), tuple(occupied.sum(axis=1).tolist()), core.shape[1])
-    both = np.hstack([core, orbitals])
-    one_body, constant = space.get_h1eff(both)
-    # The packed form holds each integral once, so the full one has its symmetries exactly.
-    packed = rounded(ao2mo.restore(8, space.get_h2eff(both), len(active)))
+    given = np.array(scf.mo_coeff[:, active])
+    orbitals = given if keep_orbitals else _standard_orbitals(scf, filling, active)
+    return _integrals(scf, core, given, orbitals, occupied)
+
+
+def changes_chosen_orbitals(scf: Any, orbitals: Orbitals) -> bool:
+    """Return whether the user's orbitals were changed, and are not those that the field gave."""
+    rotation = orbitals.rotation
+    if np.allclose(rotation, np.eye(len(rotation)), rtol=0, atol=_ORTHONORMAL):
+        return False
+    kept = np.shape(scf.mo_coeff)[1]
+    fock = scf.get_fock(dm=scf.make_rdm1(scf.mo_coeff, scf.mo_occ[:kept]))
+    given = orbitals.active @ rotation.T
+    fock = given.T @ np.asarray(fock) @ given
+    return bool(np.abs(fock - np.diag(fock.diagonal())).max() > _CANONICAL)
+
+
+def _integrals(
+    scf: Any, core: np.ndarray, given: np.ndarray, active: np.ndarray, occupied: np.ndarray
+) -> Integrals:
+    """The integrals in the orbitals ``active``, which are a rotation of the user's ``given``."""
+    from pyscf import ao2mo, mcscf
+
+    overlap = scf.get_ovlp()
+    both = np.hstack([core, active])
+    _require_orthonormal(np.hstack([core, given]), overlap)
+    size = active.shape[1]
+    if (custom := _fourfold_integrals(scf, len(both))) is not None:
+        constant, one_body, two_body = _transformed(scf, custom, core, active)
+    else:
+        electrons = tuple(occupied.sum(axis=1).tolist())
+        space = mcscf.CASCI(_with_usable_fit(scf), size, electrons, core.shape[1])
+        one_body, constant = space.get_h1eff(both)
+        # The packed form holds each integral once, so the full one has its symmetries exactly.
+        two_body = ao2mo.restore(1, ao2mo.restore(8, space.get_h2eff(both), size), size)
     return Integrals(
         float(rounded(constant)),
         rounded((one_body + one_body.T) / 2),
-        ao2mo.restore(1, packed, len(active)),
+        rounded(two_body),
         occupied,
-        _dipole(scf.mol, core, orbitals),
+        _dipole(scf.mol, core, active),
+        Orbitals(np.array(core), np.array(active), np.asarray(given.T @ overlap @ active)),
     )
+
+
+def _require_size(size: int) -> None:
+    if size > MAX_ORBITALS:
+        raise ValueError(
+            f"{size} active orbitals are above the limit of {MAX_ORBITALS}. Choose a smaller "
+            "active_space."
+        )
+
+
+def _require_orthonormal(orbitals: np.ndarray, overlap: np.ndarray) -> None:
+    error = np.inf
+    if len(orbitals) == len(overlap):
+        error = np.abs(orbitals.T @ overlap @ orbitals - np.eye(orbitals.shape[1])).max()
+    if not error < _ORTHONORMAL:
+        raise ValueError(
+            f"The orbitals are not orthonormal: their overlaps are off by {error:.1g}. If the "
+            "atoms were moved or the basis was changed after the field was run, as by "
+            "mol.set_geom_, give each field its own mol.copy()."
+        )
+
+
+def _with_usable_fit(scf: Any) -> Any:
+    """The field, without a density fit that suits the Coulomb matrix alone."""
+    fit = getattr(scf, "with_df", None)
+    if fit is None:
+        return scf
+    # Where none was named, only the auxiliary molecule says which basis PySCF chose.
+    basis = getattr(fit.auxmol, "basis", None) or fit.auxbasis
+    names = basis.values() if isinstance(basis, dict) else [basis]
+    is_coulomb = any(isinstance(name, str) and _COULOMB_BASIS.search(name) for name in names)
+    return scf.undo_df() if is_coulomb else scf
+
+
+def _fourfold_integrals(scf: Any, size: int) -> np.ndarray | None:
+    """A custom ``_eri``, PySCF's documented way to give a model, if it lacks 8-fold symmetry."""
+    if np.size(scf._eri) != size**4 or scf._eri is None:
+        return None
+    custom = np.reshape(scf._eri, (size,) * 4)
+
+    def is_invariant(*order: int) -> bool:
+        return np.allclose(custom, custom.transpose(order), rtol=0, atol=DEGENERATE)
+
+    if np.iscomplexobj(custom) or not (is_invariant(2, 3, 0, 1) and is_invariant(1, 0, 3, 2)):
+        raise ValueError(
+            "The field's _eri must be real and obey (pq|rs) = (rs|pq) = (qp|sr), in chemists' "
+            "notation. Otherwise the Hamiltonian is not Hermitian."
+        )
+    return None if is_invariant(1, 0, 2, 3) else custom
+
+
+def _transformed(
+    scf: Any, custom: np.ndarray, core: np.ndarray, active: np.ndarray
+) -> tuple[float, np.ndarray, np.ndarray]:
+    """The constant and the active integrals, by formulas that need only 4-fold symmetry."""
+    density = core @ core.T
+    bare = scf.get_hcore()
+    field = 2 * np.einsum("pqrs,rs->pq", custom, density)
+    field -= np.einsum("prsq,rs->pq", custom, density)
+    constant = scf.energy_nuc() + np.sum(density * (2 * bare + field))
+    two_body = np.einsum("pqrs,pi,qj,rk,sl->ijkl", custom, *[active] * 4, optimize=True)
+    for order in ((2, 3, 0, 1), (1, 0, 3, 2)):
+        two_body = (two_body + two_body.transpose(order)) / 2
+    return constant, active.T @ (bare + field) @ active, two_body
 
 
 def _electrons(scf: Any) -> tuple[int, int]:
@@ -136,7 +277,7 @@ def _standard_orbitals(scf: Any, filling: np.ndarray, active: list[int]) -> np.n
     spectrum nor the Hartree–Fock state.
     """
     labels = getattr(scf.mo_coeff, "orbsym", np.zeros_like(filling))
-    kinds = (3 * np.asarray(labels) + filling)[active]
+    kinds = 3 * np.asarray(labels)[active] + filling[active]
     orbitals = np.array(scf.mo_coeff[:, active])
     # Orbitals that the user has set, such as localised ones, may have no energies.
     energies = np.array(active) if scf.mo_energy is None else np.asarray(scf.mo_energy)[active]

@@ -16,7 +16,7 @@ from .integrals import Integrals
 
 # Products of ladder operators with their coefficients. As in ffsim, a ladder operator is
 # (whether it creates, whether its spin is β, its orbital).
-FermionTerms = dict[tuple[tuple[bool, bool, int], ...], float]
+FermionTerms = dict[tuple[tuple[bool, bool, int], ...], complex]
 _ALPHA, _BETA = _SPINS = False, True
 
 
@@ -39,14 +39,19 @@ def observables(integrals: Integrals) -> dict[str, SparsePauliOp]:
     found = {"S²": _on_qubits(_spin_squared(size), 0.0, size)}
     if integrals.dipole is not None:
         for axis, constant, matrix in zip("xyz", *integrals.dipole, strict=True):
-            found[f"dipole_{axis}"] = _on_qubits(_one_body(matrix), constant, size)
+            found[f"dipole_{axis}"] = one_body_operator(constant, matrix)
     return found
+
+
+def one_body_operator(constant: float, matrix: np.ndarray) -> SparsePauliOp:
+    """Return constant + Σ matrix[p, q] a†ₚσ aqσ, for a Hermitian matrix."""
+    return _on_qubits(_one_body(matrix), constant, len(matrix))
 
 
 def _one_body(matrix: np.ndarray) -> FermionTerms:
     """Return Σ matrix[p, q] a†ₚσ aqσ."""
     return {
-        ((True, spin, p), (False, spin, q)): float(matrix[p, q])
+        ((True, spin, p), (False, spin, q)): matrix[p, q].item()
         for p, q in np.argwhere(matrix).tolist()
         for spin in _SPINS
     }

@@ -17,7 +17,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..problem.paulis import Term
-from ..problem.state import State, determinants_of
+from ..problem.state import State, determinants_of, opening_determinant
 from .flips import FlipSets, bit_rows
 
 # The factor √(tan θ / θ) diverges at θ = π/2. This damping keeps its square below 3.9, and changes
@@ -41,7 +41,8 @@ class Correction:
 
     Args:
         sweep: The first half of the step, in which the terms of one set of flips stand together.
-        state: The initial state. If it is not a few determinants, the terms stay as they are.
+        state: The initial state. An ansatz circuit counts as the determinant that it begins with.
+            For any other that is not a few determinants, the terms stay as they are.
     """
 
     def __init__(self, sweep: Sequence[Term], state: State) -> None:
@@ -49,6 +50,8 @@ class Correction:
         self._masks: list[int] = []
         self._gaps = np.zeros(0)
         determinants = determinants_of(state)
+        if determinants is None and (opening := opening_determinant(state)) is not None:
+            determinants = determinants_of(opening)
         if determinants is None:
             return
         sets = FlipSets(sweep, np.full(state.num_qubits, 2))

@@ -12,7 +12,7 @@ from itertools import islice
 
 from ..problem.paulis import Term
 from ..problem.problems import HamiltonianProblem
-from ..problem.state import determinants_of
+from ..problem.state import determinants_of, opening_determinant
 from .excitations import Excitations
 from .formula import Formula
 from .orderings import CORRECTED_ORDERING, DEFAULT_ORDERING, SPLIT_ORDERING
@@ -37,6 +37,10 @@ _MOST_STRETCH = 1.35
 _MOST_DRIVE = 1.0
 # The gates of a split step over those of a plain one are 1.10 to 1.15 on molecules.
 _SPLIT_COST = 1.15
+
+# Perturbation theory describes a determinant's level while no qubit is flipped with this chance.
+# The six benchmark molecules stay below it, and Néel states and dimers are far above.
+_MOST_ANSATZ_MIXING = 0.15
 
 
 @dataclass(frozen=True)
@@ -81,7 +85,8 @@ def choose_step(
         num_levels: How many of the lowest levels must reach that precision.
     """
     plain = Formula(problem, DEFAULT_ORDERING)
-    excitations = Excitations(plain.sweep(), problem.state)
+    of_ansatz = _ansatz_excitations(problem, plain)
+    excitations = of_ansatz or Excitations(plain.sweep(), problem.state)
     # Excited levels have excitations that the initial determinants do not show.
     tolerance = precision if num_levels == 1 else precision / 2
     forecast = _forecast(problem, plain, excitations, tolerance)
@@ -91,12 +96,28 @@ def choose_step(
     longer = _forecast(problem, split, excitations, tolerance) if split.stride > 1 else forecast
     if longer.step <= _SPLIT_COST * forecast.step:
         return forecast
-    if num_levels > 1 or determinants_of(problem.state) is None:
+    if num_levels > 1 or (of_ansatz is None and determinants_of(problem.state) is None):
         return longer
     left = excitations.corrected_shift(longer.step / split.stride)
     if left is None:
         return longer
     return replace(longer, ordering=CORRECTED_ORDERING, ground_shift=min(left, longer.shift))
+
+
+def _ansatz_excitations(problem: HamiltonianProblem, formula: Formula) -> Excitations | None:
+    """Those of the determinant that an ansatz circuit begins with, if it describes a low level.
+
+    An ansatz improves on that determinant, so it holds the same level with more weight.
+    """
+    if determinants_of(problem.state) is not None:
+        return None
+    opening = opening_determinant(problem.state)
+    if opening is None:
+        return None
+    excitations = Excitations(formula.sweep(), opening)
+    # The determinant's mean energy is not the state's, and must not bound any level.
+    excitations.mean = None
+    return excitations if 0 < excitations.mixing < _MOST_ANSATZ_MIXING else None
 
 
 def _forecast(

@@ -164,7 +164,7 @@ def hidden_paths(estimate: Estimate, allowed: float) -> Paths | None:
     values = values[is_close_call]
     nearest, distances = estimate.distances(phases)
     distances = np.abs(distances)
-    if estimate.context.energy is None:
+    if estimate.hidden.is_circle:
         # The precision is not about a unitary's lighter levels, whose intervals may be wide.
         in_peak = distances <= estimate.hidden.peak_radius
         values[in_peak & ~np.isin(nearest, estimate.contenders)] = np.inf

@@ -23,6 +23,8 @@ from .state import checked_state
 _FILL = 0.9
 # A bound that the user computed may be short by rounding.
 _ROUNDED_UP = 1 + 1e-9
+# Terms that were stored to eight digits cancel to this share of the 1-norm.
+_CANCELLED = 1e-8
 
 
 def unitary_circuit(unitary: object) -> QuantumCircuit:
@@ -116,6 +118,7 @@ class HamiltonianProblem:
         self.num_qubits, self.constant, self.terms = split_hamiltonian(hamiltonian)
         self.state = checked_state(state, self.num_qubits, "Hamiltonian")
         self.state_is_permuted = moves_qubits(state)
+        self._has_no_state = state is None
         require_type("evolution", evolution, EvolutionSynthesis)
         self.evolution = evolution
         self.time_step = None if time_step is None else positive_number("time_step", time_step)
@@ -133,6 +136,18 @@ class HamiltonianProblem:
     def bound_is_too_small(self) -> bool:
         """Whether some eigenvalue surely lies beyond ``bound``."""
         return self.bound is not None and self.bound * _ROUNDED_UP < self.rms_energy
+
+    @property
+    def starts_in_vacuum(self) -> bool:
+        """Whether no state was given, and all zeros is an eigenstate of a non-diagonal operator."""
+        if not self._has_no_state:
+            return False
+        images: dict[int, complex] = {}
+        for term in self.terms:
+            if term.x:
+                phase = 1j ** ((term.x & term.z).bit_count() % 4)
+                images[term.x] = images.get(term.x, 0) + phase * term.value
+        return bool(images) and max(map(abs, images.values())) < _CANCELLED * self.norm
 
     @property
     def step_may_alias(self) -> bool:

@@ -39,6 +39,8 @@ _LABEL_ANGLES = {
     "l": (np.pi / 2, -np.pi / 2),
 }
 
+_CI_ADVICE = "If it is a CI vector of PySCF or ffsim, pass molecule.state_from_ci(ci)."
+
 State: TypeAlias = QuantumCircuit | Statevector
 _PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 # A gate's density matrix has 4ⁿ entries, so by design the qubits of a gate that is wider than this
@@ -73,9 +75,12 @@ def checked_state(state: object, num_qubits: int, owner: str) -> State:
         advice = (
             " Its layout adds qubits: pass it untranspiled, or use apply_layout on the operator."
         )
+        advice = advice if is_widened(state) else ""
+        if isinstance(state, Statevector) and state.num_qubits < num_qubits:
+            advice = f" {_CI_ADVICE}"
         raise ValueError(
             f"The widths differ: state_preparation has {state.num_qubits} qubits, but the "
-            f"{owner} has {num_qubits}.{advice if is_widened(state) else ''}"
+            f"{owner} has {num_qubits}.{advice}"
         )
     if isinstance(state, QuantumCircuit):
         return flatten("state_preparation", state, from_zero=True)
@@ -106,6 +111,20 @@ def determinants_of(state: State) -> dict[int, complex] | None:
     if len(support) > min(MAX_DETERMINANTS, len(state.data) // 2):
         return None
     return dict(zip(support.tolist(), state.data[support].tolist(), strict=True))
+
+
+def opening_determinant(state: State) -> QuantumCircuit | None:
+    """Return the X gates with which a circuit begins, as an ansatz does, if it has any."""
+    if not isinstance(state, QuantumCircuit):
+        return None
+    opening = QuantumCircuit(state.num_qubits)
+    used: set[int] = set()
+    for gate in state.data:
+        qubits = [state.find_bit(qubit).index for qubit in gate.qubits]
+        if gate.name == "x" and qubits[0] not in used:
+            opening.x(qubits[0])
+        used.update(qubits)
+    return opening if 0 < len(opening.data) < state.num_qubits else None
 
 
 def with_short_circuit(state: State) -> State:
@@ -260,7 +279,8 @@ def _as_statevector(amplitudes: ArrayLike) -> Statevector:
     size = array.size
     if array.shape not in ((size,), (size, 1), (1, size)) or size < 2 or size & (size - 1):
         raise ValueError(
-            f"state_preparation must hold 2ⁿ amplitudes, but its shape is {array.shape}."
+            f"state_preparation must hold 2ⁿ amplitudes, but its shape is {array.shape}. "
+            + _CI_ADVICE
         )
     return Statevector(array.ravel())
 

@@ -76,11 +76,13 @@ class HiddenLevels:
     """Whether to allow for decay, even if the fit has none."""
     gaps: np.ndarray
     """For each level of ``model``, how far all others are stated to lie from it; else 0."""
+    is_circle: bool
+    """Whether phases a whole turn apart are the same level, as for a unitary."""
 
     @property
     def peak_radius(self) -> float:
         """The distance in phase within which a hidden level would be part of a reported peak."""
-        radians = [step.radian for step in self._steps] / self.likelihood.points.step_times
+        radians = [step.radian for step in self._free_steps] / self.likelihood.points.step_times
         return float(PEAK_RADIUS * radians.min())
 
     @property
@@ -88,7 +90,8 @@ class HiddenLevels:
         """The χ² by which the data prefer a level inside the stated gap, over all the steps."""
         if not self.gaps.any():
             return 0.0
-        return float(sum(max(each.cost_of_gap for each in step.peaks) for step in self._steps))
+        steps = self._profiles(np.tile(self.gaps, (len(self.likelihood.points.series), 1)))
+        return float(sum(max(each.cost_of_gap for each in step.peaks) for step in steps))
 
     @cached_property
     def may_cancel(self) -> bool:
@@ -109,8 +112,8 @@ class HiddenLevels:
             reach = max(PEAK_RADIUS * radians.max(), 6 * error)
             side = error * FINENESS ** np.arange(np.log(reach / error) / np.log(FINENESS))
             close.append(phase + np.concatenate([side, [0], -side]))
-        is_circle = self.likelihood.prior is None and np.isclose(high - low, 1)
-        is_full = is_circle and not self._steps[0].has_room
+        is_whole_turn = self.likelihood.prior is None and np.isclose(high - low, 1)
+        is_full = is_whole_turn and not self._steps[0].has_room
         far = np.empty(0) if is_full else np.arange(high, low, -radians.min())
         phases = np.concatenate([*close, far])
         if self.likelihood.prior is None:
@@ -175,19 +178,45 @@ class HiddenLevels:
         mixture within the peak.
         """
         isolated = np.flatnonzero(self.gaps >= self.peak_radius)
-        apart = distances(phases, self.model.phases[isolated])
+        apart = np.abs(phases[:, None] - self.model.phases[isolated])
+        if self.is_circle:
+            apart = distances(phases, self.model.phases[isolated])
         return np.asarray((apart < self.gaps[isolated]).any(axis=1))
 
     @cached_property
     def _steps(self) -> list[StepProfile]:
-        data, steps = self.likelihood.data, []
+        """Each step's profile, with the gaps that are narrower than a peak.
+
+        A gap says nothing of a distant level that a step aliases into the peak.
+        """
+        is_narrow = (self.gaps > 0) & (self.gaps < self.peak_radius)
+        if not is_narrow.any():
+            return self._free_steps
+        low, high = self.span
+        furthest = np.maximum(self.model.phases - low, high - self.model.phases) + self.peak_radius
+        is_unique = self.is_circle | (np.outer(self.likelihood.points.step_times, furthest) < 1)
+        return self._profiles(self.gaps * is_narrow * is_unique)
+
+    @cached_property
+    def _free_steps(self) -> list[StepProfile]:
+        return self._profiles(np.zeros((len(self.likelihood.points.series), self.model.size)))
+
+    def _profiles(self, gaps: np.ndarray) -> list[StepProfile]:
+        """Each step's profile, under its row of ``gaps``."""
+        data = self.likelihood.data
         model = replace(self.model, decay=self.model.decay or 0.0) if self.may_decay else self.model
         dispersion = self.likelihood.dispersion(self.likelihood.evaluate(self.model))
-        for index in range(len(data.points.series)):
-            own = Likelihood(data.at_step(index)), model.at_step(data.points, index)
-            gaps = np.maximum(self.gaps - self._narrowing(index), 0) * data.points.step_times[index]
-            steps.append(StepProfile(*own, self.weight, self.centres, dispersion, gaps))
-        return steps
+        return [
+            StepProfile(
+                Likelihood(data.at_step(index)),
+                model.at_step(data.points, index),
+                self.weight,
+                self.centres,
+                dispersion,
+                np.maximum(gaps[index] - self._narrowing(index), 0) * time,
+            )
+            for index, time in enumerate(data.points.step_times)
+        ]
 
     def _narrowing(self, step: int) -> float:
         """How much Trotter error may shrink a gap at one step: two standard deviations."""

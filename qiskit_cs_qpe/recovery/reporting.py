@@ -119,6 +119,7 @@ def _hidden(
         span=span,
         may_decay=context.noisy_device,
         gaps=gap * np.isin(members, isolated),
+        is_circle=context.energy is None,
     )
 
 

@@ -70,7 +70,9 @@ def _against_gap(estimate: Estimate) -> Diagnostic | None:
     others = [level for level in estimate.spectrum.levels if not level.diagnostics]
     for level in wanted:
         for other in others:
-            apart = abs(circular_offset(other.phase, level.phase))
+            apart = abs(other.phase - level.phase)
+            if estimate.hidden.is_circle:
+                apart = abs(float(circular_offset(other.phase, level.phase)))
             # Twice the 95% margins are about four standard errors.
             furthest = apart + 2 * np.hypot(level.margins.max(), other.margins.max())
             is_other = other.members[0] not in level.members

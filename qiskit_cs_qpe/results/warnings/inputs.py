@@ -23,6 +23,12 @@ def about_input(problem: Problem, request: Request) -> list[str]:
             "state_preparation.to_instruction(); if not, pass the circuit untranspiled."
         )
     if isinstance(problem, HamiltonianProblem):
+        if problem.starts_in_vacuum:
+            texts.append(
+                "No state_preparation was given, and the all-zeros state is an exact eigenstate, "
+                "so only its energy can be found. For fermions it is the vacuum, with no "
+                "electrons. Pass a state, such as molecule.state()."
+            )
         if problem.bound_is_too_small:
             texts.append(
                 f"bound={problem.bound:g} is too small, so energies may alias: some eigenvalue "
