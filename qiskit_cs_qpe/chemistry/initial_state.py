@@ -28,6 +28,8 @@ _MOST_SECTORS = 4
 _MOST_SINGLES = 0.1
 # A determinant with this weight in the CISD state is enough of a state by itself.
 _ENOUGH_WEIGHT = 0.4
+# A mean field's is kept down to this weight, twice the default min_overlap.
+_ENOUGH_OF_MEAN_FIELD = 0.2
 # Otherwise the state keeps this share of the CISD state, but no more than so many determinants,
 # whose circuit is still shorter than a few Trotter steps.
 _KEPT_SHARE = 0.8
@@ -97,8 +99,13 @@ def searched_state(
             "No configuration near the lowest one has the symmetry that the file's ISYM asks for. "
             "Check ISYM and ORBSYM, or pass a state of your own."
         )
+    lowest = references[0]
+    # At a stretched bond, a mean field's determinant is not the lowest, but is still a good start.
+    if is_mean_field(integrals, start) and search.is_allowed(start.sum(axis=0)):
+        references = search.with_first(start, references)
     is_plain = is_mean_field(integrals, references[0])
-    is_alone = len(energies) == 1 or energies[1] - energies[0] > _CLOSE_CONFIGURATION
+    is_lowest = np.array_equal(references[0], lowest)
+    is_alone = is_lowest and np.diff(energies[:2]).min(initial=np.inf) > _CLOSE_CONFIGURATION
     if is_plain and is_alone and not search.is_restricted:
         return around(integrals, references[0], determinants, roots)
     try:
@@ -157,6 +164,12 @@ class _Search:
                 return trials[order], energies[order]
             filling = best
 
+    def with_first(self, start: np.ndarray, references: np.ndarray) -> np.ndarray:
+        """Return ``references`` after ``start``, if that has the symmetry of one of the lowest."""
+        sectors = dict.fromkeys(self._sectors.of(each.sum(axis=0)) for each in references)
+        is_near = self._sectors.of(start.sum(axis=0)) in list(sectors)[:_MOST_SECTORS]
+        return np.concatenate([start[None], references]) if is_near else references
+
     def winners(self, references: np.ndarray) -> list[CisdRoots]:
         """Return the lowest CISD state of each symmetry that may be the ground state's."""
         by_sector: dict[int, np.ndarray] = {}
@@ -207,7 +220,8 @@ def _superposition(
     texts = []
     for winner in winners:
         number = max(determinants // len(winners), 1)
-        if determinants == 1 and (winner.states[:, 0] ** 2).max() < _ENOUGH_WEIGHT:
+        enough = _ENOUGH_OF_MEAN_FIELD if is_plain else _ENOUGH_WEIGHT
+        if determinants == 1 and (winner.states[:, 0] ** 2).max() < enough:
             number = min(winner.determinants_for(_KEPT_SHARE), _MOST_DETERMINANTS)
         parts.append(winner.leading(number))
         if not is_plain and winner.configuration_weights.max() < _LEAST_REFERENCE_WEIGHT:

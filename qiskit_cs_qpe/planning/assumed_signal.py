@@ -29,6 +29,11 @@ class AssumedLevels(NamedTuple):
     """Without the identity term."""
     weights: np.ndarray
 
+    @property
+    def gap(self) -> float:
+        """The distance from the first level to the nearest other one."""
+        return float(np.abs(self.energies[1:] - self.energies[0]).min(initial=np.inf))
+
 
 def assumed_levels(problem: Problem, design: Design, context: Context) -> AssumedLevels:
     """Return the levels that a forecast assumes.

@@ -16,6 +16,9 @@ from .fit.model import circular_offset
 from .fit.spectrum import SIGMAS_95, STOPPING_SIGMAS, Level, Spectrum
 from .hidden_levels import FINENESS, HiddenLevels
 
+# Only too much weight counts against a place, so its test is one-sided.
+_ONE_SIDED_95 = 1.645
+
 
 class Gap(NamedTuple):
     """The difference of two levels, and its 95% interval."""
@@ -133,13 +136,26 @@ class Estimate:
 
     @cached_property
     def intervals(self) -> np.ndarray:
-        """The 95% intervals. Each holds any level of weight ``min_overlap`` within its peak.
+        """The 95% intervals.
 
-        In a run for energies with a precision, they also hold those that could lie further off.
+        With a precision, each holds any level of weight ``min_overlap`` that could share its peak,
+        and for energies also those further off. At a fixed depth they are the sharp levels' own,
+        unless the data cast doubt on those.
         """
-        if self.hidden is None and not self.holds_far_levels:
-            return self.fit_intervals
-        return self._with_hidden(include_far=self.holds_far_levels)
+        if self.holds_far_levels:
+            return self._with_hidden(include_far=True)
+        if self.hidden is not None and (self.context.guaranteed or self.hidden.doubts_sharp_levels):
+            return self._with_hidden(include_far=False)
+        return self.fit_intervals
+
+    @property
+    def unresolved_reach(self) -> float:
+        """How far from a target a level of weight ``min_overlap`` could share its peak."""
+        if self.hidden is None:
+            return math.inf
+        targets = list(self.targets)
+        intervals = self._with_hidden(include_far=False)[targets]
+        return float(np.abs(intervals - self.levels[targets, None]).max())
 
     @property
     def holds_far_levels(self) -> bool:
@@ -164,12 +180,15 @@ class Estimate:
         """
         if self.hidden is None or self.holds_far_levels:
             return False
+        context = self.context
+        # For the lowest energy at one step, lower_bound says what was ruled out.
+        is_bounded = context.energy and not context.expansion and context.num_levels == 1
+        if is_bounded and not self.hidden.doubts_sharp_levels:
+            return False
         phases, values = self.hidden.profile
-        if self.context.energy is not None:
-            is_wanted = phases >= self.reported[self.targets[-1]].phase
-            phases = phases[is_wanted & (values < SIGMAS_95**2)]
-        else:
-            phases = phases[values < SIGMAS_95**2]
+        phases = phases[values < _ONE_SIDED_95**2]
+        if context.energy is not None:
+            phases = phases[phases >= self.reported[self.targets[-1]].phase]
         furthest = np.abs(self.distances(phases)[1]).max(initial=0)
         return bool(furthest > self.unit * self.hidden.peak_radius) or self.hidden.may_cancel
 

@@ -21,6 +21,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 from scipy.ndimage import minimum_filter1d
+from scipy.special import chdtri
 
 from .fit.aliases import SURE
 from .fit.candidates import fine_correlation
@@ -36,6 +37,11 @@ FINENESS = 1.04
 _COINCIDENCE = 2 * np.log(4)
 # Values of χ² above this decide nothing, so their search is cut short.
 _DECIDED = 1.5 * SURE
+# With fewer values to spare, a further level with its phase and weight would fit whatever they are.
+_LEAST_FREEDOM = 4
+# The chance that noise alone makes one sharp level look like a mixture, which has about two more
+# parameters at each step. A design choice: a false alarm only widens an interval.
+_MIXTURE_CHANCE = 0.03
 
 
 class Paths(NamedTuple):
@@ -92,6 +98,14 @@ class HiddenLevels:
             return 0.0
         steps = self._profiles(np.tile(self.gaps, (len(self.likelihood.points.series), 1)))
         return float(sum(max(each.cost_of_gap for each in step.peaks) for step in steps))
+
+    @cached_property
+    def doubts_sharp_levels(self) -> bool:
+        """Whether a peak fits better as a mixture, or the values are too few to show that."""
+        if self.likelihood.freedom(self.model) < _LEAST_FREEDOM:
+            return True
+        gain = sum(max(each.gain_of_mixture for each in step.peaks) for step in self._free_steps)
+        return bool(gain > chdtri(2 * len(self._free_steps), _MIXTURE_CHANCE))
 
     @cached_property
     def may_cancel(self) -> bool:
@@ -205,6 +219,9 @@ class HiddenLevels:
         """Each step's profile, under its row of ``gaps``."""
         data = self.likelihood.data
         model = replace(self.model, decay=self.model.decay or 0.0) if self.may_decay else self.model
+        if self.is_circle and model.decay is None:
+            # With no decay to show a noisy device, an offset may be a level at phase 0.
+            model = replace(model, offsets=np.empty(0))
         dispersion = self.likelihood.dispersion(self.likelihood.evaluate(self.model))
         return [
             StepProfile(

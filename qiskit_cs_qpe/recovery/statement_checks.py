@@ -12,17 +12,19 @@ from ..data.measurements import Context, Measurements
 from ..evolution.energy import period
 from .estimate import Estimate
 from .fit.diagnostics import Diagnostic, Kind
-from .fit.model import circular_offset
+from .fit.model import circular_offset, distances
 
 # The chance that noise alone makes the data contradict a true gap. A design choice: a run looks
 # after each round, and a false alarm makes it as costly as one with no gap.
 _FALSE_ALARM = 1e-4
-# A spectrum is dense if a level drawn from it by weight is expected to weigh less than this, and
-# its peaks touch. Calibrated by the group "dense" of `make benchmark-reliability`.
-_DENSE_PURITY = 0.2
+# In a dense spectrum the wanted peak weighs less than this, and so does a typical one, Σw². It is
+# calibrated by the group "dense" of `make benchmark-reliability`.
+_DENSE_WEIGHT = 0.25
 # Peaks touch if they are less than this many Fourier resolutions apart. A fit of sharp levels puts
 # one in every half resolution to every resolution of a band.
 _TOUCHING = 1.5
+# In a dense spectrum, peaks that touch no other hold less than this weight. Calibrated likewise.
+_MOST_APART = 0.4
 
 
 def with_stated_window(measurements: Measurements) -> Context:
@@ -118,15 +120,13 @@ def _against_overlap(estimate: Estimate) -> list[Diagnostic]:
 
 
 def _is_dense(estimate: Estimate) -> bool:
-    """Whether the wanted peak is light, and runs into others that are as light."""
+    """Whether the peaks are light, and most of the weight is in touching ones or in none."""
     assert estimate.hidden is not None
     model = estimate.spectrum.fit.model
-    level = estimate.reported[estimate.targets[0]]
-    total = estimate.hidden.weight / estimate.context.min_overlap
-    purity = np.sum((model.mean_weights / total) ** 2)
-    if purity >= _DENSE_PURITY:
+    shares = model.mean_weights * estimate.context.min_overlap / estimate.hidden.weight
+    wanted = shares[estimate.reported[estimate.targets[0]].members].sum()
+    if max(shares @ shares, wanted) >= _DENSE_WEIGHT:
         return False
-    others = np.delete(model.phases, level.members)
-    nearest = np.abs(circular_offset(others, level.phase)).min(initial=np.inf)
-    touches = nearest < _TOUCHING * estimate.spectrum.likelihood.resolution(model)
-    return bool(touches or model.weights.sum() < total / 2)
+    nearest = (distances(model.phases, model.phases) + np.eye(model.size)).min(axis=1)
+    is_apart = nearest > _TOUCHING * estimate.spectrum.likelihood.resolution(model)
+    return bool(shares[is_apart].sum() < _MOST_APART)

@@ -48,6 +48,8 @@ class _Refits(NamedTuple):
     """The changes of the fitted parameters, likewise."""
     cost_of_gap: float
     """How much better the peak fits if its levels may be closer than the stated gap."""
+    gain_of_mixture: float
+    """How much better it fits as a positive mixture than as its sharp levels."""
 
 
 class StepProfile:
@@ -251,7 +253,16 @@ class StepProfile:
         best = deviances[:-1].min() if gap else deviances.min()
         rises = deviances[:-1] - best
         cost_of_gap = best - deviances[-1] if gap else 0.0
-        return _Refits(phases, rises, levels, weights[:, :-1], changes[:, :-1], cost_of_gap)
+        gain = self._sharp_misfit - left[:-1, -1] @ left[:-1, -1]
+        return _Refits(phases, rises, levels, weights[:, :-1], changes[:, :-1], cost_of_gap, gain)
+
+    @cached_property
+    def _sharp_misfit(self) -> float:
+        """The χ² that the sharp levels leave when they are refitted to this step alone."""
+        scale = self._scale(near=True)
+        basis = np.linalg.qr(np.vstack([self._jacobian * scale[:, None], self._priors]))[0]
+        residuals = (self._likelihood.values - self._mean) * scale
+        return float(residuals @ residuals - np.sum((residuals @ basis[: len(scale)]) ** 2))
 
     def _places(self, centre: int, radius: float) -> np.ndarray:
         """Phases around a level, which near each level are as fine as its error."""

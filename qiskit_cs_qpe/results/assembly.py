@@ -8,6 +8,7 @@ from ..data.measurements import Measurements
 from ..data.signal import signal_of
 from ..recovery.estimate import Estimate
 from ..recovery.recovery_options import RecoveryOptions
+from .notes import about_run
 from .result import HamiltonianResult, UnitaryResult
 from .warnings.accuracy import about_energies, about_missing_levels, about_precision
 from .warnings.device import about_decay
@@ -37,5 +38,5 @@ def make_result(
         resources,
         warnings,
         estimate,
-        notes,
+        (*notes, *about_run(estimate)),
     )

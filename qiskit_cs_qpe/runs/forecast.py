@@ -15,6 +15,7 @@ from ..data.run_state import RunState
 from ..planning.assumed_signal import assumed_levels, assumed_readings, assumptions
 from ..recovery.recovery_options import RecoveryOptions
 from ..recovery.sparse.homotopy import HomotopySolver
+from ..results.notes import about_statements
 from .expected_cost import forecast_resources
 from .pipeline import Pipeline
 from .rounds import entropy_of, run_rounds
@@ -76,6 +77,7 @@ def forecast_of(pipeline: Pipeline, state: RunState) -> Resources:
     batches = sorted(map(trial, range(_TRIALS)), key=price)[_TRIALS // 2]
     notes = [
         *assumptions(design, pipeline.context(1), levels.weights[0], batches, pipeline.is_adaptive),
+        *about_statements(pipeline.context(1), levels.weights[0], levels.gap),
         *pipeline.warnings,
     ]
     resources = forecast_resources(

@@ -2,6 +2,7 @@
 
 import gzip
 import re
+import warnings
 from unittest import mock
 
 import ffsim
@@ -93,10 +94,14 @@ class FcidumpTest(TestCase):
         signs = (-1) ** (diagonal.paulis.z @ np.array(list(label[::-1]), int))
         self.assert_near(signs @ diagonal.coeffs, field.e_tot, 1e-7)
 
-    def test_every_cut_is_refused(self):
+    def test_every_cut_is_refused_or_warned_of(self):
         for end in range(len(H2.rstrip())):
-            with self.refused(r"line \d+: .*(cut off|no header)"):
-                self.read(H2[:end])
+            (self.folder / "cut").write_text(H2[:end])
+            with (
+                warnings.catch_warnings(action="error"),
+                self.assertRaisesRegex((ValueError, Warning), "cut off|no header"),
+            ):
+                Molecule.from_fcidump(self.folder / "cut")
 
     @data(
         (H2.replace("2 2 2 2", "3 2 2 2"), "line 8: .*out of range"),

@@ -63,7 +63,7 @@ class RoundsTest(TestCase):
         self.assertEqual(Sampling(min_overlap=0.05).size(256), (40, 400))
 
     def test_none_follows_when_all_are_found(self):
-        self.assertIsNone(self.following([0.1, 0.6], [0.7, 0.3], np.arange(1, 41)))
+        self.assertIsNone(self.following([0.1, 0.6], [0.7, 0.3], np.arange(1, 161)))
 
     def test_a_hidden_comb_gets_new_powers_within_the_ceiling(self):
         for ceiling in (79, 1000):

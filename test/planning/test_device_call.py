@@ -27,4 +27,4 @@ class DeviceCallTest(TestCase):
 
     def test_too_few_powers_are_warned_about(self):
         result = plain_call(cz_error=1.5e-3, num_samples=4)
-        self.assert_doubt(result, "cannot rule out a separate level.*Raise num_samples")
+        self.assert_doubt(result, "cannot rule out another.*below the lowest.*num_samples")

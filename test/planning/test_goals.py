@@ -67,19 +67,19 @@ class PurchaseTest(TestCase):
 class MinimizeTest(TestCase):
     def test_gates_trades_depth_for_fewer_gates_in_all(self):
         hamiltonian, state, exact = load_problem("h4")
-        shallow, cheap = (
-            Estimator(seed=0, minimize=way).estimate_hamiltonian(
-                hamiltonian, state, precision=1.6e-3, min_overlap=0.8
-            )
-            for way in ("depth", "gates")
-        )
-        self.assertLess(2 * shallow.resources.two_qubit_gates, cheap.resources.two_qubit_gates)
-        self.assertLess(
-            1.5 * cheap.resources.total_two_qubit_gates, shallow.resources.total_two_qubit_gates
-        )
-        for result in (shallow, cheap):
-            self.assert_level(result, 0, exact)
-            self.assertLess(result.resources.num_circuits, 160)
+        medians = {}
+        for way in ("depth", "gates"):
+            costs = []
+            for seed in range(5):
+                estimate = Estimator(seed=seed, minimize=way).estimate_hamiltonian
+                result = estimate(hamiltonian, state, precision=1.6e-3, min_overlap=0.8)
+                self.assert_level(result, 0, exact)
+                paid = result.resources
+                costs.append([paid.two_qubit_gates, paid.total_two_qubit_gates, paid.num_circuits])
+            medians[way] = np.median(costs, axis=0)
+        self.assertLess(2 * medians["depth"][0], medians["gates"][0])
+        self.assertLess(1.5 * medians["gates"][1], medians["depth"][1])
+        self.assertLess(max(medians["gates"][2], medians["depth"][2]), 160)
 
     def test_max_power_caps_it(self):
         result = Estimator(40, seed=0, minimize="gates").estimate_hamiltonian(

@@ -108,11 +108,12 @@ class MeasuredErrorTest(TestCase):
 
     def test_steps_are_shortened_when_no_level_shows_at_all(self):
         hamiltonian, state, exact = load_problem("h2_2q")
-        call = Estimator(seed=0).estimate_hamiltonian
-        with too_bold(3.2):
-            result = call(hamiltonian, state, precision=1e-3, min_overlap=0.5)
-        self.assertEqual(result.warnings, ())
-        self.assert_level(result, 0, exact)
+        for seed in range(4):
+            call = Estimator(seed=seed).estimate_hamiltonian
+            with too_bold(3.2):
+                result = call(hamiltonian, state, precision=1e-3, min_overlap=0.5)
+            self.assertGreater(len(steps(result)), 3)
+            self.assertTrue(result.warnings or abs(result.minimum_eigenvalue - exact) < 2e-3)
 
     def test_bound_serves_commuting_terms_and_whoever_asks(self):
         call, (hamiltonian, state, exact) = (

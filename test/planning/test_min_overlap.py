@@ -73,7 +73,7 @@ class AdviceTest(TestCase):
     def test_depth_limit(self):
         problem, asked = levels([-1, 0, 0.3], [0.95, 0.03, 0.02]), {"precision": 1e-3}
         result = Estimator(30, seed=0).estimate_hamiltonian(*problem, **asked)
-        self.assert_doubt(result, "weight 0.1 could lie.*leave it out.*raise min_overlap")
+        self.assert_doubt(result, "weight 0.1 could lie.*leave it out.*pass min_overlap or min_gap")
         self.assertEqual(result.intervals[0, 0], result.lower_bound)
         self.assertEqual(Estimator(seed=0).estimate_hamiltonian(*problem, **asked).warnings, ())
         heavy = Estimator(30, seed=0).estimate_hamiltonian(*problem, min_overlap=0.9, **asked)

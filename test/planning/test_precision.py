@@ -65,7 +65,7 @@ class PrecisionTest(TestCase):
             self.assert_level(result, 0, -1)
 
     def test_max_power_is_a_ceiling_and_shots_make_up_for_it(self):
-        result = Estimator(8, seed=0).estimate(phase_gate(0.3), one(), precision=3e-5)
+        result = Estimator(8, seed=0).estimate(phase_gate(0.3), one(), precision=3e-5, min_gap=0.2)
         self.assertEqual((result.resources.max_power, result.warnings), (8, ()))
         self.assertLessEqual(half_width(result), 3e-5)
         self.assert_level(result, 0, 0.3)

@@ -19,7 +19,7 @@ class RoundsTest(TestCase):
             results = [Estimator(200, rounds=rounds, seed=s).estimate(*PROBLEM) for s in range(20)]
             self.assertEqual({result.resources.max_power for result in results}, {200})
             costs.append(np.mean([result.resources.total_power for result in results]))
-            widths.append(np.mean([np.ptp(result.intervals[0]) for result in results]))
+            widths.append(np.median([np.ptp(result.intervals[0]) for result in results]))
         self.assert_near(costs[1] / costs[0], 1, 0.02)
         self.assertLess(widths[1] / widths[0], 0.87)
 

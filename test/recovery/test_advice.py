@@ -128,5 +128,5 @@ class AdviceTest(TestCase):
     def test_min_overlap_that_no_level_reaches(self):
         levels = [0.1, 0.35, 0.8], [0.4, 0.3, 0.3]
         before = estimate(*levels, arguments={"min_overlap": 0.6})
-        lower = float(re.search(r"Lower min_overlap to (\S+)\.", before.warnings[0])[1])
+        lower = float(re.search(r"Lower min_overlap to (\S+),", before.warnings[0])[1])
         self.assert_cured("contradict", before, estimate(*levels, arguments={"min_overlap": lower}))

@@ -88,8 +88,8 @@ def _low_weight(weight: float, estimate: Estimate) -> str:
     relation = "contradicts" if context.statements.is_overlap_stated else "is not clearly above"
     return (
         f"The {which} level has a weight of {weight:.2g}, which {relation} "
-        f"min_overlap={context.min_overlap:g}, and levels of so low a weight may be missed. Pass "
-        f"min_overlap={0.6 * weight:.1g}, or prepare a state closer to the wanted level."
+        f"min_overlap={context.min_overlap:g}, and levels of so low a weight may be missed. Lower "
+        f"min_overlap to {weight / 2:.2g}, or prepare a state closer to the wanted level."
     )
 
 
@@ -116,9 +116,9 @@ def _no_level(numbers: Mapping[str, float], has_precision: bool) -> str:
         )
     more_data = "Lower min_overlap" if has_precision else "Raise shots and num_samples"
     return (
-        "The data hold no significant level, so the value reported is a guess. The spectrum may "
-        f"be dense, and estimate_spectrum gives such a one as a curve. Else: {more_data.lower()}, "
-        "prepare a state closer to an eigenstate or, on a device, lower max_power."
+        f"The data hold no significant level, so the value reported is a guess. {more_data}, "
+        "prepare a state closer to an eigenstate or, on a device, lower max_power. If the spectrum "
+        "is dense, estimate_spectrum gives it as a curve."
     )
 
 

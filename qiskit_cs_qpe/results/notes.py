@@ -1,0 +1,63 @@
+"""What is worth knowing about a run, but casts no doubt on its answer."""
+
+from __future__ import annotations
+
+from ..data.measurements import Context
+from ..recovery.estimate import Estimate
+
+# A statement is worth a note if the weight found is above this, and far above min_overlap. At a
+# stated 0.8, the six benchmark molecules take 5 to 17 times fewer gates than at the default.
+_HIGH_WEIGHT = 0.6
+# A gap is worth a note if no other level was found within so many precisions. From there on it
+# makes circuits at least twice as shallow.
+_WIDE_GAP = 50
+
+
+def about_statements(context: Context, weight: float, gap: float) -> list[str]:
+    """Return the notes that a statement would make a run much cheaper.
+
+    Args:
+        context: What was asked and stated.
+        weight: The wanted level's weight, as found or as a forecast assumes it.
+        gap: Its distance from the nearest other level, likewise.
+    """
+    statements = context.statements
+    if not context.guaranteed or context.precision is None or statements.min_gap is not None:
+        return []
+    texts = []
+    if weight > _HIGH_WEIGHT > 2 * statements.min_overlap:
+        texts.append(
+            f"Most of the cost goes to ruling out levels of weight {statements.min_overlap:g}. If "
+            "you know that the wanted one is heavier, a higher min_overlap saves most of that."
+        )
+    if gap > _WIDE_GAP * context.precision:
+        texts.append(
+            "If you know how far the other levels are from the wanted one, min_gap can make the "
+            "circuits several times shallower."
+        )
+    return texts
+
+
+def about_run(estimate: Estimate) -> list[str]:
+    """Return the notes on what a run's intervals assume, and on what would have been cheaper."""
+    if estimate.hidden is None:
+        return []
+    context = estimate.context
+    target = estimate.targets[0]
+    others = [index for index in range(len(estimate.levels)) if index != target]
+    gap = abs(estimate.levels[others] - estimate.levels[target]).min(initial=estimate.unit)
+    texts = about_statements(context, estimate.weights[target], gap)
+    if context.statements.min_gap is not None:
+        return texts
+    if context.energy is None and estimate.unresolved_reach > 2 * estimate.half_width:
+        texts.append(
+            f"The intervals take each peak to be one level. Another of weight "
+            f"{context.min_overlap:g} could be up to {estimate.unresolved_reach:.2g} from the "
+            "dominant one. With a precision, the intervals allow for that."
+        )
+    if estimate.observables:
+        texts.append(
+            "An observable's value may include a faint level that is too close to be resolved. "
+            "Pass min_gap if you know how close one can be."
+        )
+    return texts
