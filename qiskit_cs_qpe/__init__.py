@@ -17,6 +17,7 @@ from .recovery.sparse.solver import SparseSolver
 from .results.error import EstimationError
 from .results.plots import plot_shift_search
 from .results.result import HamiltonianResult, UnitaryResult
+from .results.spectrum_result import SpectrumResult
 
 __version__ = "0.2.0"
 
@@ -39,6 +40,7 @@ __all__ = [
     "ShiftProblem",
     "Signal",
     "SparseSolver",
+    "SpectrumResult",
     "UnitaryResult",
     "plot_shift_search",
 ]

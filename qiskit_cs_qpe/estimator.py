@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any, TypeAlias, cast, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 from qiskit.circuit import Gate, QuantumCircuit
 from qiskit.primitives import BaseEstimatorV2, BaseSamplerV2
 from qiskit.quantum_info import Operator, Pauli, SparseObservable, SparsePauliOp, Statevector
@@ -33,9 +34,11 @@ from .recovery.sparse.solver import SparseSolver
 from .results.assembly import make_result
 from .results.error import EstimationError
 from .results.result import HamiltonianResult, UnitaryResult
+from .results.spectrum_result import SpectrumResult
 from .runs import loop
 from .runs.forecast import forecast
 from .runs.settings import Settings
+from .runs.spectral_target import SpectralFunction, for_levels, spectrum_from
 from .runs.target import Energies, Phases
 
 UnitaryLike: TypeAlias = QuantumCircuit | Gate | Operator | np.ndarray | Callable[[int], Any]
@@ -54,8 +57,9 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
     r"""Eigenphases and energies from Hadamard tests at a few random powers of :math:`U`.
 
     One ancilla measures :math:`y_n = \langle\psi|U^n|\psi\rangle = \sum_k p_k e^{2\pi i\phi_k n}`.
-    The levels :math:`\phi_k` are found by :math:`\ell_1` recovery on shifted grids (Yi, Zhou and
-    Takahashi, Quantum, 2024), and then fitted off the grid by maximum likelihood.
+    The levels :math:`\phi_k` are fitted by maximum likelihood. The fit starts from the result of
+    :math:`\ell_1` recovery on shifted grids (Yi, Zhou and Takahashi, Quantum, 2024), and adds any
+    levels that this missed.
 
     A call with a ``precision`` runs in rounds. The first surveys the spectrum. Each later one is
     planned from the fit of all the data so far, and runs the cheapest circuits that narrow the
@@ -242,6 +246,44 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         request = self._energy_request(problem, precision, statements, trotter_error, num_levels)
         return cast(HamiltonianResult, loop.estimate(self._settings, Energies(problem, request)))
 
+    def estimate_spectrum(
+        self,
+        hamiltonian: OperatorLike,
+        state_preparation: StateLike = None,
+        *,
+        broadening: float,
+        precision: float = 0.01,
+        excitation: OperatorLike | None = None,
+        lineshape: str = "gaussian",
+        energies: ArrayLike | None = None,
+    ) -> SpectrumResult:
+        r"""Estimate a spectral function, with a 95% band.
+
+        It is :math:`A(E) = \sum_k |\langle k|B|\psi\rangle|^2 g(E - E_k)`, where the line shape
+        :math:`g` has area 1. The band includes shot noise, Trotter error, the cut-off in time and
+        a device's decay.
+
+        Args:
+            hamiltonian: As in :meth:`estimate_hamiltonian`.
+            state_preparation: The state :math:`\psi`, as in :meth:`estimate_hamiltonian`.
+            broadening: A Gaussian's standard deviation, or a Lorentzian's half-width at half
+                height, in the Hamiltonian's units.
+            precision: The band's half-width, as a share of :math:`g(0) \|B\psi\|^2`.
+            excitation: The operator :math:`B`, Hermitian or not; the identity by default. On a
+                state that is a general circuit, it must be a single Pauli string.
+            lineshape: ``"gaussian"`` or ``"lorentzian"``.
+            energies: Where to report the curve; by default on a grid over all its weight. They are
+                the Hamiltonian's own energies, so add the ground energy to a frequency.
+
+        Raises:
+            ValueError: If the input is invalid or past a limit. Nothing has run.
+            EstimationError: If a job fails.
+        """
+        target = SpectralFunction.checked(
+            hamiltonian, state_preparation, broadening, precision, excitation, lineshape, energies
+        )
+        return loop.estimate(self._settings, target)
+
     def forecast(
         self,
         unitary: UnitaryLike,
@@ -292,6 +334,23 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         statements = Statements().updated(min_overlap, min_gap, energy_range)
         request = self._energy_request(problem, precision, statements, trotter_error, num_levels)
         return forecast(self._settings, Energies(problem, request))
+
+    def forecast_spectrum(
+        self,
+        hamiltonian: OperatorLike,
+        state_preparation: StateLike = None,
+        *,
+        broadening: float,
+        precision: float = 0.01,
+        excitation: OperatorLike | None = None,
+        lineshape: str = "gaussian",
+        energies: ArrayLike | None = None,
+    ) -> Resources:
+        """Return the expected cost of the same :meth:`estimate_spectrum` call, and run nothing."""
+        target = SpectralFunction.checked(
+            hamiltonian, state_preparation, broadening, precision, excitation, lineshape, energies
+        )
+        return forecast(self._settings, target)
 
     @overload
     def prepare(
@@ -424,6 +483,27 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
             request = replace(request, precision=None, implied=False)
         return loop.prepare(self._settings, Energies(problem, request), data)
 
+    def prepare_spectrum(
+        self,
+        hamiltonian: OperatorLike,
+        state_preparation: StateLike = None,
+        *,
+        broadening: float,
+        precision: float = 0.01,
+        excitation: OperatorLike | None = None,
+        lineshape: str = "gaussian",
+        energies: ArrayLike | None = None,
+        signal: Signal | None = None,
+    ) -> Experiment | None:
+        """Return the next round that :meth:`estimate_spectrum` would run, and run nothing.
+
+        ``signal`` works as in :meth:`prepare`.
+        """
+        target = SpectralFunction.checked(
+            hamiltonian, state_preparation, broadening, precision, excitation, lineshape, energies
+        )
+        return loop.prepare(self._settings, target, None if signal is None else _contents(signal))
+
     def estimate_from_signal(
         self,
         signal: Signal,
@@ -431,14 +511,20 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         min_overlap: float | None = None,
         min_gap: float | None = None,
         energy_range: tuple[float, float] | None = None,
-    ) -> UnitaryResult | HamiltonianResult:
+        broadening: float | None = None,
+    ) -> UnitaryResult | HamiltonianResult | SpectrumResult:
         """Recover the levels of a measured signal; energies, if it comes from a Hamiltonian.
+
+        A signal that was measured for a spectral function gives that, unless you pass
+        ``min_overlap`` or ``min_gap``, which are about levels.
 
         Args:
             signal: The data, from a result, an experiment, a file or your own counts.
             min_overlap: As in :meth:`estimate_hamiltonian`; by default the signal's own.
             min_gap: Likewise.
             energy_range: Likewise.
+            broadening: With it, any signal of a Hamiltonian gives a spectral function. The line
+                shape is the signal's own, or else a Gaussian.
 
         Raises:
             EstimationError: If ``refine=False`` finds no solution.
@@ -450,13 +536,18 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         contents = replace(contents, context=replace(contents.context, statements=statements))
         reporter = Reporter(self._settings.callback)
         reporter.report("recovery")
-        try:
-            known = analyse(contents, self._settings.recovery, self._settings.solver)
-        except NoSolution as reason:
-            raise EstimationError(str(reason), signal) from reason
-        result = make_result(
-            contents, known, tally_rows(signal.powers, signal.shots), self._settings.recovery
-        )
+        resources = tally_rows(signal.powers, signal.shots)
+        is_about_levels = (min_overlap, min_gap) != (None, None)
+        result: UnitaryResult | HamiltonianResult | SpectrumResult
+        if broadening is not None or (contents.context.lineshape and not is_about_levels):
+            result = spectrum_from(contents, broadening, resources)
+        else:
+            contents = for_levels(contents)
+            try:
+                known = analyse(contents, self._settings.recovery, self._settings.solver)
+            except NoSolution as reason:
+                raise EstimationError(str(reason), signal) from reason
+            result = make_result(contents, known, resources, self._settings.recovery)
         reporter.warn(result.warnings)
         reporter.report("done")
         return result

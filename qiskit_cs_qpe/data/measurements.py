@@ -12,6 +12,7 @@ import numpy as np
 from ..common.validation import count, number_array
 from ..evolution.energy import EnergyScale
 from ..evolution.expansion import TrotterExpansion
+from ..problem.lineshape import Lineshape
 from ..problem.observables import ObservableInfo
 from ..problem.statements import Statements
 from .batch import Batch, CircuitKey, SeriesBatch
@@ -124,6 +125,8 @@ class Context:
     """The number of rounds that the data come from."""
     is_capped: bool = False
     """Whether a cap on the cost cut the last round short."""
+    lineshape: Lineshape | None = None
+    """That of the spectral function which the signal was measured for."""
 
     def __post_init__(self) -> None:
         count("num_levels", self.num_levels)
@@ -151,6 +154,7 @@ class Context:
             "expansion": lambda stored: TrotterExpansion(**stored),
             "observables": ObservableContext.from_fields,
             "design": Design.from_fields,
+            "lineshape": lambda stored: Lineshape(**stored),
         }
         parts = {key: read(fields[key]) for key, read in readers.items() if fields.get(key)}
         parts["statements"] = Statements.from_fields(fields)

@@ -166,8 +166,9 @@ def hidden_paths(estimate: Estimate, allowed: float) -> Paths | None:
     distances = np.abs(distances)
     if estimate.hidden.is_circle:
         # The precision is not about a unitary's lighter levels, whose intervals may be wide.
-        in_peak = distances <= estimate.hidden.peak_radius
-        values[in_peak & ~np.isin(nearest, estimate.contenders)] = np.inf
+        is_wanted = np.isin(nearest, estimate.contenders)
+        is_wanted &= distances <= estimate.hidden.peak_radius
+        values[estimate.hidden.is_in_peak(phases) & ~is_wanted] = np.inf
     if not (values < _needed(distances, allowed)).any():
         return None
     wanted, chosen = _needed(distances, _aim(estimate) * allowed, _SPARE_SIGMAS), list[int]()

@@ -37,6 +37,8 @@ _SPARSE_RATIO = 4.2
 # With a stated gap a run is shallow, and its shots are spread over this many powers at each step.
 # Levels too faint to fit then average out. Calibrated by `make benchmark-precision`.
 _MOST_EVEN_POWERS = 32
+# A run counts as shallow if it needs this many times the shots of a ladder. Calibrated likewise.
+_SHALLOW_SHOTS = 10
 
 
 @dataclass(frozen=True)
@@ -153,7 +155,7 @@ class Survey:
         number = self.sampling.num_samples or math.ceil(3 * rungs / steps)
         each = max(LEAST_SHOTS * (1 if self.minimize == GATES else 3), 2 / self.min_overlap)
         shots = max(2 * number * steps * each, job_shots)
-        if steps > 1 and design.least_shots > 3 * shots:
+        if steps > 1 and design.least_shots > _SHALLOW_SHOTS * shots:
             number = self.sampling.num_samples or _MOST_EVEN_POWERS
             return self._evenly(design.least_shots, number, rng)
         return self.geometric(design.series, design.repeats, number, shots, rng)

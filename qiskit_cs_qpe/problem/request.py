@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from .lineshape import Lineshape
 from .statements import Statements
 
 MEASURED, BOUND = "measured", "bound"
@@ -21,12 +22,21 @@ class Request:
     statements: Statements = Statements()
     trotter_error: str | None = None
     num_levels: int = 1
+    lineshape: Lineshape | None = None
+    """For a spectral function, whose ``precision`` is a share of one line's height."""
 
     def __post_init__(self) -> None:
         if self.trotter_error not in (None, MEASURED, BOUND):
             raise ValueError(
                 f'trotter_error must be "measured", "bound" or None, not {self.trotter_error!r}.'
             )
+
+    @property
+    def tolerated_shift(self) -> float | None:
+        """How far a level may move within the precision."""
+        if self.lineshape is None or self.precision is None:
+            return self.precision
+        return self.precision / self.lineshape.steepest_slope
 
     @property
     def min_overlap(self) -> float:

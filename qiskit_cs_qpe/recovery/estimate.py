@@ -189,8 +189,7 @@ class Estimate:
         phases = phases[values < _ONE_SIDED_95**2]
         if context.energy is not None:
             phases = phases[phases >= self.reported[self.targets[-1]].phase]
-        furthest = np.abs(self.distances(phases)[1]).max(initial=0)
-        return bool(furthest > self.unit * self.hidden.peak_radius) or self.hidden.may_cancel
+        return not self.hidden.is_in_peak(phases).all() or self.hidden.may_cancel
 
     @property
     def half_width(self) -> float:

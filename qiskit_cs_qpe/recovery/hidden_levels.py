@@ -148,6 +148,13 @@ class HiddenLevels:
                 break
         return phases, values
 
+    def is_in_peak(self, phases: np.ndarray) -> np.ndarray:
+        """Return whether each phase is within the peak of a level that is taken to exist."""
+        apart = np.abs(phases[:, None] - self.model.phases)
+        if self.is_circle:
+            apart = distances(phases, self.model.phases)
+        return np.asarray((apart <= self.peak_radius).any(axis=1))
+
     def open_paths(self, phases: np.ndarray, wanted: np.ndarray) -> Paths:
         """Return for each of ``phases`` a few Trotter coefficients whose χ² is below ``wanted``."""
         paths, values = self._along_lines(phases)

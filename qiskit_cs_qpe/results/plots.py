@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 # The points of a curve, and the most oscillations or peak widths that the eye can follow in one.
 _POINTS, _MOST_FEATURES = 1500, 60
+# A curve below this share of its highest value is a few pixels high.
+_VISIBLE = 0.015
 
 
 def plot_estimate(estimate: Estimate, quantity: str, axes: Sequence[Axes] | None) -> Figure:
@@ -44,6 +46,27 @@ def plot_estimate(estimate: Estimate, quantity: str, axes: Sequence[Axes] | None
     if more and extrapolated:
         _draw_extrapolation(estimate, more[0])
     return _figure(signal_axes)
+
+
+def plot_spectral_function(
+    energies: np.ndarray, values: np.ndarray, band: np.ndarray, trim: bool, ax: Axes | None
+) -> Figure:
+    """Draw a curve and its band. With ``trim``, the axis leaves out the empty ends."""
+    if ax is None:
+        ax = _pyplot().subplots(figsize=(7, 3.6), layout="constrained")[1]
+    order = np.argsort(energies)
+    (line,) = ax.plot(energies[order], values[order], linewidth=1.2, label="estimate")
+    colour = line.get_color()
+    ax.fill_between(
+        energies[order], *band[order].T, color=colour, alpha=0.3, lw=0, label="95% band"
+    )
+    if trim:
+        low, high = energies[values >= _VISIBLE * values.max()][[0, -1]]
+        ax.set_xlim(low - (high - low) / 10, high + (high - low) / 10)
+    ax.set(xlabel="energy", ylabel="spectral function", ylim=(0, None))
+    ax.ticklabel_format(axis="x", useOffset=False)
+    ax.legend(frameon=False)
+    return _figure(ax)
 
 
 def plot_shift_search(

@@ -42,6 +42,11 @@ def continued_design(data: Measurements, request: Request) -> Design | None:
         ValueError: If the data were measured for a request that excludes this one.
     """
     design, precision = data.context.design, request.precision
+    if (data.context.lineshape is None) != (request.lineshape is None):
+        wanted = "levels" if data.context.lineshape is None else "a spectral function"
+        raise ValueError(
+            f"signal was measured for {wanted}, and this call is not. {_SAME_ARGUMENTS}"
+        )
     if design is None or request.implied:
         return design
     if precision is None:

@@ -12,10 +12,9 @@ from ..costs.resources import Resources, at_precision
 from ..data.batch import Batch
 from ..data.measurements import Measurements, pool
 from ..data.run_state import RunState
-from ..planning.assumed_signal import assumed_levels, assumed_readings, assumptions
+from ..planning.assumed_signal import assumed_levels, assumed_readings
 from ..recovery.recovery_options import RecoveryOptions
 from ..recovery.sparse.homotopy import HomotopySolver
-from ..results.notes import about_statements
 from .expected_cost import forecast_resources
 from .pipeline import Pipeline
 from .rounds import entropy_of, run_rounds
@@ -76,8 +75,7 @@ def forecast_of(pipeline: Pipeline, state: RunState) -> Resources:
 
     batches = sorted(map(trial, range(_TRIALS)), key=price)[_TRIALS // 2]
     notes = [
-        *assumptions(design, pipeline.context(1), levels.weights[0], batches, pipeline.is_adaptive),
-        *about_statements(pipeline.context(1), levels.weights[0], levels.gap),
+        *pipeline.target.assumptions(pipeline.context(1), levels, batches, pipeline.is_adaptive),
         *pipeline.warnings,
     ]
     resources = forecast_resources(
@@ -95,4 +93,4 @@ def forecast_of(pipeline: Pipeline, state: RunState) -> Resources:
 def with_t_gates(resources: Resources, pipeline: Pipeline) -> Resources:
     """Return ``resources`` with the T gates that the run's precision would take."""
     is_energy = pipeline.design.ordering is not None
-    return at_precision(resources, is_energy, pipeline.request.precision)
+    return at_precision(resources, is_energy, pipeline.request.tolerated_shift)

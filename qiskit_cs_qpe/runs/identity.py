@@ -46,7 +46,10 @@ def run_identity(problem_tag: str, request: Request, settings: Settings) -> dict
     statements = request.statements
     backend = settings.toolchain.backend
     source = "simulator" if settings.primitive is None else "sampler"
+    line = request.lineshape
+    spectral = {} if line is None else {"broadening": line.broadening, "lineshape": line.kind}
     return {
+        **spectral,
         "problem": problem_tag,
         "precision": None if request.precision is None else f"{request.precision:.9e}",
         "min_overlap": request.min_overlap,

@@ -14,6 +14,7 @@ from ..data.measurements import Context, Measurements
 from ..evolution.formula import Formula
 from ..evolution.orderings import DEFAULT_ORDERING
 from ..evolution.step_choice import TrotterForecast
+from ..planning.assumed_signal import AssumedLevels, assumptions
 from ..planning.initial_design import Designer, trotter_forecast
 from ..planning.planner import Planner
 from ..planning.survey import Sampling
@@ -24,6 +25,7 @@ from ..recovery.estimate import Estimate
 from ..recovery.recovery_options import RecoveryOptions
 from ..recovery.sparse.solver import SparseSolver
 from ..results.assembly import Result, make_result
+from ..results.notes import about_statements
 from .settings import Settings
 
 Outcome = TypeVar("Outcome", covariant=True)
@@ -74,6 +76,11 @@ class Target(Protocol[Outcome]):
     def analyse(self, data: Measurements, options: RecoveryOptions, solver: SparseSolver) -> Any:
         """Return the estimate that the planner and :meth:`report` take."""
 
+    def assumptions(
+        self, context: Context, levels: AssumedLevels, batches: list[Batch], is_adaptive: bool
+    ) -> list[str]:
+        """Return what a forecast rests on, whose trial on ``levels`` took these ``batches``."""
+
     def report(
         self, data: Measurements, estimate: Any, resources: Resources, options: RecoveryOptions
     ) -> Outcome:
@@ -101,6 +108,14 @@ class _Levels:
         self, data: Measurements, options: RecoveryOptions, solver: SparseSolver
     ) -> Estimate:
         return analyse(data, options, solver)
+
+    def assumptions(
+        self, context: Context, levels: AssumedLevels, batches: list[Batch], is_adaptive: bool
+    ) -> list[str]:
+        assert context.design is not None
+        weight = levels.weights[0]
+        texts = assumptions(context.design, context, weight, batches, is_adaptive)
+        return texts + about_statements(context, weight, levels.gap)
 
     def report(
         self, data: Measurements, estimate: Estimate, resources: Resources, options: RecoveryOptions

@@ -1,0 +1,282 @@
+"""Spectral functions against exact curves: the band, the shots saved, a noisy chip, and speed.
+
+covered   energies with weight, over 2% of the curve's top, at which the band holds the curve
+widest    the band's largest half-width over the precision, in the worst run
+area      the curve's area over ‖Bψ‖², in the worst run
+saved     how many times more shots the usual Fourier transform needs for the same RMS error. It
+          has even shots at the same times, and is spared its Trotter error and cut-off
+CX saved  the same for the two-qubit gates over all shots, at the same Trotter step
+"""
+
+import argparse
+import warnings
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from qiskit.quantum_info import SparsePauliOp
+from scipy.sparse import csr_array
+
+from qiskit_cs_qpe import CompressedSensingPhaseEstimation, Molecule, PhaseEstimationWarning, Signal
+
+from . import devices
+from .precision import sharing_steps
+from .report import in_parallel, print_table, timed
+
+PRECISION = 0.01
+
+
+@dataclass
+class Problem:
+    """The arguments of a call, and the exact lines of Bψ."""
+
+    hamiltonian: SparsePauliOp
+    state: object
+    excitation: SparsePauliOp | None
+    broadening: float
+    lines: np.ndarray
+    weights: np.ndarray
+
+    @classmethod
+    def of(cls, hamiltonian, vector, excitation, broadening):
+        """Diagonalise within the particle numbers of Bψ, if the Hamiltonian keeps those."""
+        image = vector if excitation is None else excitation.to_matrix(sparse=True) @ vector
+        lines, vectors, basis = eigenstates(hamiltonian, image)
+        weights = np.abs(vectors.conj().T @ image[basis]) ** 2
+        return cls(hamiltonian, vector, excitation, broadening, lines, weights)
+
+    def exact(self, energies, lineshape):
+        """The true curve."""
+        return line(energies[:, None] - self.lines, self.broadening, lineshape) @ self.weights
+
+    def estimate(self, estimator, lineshape, precision=PRECISION):
+        """The product's curve."""
+        with warnings.catch_warnings(action="ignore", category=PhaseEstimationWarning):
+            return estimator.estimate_spectrum(
+                self.hamiltonian,
+                self.state,
+                excitation=self.excitation,
+                broadening=self.broadening,
+                lineshape=lineshape,
+                precision=precision,
+            )
+
+
+def line(offsets, broadening, lineshape):
+    """The line shape of area 1."""
+    squares = (np.asarray(offsets) / broadening) ** 2
+    if lineshape == "gaussian":
+        return np.exp(-squares / 2) / (broadening * np.sqrt(2 * np.pi))
+    return 1 / (1 + squares) / (broadening * np.pi)
+
+
+def eigenstates(hamiltonian, vector):
+    """Energies, eigenvectors and their basis states, over all that ``vector`` can reach."""
+    matrix = hamiltonian.to_matrix(sparse=True)
+    links = csr_array(abs(matrix) > 1e-10)
+    reached = np.abs(vector) > 1e-10
+    while (more := reached | (links @ reached)).sum() > reached.sum():
+        reached = more
+    basis = np.flatnonzero(reached)
+    return *np.linalg.eigh(matrix[basis][:, basis].toarray()), basis
+
+
+def ground_state(hamiltonian, label):
+    """The lowest state with the symmetries of a basis state."""
+    vector = np.zeros(2 ** len(label), dtype=complex)
+    vector[int(label, 2)] = 1
+    _, vectors, basis = eigenstates(hamiltonian, vector)
+    vector[basis] = vectors[:, 0]
+    return vector
+
+
+def chain(size, axes, strength, first=0, width=None):
+    """Couplings along ``axes`` between the neighbours of an open chain."""
+    bonds = range(first, first + size - 1)
+    terms = [(2 * axis, [site, site + 1], strength) for site in bonds for axis in axes]
+    return SparsePauliOp.from_sparse_list(terms, width or size)
+
+
+def on_sites(axis, strengths):
+    """Σ strengthsⱼ·σⱼ."""
+    terms = [(axis, [site], value) for site, value in enumerate(strengths)]
+    return SparsePauliOp.from_sparse_list(terms, len(terms))
+
+
+def particle():
+    lines, vectors = np.linalg.eigh(np.eye(60, k=1) + np.eye(60, k=-1))
+    state = "0" * 29 + "1" + "0" * 30
+    return Problem(chain(60, "XY", 0.5), state, None, 0.15, lines, vectors[30] ** 2)
+
+
+def heisenberg():
+    hamiltonian = chain(12, "XYZ", 0.25)
+    wave = on_sites("Z", np.exp(2j * np.pi / 3 * np.arange(12)) / np.sqrt(48))
+    return Problem.of(hamiltonian, ground_state(hamiltonian, "01" * 6), wave, 0.15)
+
+
+def hubbard():
+    hopping = chain(4, "XY", -0.5, 0, 8) + chain(4, "XY", -0.5, 4, 8)
+    repulsion = SparsePauliOp.from_sparse_list([("ZZ", [n, n + 4], 1.0) for n in range(4)], 8)
+    removal = SparsePauliOp.from_sparse_list([("ZX", [0, 1], 0.5), ("ZY", [0, 1], 0.5j)], 8)
+    hamiltonian = hopping + repulsion
+    return Problem.of(hamiltonian, ground_state(hamiltonian, "00110011"), removal, 0.2)
+
+
+def nitrogen():
+    import pyscf
+
+    field = pyscf.M(atom="N 0 0 0; N 0 0 1.077", basis="6-31g", verbose=0).RHF().run()
+    molecule = Molecule.from_pyscf(field, range(5, 10))
+    (label,) = molecule.state()
+    dipole = molecule.observables["dipole_z"]
+    vector = ground_state(molecule.hamiltonian, label)
+    # The ground state's own line is no absorption.
+    mean = vector.conj() @ dipole.to_matrix(sparse=True) @ vector
+    return Problem.of(molecule.hamiltonian, vector, dipole - SparsePauliOp("I" * 10, mean), 0.05)
+
+
+def ising_quench():
+    hamiltonian = chain(8, "Z", -1.0) + on_sites("X", [-1.05] * 8) + on_sites("Z", [0.5] * 8)
+    return Problem.of(hamiltonian, np.full(256, 1 / 16), None, 0.3)
+
+
+def random_paulis():
+    rng = np.random.default_rng(2000)
+    labels = ["".join(rng.choice(list("IXYZ"), 5)) for _ in range(16)]
+    hamiltonian = SparsePauliOp(labels, rng.normal(size=16) / 3)
+    return Problem.of(hamiltonian, np.eye(32)[5], SparsePauliOp("IXIIY", 2j), 0.1)
+
+
+def two_spins(broadening=0.7):
+    hamiltonian = chain(2, "Z", -1.0) + on_sites("X", [-0.8] * 2)
+    return Problem.of(hamiltonian, np.eye(4)[0], None, broadening)
+
+
+def four_spins(broadening=0.7):
+    return Problem.of(chain(4, "XYZ", 0.25), np.eye(16)[5], None, broadening)
+
+
+CASES = {
+    "particle on 60 sites": particle,
+    "Heisenberg S(q, ω)": heisenberg,
+    "Hubbard removal": hubbard,
+    "N₂ absorption": nitrogen,
+    "Ising quench": ising_quench,
+    "random Paulis": random_paulis,
+}
+ON_CHIP = {"two Ising spins": two_spins, "four Heisenberg spins": four_spins}
+
+
+@cache
+def problem(name):
+    return (CASES | ON_CHIP)[name]()
+
+
+def judged(case, result, lineshape):
+    """The share covered, the widest half-width, the area and the mean square error."""
+    exact = case.exact(result.energies, lineshape)
+    height = case.weights.sum() * line(0, case.broadening, lineshape)
+    has_weight = exact > 0.02 * exact.max()
+    low, high = result.intervals.T
+    first, *_, last = np.flatnonzero(has_weight)
+    return (
+        np.mean(((low <= exact) & (exact <= high))[has_weight]),
+        np.max(np.maximum(high - result.values, result.values - low)) / height,
+        np.trapezoid(result.values, result.energies) / case.weights.sum(),
+        np.mean((result.values - exact)[first : last + 1] ** 2) / height**2,
+    )
+
+
+def fourier_cost(case, signal, lineshape):
+    """The even transform's mean square error times its shots, and its mean Trotter steps."""
+    step = signal.trotter_steps.min()
+    times = np.unique(signal.times[signal.trotter_steps == step])
+    turns = case.broadening * times
+    window = np.exp(-(turns**2) / 2 if lineshape == "gaussian" else -turns)
+    coefficients = times[0] * window / (np.pi * line(0, case.broadening, lineshape))
+    sizes = np.abs(np.exp(-1j * np.outer(times, case.lines)) @ case.weights) / case.weights.sum()
+    return 2 * len(times) * coefficients**2 @ (1 - sizes**2 / 2), times.mean() / step
+
+
+def accuracy(name, seeds):
+    case = problem(name)
+    rows = []
+    with sharing_steps():
+        for lineshape in ("gaussian", "lorentzian"):
+            estimators = [CompressedSensingPhaseEstimation(seed=seed) for seed in seeds]
+            results = [case.estimate(each, lineshape) for each in estimators]
+            covered, widest, area, squares = np.array(
+                [judged(case, r, lineshape) for r in results]
+            ).T
+            shots = np.mean([each.resources.total_shots for each in results])
+            gates = np.mean([each.resources.total_two_qubit_gates for each in results])
+            signal = results[0].signal
+            cost, mean_steps = fourier_cost(case, signal, lineshape)
+            saved = cost / squares.mean() / shots
+            own_steps = np.average(signal.times / signal.trotter_steps, weights=signal.shots.sum(1))
+            rows.append(
+                [
+                    name,
+                    lineshape,
+                    f"{covered.mean():.1%}",
+                    f"{widest.max() / PRECISION:.2f}",
+                    f"{area[np.argmax(np.abs(area - 1))]:.3f}",
+                    sum(bool(each.warnings) for each in results),
+                    f"{shots:.2g}",
+                    f"{gates:.2g}",
+                    f"{saved:.1f}",
+                    f"{saved * mean_steps / own_steps:.1f}",
+                ]
+            )
+    return rows
+
+
+def on_chip(name, seed):
+    case = problem(name)
+    sampler = devices.sampler(drift=0.004, crosstalk=0.01, seed=seed)
+    result = case.estimate(
+        CompressedSensingPhaseEstimation(sampler=sampler, seed=seed), "gaussian", 0.04
+    )
+    covered, widest, *_ = judged(case, result, "gaussian")
+    return [name, seed, f"{covered:.0%}", f"{widest:.3f}", result.resources.total_shots]
+
+
+def seconds(times):
+    """The time to turn a signal of so many times into a curve at as many energies or more."""
+    rng = np.random.default_rng(0)
+    powers = np.arange(1, times + 1)
+    exact = np.exp(-1j * np.outer(powers, rng.uniform(-2, 2, 30))).mean(axis=1)
+    values = exact + rng.normal(size=(times, 2)) @ [0.03, 0.03j]
+    signal = Signal(powers, values, 1000, time_step=1.0)
+    estimator = CompressedSensingPhaseEstimation()
+    taken, result = timed(lambda: estimator.estimate_from_signal(signal, broadening=3.5 / times), 3)
+    return [times, len(result.energies), taken]
+
+
+def main():
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--only", choices=["accuracy", "chip", "speed"])
+    parser.add_argument("--trials", type=int, default=20)
+    parser.add_argument("--first-seed", type=int, default=2000)
+    arguments = parser.parse_args()
+    seeds = range(arguments.first_seed, arguments.first_seed + arguments.trials)
+    if arguments.only in (None, "accuracy"):
+        tables = in_parallel(accuracy, [(name, seeds) for name in CASES]).values()
+        head = ["case", "line", "covered", "widest", "area", "warned", "shots", "CX in all"]
+        rows = [row for table in tables for row in table]
+        print_table(f"precision={PRECISION}", [*head, "saved", "CX saved"], rows)
+    if arguments.only in (None, "chip"):
+        rows = in_parallel(on_chip, [(name, seed) for name in ON_CHIP for seed in seeds[:3]])
+        head = ["case", "seed", "covered", "half-width", "shots"]
+        print_table("The simulated chip, at precision=0.04", head, list(rows.values()))
+    if arguments.only in (None, "speed"):
+        usual, large = seconds(300), seconds(3000)
+        rows = [[*row[:2], f"{row[2]:.2f} s", f"{row[2] / usual[2]:.1f}"] for row in (usual, large)]
+        print_table("Classical time", ["times", "energies", "time", "ratio"], rows)
+
+
+if __name__ == "__main__":
+    main()

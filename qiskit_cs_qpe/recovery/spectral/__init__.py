@@ -1,0 +1,1 @@
+"""A spectral function and its band, from a signal."""
