@@ -247,8 +247,9 @@ def seconds(times):
     rng = np.random.default_rng(0)
     powers = np.arange(1, times + 1)
     exact = np.exp(-1j * np.outer(powers, rng.uniform(-2, 2, 30))).mean(axis=1)
-    values = exact + rng.normal(size=(times, 2)) @ [0.03, 0.03j]
-    signal = Signal(powers, values, 1000, time_step=1.0)
+    ones = rng.binomial(1000, (1 - np.append(exact.real, exact.imag)) / 2)
+    angles = np.repeat([0, -np.pi / 2], times)
+    signal = Signal.from_counts(np.tile(powers, 2), 1000 - ones, 1000, angles, time_step=1.0)
     estimator = CompressedSensingPhaseEstimation()
     taken, result = timed(lambda: estimator.estimate_from_signal(signal, broadening=3.5 / times), 3)
     return [times, len(result.energies), taken]

@@ -169,7 +169,9 @@ class SpectralEstimate:
     def _weights(self) -> np.ndarray:
         """The fitted weight at each energy of the table."""
         weights = np.zeros(self._size)
-        fitted = positive_weights(self.samples, self._table[0], self._fit_size)
+        fitted = positive_weights(
+            self.samples, self._table[0], self._fit_size, self.line.broadening
+        )
         weights[:: self._size // self._fit_size] = fitted
         return weights
 
