@@ -5,7 +5,7 @@ Each class turns the state ``|0⟩ψ + |1⟩ψ`` into ``|0⟩φ₀ + |1⟩φ₁`
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -28,9 +28,8 @@ from .rotations import (
 )
 from .synthesis import synthesise
 from .template import Block, Parts
-from .uncontrolled import SymmetricRepeats
+from .uncontrolled import SymmetricRepeats, Synthesis
 
-Synthesis = Callable[[Sequence[Term], int], QuantumCircuit]
 _IDENTITY = Term(0, 0, 0.0)
 # An ancilla on a heavy-hex chip has three neighbours, so a shorter string needs no ladder.
 _SHORTEST_STRING = 4

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import cache, cached_property
 
@@ -11,8 +12,11 @@ from ..evolution.formula import Step
 from ..problem.gates import unroll
 from ..problem.state import State, preparation_circuit
 from .control import GateControl, LocalControl, RotationControl, control
+from .gate_rotations import as_rotations
+from .layers import Conjugated, symmetric_form
 from .readout import JointReadout, MeasurementBasis, Readout
-from .rotations import first_half
+from .rotations import first_half, is_two_local
+from .synthesis import synthesise
 from .template import Block, CircuitTemplate, Parts
 
 
@@ -72,6 +76,52 @@ class GivenPowerTests(HadamardTests):
     def template(self, power: int, quadrature: int) -> CircuitTemplate:
         """Return the test of ``power``: of the real part for quadrature 0, the imaginary for 1."""
         return self.around(self._controlled(power).parts(1), quadrature)
+
+
+class TwoLayerTests(HadamardTests):
+    """Hadamard tests of a step of two commuting layers, as those of a symmetric step.
+
+    A symmetric step needs only half of its gates, and on a lattice often no control of them.
+
+    Args:
+        form: The step as G†·S·G.
+        num_qubits: Its width.
+        reps: How often one power repeats it.
+        angle: It has the global phase exp(−i·angle).
+        state: The state ψ, which becomes G·ψ.
+    """
+
+    def __init__(
+        self, form: Conjugated, num_qubits: int, reps: int, angle: float, state: State
+    ) -> None:
+        change = synthesise(form.change, num_qubits, local=is_two_local(form.change))
+        step = Step(num_qubits, [*form.half, *reversed(form.half)], reps)
+        super().__init__(step, preparation_circuit(state).compose(change), on_chip=True)
+        self._angle = angle
+        self._phases: dict[int, Block] = {}
+
+    @classmethod
+    def of(cls, step: Step, state: State) -> TwoLayerTests | None:
+        """Return the tests, or ``None`` if the step is symmetric already or has more layers."""
+        body = step.body
+        rotations = as_rotations(body) if isinstance(body, QuantumCircuit) else body
+        if not rotations or (rotations is body and first_half(rotations) is not None):
+            return None
+        form = symmetric_form([rotation for rotation in rotations if rotation.support])
+        if form is None:
+            return None
+        angle = sum(rotation.value for rotation in rotations if not rotation.support)
+        return cls(form, step.num_qubits, step.reps, angle, state)
+
+    def template(self, power: int, quadrature: int) -> CircuitTemplate:
+        """Return the test of ``power``: of the real part for quadrature 0, the imaginary for 1."""
+        repeats = power * self.step.reps
+        if repeats not in self._phases:
+            phase = QuantumCircuit(self.ancilla + 1)
+            if angle := math.remainder(repeats * self._angle, math.tau):
+                phase.u(0, 0, -angle, self.ancilla)
+            self._phases[repeats] = Block(phase)
+        return self.around([(self._phases[repeats], 1), *self._control.parts(repeats)], quadrature)
 
 
 class JointTests:

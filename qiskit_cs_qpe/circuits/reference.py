@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
+from itertools import pairwise
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction
@@ -19,8 +20,10 @@ from ..evolution.formula import Step
 from ..problem.gates import unroll
 from ..problem.paulis import set_bits
 from ..problem.state import State, preparation_circuit
+from .blocks import Preparation, between_neighbours, bits_within, keeping_reference, stretches
 from .control import GateControl
 from .eigenstate import Eigenstate, applied, nearest_eigenstate
+from .line import line_of_step
 from .readout import Readout
 from .rotations import spanning_tree
 from .template import Block, CircuitTemplate
@@ -33,31 +36,48 @@ class ReferenceTests:
     The preparation is taken as a basis state ``|b⟩`` and then gates V. If those leave ``|r⟩`` in
     place, a qubit on which b and r differ tells the branches apart. Otherwise an ancilla does,
     and controls the preparation only.
+
+    Args:
+        step: The unitary U.
+        preparation: The state ψ.
+        reference: The state r.
+        on_chip: Whether to lay a chain or a ladder along a line, on which no gate needs a swap.
     """
 
-    def __init__(self, step: Step, start: int, rest: QuantumCircuit, reference: Eigenstate) -> None:
-        self.step, self.reference = step, reference
-        self._start, self._rest = start, rest
-        width, differing = step.num_qubits, set_bits(start ^ reference.bits)
-        self._moves = [_image(rest, gate, reference.bits) != reference.bits for gate in rest.data]
-        self.has_ancilla = not differing or any(self._moves)
+    def __init__(
+        self, step: Step, preparation: Preparation, reference: Eigenstate, on_chip: bool = False
+    ) -> None:
+        self.step = step
+        self.reference = reference
+        width = step.num_qubits
+        self._chain = line_of_step(step) if on_chip else None
+        if self._chain is not None:
+            preparation = preparation.with_exchanges(self._chain.exchanged)
+        if on_chip and any(_moves(preparation.rest, reference.bits)):
+            preparation = keeping_reference(preparation, reference.bits) or preparation
+        self._preparation = preparation
+        differing = set_bits(preparation.start ^ reference.bits)
+        self.has_ancilla = not differing or any(_moves(preparation.rest, reference.bits))
         if self.has_ancilla:
             self.readout = Readout(width + 1, width, verified=True)
         else:
             bonds = [] if isinstance(step.body, QuantumCircuit) else step.body
+            bonds = self._chain.bonds if self._chain else bonds
             pivot, self._edges = spanning_tree(bonds, differing, width)
             self.readout = Readout(width, pivot, verified=True)
         self._closings: dict[tuple[int, int], Block] = {}
 
     @classmethod
-    def of(cls, step: Step, state: State) -> ReferenceTests | None:
+    def of(cls, step: Step, state: State, on_chip: bool = False) -> ReferenceTests | None:
         """Return the tests, or ``None`` if no basis state is found to be an eigenstate."""
         if isinstance(state, QuantumCircuit):
             start, rest = _split_preparation(state)
             reference = nearest_eigenstate(step, start)
         elif reference := nearest_eigenstate(step, 0):
             start, rest = 0, unroll(preparation_circuit(state))
-        return None if reference is None else cls(step, start, rest, reference)
+        return (
+            None if reference is None else cls(step, Preparation(start, rest), reference, on_chip)
+        )
 
     def template(self, power: int, quadrature: int) -> CircuitTemplate:
         """Return the test of ``power``: of the real part for quadrature 0, the imaginary for 1."""
@@ -82,11 +102,20 @@ class ReferenceTests:
         body = step.body
         if isinstance(body, QuantumCircuit):
             body = QuantumCircuit(width).compose(body)
+        elif self._chain is not None:
+            return uncontrolled(Step(width, body), self._chain.circuit)
         return uncontrolled(Step(width, body))
 
     @cached_property
     def _ends(self) -> tuple[Block, Block]:
-        branching = unroll(self._with_ancilla() if self.has_ancilla else self._with_pivot())
+        pieces = self._chain and stretches(self._preparation, self._chain.line)
+        if not self.has_ancilla:
+            branching = self._with_pivot()
+        elif pieces:
+            branching = self._with_moving_ancilla(pieces)
+        else:
+            branching = _controlled(self._preparation, self.reference.bits)
+        branching = unroll(branching)
         opening = QuantumCircuit(self.readout.width)
         opening.h(self.readout.qubit)
         return Block(unroll(opening.compose(branching))), Block(unroll(branching.inverse()))
@@ -97,32 +126,62 @@ class ReferenceTests:
         for parent, child in self._edges:
             circuit.cx(parent, child)
         # A qubit that was only passed through is cleared by one of its children.
-        differing = self._start ^ self.reference.bits
+        differing = self._preparation.start ^ self.reference.bits
         for parent, child in dict(self._edges).items():
             if not differing >> parent & 1:
                 circuit.cx(child, parent)
         for qubit in set_bits(self.reference.bits):
             circuit.x(qubit)
-        return circuit.compose(self._rest)
+        return circuit.compose(self._preparation.rest)
 
-    def _with_ancilla(self) -> QuantumCircuit:
-        """Takes zeros to ``|0⟩|r⟩``, and a 1 on the ancilla to ``|1⟩|ψ⟩``."""
-        ancilla, rest = self.readout.qubit, self._rest
-        circuit = QuantumCircuit(ancilla + 1)
-        for qubit in set_bits(self.reference.bits):
-            circuit.x(qubit)
-        for qubit in set_bits(self._start ^ self.reference.bits):
-            circuit.cx(ancilla, qubit)
-        for gate, moves in zip(rest.data, self._moves, strict=True):
-            qubits = [rest.find_bit(qubit).index for qubit in gate.qubits]
-            if moves:
-                alone = QuantumCircuit(len(qubits))
-                alone.append(gate.operation, alone.qubits)
-                [(block, _)] = GateControl(alone).parts(1)
-                circuit.compose(block.circuit, [*qubits, ancilla], inplace=True)
-            else:
-                circuit.append(gate.operation, qubits)
+    def _with_moving_ancilla(self, pieces: list[list[int]]) -> QuantumCircuit:
+        """Takes zeros to ``|0⟩|r⟩``, and a 1 on the ancilla to ``|1⟩|ψ⟩``, along the line.
+
+        The ancilla lies before the line's first qubit. Its value is copied to the far end, and the
+        copies are then taken back one stretch at a time, each controlling the stretch behind it.
+        """
+        circuit = QuantumCircuit(self.readout.width)
+        wires = [self.readout.qubit, *(qubit for piece in pieces for qubit in piece)]
+        for link in pairwise(wires):
+            circuit.cx(*link)
+        end = len(wires)
+        for piece in reversed(pieces):
+            # From the stretch's far end to the copy that controls it.
+            own = wires[end - len(piece) - 1 : end][::-1]
+            end -= len(piece)
+            for target, control in pairwise(own):
+                circuit.cx(control, target)
+            block = own[:-1]
+            kept = bits_within(self.reference.bits, block)
+            controlled = _controlled(self._preparation.within(block), kept)
+            circuit.compose(between_neighbours(controlled), own, inplace=True)
         return circuit
+
+
+def _controlled(preparation: Preparation, reference: int) -> QuantumCircuit:
+    """Takes zeros to ``|0⟩|r⟩``, and a 1 on a further qubit to ``|1⟩|ψ⟩``."""
+    rest = preparation.rest
+    ancilla = rest.num_qubits
+    circuit = QuantumCircuit(ancilla + 1)
+    for qubit in set_bits(reference):
+        circuit.x(qubit)
+    for qubit in set_bits(preparation.start ^ reference):
+        circuit.cx(ancilla, qubit)
+    gates = zip(rest.data, preparation.gate_qubits(), _moves(rest, reference), strict=True)
+    for gate, qubits, moves in gates:
+        if moves:
+            alone = QuantumCircuit(len(qubits))
+            alone.append(gate.operation, alone.qubits)
+            [(block, _)] = GateControl(alone).parts(1)
+            circuit.compose(block.circuit, [*qubits, ancilla], inplace=True)
+        else:
+            circuit.append(gate.operation, qubits)
+    return circuit
+
+
+def _moves(circuit: QuantumCircuit, bits: int) -> list[bool]:
+    """Whether each gate would take the basis state ``bits`` to another state."""
+    return [_image(circuit, gate, bits) != bits for gate in circuit.data]
 
 
 def _split_preparation(circuit: QuantumCircuit) -> tuple[int, QuantumCircuit]:

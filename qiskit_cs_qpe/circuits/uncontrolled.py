@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from qiskit import QuantumCircuit
 
@@ -13,16 +13,22 @@ from .rotations import first_half, is_two_local, merged, split_front
 from .synthesis import synthesise
 from .template import Block, Parts
 
+Synthesis = Callable[[Sequence[Term], int], QuantumCircuit]
+
+
+def _plain_synthesis(rotations: Sequence[Term], num_qubits: int) -> QuantumCircuit:
+    return synthesise(merged(rotations), num_qubits, local=is_two_local(rotations))
+
 
 class Repeats:
     """The powers of any step, as repeats of one block."""
 
-    def __init__(self, step: Step) -> None:
+    def __init__(self, step: Step, synthesis: Synthesis = _plain_synthesis) -> None:
         body = step.body
         self._block = (
             Block(unroll(body))
             if isinstance(body, QuantumCircuit)
-            else _block(body, step.num_qubits)
+            else Block(synthesis(body, step.num_qubits))
         )
 
     def parts(self, repeats: int) -> Parts:
@@ -37,12 +43,16 @@ class SymmetricRepeats:
     ``K·K̃·R̃·R``, so both turning points lie inside it, where their gates merge.
     """
 
-    def __init__(self, half: Sequence[Term], num_qubits: int) -> None:
+    def __init__(
+        self, half: Sequence[Term], num_qubits: int, synthesis: Synthesis = _plain_synthesis
+    ) -> None:
         back, rest = (_split_bonds if is_two_local(half) else split_front)(half[::-1])
-        front, self._num_qubits = rest[::-1], num_qubits
+        front = rest[::-1]
+        self._num_qubits = num_qubits
+        self._synthesis = synthesis
         self._ends = [[*back[::-1], *back, *rest], back[::-1]]
-        self._head = _block(front, num_qubits)
-        self._period = _block([*self._ends[0], *front], num_qubits)
+        self._head = Block(synthesis(front, num_qubits))
+        self._period = Block(synthesis([*self._ends[0], *front], num_qubits))
         self._tails: dict[int, Block] = {}
 
     def parts(self, repeats: int) -> Parts:
@@ -53,14 +63,17 @@ class SymmetricRepeats:
         """Return the blocks of ``number`` halves of the step's body."""
         periods, odd = (number - 1) // 2, number % 2
         if odd not in self._tails:
-            self._tails[odd] = _block(self._ends[odd], self._num_qubits)
+            self._tails[odd] = Block(self._synthesis(self._ends[odd], self._num_qubits))
         return [(self._head, 1), (self._period, periods), (self._tails[odd], 1)]
 
 
-def uncontrolled(step: Step) -> Repeats | SymmetricRepeats:
+def uncontrolled(step: Step, synthesis: Synthesis | None = None) -> Repeats | SymmetricRepeats:
     """Return the way to repeat ``step`` with no control that takes the fewest gates."""
     half = None if isinstance(step.body, QuantumCircuit) else first_half(step.body)
-    return SymmetricRepeats(merged(half), step.num_qubits) if half else Repeats(step)
+    synthesis = synthesis or _plain_synthesis
+    if half:
+        return SymmetricRepeats(merged(half), step.num_qubits, synthesis)
+    return Repeats(step, synthesis)
 
 
 def _split_bonds(rotations: Sequence[Term]) -> tuple[list[Term], list[Term]]:
@@ -80,7 +93,3 @@ def _split_bonds(rotations: Sequence[Term]) -> tuple[list[Term], list[Term]]:
             bonds.update(dict.fromkeys(rotation.qubits, joined))
             layer.append(rotation)
     return layer, rest
-
-
-def _block(rotations: Sequence[Term], num_qubits: int) -> Block:
-    return Block(synthesise(merged(rotations), num_qubits, local=is_two_local(rotations)))

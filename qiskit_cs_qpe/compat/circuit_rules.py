@@ -19,6 +19,8 @@ class CircuitRules:
     """Whether a ``Statevector`` of few determinants gets a short circuit, not a dense one."""
     fits_to_chip: bool = True
     """Whether untwirled ancilla circuits are built and laid out for the fewest swaps too."""
+    follows_lines: bool = True
+    """Whether chains, ladders and products of small blocks are laid along a line on a chip."""
     reads_noise_model: bool = True
     """Whether circuits keep to the gates of a simulator's noise model."""
     twirl_forms: tuple[str, ...] | None = None
@@ -32,7 +34,8 @@ def rules_of(version: int) -> CircuitRules:
             groups_by_flips=False,
             prepares_sparse_states=False,
             fits_to_chip=False,
+            follows_lines=False,
             reads_noise_model=False,
             twirl_forms=("sx", "u", "ry", "rx"),
         )
-    return CircuitRules()
+    return CircuitRules(follows_lines=version > 3)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from functools import cache, cached_property
 
-from ..circuits.hadamard import GivenPowerTests, HadamardTests, JointTests
+from ..circuits.hadamard import GivenPowerTests, HadamardTests, JointTests, TwoLayerTests
 from ..circuits.readout import MeasurementBasis
 from ..circuits.reference import ReferenceTests
 from ..compat.circuit_rules import rules_of
@@ -44,7 +44,9 @@ class CircuitFactory:
         self._hadamard_tests = cache(self._make_hadamard_tests)
         self._joint_tests = cache(lambda tests, setting: JointTests(tests, self.basis(setting)))
         self.basis = cache(self._make_basis)
-        self._reference_tests = cache(lambda step: ReferenceTests.of(step, self._state))
+        self._reference_tests = cache(
+            lambda step, on_chip: ReferenceTests.of(step, self._state, on_chip)
+        )
 
     @property
     def given_powers(self) -> GivenPowers | None:
@@ -73,7 +75,7 @@ class CircuitFactory:
             fitted = on_chip and not self.is_as_released(series)
             plain = self._hadamard_tests(self.step(series), fitted)
             return plain if series.setting is None else self._joint_tests(plain, series.setting)
-        tests = self.reference_tests(series)
+        tests = self.reference_tests(series, on_chip)
         if tests is None:
             raise ValueError(
                 f"The step of time {series.time_step:g} has no basis state as an exact "
@@ -81,9 +83,11 @@ class CircuitFactory:
             )
         return tests
 
-    def reference_tests(self, series: Series) -> ReferenceTests | None:
+    def reference_tests(self, series: Series, on_chip: bool = False) -> ReferenceTests | None:
         """Return the reference-state tests of ``series``; ``None`` if its step has none."""
-        return None if self.given_powers else self._reference_tests(self.step(series))
+        if self.given_powers:
+            return None
+        return self._reference_tests(self.step(series), on_chip and self.rules.follows_lines)
 
     def is_as_released(self, series: Series) -> bool:
         """Whether version 0.1 may have begun this series, whose circuits must then stay."""
@@ -110,7 +114,11 @@ class CircuitFactory:
     def _make_hadamard_tests(self, step: Step, on_chip: bool) -> HadamardTests:
         if self.given_powers:
             return GivenPowerTests(step, self._state, self.given_powers.circuit)
-        return HadamardTests(step, self._state, on_chip)
+        # An observable is read on the user's own state, which the symmetric form would change.
+        is_observed = isinstance(self.problem, HamiltonianProblem) and self.settings
+        is_free = on_chip and self.rules.follows_lines and not is_observed
+        of_layers = TwoLayerTests.of(step, self._state) if is_free else None
+        return of_layers or HadamardTests(step, self._state, on_chip)
 
     def _make_basis(self, setting: int) -> MeasurementBasis:
         return MeasurementBasis(self.settings[setting], self.problem.num_qubits)

@@ -232,7 +232,7 @@ class Compiler:
             return "observables are read beside an ancilla"
         if self.factory.given_powers:
             return "no state can be proved an eigenstate of every circuit that a function returns"
-        tests = self.factory.reference_tests(reference)
+        tests = self.factory.reference_tests(reference, self._is_on_chip)
         if tests is None:
             return (
                 "no basis state is an exact eigenstate of the step, as the vacuum is where each "
@@ -286,12 +286,14 @@ class Compiler:
         return None
 
     def _tests(self, series: Series) -> Tests:
-        routed = self._target is not None and self.toolchain.transpiler is None
-        return self.factory.tests(series, routed and self._is_sparse)
+        return self.factory.tests(series, self._is_on_chip)
 
     @cached_property
-    def _is_sparse(self) -> bool:
-        return self._target is not None and self._target.build_coupling_map() is not None
+    def _is_on_chip(self) -> bool:
+        """Whether the circuits are ours to route, on a sparse coupling map."""
+        if self._target is None or self.toolchain.transpiler is not None:
+            return False
+        return self._target.build_coupling_map() is not None
 
     def _logical(self, circuit: CircuitKey, measure: bool) -> CircuitTemplate:
         """Return a circuit's template before any routing or translation."""

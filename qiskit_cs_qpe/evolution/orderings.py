@@ -13,10 +13,12 @@ from itertools import chain
 from operator import or_
 
 from ..problem.paulis import Span, Term, set_bits
+from .ladder import Ladder, ends
 
 RELEASED_ORDERING = "layers"
 """The order of the first release, whose files name none. Digests of problems use it too."""
-DEFAULT_ORDERING = "flips"
+DEFAULT_ORDERING = "ladders"
+"""The order of new runs. For anything but a ladder it is the same as "flips"."""
 SPLIT_ORDERING = "split"
 """The order that takes a molecule's diagonal twice, for steps twice as long."""
 CORRECTED_ORDERING = "corrected"
@@ -78,6 +80,30 @@ def _by_flips(terms: Sequence[Term], split: bool = False) -> list[Term]:
     return [*diagonal, *terms[len(diagonal) :], *diagonal]
 
 
+def _by_legs(terms: Sequence[Term]) -> list[Term]:
+    """Order a ladder so that a sweep swaps each rung once, and anything else by its flips.
+
+    First come the legs' bonds that join neighbours on the ladder's line, then the rungs and the
+    fields, and last the legs' other bonds. Diagonal legs commute, and need no order of their own.
+    """
+    terms = _by_flips(terms)
+    ladder = Ladder.of(terms, _support(terms).bit_length()) if terms else None
+    if ladder is None or all(ladder.needs_swaps(term) is None for term in terms if term.x):
+        return terms
+    stages = {False: 0, None: 1, True: 2}
+    return sorted(
+        terms,
+        key=lambda term: (
+            stages[ladder.needs_swaps(term)],
+            -ends(term).bit_count(),
+            ends(term),
+            not term.x,
+            term.kind,
+            term.z,
+        ),
+    )
+
+
 def _is_lattice(terms: Sequence[Term]) -> bool:
     """Whether terms flip two qubits at most, or each qubit is flipped in a few ways only."""
     flips = [set_bits(x) for x in {term.x for term in terms}]
@@ -103,18 +129,18 @@ def _by_bonds(terms: Sequence[Term]) -> list[Term]:
             bonds[term.z].append(term)
         else:
             diagonal.append([term])
-    first, *others = _side_by_side(bonds.values()) or [[]]
+    first, *others = side_by_side(bonds.values()) or [[]]
     fields = [term for term in terms if term.x and term.support.bit_count() == 1]
-    return list(chain(first, *_side_by_side(diagonal), fields, *others))
+    return list(chain(first, *side_by_side(diagonal), fields, *others))
 
 
-def _side_by_side(blocks: Iterable[list[Term]]) -> list[list[Term]]:
-    """Put each block into the first layer in which its qubits are free."""
+def side_by_side(blocks: Iterable[list[Term]]) -> list[list[Term]]:
+    """Put each block of terms into the first layer in which its qubits are free."""
     layers: list[list[Term]] = []
     busy: defaultdict[int, int] = defaultdict(int)  # For each qubit, a mask of layers.
     for block in blocks:
         qubits = set_bits(_support(block))
-        taken = reduce(or_, (busy[qubit] for qubit in qubits))
+        taken = reduce(or_, (busy[qubit] for qubit in qubits), 0)
         free = ~taken & (taken + 1)
         for qubit in qubits:
             busy[qubit] |= free
@@ -131,6 +157,7 @@ def _support(terms: Iterable[Term]) -> int:
 ORDERINGS: dict[str, Callable[[Sequence[Term]], list[Term]]] = {
     "layers": _layered,
     "flips": _by_flips,
+    "ladders": _by_legs,
     "split": partial(_by_flips, split=True),
     "corrected": partial(_by_flips, split=True),
 }
