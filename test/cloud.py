@@ -10,6 +10,7 @@ import warnings
 import zlib
 from collections import Counter
 from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -44,6 +45,10 @@ class Clock:
 CLOCK = pacing.time = Clock()
 
 
+class WaitsForEver(BaseException):
+    """Stands for a call that never returns."""
+
+
 @dataclass
 class CloudJob:
     id: str
@@ -60,6 +65,7 @@ class CloudJob:
     reply: str | None
     seconds: float = 0.0
     status: str = "Queued"
+    started: float | None = None
 
 
 class Cloud:
@@ -67,7 +73,9 @@ class Cloud:
 
     ``hook(name, call)`` stands between the client and each request, and may fail or change it.
     It takes 5 jobs a minute, with 8 tags each. A job is charged 2 s and ``shot_seconds`` a shot,
-    and is cancelled at its limit.
+    and is cancelled at its limit. It starts ``queue_seconds`` after it was sent, unless its Batch
+    has by then been open for ``batch_seconds``. Its charge is pending for ``pending_seconds``. A
+    job that would wait for ever, since the account's ``allowance`` is used up, fails the test.
     """
 
     def __init__(self, devices=("ibm_north",), model=FakeManilaV2, simulates=True):
@@ -76,6 +84,9 @@ class Cloud:
         self.model, self.simulates = model, simulates
         self.hook = lambda name, call: call()
         self.shot_seconds, self.refusals, self.requests = 250e-6, 0, []
+        self.queue_seconds = self.pending_seconds = 0
+        self.plan, self.batch_seconds, self.allowance = "premium", 8 * 3600, None
+        self.has_timestamps = False
 
     @property
     def seconds(self):
@@ -86,6 +97,24 @@ class Cloud:
     def shots(self):
         """All that have been paid for, or will be."""
         return sum(job.shots for job in self.jobs.values() if job.status in ("Queued", "Completed"))
+
+    def start(self, job):
+        """Run a job that has been waiting."""
+        if self.allowance is not None and self.seconds >= self.allowance:
+            raise WaitsForEver
+        CLOCK.now = max(CLOCK.now, job.created + self.queue_seconds)
+        starts = [
+            each.started
+            for each in self.jobs.values()
+            if each.session == job.session and each.started is not None
+        ]
+        if job.session and CLOCK.now > min(starts, default=math.inf) + self.batch_seconds:
+            self.closed.add(job.session)
+            job.status = "Cancelled"
+            return
+        needed = 2 + job.shots * self.shot_seconds
+        job.started, job.seconds = CLOCK.now, min(needed, job.limit or math.inf)
+        job.status = "Completed" if job.seconds == needed else "Cancelled"
 
     def time_out(self):
         """End every session, and with it the jobs that still wait in it."""
@@ -102,7 +131,7 @@ class Cloud:
             _channel="ibm_quantum_platform",
             _active_api_client=clients[instance],
             _api_clients=clients,
-            _all_instances=[{"crn": name} for name in clients],
+            _all_instances=[{"crn": name, "plan": self.plan} for name in clients],
             _default_instance=True,
             _instance_auto=False,
             _saved_instances=[],
@@ -148,7 +177,18 @@ class Client:
         return {"backend_name": name, "backend_version": "1.0.0"} | state
 
     def cloud_usage(self):
-        return {}
+        if self.cloud.allowance is None:
+            return {}
+        return {
+            "usage_limit_seconds": self.cloud.allowance,
+            "usage_consumed_seconds": self.cloud.seconds,
+            "usage_limit_reached": self.cloud.seconds >= self.cloud.allowance,
+        }
+
+    def session_details(self, session_id):
+        is_open = session_id not in self.cloud.closed
+        state = "active" if is_open else "closed"
+        return {"state": state, "accepting_jobs": is_open, "max_ttl": self.cloud.batch_seconds}
 
     def create_session(self, *_, **__):
         self.cloud.sessions += 1
@@ -179,9 +219,7 @@ class Client:
     def job_get(self, job_id, **_):
         job = self._own(job_id)
         if job.status == "Queued":
-            needed = 2 + job.shots * self.cloud.shot_seconds
-            job.seconds = min(needed, job.limit or math.inf)
-            job.status = "Completed" if job.seconds == needed else "Cancelled"
+            self.cloud.start(job)
         return _describe(job)
 
     @_request
@@ -202,8 +240,16 @@ class Client:
 
     @_request
     def job_metadata(self, job_id):
-        charged = self._own(job_id).seconds
-        return {"usage": {"status": "complete", "qpu_charge_time_seconds": charged}}
+        job = self._own(job_id)
+        usage = {"status": "complete", "qpu_charge_time_seconds": job.seconds}
+        if CLOCK.now < (job.started or job.created) + self.cloud.pending_seconds:
+            usage = {"status": "pending", "qpu_charge_time_seconds": 0}
+        if not self.cloud.has_timestamps:
+            return {"usage": usage}
+        start = datetime(2026, 1, 1, tzinfo=UTC)
+        end = start + timedelta(seconds=job.seconds + 1)
+        times = {"running": start.isoformat(), "finished": end.isoformat()}
+        return {"usage": usage, "timestamps": times}
 
     def _own(self, job_id):
         job = self.cloud.jobs.get(job_id)

@@ -23,7 +23,7 @@ _ROUNDING = 1e-13
 _ROTATIONS = frozenset({"rx", "ry", "rz", "rxx", "ryy", "rzz", "rzx"})
 # The gates that are tried as changes of basis, in turn. An S or a CZ may also be part of a layer.
 # With none of them, every circuit succeeds.
-_BASIS_GATES = (
+_BASIS_GATES: tuple[frozenset[str], ...] = (
     frozenset({"h", "cx", "cy", "cz", "s", "sdg", "sx", "sxdg", "swap"}),
     frozenset({"h", "cx"}),
     frozenset({"cx"}),

@@ -13,7 +13,7 @@ from qiskit.providers import BackendV2
 from ..circuits.template import Block, CircuitTemplate
 from ..data.run_state import JobCost, JobRecord
 from ..devices.calibration import Calibration
-from ..primitives.options import is_client_side, is_queued, option, time_limit
+from ..primitives.options import is_client_side, is_queued, option, service_of, time_limit
 from ..primitives.seeds import shares_noise
 from .overhead import Overhead
 from .resources import Circuits
@@ -29,6 +29,10 @@ JOB_SECONDS = 2.0
 TIME_MARGIN = 1.1
 """A job that passes its time limit is cancelled and still charged, so its shots are planned to fit
 even if they take this many times the estimate. The figure is a design choice."""
+
+UNTRIED_MARGIN = 1.4
+"""The margin on a service's device whose speed is not known yet. IBM's quick formula, in the same
+guide, has 350 µs a shot, and the estimate for a short circuit is little over 250."""
 _PULSES = "sx", "r", "rx", "ry"
 
 # Upper bounds on the request that client 0.52 sends, measured by benchmarks/uploads.py. A plain
@@ -51,6 +55,8 @@ class JobUsage:
     def __init__(self, backend: BackendV2 | None, primitive: Any) -> None:
         self.overhead = Overhead.of(primitive)
         self.time_limit = time_limit(primitive)
+        self.margin = TIME_MARGIN if service_of(primitive) is None else UNTRIED_MARGIN
+        """How many times their estimate a job's shots may take within that limit."""
         self.merges_jobs = is_queued(primitive)
         """Whether fewer jobs are worth more rows. A local simulator pays by the row."""
         self.repeats_pubs = not shares_noise(primitive)
@@ -83,9 +89,12 @@ class JobUsage:
         The time is that of its shots and ``JOB_SECONDS``. Without the backend's durations there is
         no time, and no circuit is synthesised.
         """
-        overhead, each = self.overhead, job.shots // job.copies
-        executions, calibration = job.copies * overhead.executions(each), overhead.calibration(each)
-        seconds, keys = None, circuits.batch.circuits
+        overhead = self.overhead
+        shots_per_copy = job.shots // job.copies
+        executions = job.copies * overhead.executions(shots_per_copy)
+        calibration = overhead.calibration(shots_per_copy)
+        keys = circuits.batch.circuits
+        seconds = None
         if self.has_durations:
             seconds = executions * sum(
                 number * self.shot_seconds(circuits.templates[index], keys[index].series.twirled)

@@ -19,7 +19,7 @@ from ..data.run_state import JobRecord
 from ..data.series import FEWEST_TWIRLS, wanted_twirls
 from ..devices.calibration import Calibration
 from ..primitives.options import is_runtime
-from .job_usage import JOB_SECONDS, TIME_MARGIN, JobUsage
+from .job_usage import JOB_SECONDS, JobUsage
 from .shot_counts import Piece, regroupings
 
 if TYPE_CHECKING:
@@ -101,7 +101,7 @@ class Quotas:
         """Return the shortest ``max_execution_time`` that has room for a shot of each circuit."""
         packer = _Packer(self, compiled, usage)
         loads = (packer.alone(index, 1, 1) for index in range(len(compiled.templates)))
-        return JOB_SECONDS + TIME_MARGIN * max(load.seconds for load in loads)
+        return JOB_SECONDS + usage.margin * max(load.seconds for load in loads)
 
     def split(self, compiled: CompiledRound, shots: np.ndarray, usage: JobUsage) -> list[JobRecord]:
         """Return few jobs that run exactly each circuit's ``shots`` within all limits.
@@ -133,7 +133,7 @@ class _Packer:
     def __init__(self, quotas: Quotas, compiled: CompiledRound, usage: JobUsage) -> None:
         self._quotas, self._compiled, self._usage = quotas, compiled, usage
         limit = min(usage.time_limit or math.inf, SECONDS_PER_JOB)
-        self._most_seconds = (limit - JOB_SECONDS) / TIME_MARGIN
+        self._most_seconds = (limit - JOB_SECONDS) / usage.margin
         self._load = cache(self._pub_load)
 
     def jobs(self, pieces: Sequence[Piece]) -> list[JobRecord]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
-from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -14,18 +13,6 @@ from .batch import Batch, CircuitKey
 from .design import Design
 from .measurements import Context, Measurements, pool
 from .readings import Reading
-
-
-class Setback(Enum):
-    """Why a job's data did not arrive, where calling again is not all that it takes."""
-
-    NOT_FOUND = auto()
-    """The service does not know the job."""
-    NO_RESULTS = auto()
-    """The job finished, but its results are not to be had."""
-    SESSION_CLOSED = auto()
-    TIMED_OUT = auto()
-    """The service cancelled the job for passing its limit on device time."""
 
 
 class JobCost(NamedTuple):

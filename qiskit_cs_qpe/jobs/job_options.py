@@ -14,8 +14,9 @@ from ..common.validation import count, positive_number
 class JobOptions:
     """How work is submitted and kept, and how much of it may be paid for.
 
-    Both caps hold over all rounds, and over all calls that share a checkpoint. A first round that
-    cannot fit is refused. A later one is cut short, and the answer comes with a warning.
+    Both caps hold over all rounds, and over all calls that share a checkpoint. A run that would
+    pass one is planned for the narrowest interval that fits. If you fixed ``shots``, a first round
+    that does not fit is refused.
 
     Args:
         checkpoint: A file that receives the plan, the job ids and the data as they arrive. The

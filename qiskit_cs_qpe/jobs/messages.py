@@ -5,16 +5,22 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 
+from ..costs.job_usage import JOB_SECONDS
 from ..costs.resources import Resources
-from ..data.run_state import RunState, Setback
+from ..data.run_state import RunState
 from ..data.series import FEWEST_TWIRLS, MOST_TWIRLS
 from ..primitives.options import in_session
+from .service import Setback
 
+# Loading one job, and a second of shots.
+_LEAST_USEFUL_SECONDS = JOB_SECONDS + 1
 _RERUN = "JobOptions(rerun_lost=True) runs the lost circuits again, and pays for them again"
+_JOB_MODE = "job mode, which has no time limit: give the primitive mode=backend"
 _ON_UNUSABLE = (
     "Zero-noise extrapolation gives such values where its fit fails: use resilience_level=1 or "
     "lower, or a Sampler."
 )
+_LOSSES = Setback.NOT_FOUND, Setback.NO_RESULTS
 _ADVICE = {
     Setback.NOT_FOUND: (
         "Job {jobs} was submitted, but is not found here. Most likely it belongs to another "
@@ -31,9 +37,15 @@ _ADVICE = {
         "...) for shorter jobs."
     ),
     Setback.SESSION_CLOSED: (
-        "The Session or Batch has closed or timed out: resume with a primitive in a new one."
+        "The Session or Batch has closed or timed out, as a Batch on the Open plan does 10 minutes "
+        f"after its first job starts. Use a new one, or {_JOB_MODE}."
     ),
 }
+SHORT_BATCH = (
+    "This run may take several rounds, and each waits in the queue. On the Open plan a Batch "
+    "closes 10 minutes after its first job starts, which cancels the later rounds. Use "
+    f"{_JOB_MODE}."
+)
 
 
 def expected_cost(forecast: Resources, backend: str | None, primitive: object) -> str:
@@ -48,10 +60,30 @@ def expected_cost(forecast: Resources, backend: str | None, primitive: object) -
     )
     if in_session(primitive):
         text += (
-            " A Session is billed for all the time that it is open, which is longer. A Batch is "
-            "billed for its jobs only."
+            " A Session is billed for all the time that it is open, which is longer. Job mode "
+            "is billed for its jobs only."
         )
     return text
+
+
+def about_account(needed: float, left: float, has_begun: bool) -> str:
+    """Say that the account has too little device time left.
+
+    Args:
+        needed: The seconds that the run, or its next jobs, would take.
+        left: The seconds that the account has.
+        has_begun: Whether the run has data, so that it is better continued than planned anew.
+    """
+    text = (
+        f"About {needed:,.0f} seconds of device time are needed, but the account has {int(left):,} "
+        "left, so a job would wait until it gets more."
+    )
+    if has_begun or left < _LEAST_USEFUL_SECONDS:
+        return f"{text} Use another instance, or call again once it has."
+    return (
+        f"{text} Use another instance, or pass JobOptions(max_seconds={int(left)}) and leave shots "
+        "out, so that the run is planned for that time."
+    )
 
 
 def about_long_simulation(primitive: object, seconds: float) -> str:
@@ -86,7 +118,9 @@ def about_partial_twirls(names: Sequence[str], own_transpiler: bool) -> str:
     return text + advice if own_transpiler else text
 
 
-def failure(reason: str, run_state: RunState, setbacks: Sequence[tuple[Setback, str]] = ()) -> str:
+def failure(
+    reason: str, run_state: RunState, setbacks: Sequence[tuple[Setback | None, str]] = ()
+) -> str:
     """Return the message of an ``EstimationError``: what failed, what is kept, and what to do.
 
     Args:
@@ -105,27 +139,51 @@ def failure(reason: str, run_state: RunState, setbacks: Sequence[tuple[Setback, 
             "" if run_state.keep is None else " Choose a new checkpoint, as this one keeps them."
         )
         return f"{opening} {_ON_UNUSABLE}{afresh}"
-    advice = [
-        text.format(jobs=", ".join(job for each, job in setbacks if each is setback))
-        for setback, text in _ADVICE.items()
-        if setback in dict(setbacks) and (run_state.keep or setback is Setback.TIMED_OUT)
-    ]
     kept = "The checkpoint keeps what was paid for: the same call again runs only what is missing."
     if run_state.keep is None:
         kept = (
             "The data that arrived are in this error's signal. With JobOptions(checkpoint=...), a "
             "run can be resumed."
         )
-    return " ".join([opening, kept, *advice])
+        # The advice on lost jobs is about resuming.
+        setbacks = [pair for pair in setbacks if pair[0] not in _LOSSES]
+    return " ".join([opening, kept, *advice(setbacks)])
 
 
-def about_jobs(run_state: RunState) -> tuple[str, ...]:
-    """Return a warning for each way in which the run's data fall short of its batches."""
+def advice(setbacks: Sequence[tuple[Setback | None, str]]) -> list[str]:
+    """Name each known cause among ``setbacks``, with its jobs and its remedy."""
+    return [
+        text.format(jobs=", ".join(job for each, job in setbacks if each is setback))
+        for setback, text in _ADVICE.items()
+        if setback in dict(setbacks)
+    ]
+
+
+def about_jobs(run_state: RunState, is_adaptive: bool = True) -> tuple[str, ...]:
+    """Return a warning for each way in which the run's data fall short of its batches.
+
+    Args:
+        run_state: The run at its end.
+        is_adaptive: Whether it could have several rounds. If not, a cap only sets its shots.
+    """
+    cap_set_shots = not is_adaptive and not run_state.rounds[0].wasted
     return (
-        *_about_caps(run_state),
+        *_about_stop(run_state),
+        *([] if cap_set_shots else _about_caps(run_state)),
         *_about_unusable_readings(run_state),
         *_about_lone_twirls(run_state),
     )
+
+
+def _about_stop(run_state: RunState) -> list[str]:
+    reason = run_state.rounds[-1].stopped
+    if reason is None:
+        return []
+    resume = "" if run_state.keep is None else " The run can go on from its checkpoint."
+    return [
+        f"The run ended in round {len(run_state.rounds)}, so the answer is from the data so far "
+        f"and less precise than planned. {reason}{resume}"
+    ]
 
 
 def _about_caps(run_state: RunState) -> list[str]:
@@ -137,6 +195,8 @@ def _about_caps(run_state: RunState) -> list[str]:
     advice = "Raise the cap and call again: the run continues from its checkpoint."
     if run_state.keep is None:
         advice = "Raise the cap. With JobOptions(checkpoint=...), a capped run can be continued."
+    if any(job.most_seconds for each in run_state.rounds for job in (*each.jobs, *each.wasted)):
+        advice += " Some charges were still pending, and counted at the most that they can be."
     return [
         f"The cap {caps} stopped the run in round {len(run_state.rounds)}: "
         f"{sum(last.cut.left_out):,} of that round's {last.batch.circuit_shots.sum():,} shots did "

@@ -13,7 +13,8 @@ from ..primitives.options import is_runtime
 logger = logging.getLogger(__name__)
 
 # IBM's REST reference allows 5 jobs a minute. One more second allows for the two clocks.
-_JOBS_PER_WINDOW, _WINDOW = 5, 61.0
+_JOBS_PER_WINDOW = 5
+_WINDOW = 61.0
 RETRY_WAITS = (15.0, 30.0, *[_WINDOW] * 9)
 """The seconds to wait after each refusal in a row, which add up to ten minutes."""
 
@@ -38,7 +39,7 @@ def note_submission(service: Any) -> None:
     _sent[id(service)].append(time.monotonic())
 
 
-def wait(seconds: float) -> None:
-    """Sleep for the rate limit."""
-    logger.info("Waiting %.0f s, since the service limits how often it takes jobs.", seconds)
+def wait(seconds: float, reason: str = "the service limits how often it takes jobs") -> None:
+    """Sleep, and log the ``reason``."""
+    logger.info("Waiting %.0f s, since %s.", seconds, reason)
     time.sleep(seconds)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import math
 import sys
+from collections.abc import Mapping
 from typing import Any
 
 from ..common.progress import Reporter
@@ -18,9 +19,11 @@ from ..primitives.local_simulators import gates_without_noise, simulation_second
 from ..primitives.options import is_runtime, option, service_of
 from ..primitives.pubs import CompiledRound
 from ..primitives.seeds import shares_noise
-from . import messages
+from . import account, charges, messages
 from .caps import Caps
-from .runner import RoundRunner
+from .runner import JobFailure, RoundRunner
+from .service import Setback
+from .spending import Spending
 
 logger = logging.getLogger(__name__)
 
@@ -29,31 +32,50 @@ logger = logging.getLogger(__name__)
 _LONG_SIMULATION = 1800
 
 
+class _OutOfTime(ValueError):
+    """The account has too little device time left."""
+
+
 class PrimitiveSource:
     """The source of a run's readings if it has a Sampler or an Estimator."""
 
     def __init__(self, compiler: Compiler) -> None:
-        toolchain, primitive = compiler.toolchain, compiler.toolchain.primitive
-        _check_primitive(primitive, toolchain)
-        self._compiler, self._primitive = compiler, primitive
-        self._usage = JobUsage(toolchain.backend, primitive)
+        self._compiler = compiler
+        self._primitive = compiler.toolchain.primitive
+        _check_primitive(self._primitive, compiler.toolchain)
+        self._usage = JobUsage(compiler.toolchain.backend, self._primitive)
 
     @property
     def is_billed(self) -> bool:
         """Whether the jobs go to a service, and not to a simulator on this machine."""
         return service_of(self._primitive) is not None
 
-    def announce(self, forecast: Resources) -> None:
-        """Print what a run on a service is expected to cost to standard error."""
-        if self.is_billed:
-            backend = self._compiler.toolchain.backend
-            text = messages.expected_cost(forecast, backend and backend.name, self._primitive)
-            print(text, file=sys.stderr, flush=True)  # noqa: T201
+    def announce(self, forecast: Resources, is_adaptive: bool) -> list[str]:
+        """Print what a run on a service is expected to cost, and return the warnings that are due.
+
+        Args:
+            forecast: The cost of the whole run.
+            is_adaptive: Whether it may take several rounds.
+
+        Raises:
+            ValueError: If the account has less time left, so that a job would wait without end.
+        """
+        self._require_time(forecast.seconds or 0.0, has_begun=False)
+        backend = self._compiler.toolchain.backend
+        text = messages.expected_cost(forecast, backend and backend.name, self._primitive)
+        print(text, file=sys.stderr, flush=True)  # noqa: T201
+        is_at_risk = is_adaptive and account.in_short_batch(self._primitive)
+        return [messages.SHORT_BATCH] if is_at_risk else []
+
+    def _require_time(self, seconds: float, has_begun: bool) -> None:
+        left = account.seconds_left(self._primitive)
+        if left is not None and (not left or seconds > left):
+            raise _OutOfTime(messages.about_account(seconds, left, has_begun))
 
     def notices(self, circuits: PlannedCircuits) -> list[str]:
         """Return the warnings that are due before these circuits run."""
-        compiled, texts = self.compiled(circuits), []
-        seconds = simulation_seconds(self._primitive, compiled)
+        texts = []
+        seconds = simulation_seconds(self._primitive, self.compiled(circuits))
         if seconds is not None and seconds > _LONG_SIMULATION:
             texts.append(messages.about_long_simulation(self._primitive, seconds))
         return texts + self.circuit_warnings(circuits)
@@ -86,22 +108,57 @@ class PrimitiveSource:
     def measure(
         self, circuits: PlannedCircuits, run_state: RunState, reporter: Reporter, caps: Caps
     ) -> None:
-        """Fill the run's last round with readings, as far as the caps allow."""
-        compiled = self.compiled(circuits)
+        """Fill the run's last round with readings, as far as the caps and the account allow.
 
-        def missing_jobs() -> dict[JobRecord, int | None]:
-            shots = caps.affordable(circuits, run_state)
-            jobs = self._compiler.quotas.split(compiled, shots, self._usage)
-            if not self.is_billed:
-                return dict.fromkeys(jobs)
-            return caps.time_limits(circuits, run_state, jobs)
-
+        Raises:
+            JobFailure: If a job gave no data, unless only a lack of time kept it from adding to
+                those that the run has.
+        """
         if len(run_state.rounds) == 1 and shares_noise(self._primitive):
             logger.warning(
                 "With seed_simulator, a fake backend gives all circuits of a job the same shot "
                 "noise. Leave the seed out where the error bars matter."
             )
-        RoundRunner(self._primitive, compiled, run_state, reporter, caps.options).run(missing_jobs)
+        compiled = self.compiled(circuits)
+        runner = RoundRunner(self._primitive, compiled, run_state, reporter, caps.options)
+        current = run_state.rounds[-1]
+        harmless = {Setback.TIMED_OUT}
+        try:
+            runner.recover()
+            jobs = self._next_jobs(circuits, run_state, caps, is_top_up=False)
+            runner.run(jobs)
+            # The user did not ask for the round to wait twice, so its Batch may close meanwhile.
+            harmless.add(Setback.SESSION_CLOSED)
+            while any(jobs.values()) and current.unsubmitted_shots().any():
+                jobs = self._next_jobs(circuits, run_state, caps, is_top_up=True)
+                runner.run(jobs)
+        except JobFailure as failure:
+            if not (_has_data(run_state) and failure.is_only(harmless)):
+                raise
+            current.stopped = " ".join(messages.advice(failure.setbacks))
+        except _OutOfTime as refusal:
+            runner.run({})  # The jobs of earlier calls are still collected.
+            if not _has_data(run_state):
+                raise
+            current.stopped = str(refusal)
+
+    def _next_jobs(
+        self, circuits: PlannedCircuits, run_state: RunState, caps: Caps, is_top_up: bool
+    ) -> Mapping[JobRecord, int | None]:
+        """The jobs to submit now, each with its limit on device seconds if it needs one."""
+        is_timed = self.is_billed and caps.options.max_seconds is not None
+        if self.is_billed and caps.are_set and run_state.rounds[-1].unsubmitted_shots().any():
+            charges.settle(self._primitive, run_state, patient=is_timed)
+        jobs: Mapping[JobRecord, int | None]
+        if is_timed:
+            jobs = caps.timed_jobs(circuits, run_state, is_top_up)
+        else:
+            shots = caps.affordable(circuits, run_state)
+            split = self._compiler.quotas.split(self.compiled(circuits), shots, self._usage)
+            jobs = dict.fromkeys(split)
+        if jobs and self.is_billed:
+            self._require_time(Spending.on(jobs).seconds, _has_data(run_state))
+        return jobs
 
     def _check_time_limit(self, compiled: CompiledRound) -> None:
         """Refuse a ``max_execution_time`` that no job can keep, however the shots are split."""
@@ -133,6 +190,10 @@ class PrimitiveSource:
                 f"With the client's twirling, {reason}. Lower max_power, or {off}: "
                 "DeviceOptions(twirling=True) sends far less."
             )
+
+
+def _has_data(run_state: RunState) -> bool:
+    return any(job.readings for each in run_state.rounds for job in each.jobs)
 
 
 def _check_primitive(primitive: Any, toolchain: Toolchain) -> None:

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import ExitStack
 from typing import Any, NamedTuple
 
 from ..common.progress import Reporter
 from ..data.readings import Reading
-from ..data.run_state import JobRecord, RunState, Setback
+from ..data.run_state import JobRecord, RunState
 from ..primitives.options import is_queued, is_runtime, service_of
 from ..primitives.pubs import CompiledRound, JobPubs
 from ..primitives.seeds import independent_noise
 from ..primitives.shot_memory import with_shot_memory
 from . import pacing, service
+from .charges import record_charge
 from .job_options import JobOptions
+from .service import Setback
 
 logger = logging.getLogger(__name__)
 
@@ -31,10 +33,14 @@ _READ_ATTEMPTS = 3
 class JobFailure(Exception):
     """A job could not be submitted, fetched or read. The cause is chained."""
 
-    def __init__(self, message: str, setbacks: Sequence[tuple[Setback, str]] = ()) -> None:
+    def __init__(self, message: str, setbacks: Sequence[tuple[Setback | None, str]] = ()) -> None:
         super().__init__(message)
         self.setbacks = setbacks
-        """Each with the name of its job."""
+        """For each failure, its cause if that is known, and the name of its job."""
+
+    def is_only(self, causes: Collection[Setback]) -> bool:
+        """Whether every failure has one of these ``causes``."""
+        return all(setback in causes for setback, _ in self.setbacks)
 
 
 class _Failure(NamedTuple):
@@ -55,27 +61,37 @@ class RoundRunner:
         reporter: Reporter,
         options: JobOptions,
     ) -> None:
-        self._primitive, self._compiled, self._options = primitive, compiled, options
-        self._run_state, self._round, self._reporter = run_state, run_state.rounds[-1], reporter
+        self._primitive = primitive
+        self._compiled = compiled
+        self._run_state = run_state
+        self._round = run_state.rounds[-1]
+        self._reporter = reporter
+        self._options = options
         self._service = service_of(primitive)
         self._waiting: dict[JobRecord, Any] = {}
         self._failures: list[_Failure] = []
         self._total = len(self._round.jobs)
 
-    def run(self, missing_jobs: Callable[[], dict[JobRecord, int | None]]) -> None:
-        """Collect earlier jobs, and run those that are missing once it is known which are lost.
-
-        Args:
-            missing_jobs: Returns the jobs to submit, each with its limit on device seconds.
+    def recover(self) -> None:
+        """Find the jobs of earlier calls, so that it is known which circuits are still to run.
 
         Raises:
             JobFailure: With all else recorded.
         """
         for record in [job for job in self._round.jobs if job.readings is None]:
             self._fetch(record)
-        if self._options.rerun_lost:
-            self._collect(lambda _: None, give_up=True)
-        records = missing_jobs()
+        if self._options.rerun_lost or self._options.max_seconds is not None:
+            # Which jobs are lost, and what time is left, shows only once they have ended.
+            self._collect(lambda _: None, give_up=self._options.rerun_lost)
+        if self._failures:
+            self.run({})
+
+    def run(self, records: Mapping[JobRecord, int | None]) -> None:
+        """Submit ``records``, each with its limit on device seconds, and collect all jobs.
+
+        Raises:
+            JobFailure: With all else recorded.
+        """
         if self._round.cut is not None:
             self._run_state.save()
         self._total = len(self._round.jobs) + len(records)
@@ -97,7 +113,7 @@ class RoundRunner:
             action, _, cause, _ = self._failures[0]
             raise JobFailure(
                 f"{action} failed with {type(cause).__name__}: {cause}",
-                [(each.setback, each.job) for each in self._failures if each.setback],
+                [(each.setback, each.job) for each in self._failures],
             ) from cause
 
     def _fetch(self, record: JobRecord) -> None:
@@ -119,18 +135,20 @@ class RoundRunner:
         if record.job_id is None:
             self._identify(record, job)
         if service.has_failed(job):
-            self._forget(record, paid=self._charge(record, job) != 0)
+            self._forget_failed(record, job)
         else:
             self._waiting[record] = job
 
     def _submit(self, record: JobRecord, seconds: int | None, changes: ExitStack) -> None:
-        run_state, current = self._run_state, self._round
+        run_state = self._run_state
+        current = self._round
         stream = [len(run_state.rounds), len(current.jobs), record.circuits[0]]
         pubs = JobPubs(self._compiled, record).build([run_state.entropy, *stream])
         primitive = changes.enter_context(with_shot_memory(self._primitive))
         run = changes.enter_context(independent_noise(primitive, stream))
         pacing.wait_for_turn(self._service)
         record.instance = service.instance_digest(self._primitive)
+        record.most_seconds = seconds
         record.tag = service.new_tag(self._primitive)
         if record.tag is not None:
             current.jobs.append(record)
@@ -148,10 +166,14 @@ class RoundRunner:
                 break
             except Exception as error:
                 if wait is None or not service.is_rate_limited(error):
-                    closed = Setback.SESSION_CLOSED if service.is_closed_session(error) else None
+                    closed = self._closure(error)
                     self._failures.append(_Failure("Submitting a job", "", error, closed))
                     # Otherwise the job may exist, so the next call looks for its tag.
-                    if record.tag is not None and not tries and service.is_refusal(error):
+                    if (
+                        record.tag is not None
+                        and not tries
+                        and (closed or service.is_refusal(error))
+                    ):
                         self._forget(record, paid=False)
                     return
             pacing.wait(wait)
@@ -186,7 +208,7 @@ class RoundRunner:
             else:
                 if self._options.max_seconds is not None and self._service is not None:
                     self._run_state.save()
-                    self._charge(record, job)
+                    record_charge(record, job)
                 advance(1)
                 self._announce("finished", record)
                 _unfinished.pop(record.job_id or "", None)
@@ -204,15 +226,15 @@ class RoundRunner:
 
     def _no_data(self, record: JobRecord, job: Any, error: Exception, give_up: bool) -> None:
         """Keep the id of a job that may yet give its data."""
-        remote, transient = self._service or record.instance, service.is_transient(error)
+        remote = self._service or record.instance
+        transient = service.is_transient(error)
         # A local job that is still running is worth waiting for again; one that has ended is not.
         if service.has_failed(job) or not (remote or (transient and is_queued(self._primitive))):
-            self._forget(record, paid=self._charge(record, job) != 0)
+            self._forget_failed(record, job)
             if service.is_timeout(error):
                 self._fail("Job", record, error, Setback.TIMED_OUT)
             elif not give_up:
-                closed = Setback.SESSION_CLOSED if service.is_closed_session(error) else None
-                self._fail("Job", record, error, closed)
+                self._fail("Job", record, error, self._closure(error))
         elif transient or service.status_of(job) != "DONE":
             self._fail("Job", record, error, None)
         elif give_up:
@@ -220,12 +242,12 @@ class RoundRunner:
         else:
             self._fail("Job", record, error, Setback.NO_RESULTS)
 
-    def _charge(self, record: JobRecord, job: Any) -> float | None:
-        """Return the service's charge for a job, and record it if it is above the estimate."""
-        charged, cost = service.charged_seconds(job), record.cost
-        if charged and cost is not None and cost.seconds is not None:
-            record.cost = cost._replace(seconds=max(cost.seconds, charged))
-        return charged
+    def _closure(self, error: Exception) -> Setback | None:
+        return Setback.SESSION_CLOSED if service.is_closed_session(self._primitive, error) else None
+
+    def _forget_failed(self, record: JobRecord, job: Any) -> None:
+        record_charge(record, job)
+        self._forget(record, paid=record.charged != 0)
 
     def _fail(
         self, action: str, record: JobRecord, error: Exception, setback: Setback | None

@@ -8,10 +8,12 @@ import re
 import secrets
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from enum import Enum, auto
 from typing import Any
 
 from ..data.run_state import JobRecord
-from ..primitives.options import backend_of, option, overridden, service_of
+from ..primitives.options import is_runtime, option, overridden, service_of
+from .account import destinations, mode_status
 
 logger = logging.getLogger(__name__)
 
@@ -20,6 +22,19 @@ _TRY_AGAIN = (401, 408, 429)
 # IBM does not document this limit. A third party found that a ninth tag is refused.
 _MOST_TAGS = 8
 _CLOSED = re.compile(r"(?=.*(session|batch)).*(clos|time|expir|cancel|accept|active)", re.I)
+
+
+class Setback(Enum):
+    """Why a job's data did not arrive, where calling again is not all that it takes."""
+
+    NOT_FOUND = auto()
+    """The service does not know the job."""
+    NO_RESULTS = auto()
+    """The job finished, but its results are not to be had."""
+    SESSION_CLOSED = auto()
+    """The job's Session or Batch has ended."""
+    TIMED_OUT = auto()
+    """The service cancelled the job for passing its limit on device time."""
 
 
 class JobNotFound(Exception):
@@ -65,18 +80,7 @@ def instance_digest(primitive: Any) -> str | None:
     """
     if service_of(primitive) is None:
         return None
-    return " ".join(map(_digest, _destinations(primitive)))
-
-
-def _destinations(primitive: Any) -> list[str]:
-    """The backend's instance, where client 0.52 sends a job, and last the active one, as in 0.45.
-
-    The client keeps the backend's instance in a private attribute.
-    """
-    service, owners = service_of(primitive), (backend_of(primitive), getattr(primitive, "mode", 0))
-    active = service.active_instance() if hasattr(service, "active_instance") else ""
-    own = {getattr(owner, "_instance", None) for owner in owners} - {None, active}
-    return [*sorted(map(str, own)), active]
+    return " ".join(map(_digest, destinations(primitive)))
 
 
 def _digest(instance: str) -> str:
@@ -99,7 +103,8 @@ def find(primitive: Any, record: JobRecord) -> Any:
             return service.job(record.job_id)
         except RuntimeJobNotFound as error:
             raise JobNotFound("the service does not know it") from error
-    stored, instances = set((record.instance or "").split()), _destinations(primitive)
+    stored = set((record.instance or "").split())
+    instances = destinations(primitive)
     if missing := stored.difference(map(_digest, instances)):
         instances = [name for name in _instances(service) if _digest(name) in missing] + instances
     # A search makes its instance the active one, so the one that was active is searched last.
@@ -134,18 +139,6 @@ def has_failed(job: Any) -> bool:
     return status_of(job) in ("ERROR", "CANCELLED")
 
 
-def charged_seconds(job: Any) -> float | None:
-    """Return the device time of a job that has ended, if the service gives a final figure."""
-    try:
-        usage = job.metrics()["usage"]
-        if usage.get("status") == "pending":
-            return None
-        # The second name is the one that client 0.45 reads.
-        return float(usage.get("qpu_charge_time_seconds", usage.get("quantum_seconds")))
-    except Exception:
-        return None
-
-
 def is_rate_limited(error: BaseException) -> bool:
     """Whether the service refused a request because it has had too many."""
     return _http_status(error) == 429
@@ -153,7 +146,11 @@ def is_rate_limited(error: BaseException) -> bool:
 
 def is_timeout(error: BaseException) -> bool:
     """Whether the service cancelled a job for passing its limit on device time."""
-    return type(error).__name__ == "RuntimeJobMaxTimeoutError"
+    if not is_runtime(error):
+        return False
+    from qiskit_ibm_runtime.exceptions import RuntimeJobMaxTimeoutError
+
+    return isinstance(error, RuntimeJobMaxTimeoutError)
 
 
 def is_transient(error: BaseException) -> bool:
@@ -163,17 +160,21 @@ def is_transient(error: BaseException) -> bool:
     return any(isinstance(each, OSError) for each in _chain(error))
 
 
-def is_closed_session(error: BaseException) -> bool:
-    """Whether a job was refused because of its Session or Batch. Only the text says so."""
-    return bool(_CLOSED.search(str(error))) and not is_transient(error)
+def is_closed_session(primitive: Any, error: BaseException) -> bool:
+    """Whether a job was refused or cancelled because its Session or Batch has ended."""
+    if is_transient(error):
+        return False
+    if (status := mode_status(primitive)) is not None:
+        return status in ("Closed", "In progress, not accepting new jobs")
+    # A Session on a fake backend has no status, and the service may not answer. The client has no
+    # class of error for this case, so only the text is left to go by.
+    return bool(_CLOSED.search(str(error)))
 
 
 def is_refusal(error: BaseException) -> bool:
-    """Whether a submission that raised ``error`` has certainly made no job."""
+    """Whether the service answered a submission with ``error``, and so has made no job."""
     status = _http_status(error)
-    return is_closed_session(error) or (
-        status is not None and status < 500 and status not in (408, 429)
-    )
+    return status is not None and status < 500 and status not in (408, 429)
 
 
 def _http_status(error: BaseException) -> int | None:

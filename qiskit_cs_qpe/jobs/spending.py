@@ -60,19 +60,35 @@ class Accountant:
         return compiler.quotas, compiler.ready(circuits)
 
     def spent(self, circuits: PlannedCircuits, run_state: RunState) -> Spending:
-        """Return the cost of all of the run's jobs so far, whether or not they gave data."""
+        """Return the cost of all of the run's jobs so far, whether or not they gave data.
+
+        A job whose charge is not final counts at the most that it can be.
+        """
         total = Spending()
         for each in run_state.rounds:
-            jobs, own = [*each.jobs, *each.wasted], circuits
+            jobs = [*each.jobs, *each.wasted]
+            own = circuits
             unpriced = self.usage.has_durations and not all(job.cost for job in jobs)
             if unpriced and each.batch is not circuits.batch:
                 own = Compiler(circuits.factory, self._toolchain).planned(each.batch)
-            total += Spending.on(self.priced(own, jobs))
+            total += Spending.on(_at_least(job, job.most_seconds) for job in self.priced(own, jobs))
         return total
 
     def priced(self, circuits: PlannedCircuits, jobs: Iterable[JobRecord]) -> list[JobRecord]:
-        """Return ``jobs``, with a cost at today's calibration for those that have none."""
-        return [replace(job, cost=job.cost or self.usage.cost(circuits, job)) for job in jobs]
+        """Return ``jobs`` with their costs: the estimate, or the charge if that is higher.
+
+        A job that has no estimate gets one at today's calibration.
+        """
+        return [
+            _at_least(replace(job, cost=job.cost or self.usage.cost(circuits, job)), job.charged)
+            for job in jobs
+        ]
+
+
+def _at_least(job: JobRecord, seconds: float | None) -> JobRecord:
+    if seconds is None or job.cost is None or job.cost.seconds is None:
+        return job
+    return replace(job, cost=job.cost._replace(seconds=max(job.cost.seconds, seconds)))
 
 
 def planned_costs(circuits: PlannedCircuits) -> list[JobCost]:
@@ -85,7 +101,9 @@ def tally_run(
     circuits: Sequence[PlannedCircuits], run_state: RunState, toolchain: Toolchain
 ) -> Resources:
     """Add up the cost of the data in ``run_state``, given each round's ``circuits``."""
-    accountant, rounds, wasted = Accountant(toolchain), [], []
+    accountant = Accountant(toolchain)
+    rounds = []
+    wasted = []
     for own, each in zip(circuits, run_state.rounds, strict=True):
         rounds.append((own, accountant.priced(own, each.jobs)))
         wasted += accountant.priced(own, each.wasted)
@@ -94,4 +112,6 @@ def tally_run(
         lost = Spending.on(wasted)
         time = f" and {lost.seconds:,.3g} seconds" if lost.seconds else ""
         notes.append(f"Jobs that gave no data took up to {lost.shots:,} more shots{time}.")
+    if (cut := run_state.rounds[-1].cut) is not None:
+        notes.append(f"A cap left out {sum(cut.left_out):,} of the last round's planned shots.")
     return tally_jobs(rounds, notes)

@@ -8,6 +8,8 @@ from typing import Any
 
 from qiskit.providers import BackendV2
 
+from .internals import hidden_backend
+
 
 def backend_of(primitive: object) -> BackendV2 | None:
     """Return the backend for which a primitive's circuits must be transpiled, if there is one.
@@ -21,13 +23,8 @@ def backend_of(primitive: object) -> BackendV2 | None:
 
 
 def inner_backend(primitive: object) -> BackendV2 | None:
-    """Return the backend that runs a primitive's circuits, even if the primitive hides it.
-
-    Aer's primitives and the Executor primitives of IBM's clients 0.47 to 0.49 have no public way
-    to tell.
-    """
-    hidden = getattr(getattr(primitive, "_executor", primitive), "_backend", None)
-    return _published_backend(primitive) or (hidden if isinstance(hidden, BackendV2) else None)
+    """Return the backend that runs a primitive's circuits, even if the primitive hides it."""
+    return _published_backend(primitive) or hidden_backend(primitive)
 
 
 def _published_backend(primitive: object) -> BackendV2 | None:
@@ -49,7 +46,10 @@ def is_client_side(primitive: object) -> bool:
 
 
 def comes_from(instance: object, package: str) -> bool:
-    """Whether the class of ``instance``, or one of its bases, is defined in ``package``."""
+    """Whether the class of ``instance``, or one of its bases, is defined in ``package``.
+
+    This stands in for ``isinstance``, since Aer and IBM's client are optional and slow to import.
+    """
     return any(kind.__module__.startswith(package) for kind in type(instance).__mro__)
 
 
@@ -58,7 +58,8 @@ def option(primitive: object, path: str, default: Any = None) -> Any:
     value = getattr(primitive, "options", None)
     for name in path.split("."):
         value = getattr(value, name, None)
-    left_open = type(value).__name__ == "UnsetType" or (isinstance(value, str) and value == "auto")
+    # IBM's client marks an option that is left open with "auto" or with a false object of its own.
+    left_open = value == "auto" if isinstance(value, str) else is_runtime(value) and not value
     return default if value is None or left_open else value
 
 
@@ -69,8 +70,12 @@ def is_queued(primitive: object) -> bool:
 
 def in_session(primitive: object) -> bool:
     """Whether the primitive runs in one of IBM's Sessions, as opposed to a Batch or job mode."""
-    mode = getattr(primitive, "mode", None)
-    return is_runtime(mode) and not comes_from(mode, "qiskit_ibm_runtime.batch")
+    return is_runtime(getattr(primitive, "mode", None)) and not in_batch(primitive)
+
+
+def in_batch(primitive: object) -> bool:
+    """Whether the primitive runs in one of IBM's Batches."""
+    return comes_from(getattr(primitive, "mode", None), "qiskit_ibm_runtime.batch")
 
 
 def service_of(primitive: object) -> Any:

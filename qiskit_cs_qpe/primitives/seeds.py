@@ -21,6 +21,7 @@ from qiskit.primitives import (
 )
 
 from ..devices.targets import reports_gate_errors
+from .internals import SEED
 from .options import (
     comes_from,
     inner_backend,
@@ -86,13 +87,13 @@ def _integer_seed(primitive: object) -> int | None:
 
 def _reseeded(primitive: Any, rng: np.random.Generator) -> AbstractContextManager[None]:
     """Replace the seed that takes precedence in this kind of primitive."""
-    # Qiskit's reference primitives and Aer's Sampler have no public way to set it.
     if isinstance(primitive, _REFERENCE):
-        return overridden(primitive, "_seed", rng)
-    seed, options = int(rng.integers(1, 2**31)), getattr(primitive, "options", None)
+        return overridden(primitive, SEED, rng)
+    seed = int(rng.integers(1, 2**31))
+    options = getattr(primitive, "options", None)
     if comes_from(primitive, "qiskit_aer"):
         if not isinstance(primitive, BaseEstimatorV2):
-            return overridden(primitive, "_seed", seed)
+            return overridden(primitive, SEED, seed)
         run_options = option(primitive, "run_options", {}) | {"seed_simulator": seed}
         return overridden(options, "run_options", run_options)
     if is_runtime(primitive) and (simulator := copy.copy(option(primitive, "simulator"))):

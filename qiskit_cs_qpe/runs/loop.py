@@ -16,7 +16,6 @@ from ..data.measurements import Measurements, SeriesData
 from ..data.run_state import Round, RunState
 from ..data.signal import signal_of
 from ..jobs import messages
-from ..jobs.caps import Caps
 from ..jobs.experiment import Experiment
 from ..jobs.primitive_source import PrimitiveSource
 from ..jobs.runner import JobFailure
@@ -135,7 +134,7 @@ class _Run:
     def __init__(self, pipeline: Pipeline, state: RunState, reporter: Reporter) -> None:
         self._pipeline, self._state, self._reporter = pipeline, state, reporter
         self._settings = pipeline.settings
-        self._caps = Caps(self._settings.jobs, self._settings.toolchain)
+        self._caps = self._settings.caps
         self._circuits: list[PlannedCircuits] = []
         self._refusals: list[str] = []
 
@@ -160,7 +159,7 @@ class _Run:
         warnings = (
             *data.context.warnings,
             *self._pipeline.circuit_warnings(self._circuits[0]),
-            *messages.about_jobs(state),
+            *messages.about_jobs(state, self._pipeline.is_adaptive),
             *self._refusals,
         )
         result = self._pipeline.target.report(
@@ -212,7 +211,8 @@ class _Run:
             if isinstance(source, PrimitiveSource):
                 self._reporter.warn(source.notices(circuits))
                 if source.is_billed and not any(each.jobs for each in state.rounds):
-                    source.announce(forecast_of(self._pipeline, state))
+                    expected = forecast_of(self._pipeline, state)
+                    self._reporter.warn(source.announce(expected, self._pipeline.is_adaptive))
             try:
                 state.save()
                 logger.info("%d circuits, %d shots", len(circuits.shots), circuits.shots.sum())

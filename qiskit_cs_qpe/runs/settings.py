@@ -14,6 +14,7 @@ from ..common.progress import Progress
 from ..common.validation import count, require_type
 from ..compilation.compiler import Toolchain
 from ..devices.device_options import DeviceOptions
+from ..jobs.caps import Caps
 from ..jobs.job_options import JobOptions
 from ..planning.survey import Sampling
 from ..primitives.options import backend_of
@@ -90,6 +91,11 @@ class Settings:
     def sampling(self) -> Sampling:
         """The settings that size the first round."""
         return Sampling(self.num_samples, self.shots, self.recovery.holdout_tolerance is not None)
+
+    @property
+    def caps(self) -> Caps:
+        """The limits on what the run may spend."""
+        return Caps(self.jobs, self.toolchain, shots_are_fixed=self.shots is not None)
 
     @property
     def toolchain(self) -> Toolchain:

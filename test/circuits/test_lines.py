@@ -107,10 +107,10 @@ def two_qubit_depth(experiment):
 
 
 def outcomes(experiment):
-    """Each routed circuit's exact mean outcome, for the last of its twirls."""
+    """Each routed circuit's exact mean outcome, for the first of its twirls."""
     means = []
     for circuit, values, _ in experiment.pubs:
-        bound = circuit if values is None else circuit.assign_parameters(values[-1])
+        bound = circuit if values is None else circuit.assign_parameters(values[0])
         measures = [gate for gate in bound.data if gate.name == "measure"]
         measures.sort(key=lambda gate: bound.find_bit(gate.clbits[0]).index)
         qubits = [bound.find_bit(gate.qubits[0]).index for gate in measures]

@@ -171,7 +171,7 @@ class TimeTest(CloudTest):
     def test_jobs_fit_the_primitives_own_limit(self, side):
         sampler = SAMPLERS[side](self.cloud.backend(), {"max_execution_time": 5})
         self.assert_level(estimate(sampler, 3000, max_seconds=1000), 0, 0.3)
-        self.assertEqual([job.limit for job in self.cloud.jobs.values()], [5] * 4)
+        self.assertEqual([job.limit for job in self.cloud.jobs.values()], [5] * 6)
         self.assertEqual(self.cloud.shots, 36_000)
 
     def test_a_limit_that_no_job_can_keep_is_refused(self):
@@ -185,11 +185,11 @@ class TimeTest(CloudTest):
         sampler = SAMPLERS[side](RuntimeBatch(self.cloud.backend()))
         before = repr(sampler.options)
         forecast = estimator(sampler, 1000, max_circuits=3).forecast(phase_gate(0.3), one())
-        with self.refused("first round.*max_seconds=13"):
+        with self.refused("first round.*max_seconds=16"):
             estimate(sampler, 1000, max_circuits=3, max_seconds=10)
-        result = estimate(sampler, 1000, max_circuits=3, max_seconds=13)
+        result = estimate(sampler, 1000, max_circuits=3, max_seconds=16)
         self.assert_near([forecast.seconds, result.resources.seconds], self.cloud.seconds, 0.05)
-        self.assertEqual([job.limit for job in self.cloud.jobs.values()], [3] * 4)
+        self.assertEqual([job.limit for job in self.cloud.jobs.values()], [4] * 4)
         self.assertEqual(repr(sampler.options), before)
 
     def test_the_service_keeps_the_cap_on_a_device_that_is_slower_than_it_says(self):
