@@ -158,6 +158,10 @@ class Compiler:
             model, shot_price=max(one - repeat, 0.0) / repeat, job_price=JOB_SECONDS / repeat
         )
 
+    def depth(self, series: Series, power: int) -> int:
+        """Return the depth of a routed circuit, without its twirls."""
+        return self._routed(CircuitKey(series, power, 0), True).depth()
+
     def check(self, batch: Batch) -> None:
         """Raise ``ValueError`` if ``batch`` is past a limit, without building its circuits."""
         if self.factory.given_powers:

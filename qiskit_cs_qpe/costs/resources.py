@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,7 +13,7 @@ import numpy as np
 
 from ..circuits.non_clifford import t_gates_per_rotation
 from ..circuits.template import CircuitTemplate
-from ..data.batch import Batch, total_power
+from ..data.batch import Batch, CircuitKey, total_power
 from ..data.run_state import JobCost, JobRecord
 
 # Synthesis may move a level by this share of the precision. It is a design choice: halving it costs
@@ -248,6 +249,19 @@ def tally_jobs(rounds: Rounds, assumptions: Sequence[str] = (), noisy: bool = Fa
         _rounds=tuple(rounds),
         _is_on_device=on_device,
     )
+
+
+def batches_of(resources: Resources) -> list[Batch]:
+    """Return the rounds that ``resources`` count, with the shots that their jobs really have."""
+    batches = []
+    for circuits, jobs in resources._rounds:
+        shots: Counter[CircuitKey] = Counter()
+        for job in jobs:
+            for index in job.circuits:
+                shots[circuits.batch.circuits[index]] += job.shots
+        if shots:
+            batches.append(Batch.of(shots))
+    return batches
 
 
 def at_precision(resources: Resources, is_energy: bool, precision: float | None) -> Resources:

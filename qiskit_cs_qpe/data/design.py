@@ -49,6 +49,8 @@ class Design:
     """Whether the backend reported gate errors when the run began."""
     end_loss: float = 0.0
     """The share of an observable's value that a device's last gates and readout may take."""
+    aim: float | None = None
+    """The precision that the steps were chosen for, if a cap put the user's own out of reach."""
     circuit_version: int = CIRCUIT_VERSION
     """The format version at which the run began. Its circuits stay as that release built them."""
 

@@ -50,6 +50,10 @@ class DeviceModel:
         """
         return float(-np.expm1(-self.decay_exponent(_STEPS_TO_DEPHASE)))
 
+    def seconds(self, repeats: float | np.ndarray, job_seconds: float) -> float | np.ndarray:
+        """Return the time of one shot, given that of loading a job; 0 if it is not known."""
+        return (repeats + self.shot_price) * (job_seconds / self.job_price if self.job_price else 0)
+
     def useful_depth(self, reps: int) -> int:
         """Return the largest power that keeps a useful signal, at ``reps`` repeats per power."""
         if not self.decay:

@@ -95,6 +95,7 @@ def settle(primitive: Any, run_state: RunState, patient: bool) -> None:
     ]
     if not records:
         return
+    pending = sum(record.most_seconds is not None for record in records)
     for wait in (0, *(_PENDING_WAITS if patient else ())):
         if wait and records:
             pacing.wait(wait, "a job's charge is still pending")
@@ -104,6 +105,9 @@ def settle(primitive: Any, run_state: RunState, patient: bool) -> None:
             except Exception as error:
                 logger.info("The charge of job %s is not to be had: %s", record.job_id, error)
         records = [record for record in records if record.most_seconds is not None]
+    if len(records) < pending:
+        # A cut that counted those charges at their most may have left out too much.
+        run_state.rounds[-1].cut = None
     for each in run_state.rounds:
         each.wasted[:] = [job for job in each.wasted if job.charged != 0]
     run_state.save()

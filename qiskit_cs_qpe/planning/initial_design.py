@@ -89,6 +89,8 @@ class Designer:
     device: DeviceModel
     circuits: Series
     """The kind of circuits to use."""
+    most_shots: float = math.inf
+    """About how many shots the caps allow."""
 
     def for_unitary(self) -> Design:
         """Return the design for a half-width in phase, or else for a fixed depth."""
@@ -265,7 +267,7 @@ class Designer:
             step = min(forecast.step, time / 4)
             expansion = _expansion(problem, forecast, step, precision)
             power = min(useful, math.ceil(time / step))
-            for size in np.geomspace(*_DEVICE_SHOTS, 8):
+            for size in np.minimum(np.geomspace(*_DEVICE_SHOTS, 8), self.most_shots):
                 error = max(self._half_width(expansion, power, size), precision, tolerated / 2)
                 options.append((error, round(size), power, expansion, forecast.ordering))
         _, shots, power, expansion, ordering = min(options, key=lambda option: option[:3])

@@ -87,8 +87,9 @@ def observable_goals(
     for number, estimate in enumerate(estimates):
         info, settings = estimate.info, context.settings_of(number)
         norms = np.array([context.norms[setting][number] for setting in settings])
-        # Where a device's own margin takes most of the precision, shots cannot reach it.
-        error = max(info.precision - estimate.margin, info.precision / 2) / SIGMAS_95
+        # Shots cannot shrink a device's own margin, so they are bought only to a third of it.
+        margin = context.device_loss * norms.sum()
+        error = max(info.precision - margin, info.precision / 2, margin / 3) / SIGMAS_95
         for index in targets if norms.sum() > info.precision else ():
             facts = info.conserved, norms.sum(), context.order, offered[0], levels.noisy_device
             signal = LevelSignal(levels, index, *facts)

@@ -150,7 +150,8 @@ class SpectralPlanner:
         if data is None or estimate is None:
             *check, main = self.design.series
             decay = expected_decay(self.design.device)
-            wanted = self._shots(main, check, decay, _NOISE_SHARE * self.precision)
+            aim = self.design.aim or self.precision
+            wanted = replace(self, precision=aim)._shots(main, check, decay, _NOISE_SHARE * aim)
             return Batch.of(dict.fromkeys(wanted, self.shots) if self.shots else wanted)
         is_over = data.context.is_capped or data.context.rounds >= _MOST_ROUNDS
         if is_over or not self.is_adaptive or estimate.half_width <= self.precision:
@@ -172,7 +173,7 @@ class SpectralPlanner:
         wanted = self._shots(main, check, estimate.decay, _NOISE_SHARE * noise)
         done = {key: each.shots for part in data.parts for key, each in part.readings()}
         more = {
-            key: key.series.round_shots(number - done.get(key, 0))
+            key: key.series.round_shots(int(number - done.get(key, 0)))
             for key, number in wanted.items()
             if number > done.get(key, 0)
         }

@@ -73,6 +73,7 @@ class Lineshape:
 
     def longest_time(self, tail: float) -> float:
         """Return the time beyond which the window holds the share ``tail`` of its area."""
+        tail = min(tail, 1 / 2)
         if self.kind == GAUSSIAN:
             return math.sqrt(2) * float(erfcinv(tail)) / self.broadening
         return -math.log(tail) / self.broadening

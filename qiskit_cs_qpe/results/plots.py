@@ -13,6 +13,7 @@ from ..data.signal import Signal, contents_of
 from ..recovery.analysis import known_levels
 from ..recovery.estimate import Estimate
 from ..recovery.fit.model import Model, circular_offset
+from ..recovery.fit.observations import Points
 from ..recovery.fit.spectrum import SIGMAS_95
 from ..recovery.recovery_options import RecoveryOptions
 from ..recovery.sparse.search import as_solver, shift_problem
@@ -226,20 +227,13 @@ def _draw_signal(estimate: Estimate, ax: Axes) -> None:
     unit, in_phase = points.time_unit if is_energy else 1.0, np.abs(turn.real) > np.abs(turn.imag)
     is_geometric = points.times.max() > 8 * np.median(points.times)
 
-    times = (np.geomspace if is_geometric else np.linspace)(
-        points.times.min(), points.times.max(), _POINTS
-    )
-    last = int(points.steps[np.argmax(points.times)])
-    own = model.at_step(points, last)
-    powers, gaps = times / points.step_times[last], circular_offset(own.phases, own.phases[main])
-    envelope = np.exp(-(own.decay or 0) * powers)
-    slow = np.abs(gaps) * powers[-1] <= _MOST_FEATURES / 2
-    curve = envelope * (np.exp(2j * np.pi * np.outer(powers, gaps[slow])) @ own.weights[slow])
-    band = envelope * np.abs(own.weights[~slow]).sum()
     parts = [
         ("in phase", np.real, in_phase, turn.real),
         ("out of phase", np.imag, ~in_phase, -turn.imag),
     ]
+    # Decay follows the gates, so at the same time each Trotter step has another share left.
+    steps = range(len(points.series)) if model.decay else [points.steps[np.argmax(points.times)]]
+    curves = [_fitted_curve(points, model, int(step), is_geometric) for step in steps]
     for number, (name, part, shown, slopes) in enumerate(parts):
         values = part(fitted[shown]) + (likelihood.values - mean)[shown] / slopes[shown]
         style: dict[str, Any] = {
@@ -252,25 +246,39 @@ def _draw_signal(estimate: Estimate, ax: Axes) -> None:
         ax.errorbar(
             unit * points.times[shown], values, errors[shown] / np.abs(slopes[shown]), **style
         )
-        label = None if number else "fit, less its fast beats" if band.any() else "fit"
-        ax.plot(unit * times, part(curve), color=f"C{number}", linewidth=0.8, label=label)
-        if band.any():
-            label = None if number else "range of the fast beats"
-            ax.fill_between(
-                unit * times,
-                part(curve) - band,
-                part(curve) + band,
-                color=f"C{number}",
-                alpha=0.12,
-                linewidth=0,
-                label=label,
-            )
+        for place, (times, curve, band) in enumerate(curves):
+            is_first = not (number or place)
+            name = "fit, less its fast beats" if band.any() else "fit"
+            name += " of each step" * (len(curves) > 1)
+            colour = f"C{number}"
+            middle = part(curve)
+            ax.plot(unit * times, middle, color=colour, lw=0.8, label=name if is_first else None)
+            if band.any():
+                label = "range of the fast beats" if is_first else None
+                edges = middle - band, middle + band
+                ax.fill_between(unit * times, *edges, color=colour, alpha=0.12, lw=0, label=label)
     ax.set(
         xlabel="evolution time" if is_energy else "power",
         xscale="log" if is_geometric else "linear",
     )
     ax.set(ylabel="signal, without the\ndominant level's rotation", ylim=(-1.1, 1.25))
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False, fontsize="small")
+
+
+def _fitted_curve(
+    points: Points, model: Model, step: int, is_geometric: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """One step's times, its signal in the dominant level's frame, and its fast beats' size."""
+    own_times = points.times[points.steps == step] if model.decay else points.times
+    spaced = np.geomspace if is_geometric else np.linspace
+    times = spaced(own_times.min(), own_times.max(), _POINTS)
+    own = model.at_step(points, step)
+    powers = times / points.step_times[step]
+    gaps = circular_offset(own.phases, own.phases[np.argmax(model.weights)])
+    envelope = np.exp(-(own.decay or 0) * powers)
+    slow = np.abs(gaps) * powers[-1] <= _MOST_FEATURES / 2
+    curve = envelope * (np.exp(2j * np.pi * np.outer(powers, gaps[slow])) @ own.weights[slow])
+    return times, curve, envelope * np.abs(own.weights[~slow]).sum()
 
 
 def _draw_extrapolation(estimate: Estimate, ax: Axes) -> None:
@@ -293,7 +301,7 @@ def _draw_extrapolation(estimate: Estimate, ax: Axes) -> None:
         color="C0",
         linewidth=0.8,
     )
-    arms = np.abs(estimate.fit_intervals[:1].T - estimate.levels[0])
+    arms = np.abs(estimate.intervals[:1].T - estimate.levels[0])
     ax.errorbar(
         [0], estimate.levels[:1], arms, fmt="s", color="C3", capsize=3, label="at step zero"
     )

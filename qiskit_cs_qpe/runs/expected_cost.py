@@ -19,7 +19,6 @@ from ..data.batch import Batch
 from ..data.run_state import JobRecord
 from ..devices.targets import reports_gate_errors
 from ..jobs.caps import Caps
-from ..jobs.job_options import JobOptions
 from ..jobs.spending import Accountant, Spending
 from ..simulation.amplitudes import TooManyAmplitudes
 from ..simulation.simulator import require_simulable
@@ -38,9 +37,9 @@ def forecast_resources(
     factory: CircuitFactory,
     toolchain: Toolchain,
     assumptions: Sequence[str],
-    jobs: JobOptions | None = None,
+    caps: Caps,
 ) -> Resources:
-    """Return the cost of running ``batches``, as far as the caps of ``jobs`` would let them run.
+    """Return the cost of running ``batches``, as far as the ``caps`` would let them run.
 
     What a run would refuse for its size is priced all the same, and noted among the assumptions.
 
@@ -49,7 +48,7 @@ def forecast_resources(
         factory: The maker of the problem's circuits.
         toolchain: Where they would run.
         assumptions: What the batches rest on, to which this adds how they were priced.
-        jobs: The user's caps.
+        caps: The user's limits on the cost.
     """
     # A user's transpiler takes whole circuits.
     compiler = Compiler(factory, replace(toolchain, transpiler=None, transpiler_options=None))
@@ -58,7 +57,7 @@ def forecast_resources(
     templates = _Scaler(factory).templates if scaled else compiler.compile
     rounds = [_Unbuilt(factory, batch, templates(batch), compiler.toolchain) for batch in batches]
     accountant = Accountant(toolchain)
-    priced, on_caps = _within_caps(rounds, accountant, Caps(jobs or JobOptions(), toolchain))
+    priced, on_caps = _within_caps(rounds, accountant, caps)
     notes = [
         *assumptions,
         _about_gates(toolchain.backend and toolchain.backend.name, scaled),
@@ -81,7 +80,7 @@ def _within_caps(
     fitting = sum(caps.allow(sum(costs[: n + 1], Spending())) for n in range(len(costs)))
     if fitting == len(rounds):
         return whole, []
-    if not fitting:
+    if not fitting and not caps.first_shots(rounds[0], Spending()).any():
         return whole, [_FIRST_ROUND_ABOVE_CAPS]
     last, spent = rounds[fitting], sum(costs[:fitting], Spending())
 

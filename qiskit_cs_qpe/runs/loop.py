@@ -27,6 +27,7 @@ from ..recovery.sparse.shift_problem import check_matrix_size
 from ..results.error import EstimationError
 from ..results.warnings import accuracy, inputs
 from ..simulation.simulator import require_simulable
+from .budget import pipeline_within_caps
 from .continuation import (
     about_kept_ceiling,
     continued_design,
@@ -57,7 +58,10 @@ def estimate(settings: Settings, target: Target[Outcome]) -> Outcome:
         checkpoint, run_identity(tag, target.request, settings), entropy_of(settings)
     ) as state:
         begun = (state.design, state.warnings) if state.design else None
-        pipeline = Pipeline(settings, target, tag, simulated, begun)
+        if begun is None:
+            pipeline = pipeline_within_caps(settings, target, tag, simulated)
+        else:
+            pipeline = Pipeline(settings, target, tag, simulated, begun)
         state.design, state.warnings = pipeline.design, pipeline.warnings
         return _Run(pipeline, state, reporter).result()
 

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import Any
 
 from ..compilation.circuit_factory import CircuitFactory
 from ..compilation.compiler import Compiler, PlannedCircuits
+from ..costs.job_usage import JOB_SECONDS
 from ..data.design import CIRCUIT_VERSION, Design
 from ..data.device_model import DeviceModel
 from ..data.measurements import Context, ObservableContext
@@ -113,7 +115,13 @@ class Pipeline:
         device = self._device(circuits)
         sampling = self.target.sampling(settings)
         designer = Designer(
-            self.request, settings.max_power, settings.minimize, sampling, device, circuits
+            self.request,
+            settings.max_power,
+            settings.minimize,
+            sampling,
+            device,
+            circuits,
+            self._most_shots(device),
         )
         design = self.target.design(designer, formula)
         design = replace(design, device=device, noisy_device=device.noisy, end_loss=device.end_loss)
@@ -123,8 +131,16 @@ class Pipeline:
         return design, (
             *inputs.about_input(problem, self.request),
             *inputs.about_depth(device, design.series[0].reps, power),
+            *inputs.about_floors(problem, device),
             *unused,
         )
+
+    def _most_shots(self, device: DeviceModel) -> float:
+        """About how many shots the caps allow in one round."""
+        jobs = self.settings.jobs
+        seconds = (jobs.max_seconds or math.inf) - JOB_SECONDS
+        each = float(device.seconds(1, JOB_SECONDS))
+        return max(min(jobs.max_shots or math.inf, seconds / each if each else math.inf), 1)
 
     def _device(self, series: Series) -> DeviceModel:
         return replace(self._compiler.noise(series), can_twirl=self._compiler.can_twirl)

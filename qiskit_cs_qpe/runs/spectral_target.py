@@ -80,6 +80,10 @@ class SpectralFunction:
         """Return the time step and the Trotter steps."""
         return spectral_planner.spectral_design(designer, self.problem, self._forecast)
 
+    def trades_steps(self, design: Design) -> bool:
+        """Return true: a coarser curve needs fewer times, and longer steps."""
+        return True
+
     def planner(self, design: Design, settings: Settings) -> SpectralPlanner:
         """Return the planner of a run with this ``design``."""
         assert self.request.precision is not None

@@ -67,6 +67,9 @@ class Target(Protocol[Outcome]):
     def design(self, designer: Designer, formula: Formula | None) -> Design:
         """Return the steps and depths of a new run."""
 
+    def trades_steps(self, design: Design) -> bool:
+        """Return whether a coarser precision would make better use of a tight cap."""
+
     def planner(self, design: Design, settings: Settings) -> RoundPlanner:
         """Return the planner of a run with this ``design``."""
 
@@ -96,6 +99,9 @@ class _Levels:
 
     def sampling(self, settings: Settings) -> Sampling:
         return settings.sampling
+
+    def trades_steps(self, design: Design) -> bool:
+        return design.is_adaptive and design.noisy_device and design.expansion is not None
 
     def planner(self, design: Design, settings: Settings) -> Planner:
         sampling = self.sampling(settings)

@@ -5,8 +5,10 @@ from __future__ import annotations
 import math
 from dataclasses import fields
 
+import numpy as np
+
 from ...data.design import Design
-from ...data.device_model import LAST_USEFUL_DECAY, WASTED_DECAY, DeviceModel
+from ...data.device_model import WASTED_DECAY, DeviceModel
 from ...jobs.job_options import JobOptions
 from ...problem.problems import HamiltonianProblem, Problem
 from ...problem.request import BOUND, GATES, Request
@@ -79,14 +81,32 @@ def about_job_options(jobs: JobOptions) -> list[str]:
     ]
 
 
+def about_floors(problem: Problem, device: DeviceModel) -> list[str]:
+    """Return a warning for each observable whose precision the device's errors put out of reach."""
+    if not isinstance(problem, HamiltonianProblem):
+        return []
+    observables = problem.observables
+    norms = np.sum(observables.norms(observables.settings), axis=0) + np.zeros(
+        len(observables.infos)
+    )
+    return [
+        f"The observable {info.name!r} cannot reach observable_precision={info.precision:.2g}: the "
+        f"device's last gates and readout may add {floor:.2g} to its half-width, whatever the "
+        "shots. The run stops near that floor."
+        for info, floor in zip(observables.infos, device.end_loss * norms, strict=True)
+        if info.is_asked and floor >= info.precision
+    ]
+
+
 def about_depth(device: DeviceModel, reps: int, power: int) -> list[str]:
     """Return the warning that circuits of this ``power`` will give only noise, if they will."""
     exponent = device.decay_exponent(reps * power)
     if exponent <= WASTED_DECAY:
         return []
-    advice = f"Lower max_power to {device.useful_depth(reps)}."
-    if device.decay_exponent(reps) > LAST_USEFUL_DECAY:
-        advice = "Even max_power=1 is too deep: use fewer gates per step, or a better device."
+    advice = "Even max_power=1 is too deep: use fewer gates per step, or a better device."
+    if device.decay_exponent(reps) <= WASTED_DECAY:
+        passing = int((WASTED_DECAY - device.overhead) / (device.decay * reps))
+        advice = f"Lower max_power to {min(device.useful_depth(reps), passing)}."
     return [
         f"By the backend's error rates, circuits of power {power} keep about "
         f"{math.exp(-exponent):.1%} of their signal and will return only noise. {advice}"

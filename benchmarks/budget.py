@@ -1,0 +1,72 @@
+"""What a forecast, a cap and a stated gap give on the simulated chip."""
+
+import argparse
+import warnings
+
+import numpy as np
+
+from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
+from qiskit_cs_qpe import JobOptions, PhaseEstimationWarning
+
+from . import chains
+from .dense_device import DenseSampler
+from .report import in_parallel, print_table
+from .spectra import load_problem
+
+CHEMICAL = {"precision": 1.6e-3, "min_overlap": 0.9}
+FINE = {"precision": 1e-4, "min_overlap": 0.9}
+# The true gaps are 1.62 hartree for H₂ and 0.517 for H₄.
+H2_GAP = {"min_gap": 1.3}
+# The problem, the chip's share of the usual errors, the cap in seconds, and the call's arguments.
+ROWS = {
+    "H₂ on 2 qubits, plain": ("h2_2q", 1, None, {}),
+    "the same in 20 s": ("h2_2q", 1, 20, {}),
+    "the same to 1e-4 in 60 s": ("h2_2q", 1, 60, FINE),
+    "6 spins in 20 s": ("chain", 1, 20, {}),
+    "H₂ on 4 qubits in 600 s": ("h2", 1, 600, CHEMICAL),
+    "the same with its gap": ("h2", 1, 600, CHEMICAL | H2_GAP),
+}
+ON_H4 = {
+    "H₄ at a tenth of the errors": ("h4", 0.1, 600, CHEMICAL),
+    "H₄ with its gap": ("h4", 0.1, 600, CHEMICAL | {"min_gap": 0.41}),
+}
+
+
+def run(row, seed):
+    """The run's half-width and the forecast's, whether it covers, its seconds and its gates."""
+    name, share, seconds, arguments = (ROWS | ON_H4)[row]
+    *problem, exact = chains.heisenberg(6, seed) if name == "chain" else load_problem(name)
+    errors = {"cz_error": 1.5e-3 * share, "drift": 0.004 * share, "crosstalk": 0.01 * share}
+    estimator = Estimator(
+        sampler=DenseSampler(seed=seed, **errors), seed=seed, jobs=JobOptions(max_seconds=seconds)
+    )
+    with warnings.catch_warnings(action="ignore", category=PhaseEstimationWarning):
+        expected = estimator.forecast_hamiltonian(*problem, **arguments)
+        result = estimator.estimate_hamiltonian(*problem, **arguments)
+    low, high = result.intervals[0]
+    arm = max(result.minimum_eigenvalue - low, high - result.minimum_eigenvalue)
+    paid = result.resources
+    return arm, expected.half_width, low <= exact <= high, paid.seconds, paid.two_qubit_gates
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--trials", type=int, default=10)
+    parser.add_argument("--first-seed", type=int, default=2000)
+    parser.add_argument("--h4", action="store_true", help="run H₄, which is slow, and nothing else")
+    arguments = parser.parse_args()
+    seeds = range(arguments.first_seed, arguments.first_seed + arguments.trials)
+    names = ON_H4 if arguments.h4 else ROWS
+    ran = in_parallel(run, [(row, seed) for row in names for seed in seeds])
+    rows = []
+    for row in names:
+        arms, expected, covered, seconds, gates = np.array([ran[row, seed] for seed in seeds]).T
+        foreseen = np.abs(np.log2(arms / expected)) <= 1
+        medians = [f"{np.median(column):.2g}" for column in (arms, expected, seconds, gates)]
+        rows.append([row, *medians, foreseen.sum(), f"{covered.sum():.0f} of {len(seeds)}"])
+    head = ["run", "half-width", "forecast", "seconds", "deepest CZ", "within 2×", "covered"]
+    print_table("The simulated chip; medians", head, rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,71 @@
+"""Designing a run for what its caps can pay for.
+
+A precision sets the Trotter steps. On a noisy device, steps that suit a fine precision are short,
+so the signal fades before it has turned far. If a cap ends such a run, longer steps would have
+given a narrower interval. So the steps are chosen for the precision that the cap can reach. Later
+rounds still aim at the user's own, and use up what is left.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..costs.job_usage import JOB_SECONDS, TIME_MARGIN
+from .pipeline import Pipeline
+from .settings import Settings
+from .target import Target
+from .trials import Trials
+
+# Shots go as one over the precision squared, but the steps change too. So the guess is repeated.
+_MOST_GUESSES = 3
+# Each guess aims at this share of the caps, by design, so that the next one is likely to fit.
+_SHARE_OF_CAPS = 0.9
+
+
+def pipeline_within_caps(
+    settings: Settings, target: Target[Any], tag: str, simulated: bool
+) -> Pipeline:
+    """Return the pipeline of a new run. Its design is the usual one if the caps allow that."""
+    usual = Pipeline(settings, target, tag, simulated)
+    jobs = settings.jobs
+    is_capped = jobs.max_shots is not None or jobs.max_seconds is not None
+    if not is_capped or settings.shots is not None or not target.trades_steps(usual.design):
+        return usual
+    pipeline = usual
+    aim = target.request.precision
+    assert aim is not None
+    for _ in range(_MOST_GUESSES):
+        excess = _share_of_caps(pipeline)
+        if excess <= 1:
+            break
+        aim *= math.sqrt(excess / _SHARE_OF_CAPS)
+        coarser = replace(target, request=replace(target.request, precision=aim))  # type: ignore[type-var]
+        try:
+            pipeline = Pipeline(settings, coarser, tag, simulated)
+        except ValueError:
+            break
+        if not target.trades_steps(pipeline.design):
+            return usual
+    if pipeline is usual:
+        return usual
+    design = replace(pipeline.design, aim=pipeline.request.precision)
+    return Pipeline(settings, target, tag, simulated, (design, pipeline.warnings))
+
+
+def _share_of_caps(pipeline: Pipeline) -> float:
+    """A trial run's cost, as a share of what the tighter cap leaves for shots."""
+    jobs = pipeline.settings.jobs
+    batches = Trials(pipeline, np.random.default_rng(0)).run(0).batches
+    shots = np.concatenate([batch.circuit_shots for batch in batches])
+    repeats = np.array([circuit.repeats for batch in batches for circuit in batch.circuits])
+    seconds = TIME_MARGIN * float(
+        np.sum(shots * pipeline.design.device.seconds(repeats, JOB_SECONDS))
+    )
+    # A run that fits has few rounds, so at most half of the time is set aside for loading jobs.
+    most_seconds = jobs.max_seconds or math.inf
+    for_shots = max(most_seconds - JOB_SECONDS * len(batches), most_seconds / 2)
+    return max(float(shots.sum()) / (jobs.max_shots or math.inf), seconds / for_shots)
