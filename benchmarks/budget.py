@@ -15,7 +15,7 @@ from .spectra import load_problem
 
 CHEMICAL = {"precision": 1.6e-3, "min_overlap": 0.9}
 FINE = {"precision": 1e-4, "min_overlap": 0.9}
-# The true gaps are 1.62 hartree for H₂ and 0.517 for H₄.
+# The true gaps are 1.63 hartree for H₂ and 0.517 for H₄.
 H2_GAP = {"min_gap": 1.3}
 # The problem, the chip's share of the usual errors, the cap in seconds, and the call's arguments.
 ROWS = {

@@ -97,6 +97,7 @@ class Designer:
         precision = self.request.precision
         if precision is None:
             return self._fixed(self.circuits)
+        self._require_findable()
         turn = max(_PHASE_TURN * self._odds_against_overlap, _LEAST_PHASE_TURN)
         turn = min(turn, self._isolating_turn(_LEAST_PHASE_TURN))
         turn = max(turn, 1.0) if self.minimize == GATES else turn
@@ -215,7 +216,7 @@ class Designer:
             raise ValueError(
                 f"min_overlap={self.request.min_overlap:g} would take more than the limit of "
                 f"{MAX_SHOTS:,} shots to rule out. Raise it, and prepare a state closer to the "
-                "ground state."
+                "wanted level."
             )
 
     def _require_representable(self, radians: float) -> None:

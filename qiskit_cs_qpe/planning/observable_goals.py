@@ -96,6 +96,8 @@ def observable_goals(
             prior = LevelFit.prior(signal, (norms / 2) ** 2, signal.slowest_expected)
             fit = estimate.fit(index) if estimate.fit else prior
             wanted.append(_Target(fit, settings, error))
+    if not wanted:
+        return JointCircuits([], np.empty(0)), []
     fits = [each.fit for each in wanted]
     circuits = [key for each in offered for key in _circuits(each, fits, design, max_repeats, rng)]
     found = [(each, goals) for each in wanted if circuits and (goals := _goals(each, circuits))]

@@ -19,6 +19,7 @@ from ..data.batch import Batch, CircuitKey, both_quadratures
 from ..data.design import Design
 from ..data.measurements import Measurements
 from ..problem.request import DEPTH, GATES, Request
+from ..problem.statements import DEFAULT_MIN_OVERLAP
 from ..recovery.analysis import known_levels
 from ..recovery.estimate import Estimate
 from ..recovery.fit.diagnostics import Kind
@@ -314,7 +315,8 @@ class _Round:
 
     def _typical(self, repeats: float) -> float:
         """The price of a typical run at this depth."""
-        usual = _TYPICAL_SHOTS * max(1, (0.1 / self._request.min_overlap) ** 2)
+        weight = max(self._request.min_overlap, 1 / MAX_SHOTS)
+        usual = _TYPICAL_SHOTS * max(1, (DEFAULT_MIN_OVERLAP / weight) ** 2)
         shots = max(usual, self._design.least_shots)
         return shots * self._planner.price(repeats) + 2 * self._design.device.job_price
 

@@ -18,6 +18,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg.blas import dger
 
 from ..common.limits import MAX_SHOTS
 
@@ -142,8 +143,8 @@ class _Tracker:
         self.left = np.ones(np.count_nonzero(is_open))
         self._responses = goals.responses[is_open] / np.sqrt(goals.shortfalls[is_open, None])
         self._goals, self._shots = goals, earlier.astype(float)
-        matching = goals.shot_variances / (goals.scatter + 1e-300)
-        self.ample_shots = np.minimum(matching / 2, MAX_SHOTS / 100)
+        least_scatter = goals.shot_variances / (MAX_SHOTS / 50)
+        self.ample_shots = goals.shot_variances / np.maximum(goals.scatter, least_scatter) / 2
         self._spread = goals.gradients @ goals.covariance
         self._uncertainty = np.einsum("cp,cp->c", self._spread, goals.gradients)
 
@@ -155,12 +156,16 @@ class _Tracker:
 
     def buy(self, index: int, offer: np.ndarray) -> None:
         """Update everything for the shots that ``offer`` has for candidate ``index``."""
-        noise, own = self._noise(offer)[index], self._responses[:, index]
+        noise = self._noise(offer)[index]
+        own = self._responses[:, index]
         coupling = self._spread @ self._goals.gradients[index]
         self.left = self.left - own**2 / noise
         self._responses = (self._responses - np.outer(own, coupling / noise))[self.left > 0]
         self.left = self.left[self.left > 0]
-        self._spread -= np.outer(coupling / noise, self._spread[index])
+        if self._spread.size:
+            # In place, since this update takes most of the time of a run with many observables.
+            row = self._spread[index].copy()
+            self._spread = dger(-1 / noise, row, coupling, a=self._spread.T, overwrite_a=True).T
         self._uncertainty = self._uncertainty - coupling**2 / noise
         self._shots[index] += offer[index]
 

@@ -25,7 +25,8 @@ def about_energies(estimate: Estimate) -> list[str]:
         texts.append(
             f"num_levels={context.num_levels}, but only {found} {levels} of weight "
             f"min_overlap={context.min_overlap:g} or more {were} found. Lower num_levels or "
-            "min_overlap, or prepare a state that holds more of the wanted levels."
+            "min_overlap, or prepare a state that holds more of the wanted levels. If levels may "
+            "be closer than the precision, ask for a finer precision to separate them."
         )
     if not context.guaranteed and _breaks_expansion(estimate):
         texts.append(
