@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-BENCHMARKS = comparison counts device faults forecast gates hydrogen_chains observables orders \
-	precision quri reliability scaling spectral_functions spectrum speed textbook trotter_steps uploads
+BENCHMARKS = budget comparison counts device faults forecast gates hydrogen_chains observables orders \
+	precision quri reliability safeguards scaling spectral_functions spectrum speed textbook \
+	trotter_steps uploads
 
 .PHONY: demo test lint docs benchmark benchmark-all install-check oldest
 

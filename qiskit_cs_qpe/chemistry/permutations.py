@@ -57,7 +57,9 @@ def two_body_table(
     if not ((p - q) * (r - s) < 0).any():
         return eightfold, False
     is_fourfold = _is_repulsive(fourfold)
-    if is_fourfold != _is_repulsive(eightfold):
+    # Among three orbitals or more, one copy in two would not be repulsive by chance.
+    is_rich = any(len(set(row)) > 2 for row in np.argwhere(differs).tolist())
+    if is_fourfold != _is_repulsive(eightfold) or (is_fourfold and is_rich):
         return (fourfold if is_fourfold else eightfold), False
     return eightfold, True
 

@@ -142,8 +142,8 @@ class FieldTest(ChemistryTest):
 
     def test_chosen_orbitals_are_kept_or_warned_of(self):
         scf = field("H 0 0 0; H 0 0 1.5", "6-31g")
-        scf.mo_coeff = -mcscf.addons.make_natural_orbitals(mp.MP2(scf).run())[1][:, :3]
-        scf.mo_coeff[:, 1] *= -np.sign(scf.mo_coeff[np.abs(scf.mo_coeff[:2, 1]).argmax(), 1])
+        scf.mo_coeff = mcscf.addons.make_natural_orbitals(mp.MP2(scf).run())[1][:, :3]
+        scf.mo_coeff = Molecule.from_pyscf(scf, keep_orbitals=False).orbitals * [1, -1, -1]
         energy, _, vector, *_ = mcscf.CASCI(scf, 3, 2).kernel()
         with self.assertWarnsRegex(PhaseEstimationWarning, "keep_orbitals=True"):
             changed = Molecule.from_pyscf(scf)
@@ -170,7 +170,9 @@ class FieldTest(ChemistryTest):
     def test_other_spins_and_charges(self, nelec):
         scf = field("O 0 0 0; H 0 .76 .59; H 0 -.76 .59")
         molecule = Molecule.from_pyscf(scf, range(3, 7))
-        exact = mcscf.CASCI(scf, 4, nelec, ncore=3).kernel()[0]
+        cas = mcscf.CASCI(scf, 4, 4)
+        one_body, core = cas.get_h1eff()
+        exact = fci.direct_spin1.kernel(one_body, cas.get_h2eff(), 4, nelec, ecore=core)[0]
         self.assert_holds(molecule, exact, state=molecule.state(nelec=nelec))
 
     def test_mistakes_are_named(self):
