@@ -1,9 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-BENCHMARKS = budget comparison counts device faults forecast gates hydrogen_chains observables orders \
+BENCHMARKS = budget comparison counts device forecast gates hydrogen_chains observables orders \
 	precision quri reliability safeguards scaling spectral_functions spectrum speed textbook \
-	trotter_steps uploads
+	trotter_steps
 
 .PHONY: demo test lint docs benchmark benchmark-all install-check oldest
 
@@ -26,10 +26,14 @@ docs: $(VENV)/.installed-docs
 
 benchmark: benchmark-comparison benchmark-textbook
 
-benchmark-all: $(addprefix benchmark-,$(BENCHMARKS))
+benchmark-all: $(addprefix benchmark-,$(BENCHMARKS) faults uploads)
 
 benchmark-%: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.$*
+
+# These two run on the tests' stand-in for IBM's service.
+benchmark-faults benchmark-uploads: benchmark-%: $(VENV)/.installed-dev
+	$(BIN)/python -m test.report_$*
 
 install-check: $(VENV)/.installed-dev
 	PYTHON=$(abspath $(BIN)/python) .ci/install-check

@@ -35,7 +35,7 @@ UNTRIED_MARGIN = 1.4
 guide, has 350 µs a shot, and the estimate for a short circuit is little over 250."""
 _PULSES = "sx", "r", "rx", "ry"
 
-# Upper bounds on the request that client 0.52 sends, measured by benchmarks/uploads.py. A plain
+# Upper bounds on the request that client 0.52 sends, measured by `make benchmark-uploads`. A plain
 # gate takes 1 to 5 bytes, and more if its angle occurs only once.
 _BYTES_PER_GATE = 10
 _BYTES_PER_ANGLE = 2

@@ -141,7 +141,7 @@ class FieldTest(ChemistryTest):
             Molecule.from_pyscf(scf)
 
     def test_chosen_orbitals_are_kept_or_warned_of(self):
-        scf = field("H 0 0 0; H 0 0 1.5", "6-31g")
+        scf = field("H 0 0 0; H 0 0 0.8", "6-311g")
         scf.mo_coeff = mcscf.addons.make_natural_orbitals(mp.MP2(scf).run())[1][:, :3]
         scf.mo_coeff = Molecule.from_pyscf(scf, keep_orbitals=False).orbitals * [1, -1, -1]
         energy, _, vector, *_ = mcscf.CASCI(scf, 3, 2).kernel()

@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from qiskit_cs_qpe import PhaseEstimationWarning
-from test.faults import interrupted_run, interruptions
+
+from .faults import interrupted_run, interruptions
 
 
 def main() -> None:

@@ -8,11 +8,11 @@ import warnings
 from qiskit_ibm_runtime import EstimatorV2, SamplerV2
 from qiskit_ibm_runtime.fake_provider import FakeTorino
 
+from benchmarks.report import print_table
 from qiskit_cs_qpe import PhaseEstimationWarning
-from test.cloud import Cloud
-from test.uploads import estimated_and_sent
 
-from .report import print_table
+from .cloud import Cloud
+from .uploads import estimated_and_sent
 
 GATES = {"twirling": {"enable_gates": True}}
 CASES = {
