@@ -56,15 +56,16 @@ def exact_value(hamiltonian, state, energy, operator):
     return float((vector.conj() @ other @ vector).real / (vector.conj() @ vector).real)
 
 
-def runs(name, min_overlap, seeds):
+def runs(name, min_overlap, min_gap, seeds):
     (hamiltonian, state, energy), operator, trials = load_problem(name), observable(name), []
     exact = exact_value(hamiltonian, state, energy, operator)
+    stated = {"min_overlap": min_overlap, "min_gap": min_gap}
     asked = {"observables": [operator], "observable_precision": PRECISION}
     with sharing_steps(), warnings.catch_warnings(action="ignore", category=PhaseEstimationWarning):
         for seed in seeds:
             plain, result = (
                 CompressedSensingPhaseEstimation(seed=seed).estimate_hamiltonian(
-                    hamiltonian, state, precision=CHEMICAL_ACCURACY, min_overlap=min_overlap, **more
+                    hamiltonian, state, precision=CHEMICAL_ACCURACY, **stated, **more
                 )
                 for more in ({}, asked)
             )
@@ -87,6 +88,7 @@ def runs(name, min_overlap, seeds):
     return [
         f"{name}, {CASES[name]}",
         min_overlap,
+        min_gap,
         *(f"{column.sum():.0f} of {len(trials)}" for column in trials.T[:3]),
         f"{shots:,.0f}",
         f"{circuits:,.0f}",
@@ -192,9 +194,13 @@ def coverage(seeds, each_of):
 
 
 def cost(seeds, each_of):
-    cases = [("lih_12q", 0.8), *((name, 0.1) for name in CASES)]
+    cases = [
+        ("lih_12q", 0.8, None),
+        ("lih_12q", 0.8, 0.106),
+        *((name, 0.1, None) for name in CASES),
+    ]
     rows = each_of(runs, [(*case, seeds) for case in cases]).values()
-    head = ["case", "min_overlap", "reached", "within", "covered", "shots", "circuits"]
+    head = ["case", "min_overlap", "min_gap", "reached", "within", "covered", "shots", "circuits"]
     head += ["CX, energy alone", "CX in all", "at most", "deepest, at most"]
     print_table(f"observable_precision={PRECISION}; medians", head, list(rows))
 

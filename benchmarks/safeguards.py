@@ -29,6 +29,7 @@ SWITCHES = {
     "scatter of faint levels": (spectrum, "_scatter", lambda *_: 0.0),
     "shifted sets of levels": (spectrum, "shifted_set", lambda *_: None),
     "chance fits": (spectrum, "could_be_chance", lambda *_: False),
+    "crowded pairs": (spectrum, "_crowded_pairs", lambda *_: []),
     "confirmation at three steps": (spectrum, "_confirmed", lambda _, __, level: level),
     "repeated survey": (planner._Round, "survey_again", lambda _: None),
     "shorter Trotter step": (planner._Round, "_shorter_step", lambda _: None),

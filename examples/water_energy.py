@@ -11,7 +11,7 @@ problem = json.loads((Path(__file__).parent / "problems" / "water_12q.json").rea
 hamiltonian = SparsePauliOp.from_list(problem["terms"])
 hartree_fock = problem["initial_state"]
 exact = problem["exact_energy"]
-print(f"exact ground energy: {exact:.6f} hartree")
+print(f"exact: {exact:.6f} hartree")
 
 # Hartree–Fock is a good state at equilibrium, and the next level that it holds is 0.6 hartree up.
 RUNS = {

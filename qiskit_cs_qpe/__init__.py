@@ -19,7 +19,7 @@ from .results.plots import plot_shift_search
 from .results.result import HamiltonianResult, UnitaryResult
 from .results.spectrum_result import SpectrumResult
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "CompressedSensingEigensolver",

@@ -52,8 +52,9 @@ class PackageTest(TestCase):
 
     def test_demo(self):
         output = self.run_python(ROOT / "examples" / "water_energy.py")
-        estimated, exact = map(float, re.findall(r"ground energy: +(\S+)", output))
-        self.assert_near(estimated, exact, 1.6e-3)
+        exact, *estimated = map(float, re.findall(r"(?:exact|energy): +(\S+)", output))
+        self.assertEqual(len(estimated), 2)
+        self.assert_near(estimated, exact, 2 * 1.6e-3)
 
     def test_dissociation_curve(self):
         pyplot.switch_backend("agg")

@@ -13,7 +13,7 @@ from .integrals import DEGENERATE, MAX_ORBITALS, Integrals, Orbitals, rounded, s
 
 # Orbitals that were stored to six digits are still taken as orthonormal.
 _ORTHONORMAL = 1e-5
-# A converged field's Fock matrix is diagonal to better than this, in hartree.
+# A converged field's orbitals obey F·C = S·C·ε to better than this, in hartree.
 _CANONICAL = 1e-3
 # PySCF's names for the auxiliary bases that fit the Coulomb matrix, and not exchange.
 _COULOMB_BASIS = re.compile(r"jfit|weigend(?!.*jk)|ahlrichs|demon|[-_]j\b", re.IGNORECASE)
@@ -153,8 +153,9 @@ def changes_chosen_orbitals(scf: Any, orbitals: Orbitals) -> bool:
     kept = np.shape(scf.mo_coeff)[1]
     fock = scf.get_fock(dm=scf.make_rdm1(scf.mo_coeff, scf.mo_occ[:kept]))
     given = orbitals.active @ rotation.T
-    fock = given.T @ np.asarray(fock) @ given
-    return bool(np.abs(fock - np.diag(fock.diagonal())).max() > _CANONICAL)
+    images = np.asarray(fock) @ given
+    energies = np.sum(given * images, axis=0)
+    return bool(np.abs(images - scf.get_ovlp() @ given * energies).max() > _CANONICAL)
 
 
 def _integrals(

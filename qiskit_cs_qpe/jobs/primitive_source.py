@@ -60,6 +60,8 @@ class PrimitiveSource:
         Raises:
             ValueError: If the account has less time left, so that a job would wait without end.
         """
+        if not self.is_billed:
+            return []
         self._require_time(forecast.seconds or 0.0, has_begun=False)
         backend = self._compiler.toolchain.backend
         text = messages.expected_cost(forecast, backend and backend.name, self._primitive)

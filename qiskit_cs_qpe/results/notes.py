@@ -22,7 +22,8 @@ def about_statements(context: Context, weight: float, gap: float) -> list[str]:
         gap: Its distance from the nearest other level, likewise.
     """
     statements = context.statements
-    if not context.guaranteed or context.precision is None or statements.min_gap is not None:
+    is_asked = context.guaranteed and not context.is_implied
+    if not is_asked or context.precision is None or statements.min_gap is not None:
         return []
     texts = []
     if weight > _HIGH_WEIGHT > 2 * statements.min_overlap:

@@ -26,7 +26,7 @@ class ChooseStepTest(TestCase):
     @data("h2", "h4", "water_12q", "n2_12q", "lih_12q")
     def test_ground_level_follows_the_forecast(self, name):
         forecast, rows, _ = compare(problem_of(*molecule(name)), PRECISION, 1)
-        self.assertEqual(forecast.ordering, "flips" if name == "h2" else "corrected")
+        self.assertEqual(forecast.ordering, "ladders" if name == "h2" else "corrected")
         self.assertLessEqual(forecast.shift, 6.001 * PRECISION)
         self.assertGreater(abs(rows[0, 0]), 0.2)
         np.testing.assert_array_less(np.abs(rows[0]), [1.5, 0.2, 0.1, 0.05])
@@ -61,7 +61,7 @@ class ChooseStepTest(TestCase):
         options = {"evolution": None, "bound": None, "time_step": None} | options
         problem = HamiltonianProblem(*molecule("h4"), **options)
         forecast = choose_step(problem, PRECISION)
-        self.assertEqual(forecast.ordering, "flips")
+        self.assertEqual(forecast.ordering, "ladders")
         if (reps := Formula(problem).reps) > 1:
             self.assertLessEqual(forecast.step, problem.safe_time_step / reps)
 

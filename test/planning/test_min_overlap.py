@@ -86,7 +86,7 @@ class AdviceTest(TestCase):
         )
         result = call(*problem, precision=0.01, min_overlap=0.8)
         advised = float(
-            re.search(r"contradicts.*Pass min_overlap=([\d.]+),", result.warnings[0])[1]
+            re.search(r"contradicts.*Lower min_overlap to ([\d.]+),", result.warnings[0])[1]
         )
         better = call(*problem, precision=0.01, min_overlap=advised)
         self.assertEqual(better.warnings, ())

@@ -96,7 +96,7 @@ class NoticeTest(TestCase):
             forecast = Estimator(4, sampler, shots=10**5).forecast(phase_gate(0.3), one())
             source, shown = PrimitiveSource(compiler_for(sampler)), io.StringIO()
             with contextlib.redirect_stderr(shown):
-                source.announce(forecast)
+                source.announce(forecast, is_adaptive=False)
             self.assertEqual(source.is_billed, billed)
             self.assertEqual(f"{forecast.seconds:.0f} seconds" in shown.getvalue(), billed)
             self.assertEqual("Session" in shown.getvalue(), billed and by_wall_time)

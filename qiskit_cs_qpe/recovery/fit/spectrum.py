@@ -187,6 +187,7 @@ def fit_spectrum(
         if gaps[index := int(np.argmin(gaps))] <= likelihood.resolution(full.model):
             levels[index] = levels[index].spanning(ends)
             diagnostics += [Diagnostic(Kind.UNRESOLVED, (levels[index].phase,))] * likely
+    diagnostics += _crowded_pairs(levels, likelihood.resolution(full.model))
     if full.model.decay is not None:
         diagnostics.append(Diagnostic(Kind.DECAY, numbers={"rate": full.model.decay}))
 
@@ -426,3 +427,13 @@ def _check_fit(likelihood: Likelihood, fit: Fit) -> list[Diagnostic]:
     if model.weights.sum() > 1.1 + 4 * spread:  # Beyond noise and any readout correction.
         return [Diagnostic(Kind.MISFIT, numbers={"total_weight": model.weights.sum()})]
     return []
+
+
+def _crowded_pairs(levels: list[Level], resolution: float) -> list[Diagnostic]:
+    """Pairs within one peak and under 20 half-widths apart, which may hide a third level."""
+    phases, widths = np.array([(each.phase, each.margins.min()) for each in levels]).T
+    gaps = distances(phases, phases)
+    # With evenly spread powers, a peak falls to half of its height within 0.62 resolutions.
+    crowded = (gaps < 0.62 * resolution) & (gaps < 20 * np.maximum.outer(widths, widths))
+    pairs = phases[np.argwhere(np.triu(crowded, 1))]
+    return [Diagnostic(Kind.UNRESOLVED, tuple(pair)) for pair in pairs]

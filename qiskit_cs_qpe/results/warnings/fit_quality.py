@@ -144,7 +144,12 @@ def _unresolved(places: list[str], has_precision: bool) -> str:
     advice = "Raise max_power to separate them."
     if has_precision:
         advice = "To separate them, pass a finer precision, and raise max_power if you set it."
+    if len(places) == 1:
+        return (
+            f"The peak at {places[0]} is probably two unresolved levels, and its interval is "
+            f"widened to span both. {advice}"
+        )
     return (
-        f"The peak at {places[0]} is probably two unresolved levels, and its interval is widened "
-        f"to span both. {advice}"
+        f"The levels at {places[0]} and {places[1]} share one peak, and further unresolved levels "
+        f"in it would shift them by more than their intervals. {advice}"
     )
