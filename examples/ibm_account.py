@@ -21,14 +21,13 @@ if begun_on:
 else:
     backend = service.least_busy(operational=True, simulator=False)
 
-# A Batch works on every plan, and is billed for its jobs only. A Session is billed by wall time.
-with runtime.Batch(backend=backend) as batch:
-    estimator = CompressedSensingPhaseEstimation(
-        max_power=8,
-        sampler=runtime.SamplerV2(mode=batch),
-        jobs=JobOptions(checkpoint=f"h2.{backend.name}.checkpoint.json", max_seconds=60),
-    )
-    result = estimator.estimate_hamiltonian(hamiltonian, hartree_fock)
+# Job mode suits a run of several rounds on every plan. On the Open plan a Batch would close first.
+estimator = CompressedSensingPhaseEstimation(
+    max_power=8,
+    sampler=runtime.SamplerV2(mode=backend),
+    jobs=JobOptions(checkpoint=f"h2.{backend.name}.checkpoint.json", max_seconds=60),
+)
+result = estimator.estimate_hamiltonian(hamiltonian, hartree_fock)
 
 print(result)
 print(f"exact ground energy: {problem['exact_energy']:.6f}")
