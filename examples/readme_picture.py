@@ -25,5 +25,5 @@ left.errorbar(levels.eigenvalues, levels.weights, xerr=arms, fmt="o", markersize
 left.set(title="Levels of 3 spins, with 95% intervals", xlabel="energy", ylabel="weight", ylim=0)
 
 estimator.estimate_spectrum(chain(10), "0" * 10, broadening=0.4, precision=0.01).plot(right)
-right.set(title="Spectral function of 10 spins", xlim=(-17, 5))
+right.set(title="Spectral function of 10 spins", xlim=(-17, 5), xticks=range(-15, 6, 5))
 figure.savefig(Path(__file__).parent.parent / "docs" / "images" / "overview.png", dpi=110)

@@ -38,7 +38,7 @@ _TABLE_DENSITY = 32
 _MOST_ENERGIES = 2**23
 # The default grid leaves out this much weight at each end, and has so many points per broadening.
 _LEFT_OUT = 5e-4
-_GRID_DENSITY = 4
+_GRID_DENSITY = 8
 # Noise alone passes this many standard errors at one energy in 400. What the two Trotter steps
 # differ by beyond that is added to the band in full.
 _REAL_DIFFERENCE = 3.0
