@@ -574,7 +574,8 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         num_levels: int,
     ) -> Request:
         """The checked arguments, with the default precision where nothing fixes the depth."""
-        settings, precision = self._settings, self._checked_precision(precision)
+        settings = self._settings
+        precision = self._checked_precision(precision)
         if problem.observables.infos and (settings.max_power == 1 or not settings.recovery.refine):
             raise ValueError("observables need refine=True, and a max_power of at least 2.")
         plain = precision is None and settings.max_power is None and not problem.step_is_fixed

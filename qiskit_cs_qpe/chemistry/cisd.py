@@ -108,7 +108,8 @@ def cisd_roots(
 
 def configurations(filling: np.ndarray) -> Iterator[np.ndarray]:
     """Yield ``filling``, and every configuration that moving one or two electrons makes of it."""
-    donors, acceptors = np.flatnonzero(filling > 0), np.flatnonzero(filling < 2)
+    donors = np.flatnonzero(filling > 0)
+    acceptors = np.flatnonzero(filling < 2)
     for moved in range(3):
         for sources in combinations_with_replacement(donors.tolist(), moved):
             for targets in combinations_with_replacement(acceptors.tolist(), moved):
@@ -130,7 +131,9 @@ def _space(
         among them; and as columns, an orthonormal basis of the states with the reference's spin.
     """
     alpha, beta = reference.sum(axis=1).tolist()
-    groups, blocks, total = [], [], 0
+    groups = []
+    blocks = []
+    total = 0
     for filling in filter(is_allowed, configurations(reference.sum(axis=0))):
         unpaired = np.flatnonzero(filling == 1)
         if len(unpaired) < abs(alpha - beta):
@@ -143,7 +146,8 @@ def _space(
             )
         is_alpha, functions = _spin_functions(len(unpaired), alpha - beta)
         group = np.tile(filling == 2, (len(is_alpha), 2, 1))
-        group[:, 0, unpaired], group[:, 1, unpaired] = is_alpha, ~is_alpha
+        group[:, 0, unpaired] = is_alpha
+        group[:, 1, unpaired] = ~is_alpha
         # Spin functions list electrons by orbital, but the qubits list all α before all β.
         crossings = (group[:, 0] * (group[:, 1].cumsum(axis=1) - group[:, 1])).sum(axis=1)
         groups.append(group)
@@ -169,11 +173,13 @@ def _spin_functions(unpaired: int, excess: int) -> tuple[np.ndarray, np.ndarray]
 
 def _hamiltonian_matrix(integrals: Integrals, occupied: np.ndarray) -> scipy.sparse.csr_array:
     """Return ⟨D′|H|D⟩ between the determinants ``occupied``, by the Slater–Condon rules."""
-    size, two_body = integrals.num_orbitals, integrals.two_body
+    size = integrals.num_orbitals
+    two_body = integrals.two_body
     filled = occupied.reshape(len(occupied), -1)
     below = (filled.cumsum(axis=1) - filled).astype(np.int16)
     counts = filled.astype(np.float32)
-    coulomb, exchange = np.einsum("aikk->aik", two_body), np.einsum("akki->aik", two_body)
+    coulomb = np.einsum("aikk->aik", two_body)
+    exchange = np.einsum("akki->aik", two_body)
 
     def moves(bras: np.ndarray, kets: np.ndarray, moved: int) -> tuple[np.ndarray, ...]:
         """Return the spin orbitals that fill, those that empty, and the fermionic sign."""
@@ -183,14 +189,16 @@ def _hamiltonian_matrix(integrals: Integrals, occupied: np.ndarray) -> scipy.spa
 
     def singles(bras: np.ndarray, kets: np.ndarray) -> np.ndarray:
         (new,), (old,), sign = moves(bras, kets, 1)
-        a, i = new % size, old % size
+        a = new % size
+        i = old % size
         field = coulomb[a, i] * occupied[kets].sum(axis=1)
         field -= exchange[a, i] * occupied[kets, old // size]
         return sign * (integrals.one_body[a, i] + field.sum(axis=1))
 
     def doubles(bras: np.ndarray, kets: np.ndarray) -> np.ndarray:
         new, old, sign = moves(bras, kets, 2)
-        (a, b), (i, j) = new % size, old % size
+        (a, b) = new % size
+        (i, j) = old % size
         same_spin = old[0] // size == old[1] // size
         return sign * (two_body[a, i, b, j] - same_spin * two_body[a, j, b, i])
 
@@ -250,7 +258,8 @@ def _leading_configurations(states: np.ndarray, starts: np.ndarray, wanted: int)
     sizes = np.add.reduceat(states.any(axis=1).astype(int), starts)
     shares = np.add.reduceat(states[:, :, None] * states[:, None, :], starts)
     offset = _SHARE_OFFSET * np.eye(states.shape[1])
-    held, chosen = np.zeros_like(offset), np.zeros(len(starts), bool)
+    held = np.zeros_like(offset)
+    chosen = np.zeros(len(starts), bool)
     while len(left := np.flatnonzero(~chosen & (sizes > 0))):
         values = np.linalg.slogdet(held + offset + shares[left])[1]
         gains = (values - np.linalg.slogdet(held + offset)[1]) / sizes[left]

@@ -162,7 +162,8 @@ def _header(lines: Lines) -> tuple[int, dict[str, tuple[int, str]], str]:
     """
     text = ""
     keys: dict[str, tuple[int, str]] = {}
-    number, is_open = 1, False
+    number = 1
+    is_open = False
     for number, line in lines:
         if _ENTRY.fullmatch(line) and "," not in line:
             lack = "is not closed by &END or /" if is_open else "&FCI NORB=…, NELEC=… is missing"
@@ -170,7 +171,8 @@ def _header(lines: Lines) -> tuple[int, dict[str, tuple[int, str]], str]:
         if not is_open:
             if not (opening := _OPENING.search(line)):
                 continue
-            is_open, line = True, line[opening.end() :]
+            is_open = True
+            line = line[opening.end() :]
         inside, *after = _CLOSING.split(line, maxsplit=1)
         text += f" {inside}"
         for key, value in _KEY.findall(inside):
@@ -203,13 +205,15 @@ def _sizes(keys: dict[str, tuple[int, str]], end: int) -> tuple[int, tuple[int, 
     ]:
         if key in keys and re.match(r"\.?T|[1-9]", keys[key][1], re.IGNORECASE):
             raise _Fault(keys[key][0], f"{key}={keys[key][1]} says that the integrals are {cause}")
-    size, total = whole_number("NORB"), whole_number("NELEC")
+    size = whole_number("NORB")
+    total = whole_number("NELEC")
     if not 1 <= size <= MAX_ORBITALS:
         raise _Fault(
             keys["NORB"][0], f"NORB={size} must be from 1 to the limit of {MAX_ORBITALS} orbitals."
         )
     unpaired = whole_number("MS2") if "MS2" in keys else total % 2
-    alpha, beta = (total + unpaired) // 2, (total - unpaired) // 2
+    alpha = (total + unpaired) // 2
+    beta = (total - unpaired) // 2
     if total < 1 or alpha + beta != total or min(alpha, beta) < 0 or max(alpha, beta) > size:
         raise _Fault(
             keys["NELEC"][0],

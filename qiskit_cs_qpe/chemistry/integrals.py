@@ -125,8 +125,10 @@ def hartree_fock_determinant(
     Returns:
         Whether each orbital is occupied: a row for spin α and one for β.
     """
-    size, counts = len(one_body), np.array(electrons)[:, None]
-    given, binding = np.arange(size) < counts, np.diag(one_body)
+    size = len(one_body)
+    counts = np.array(electrons)[:, None]
+    given = np.arange(size) < counts
+    binding = np.diag(one_body)
     rising = np.diff(_orbital_energies(one_body, two_body, given)) > -_ORBITAL_ENERGY_ERROR
     # Filling an orbital lowers its energy, so the electrons must also be more bound than average.
     if rising.all() and (given @ (binding - binding.mean())).sum() < DEGENERATE:
@@ -135,7 +137,8 @@ def hartree_fock_determinant(
     first, second = np.triu_indices(size, 1)
     exchanges = np.tile(np.arange(size), (len(first) + 1, 1))
     rows = np.arange(1, len(exchanges))  # Row 0 changes nothing.
-    exchanges[rows, first], exchanges[rows, second] = second, first
+    exchanges[rows, first] = second
+    exchanges[rows, second] = first
     twins = (np.abs(binding[first] - binding[second]) < DEGENERATE) & (counts[0] == counts[1])
 
     def lowest(trials: np.ndarray) -> int:
@@ -173,7 +176,8 @@ def costly_core(integrals: Integrals) -> tuple[list[int], float]:
     energies = _orbital_energies(integrals.one_body, integrals.two_body, integrals.occupied)
     filling = integrals.occupied.sum(axis=0)
     order = np.argsort(energies, kind="stable")
-    energies, filling = energies[order], filling[order]
+    energies = energies[order]
+    filling = filling[order]
     for size in range(len(order) - 2, 0, -1):
         is_core = (filling[:size] == 2).all() and filling[size]
         if is_core and energies[size] - energies[size - 1] > _CORE_GAP:

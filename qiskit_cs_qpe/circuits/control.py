@@ -71,7 +71,8 @@ class RotationControl:
     def __init__(
         self, rotations: Sequence[Term], num_qubits: int, synthesis: Synthesis = synthesise
     ) -> None:
-        self._num_qubits, self._synthesis = num_qubits, synthesis
+        self._num_qubits = num_qubits
+        self._synthesis = synthesis
         self._central, rest = split_central(rotations)
         self._central_blocks: dict[int, Block] = {}
         half = first_half(rest) if rest else None
@@ -104,7 +105,8 @@ class _SymmetricControl:
     """
 
     def __init__(self, half: list[Term], num_qubits: int, synthesis: Synthesis) -> None:
-        self._num_qubits, self._synthesis = num_qubits, synthesis
+        self._num_qubits = num_qubits
+        self._synthesis = synthesis
         front, rest = split_front(half)
         back, mirrored = split_front(rest[::-1])
         middle = mirrored[::-1]

@@ -68,10 +68,12 @@ def proven_angle(body: QuantumCircuit | Sequence[Term], bits: int) -> float | No
     """
     amplitudes: Amplitudes = {bits: 1}
     if isinstance(body, QuantumCircuit):
-        allowed, amplitudes[bits] = _ROUNDING * len(body), cmath.exp(1j * float(body.global_phase))
+        allowed = _ROUNDING * len(body)
+        amplitudes[bits] = cmath.exp(1j * float(body.global_phase))
     else:
         allowed = _LEAK * one_norm(body)
-    leak, updates = 0.0, 0
+    leak = 0.0
+    updates = 0
     for gate in body:
         if isinstance(gate, Term):
             amplitudes = _rotated(amplitudes, gate)
@@ -102,7 +104,8 @@ def applied(amplitudes: Amplitudes, matrix: np.ndarray, qubits: Sequence[int]) -
 
 def _rotated(amplitudes: Amplitudes, rotation: Term) -> Amplitudes:
     result: Amplitudes = defaultdict(complex)
-    stay, move = math.cos(rotation.value), -1j * math.sin(rotation.value)
+    stay = math.cos(rotation.value)
+    move = -1j * math.sin(rotation.value)
     for state, value in amplitudes.items():
         result[state] += stay * value
         result[state ^ rotation.x] += move * _element(rotation, state) * value

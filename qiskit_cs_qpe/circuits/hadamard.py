@@ -32,7 +32,9 @@ class HadamardTests:
     """
 
     def __init__(self, step: Step, state: State, on_chip: bool = False) -> None:
-        self.step, self.state, self._on_chip = step, state, on_chip
+        self.step = step
+        self.state = state
+        self._on_chip = on_chip
         self.ancilla = step.num_qubits
         self.readout = Readout(self.ancilla + 1, self.ancilla)
 
@@ -57,7 +59,8 @@ class HadamardTests:
 
     @cached_property
     def _closings(self) -> list[Block]:
-        real, imaginary = QuantumCircuit(self.ancilla + 1), QuantumCircuit(self.ancilla + 1)
+        real = QuantumCircuit(self.ancilla + 1)
+        imaginary = QuantumCircuit(self.ancilla + 1)
         imaginary.sdg(self.ancilla)
         for circuit in (real, imaginary):
             circuit.h(self.ancilla)
@@ -136,7 +139,8 @@ class JointTests:
     """
 
     def __init__(self, tests: HadamardTests, basis: MeasurementBasis) -> None:
-        self._tests, self._step = tests, tests.step
+        self._tests = tests
+        self._step = tests.step
         self.readout = JointReadout(tests.ancilla + 1, basis)
 
     def template(self, power: int, quadrature: int) -> CircuitTemplate:
@@ -167,5 +171,6 @@ class JointTests:
 
     @cached_property
     def _change(self) -> Block:
-        circuit, system = QuantumCircuit(self.readout.width), range(self._tests.ancilla)
+        circuit = QuantumCircuit(self.readout.width)
+        system = range(self._tests.ancilla)
         return Block(unroll(circuit.compose(self.readout.basis.circuit, system)))

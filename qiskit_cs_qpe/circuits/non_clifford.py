@@ -18,7 +18,8 @@ _CLIFFORD_GATES = frozenset(
 _PAULI_ROTATIONS = frozenset(["rx", "ry", "rz", "p", "u1", "rxx", "ryy", "rzz", "rzx"])
 # Ross and Selinger, arXiv:1403.2975, need 3·log₂(1/ε) T gates and a few more. Qiskit's
 # gridsynth_rz takes two more on average, from ε = 1e-4 to 1e-12.
-_T_GATES_A_BIT, _MORE_T_GATES = 3, 2
+_T_GATES_A_BIT = 3
+_MORE_T_GATES = 2
 
 
 def count_rotations(circuit: QuantumCircuit) -> tuple[int, int]:

@@ -47,7 +47,8 @@ def network(strings: Sequence[Term], num_qubits: int) -> tuple[QuantumCircuit, n
     Returns:
         A circuit with a parameter for each string, and the signs sⱼ: parameter j takes sⱼ·θⱼ.
     """
-    circuit, signs = QuantumCircuit(num_qubits), np.ones(len(strings))
+    circuit = QuantumCircuit(num_qubits)
+    signs = np.ones(len(strings))
     angles = ParameterVector("angle", len(strings))
     for start in range(0, len(strings), _LONGEST):
         frame = _Frame(strings[start : start + _LONGEST], num_qubits)
@@ -68,7 +69,8 @@ class _Frame:
     """
 
     def __init__(self, strings: Sequence[Term], num_qubits: int) -> None:
-        self._count, size = len(strings), (num_qubits + 7) // 8
+        self._count = len(strings)
+        size = (num_qubits + 7) // 8
         packed = b"".join(mask.to_bytes(size, "little") for s in strings for mask in s[:2])
         masks = np.frombuffer(packed, np.uint8).reshape(-1, 2, size)
         bits = np.unpackbits(masks, axis=2, count=num_qubits, bitorder="little")
@@ -88,14 +90,17 @@ class _Frame:
         places = np.flatnonzero((self._lengths == 1) & (self._blockers == 0))
         if not len(places):
             return []
-        ready, kept = [], np.ones(len(self.window), dtype=bool)
+        ready = []
+        kept = np.ones(len(self.window), dtype=bool)
         for place in places:
-            index, qubit = int(self.window[place]), int(self._seen[:, place].argmax())
+            index = int(self.window[place])
+            qubit = int(self._seen[:, place].argmax())
             row = self._seen[qubit]
             ready.append((index, qubit, int(row[place]), int(self._signs[index])))
             self._blockers -= (row > 0) & (row != row[place])
         kept[places] = False
-        self.window, self._blockers = self.window[kept], self._blockers[kept]
+        self.window = self.window[kept]
+        self._blockers = self._blockers[kept]
         self._fill()
         return ready
 
@@ -104,7 +109,8 @@ class _Frame:
         due = self._blockers == 0
         shortest = np.flatnonzero(due & (self._lengths == self._lengths[due].min()))[:_SHORTEST]
         qubits = np.flatnonzero(self._seen[:, shortest].any(axis=1))
-        size, growth = len(qubits), _tables()[3]
+        size = len(qubits)
+        growth = _tables()[3]
         spans = np.maximum(self._lengths, 1.5) * (1 + np.arange(len(due)) / _HALF_WAY)
         weights = np.ceil(np.where(due, _UNIT * _DUE, _UNIT) / spans**2 / _DUE).astype(np.float32)
         marks = (self._seen[qubits, None] == _ALPHABET).reshape(4 * size, -1).astype(np.float32)
@@ -128,13 +134,15 @@ class _Frame:
         controls, targets, signs, _ = _tables()
         letters = self._letters[:, self.window[0] :]
         pairs = (4 * letters[control] + letters[target]).astype(np.intp)
-        letters[control], letters[target] = controls[kind][pairs], targets[kind][pairs]
+        letters[control] = controls[kind][pairs]
+        letters[target] = targets[kind][pairs]
         self._signs[self.window[0] :] *= signs[kind][pairs]
         self._look()
 
     def undoing(self) -> QuantumCircuit:
         """The shortest way found back to the frame of the start."""
-        letters, signs = self._letters[:, self._count :].T, self._signs[self._count :]
+        letters = self._letters[:, self._count :].T
+        signs = self._signs[self._count :]
         tableau = Clifford(np.column_stack([letters & X, letters & Z, signs < 0]).astype(bool))
         ways = [synth_clifford_greedy(tableau.adjoint()), synth_clifford_greedy(tableau).inverse()]
         best = min(ways, key=_cx_count)
@@ -155,7 +163,8 @@ class _Frame:
             self._entered += len(fresh)
             self.window = np.concatenate([self.window, fresh])
             seen = self._letters[:, self.window]
-            x, z = (seen & 1).astype(np.float32), (seen >> 1).astype(np.float32)
+            x = (seen & 1).astype(np.float32)
+            z = (seen >> 1).astype(np.float32)
             clashes = (x[:, held:].T @ z + z[:, held:].T @ x).astype(int) & 1
             self._blockers = np.concatenate([self._blockers, np.tril(clashes, held).sum(axis=1)])
         self._look()

@@ -66,7 +66,8 @@ class MeasurementBasis:
     """
 
     def __init__(self, setting: Setting, num_qubits: int) -> None:
-        self._setting, self._num_qubits = setting, num_qubits
+        self._setting = setting
+        self._num_qubits = num_qubits
         self.is_clifford = setting.orbitals is None
 
     @cached_property
@@ -89,7 +90,8 @@ class MeasurementBasis:
         """Each observable's part after :attr:`circuit`, in I and Z alone."""
         if not self.is_clifford:
             return [to_operator(terms, self._num_qubits) for terms in self._setting.parts.values()]
-        clifford, parts = Clifford(self.circuit), []
+        clifford = Clifford(self.circuit)
+        parts = []
         for terms in self._setting.parts.values():
             operator = to_operator(terms, self._num_qubits)
             parts.append(
@@ -175,7 +177,8 @@ def _orbital_rotation(orbitals: np.ndarray, num_qubits: int) -> QuantumCircuit:
 
     They are those of a QR decomposition, as in Kivlichan et al., Phys. Rev. Lett. 120, 110501.
     """
-    matrix, circuit = orbitals.astype(complex), QuantumCircuit(num_qubits)
+    matrix = orbitals.astype(complex)
+    circuit = QuantumCircuit(num_qubits)
     for column in range(len(matrix)):
         for row in range(len(matrix) - 1, column, -1):
             upper, lower = matrix[row - 1 : row + 1, column]

@@ -74,7 +74,8 @@ class ReferenceTests:
             start, rest = _split_preparation(state)
             reference = nearest_eigenstate(step, start)
         elif reference := nearest_eigenstate(step, 0):
-            start, rest = 0, unroll(preparation_circuit(state))
+            start = 0
+            rest = unroll(preparation_circuit(state))
         return (
             None if reference is None else cls(step, Preparation(start, rest), reference, on_chip)
         )
@@ -98,7 +99,8 @@ class ReferenceTests:
 
     @cached_property
     def _evolution(self) -> Repeats | SymmetricRepeats:
-        step, width = self.step, self.readout.width
+        step = self.step
+        width = self.readout.width
         body = step.body
         if isinstance(body, QuantumCircuit):
             body = QuantumCircuit(width).compose(body)
@@ -186,7 +188,9 @@ def _moves(circuit: QuantumCircuit, bits: int) -> list[bool]:
 
 def _split_preparation(circuit: QuantumCircuit) -> tuple[int, QuantumCircuit]:
     """The basis state that the leading gates make, and the other gates."""
-    bits, rest, spread = 0, QuantumCircuit(circuit.num_qubits), set[int]()
+    bits = 0
+    rest = QuantumCircuit(circuit.num_qubits)
+    spread = set[int]()
     for gate in circuit.data:
         qubits = [circuit.find_bit(qubit).index for qubit in gate.qubits]
         image = _image(circuit, gate, bits) if spread.isdisjoint(qubits) else None

@@ -15,16 +15,19 @@ def merged(rotations: Sequence[Term]) -> list[Term]:
     result: list[Term] = []
     latest: dict[tuple[int, int], int] = {}
     # The rotations from ``layer_start`` on commute with each other, and are checked in one go.
-    layer, layer_start = Span(), 0
+    layer = Span()
+    layer_start = 0
     for rotation in rotations:
-        twin, fits = latest.get((rotation.x, rotation.z)), layer.commutes(rotation)
+        twin = latest.get((rotation.x, rotation.z))
+        fits = layer.commutes(rotation)
         if twin is not None and fits:
             between = (result[index] for index in range(twin, layer_start))
             if commute(between, [rotation]):
                 result[twin] = rotation._replace(value=result[twin].value + rotation.value)
                 continue
         if not fits:
-            layer, layer_start = Span(), len(result)
+            layer = Span()
+            layer_start = len(result)
         layer.add(rotation)
         latest[rotation.x, rotation.z] = len(result)
         result.append(rotation)
@@ -109,7 +112,8 @@ def spanning_tree(
         graph.add_edges_from_no_data(list(zip(nodes, nodes[1:], strict=False)))
     distances = rx.distance_matrix(graph)
     root = min(nodes, key=lambda node: distances[node, nodes].max())
-    edges, joined = [], {root}
+    edges = []
+    joined = {root}
     for node in nodes:
         while node not in joined:
             joined.add(node)

@@ -50,7 +50,8 @@ def estimated_step_cost(step: Step) -> StepCost:
             if half is None:
                 turned = [term for pair in zip(sweep, turned, strict=True) for term in pair]
             return _scaled_from_stretches(turned, step.num_qubits + 1)
-    controlled, empty = control(step), Block(QuantumCircuit(step.num_qubits + 1))
+    controlled = control(step)
+    empty = Block(QuantumCircuit(step.num_qubits + 1))
     # Only what repeats: a long ladder at the ends could hide the depth that a repeat adds.
     bodies = ([part for part in controlled.parts(repeats) if part[1] > 1] for repeats in (5, 9))
     short, long = (_cost(CircuitTemplate.of([(empty, 1), *body])) for body in bodies)

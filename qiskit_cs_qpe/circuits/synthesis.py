@@ -63,10 +63,12 @@ def ladders(strings: Sequence[Term], num_qubits: int) -> tuple[QuantumCircuit, n
     Returns:
         A circuit with a parameter for each string, and the signs sⱼ: parameter j takes sⱼ·θⱼ.
     """
-    circuit, signs = QuantumCircuit(num_qubits), np.ones(len(strings))
+    circuit = QuantumCircuit(num_qubits)
+    signs = np.ones(len(strings))
     angles = ParameterVector("angle", len(strings))
     for start, stop in _bonds(strings):
-        first, qubits = strings[start], strings[start].qubits
+        first = strings[start]
+        qubits = strings[start].qubits
         if stop - start > 1:
             axes = [(letter_of(first, q), letter_of(strings[start + 1], q)) for q in qubits]
         else:
@@ -108,7 +110,8 @@ def _bonds(strings: Sequence[Term]) -> Iterator[tuple[int, int]]:
     """Slices of one string, or of up to three that differ and commute on the same two qubits."""
     start = 0
     for index in range(1, len(strings)):
-        string, bond = strings[index], strings[start:index]
+        string = strings[index]
+        bond = strings[start:index]
         same_pair = string.support == bond[0].support and string.support.bit_count() == 2
         if not same_pair or not commute(bond, [string]) or string[:2] in [s[:2] for s in bond]:
             yield start, index

@@ -61,7 +61,8 @@ class SymmetricRepeats:
 
     def halves(self, number: int) -> Parts:
         """Return the blocks of ``number`` halves of the step's body."""
-        periods, odd = (number - 1) // 2, number % 2
+        periods = (number - 1) // 2
+        odd = number % 2
         if odd not in self._tails:
             self._tails[odd] = Block(self._synthesis(self._ends[odd], self._num_qubits))
         return [(self._head, 1), (self._period, periods), (self._tails[odd], 1)]

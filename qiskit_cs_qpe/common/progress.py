@@ -56,7 +56,8 @@ class Reporter:
         frame: FrameType | None = sys._getframe()
         level = 1
         while frame is not None and _is_ours(frame):
-            frame, level = frame.f_back, level + 1
+            frame = frame.f_back
+            level = level + 1
         for text in texts:
             if text not in self._raised:
                 self._raised.add(text)

@@ -12,7 +12,8 @@ _DEFAULT_MIN_OVERLAP = 0.1
 
 
 def _context_1(fields: Fields) -> Fields:
-    old, energy = fields["energy_map"], None
+    old = fields["energy_map"]
+    energy = None
     if old is not None:
         energy = {key: old[key] for key in ("constant", "centre", "trotter_bound")}
         energy["bound_in_intervals"] = old["widen"]

@@ -39,7 +39,9 @@ class CircuitFactory:
     ) -> None:
         self.version = version
         self.rules = rules_of(version)
-        self.problem, self.formula, self._problem_tag = problem, formula, problem_tag
+        self.problem = problem
+        self.formula = formula
+        self._problem_tag = problem_tag
         self._step = cache(self._make_step)
         self._hadamard_tests = cache(self._make_hadamard_tests)
         self._joint_tests = cache(lambda tests, setting: JointTests(tests, self.basis(setting)))

@@ -56,7 +56,8 @@ _POWERS = np.arange(1, 257)
 # is 1, so the information decays with twice the signal's exponent. With a reference state the
 # variance shrinks with the share of shots that return, which puts the factor between 1 and 2. The
 # 1.4 is a design choice within that range.
-_ANCILLA_LOSS, _REFERENCE_LOSS = 2.0, 1.4
+_ANCILLA_LOSS = 2.0
+_REFERENCE_LOSS = 1.4
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,8 @@ class Compiler:
     """Compiles and prices the circuits of one problem."""
 
     def __init__(self, factory: CircuitFactory, toolchain: Toolchain) -> None:
-        self.factory, self.toolchain = factory, toolchain
+        self.factory = factory
+        self.toolchain = toolchain
         backend = toolchain.backend
         self._target = None if backend is None else backend.target
         self._basis = None
@@ -112,7 +114,8 @@ class Compiler:
         Raises:
             ValueError: If ``DeviceOptions`` ask for what the problem or the backend cannot give.
         """
-        device, primitive = self.toolchain.device, self.toolchain.primitive
+        device = self.toolchain.device
+        primitive = self.toolchain.primitive
         twirled = should_twirl(device.twirling, self._target, primitive)
         ancilla, reference = (
             replace(series, circuits=kind, twirled=twirled) for kind in (ANCILLA, REFERENCE)
@@ -218,7 +221,8 @@ class Compiler:
 
     def ready(self, circuits: PlannedCircuits) -> CompiledRound:
         """Return ``circuits`` with the readouts, labels and twirling that their PUBs need."""
-        every, protection = [part.series for part in circuits.batch.parts], None
+        every = [part.series for part in circuits.batch.parts]
+        protection = None
         if any(map(self.toolchain.makes_copies, every)):
             # A user's transpiler need not keep to the gates that were chosen for a noise model.
             own = self.toolchain.transpiler is None and self._target is not None
@@ -251,7 +255,8 @@ class Compiler:
 
     def _prefers(self, reference: Series, ancilla: Series) -> bool:
         """Whether reference circuits suit the backend better than those with an ancilla."""
-        width, noisy = self.factory.problem.num_qubits, reports_gate_errors(self._target)
+        width = self.factory.problem.num_qubits
+        noisy = reports_gate_errors(self._target)
         body = self.factory.step(reference).body
         if isinstance(body, QuantumCircuit) and not body.num_nonlocal_gates():
             return False  # With no gate to twirl, its errors would go straight into the phase.
@@ -310,7 +315,8 @@ class Compiler:
 
     def _routed(self, circuit: CircuitKey, measure: bool) -> CircuitTemplate:
         """Return a circuit's template on the qubits and gates of the backend, if any."""
-        template, series = self._logical(circuit, measure), circuit.series
+        template = self._logical(circuit, measure)
+        series = circuit.series
         if self._calibration is None:
             return template
         # All series of a kind have the same gates at other angles, so one layout serves them all.

@@ -118,7 +118,8 @@ class JobUsage:
     def instructions(self, compiled: CompiledRound, index: int) -> Counter[int]:
         """Return an upper bound on the control instructions of a circuit's PUB on each qubit."""
         assert self._calibration is not None
-        template, calibration = compiled.templates[index], self._calibration
+        template = compiled.templates[index]
+        calibration = self._calibration
         if self.overhead.twirls_gates:
             layers = int(template.total(self._layers))
             each = calibration.twirled_instructions(template, layers, self._decouples)
@@ -132,7 +133,8 @@ class JobUsage:
 
     def pub_bytes(self, compiled: CompiledRound, index: int, copies: int) -> float:
         """Return an upper estimate of the bytes of a PUB with ``copies`` rows of angles."""
-        template, gates = compiled.templates[index], compiled.gates(index)
+        template = compiled.templates[index]
+        gates = compiled.gates(index)
         per_angle = _BYTES_PER_ANGLE * copies + self._rewrites * _BYTES_PER_REWRITTEN_PARAMETER
         each: float = _BYTES_PER_GATE * gates + per_angle * compiled.parameters(index)
         if self.expands_on_client:

@@ -47,7 +47,8 @@ class Overhead:
         level = option(primitive, "resilience_level", 1) if estimates else 0
         calibrates = option(primitive, "resilience.measure_mitigation", level >= 1)
         cancels = option(primitive, "resilience.pec_mitigation", False)
-        folds, amplifies = (1.0,), False
+        folds = (1.0,)
+        amplifies = False
         if option(primitive, "resilience.zne_mitigation", level >= 2):
             folds = tuple(option(primitive, "resilience.zne.noise_factors", _NOISE_FACTORS))
             amplifies = option(primitive, "resilience.zne.amplifier") == "pea"

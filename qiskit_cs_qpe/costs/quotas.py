@@ -54,7 +54,8 @@ class Quotas:
     def __init__(
         self, backend: BackendV2 | None, calibration: Calibration | None, max_circuits: int | None
     ) -> None:
-        self._calibration, self.has_backend = calibration, calibration is not None
+        self._calibration = calibration
+        self.has_backend = calibration is not None
         # IBM's backends still state a max_shots, but its service does not enforce it.
         configuration = getattr(backend, "configuration", lambda: None)()
         stated = None if is_runtime(backend) else getattr(configuration, "max_shots", None)
@@ -109,7 +110,9 @@ class Quotas:
         The PUBs of a job have equal shots. For a queue, circuits with other counts are cut into
         rows of a common count where that saves jobs, unless the primitive would round them up.
         """
-        packer, pieces, most_shots = _Packer(self, compiled, usage), [], {}
+        packer = _Packer(self, compiled, usage)
+        pieces = []
+        most_shots = {}
         for index in np.flatnonzero(shots).tolist():
             total = most_shots[index] = int(shots[index])
             for part in compiled.pieces(index, total):
@@ -131,7 +134,9 @@ class _Packer:
     """Fills jobs with the pieces of one round, one job after another."""
 
     def __init__(self, quotas: Quotas, compiled: CompiledRound, usage: JobUsage) -> None:
-        self._quotas, self._compiled, self._usage = quotas, compiled, usage
+        self._quotas = quotas
+        self._compiled = compiled
+        self._usage = usage
         limit = min(usage.time_limit or math.inf, SECONDS_PER_JOB)
         self._most_seconds = (limit - JOB_SECONDS) / usage.margin
         self._load = cache(self._pub_load)
@@ -183,7 +188,8 @@ class _Packer:
         return job
 
     def _pub_load(self, index: int, rows: int, shots: int) -> _Load:
-        compiled, usage = self._compiled, self._usage
+        compiled = self._compiled
+        usage = self._usage
         load = _Load(1, rows * usage.overhead.executions(shots), compiled.gates(index))
         if self._quotas.has_backend:
             twirled = compiled.batch.circuits[index].series.twirled

@@ -86,7 +86,8 @@ def _round_fields(stored: Round) -> dict[str, Any]:
 
 def _read(path: storage.PathLike) -> tuple[RunState, dict[str, Any]]:
     with storage.read(path, "checkpoint") as fields:
-        rounds, finished = [_round(each) for each in fields["rounds"]], fields["finished"]
+        rounds = [_round(each) for each in fields["rounds"]]
+        finished = fields["finished"]
         if finished is not None or not (rounds and rounds[-1].is_complete):
             finished = bool(finished)
         run_state = RunState(

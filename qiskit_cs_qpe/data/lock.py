@@ -35,7 +35,8 @@ def exclusive(path: PathLike) -> Iterator[bool]:
         ValueError: If another call holds it.
     """
     target = writable_path(path)
-    key, token = (os.getpid(), target), object()
+    key = (os.getpid(), target)
+    token = object()
     if _held.setdefault(key, token) is not token:
         raise _in_use(path, "another call in this process")
     with ExitStack() as stack:

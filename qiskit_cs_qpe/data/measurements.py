@@ -47,11 +47,10 @@ class SeriesData:
         if self.angles is None or self.inverse_variances is None:
             return self.powers, self.values, self.inverse_variances
         powers, position = np.unique(self.powers, return_inverse=True)
-        axes, shots = (
-            np.column_stack([np.cos(self.angles), -np.sin(self.angles)]),
-            self.inverse_variances[:, :1],
-        )
-        information, pulls = np.zeros((len(powers), 2, 2)), np.zeros((len(powers), 2))
+        axes = np.column_stack([np.cos(self.angles), -np.sin(self.angles)])
+        shots = self.inverse_variances[:, :1]
+        information = np.zeros((len(powers), 2, 2))
+        pulls = np.zeros((len(powers), 2))
         np.add.at(information, position, (shots * axes)[:, :, None] * axes[:, None])
         np.add.at(pulls, position, shots * axes * self.values.real[:, None])
         # No value is larger than 1, which is all that is known of a direction with no shots.

@@ -125,7 +125,8 @@ class RunState:
 
     def finish(self, observable_precisions: tuple[float, ...]) -> None:
         """Record that the run has ended, so that no later planner adds a round to it."""
-        self.finished, self.observable_precisions = True, observable_precisions
+        self.finished = True
+        self.observable_precisions = observable_precisions
         # All data are stored already, and the answer matters more than this mark.
         with suppress(OSError):
             self.save()

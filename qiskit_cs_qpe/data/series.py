@@ -7,12 +7,14 @@ from typing import Any
 
 from ..common.validation import count, positive_number
 
-ANCILLA, REFERENCE = "ancilla", "reference"
+ANCILLA = "ancilla"
+REFERENCE = "reference"
 
 # With errors that turn a value by 0.05 from twirl to twirl, 400 shots of each keep that spread
 # within the shot noise. Fewer than 4 twirls cannot show it; more than 64 only cost upload time.
 _SHOTS_PER_TWIRL = 400
-FEWEST_TWIRLS, MOST_TWIRLS = 4, 64
+FEWEST_TWIRLS = 4
+MOST_TWIRLS = 64
 
 
 def wanted_twirls(shots: int) -> int:

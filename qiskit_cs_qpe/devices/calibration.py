@@ -84,7 +84,8 @@ class Calibration:
             for gate in last.data
             if gate.name == "measure"
         }
-        verified, properties = len(reads) > 1, self._target.qubit_properties
+        verified = len(reads) > 1
+        properties = self._target.qubit_properties
         coherence = properties and getattr(properties[reads[0]], "t2", None)
         seconds = template.total(self.seconds) - self.seconds(template.parts[-1][0])
         gates = template.total(lambda block: self._loss(block, verified, twirled))

@@ -74,9 +74,11 @@ class Timing:
         return cls(seconds, fields["dt"] and float(fields["dt"]), int(fields["alignment"]))
 
     def _echo(self, qubit: int, seconds: float) -> list[Delay | XGate]:
-        quarter, unit = (seconds - 2 * self.seconds["x", (qubit,)]) / 4, "s"
+        quarter = (seconds - 2 * self.seconds["x", (qubit,)]) / 4
+        unit = "s"
         if self.dt:
-            quarter, unit = int(quarter / self.dt / self.alignment) * self.alignment, "dt"
+            quarter = int(quarter / self.dt / self.alignment) * self.alignment
+            unit = "dt"
         if quarter <= 0:
             return []
         edge = Delay(quarter, unit)

@@ -30,7 +30,8 @@ class Router:
     """Maps blocks onto fixed qubits. Each block ends in the layout in which it starts."""
 
     def __init__(self, target: Target, layout: list[int]) -> None:
-        self._target, self._layout = target, layout
+        self._target = target
+        self._layout = layout
         self._coupling = target.build_coupling_map()
         self._route = _pass_manager(target, 2, layout, 0)
         self._rotate = Optimize1qGatesDecomposition(target=target)
@@ -57,7 +58,8 @@ class Router:
         Raises:
             TooWide: If the backend has too few connected qubits.
         """
-        width, coupling = typical.parts[0][0].circuit.num_qubits, target.build_coupling_map()
+        width = typical.parts[0][0].circuit.num_qubits
+        coupling = target.build_coupling_map()
         if target.num_qubits is not None and width > target.num_qubits:
             raise TooWide(
                 f"The circuits need {width} qubits, with any ancilla, but the backend has only "
@@ -165,7 +167,8 @@ def _tree_layout(target: Target, typical: CircuitTemplate) -> list[int] | None:
     beam: list[tuple[float, tuple[int, ...]]]
     beam = [(cost(order[0], qubit), (qubit,)) for qubit in sorted(neighbours)]
     for parent, child in rx.dfs_edges(graph, order[0]):
-        anchor, gates = order.index(parent), uses[min(parent, child), max(parent, child)]
+        anchor = order.index(parent)
+        gates = uses[min(parent, child), max(parent, child)]
         order.append(child)
         grown: dict[tuple[frozenset[int], int], tuple[float, tuple[int, ...]]] = {}
         for total, placed in beam:

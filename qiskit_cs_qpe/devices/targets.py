@@ -85,7 +85,8 @@ def gate_errors(target: Target) -> dict[tuple[int, ...], float]:
         if isinstance(target.operation_from_name(name), Gate):
             for place, properties in target[name].items():
                 if place and properties and properties.error is not None:
-                    key, pick = tuple(sorted(place)), min if len(place) > 1 else max
+                    key = tuple(sorted(place))
+                    pick = min if len(place) > 1 else max
                     errors[key] = pick(properties.error, errors.get(key, properties.error))
     return errors
 

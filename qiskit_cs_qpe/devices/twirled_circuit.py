@@ -31,7 +31,9 @@ _PAULIS = np.array([Pauli(letter).to_matrix() for letter in _LETTERS])
 _PAULI_PAIRS = np.array([np.kron(second, first) for first in _PAULIS for second in _PAULIS])
 _HADAMARD = (_PAULIS[1] + _PAULIS[3]) / np.sqrt(2)
 # Frames are numbered: no Pauli, the flip of a readout, and then four for each two-qubit gate.
-_NONE, _FLIP, _FIRST = 0, 1, 2
+_NONE = 0
+_FLIP = 1
+_FIRST = 2
 
 
 class _Form(NamedTuple):
@@ -109,7 +111,8 @@ class TwirledCircuit:
         timing: Timing | None = None,
         any_gate: bool = True,
     ) -> None:
-        self._form, self._used = FORMS[form], 0
+        self._form = FORMS[form]
+        self._used = 0
         self._slots: list[_Slot] = []
         self._matrices: list[bytes] = []
         # Each gate's name and qubits, and its instruction unless it belongs to a slot.
@@ -119,7 +122,8 @@ class TwirledCircuit:
         runs: list[list[CircuitInstruction]] = [[] for _ in index]
         frames = [_NONE] * len(index)
         upside_down = (circuit.clbits[0],) if flips else None
-        gates, measurements = list(circuit.data), []
+        gates = list(circuit.data)
+        measurements = []
         while gates and gates[-1].name == "measure":
             measurements.append(gates.pop())
         for gate in gates:
@@ -133,7 +137,8 @@ class TwirledCircuit:
             for side, qubit in enumerate(qubits):
                 last = start + side if twirled else _FLIP if flipped else _NONE
                 self._add_run(qubit, runs[qubit], frames[qubit], last)
-                runs[qubit], frames[qubit] = [], start + 2 + side if twirled else _NONE
+                runs[qubit] = []
+                frames[qubit] = start + 2 + side if twirled else _NONE
             if twirled:
                 self._matrices.append(np.asarray(gate.matrix, complex).tobytes())
             self._keep(gate, qubits)
@@ -169,7 +174,8 @@ class TwirledCircuit:
             for gate in run:
                 self._keep(gate, (qubit,))
             return
-        matrix, form = _PAULIS[0], self._form
+        matrix = _PAULIS[0]
+        form = self._form
         for gate in run:
             matrix = gate.matrix @ matrix
         if form is FORMS["sx"] and abs(abs(matrix[0, 0]) - abs(matrix[1, 0])) < 1e-12:
@@ -185,7 +191,8 @@ class TwirledCircuit:
     def _write(self, circuit: QuantumCircuit, timing: Timing | None) -> QuantumCircuit:
         # A random identity would make two builds of one template unequal.
         vector = ParameterVector("t", self._used, uuid5(NAMESPACE_OID, f"{self._used} angles"))
-        angles, wires = iter(vector), circuit.qubits
+        angles = iter(vector)
+        wires = circuit.qubits
         echoes = {} if timing is None else timing.echoes(self._sequence)
         gates = []
         for position, (name, qubits) in enumerate(self._sequence):
@@ -205,7 +212,8 @@ class TwirledCircuit:
 @cache
 def _blank_gate(name: str) -> CircuitInstruction:
     """Return a standard one-qubit gate, whose qubit and angles are to be replaced."""
-    operation, circuit = get_standard_gate_name_mapping()[name], QuantumCircuit(1)
+    operation = get_standard_gate_name_mapping()[name]
+    circuit = QuantumCircuit(1)
     circuit.append(operation, [0])
     # Assigning leaves no Python object of the gate behind, which would keep these angles.
     return circuit.assign_parameters([0.0] * circuit.num_parameters).data[0]
@@ -224,6 +232,7 @@ def _frames(matrix: bytes) -> np.ndarray:
 def _euler_angles(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """θ, φ and λ of many matrices at once."""
     special = matrices / np.sqrt(np.linalg.det(matrices))[..., None, None]
-    across, along = special[..., 1, 0], special[..., 1, 1]
+    across = special[..., 1, 0]
+    along = special[..., 1, 1]
     theta = 2 * np.arctan2(np.abs(across), np.abs(along))
     return theta, np.angle(along) + np.angle(across), np.angle(along) - np.angle(across)

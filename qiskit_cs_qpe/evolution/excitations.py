@@ -56,7 +56,8 @@ class Excitations:
     def __init__(self, sweep: Sequence[Term], state: State) -> None:
         axes, rows, amplitudes, unknown = _determinants(state)
         self._sets = sets = FlipSets(sweep, axes)
-        self._rows, self._unknown = rows[:_LEADING], unknown
+        self._rows = rows[:_LEADING]
+        self._unknown = unknown
         weights = np.abs(amplitudes[:_LEADING, None]) ** 2
         own = np.abs([sets.amplitudes(bits) for bits in self._rows]) ** 2
         # Terms that cancel on a determinant leave an error unless they stand together.
@@ -86,7 +87,8 @@ class Excitations:
         Each excitation is solved as a two-level system. A small value means that perturbation
         theory describes the lowest level. It is 1 if the determinant is not the state's lowest.
         """
-        sets, bits = self._sets, self._rows[0]
+        sets = self._sets
+        bits = self._rows[0]
         lowest, *others = map(sets.energy, self._rows)
         if min(others, default=math.inf) <= lowest:
             return 1.0
@@ -108,8 +110,10 @@ class Excitations:
         """
         if self._unknown or len(self._rows) > 1:
             return None
-        sets, bits = self._sets, self._rows[0]
-        sizes, gaps = np.abs(sets.amplitudes(bits)), sets.gaps(bits)
+        sets = self._sets
+        bits = self._rows[0]
+        sizes = np.abs(sets.amplitudes(bits))
+        gaps = sets.gaps(bits)
         acting = np.flatnonzero(sizes > 1e-6 * np.sqrt(sets.mean_strengths))
         # As in coupled-pair theories, the correlation energy on its qubits widens each gap.
         energies = (sizes * np.tan(np.arctan2(2 * sizes, np.abs(gaps)) / 2)) @ sets.patterns
@@ -130,7 +134,8 @@ class Excitations:
         the error among the rest, and a share of the widths for what the determinants do not show.
         The two factors are empirical, and ``benchmarks/trotter_steps.py`` checks them.
         """
-        gaps, widths = float(self.strengths @ self.gaps), float(self.strengths @ self.widths)
+        gaps = float(self.strengths @ self.gaps)
+        widths = float(self.strengths @ self.widths)
         if self._unknown == 1:
             return (gaps + widths) * time**2 / 12
         return math.hypot(gaps, 3 * self._off_diagonal_error, 0.3 * widths) * time**2 / 12
@@ -179,7 +184,8 @@ class Excitations:
 
 def _determinants(state: State) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
     """Return each qubit's axis, the determinants and amplitudes, and the share that they miss."""
-    width, determinants = state.num_qubits, determinants_of(state)
+    width = state.num_qubits
+    determinants = determinants_of(state)
     if determinants is None and isinstance(state, Statevector) and len(state) <= MAX_DETERMINANTS:
         determinants = dict(enumerate(state.data.tolist()))
     if determinants is not None:

@@ -64,7 +64,9 @@ class TrotterExpansion:
         Returns:
             An array of shape (K, S, S).
         """
-        ratios, x, orders = steps / self.step, self.leading(steps), np.arange(1, 4)
+        ratios = steps / self.step
+        x = self.leading(steps)
+        orders = np.arange(1, 4)
         terms = x[:, None] * (ORDER_RATIO * ratios[:, None] ** (1 + self.is_even)) ** orders
         sizes = np.maximum(leading, _LEAST_SHARE * self.shift)
         # The floor keeps the matrix well conditioned where no shift is expected at all.

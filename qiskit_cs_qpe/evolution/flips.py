@@ -41,9 +41,12 @@ class FlipSets:
         # A random word for each qubit names any set of qubits by their XOR, at any width.
         self._words = np.random.default_rng(0).integers(2**63, size=len(axes))
         self._names, first, self._set = np.unique(self._name(flips[moving]), True, True)
-        self.patterns, self.places = flips[moving][first], np.flatnonzero(moving)[first]
-        self._signs, self._values = signs[moving], values[moving]
-        self._field_signs, self._fields = signs[~moving], values[~moving].real
+        self.patterns = flips[moving][first]
+        self.places = np.flatnonzero(moving)[first]
+        self._signs = signs[moving]
+        self._values = values[moving]
+        self._field_signs = signs[~moving]
+        self._fields = values[~moving].real
         # Which diagonal terms change their sign under each set.
         self._changed = _sparse(self.patterns) @ _sparse(self._field_signs).T
         self._changed.data %= 2
@@ -92,15 +95,21 @@ class FlipSets:
             The shift in third order of V, over τ²/12. Each path ⟨ψ|Vₖ·Vⱼ·Vᵢ|ψ⟩ counts −4 times if
             the sweep takes j between i and k, and +2 times if not.
         """
-        values, patterns = self._signed_values(bits), self.patterns.astype(np.float32)
-        amplitudes, unpaired = _sums(self._set, values), np.ones(len(patterns), bool)
-        targets, parts, third_order = [self._names[:0]], [values[:0]], 0.0
+        values = self._signed_values(bits)
+        patterns = self.patterns.astype(np.float32)
+        amplitudes = _sums(self._set, values)
+        unpaired = np.ones(len(patterns), bool)
+        targets = [self._names[:0]]
+        parts = [values[:0]]
+        third_order = 0.0
         for first in np.lexsort([self.places, -np.abs(amplitudes)])[:_STRONGEST]:
-            own, unpaired[first] = self._set == first, False
+            own = self._set == first
+            unpaired[first] = False
             turned = _parity(self._signs[:, self.patterns[first]].sum(axis=1))
             onward = amplitudes[first] * _sums(self._set, values * turned)
             swapped = amplitudes * (_parity(patterns @ self._signs[own].T) @ values[own])
-            names, later = self._names ^ self._names[first], self.places > self.places[first]
+            names = self._names ^ self._names[first]
+            later = self.places > self.places[first]
             kept = unpaired & (onward != swapped)
             targets.append(names[kept])
             parts.append(np.where(later, onward - swapped, swapped - onward)[kept])
@@ -141,7 +150,8 @@ def _in_frame(terms: Sequence[Term], axes: np.ndarray) -> tuple[np.ndarray, ...]
     letters = np.where(x, z, np.int8(2))  # 0, 1 and 2 for X, Y and Z.
     # Turning X → Y → Z → X is a rotation.
     turned = (letters + 2 - axes.astype(np.int8)) % 3
-    flips, signs = (x | z) & (turned != 2), (x | z) & (turned != 0)
+    flips = (x | z) & (turned != 2)
+    signs = (x | z) & (turned != 0)
     phases = np.array([1, 1j, -1, -1j])[(flips & signs).sum(axis=1) % 4]
     return flips, signs, np.array([term.value for term in terms]) * phases
 

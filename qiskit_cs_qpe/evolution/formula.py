@@ -36,7 +36,8 @@ class Formula:
     """
 
     def __init__(self, problem: HamiltonianProblem, ordering: str = DEFAULT_ORDERING) -> None:
-        self.num_qubits, self.ordering = problem.num_qubits, ordering
+        self.num_qubits = problem.num_qubits
+        self.ordering = ordering
         self.terms = problem.terms if problem.evolution else ordered(problem.terms, ordering)
         self._synthesis = problem.evolution or SuzukiTrotter(order=2)
         self._is_default = problem.evolution is None

@@ -131,11 +131,13 @@ def _forecast(
     # shift a level in first order, and even real ones split a degenerate level in first order.
     is_even = order > 1 or layers <= 2
     if layers == 1:
-        step, shift = problem.safe_time_step / formula.reps, 0.0
+        step = problem.safe_time_step / formula.reps
+        shift = 0.0
     else:
         linear = 0.0 if is_even else _first_order_shift(sweep, excitations)
         quadratic = excitations.typical_shift(1 / formula.stride) or 1e-300
-        most, drive = _MOST_SHIFT * precision, 0.0
+        most = _MOST_SHIFT * precision
+        drive = 0.0
         if formula.stride > 1:
             drive = excitations.commutator_strength / 16
         convergent_step = excitations.longest_convergent_step(_ERRATIC_SHARE * precision)
@@ -150,7 +152,8 @@ def _forecast(
         )
         shift = linear * step + quadratic * step**2
     order = max(order, 2) if is_even else 1
-    mean, spread = excitations.mean, excitations.spread
+    mean = excitations.mean
+    spread = excitations.spread
     return TrotterForecast(formula.ordering, step, shift, shift, order, is_even, mean, spread)
 
 

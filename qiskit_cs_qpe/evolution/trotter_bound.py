@@ -39,7 +39,8 @@ class TrotterError:
     @classmethod
     def of(cls, formula: Formula) -> TrotterError:
         """Return the bound for ``formula``, from the nested commutators of its terms."""
-        synthesis, scale = formula.synthesis, one_norm(formula.terms)
+        synthesis = formula.synthesis
+        scale = one_norm(formula.terms)
         if not formula.terms or type(synthesis) is MatrixExponential:
             return cls(((0.0, 1),), 1.0)
         if not formula.is_suzuki or formula.is_corrected:
@@ -94,9 +95,12 @@ class TrotterError:
 def _commutator_sum(terms: list[Term], order: int) -> float:
     layers = list(commuting_runs(terms))
     allowance = _MOST_PRODUCTS / len(layers)
-    total, done, rest_norm = 0.0, 0, one_norm(terms)
+    total = 0.0
+    done = 0
+    rest_norm = one_norm(terms)
     for layer in layers[:-1]:
-        done, layer_norm = done + len(layer), one_norm(layer)
+        done = done + len(layer)
+        layer_norm = one_norm(layer)
         rest_norm = max(rest_norm - layer_norm, 0.0)
         inner = None
         inner_norm = 2 * layer_norm * rest_norm
@@ -120,7 +124,8 @@ def commuting_runs(terms: list[Term]) -> Iterator[list[Term]]:
     for term in terms:
         if not span.commutes(term):
             yield run
-            run, span = [], Span()
+            run = []
+            span = Span()
         run.append(term)
         span.add(term)
     yield run

@@ -48,7 +48,9 @@ class Experiment:
         costs: Sequence[JobCost] = (),
         earlier: Sequence[SeriesData] = (),
     ) -> None:
-        self._compiled, self._context, self._costs = compiled, context, costs
+        self._compiled = compiled
+        self._context = context
+        self._costs = costs
         self._earlier = earlier
 
     @cached_property
@@ -62,7 +64,8 @@ class Experiment:
             ValueError: If the circuits are too large to hold in memory all at once.
         """
         compiled = self._compiled
-        shots, gates = compiled.shots.tolist(), compiled.size
+        shots = compiled.shots.tolist()
+        gates = compiled.size
         if gates > MAX_GATES_IN_MEMORY:
             raise ValueError(
                 f"The PUBs have {gates:,} gates, above the limit of {MAX_GATES_IN_MEMORY:,} in "
@@ -140,7 +143,8 @@ class Experiment:
             ]
             if len(templates) != len(batch.circuits):
                 raise ValueError(f"it has {len(templates)} circuits, not {len(batch.circuits)}.")
-            readouts, tags = _readouts(fields), list(fields["tags"])
+            readouts = _readouts(fields)
+            tags = list(fields["tags"])
             if not len(readouts) == len(tags) == len(batch.parts):
                 raise ValueError("its series, readouts and tags differ in number.")
             protection = fields.get("protection") and Protection.from_fields(fields["protection"])

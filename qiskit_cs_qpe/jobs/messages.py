@@ -50,10 +50,12 @@ SHORT_BATCH = (
 
 def expected_cost(forecast: Resources, backend: str | None, primitive: object) -> str:
     """Say what a whole run is expected to take on a service, and how to limit that."""
-    amount, cap = f"{forecast.total_shots:,} shots", "max_shots"
+    amount = f"{forecast.total_shots:,} shots"
+    cap = "max_shots"
     if forecast.seconds is not None:
         seconds = f"{forecast.seconds:,.{0 if forecast.seconds >= 10 else 1}f}"
-        amount, cap = f"{seconds} seconds of device time for {amount}", "max_seconds"
+        amount = f"{seconds} seconds of device time for {amount}"
+        cap = "max_seconds"
     text = (
         f"qiskit-cs-qpe: this run is expected to take about {amount} on {backend or 'the service'}"
         f". JobOptions({cap}=...) sets a limit."

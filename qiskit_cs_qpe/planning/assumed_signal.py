@@ -42,17 +42,20 @@ def assumed_levels(problem: Problem, design: Design, context: Context) -> Assume
     the lowest level under half of the weight it has failed, and √``min_overlap`` is taken. For
     other states there are only the wanted levels, each halfway from ``min_overlap`` to the most.
     """
-    number, guess = context.num_levels, None
+    number = context.num_levels
+    guess = None
     least = min(context.min_overlap, 1 / number)
     if isinstance(problem, HamiltonianProblem) and problem.terms and number == 1:
         sweep = Formula(problem, DEFAULT_ORDERING).sweep()
         guess = Excitations(sweep, problem.state).assumed_levels()
-    places, weights = np.arange(number) ** 1.3, np.full(number, (least + 1 / number) / 2)
+    places = np.arange(number) ** 1.3
+    weights = np.full(number, (least + 1 / number) / 2)
     if guess is not None:
         places, weights = guess
         ground = max(weights[0], least) if weights[0] >= 1 / 2 else np.sqrt(least)
         weights = np.append(ground, (1 - ground) * weights[1:] / (weights[1:].sum() or 1))
-        places, weights = places[weights > _LEAST_WEIGHT], weights[weights > _LEAST_WEIGHT]
+        places = places[weights > _LEAST_WEIGHT]
+        weights = weights[weights > _LEAST_WEIGHT]
     return AssumedLevels(_energies(places, weights, design, context), weights)
 
 
@@ -100,7 +103,8 @@ def _energies(
     places: np.ndarray, weights: np.ndarray, design: Design, context: Context
 ) -> np.ndarray:
     """``places`` as energies: with the state's mean and spread if known, or else in half a turn."""
-    expansion, scale = context.expansion, context.energy
+    expansion = context.expansion
+    scale = context.energy
     places = places - np.average(places, weights=weights)
     if expansion is not None and scale is not None and expansion.mean is not None:
         spread = np.sqrt(np.average(places**2, weights=weights)) or 1

@@ -20,11 +20,14 @@ from .purchase import Goals
 
 # Goals are set this much tighter than needed, so that one more round is usually the last. From the
 # fifth round on, earlier plans have evidently fallen short, so each tightens them, to a floor.
-_AIM, _PATIENCE, _TIGHTEST_AIM = 0.93, 3, 0.6
+_AIM = 0.93
+_PATIENCE = 3
+_TIGHTEST_AIM = 0.6
 # Neighbours too weak for the data so far to show, by their distance in Fourier resolutions, and
 # their weight. Guarding against them keeps the powers from crowding into one narrow band.
 # Calibrated on two rounds, by `make benchmark-comparison`.
-_NEIGHBOURS, _NEIGHBOUR_WEIGHT = np.array([-1.7, -1.1, -0.6, 0.6, 1.1, 1.7]), 0.01
+_NEIGHBOURS = np.array([-1.7, -1.1, -0.6, 0.6, 1.1, 1.7])
+_NEIGHBOUR_WEIGHT = 0.01
 # A circuit is of use only if the wanted level's phase in it is known to this many radians. A slip
 # by a whole turn is then out of the question, and by a quarter turn rare.
 _PREDICTABLE = 0.6
@@ -32,7 +35,8 @@ _PREDICTABLE = 0.6
 # structure of fitted ones. To spread their shots, plans assume this many times the fitted scatter,
 # and trust the unwanted levels' signal only to this share. Both numbers are calibrated by
 # `make benchmark-reliability`.
-_SCATTER_FACTOR, _DISTRUST = 2.0, 0.15
+_SCATTER_FACTOR = 2.0
+_DISTRUST = 0.15
 # A hidden level's test trusts no circuit to better than 0.01, which levels of that weight can add
 # unseen. Otherwise a plan spends thousands of shots on one cheap circuit, and gains nothing.
 _LEAST_SCATTER = 0.01**2
@@ -42,7 +46,7 @@ _SPARE_SIGMAS = 0.2
 
 
 @dataclass(frozen=True, eq=False)
-class Market:
+class Candidates:
     """The candidates for one round, and the goals that they can serve."""
 
     estimate: Estimate
@@ -50,11 +54,15 @@ class Market:
     scatter: float
 
     @classmethod
-    def of(cls, estimate: Estimate, powers: Sequence[np.ndarray], scatter: float = 0.0) -> Market:
+    def of(
+        cls, estimate: Estimate, powers: Sequence[np.ndarray], scatter: float = 0.0
+    ) -> Candidates:
         """Return both quadratures of each step's ``powers``, as far as they can be predicted."""
-        known, model = estimate.spectrum.likelihood.points, estimate.spectrum.fit.model
+        known = estimate.spectrum.likelihood.points
+        model = estimate.spectrum.fit.model
         covariance = estimate.spectrum.likelihood.covariance(estimate.spectrum.fit)
-        targets, kept = [estimate.reported[k] for k in estimate.targets], []
+        targets = [estimate.reported[k] for k in estimate.targets]
+        kept = []
         for step, own in enumerate(powers):
             rows = np.array([_gradient(model, level, len(covariance), step) for level in targets])
             error = np.sqrt(variances_of(rows, covariance).max()) * known.step_times[step]
@@ -78,14 +86,16 @@ class Market:
 
     def variance_goals(self, levels: Sequence[Level], error: float) -> Goals:
         """Return the goals that each level's phase has the standard error ``error``."""
-        likelihood, model = self.estimate.spectrum.likelihood, self._model
+        likelihood = self.estimate.spectrum.likelihood
+        model = self._model
         resolution = 1 / self.points.times.max()
         heaviest = [level.members[np.argmax(level.shares)] for level in levels]
         places = np.add.outer(model.phases[heaviest], resolution * _NEIGHBOURS).ravel()
         shifts = model.shifts[heaviest].repeat(len(_NEIGHBOURS), axis=0)
         neighbours = Model.of(places, shifts=shifts)
 
-        design, known = likelihood.design(model), likelihood.points
+        design = likelihood.design(model)
+        known = likelihood.points
         scale = likelihood.inverse_errors(model.mean(known))[:, None]
         unseen = np.zeros((len(design), len(places)))
         unseen[: len(scale)] = model.waves(known, neighbours).real * scale
@@ -103,7 +113,8 @@ class Market:
         shortfalls = variances_of(quantities, covariance) * (1 - fall * (1 + 1e-9))
         beside = model.waves(self.points, neighbours).real
         gradients = np.hstack([model.jacobian(self.points), beside])
-        responses, noise = quantities @ covariance @ gradients.T, self._noise(self._mean)
+        responses = quantities @ covariance @ gradients.T
+        noise = self._noise(self._mean)
         return Goals(gradients, covariance, responses, shortfalls, noise, self.scatter)
 
     def alternative_goals(self) -> list[Goals]:
@@ -114,7 +125,8 @@ class Market:
         responses = np.array([other.model.mean(self.points) - self._mean for other in alternatives])
         shortfalls = np.array([other.shortfall + SURE / 2 for other in alternatives])
         # Nothing is refitted. Shot noise is judged a little way towards the alternative.
-        nothing, noise = np.empty((len(self._mean), 0)), self._noise(0.8 * self._mean)
+        nothing = np.empty((len(self._mean), 0))
+        noise = self._noise(0.8 * self._mean)
         return [Goals(nothing, np.empty((0, 0)), responses, shortfalls, noise, self.scatter)]
 
     def hidden_level_goals(self, paths: Paths | None) -> list[Goals]:
@@ -171,7 +183,8 @@ def hidden_paths(estimate: Estimate, allowed: float) -> Paths | None:
         values[estimate.hidden.is_in_peak(phases) & ~is_wanted] = np.inf
     if not (values < _needed(distances, allowed)).any():
         return None
-    wanted, chosen = _needed(distances, _aim(estimate) * allowed, _SPARE_SIGMAS), list[int]()
+    wanted = _needed(distances, _aim(estimate) * allowed, _SPARE_SIGMAS)
+    chosen = list[int]()
     for number, is_sure in ((3, False), (16, True)):
         short = np.flatnonzero((values < wanted) & ((wanted > SURE) == is_sure))
         short = short[np.argsort(distances[short])]

@@ -57,7 +57,8 @@ def trotter_forecast(problem: HamiltonianProblem, request: Request) -> TrotterFo
     Raises:
         ValueError: If ``trotter_error="measured"`` is impossible.
     """
-    formula, obstacle = Formula(problem, DEFAULT_ORDERING), None
+    formula = Formula(problem, DEFAULT_ORDERING)
+    obstacle = None
     if problem.time_step is not None:
         obstacle = "needs to choose the steps. Leave time_step out"
     elif request.precision is None:
@@ -71,7 +72,8 @@ def trotter_forecast(problem: HamiltonianProblem, request: Request) -> TrotterFo
     forecast = choose_step(problem, request.precision, request.num_levels)
     # Most shots go to the third measured step, so a bound that allows as long a step is cheaper. No
     # bound does where the true shift is expected to be too large, and it is slow to compute.
-    step, share = STEP_RATIO**2 * forecast.step, _BOUND_SHARE * request.precision
+    step = STEP_RATIO**2 * forecast.step
+    share = _BOUND_SHARE * request.precision
     if request.trotter_error == MEASURED or forecast.shifts_at(step)[1] > 2 * share:
         return forecast
     bounded = TrotterError.of(formula).longest_time(share) if TrotterError.is_quick(formula) else 0
@@ -106,9 +108,11 @@ class Designer:
 
     def for_bound(self, problem: HamiltonianProblem, formula: Formula) -> Design:
         """Return the design of one step. A default precision gives way to a device's noise."""
-        error, request = TrotterError.of(formula), self.request
+        error = TrotterError.of(formula)
+        request = self.request
         precision = None if request.implied and self.device.noisy else request.precision
-        time, reps = problem.time_step or problem.safe_time_step, formula.reps
+        time = problem.time_step or problem.safe_time_step
+        reps = formula.reps
         if precision is None:
             reps = reps if problem.step_is_fixed else self._balanced_reps(error, time, formula)
             design = self._fixed(replace(self.circuits, time_step=time, reps=reps))
@@ -131,7 +135,8 @@ class Designer:
 
     def for_extrapolation(self, problem: HamiltonianProblem, forecast: TrotterForecast) -> Design:
         """Return the design of three steps. A default precision gives way to a device's noise."""
-        precision, safe = self.request.precision, problem.safe_time_step
+        precision = self.request.precision
+        safe = problem.safe_time_step
         assert precision is not None
         if self.request.implied and self.device.noisy:
             return self._within_device(problem, precision)
@@ -193,8 +198,10 @@ class Designer:
 
     def _adaptive(self, design: Design, power: float, precision: float) -> Design:
         """``design`` for a run that starts at ``power``, unless ``precision`` is sure to fail."""
-        series, device = design.series[-1], self.device
-        ceiling, goal = design.ceiling_of(series), precision * series.time_step
+        series = design.series[-1]
+        device = self.device
+        ceiling = design.ceiling_of(series)
+        goal = precision * series.time_step
         self._require_representable(goal)
         best = min(ceiling, max(1, 1 / (device.decay * series.reps or 1e-300)))
         slope = best * math.exp(-device.decay_exponent(series.reps * best))
@@ -260,7 +267,9 @@ class Designer:
     def _within_device(self, problem: HamiltonianProblem, precision: float) -> Design:
         """One round, with the step, depth and shots that give the least error in all."""
         # Four powers give eight values, for a level's two parameters, the decay and the offset.
-        useful, time, options = max(self.device.useful_depth(1), 4), 0.4 / precision, []
+        useful = max(self.device.useful_depth(1), 4)
+        time = 0.4 / precision
+        options = []
         # A longer step is allowed where the error is larger anyway, up to a share of the spread.
         loosest = max(precision, choose_step(problem, precision).spread / 15)
         for tolerated in np.geomspace(precision / 8, loosest, 12):
@@ -278,7 +287,8 @@ class Designer:
 
     def _half_width(self, expansion: TrotterExpansion, power: int, shots: float) -> float:
         """What one round of evenly spread powers gives on the device, for a level of weight 0.7."""
-        steps, powers = expansion.step * STEP_RATIO ** np.arange(3), np.linspace(1, power, 20)
+        steps = expansion.step * STEP_RATIO ** np.arange(3)
+        powers = np.linspace(1, power, 20)
         left = np.exp(-np.minimum(self.device.decay_exponent(powers), 50))
         information = shots * np.array(DEVICE_SHARES) * np.mean((powers * left) ** 2)
         errors = 2 / (steps * np.sqrt(information))
@@ -289,7 +299,8 @@ class Designer:
 def _expansion(
     problem: HamiltonianProblem, forecast: TrotterForecast, step: float, precision: float
 ) -> TrotterExpansion:
-    middle, shift = problem.constant + problem.centre, forecast.shifts_at(step)[1]
+    middle = problem.constant + problem.centre
+    shift = forecast.shifts_at(step)[1]
     return TrotterExpansion(
         forecast.order,
         step,

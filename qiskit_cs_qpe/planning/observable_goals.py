@@ -83,9 +83,11 @@ def observable_goals(
         max_repeats: The most repetitions of the product formula in any circuit so far.
         rng: Draws the powers on offer.
     """
-    offered, wanted = _steps(steps[0], levels, context.order, design), []
+    offered = _steps(steps[0], levels, context.order, design)
+    wanted = []
     for number, estimate in enumerate(estimates):
-        info, settings = estimate.info, context.settings_of(number)
+        info = estimate.info
+        settings = context.settings_of(number)
         norms = np.array([context.norms[setting][number] for setting in settings])
         # Shots cannot shrink a device's own margin, so they are bought only to a third of it.
         margin = context.device_loss * norms.sum()
@@ -118,7 +120,8 @@ def observable_goals(
 
 def _steps(longest: Series, levels: KnownLevels, order: int | None, design: Design) -> list[Series]:
     """Return the steps on offer, longest first. They share a time step, and so a grid of times."""
-    reps, time_step = longest.reps, longest.time_step
+    reps = longest.reps
+    time_step = longest.time_step
     if order is None:
         return [longest]
     if levels.expansion is None:
@@ -127,7 +130,8 @@ def _steps(longest: Series, levels: KnownLevels, order: int | None, design: Desi
     # A coarse precision leaves too few even powers to reject many terms, so the grid is made finer.
     is_free = design.longest_time is None and not levels.noisy_device
     if is_free and math.pi / levels.resolution < _NUM_DRAWS * time_step:
-        reps, time_step = math.ceil(reps / 2), time_step / 2
+        reps = math.ceil(reps / 2)
+        time_step = time_step / 2
     factors = (1, 2, 4, 8) if order == 1 else (1, 2, 3)
     return [replace(longest, time_step=time_step, reps=factor * reps) for factor in factors]
 
@@ -140,7 +144,8 @@ def _circuits(
     rng: np.random.Generator,
 ) -> list[CircuitKey]:
     """Return circuits of even powers, up to a period of the slowest term that must be rejected."""
-    levels, seen = fits[0].signal.levels, min(fit.slowest_seen for fit in fits)
+    levels = fits[0].signal.levels
+    seen = min(fit.slowest_seen for fit in fits)
     time = min(max_repeats * series.trotter_step, levels.longest_time)
     if levels.precision and not levels.noisy_device:
         # Circuits go deeper than the energy's only until a term that has shown changes sign, and
@@ -168,11 +173,15 @@ def _goals(target: _Target, candidates: list[CircuitKey]) -> Goals | None:
     cᵀ·K⁻¹·c. With their covariance with the value as c, that is the fall in the value's variance.
     With a slow term as c, it is the rise in the inverse variance of that term's size.
     """
-    fit, signal, error = target.fit, target.fit.signal, target.error
+    fit = target.fit
+    signal = target.fit.signal
+    error = target.error
     if fit.error <= error:
         return None
-    waves, weight = signal.waves([*fit.circuits, *candidates]), fit.weight or signal.weight
-    old, new = slice(len(fit.circuits)), slice(len(fit.circuits), None)
+    waves = signal.waves([*fit.circuits, *candidates])
+    weight = fit.weight or signal.weight
+    old = slice(len(fit.circuits))
+    new = slice(len(fit.circuits), None)
     # The value is one more Gaussian unknown, as wide as the operator's range.
     with_value = signal.norm**2 * weight * waves.own
     covariance = fit.covariance(waves) + weight * np.outer(with_value, waves.own)

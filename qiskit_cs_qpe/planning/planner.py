@@ -25,7 +25,7 @@ from ..recovery.estimate import Estimate
 from ..recovery.fit.diagnostics import Kind
 from ..recovery.fit.spectrum import SIGMAS_95, Level
 from ..recovery.hidden_levels import Paths
-from .goals import Market, hidden_paths
+from .goals import Candidates, hidden_paths
 from .initial_design import STEP_RATIO
 from .observable_goals import observable_goals
 from .powers import default_num_samples, graded_powers, random_powers
@@ -33,24 +33,28 @@ from .purchase import Goals, Purchase, purchase, share_jobs
 from .survey import LEAST_SHOTS, Sampling, Survey, finding_shots
 
 # A run that finds a doublet deepens a few times, and adds a step or two. Observables come after.
-_MOST_ROUNDS, _OBSERVABLE_ROUNDS, _MOST_STEPS = 24, 8, 6
+_MOST_ROUNDS = 24
+_OBSERVABLE_ROUNDS = 8
+_MOST_STEPS = 6
 # One round spends at most this many times what all before it did, since it plans from their fit. A
 # fit that is still in doubt gets less. Calibrated by steadiness in `make benchmark-reliability`.
-_MOST_GROWTH, _GROWTH_IN_DOUBT = 8.0, 1.5
+_MOST_GROWTH = 8.0
+_GROWTH_IN_DOUBT = 1.5
 # Goals that take more than this many of the deepest shots are met by deeper circuits instead.
 _TYPICAL_SHOTS = 3000
 # Circuits are deepened by this factor at a time, for as long as that lowers the run's price times
 # its depth to these powers. Calibrated by `make benchmark-precision`.
-_DEEPENING, _DEPTH_EXPONENTS = 1.3, {DEPTH: 2.8, GATES: 0.0}
+_DEEPENING = 1.3
+_DEPTH_EXPONENTS = {DEPTH: 2.8, GATES: 0.0}
 # Where depth is free, circuits this many times deeper than the survey's are on offer from the
 # start, and the purchase picks those that are worth their price. Calibrated likewise.
 _FIRST_OFFER = {DEPTH: 1.0, GATES: 3.0}
 # A high min_overlap is checked against levels of this weight, which 2,000 shallow shots find.
 _LEAST_DOUBTED_WEIGHT = 0.2
-# What a run may spend, in units of those shots: what a twentieth of the planned weight needs.
-# A precision that nobody asked for, or a device's time, is worth a quarter of that.
+# A run may cost this many typical ones. Shots go as 1/weight², so that is enough for a level with a
+# twentieth of the planned weight. With a default precision, or on a device, it gets a quarter.
 _ALLOWANCE = 400
-# A lowest level below min_overlap cannot be vouched for as the ground level, whatever is spent.
+# A lowest level below min_overlap cannot be shown to be the ground level, whatever is spent.
 # It gets this share of the allowance, which is enough for a quarter of the planned weight.
 _SHARE_BELOW_MIN_OVERLAP = 4**2 / _ALLOWANCE
 
@@ -106,7 +110,7 @@ class Planner:
         return repeats + max(self.design.device.shot_price, self.design.repeats / 20)
 
 
-class _Quote(NamedTuple):
+class _Plan(NamedTuple):
     """The cheapest way to meet the goals at one depth."""
 
     repeats: float
@@ -132,8 +136,12 @@ class _Round:
     def __init__(
         self, planner: Planner, data: Measurements, estimate: Estimate, rng: np.random.Generator
     ) -> None:
-        self._planner, self._design, self._request = planner, planner.design, planner.request
-        self._data, self._estimate, self._rng = data, estimate, rng
+        self._planner = planner
+        self._design = planner.design
+        self._request = planner.request
+        self._data = data
+        self._estimate = estimate
+        self._rng = rng
         self._steps = estimate.spectrum.likelihood.points.series
         self._earlier = {key: each.shots for part in data.parts for key, each in part.readings()}
         self.shots = sum(self._earlier.values())
@@ -175,7 +183,8 @@ class _Round:
 
     def _shorter_step(self) -> Batch | None:
         """Return a survey of a further step, if those so far leave too much to the expansion."""
-        spectrum, weight = self._estimate.spectrum, self._request.min_overlap
+        spectrum = self._estimate.spectrum
+        weight = self._request.min_overlap
         if self._design.expansion is None or len(self._steps) >= _MOST_STEPS or self._left <= 0:
             return None
         if spectrum.has_level:
@@ -195,7 +204,8 @@ class _Round:
 
     def _expansion_error(self) -> float:
         """The half-width that higher Trotter orders would leave to a target with no shot noise."""
-        spectrum, prior = self._estimate.spectrum, self._estimate.spectrum.likelihood.prior
+        spectrum = self._estimate.spectrum
+        prior = self._estimate.spectrum.likelihood.prior
         assert prior is not None
         nonlinear = prior.whitening(spectrum.fit.model).nonlinear / prior.to_phase**2
         members = np.concatenate([level.members for level in self._targets])
@@ -205,7 +215,8 @@ class _Round:
 
     def toward_precision(self) -> Batch | None:
         """Return the cheapest round that meets the goals, deeper only if that is expensive."""
-        estimate, design = self._estimate, self._design
+        estimate = self._estimate
+        design = self._design
         error = self._allowed / estimate.unit / SIGMAS_95
         is_open = max(level.margins.max() for level in self._targets) > SIGMAS_95 * error
         has_alternatives = any(each.alternatives for each in estimate.diagnostics)
@@ -216,11 +227,11 @@ class _Round:
             return survey
         ceiling = max(design.ceiling_of(series) * series.reps for series in self._steps)
         offered = max(self._repeats, design.repeats * _FIRST_OFFER[self._planner.minimize])
-        best = self._quote(min(offered, ceiling), error, paths)
+        best = self._plan_at(min(offered, ceiling), error, paths)
         for _ in range(4):
             if best.repeats >= ceiling or best.price < self._spent / 2:
                 break
-            deeper = self._quote(min(_DEEPENING * best.repeats, ceiling), error, paths)
+            deeper = self._plan_at(min(_DEEPENING * best.repeats, ceiling), error, paths)
             penalty = (deeper.repeats / best.repeats) ** _DEPTH_EXPONENTS[self._planner.minimize]
             if (self._spent + deeper.price) * penalty > self._spent + best.price:
                 break
@@ -229,7 +240,8 @@ class _Round:
         # A first plan that fell short is a sign of doubt too.
         in_doubt = has_alternatives or self._spent > self._typical(design.repeats) / 3
         budget = min(self._left, (_GROWTH_IN_DOUBT if in_doubt else _MOST_GROWTH) * self._spent)
-        goals, shots = best.goals, best.shots
+        goals = best.goals
+        shots = best.shots
         if best.price > budget:
             if self._spent > self._typical(design.repeats):
                 # Past a typical run's cost, shots go only to goals that the allowance can reach.
@@ -238,19 +250,21 @@ class _Round:
             shots = self._buy(best.circuits, goals, budget).shots
         return self._batch(best.circuits, shots)
 
-    def _quote(self, repeats: float, error: float, paths: Paths | None) -> _Quote:
+    def _plan_at(self, repeats: float, error: float, paths: Paths | None) -> _Plan:
         """What the goals cost with circuits of up to so many Trotter steps."""
         tops = [self._design.power_for(series, repeats) for series in self._steps]
-        market = Market.of(self._estimate, [self._offered(top) for top in tops])
-        goals = [market.variance_goals(self._targets, error), *market.alternative_goals()]
-        goals += market.hidden_level_goals(paths)
-        bought = self._buy(market.circuits, goals, self._typical(repeats))
+        candidates = Candidates.of(self._estimate, [self._offered(top) for top in tops])
+        goals = [candidates.variance_goals(self._targets, error), *candidates.alternative_goals()]
+        goals += candidates.hidden_level_goals(paths)
+        bought = self._buy(candidates.circuits, goals, self._typical(repeats))
         price = bought.price if bought.is_enough else math.inf
-        return _Quote(repeats, market.circuits, goals, bought.shots, price)
+        return _Plan(repeats, candidates.circuits, goals, bought.shots, price)
 
     def rest_of_budget(self, budget: float) -> Batch | None:
         """Return the round that spends what is left of a T_total on the targets' variances."""
-        series, top, estimate = self._steps[0], self._design.max_power, self._estimate
+        series = self._steps[0]
+        top = self._design.max_power
+        estimate = self._estimate
         budget -= sum(key.power * shots for key, shots in self._earlier.items())
         if budget < top:
             return None
@@ -262,15 +276,16 @@ class _Round:
             powers = random_powers(top, number, self._rng, self._planner.sampling.min_overlap)
             return Batch((both_quadratures(series, powers, each, top),))
         # A circuit that is measured again repeats the pull of unseen levels, so it counts for less.
-        market = Market.of(estimate, [self._offered(top, 300)], scatter=0.3 / each)
-        powers = market.points.powers.astype(float)
-        goals = [market.variance_goals(self._targets, 0.0)]
+        candidates = Candidates.of(estimate, [self._offered(top, 300)], scatter=0.3 / each)
+        powers = candidates.points.powers.astype(float)
+        goals = [candidates.variance_goals(self._targets, 0.0)]
         bought = purchase(goals, powers, np.zeros(len(powers)), budget - each * top / 2, each, None)
-        return self._batch(market.circuits, bought.shots, share=False)
+        return self._batch(candidates.circuits, bought.shots, share=False)
 
     def toward_observables(self) -> Batch | None:
         """Return the cheapest round of joint readings that meets the observables' goals."""
-        estimate, context = self._estimate, self._data.context.observables
+        estimate = self._estimate
+        context = self._data.context.observables
         if context is None or not context.norms or not estimate.spectrum.has_level:
             return None
         joint, goals = observable_goals(

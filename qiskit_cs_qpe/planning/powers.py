@@ -25,7 +25,8 @@ def graded_powers(
     if not 1 < number < max_power:
         return random_powers(max_power, number, rng)
     jittered = np.arange(number - 1) + rng.uniform(0.2, 0.8, number - 1)
-    places, spare = np.append(jittered / (number - 1), 1), max_power - number
+    places = np.append(jittered / (number - 1), 1)
+    spare = max_power - number
     extra = (spare + 1.0) ** places - 1 if geometric else spare * places**2
     return np.arange(1, number + 1) + np.rint(extra).astype(np.int64)
 
@@ -76,12 +77,14 @@ def expose_combs(powers: np.ndarray, min_overlap: float) -> np.ndarray:
     close alias. With under three powers to a level, too few would be left for other spectra.
     With many, the shallowest become 1 to 1/``min_overlap``, at which no such level can cancel.
     """
-    moved, max_power = np.sort(powers), int(powers.max())
+    moved = np.sort(powers)
+    max_power = int(powers.max())
     most_levels = int(1 / min_overlap + 1e-9)
     spare = moved != max_power
     # The shallowest eighth of the powers holds 0.2% of the information on a phase.
     if 8 * most_levels <= len(powers) < max_power:
-        moved[:most_levels], spare[:most_levels] = np.arange(1, most_levels + 1), False
+        moved[:most_levels] = np.arange(1, most_levels + 1)
+        spare[:most_levels] = False
     for order in range(min(most_levels, len(powers) // 3, max_power), 1, -1):
         while (free := np.flatnonzero(spare & (moved % order != 0))).size:
             wanted = _missing_multiples(moved, order, max_power)
@@ -120,8 +123,10 @@ def _closest_alias(multiples: np.ndarray) -> tuple[float, float]:
     block = 2**13
     size = scipy.fft.next_fast_len(24 * int(multiples[-1]) + 16, real=True)
     # Within half a turn of the deepest multiple lies the comb's own peak.
-    start, end = math.ceil(size / (2 * multiples[-1])), size // 2 + 1
-    waves, peaks = grid_waves(multiples, np.arange(min(end, block)), size), []
+    start = math.ceil(size / (2 * multiples[-1]))
+    end = size // 2 + 1
+    waves = grid_waves(multiples, np.arange(min(end, block)), size)
+    peaks = []
     for first in range(start, end, block):
         heights = (waves[: end - first] @ grid_waves(multiples, np.array([first]), size)[0]).real
         peaks.append((float(heights.max()), (first + int(heights.argmax())) / size))

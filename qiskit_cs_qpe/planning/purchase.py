@@ -88,10 +88,12 @@ def purchase(
             ``None``, each has ``least_shots``.
     """
     trackers = [_Tracker(each, earlier) for each in goals if (each.shortfalls > 0).any()]
-    shots, spent = np.zeros(len(prices), dtype=np.int64), 0.0
+    shots = np.zeros(len(prices), dtype=np.int64)
+    spent = 0.0
     purchases = 0
     while (trackers := [each for each in trackers if len(each.left)]) and spent < budget:
-        offer, surcharge = np.full(len(prices), float(least_shots)), 0.0
+        offer = np.full(len(prices), float(least_shots))
+        surcharge = 0.0
         if spent_before is not None:
             amount = min(_INCREMENT * max(spent, spent_before / 2), budget - spent)
             # Shots beyond those that match the scatter are better spent on another circuit.
@@ -122,14 +124,17 @@ def share_jobs(shots: np.ndarray, prices: np.ndarray, job_price: float) -> np.nd
     """
     counts, position = np.unique(shots[shots > 0], return_inverse=True)
     weights = np.append(0, np.cumsum(np.bincount(position, prices[shots > 0])))
-    job_price, least, starts = max(job_price, shots @ prices / 100), [0.0], []
+    job_price = max(job_price, shots @ prices / 100)
+    least = [0.0]
+    starts = []
     for end, count in enumerate(counts, start=1):
         totals = np.array(least) + job_price + count * (weights[end] - weights[:end])
         starts.append(int(np.argmin(totals)))
         least.append(totals.min())
     end = len(counts)
     while end:
-        counts[starts[end - 1] : end], end = counts[end - 1], starts[end - 1]
+        counts[starts[end - 1] : end] = counts[end - 1]
+        end = starts[end - 1]
     rounded = shots.copy()
     rounded[shots > 0] = counts[position]
     return rounded
@@ -142,7 +147,8 @@ class _Tracker:
         is_open = goals.shortfalls > 0
         self.left = np.ones(np.count_nonzero(is_open))
         self._responses = goals.responses[is_open] / np.sqrt(goals.shortfalls[is_open, None])
-        self._goals, self._shots = goals, earlier.astype(float)
+        self._goals = goals
+        self._shots = earlier.astype(float)
         least_scatter = goals.shot_variances / (MAX_SHOTS / 50)
         self.ample_shots = goals.shot_variances / np.maximum(goals.scatter, least_scatter) / 2
         self._spread = goals.gradients @ goals.covariance
@@ -171,6 +177,8 @@ class _Tracker:
 
     def _noise(self, offer: np.ndarray) -> np.ndarray:
         """The variance of what further shots add, if n shots are worth 1/(v/n + scatter)."""
-        variance, scatter, old = self._goals.shot_variances, self._goals.scatter, self._shots
+        variance = self._goals.shot_variances
+        scatter = self._goals.scatter
+        old = self._shots
         own = (variance + scatter * old) * (variance + scatter * (old + offer)) / (variance * offer)
         return own + np.maximum(self._uncertainty, 0)

@@ -55,7 +55,8 @@ class Sampling:
 
     def size(self, max_power: int) -> tuple[int, int]:
         """Return the number of powers of a uniform round, and the shots of each circuit."""
-        least, total = 1, _DEFAULT_SHOTS_PER_QUADRATURE
+        least = 1
+        total = _DEFAULT_SHOTS_PER_QUADRATURE
         if self.min_overlap is not None:
             # Two powers for each possible level give four values, and a fit needs three.
             least = 2 * math.ceil(min(1 / self.min_overlap, MOST_LEVELS))
@@ -171,7 +172,9 @@ class Survey:
 
     def _share_of_budget(self, rng: np.random.Generator) -> Batch:
         """Many powers, mostly shallow, which find the levels for a second round to aim at."""
-        top, sampling, budget = self.design.max_power, self.sampling, _SURVEY_SHARE * self.budget
+        top = self.design.max_power
+        sampling = self.sampling
+        budget = _SURVEY_SHARE * self.budget
         usual = max(sampling.size(top)[0], default_num_samples(top))
         number = max(min(3 * usual // 2, int(budget / top), top), 1 + sampling.holdout)
         powers = graded_powers(top, number, rng, geometric=False)
@@ -182,7 +185,8 @@ class Survey:
 
     def _uniform(self, rng: np.random.Generator) -> Batch:
         """The paper's round. If more will follow, it has only the shots that find the levels."""
-        top, weight = self.design.max_power, self.sampling.min_overlap
+        top = self.design.max_power
+        weight = self.sampling.min_overlap
         each: float
         number, each = self.sampling.size(top)
         if self.design.is_adaptive and weight is not None:

@@ -74,7 +74,8 @@ def noisy_basis(primitive: object, target: Target | None) -> list[str] | None:
 
 def gates_without_noise(primitive: object, templates: Sequence[CircuitTemplate]) -> list[str]:
     """Return the circuits' two-qubit gates that a noise model for such gates passes over."""
-    model, backend = noise_model_of(primitive), inner_backend(primitive)
+    model = noise_model_of(primitive)
+    backend = inner_backend(primitive)
     if model is None or (backend is not None and reports_gate_errors(backend.target)):
         return []
     noisy: set[tuple[str, tuple[int, ...] | None]] = {
@@ -105,7 +106,8 @@ def simulation_seconds(primitive: object, compiled: CompiledRound) -> float | No
     """
     backend = inner_backend(primitive)
     if isinstance(primitive, StatevectorSampler | StatevectorEstimator):
-        (per_gate, per_amplitude), noisy = _QISKIT_SPEED, False
+        (per_gate, per_amplitude) = _QISKIT_SPEED
+        noisy = False
     elif backend is not None and service_of(primitive) is None and _is_dense_simulator(backend):
         per_gate, per_amplitude = _AER_SPEED
         noisy = noise_model_of(primitive) is not None or reports_gate_errors(backend.target)
@@ -114,7 +116,8 @@ def simulation_seconds(primitive: object, compiled: CompiledRound) -> float | No
     averages = isinstance(primitive, BaseEstimatorV2) and comes_from(primitive, "qiskit_aer")
     seconds = 0.0
     for index, shots in enumerate(compiled.shots.tolist()):
-        width, copies = len(compiled.templates[index].active_qubits), compiled.copies(index, shots)
+        width = len(compiled.templates[index].active_qubits)
+        copies = compiled.copies(index, shots)
         runs = _AER_DEFAULT_SHOTS if averages else shots // copies
         passes = min(runs, 2**width) if width <= _MOST_DENSITY_MATRIX_QUBITS else runs
         amplitudes = 2.0 ** min(width, 64) * (passes if noisy else 1)

@@ -119,10 +119,12 @@ def _from_values(data: Any, norms: np.ndarray, shots: int) -> Reading:
 def _pool(copies: Sequence[Reading], counted: bool) -> tuple[Reading, float, int]:
     """Return the weighted mean, ``(s² − v)/u``, and its degrees of freedom."""
     means, shots, weights, shares = np.array([copy[:4] for copy in copies]).T
-    total, freedom = float(weights.sum()), int(np.count_nonzero(weights)) - 1
+    total = float(weights.sum())
+    freedom = int(np.count_nonzero(weights)) - 1
     if not total:
         return Reading(0.0, int(shots.sum()), 0), 0.0, 0
-    mean, returned = float(means @ weights / total), float(shares @ weights / total)
+    mean = float(means @ weights / total)
+    returned = float(shares @ weights / total)
     variance = max(returned - mean**2, 1 / total) if counted else 1.0
     spread = weights @ (means - mean) ** 2 / freedom if freedom else variance
     excess = (spread - variance) / (variance if shares.min() < 1 else 1.0)

@@ -32,7 +32,8 @@ from .pub_results import (
 )
 
 # A twirled two-qubit gate has up to five gates, with three angles, before it on each of its qubits.
-_GATES_PER_TWIRL, _ANGLES_PER_TWIRL = 11, 6
+_GATES_PER_TWIRL = 11
+_ANGLES_PER_TWIRL = 6
 # The depth of a twirled circuit with more gates is scaled from its size, not counted: a design
 # choice, for speed.
 _MOST_GATES_BUILT = 10**5
@@ -158,7 +159,8 @@ class CompiledRound:
             if self.is_copied(index):
                 twirled_circuit = self._twirled_circuit(index)
                 rng = np.random.default_rng([self._seed, index, number, *stream])
-                circuit, values = twirled_circuit.circuit, twirled_circuit.values(copies, rng)
+                circuit = twirled_circuit.circuit
+                values = twirled_circuit.values(copies, rng)
             elif index in built:
                 circuit = built[index]
             else:
@@ -274,7 +276,8 @@ class JobPubs:
     """
 
     def __init__(self, compiled: CompiledRound, record: JobRecord) -> None:
-        self._compiled, self._record = compiled, record
+        self._compiled = compiled
+        self._record = record
         self._merged = compiled.is_copied(record.circuits[0])
         self._repeats = Counter(record.circuits)
         self._indices = list(self._repeats) if self._merged else record.circuits

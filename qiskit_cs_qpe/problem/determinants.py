@@ -42,7 +42,8 @@ def determinant_circuit(determinants: Mapping[int, complex], num_qubits: int) ->
     The gates depend on the basis states bᵢ, and only their angles on the normalised amplitudes aᵢ.
     """
     ordered = {bits: complex(determinants[bits]) for bits in sorted(determinants)}
-    undoing, left = QuantumCircuit(num_qubits), ordered
+    undoing = QuantumCircuit(num_qubits)
+    left = ordered
     while len(left) > 1:
         left = _merged(undoing, left, _cheapest_merge(list(left), num_qubits))
     circuit = DeterminantCircuit(num_qubits)
@@ -113,7 +114,8 @@ def _merged(
     circuit: QuantumCircuit, amplitudes: dict[int, complex], merge: _Merge
 ) -> dict[int, complex]:
     """Append the gates of ``merge`` to ``circuit``, and return the state that they leave."""
-    target, controls = merge.target, merge.controls
+    target = merge.target
+    controls = merge.controls
     flag = 1 << target
     spread = merge.first ^ merge.second ^ flag
     for qubit in set_bits(spread):
@@ -130,7 +132,8 @@ def _merged(
         factor = cmath.exp(1j * turn)
         amplitudes = {bits: a * factor if bits & flag else a for bits, a in amplitudes.items()}
     phase = amplitudes[kept] / abs(amplitudes[kept])
-    zero, one = abs(amplitudes[kept]), (amplitudes.pop(kept | flag) / phase).real
+    zero = abs(amplitudes[kept])
+    one = (amplitudes.pop(kept | flag) / phase).real
     amplitudes[kept] = phase * math.hypot(zero, one)
     angle = -2 * math.atan2(one, zero)
 

@@ -43,7 +43,8 @@ def flatten(name: str, circuit: QuantumCircuit, from_zero: bool = False) -> Quan
         flat.global_phase += float(part.global_phase)
         position = dict(zip(part.qubits, wires, strict=True))
         for instruction in part.data:
-            operation, qubits = instruction.operation, [position[q] for q in instruction.qubits]
+            operation = instruction.operation
+            qubits = [position[q] for q in instruction.qubits]
             if operation.name in ("barrier", "delay"):
                 continue
             if operation.name == "reset" and untouched.issuperset(qubits):
@@ -110,10 +111,12 @@ def unitary_without_layout(circuit: QuantumCircuit) -> QuantumCircuit:
     Raises:
         ValueError: If the layout added qubits and also moved some.
     """
-    flat, layout = flatten("unitary", circuit), circuit.layout
+    flat = flatten("unitary", circuit)
+    layout = circuit.layout
     if layout is None:
         return flat
-    starts, ends = layout.initial_index_layout(), layout.final_index_layout(filter_ancillas=False)
+    starts = layout.initial_index_layout()
+    ends = layout.final_index_layout(filter_ancillas=False)
     if starts == ends == sorted(starts):
         return flat
     if is_widened(circuit):
@@ -129,7 +132,8 @@ def unitary_without_layout(circuit: QuantumCircuit) -> QuantumCircuit:
     for qubit in range(len(wires)):
         if (wire := wires[qubit]) != qubit:
             restored.swap(qubit, wire)
-            wires[wires.index(qubit)], wires[qubit] = wire, qubit
+            wires[wires.index(qubit)] = wire
+            wires[qubit] = qubit
     return restored
 
 

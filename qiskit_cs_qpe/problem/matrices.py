@@ -101,7 +101,9 @@ def _sparse_pauli_sum(name: str, matrix: scipy.sparse.coo_array) -> SparsePauliO
             "patterns of bits, which is too large to split into Pauli terms. Use a SparsePauliOp."
         )
     cutoff = ROUNDING * np.abs(matrix.data).max()
-    masks, coefficients, number = [], [], 0
+    masks = []
+    coefficients = []
+    number = 0
     for x, entries in zip(patterns, np.split(order, firsts[1:]), strict=True):
         values = np.zeros(size, dtype=complex)
         values[matrix.row[entries]] = matrix.data[entries]

@@ -72,7 +72,8 @@ class Observables:
         Strings that flip the same qubits stay together, since those of a fermionic operator cancel
         on most determinants. A dense one-body operator, such as a dipole, is read in one setting.
         """
-        operators, by_kind = dict(enumerate(self.operators)), attrgetter("kind")
+        operators = dict(enumerate(self.operators))
+        by_kind = attrgetter("kind")
         dense = {
             number: setting
             for number, terms in operators.items()
@@ -104,7 +105,8 @@ class Observables:
             precision = positive_number("observable_precision", precision)
             if given is None:
                 raise ValueError("observable_precision is given, but no observables.")
-        infos, operators = [], []
+        infos = []
+        operators = []
         for name, operator in _named(given):
             width, constant, terms = split_hamiltonian(operator, name=f"observable {name!r}")
             if width != num_qubits:
@@ -186,7 +188,8 @@ def _in_own_orbitals(number: int, terms: Sequence[Term]) -> Setting | None:
     width = max((term.support.bit_length() for term in terms), default=0)
     hopping, pairing = np.zeros((2, width, width), dtype=complex)
     for term in terms:
-        low, high = term.qubits[0], term.qubits[-1]
+        low = term.qubits[0]
+        high = term.qubits[-1]
         if not term.x and low == high:
             hopping[low, low] = -2 * term.value
         elif term.x.bit_count() == 2 and term.label[1:-1] == "Z" * (high - low - 1):

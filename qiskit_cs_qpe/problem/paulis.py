@@ -68,7 +68,8 @@ class Span:
         x, z, _ = term
         while x or z:
             known = self._generators.setdefault(x.bit_length() or -z.bit_length(), (x, z))
-            x, z = x ^ known[0], z ^ known[1]
+            x = x ^ known[0]
+            z = z ^ known[1]
 
     def commutes(self, term: Term) -> bool:
         """Whether ``term`` commutes with every string added."""
@@ -125,7 +126,8 @@ def commutator(first: Sequence[Term], second: Sequence[Term]) -> list[Term]:
     for x1, z1, left in first:
         for x2, z2, right in second:
             if ((x1 & z2) ^ (z1 & x2)).bit_count() & 1:
-                x, z = x1 ^ x2, z1 ^ z2
+                x = x1 ^ x2
+                z = z1 ^ z2
                 ys = (x1 & z1).bit_count() + (x2 & z2).bit_count() - (x & z).bit_count()
                 sign = 2 - (ys + 2 * (z1 & x2).bit_count()) % 4
                 sums[x, z] += 2 * sign * left * right

@@ -169,10 +169,13 @@ class HamiltonianProblem:
         bound = self.bound
         if bound is None:
             return 0.0, self.norm
-        low, high = -bound, bound
+        low = -bound
+        high = bound
         if bound * _ROUNDED_UP >= math.hypot(self.rms_energy, self.constant):
-            low, high = min(low, -bound - self.constant), max(high, bound - self.constant)
-        low, high = max(low, -self.norm), min(high, self.norm)
+            low = min(low, -bound - self.constant)
+            high = max(high, bound - self.constant)
+        low = max(low, -self.norm)
+        high = min(high, self.norm)
         return (low + high) / 2, (high - low) / 2
 
 

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from .lineshape import Lineshape
 from .statements import Statements
 
-MEASURED, BOUND = "measured", "bound"
-DEPTH, GATES = "depth", "gates"
+MEASURED = "measured"
+BOUND = "bound"
+DEPTH = "depth"
+GATES = "gates"
 
 
 @dataclass(frozen=True)

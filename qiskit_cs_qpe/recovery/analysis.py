@@ -38,7 +38,8 @@ def analyse(measurements: Measurements, options: RecoveryOptions, solver: Sparse
     likelihood = _likelihood(parts, context)
     problem = shift_problem(*parts[0].by_quadrature(), parts[0].max_power, options)
     derived = options.noise_tolerance is None and options.holdout_tolerance is None
-    seeds, diagnostics = np.empty(0), []
+    seeds = np.empty(0)
+    diagnostics = []
     try:
         grid = solve_on_grid(problem, solver, may_relax=derived)
     except NoSolution as reason:
@@ -66,13 +67,15 @@ def analyse(measurements: Measurements, options: RecoveryOptions, solver: Sparse
     estimate = checked_report(partial(report, spectrum, min_weight=floor), context)
     if context.observables is None:
         return estimate
-    joint, levels = measurements.joint_parts, known_levels(estimate)
+    joint = measurements.joint_parts
+    levels = known_levels(estimate)
     return replace(estimate, observables=estimate_observables(joint, levels, context.observables))
 
 
 def known_levels(estimate: Estimate) -> KnownLevels:
     """Return the fitted levels as the analysis of observables needs them."""
-    model, points = estimate.spectrum.fit.model, estimate.spectrum.likelihood.points
+    model = estimate.spectrum.fit.model
+    points = estimate.spectrum.likelihood.points
     return KnownLevels(
         energies_at=partial(_energies_at, estimate),
         errors_at=partial(_errors_at, estimate),
@@ -90,7 +93,8 @@ def known_levels(estimate: Estimate) -> KnownLevels:
 
 def _energies_at(estimate: Estimate, series: Series) -> np.ndarray:
     """Each fitted level's energy under the step of ``series``, without the identity term."""
-    model, scale = estimate.spectrum.fit.model, estimate.context.energy
+    model = estimate.spectrum.fit.model
+    scale = estimate.context.energy
     assert scale is not None
     shifts = estimate.unit * model.shifts @ _mixture(estimate, series)
     return estimate.in_units(model.phases) - scale.constant - shifts
@@ -98,7 +102,8 @@ def _energies_at(estimate: Estimate, series: Series) -> np.ndarray:
 
 def _errors_at(estimate: Estimate, series: Series) -> np.ndarray:
     """The standard errors of :func:`_energies_at`."""
-    fit, identity = estimate.spectrum.fit, np.eye(estimate.spectrum.fit.model.size)
+    fit = estimate.spectrum.fit
+    identity = np.eye(estimate.spectrum.fit.model.size)
     rows = np.hstack([identity, 0 * identity, np.kron(identity, _mixture(estimate, series))])
     covariance = estimate.spectrum.likelihood.covariance(fit)[: rows.shape[1], : rows.shape[1]]
     return estimate.unit * np.sqrt(variances_of(rows, covariance))
@@ -115,10 +120,12 @@ def _mixture(estimate: Estimate, series: Series) -> np.ndarray:
 
 
 def _likelihood(parts: list[SeriesData], context: Context) -> Likelihood:
-    expansion, scale = context.expansion, context.energy
+    expansion = context.expansion
+    scale = context.energy
     if expansion is None or scale is None:
         return Likelihood(Observations.of(parts[:1], parts[0].series.time_step))
-    low, high = expansion.lowest - scale.constant, expansion.highest - scale.constant
+    low = expansion.lowest - scale.constant
+    high = expansion.highest - scale.constant
     mean = None if expansion.mean is None else expansion.mean - scale.constant
     # In this unit of time all energies lie within half of the circle, so none wraps around.
     unit = np.pi / (high - low + 2 * expansion.leeway(expansion.step))
@@ -137,7 +144,8 @@ def _papers_answer(
             f"{grid.weights[0]:.3g}. Lower min_weight."
         )
     # The paper gives no error bar; half a grid spacing is what its analysis supports.
-    margins, model = np.full(2, 0.5 / size), Model.of(grid.phases, grid.weights)
+    margins = np.full(2, 0.5 / size)
+    model = Model.of(grid.phases, grid.weights)
     levels = tuple(
         Level(np.array([index]), np.ones(1), grid.phases[index], grid.weights[index], margins)
         for index in np.flatnonzero(grid.weights >= min_weight)

@@ -35,7 +35,8 @@ _SEEN_CHI_SQUARED = 10.0
 _PRIOR_DEGREES = 0.25
 # The variances settle to a few percent in this many updates, each of which inverts a matrix. So
 # they are learnt from at most this many circuits.
-_UPDATES, _MOST_CIRCUITS = 8, 320
+_UPDATES = 8
+_MOST_CIRCUITS = 320
 
 
 class _Readings(NamedTuple):
@@ -168,7 +169,8 @@ class ObservableEstimate:
     @property
     def half_widths(self) -> np.ndarray:
         """Of the 95% intervals, with the margin."""
-        errors, room = self._values_and_errors[1], 0.999 * self.info.precision - self.margin
+        errors = self._values_and_errors[1]
+        room = 0.999 * self.info.precision - self.margin
         return np.clip(room, SIGMAS_95 * errors, STOPPING_SIGMAS * errors) + self.margin
 
     @cached_property
@@ -216,7 +218,8 @@ def _readings(
     """The circuits that have data in every setting of observable ``number``, if there are any."""
     tables: dict[int, dict[CircuitKey, list]] = {each: {} for each in context.settings_of(number)}
     for part in parts:
-        setting, shots = part.series.setting, part.inverse_variances
+        setting = part.series.setting
+        shots = part.inverse_variances
         if setting not in tables or shots is None or part.moments is None:
             continue
         step = part.series.without_setting
@@ -244,11 +247,13 @@ def _fit_level(
     scatters = levels.noisy_device or len({series.time_step for series in steps}) > 1
     norm = float(readings.norms.sum())
     signal = LevelSignal(levels, index, info.conserved, norm, order, longest, scatters)
-    waves, sample = signal.waves(readings.circuits), readings.most_expensive(_MOST_CIRCUITS)
+    waves = signal.waves(readings.circuits)
+    sample = readings.most_expensive(_MOST_CIRCUITS)
     # The start is the plain matched filter.
     matched = waves.own[:, None] * readings.shots
     parts = (matched * readings.moments[0]).sum(axis=0) / (signal.weight * waves.own @ matched + 1)
-    parts, slowest = parts.clip(-readings.norms, readings.norms), signal.slowest_expected
+    parts = parts.clip(-readings.norms, readings.norms)
+    slowest = signal.slowest_expected
     while True:
         fit = LevelFit.prior(signal, readings.shot_variances(parts), slowest)
         fit, parts = _learn(fit, sample, parts)
@@ -287,8 +292,10 @@ def _learn(fit: LevelFit, readings: _Readings, parts: np.ndarray) -> tuple[Level
     that component's covariance, and P the inverse of the whole one with the level projected out.
     """
     waves = fit.signal.waves(readings.circuits)
-    octaves, bounds = Octaves(waves, fit.edges), fit.variances
-    trotter, expected = fit.signal.trotter_waves(waves)[:, 0], fit.trotter_variances
+    octaves = Octaves(waves, fit.edges)
+    bounds = fit.variances
+    trotter = fit.signal.trotter_waves(waves)[:, 0]
+    expected = fit.trotter_variances
     for _ in range(_UPDATES):
         shot_variances = readings.shot_variances(parts)
         noise = np.diag((shot_variances / readings.shots).sum(axis=1))

@@ -29,7 +29,8 @@ class GridTransform:
     _MOST_POWERS = 256
 
     def __init__(self, powers: np.ndarray, size: int) -> None:
-        self._powers, self._size = powers, size
+        self._powers = powers
+        self._size = size
         self._factors: tuple[np.ndarray, np.ndarray] | None = None
         if len(powers) <= self._MOST_POWERS:
             width = int(np.sqrt(size)) + 1
@@ -46,7 +47,8 @@ class GridTransform:
 
 def grid_waves(powers: np.ndarray, indices: np.ndarray, size: int) -> np.ndarray:
     """Return ``exp(2πi·power·index/size)``, one row per index."""
-    steps, angle = np.outer(indices, powers) % size, 2j * np.pi / size
+    steps = np.outer(indices, powers) % size
+    angle = 2j * np.pi / size
     if steps.size > size:  # Only ``size`` values occur, so looking them up is quicker.
         return np.exp(angle * np.arange(size))[steps]
     return np.exp(angle * steps)

@@ -137,10 +137,12 @@ class HiddenLevels:
         if self.likelihood.prior is None:
             return phases, self._steps[0].chi_squared(phases * times[0])
 
-        values, near = self._lower_bounds(phases), np.isin(phases, np.concatenate(close))
+        values = self._lower_bounds(phases)
+        near = np.isin(phases, np.concatenate(close))
         values[near] = self._along_lines(phases[near])[1].min(axis=1, initial=_DECIDED)
         doubtful = np.flatnonzero(~near & (values < _DECIDED))
-        pieces, open_ = -(-len(doubtful) // 100), 0
+        pieces = -(-len(doubtful) // 100)
+        open_ = 0
         for chosen in (doubtful[start::pieces] for start in range(pieces)):
             values[chosen] = self._along_lines(phases[chosen])[1].min(axis=1, initial=_DECIDED)
             # Once many places are open, more data are due whatever the others say.
@@ -158,29 +160,34 @@ class HiddenLevels:
     def open_paths(self, phases: np.ndarray, wanted: np.ndarray) -> Paths:
         """Return for each of ``phases`` a few Trotter coefficients whose χ² is below ``wanted``."""
         paths, values = self._along_lines(phases)
-        rows, columns = list[int](), list[int]()
+        rows = list[int]()
+        columns = list[int]()
         for row in np.flatnonzero(values.min(axis=1) < wanted):
             open_ = np.flatnonzero(values[row] < wanted[row])
             open_ = open_[np.argsort(paths[row, open_, 0])]
             # The least rejected line, and a spread of the others.
             spread = open_[np.linspace(0, len(open_) - 1, 5).astype(int)]
             picked = {int(np.argmin(values[row])), *spread}
-            rows, columns = rows + [int(row)] * len(picked), columns + sorted(picked)
+            rows = rows + [int(row)] * len(picked)
+            columns = columns + sorted(picked)
         return Paths(paths[rows, columns], wanted[rows] - values[rows, columns])
 
     def linear_tests(self, points: Points, paths: Paths) -> list[LinearTest]:
         """Return what ``points`` would say of the ``paths`` within a peak, and of the others."""
         means = np.zeros(len(points.powers))
         responses = np.zeros((len(paths.phases), len(means)))
-        gradients, near = [], np.zeros(len(responses), dtype=bool)
+        gradients = []
+        near = np.zeros(len(responses), dtype=bool)
         for index, step in enumerate(self._steps):
-            own, local = points.steps == index, points.at_step(index)
+            own = points.steps == index
+            local = points.at_step(index)
             phases = paths.phases[:, index] * points.step_times[index]
             responses[:, own], within = step.differences(local, phases)
             near |= within
             block = step.gradients(local)
             gradients.append(np.zeros((len(own), block.shape[1])))
-            gradients[-1][own], means[own] = block, step.model.mean(local)
+            gradients[-1][own] = block
+            means[own] = step.model.mean(local)
         return [
             LinearTest(
                 np.hstack(gradients),
@@ -252,11 +259,13 @@ class HiddenLevels:
 
     def _lower_bounds(self, phases: np.ndarray) -> np.ndarray:
         """χ² if each step could shift the level by its whole leeway, whatever the others do."""
-        prior, times = self.likelihood.prior, self.likelihood.points.step_times
+        prior = self.likelihood.prior
+        times = self.likelihood.points.step_times
         assert prior is not None
         total = np.zeros(len(phases))
         for step, time, delta in zip(self._steps, times, prior.steps, strict=True):
-            grid, size = step.grid.copy(), len(step.grid)
+            grid = step.grid.copy()
+            size = len(step.grid)
             radius = int(PEAK_RADIUS * step.radian * size) + 1
             for centre in step.model.phases[step.centres]:
                 grid[(round(centre * size) + np.arange(-radius, radius + 1)) % size] = 0
@@ -267,18 +276,21 @@ class HiddenLevels:
 
     def _along_lines(self, phases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each phase and each of many Trotter coefficients: the phases at the steps, and χ²."""
-        prior, first = self.likelihood.prior, self._steps[0]
+        prior = self.likelihood.prior
+        first = self._steps[0]
         times = self.likelihood.points.step_times
         if prior is None:
             return phases[:, None, None], first.chi_squared(phases * times[0])[:, None]
         x = prior.expansion.leading(prior.steps)
-        tolerance, x = prior.typical_shift, x / x[0]
+        tolerance = prior.typical_shift
+        x = x / x[0]
         # Lines are taken relative to the nearest reported level's own curve.
         gaps = phases[:, None] - self.model.phases[self.centres]
         nearest = np.abs(gaps).argmin(axis=1)
         curves = phases[:, None] + self.model.shifts[self.centres[nearest]]
 
-        # A line is named by its shift at the longest step. Those into a peak are tried finely.
+        # Each Trotter coefficient is tried as the shift that it gives at the longest step: on an
+        # even grid, and more finely where that shift would put the level into a fitted peak.
         number = int(min(3 * tolerance * times[0] / first.radian, 150)) + 8
         even = np.tile(3 * tolerance * np.linspace(-1, 1, 2 * number + 1), (len(phases), 1))
         into_peaks = np.concatenate([refits.phases for refits in first.peaks])

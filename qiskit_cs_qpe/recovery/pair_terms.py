@@ -155,7 +155,9 @@ class LevelSignal:
 
     def waves(self, circuits: Sequence[CircuitKey]) -> Waves:
         """Return the waves of this level and of all known pairs of levels in ``circuits``."""
-        levels, weights, members = self.levels, self._weights, self.members
+        levels = self.levels
+        weights = self._weights
+        members = self.members
         series = list(dict.fromkeys(each.series for each in circuits))
         rows = [series.index(each.series) for each in circuits]
         energies = np.array([levels.energies_at(each) for each in series])[rows]
@@ -168,7 +170,8 @@ class LevelSignal:
         def phasors(frequencies: np.ndarray) -> np.ndarray:
             return start[:, None] * np.exp(1j * times[:, None] * frequencies)
 
-        own, centre = phasors(energies).real @ self._shares, energies @ self._shares[:, None]
+        own = phasors(energies).real @ self._shares
+        centre = energies @ self._shares[:, None]
         first, second = np.triu_indices(len(weights))
         inside = np.isin(first, members) & np.isin(second, members)
         # By Cauchy–Schwarz, a level of weight p deviates by at most 1/√p.
@@ -229,7 +232,8 @@ class LevelSignal:
             return self.norm, 0.0
         energies = self.levels.energies_at(self.longest)
         limits = self.levels.energies_at(replace(self.longest, reps=100 * self.longest.reps))
-        step, own = self.longest.trotter_step, self.members[0]
+        step = self.longest.trotter_step
+        own = self.members[0]
         shift = expansion.shift * (step / expansion.step) ** expansion.order
         shift = max(shift, np.abs(energies - limits)[self.members].max())
         gaps = np.delete(limits - limits[own], self.members)
@@ -240,7 +244,8 @@ class LevelSignal:
 
     def trotter_waves(self, waves: Waves) -> np.ndarray:
         """Return a column for the leading order of the value's Trotter error, and the next."""
-        ratios, order = waves.steps / self.longest.trotter_step, self.order or 2
+        ratios = waves.steps / self.longest.trotter_step
+        order = self.order or 2
         exponents = [order, order + 2 - order % 2]
         return self.weight * waves.own[:, None] * ratios[:, None] ** exponents
 
@@ -253,7 +258,8 @@ class LevelSignal:
     @cached_property
     def _weights(self) -> np.ndarray:
         """The weights of the fitted levels whose pairs count as known, and 0 for the others."""
-        levels, weights = self.levels, self.levels.weights
+        levels = self.levels
+        weights = self.levels.weights
         if len(weights) * (len(weights) + 1) < levels.longest_time / self.longest.time_step:
             return weights
         # With too few powers to reject every pair, distant doubtful levels count as unknown ones.
@@ -271,7 +277,8 @@ class Octaves:
     """
 
     def __init__(self, waves: Waves, edges: np.ndarray) -> None:
-        times, phasors = waves.times, waves.phasors
+        times = waves.times
+        phasors = waves.phasors
         lags = np.abs([np.subtract.outer(times, times), np.add.outer(times, times)])
         distinct, places = np.unique(lags.astype(np.float32), return_inverse=True)
         self._places = places.reshape(lags.shape)

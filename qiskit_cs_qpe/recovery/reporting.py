@@ -50,11 +50,13 @@ def report_energies(spectrum: Spectrum, context: Context, min_weight: float) -> 
     levels, diagnostics = _above(min_weight, certain)
     wanted = [level for level in levels if level.may_reach(weight)][: context.num_levels]
 
-    # Where the circuits were chosen for the targets, other levels must be vouched for.
+    # Where the circuits were chosen for the targets, other levels are reported only if they are sure.
     planned = context.guaranteed or context.expansion is not None
     if planned:
-        vouched = [each for each in levels if each in wanted or spectrum.vouches_for(each, weight)]
-        levels = vouched or levels
+        reportable = [
+            each for each in levels if each in wanted or spectrum.is_reportable(each, weight)
+        ]
+        levels = reportable or levels
     targets = sorted({0, *map(levels.index, wanted)})
     low, high = _phase_range(spectrum.likelihood, context)
     complete = len(wanted) == context.num_levels or context.num_levels == 1
@@ -146,7 +148,8 @@ def _with_caution(
     spectrum: Spectrum, context: Context, levels: list[Level], wanted: list[Level]
 ) -> list[Level]:
     """``levels``, with wider intervals for those that the circuits were not chosen for."""
-    likelihood, last = spectrum.likelihood, max(map(levels.index, wanted), default=0)
+    likelihood = spectrum.likelihood
+    last = max(map(levels.index, wanted), default=0)
     allowed = (context.precision or np.inf) * likelihood.points.time_unit / (2 * np.pi)
     misfit = any(each.kind is Kind.MISFIT for each in spectrum.diagnostics)
     # A lowest level below min_overlap is no surer than an upper one, until its goals are met.
@@ -163,7 +166,8 @@ def _with_caution(
 def _unwrapped(spectrum: Spectrum, context: Context) -> tuple[Spectrum, Model]:
     """The levels from the lowest energy up, and their model, with phases linear in energy."""
     assert context.energy is not None
-    units, model = Estimate(context, spectrum, (), (), ()), spectrum.fit.model
+    units = Estimate(context, spectrum, (), (), ())
+    model = spectrum.fit.model
     linear = (context.energy.constant - units.in_units(model.phases)) / units.unit
     turns = np.round(linear - model.phases)
     levels = (replace(each, phase=each.phase + turns[each.members[0]]) for each in spectrum.levels)

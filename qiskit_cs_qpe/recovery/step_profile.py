@@ -86,8 +86,10 @@ class StepProfile:
         """The phase that turns by one radian in the deepest useful circuit."""
 
         # A linearised level could explain anything. A real one changes the signal by its weight.
-        reach, size = np.ones(model.num_free), model.size
-        reach[:size], reach[size : 2 * size] = self.radian, np.abs(model.weights) + 1e-3
+        reach = np.ones(model.num_free)
+        size = model.size
+        reach[:size] = self.radian
+        reach[size : 2 * size] = np.abs(model.weights) + 1e-3
         self._priors = np.diag(1 / reach)
         # The sum of the weights is one more datum, which counts only if it passes 1.
         self._firmness = likelihood.data.noise_known * 3 / WEIGHT_SLACK
@@ -125,9 +127,11 @@ class StepProfile:
     @cached_property
     def grid(self) -> np.ndarray:
         """χ² of the linear test, on an even grid of phases."""
-        points, scale = self._points, self._scale(near=False)
+        points = self._points
+        scale = self._scale(near=False)
         basis, triangle = np.linalg.qr(np.vstack([self._jacobian * scale[:, None], self._priors]))
-        basis, total = basis[: len(scale)], np.linalg.solve(triangle.T, self._total)
+        basis = basis[: len(scale)]
+        total = np.linalg.solve(triangle.T, self._total)
         residuals = (self._likelihood.values - self._mean) * scale
         factors = scale * points.axes * self.model.envelope(points)
 
@@ -169,7 +173,8 @@ class StepProfile:
         if (owners < 0).any():
             found[owners < 0] = changes(self._refits(phases[owners < 0], None))
         for owner, refits in enumerate(self.peaks):
-            table, centre = changes(refits), self.model.phases[self.centres[owner]]
+            table = changes(refits)
+            centre = self.model.phases[self.centres[owner]]
             own = centre + circular_offset(phases[owners == owner], centre)
             place = np.interp(own, refits.phases, np.arange(len(table)))
             below = np.minimum(place.astype(int), len(table) - 2)
@@ -208,23 +213,29 @@ class StepProfile:
         The peak of level ``centre`` becomes any positive mixture of levels, and the other levels
         are linearised.
         """
-        model, scale, count = self.model, self._scale(centre is not None), len(phases)
-        inside, mixture = np.zeros(model.size, dtype=bool), np.empty(0)
+        model = self.model
+        scale = self._scale(centre is not None)
+        count = len(phases)
+        inside = np.zeros(model.size, dtype=bool)
+        mixture = np.empty(0)
         if centre is not None:
             inside = self._radians(model.phases[centre], np.arange(model.size)) < PEAK_RADIUS + 1
             mixture = self._places(centre, PEAK_RADIUS + 1)
-        levels, removed = np.append(mixture, phases), np.zeros(model.num_free)
+        levels = np.append(mixture, phases)
+        removed = np.zeros(model.num_free)
         removed[model.size : 2 * model.size] = -model.weights * inside
         free = np.ones(model.num_free, dtype=bool)
         free[: 2 * model.size] = np.tile(~inside, 2)
 
         # The rows are the values, the priors of the free parameters, and the sum of the weights.
         linear = np.vstack([self._jacobian * scale[:, None], self._priors[free], self._total])
-        columns, data = np.zeros((len(linear), len(levels) + 1)), np.zeros(len(linear))
+        columns = np.zeros((len(linear), len(levels) + 1))
+        data = np.zeros(len(linear))
         waves = model.waves(self._points, Model.of(levels)).real
         columns[: len(scale), 1:] = waves * scale[:, None]
         data[: len(scale)] = (self._likelihood.values - self._mean) * scale
-        columns[-1], data[-1] = self._firmness, self._room
+        columns[-1] = self._firmness
+        data[-1] = self._room
         # The first column is weight that is in no level. The last fit has no assumed level.
         positive, assumed = np.split(columns, [len(mixture) + 1], axis=1)
         forced = self._weight * np.eye(count, count + 1)
@@ -268,7 +279,8 @@ class StepProfile:
         """Phases around a level, which near each level are as fine as its error."""
         others = circular_offset(self.model.phases, self.model.phases[centre]) / self.radian
         errors = np.minimum(self._errors, _SPACING)
-        finest, coarse = min(errors[centre] / 2, _SPACING / 4), 3 * _SPACING
+        finest = min(errors[centre] / 2, _SPACING / 4)
+        coarse = 3 * _SPACING
         close = np.geomspace(finest, coarse, int(np.log(coarse / finest) / _SPACING) + 2)
         side = np.append(close, np.arange(coarse + _SPACING, radius + _SPACING, _SPACING))
         beside = (others[:, None] + np.outer(errors, np.arange(-2, 3))).ravel()

@@ -24,7 +24,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # The points of a curve, and the most oscillations or peak widths that the eye can follow in one.
-_POINTS, _MOST_FEATURES = 1500, 60
+_POINTS = 1500
+_MOST_FEATURES = 60
 # A curve below this share of its highest value is a few pixels high.
 _VISIBLE = 0.015
 
@@ -98,14 +99,16 @@ def plot_shift_search(
     data = contents_of(signal).energy_parts[0]
     arrays = data.by_quadrature()
     problem = shift_problem(*arrays, data.max_power, recovery or RecoveryOptions())
-    norms, accepted = np.full(len(problem.shifts), np.nan), np.zeros(len(problem.shifts), bool)
+    norms = np.full(len(problem.shifts), np.nan)
+    accepted = np.zeros(len(problem.shifts), bool)
     for index in range(len(norms)):
         try:
             solution = method._solve_shift(problem, index)
         except SolverFailure:
             continue
         if solution is not None:
-            norms[index], accepted[index] = np.abs(solution).sum(), problem.accepts(index, solution)
+            norms[index] = np.abs(solution).sum()
+            accepted[index] = problem.accepts(index, solution)
     ax.plot(problem.shifts, norms, ".-", markersize=3)
     if accepted.any():
         best = int(np.argmin(np.where(accepted, norms, np.inf)))
@@ -120,11 +123,14 @@ def plot_shift_search(
 
 def _draw_spectra(estimate: Estimate, quantity: str, ax: Axes) -> None:
     """All levels, and for a Hamiltonian an inset of the lowest, where its interval can be seen."""
-    levels, spectrum = estimate.levels, estimate.spectrum
-    low, high = -0.04, 1.04
+    levels = estimate.levels
+    spectrum = estimate.spectrum
+    low = -0.04
+    high = 1.04
     if estimate.context.energy is not None:
         room = max(np.ptp(levels) / 8, 4 * estimate.unit / spectrum.likelihood.points.times.max())
-        low, high = levels[0] - room, levels[-1] + room
+        low = levels[0] - room
+        high = levels[-1] + room
     _draw_spectrum(estimate, low, high, ax)
     ax.set(xlabel=quantity, ylabel="weight")
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False, fontsize="small")
@@ -141,7 +147,9 @@ def _draw_spectra(estimate: Estimate, quantity: str, ax: Axes) -> None:
 
 
 def _draw_spectrum(estimate: Estimate, low: float, high: float, ax: Axes) -> None:
-    levels, weights, places = estimate.levels, estimate.weights, np.linspace(low, high, _POINTS)
+    levels = estimate.levels
+    weights = estimate.weights
+    places = np.linspace(low, high, _POINTS)
     transform, restored = _spectral_curves(estimate, places)
     ax.plot(places, transform, color="0.75", linewidth=0.7, label="Fourier transform of the data")
     ax.plot(
@@ -155,7 +163,8 @@ def _draw_spectrum(estimate: Estimate, low: float, high: float, ax: Axes) -> Non
     if estimate.context.energy is None:  # A phase near 0 shows again near 1.
         levels = np.add.outer([-1, 0, 1], levels).ravel()
         shown = (low <= levels) & (levels <= high)
-        levels, weights = levels[shown], np.tile(weights, 3)[shown]
+        levels = levels[shown]
+        weights = np.tile(weights, 3)[shown]
         arms = np.tile(arms, 3)[:, shown]
     ax.vlines(levels, 0, weights, color="C3", linewidth=1)
     ax.errorbar(
@@ -184,8 +193,10 @@ def _spectral_curves(estimate: Estimate, places: np.ndarray) -> tuple[np.ndarray
     transform of the residuals plus a Gaussian for each fitted level. Both are smoothed to a width
     that can be seen, and have the height of a level's weight.
     """
-    likelihood, model = estimate.spectrum.likelihood, estimate.spectrum.fit.model
-    points, scale = likelihood.points, estimate.context.energy
+    likelihood = estimate.spectrum.likelihood
+    model = estimate.spectrum.fit.model
+    points = likelihood.points
+    scale = estimate.context.energy
     phases = places if scale is None else (scale.constant - places) / estimate.unit
     width = max(0.4 / points.times.max(), np.ptp(phases) / (8 * _MOST_FEATURES))
     taper = np.exp(-2 * (np.pi * width * np.minimum(points.times, 5 / width)) ** 2 / 4)
@@ -214,8 +225,10 @@ def _draw_signal(estimate: Estimate, ax: Axes) -> None:
     A circuit measures one direction in that frame. It is drawn with the nearer of the two parts,
     and the fit supplies its small share of the other.
     """
-    likelihood, model = estimate.spectrum.likelihood, estimate.spectrum.fit.model
-    points, main = likelihood.points, int(np.argmax(model.weights))
+    likelihood = estimate.spectrum.likelihood
+    model = estimate.spectrum.fit.model
+    points = likelihood.points
+    main = int(np.argmax(model.weights))
     mean = model.mean(points)
     turn = replace(model, decay=None).waves(points, model.select([main]))[:, 0]
     terms = model.waves(points, model) * (
@@ -224,7 +237,8 @@ def _draw_signal(estimate: Estimate, ax: Axes) -> None:
     fitted = terms.sum(axis=1) / turn
     errors = np.sqrt(likelihood.dispersion(estimate.spectrum.fit)) / likelihood.inverse_errors(mean)
     is_energy = estimate.context.energy is not None
-    unit, in_phase = points.time_unit if is_energy else 1.0, np.abs(turn.real) > np.abs(turn.imag)
+    unit = points.time_unit if is_energy else 1.0
+    in_phase = np.abs(turn.real) > np.abs(turn.imag)
     is_geometric = points.times.max() > 8 * np.median(points.times)
 
     parts = [
@@ -283,9 +297,11 @@ def _fitted_curve(
 
 def _draw_extrapolation(estimate: Estimate, ax: Axes) -> None:
     """The lowest energy at each Trotter step, and at step zero."""
-    likelihood, level = estimate.spectrum.likelihood, estimate.reported[0]
+    likelihood = estimate.spectrum.likelihood
+    level = estimate.reported[0]
     assert likelihood.prior is not None
-    order, steps = likelihood.prior.expansion.order, likelihood.prior.steps
+    order = likelihood.prior.expansion.order
+    steps = likelihood.prior.steps
     known = known_levels(estimate)
     pairs = [(known.energies_at(each), known.errors_at(each)) for each in likelihood.points.series]
     energies, errors = (

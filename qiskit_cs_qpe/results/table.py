@@ -11,7 +11,8 @@ from ..recovery.estimate import Estimate
 Row = tuple[str, ...]
 
 # Beyond these sizes, fixed-point digits are mostly zeros.
-_SMALLEST_FIXED, _LARGEST_FIXED = 1e-4, 1e12
+_SMALLEST_FIXED = 1e-4
+_LARGEST_FIXED = 1e12
 # A double holds no more.
 _MOST_DIGITS = 15
 
@@ -49,7 +50,8 @@ def _with_error(value: float, half_width: float) -> str:
 
 def in_digits(value: float, estimate: Estimate, index: int) -> str:
     """Format ``value`` down to the third digit of the width of level ``index``'s interval."""
-    level, (low, high) = estimate.levels[index], estimate.intervals[index]
+    level = estimate.levels[index]
+    (low, high) = estimate.intervals[index]
     width = high - low if math.isfinite(low) else 2 * (high - level)
     size = max(abs(level), abs(high), width, 1e-300)
     if estimate.context.energy is None:  # Phases share one scale, even when they are near 0.

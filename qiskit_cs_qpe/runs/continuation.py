@@ -41,7 +41,8 @@ def continued_design(data: Measurements, request: Request) -> Design | None:
     Raises:
         ValueError: If the data were measured for a request that excludes this one.
     """
-    design, precision = data.context.design, request.precision
+    design = data.context.design
+    precision = request.precision
     if (data.context.lineshape is None) != (request.lineshape is None):
         wanted = "levels" if data.context.lineshape is None else "a spectral function"
         raise ValueError(

@@ -82,7 +82,8 @@ def _within_caps(
         return whole, []
     if not fitting and not caps.first_shots(rounds[0], Spending()).any():
         return whole, [_FIRST_ROUND_ABOVE_CAPS]
-    last, spent = rounds[fitting], sum(costs[:fitting], Spending())
+    last = rounds[fitting]
+    spent = sum(costs[:fitting], Spending())
 
     def total(shots: np.ndarray) -> Spending:
         return spent + Spending.on(accountant.jobs(last, shots))

@@ -62,7 +62,8 @@ def estimate(settings: Settings, target: Target[Outcome]) -> Outcome:
             pipeline = pipeline_within_caps(settings, target, tag, simulated)
         else:
             pipeline = Pipeline(settings, target, tag, simulated, begun)
-        state.design, state.warnings = pipeline.design, pipeline.warnings
+        state.design = pipeline.design
+        state.warnings = pipeline.warnings
         return _Run(pipeline, state, reporter).result()
 
 
@@ -70,7 +71,8 @@ def prepare(
     settings: Settings, target: Target[Any], data: Measurements | None
 ) -> Experiment | None:
     """Return the circuits of the round that follows ``data``; ``None`` if the run is done."""
-    state, reporter = RunState(entropy_of(settings)), Reporter(settings.callback)
+    state = RunState(entropy_of(settings))
+    reporter = Reporter(settings.callback)
     tag = problem_digest(target.problem)
     reporter.report("planning")
     reporter.warn(inputs.about_job_options(settings.jobs))
@@ -136,7 +138,9 @@ class _Run:
     """The loop on a source of real data, with each round kept in the run's state."""
 
     def __init__(self, pipeline: Pipeline, state: RunState, reporter: Reporter) -> None:
-        self._pipeline, self._state, self._reporter = pipeline, state, reporter
+        self._pipeline = pipeline
+        self._state = state
+        self._reporter = reporter
         self._settings = pipeline.settings
         self._caps = self._settings.caps
         self._circuits: list[PlannedCircuits] = []
@@ -144,7 +148,8 @@ class _Run:
 
     def result(self) -> Any:
         """Finish the stored rounds, and then measure until the planner or a cap ends the run."""
-        state, options = self._state, self._settings.recovery
+        state = self._state
+        options = self._settings.recovery
         for number, stored in enumerate(state.rounds, start=1):
             self._reporter.round = number
             self._circuits.append(_circuits(self._pipeline, stored.batch, None, self._reporter))
@@ -209,7 +214,9 @@ class _Run:
 
     def _collect(self) -> Measurements:
         """Run what the last round lacks, and return all the data."""
-        state, circuits, source = self._state, self._circuits[-1], self._pipeline.source
+        state = self._state
+        circuits = self._circuits[-1]
+        source = self._pipeline.source
         if not state.rounds[-1].is_complete:
             self._caps.admit(circuits, state)
             if isinstance(source, PrimitiveSource):

@@ -74,7 +74,10 @@ class Pipeline:
 
     def context(self, rounds: int, *more_warnings: str) -> Context:
         """Return what the run's signal keeps besides its values, after so many ``rounds``."""
-        problem, design, request, scale = self.problem, self.design, self.request, None
+        problem = self.problem
+        design = self.design
+        request = self.request
+        scale = None
         if isinstance(problem, HamiltonianProblem):
             may_alias = problem.step_may_alias or problem.bound_is_too_small
             scale = EnergyScale(
@@ -108,7 +111,9 @@ class Pipeline:
 
     def _begin(self) -> tuple[Design, tuple[str, ...]]:
         """The design of a new run, and the warnings that are due before it starts."""
-        problem, settings, formula = self.problem, self.settings, self.factory.formula
+        problem = self.problem
+        settings = self.settings
+        formula = self.factory.formula
         circuits = self._compiler.choose_circuits(
             Series(problem.safe_time_step if isinstance(problem, HamiltonianProblem) else 1.0)
         )
@@ -146,7 +151,9 @@ class Pipeline:
         return replace(self._compiler.noise(series), can_twirl=self._compiler.can_twirl)
 
     def _observable_context(self) -> ObservableContext | None:
-        problem, formula, design = self.problem, self.factory.formula, self.design
+        problem = self.problem
+        formula = self.factory.formula
+        design = self.design
         if not isinstance(problem, HamiltonianProblem) or not problem.observables.infos:
             return None
         assert formula is not None

@@ -30,7 +30,8 @@ def run_rounds(
     """
     known = fit(data) if data else None
     while (batch := plan(data, known)) and (more := measure(batch, data)):
-        data, known = more, fit(more)
+        data = more
+        known = fit(more)
     assert data is not None and known is not None
     return data, known
 

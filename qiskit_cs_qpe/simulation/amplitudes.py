@@ -94,7 +94,8 @@ class Amplitudes(NamedTuple):
         Raises:
             TooManyAmplitudes: If its circuit spreads past the limit.
         """
-        width, known = state.num_qubits, determinants_of(state)
+        width = state.num_qubits
+        known = determinants_of(state)
         if known is not None:
             basis = as_states(as_words(known, width))
             order = np.argsort(basis)
@@ -145,7 +146,8 @@ class Amplitudes(NamedTuple):
         Raises:
             TooManyAmplitudes: If it spreads past the limit.
         """
-        state, width = self, self.num_qubits
+        state = self
+        width = self.num_qubits
         for matrix, qubits in gates:
             if state.suits_statevector:
                 state = Amplitudes(width, None, apply_matrix(matrix, qubits, state.dense()))
@@ -156,15 +158,19 @@ class Amplitudes(NamedTuple):
     def _after(self, matrix: np.ndarray, qubits: list[int]) -> Amplitudes:
         """Apply a gate to each group of basis states that agree on all other qubits."""
         assert self.basis is not None
-        words, width = words_of(self.basis), self.num_qubits
+        words = words_of(self.basis)
+        width = self.num_qubits
         patterns = as_words([0], width)
         for qubit in qubits:
             patterns = np.vstack([patterns, patterns | as_words([1 << qubit], width)])
         columns = sum(bit_of(words, qubit) << place for place, qubit in enumerate(qubits))
         others, rows = np.unique(as_states(words & ~patterns[-1]), return_inverse=True)
-        states, values, height = [], [], _BLOCK // len(matrix)
+        states = []
+        values = []
+        height = _BLOCK // len(matrix)
         for first in range(0, len(others), height):
-            groups, own = words_of(others[first : first + height]), rows // height * height == first
+            groups = words_of(others[first : first + height])
+            own = rows // height * height == first
             block = np.zeros((len(groups), len(matrix)), dtype=complex)
             block[rows[own] - first, np.asarray(columns)[own]] = self.values[own]
             block = block @ matrix.T

@@ -42,7 +42,8 @@ class Branches:
     def __init__(
         self, step: Step, state: State, depth: int, space: StateSpace | None = None
     ) -> None:
-        space, repeats = space or StateSpace(state), depth * step.reps
+        space = space or StateSpace(state)
+        repeats = depth * step.reps
         self._forwards = _Powers(space.sweeps(step, repeats), step.reps)
         # For a real ψ and a symmetric U, going backwards gives the complex conjugate.
         self._backwards = None
@@ -86,7 +87,8 @@ class _Powers:
     """The states Uᵐ·ψ, each found by going on from the nearest power that was kept."""
 
     def __init__(self, sweeps: Sweeps, reps: int) -> None:
-        self.sweeps, self._reps = sweeps, reps
+        self.sweeps = sweeps
+        self._reps = reps
         self._kept = {0: sweeps.initial}
 
     def state(self, power: int) -> Amplitudes:
@@ -125,14 +127,16 @@ class _SystemMeasurement:
     """
 
     def __init__(self, basis: MeasurementBasis, uses_gates: bool) -> None:
-        self._basis, self._width = basis, basis.circuit.num_qubits
+        self._basis = basis
+        self._width = basis.circuit.num_qubits
         # An orbital rotation has no Pauli strings behind its bits.
         self._uses_gates = uses_gates or not basis.is_clifford
         self._gates = fused_gates(basis.circuit) if self._uses_gates and basis.circuit else []
 
     def prepared(self, zero: Amplitudes, one: Amplitudes) -> tuple[np.ndarray, ...]:
         """Return the basis states that either branch holds, and both branches' amplitudes there."""
-        zero, one = zero.evolve(self._gates), one.evolve(self._gates)
+        zero = zero.evolve(self._gates)
+        one = one.evolve(self._gates)
         if zero.basis is not None and zero.basis is one.basis:
             return zero.basis, zero.values, one.values
         if zero.basis is None and one.basis is None:
@@ -155,7 +159,8 @@ class _SystemMeasurement:
         strings, factors = self._strings
         counts = rng.multinomial(shots, chances.sum(axis=1) / chances.sum())
         bits = np.zeros((2, 1 + len(strings)), dtype=np.uint8)
-        bits[1, 0], came = 1, counts > 0
+        bits[1, 0] = 1
+        came = counts > 0
         parts = self._draw(0, words_of(states), outcomes[came], (bits[came], counts[came]), rng)
         bits, counts = map(np.concatenate, zip(*parts, strict=True))
         bits[:, 1:] = bits[:, 1:].astype(np.float32) @ factors.T % 2
@@ -198,7 +203,8 @@ class _SystemMeasurement:
         rng: np.random.Generator,
     ) -> Iterator[Shots]:
         """Measure the strings from ``start`` on. Each outcome so far has a row of amplitudes."""
-        (bits, counts), (x, z, factors) = shots, self._masks
+        (bits, counts) = shots
+        (x, z, factors) = self._masks
         is_diagonal = np.count_nonzero(x, axis=1) == 0
         for index in (start + np.flatnonzero(~is_diagonal[start:])).tolist():
             if rows.size > _BLOCK and len(rows) > 1:
@@ -216,8 +222,10 @@ class _SystemMeasurement:
             weights = np.einsum("sra,sra->sr", both.view(float), both.view(float))
             ones = rng.binomial(counts, weights[1] / weights.sum(axis=0))
             outcome, row = np.nonzero(split := np.array([counts - ones, ones]))
-            words, rows = words_of(states), both[outcome, row]
-            bits, counts = bits[row], split[outcome, row]
+            words = words_of(states)
+            rows = both[outcome, row]
+            bits = bits[row]
+            counts = split[outcome, row]
             bits[:, 1 + index] = outcome
         chances = np.abs(rows) ** 2
         split = rng.multinomial(counts, chances / chances.sum(axis=1, keepdims=True))

@@ -66,9 +66,11 @@ def apply(passes: Iterable[Kernel], states: np.ndarray) -> np.ndarray:
 def _tables(run: Sequence[Term], num_qubits: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Rotations that flip the same bits mix each amplitude with one partner only."""
     partners = np.arange(2**num_qubits) ^ run[0].x
-    own, other = np.ones(len(partners), dtype=complex), np.zeros(len(partners), dtype=complex)
+    own = np.ones(len(partners), dtype=complex)
+    other = np.zeros(len(partners), dtype=complex)
     for rotation in run:
-        cosine, mixing = math.cos(rotation.value), _mixing(rotation, partners)
+        cosine = math.cos(rotation.value)
+        mixing = _mixing(rotation, partners)
         own, other = (
             cosine * own + mixing * other[partners],
             cosine * other + mixing * own[partners],
@@ -136,14 +138,16 @@ def _product(group: list[Gate]) -> Gate:
 
 def apply_matrix(matrix: np.ndarray, qubits: list[int], states: np.ndarray) -> np.ndarray:
     """Return ``states`` after the gate ``matrix`` on ``qubits``."""
-    low, width = qubits[0], len(qubits)
+    low = qubits[0]
+    width = len(qubits)
     if qubits == list(range(low, low + width)) and (low == 0 or low > 3):
         # Neighbouring qubits need no copy to bring their axes together.
         if low == 0:
             return (states.reshape(-1, 2**width) @ matrix.T).reshape(states.shape)
         return (matrix @ states.reshape(-1, 2**width, 2**low)).reshape(states.shape)
     tensor = states.reshape(-1, *[2] * (states.shape[-1].bit_length() - 1))
-    axes, front = [-1 - qubit for qubit in reversed(qubits)], range(width)
+    axes = [-1 - qubit for qubit in reversed(qubits)]
+    front = range(width)
     moved = np.moveaxis(tensor, axes, front)
     product = (matrix @ moved.reshape(2**width, -1)).reshape(moved.shape)
     return np.moveaxis(product, front, axes).reshape(states.shape)

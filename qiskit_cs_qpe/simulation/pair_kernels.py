@@ -22,8 +22,10 @@ def rotate_pairs(table: PairTable, angles: np.ndarray, states: np.ndarray) -> np
     """Return the columns of ``states`` after all runs, in plain NumPy."""
     states = states.astype(complex)
     for first, second, own, odd in table.runs(angles):
-        cosines, mixing = np.cos(own)[:, None], (1 if odd else -1j) * np.sin(own)[:, None]
-        a, b = states[first], states[second]
+        cosines = np.cos(own)[:, None]
+        mixing = (1 if odd else -1j) * np.sin(own)[:, None]
+        a = states[first]
+        b = states[second]
         states[first] = cosines * a + (-mixing if odd else mixing) * b
         states[second] = cosines * b + mixing * a
     return states
@@ -39,12 +41,15 @@ def sparse_matrices(table: PairTable, angles: np.ndarray, size: int) -> list[csr
         if not len(first):
             continue
         # Each row has two entries: one for its own amplitude and one for its partner's.
-        columns, entries = rows.copy(), np.zeros((size, 2), dtype=complex)
+        columns = rows.copy()
+        entries = np.zeros((size, 2), dtype=complex)
         mixing = (1 if odd else -1j) * np.sin(own)
-        columns[first, 1], columns[second, 1] = second, first
+        columns[first, 1] = second
+        columns[second, 1] = first
         entries[:, 0] = 1
         entries[first, 0] = entries[second, 0] = np.cos(own)
-        entries[first, 1], entries[second, 1] = -mixing if odd else mixing, mixing
+        entries[first, 1] = -mixing if odd else mixing
+        entries[second, 1] = mixing
         is_diagonal = first[0] == second[0]
         if not is_diagonal and matrices[-1].nnz > _ENTRIES_A_ROW * size + CALL_ENTRIES:
             matrices.append(identity)
@@ -58,7 +63,8 @@ def compiled_kernels(table: PairTable, angles: np.ndarray) -> tuple[Kernel, Kern
 
     They release Python's global lock, so threads can run several at once.
     """
-    loop, phases = _compiled_loop(), np.exp(1j * angles)
+    loop = _compiled_loop()
+    phases = np.exp(1j * angles)
     order = np.arange(len(table.odd))
 
     def kernel_for(runs: np.ndarray) -> Kernel:
@@ -98,13 +104,23 @@ def _loop(
         pairs = range(np.uint64(pair_starts[run]), np.uint64(pair_starts[run + 1]))
         if odd[run]:
             for pair in pairs:
-                i, j, phase = first[pair], second[pair], own[angle[pair]]
-                a, b, c, s = vector[i], vector[j], phase.real, phase.imag
+                i = first[pair]
+                j = second[pair]
+                phase = own[angle[pair]]
+                a = vector[i]
+                b = vector[j]
+                c = phase.real
+                s = phase.imag
                 vector[i] = complex(c * a.real - s * b.real, c * a.imag - s * b.imag)
                 vector[j] = complex(c * b.real + s * a.real, c * b.imag + s * a.imag)
         else:
             for pair in pairs:
-                i, j, phase = first[pair], second[pair], own[angle[pair]]
-                a, b, c, s = vector[i], vector[j], phase.real, phase.imag
+                i = first[pair]
+                j = second[pair]
+                phase = own[angle[pair]]
+                a = vector[i]
+                b = vector[j]
+                c = phase.real
+                s = phase.imag
                 vector[i] = complex(c * a.real + s * b.imag, c * a.imag - s * b.real)
                 vector[j] = complex(c * b.real + s * a.imag, c * b.imag - s * a.real)

@@ -50,7 +50,8 @@ class Simulator:
     """The source of a run's readings if it has no primitive: the exact signal, with shot noise."""
 
     def __init__(self, factory: CircuitFactory, toolchain: Toolchain) -> None:
-        self._toolchain, state = toolchain, factory.problem.state
+        self._toolchain = toolchain
+        state = factory.problem.state
         self._space = space = StateSpace(state)
         self._walk = cache(lambda step: Walk(step, state, space))
         self._branches = cache(lambda step, depth: Branches(step, state, depth, space))
@@ -65,7 +66,8 @@ class Simulator:
                 given.circuit(circuit.power)  # Each is checked as it is made.
             return PlannedCircuits(self._factory, batch, None, self._toolchain)
         for part in batch.parts:
-            step, deepest = self._factory.step(part.series), int(part.powers.max())
+            step = self._factory.step(part.series)
+            deepest = int(part.powers.max())
             gates = max(len(step.body), 1) * step.reps
             limit = MAX_TOTAL_GATES
             # The amplitudes that are reached need counting only if all 2ⁿ would pass the limit.
@@ -86,7 +88,8 @@ class Simulator:
         self, circuits: PlannedCircuits, run_state: RunState, reporter: Reporter, caps: Caps
     ) -> None:
         """Fill the run's last round with readings, as far as the caps allow."""
-        current, shots = run_state.rounds[-1], caps.affordable(circuits, run_state)
+        current = run_state.rounds[-1]
+        shots = caps.affordable(circuits, run_state)
         # A round that a cap left unfinished goes on with fresh noise.
         rng = run_state.rng(
             len(run_state.rounds), 1, *([len(current.jobs)] if current.jobs else [])
@@ -130,7 +133,8 @@ class Simulator:
         self, part: SeriesBatch, shots: np.ndarray, rng: np.random.Generator
     ) -> list[Reading]:
         """Draw a reading for each of the part's circuits that gets any of ``shots``."""
-        step, setting = self._factory.step(part.series), part.series.setting
+        step = self._factory.step(part.series)
+        setting = part.series.setting
         circuits = [circuit for circuit, number in zip(part.circuits, shots, strict=True) if number]
         if not circuits:
             return []
@@ -152,7 +156,8 @@ class Simulator:
         ]
 
     def _run_given_power(self, power: int) -> complex:
-        problem, given = self._factory.problem, self._factory.given_powers
+        problem = self._factory.problem
+        given = self._factory.given_powers
         assert given is not None
         walk = Walk(Step(problem.num_qubits, given.circuit(power)), problem.state, self._space)
         return complex(walk.signal(np.array([1]), lambda _: None)[0])

@@ -65,7 +65,8 @@ class Runs:
     def couplings(self, run: int, words: np.ndarray) -> np.ndarray:
         """Return g(b) of one run for each basis state b."""
         own = slice(self.starts[run], self.starts[run + 1])
-        weights, masks = self.weights[own], self.masks[own]
+        weights = self.weights[own]
+        masks = self.masks[own]
         batch = _BATCH // len(weights) + 1
         parts = range(0, len(words), batch)
         return np.concatenate([weights @ signs(masks, words[at : at + batch]) for at in parts])
@@ -85,7 +86,8 @@ def _diagonals_deferred(rotations: Sequence[Term]) -> Iterator[Term]:
             continue
         if waiting and not span.commutes(rotation):
             yield from waiting
-            waiting, span = [], Span()
+            waiting = []
+            span = Span()
         yield rotation
     yield from waiting
 
@@ -108,9 +110,12 @@ def reachable(
         TooManyAmplitudes: If there are more than ``most``, or too many pairs of them.
     """
     moving = runs.flips.any(axis=1)
-    diagonals, flips, sizes = np.count_nonzero(~moving), runs.flips[moving], np.diff(runs.starts)
+    diagonals = np.count_nonzero(~moving)
+    flips = runs.flips[moving]
+    sizes = np.diff(runs.starts)
     own = np.repeat(moving, sizes)
-    masks, starts = runs.masks[own], np.cumsum([0, *sizes[moving]])
+    masks = runs.masks[own]
+    starts = np.cumsum([0, *sizes[moving]])
     weights = csr_array(
         (runs.weights[own], np.arange(len(masks)), starts), (len(flips), len(masks))
     )
@@ -118,15 +123,20 @@ def reachable(
     floors = np.maximum(floors, cutoff * np.abs(runs.weights).sum())
     batch = _BATCH // max(len(masks), 1) + 1
 
-    seen, waiting, pairs = support, support, 0.0
+    seen = support
+    waiting = support
+    pairs = 0.0
     while len(waiting) and len(seen) <= most:
-        found, count = [], 0
+        found = []
+        count = 0
         # Merging takes as long as `seen` is, so it waits for about that many partners.
         while len(waiting) and count <= len(seen):
-            sources, waiting = words_of(waiting[-batch:]), waiting[:-batch]
+            sources = words_of(waiting[-batch:])
+            waiting = waiting[:-batch]
             run, source = np.nonzero(np.abs(weights @ signs(masks, sources)) > floors)
             found.append(as_states(sources[source] ^ flips[run]))
-            count, pairs = count + len(run), pairs + len(run) / 2 + diagonals * len(sources)
+            count = count + len(run)
+            pairs = pairs + len(run) / 2 + diagonals * len(sources)
         partners = np.sort(np.concatenate(found))
         is_fresh = ~locate(seen, partners)[1]
         is_fresh[1:] &= partners[1:] != partners[:-1]
@@ -180,18 +190,22 @@ class Subspace:
     """
 
     def __init__(self, runs: Runs, basis: np.ndarray) -> None:
-        self.basis, self._runs = basis, runs
-        words, index = words_of(basis), np.promote_types(np.min_scalar_type(len(basis)), np.uint16)
+        self.basis = basis
+        self._runs = runs
+        words = words_of(basis)
+        index = np.promote_types(np.min_scalar_type(len(basis)), np.uint16)
         floors = _SUM_ROUNDING * runs.sums(np.abs(runs.weights))
         columns: list[list[np.ndarray]] = [[np.zeros(0, index)] for _ in range(3)]
-        angles, self._leaks = [np.zeros(0)], np.zeros(len(floors))
+        angles = [np.zeros(0)]
+        self._leaks = np.zeros(len(floors))
         for run, flip in enumerate(runs.flips):
             couplings = runs.couplings(run, words)
             first = np.flatnonzero(np.abs(couplings) > floors[run])
             second, inside = locate(basis, as_states(words[first] ^ flip))
             self._leaks[run] = np.abs(couplings[first[~inside]]).max(initial=0)
             kept = inside & (first <= second)
-            first, second = first[kept], second[kept]
+            first = first[kept]
+            second = second[kept]
             distinct, which = np.unique(couplings[first], return_inverse=True)
             angles.append(distinct)
             for column, part in zip(columns, (first, second, which), strict=True):

@@ -126,7 +126,8 @@ class StateSpace:
 
     def full_sweeps(self, step: Step) -> Sweeps:
         """Return the body as every gate on all 2ⁿ amplitudes, the reference for :meth:`sweeps`."""
-        passes, vector = kernels(step.body, step.num_qubits), self.initial.dense()
+        passes = kernels(step.body, step.num_qubits)
+        vector = self.initial.dense()
         work = 2 * (len(passes) + 1) * (len(vector) + _CALL_OVERHEAD)
         initial = Amplitudes(step.num_qubits, None, vector)
         return Sweeps(initial, passes, max(len(step.body), 1) * len(vector), work)
@@ -142,7 +143,8 @@ class StateSpace:
         Raises:
             TooManyAmplitudes: If the state reaches more than the limit.
         """
-        body, width = step.body, step.num_qubits
+        body = step.body
+        width = step.num_qubits
         if isinstance(body, QuantumCircuit):
             is_wide = width > SMALL_QUBITS
             return CircuitSweeps(body, self.initial) if is_wide else self.full_sweeps(step)
@@ -177,7 +179,8 @@ class StateSpace:
         self, rotations: list[Term], cutoff: float
     ) -> tuple[Subspace, np.ndarray, float] | None:
         """Return a subspace with its angles and leak; ``None`` if a statevector does better."""
-        width, strings = self.initial.num_qubits, [rotation[:2] for rotation in rotations]
+        width = self.initial.num_qubits
+        strings = [rotation[:2] for rotation in rotations]
         if (cutoff, strings) in self._too_large:
             return None
         runs = Runs(rotations, width)
@@ -208,12 +211,14 @@ def _passes(
         The kernels, those of their transpose if no run is odd, the updates and the work of
         :class:`Sweeps`, and whether they are compiled.
     """
-    table, size = subspace.table, len(subspace.basis)
+    table = subspace.table
+    size = len(subspace.basis)
     if size > MOST_DENSE and len(table.first) >= _FEWEST_COMPILED_PAIRS:
         forwards, backwards = compiled_kernels(table, angles)
         return [forwards], [backwards], 2 * len(table.first), len(table.first), True
     if size <= _MOST_IN_ONE_MATRIX:
-        matrices, updates = [rotate_pairs(table, angles, np.eye(size))], size**2
+        matrices = [rotate_pairs(table, angles, np.eye(size))]
+        updates = size**2
     else:
         matrices = sparse_matrices(table, angles, size)
         updates = sum(matrix.size for matrix in matrices)

@@ -36,7 +36,9 @@ class Walk:
     def __init__(
         self, step: Step, state: State, space: StateSpace | None = None, full: bool = False
     ) -> None:
-        self._step, self._space, self._full = step, space or StateSpace(state), full
+        self._step = step
+        self._space = space or StateSpace(state)
+        self._full = full
         self._values = np.ones(1, dtype=complex)
         self._stretches: Iterator[np.ndarray] | None = None
         self._leap = 0  # The powers that a dense matrix covers at once; 0 while there is none.
@@ -67,24 +69,29 @@ class Walk:
         if depth >= len(self._values):
             self._choose_way(depth)
         # An interrupted walk starts again, since its place would not match the values kept.
-        stretches, self._stretches = self._stretches, None
-        found, done = [self._values], len(self._values) - 1
+        stretches = self._stretches
+        self._stretches = None
+        found = [self._values]
+        done = len(self._values) - 1
         advance(min(done, depth))
         while done < depth:
             assert stretches is not None
             found.append(next(stretches))
             advance(min(len(found[-1]), depth - done))
             done += len(found[-1])
-        self._values, self._stretches = np.concatenate(found), stretches
+        self._values = np.concatenate(found)
+        self._stretches = stretches
         return self._values[powers]
 
     def _choose_way(self, depth: int) -> None:
         self.prepare(depth)
         if self._stretches is None:
-            self._values, self._leap = self._values[:1], 0
+            self._values = self._values[:1]
+            self._leap = 0
         reps = self._step.reps
         if (squarings := self._squarings(depth)) is not None:
-            self._values, self._leap = self._values[:1], 2**squarings
+            self._values = self._values[:1]
+            self._leap = 2**squarings
             self._stretches = _leaps(self.sweeps, reps, squarings)
         elif self._stretches is None:
             overlaps = islice(self.sweeps.overlaps(), reps - 1, None, reps)
@@ -94,7 +101,9 @@ class Walk:
         """How often to square a dense step; ``None`` if going on as before is quicker."""
         if self.sweeps.size > MOST_DENSE:
             return None
-        size, reps, ahead = int(self.sweeps.size), self._step.reps, depth + 1 - len(self._values)
+        size = int(self.sweeps.size)
+        reps = self._step.reps
+        ahead = depth + 1 - len(self._values)
         squarings = min(range(depth.bit_length()), key=lambda k: _leaping_work(size, depth, k))
         leaping = _leaping_work(size, depth, squarings) + size * self.sweeps.updates
         leaping += 2 * reps.bit_length() * size**3 / _MATRIX_SPEED
@@ -115,7 +124,8 @@ def walk_together(depths: Mapping[Walk, int], advance: Callable[[int], object]) 
         walk.prepare(depth)
     threaded = [walk for walk in depths if walk.sweeps.is_compiled]
     if len(threaded) > 1 and (cores := os.cpu_count() or 1) > 1:
-        passed, stopped = SimpleQueue[int](), threading.Event()
+        passed = SimpleQueue[int]()
+        stopped = threading.Event()
 
         def report(powers: int) -> None:
             if stopped.is_set():

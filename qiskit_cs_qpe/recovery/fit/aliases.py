@@ -15,7 +15,8 @@ from .selection import ABSORBING, FITTED, threshold, with_room_for
 
 # Noise favours a wrong fit by the likelihood ratio z² with a chance of at most Φ(−z). That is 1e-3
 # for three sigmas, and 3e-5 for four, which a whole set of levels and a run with a precision need.
-LIKELY, SURE = 9.0, 16.0
+LIKELY = 9.0
+SURE = 16.0
 # A refit is spent only where a first-order estimate is within this factor of mattering.
 _SCREEN = 2.0
 
@@ -28,8 +29,10 @@ def moved_level(
     The level is tried at other peaks and inside those of its neighbours. It has moved if it ends
     in another peak, or over twice its ``margin`` away. It is the last of the returned model.
     """
-    model, apart = fit.model, _apart(likelihood, fit.model)
-    rest, own = model.without(index), model.select([index])
+    model = fit.model
+    apart = _apart(likelihood, fit.model)
+    rest = model.without(index)
+    own = model.select([index])
     places = residual_peaks(likelihood, rest).join(neighbours(likelihood, rest))
     places = places.select(np.flatnonzero(separations(places, own) > apart / 2))
     if not places.size:
@@ -73,7 +76,8 @@ def could_be_chance(likelihood: Likelihood, fit: Fit) -> bool:
     # With six values to a level, a lucky fit would have to match four more than it can adjust.
     if model.size < 3 or len(likelihood.values) >= 6 * model.size:
         return False
-    order, freedom = np.argsort(-model.weights), likelihood.freedom(model)
+    order = np.argsort(-model.weights)
+    freedom = likelihood.freedom(model)
     for kept in {1, model.size // 2}:
         simpler = likelihood.fit(model.without(order[kept:]))
         fall = (simpler.deviance + 1e-300) / (fit.deviance + 1e-300)
@@ -107,7 +111,8 @@ def _promising_shifts(likelihood: Likelihood, fit: Fit, members: np.ndarray) -> 
     A shift δ multiplies their signal g(n) by exp(2πi·δ·n), so χ² changes by twice the fall in the
     correlation of g with what the other levels leave of the data.
     """
-    model, points = fit.model, likelihood.points
+    model = fit.model
+    points = likelihood.points
     own = model.select(members)
     left = likelihood.values - model.without(members).mean(points)
     signal = model.waves(points, own) @ own.weights

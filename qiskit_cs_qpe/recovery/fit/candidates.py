@@ -20,9 +20,11 @@ _PEAKS = 12
 
 def residual_spectrum(likelihood: Likelihood, model: Model, step: int = 0) -> np.ndarray:
     """Return the slope of the log-likelihood in a further level's weight, on one step's phases."""
-    points, mean = likelihood.points, model.mean(likelihood.points)
+    points = likelihood.points
+    mean = model.mean(likelihood.points)
     pulls = (likelihood.values - mean) * likelihood.inverse_errors(mean) ** 2
-    amplitudes, own = pulls * points.axes * model.envelope(points), points.steps == step
+    amplitudes = pulls * points.axes * model.envelope(points)
+    own = points.steps == step
     return fine_correlation(points.powers[own], amplitudes[own])
 
 
@@ -40,10 +42,13 @@ def highest_peaks(heights: np.ndarray, number: int) -> np.ndarray:
     """Return the phases of the highest peaks on an even grid, highest first."""
     size = len(heights)
     high = np.flatnonzero(heights >= _LEAST_HEIGHT * heights.max())
-    before, after = heights[high - 1], heights[(high + 1) % size]
+    before = heights[high - 1]
+    after = heights[(high + 1) % size]
     peaks = high[(heights[high] > before) & (heights[high] >= after)]
     peaks = peaks[np.argsort(-heights[peaks], kind="stable")[:number]]
-    left, top, right = heights[peaks - 1], heights[peaks], heights[(peaks + 1) % size]
+    left = heights[peaks - 1]
+    top = heights[peaks]
+    right = heights[(peaks + 1) % size]
     return (peaks + (left - right) / (2 * (left - 2 * top + right))) / size
 
 
@@ -86,7 +91,8 @@ def joint_start(likelihood: Likelihood, most: int) -> Model:
     points = np.sort(points[np.argsort(-heights[points])[:1200]])
     if not len(points):
         return empty
-    phases, scale = points / len(heights), np.sqrt(likelihood.inverse_variances)
+    phases = points / len(heights)
+    scale = np.sqrt(likelihood.inverse_variances)
     # Power 0 is one more value, known to be 1. It gets the weight of all the others together.
     whole = np.linalg.norm(scale)
     waves = empty.waves(likelihood.points, Model.of(phases)).real * scale[:, None]
@@ -95,7 +101,8 @@ def joint_start(likelihood: Likelihood, most: int) -> Model:
         weights = nnls(matrix, np.append(likelihood.values * scale, whole))[0]
     except RuntimeError:  # Out of iterations.
         return empty
-    phases, weights = phases[weights > 0], weights[weights > 0]
+    phases = phases[weights > 0]
+    weights = weights[weights > 0]
     # A level between grid points is shared among those of its peak.
     peaks = np.cumsum(np.diff(phases, prepend=phases[0]) > likelihood.resolution(empty) / 2)
     totals = np.bincount(peaks, weights)
@@ -153,8 +160,10 @@ class _PeaksAcrossSteps:
 
     def __init__(self, likelihood: Likelihood, model: Model) -> None:
         assert likelihood.prior is not None
-        self._prior, points = likelihood.prior, likelihood.points
-        self._times, self._x = points.step_times, self._prior.expansion.leading(self._prior.steps)
+        self._prior = likelihood.prior
+        points = likelihood.points
+        self._times = points.step_times
+        self._x = self._prior.expansion.leading(self._prior.steps)
         self._spectra = [residual_spectrum(likelihood, model, s) for s in range(len(self._x))]
         scale = likelihood.inverse_errors(model.mean(points)) * model.envelope(points)
         self._information = scale**2 @ points.step_columns / 2 + 1e-300
@@ -168,7 +177,8 @@ class _PeaksAcrossSteps:
         found = [self._lines(step, own) for step, own in enumerate(peaks)]
         phases, slopes, gains = map(np.concatenate, zip(*found, strict=True))
         kept = np.argsort(-gains, kind="stable")[: 2 * _PEAKS]
-        phases, slopes = phases[kept], slopes[kept]
+        phases = phases[kept]
+        slopes = slopes[kept]
         shifts = np.outer(slopes, self._x)
         # Higher orders bend the line, so each step moves to its nearest peak within their reach.
         unit = self._prior.to_phase
@@ -183,7 +193,9 @@ class _PeaksAcrossSteps:
 
     def _lines(self, step: int, peaks: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The phase at step zero, the slope and the gain of the best line through each branch."""
-        prior, time, x = self._prior, self._times[step], self._x
+        prior = self._prior
+        time = self._times[step]
+        x = self._x
         anchors = [np.empty(0)]
         for peak in peaks:
             information = self._information[step]

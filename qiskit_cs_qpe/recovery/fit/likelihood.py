@@ -42,11 +42,14 @@ class Likelihood:
     """
 
     def __init__(self, data: Observations, expansion: TrotterExpansion | None = None) -> None:
-        self.data, self.points = data, data.points
-        self.values, self.inverse_variances = data.values, data.inverse_variances
+        self.data = data
+        self.points = data.points
+        self.values = data.values
+        self.inverse_variances = data.inverse_variances
         self.weight_error = math.sqrt(2 / self.inverse_variances.sum())
         """The standard error of a low weight, under shot noise alone."""
-        least_weight, steps = 5 * self.weight_error, len(self.points.series) if expansion else 0
+        least_weight = 5 * self.weight_error
+        steps = len(self.points.series) if expansion else 0
         self.prior = TrotterPrior(expansion, self.points, least_weight) if expansion else None
         self.empty = Model.of(np.empty(0), shifts=np.empty((0, steps)))
         # Outcomes are treated as ±reach, a little over 1, so that no value has zero variance.
@@ -173,11 +176,14 @@ class Likelihood:
         if not self.data.counted:
             slopes = np.sqrt(self.inverse_variances)
             return slopes * (mean - self.values), slopes
-        reach, values, shots = self._reach, self.values, self.inverse_variances
+        reach = self._reach
+        values = self.values
+        shots = self.inverse_variances
         inside = np.minimum(np.maximum(mean, -1), 1)
         gap = inside - values
         if self._returned is None:
-            above, below = reach + values, reach - values
+            above = reach + values
+            below = reach - values
             deviance = -above * np.log1p(gap / above) - below * np.log1p(-gap / below)
             information = shots / (self._reach_squared - inside**2)
         else:
@@ -223,7 +229,8 @@ class Likelihood:
         priors = self._priors(start)
         model = self._descend(start, priors)
         for _ in range(2 if priors else 0):
-            used, priors = priors, self._priors(model)
+            used = priors
+            priors = self._priors(model)
             assert used is not None and priors is not None
             if abs(np.sum(used.residuals(model) ** 2 - priors.residuals(model) ** 2)) < 1:
                 break
@@ -232,7 +239,9 @@ class Likelihood:
 
     def _descend(self, start: Model, priors: Whitening | None) -> Model:
         """The nearest maximum, with no constraint."""
-        origin, size, rows = start.parameters, start.size, len(self.values)
+        origin = start.parameters
+        size = start.size
+        rows = len(self.values)
         fixed = priors.jacobian(start) if priors else np.empty((0, len(origin)))
         padding = np.zeros(max(len(origin) - rows - 1 - len(fixed), 0))
         # Fitting the change from 1 keeps MINPACK's relative tests alike for all parameters.
@@ -276,10 +285,13 @@ def _normal_equations(residuals: _Function, jacobian: _Function, start: np.ndarr
 
     For the hundred parameters of several steps, that is five times as fast as MINPACK's QR.
     """
-    point, values, damping = start, residuals(start), 1.0
+    point = start
+    values = residuals(start)
+    damping = 1.0
     for _ in range(25):
         matrix = jacobian(point)
-        gram, gradient = matrix.T @ matrix, matrix.T @ values
+        gram = matrix.T @ matrix
+        gradient = matrix.T @ values
         for _ in range(8):
             damped = gram + np.diag(damping + 1e-12 * gram.diagonal())
             factors = cho_factor(damped, check_finite=False)
@@ -290,7 +302,9 @@ def _normal_equations(residuals: _Function, jacobian: _Function, start: np.ndarr
             damping = 10 * damping + 1
         else:
             break
-        point, values, damping = trial, tried, damping / 5
+        point = trial
+        values = tried
+        damping = damping / 5
         if fall < 0.05:  # The parameters then move by a fifth of a sigma in all.
             break
     return point

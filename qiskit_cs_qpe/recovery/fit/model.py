@@ -68,7 +68,8 @@ class Model:
 
     def with_parameters(self, parameters: np.ndarray) -> Model:
         """Return the same kind of model with other values."""
-        size, end = self.size, 2 * self.size + 2 * self.shifts.size
+        size = self.size
+        end = 2 * self.size + 2 * self.shifts.size
         shifts, drifts = parameters[2 * size : end].reshape(2, *self.shifts.shape)
         decay = None if self.decay is None else float(parameters[end])
         offsets = parameters[len(parameters) - len(self.offsets) :]
@@ -100,9 +101,11 @@ class Model:
 
     def at_step(self, points: Points, index: int) -> Model:
         """Return the levels as one step shows them, in the units of ``points.at_step(index)``."""
-        phases, weights = self.phases, self.weights
+        phases = self.phases
+        weights = self.weights
         if self.num_steps:
-            phases, weights = phases + self.shifts[:, index], weights + self.drifts[:, index]
+            phases = phases + self.shifts[:, index]
+            weights = weights + self.drifts[:, index]
         reps = points.series[index].reps / points.series[0].reps
         own = Model.of(phases * points.step_times[index], weights)
         decay = None if self.decay is None else self.decay * reps

@@ -60,7 +60,8 @@ class Points:
 
     def at_step(self, index: int) -> Points:
         """Return the circuits of one step alone, with that step's time as the unit."""
-        own, series = self.steps == index, self.series[index]
+        own = self.steps == index
+        series = self.series[index]
         zeros = np.zeros(np.count_nonzero(own), dtype=int)
         return Points((series,), series.time_step, zeros, self.powers[own], self.axes[own])
 

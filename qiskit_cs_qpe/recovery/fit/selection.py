@@ -20,7 +20,9 @@ from .model import Model, circular_offset, distances, separations
 # Roughly the chance that noise alone adds a level. A doubtful level is fitted, so that it cannot
 # pull on the others, but only a certain one is reported. Where device noise is another
 # explanation, doubtful levels would stand in for it, so they need more.
-FITTED, _AGAINST_NOISE, REPORTED = 0.5, 0.02, 3e-4
+FITTED = 0.5
+_AGAINST_NOISE = 0.02
+REPORTED = 3e-4
 # A fit's time grows with the cube of its levels. This many take seconds, and leave room for
 # doubtful levels beside 64 certain ones.
 MOST_LEVELS = 96
@@ -29,7 +31,8 @@ MOST_LEVELS = 96
 ABSORBING = 0.4
 # What noise alone reaches about once in 2,000 signals: χ² with one degree of freedom. A device has
 # both decay and an offset, so the two together need little more than either.
-_NOISE_THRESHOLD, _DEVICE_THRESHOLD = 12.0, 14.0
+_NOISE_THRESHOLD = 12.0
+_DEVICE_THRESHOLD = 14.0
 # Mild decay looks like a split peak, and a false split invents a level. With this handicap about 1%
 # of decaying levels split, and a doublet 0.8 resolutions apart does not merge.
 _SPLIT_HANDICAP = 4.0
@@ -67,7 +70,8 @@ def select(
         handicap = _DEVICE_THRESHOLD if noisy_device else _SPLIT_HANDICAP
         bar = _UNREPORTED_NOISE if likelihood.prior and not noisy_device else 0.0
         if _explains_better(likelihood, noisy, full, handicap, bar):
-            full, core = noisy, prune(likelihood, noisy, REPORTED)
+            full = noisy
+            core = prune(likelihood, noisy, REPORTED)
     return full, core
 
 
@@ -127,7 +131,8 @@ def _grow(likelihood: Likelihood, start: Model, seeds: np.ndarray, chance: float
         idle += grown.model.size <= current.model.size + 1
         current = grown
         if not best.model.size or _advantage(likelihood, current, best, chance) > 0:
-            best, idle = current, 0
+            best = current
+            idle = 0
         elif clean or idle > (6 if missing else 1):
             break
     return prune(likelihood, best, chance)
@@ -143,7 +148,8 @@ def _add_levels(
     likelihood: Likelihood, fit: Fit, seeds: np.ndarray, clean: bool, look_ahead: bool
 ) -> Fit | None:
     """The refit with the most promising level, or with several that stand clear of each other."""
-    model, dispersion = fit.model, likelihood.dispersion(fit)
+    model = fit.model
+    dispersion = likelihood.dispersion(fit)
     candidates = residual_peaks(likelihood, model, seeds).join(neighbours(likelihood, model))
     linear = LinearGains.of_levels(likelihood, model, candidates)
     needed = threshold(likelihood, candidates.phases, model, FITTED)
@@ -205,7 +211,8 @@ def with_room_for(likelihood: Likelihood, model: Model, level: Model, weight: fl
 
 def absorb_level(likelihood: Likelihood, model: Model, index: int) -> Model:
     """Return ``model`` less a level, whose weight goes to a close neighbour if it has one."""
-    level, rest = model.select([index]), model.without(index)
+    level = model.select([index])
+    rest = model.without(index)
     nearest = _absorber(likelihood, level, rest)
     return rest if nearest is None else _with_weight_from(rest, nearest, level, level.weights[0])
 
@@ -260,11 +267,13 @@ def _screen(likelihood: Likelihood, fit: Fit, chance: float) -> tuple[np.ndarray
     of √2 of the threshold. Ten standard errors are beyond question anywhere.
     """
     model = fit.model
-    size, dispersion = model.size, likelihood.dispersion(fit)
+    size = model.size
+    dispersion = likelihood.dispersion(fit)
     covariance = likelihood.covariance(fit)[size : 2 * size, size : 2 * size] / dispersion
     gaps = (distances(model.phases, model.phases) + np.eye(size)).min(axis=1)
     needed = _threshold_at(likelihood, model, gaps, chance)
-    isolated, smaller = gaps > 1.5 * likelihood.resolution(model), model.without(0)
+    isolated = gaps > 1.5 * likelihood.resolution(model)
+    smaller = model.without(0)
 
     def support(index: int, wald: float) -> float:
         return likelihood.likelihood_ratio(Fit(smaller, fit.deviance + wald), fit) / needed[index]
@@ -278,7 +287,8 @@ def _screen(likelihood: Likelihood, fit: Fit, chance: float) -> tuple[np.ndarray
     ]
     # Two levels may each look needless only because of the other, so each that goes hands its
     # weight on, as a linear refit would.
-    weights, unsupported = model.weights.copy(), list[int]()
+    weights = model.weights.copy()
+    unsupported = list[int]()
     for index in doubtful[: size - 1]:
         variance = covariance[index, index]
         is_testable = isolated[index] and variance > 0
@@ -320,7 +330,9 @@ def _close_pairs(model: Model, distance: float) -> int:
 
 def _suggests_device_noise(likelihood: Likelihood, full: Fit, core: Fit) -> bool:
     """A cheap sign that decay or offset may be there, or that levels are standing in for them."""
-    model, resolution, points = full.model, likelihood.resolution(full.model), likelihood.points
+    model = full.model
+    resolution = likelihood.resolution(full.model)
+    points = likelihood.points
     # One level with decay and an offset has four parameters, which leave fewer values untested.
     if not model.size or len(likelihood.values) < 6:
         return False
@@ -336,7 +348,8 @@ def _suggests_device_noise(likelihood: Likelihood, full: Fit, core: Fit) -> bool
 
 def _decay_could_replace_pairs(likelihood: Likelihood, fit: Fit) -> bool:
     """Whether the fit comes anywhere near as good with decay in place of its close pairs."""
-    merged, reach = fit.model, 1.1 * likelihood.resolution(fit.model)
+    merged = fit.model
+    reach = 1.1 * likelihood.resolution(fit.model)
     while (gaps := separations(merged, merged) + np.eye(merged.size)).min() < min(reach, 1):
         pair = divmod(int(np.argmin(gaps)), merged.size)
         merged = absorb_level(likelihood, merged, min(pair, key=lambda k: merged.weights[k]))

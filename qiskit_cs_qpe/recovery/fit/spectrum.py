@@ -25,10 +25,12 @@ SIGMAS_95 = 1.959963984540054
 # Pocock's 95% boundary for five looks at the data (Biometrika 64, 191, 1977).
 STOPPING_SIGMAS = 2.41
 # The chances that noise alone gives a warning of a faint level, or of a misfit.
-_FAINT_CHANCE, _MISFIT_CHANCE = 5e-3, 1e-4
+_FAINT_CHANCE = 5e-3
+_MISFIT_CHANCE = 1e-4
 # Where neighbours too weak to detect may lie, in Fourier resolutions, and their typical weight in
 # standard errors.
-_UNSEEN_PLACES, _UNSEEN_SIGMAS = np.outer([1, -1], np.arange(1, 7) / 2).ravel(), 0.27
+_UNSEEN_PLACES = np.outer([1, -1], np.arange(1, 7) / 2).ravel()
+_UNSEEN_SIGMAS = 0.27
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +100,7 @@ class Spectrum:
         """Return how many times the expected variance a level's higher Trotter orders take."""
         return float(self._excesses[level.members].max())
 
-    def vouches_for(self, level: Level, weight: float) -> bool:
+    def is_reportable(self, level: Level, weight: float) -> bool:
         """Return whether a level that was not asked for is sure enough to report.
 
         One of this ``weight`` is real even if its place is in doubt, since its interval shows that.
@@ -109,7 +111,8 @@ class Spectrum:
 
     @cached_property
     def _excesses(self) -> np.ndarray:
-        prior, model = self.likelihood.prior, self.fit.model
+        prior = self.likelihood.prior
+        model = self.fit.model
         return prior.whitening(model).excess if prior else np.ones(model.size)
 
     def cautious(self, level: Level, unreported: float) -> Level:
@@ -125,13 +128,15 @@ class Spectrum:
             unreported: The weight of the levels that are not reported, which counts as noise.
                 None of them is taken to be heavier than ``level``.
         """
-        model, points = self.fit.model, self.likelihood.points
+        model = self.fit.model
+        points = self.likelihood.points
         noise = self.likelihood.inverse_errors(model.mean(points)) ** -2
         noise += unreported * min(unreported, level.weight) / 2
         order = np.argsort(-points.times)
         shown = np.cumsum((level.weight * model.envelope(points))[order] ** 2 / 2 / noise[order])
         time = points.times[order[np.searchsorted(shown, 5**2).clip(max=len(order) - 1)]]
-        own, prior = model.select(level.members), self.likelihood.prior
+        own = model.select(level.members)
+        prior = self.likelihood.prior
         large = prior is not None and np.abs(own.shifts).max() > prior.typical_shift
         shifts = own.shifts if large or self.excess(level) > 1 else own.shifts[:, -1:]
         offsets = np.append(own.phases, own.phases[:, None] + shifts) - level.shares @ own.phases
@@ -162,7 +167,8 @@ def fit_spectrum(
         full, core = select(likelihood, alias[0].model, seeds, noisy_device)
         alias = shifted_set(likelihood, full)
 
-    diagnostics, scatter = _check_fit(likelihood, full), _scatter(likelihood, core, noisy_device)
+    diagnostics = _check_fit(likelihood, full)
+    scatter = _scatter(likelihood, core, noisy_device)
     # With equal shots, the dispersion already allows for the scatter.
     if scatter * np.ptp(likelihood.inverse_variances) > 0.1:
         likelihood = likelihood.with_scatter(scatter, core.model)
@@ -222,7 +228,8 @@ def _without_level(likelihood: Likelihood, guess: Fit) -> Spectrum:
         shifts = np.zeros((1, guess.model.num_steps))
         guess = likelihood.evaluate(Model.of(np.zeros(1), 0.0, shifts))
     index = int(np.argmax(guess.model.weights))
-    phase, weight = guess.model.phases[index], np.clip(guess.model.weights[index], 0, 1)
+    phase = guess.model.phases[index]
+    weight = np.clip(guess.model.weights[index], 0, 1)
     level = Level(np.array([index]), np.ones(1), phase, weight, np.full(2, 0.5))
     return Spectrum(likelihood, guess, (level,), (Diagnostic(Kind.NO_LEVEL),), has_level=False)
 
@@ -256,13 +263,15 @@ def _clusters(likelihood: Likelihood, fit: Fit, certain: np.ndarray) -> list[np.
 
     Within one peak the data measure the square of a gap, which halves its number of sigmas.
     """
-    model, resolution = fit.model, likelihood.resolution(fit.model)
+    model = fit.model
+    resolution = likelihood.resolution(fit.model)
     if likelihood.prior is None:
         return list(certain[:, None])
     gaps = np.abs(model.phases[:, None] - model.phases)
     covariance = likelihood.covariance(fit)[: model.size, : model.size]
     variances = np.add.outer(covariance.diagonal(), covariance.diagonal()) - 2 * covariance
-    is_near, is_certain = gaps < resolution / 2, np.isin(np.arange(model.size), certain)
+    is_near = gaps < resolution / 2
+    is_certain = np.isin(np.arange(model.size), certain)
     meet = gaps**2 <= LIKELY * variances * np.where(is_near, 2**2, 1)
     links = meet & is_certain & (is_near | is_certain[:, None])
     labels = connected_components(links, directed=False)[1]
@@ -273,8 +282,10 @@ def _levels(
     likelihood: Likelihood, fit: Fit, clusters: list[np.ndarray], inflation: float
 ) -> list[Level]:
     """Each cluster's centre of weight, with an interval from the Fisher information."""
-    model, points = fit.model, likelihood.points
-    covariance, levels = likelihood.covariance(fit), []
+    model = fit.model
+    points = likelihood.points
+    covariance = likelihood.covariance(fit)
+    levels = []
     quantile = SIGMAS_95
     if not likelihood.data.noise_known:
         quantile = stdtrit(max(likelihood.freedom(model), 1), 0.975) * np.sqrt(inflation)
@@ -290,7 +301,8 @@ def _levels(
     for members in clusters:
         total = model.mean_weights[members].sum()
         shares = model.mean_weights[members] / total
-        phase, main = float(shares @ model.phases[members]), members[np.argmax(shares)]
+        phase = float(shares @ model.phases[members])
+        main = members[np.argmax(shares)]
         offsets = np.zeros(len(covariance))
         offsets[members] = shares
         # Weight that passes between members moves the centre too.
@@ -304,7 +316,8 @@ def _levels(
         variance += _UNSEEN_SIGMAS**2 * (pulls @ pulls) / likelihood.dispersion(fit)
         margins = np.full(2, np.clip(quantile * np.sqrt(variance), 1e-14, 0.5))
         rows = np.ix_(model.size + members, model.size + members)
-        weight, weight_error = model.weights[members].sum(), np.sqrt(abs(covariance[rows].sum()))
+        weight = model.weights[members].sum()
+        weight_error = np.sqrt(abs(covariance[rows].sum()))
         levels.append(Level(members, shares, phase, float(weight), margins, weight_error))
     return levels
 
@@ -316,7 +329,8 @@ def _checked(
     index = int(level.members[np.argmax(level.shares)])
     other = moved_level(likelihood, fit, index, level.margins[0], needed)
     if other and abs(circular_offset(other.model.phases[-1], level.phase)) > level.margins[0]:
-        there, rest = other.model.phases[-1:], fit.model.without(index)
+        there = other.model.phases[-1:]
+        rest = fit.model.without(index)
         minor = has_others and level.weight < fit.model.weights.max()
         ratio = likelihood.likelihood_ratio(likelihood.fit(rest), other) if minor else np.inf
         # A level that a peak of noise can stand in for was not certain after all.
@@ -334,9 +348,12 @@ def _confirmed(likelihood: Likelihood, fit: Fit, level: Level) -> Level:
     Peaks of two steps can lie on a line by coincidence, so it takes three. Two do where the
     longest step's period holds the whole range of energies.
     """
-    prior, model, points = likelihood.prior, fit.model, likelihood.points
+    prior = likelihood.prior
+    model = fit.model
+    points = likelihood.points
     assert prior is not None
-    own, mean = model.select(level.members), model.mean(points)
+    own = model.select(level.members)
+    mean = model.mean(points)
     scale = likelihood.inverse_errors(mean) / np.sqrt(likelihood.dispersion(fit))
     wave = model.waves(points, own).real @ level.shares * scale
     left = (likelihood.values - model.without(level.members).mean(points)) * scale
@@ -383,7 +400,8 @@ def _merge_split_peaks(
     """
     splits = []
     while full.model.size > 1:
-        model, resolution = full.model, likelihood.resolution(full.model)
+        model = full.model
+        resolution = likelihood.resolution(full.model)
         certain = _counterparts(likelihood, core.model, model)
         gaps = separations(model, model.select(certain))
         gaps[certain] = np.inf
@@ -407,7 +425,8 @@ def _merge_split_peaks(
 
 def _check_fit(likelihood: Likelihood, fit: Fit) -> list[Diagnostic]:
     """The χ² test of the residuals, and of the weights' sum."""
-    model, freedom = fit.model, max(likelihood.freedom(fit.model), 1)
+    model = fit.model
+    freedom = max(likelihood.freedom(fit.model), 1)
     total = slice(model.size, 2 * model.size)
     spread = np.sqrt(abs(likelihood.covariance(fit)[total, total].sum()))
     if likelihood.data.noise_known:

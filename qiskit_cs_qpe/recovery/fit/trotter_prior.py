@@ -19,7 +19,8 @@ from .observations import Points
 
 # One standard deviation of a weight's relative change at the longest step, and the share of it that
 # is not linear in x. Calibrated by the upper levels' coverage in `make benchmark-reliability`.
-_DRIFT, _UNEVEN_DRIFT = 0.15, 0.3
+_DRIFT = 0.15
+_UNEVEN_DRIFT = 0.3
 # Beyond this χ², which noise passes once in 70 times, a level's higher orders are scaled up to fit
 # and cost only the logarithm, as under a Student's t prior.
 _LARGEST_CHI_SQUARED = 6.0
@@ -93,10 +94,13 @@ class TrotterPrior:
 
     def whitening(self, model: Model) -> Whitening:
         """Return the priors that suit levels like those of ``model``."""
-        expansion, x, unit = self.expansion, self.expansion.leading(self.steps), self.to_phase
+        expansion = self.expansion
+        x = self.expansion.leading(self.steps)
+        unit = self.to_phase
         leading = np.abs(model.shifts @ x) / (x @ x)
         pushes, transfers = self._mixing(model, x)
-        identity, line = np.eye(len(x)), np.outer(x, x)
+        identity = np.eye(len(x))
+        line = np.outer(x, x)
 
         nonlinear = expansion.higher_orders(self.steps, leading / unit) * unit**2
         nonlinear += pushes[..., None] ** 2 * identity

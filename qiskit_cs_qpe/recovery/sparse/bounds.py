@@ -42,13 +42,19 @@ def _least_angle_residuals(
     Unlike the lasso path, this one never drops a column, ignores ties and uses single precision.
     That can only loosen a bound, since every residual proves one.
     """
-    count, length = len(indices), len(problem._data)
-    running, rotation = np.arange(count), problem._rotation(indices)
-    residual, move = np.tile(problem._data, (count, 1)), np.zeros((count, length))
-    best, best_bound = residual.copy(), np.zeros(count)
-    active, basis = np.empty((count, 0), dtype=int), np.empty((count, 0, length))
+    count = len(indices)
+    length = len(problem._data)
+    running = np.arange(count)
+    rotation = problem._rotation(indices)
+    residual = np.tile(problem._data, (count, 1))
+    move = np.zeros((count, length))
+    best = residual.copy()
+    best_bound = np.zeros(count)
+    active = np.empty((count, 0), dtype=int)
+    basis = np.empty((count, 0, length))
     correlation = problem._correlate(rotation, residual, rough=True)
-    entering, level = np.abs(correlation).argmax(axis=1), np.abs(correlation).max(axis=1)
+    entering = np.abs(correlation).argmax(axis=1)
+    level = np.abs(correlation).max(axis=1)
 
     for _ in range(min(length, _MOST_STEPS)):
         signs = np.sign(correlation[np.arange(len(running)), entering])
@@ -57,7 +63,8 @@ def _least_angle_residuals(
         basis, move = _extend(basis, move, column)
         slope = problem._correlate(rotation, move, rough=True)
         entering, to_entry = _next_entries(level, correlation, slope, active)
-        along, square = np.vecdot(residual, move), np.vecdot(move, move)
+        along = np.vecdot(residual, move)
+        square = np.vecdot(move, move)
         slack = along**2 - square * (np.vecdot(residual, residual) - problem.radius**2)
         to_end = np.fmin((along - np.sqrt(slack)) / square, level)
 
@@ -69,7 +76,8 @@ def _least_angle_residuals(
 
         bound = _dual_value(problem, residual) / level
         better = bound > best_bound[running]
-        best[running[better]], best_bound[running[better]] = residual[better], bound[better]
+        best[running[better]] = residual[better]
+        best_bound[running[better]] = bound[better]
         going = (to_entry < to_end) & (bound < ceiling)
         if not going.any():
             break
@@ -97,7 +105,8 @@ def _next_entries(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The column whose correlation next reaches each level, and how far the level falls first."""
     top = level[:, None] * (1 + 1e-5)  # Above single-precision rounding, so no gap is negative.
-    rates, falling = 1 - slope, 1 + slope
+    rates = 1 - slope
+    falling = 1 + slope
     rates /= top - correlation
     falling /= top + correlation
     np.maximum(rates, falling, out=rates)

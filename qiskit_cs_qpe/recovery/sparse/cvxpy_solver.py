@@ -41,7 +41,8 @@ class CvxpySolver(SparseSolver):
 
         if self._matrix is None or not np.array_equal(matrix, self._matrix):
             self._compile(np.array(matrix, dtype=float))
-        self._data.value, self._radius.value = np.asarray(data, dtype=float), radius
+        self._data.value = np.asarray(data, dtype=float)
+        self._radius.value = radius
         cause = None
         for name, options in self._attempts:
             try:

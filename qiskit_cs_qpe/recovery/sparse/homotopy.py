@@ -61,32 +61,39 @@ class HomotopySolver(SparseSolver):
             waiting = waiting[:: max(1, len(waiting) // _SEED_SHIFTS_BOUNDED)]
             most_followed = 1
         bounds = lower_bounds(problem, waiting, problem._data)
-        best, least_norm, failure = None, math.inf, None
+        best = None
+        least_norm = math.inf
+        failure = None
         tightened = False
         for _ in range(most_followed):
             if not len(waiting):
                 break
             position = int(np.argmin(bounds))
             index = int(waiting[position])
-            waiting, bounds = np.delete(waiting, position), np.delete(bounds, position)
+            waiting = np.delete(waiting, position)
+            bounds = np.delete(bounds, position)
             try:
                 found = _follow_shift(problem, index, least_norm)
             except SolverFailure as error:
-                found, failure = None, error
+                found = None
+                failure = error
             if found is not None:
                 solution, residual = found
                 norm = np.abs(solution).sum()
                 if norm < least_norm and problem.accepts(index, solution):
-                    best, least_norm = (index, solution), norm
+                    best = (index, solution)
+                    least_norm = norm
                     left = bounds < norm
                     shared = lower_bounds(problem, waiting[left], residual)
                     bounds[left] = np.maximum(bounds[left], shared)
             left = bounds < least_norm
             if problem._small and not tightened and left.sum() > _FEW_SHIFTS:
                 tight = path_bounds(problem, waiting[left], least_norm)
-                bounds[left], tightened = np.maximum(bounds[left], tight), True
+                bounds[left] = np.maximum(bounds[left], tight)
+                tightened = True
                 left = bounds < least_norm
-            waiting, bounds = waiting[left], bounds[left]
+            waiting = waiting[left]
+            bounds = bounds[left]
         if best is None and failure is not None:
             raise failure
         return best
@@ -102,7 +109,8 @@ def _follow_shift(
     problem: ShiftProblem, index: int, ceiling: float
 ) -> tuple[np.ndarray, np.ndarray] | None:
     rotation = problem._rotation(index)
-    correlate, columns = partial(problem._correlate, rotation), partial(problem._columns, rotation)
+    correlate = partial(problem._correlate, rotation)
+    columns = partial(problem._columns, rotation)
     return _follow_path(correlate, columns, problem._data, problem.radius, ceiling)
 
 
@@ -116,10 +124,13 @@ def _follow_path(
     # Against the largest possible correlation, since the data may be orthogonal to every column.
     first = columns(np.array([np.abs(correlation).argmax()]))
     scale = np.linalg.norm(first) * np.linalg.norm(data)
-    last_level, tiny = _ZERO * scale, _TIE * level
+    last_level = _ZERO * scale
+    tiny = _TIE * level
     reach = radius + _TIE / 10 * math.sqrt(data @ data)
     active = np.empty(0, dtype=int)
-    sizes, signs, basis = np.empty(0), np.empty(0), np.empty((len(data), 0))
+    sizes = np.empty(0)
+    signs = np.empty(0)
+    basis = np.empty((len(data), 0))
 
     for _ in range(_MOST_STEPS_PER_ROW * (len(data) + 5)):
         distance = math.sqrt(residual @ residual)
@@ -135,7 +146,8 @@ def _follow_path(
         entering = tied.nonzero()[0]
         if len(entering):
             new_signs = np.sign(correlation[entering])
-            active, signs = np.concatenate([active, entering]), np.concatenate([signs, new_signs])
+            active = np.concatenate([active, entering])
+            signs = np.concatenate([signs, new_signs])
             sizes = np.concatenate([sizes, np.zeros(len(entering))])
             basis = np.concatenate([basis, columns(entering).T * new_signs], axis=1)
         direction = _direction(basis, sizes > 0, residual / level)
@@ -146,7 +158,8 @@ def _follow_path(
         shrinking = direction < 0
         if shrinking.any():
             step = min(step, (sizes[shrinking] / -direction[shrinking]).min())
-        along, length = residual @ move, move @ move
+        along = residual @ move
+        length = move @ move
         if length > 0:
             closest = residual - along / length * move
             slack = radius**2 - closest @ closest
@@ -157,20 +170,25 @@ def _follow_path(
                 # which every column ties.
                 return None
 
-        before, sizes = sizes, sizes + step * direction
+        before = sizes
+        sizes = sizes + step * direction
         residual -= step * move
         slope *= step
         correlation -= slope
         level -= step
         kept = sizes > _ZERO * before
         if not kept.all():
-            active, sizes, signs, basis = active[kept], sizes[kept], signs[kept], basis[:, kept]
+            active = active[kept]
+            sizes = sizes[kept]
+            signs = signs[kept]
+            basis = basis[:, kept]
     raise SolverFailure("The homotopy path did not end; the problem is too ill-conditioned.")
 
 
 def _direction(basis: np.ndarray, free: np.ndarray, target: np.ndarray) -> np.ndarray:
     """How the active weights change as the level falls; weights at zero may only grow."""
-    gram, ones = basis.T @ basis, np.ones(len(free))
+    gram = basis.T @ basis
+    ones = np.ones(len(free))
     factor, direction, failed = dposv(gram, ones)
     pivots = factor.diagonal()
     if not failed and pivots.min() > _DEPENDENT_PIVOTS * pivots.max():
@@ -201,7 +219,8 @@ def _tied_direction(basis: np.ndarray, free: np.ndarray, target: np.ndarray) -> 
             return direction
     # It can stop short of the optimum. A ridge whose square is at rounding level parts the columns.
     ridge = 1e-7 * np.linalg.norm(basis, axis=0).max() * np.eye(len(free))
-    matrix, padded = np.vstack([basis, ridge]), np.pad(target, (0, len(free)))
+    matrix = np.vstack([basis, ridge])
+    padded = np.pad(target, (0, len(free)))
     floor = np.where(free, -np.inf, 0)
     direction = lsq_linear(matrix, padded, (floor, np.inf), method="bvls", tol=1e-13).x
     return np.maximum(direction, floor)  # Rounding below zero would block every step.

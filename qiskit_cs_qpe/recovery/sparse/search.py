@@ -60,7 +60,8 @@ def shift_problem(
         return Samples.merge(powers[rows], values[rows], weights)
 
     if options.holdout_tolerance is None:
-        samples, holdout = samples_of(slice(None)), None
+        samples = samples_of(slice(None))
+        holdout = None
     else:
         usable = powers != 0
         if inverse_variances is not None:

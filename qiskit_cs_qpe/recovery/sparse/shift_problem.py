@@ -73,7 +73,9 @@ class ShiftProblem:
     ) -> None:
         self.shifts = np.arange(num_shifts) / num_shifts - 0.5
         self.radius = radius
-        self._samples, self._size, self._holdout = samples, size, holdout
+        self._samples = samples
+        self._size = size
+        self._holdout = holdout
         self._seeds_only = seeds_only
         self._rows = samples.measured.ravel()
         self._data = samples.values.ravel()[self._rows]

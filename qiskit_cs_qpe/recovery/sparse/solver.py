@@ -38,7 +38,8 @@ class SparseSolver(ABC):
         Returns:
             The shift's index and its solution, or ``None`` if no shift has one that is accepted.
         """
-        best, least_norm = None, np.inf
+        best = None
+        least_norm = np.inf
         failures = []
         for index in range(len(problem.shifts)):
             try:
@@ -50,7 +51,8 @@ class SparseSolver(ABC):
                 continue
             norm = np.abs(solution).sum()
             if norm < least_norm and problem.accepts(index, solution):
-                best, least_norm = (index, solution), norm
+                best = (index, solution)
+                least_norm = norm
         if best is None and failures:
             raise failures[-1]
         return best

@@ -56,10 +56,13 @@ def about_missing_levels(estimate: Estimate) -> list[str]:
 
 def about_precision(estimate: Estimate, min_weight: float | None) -> list[str]:
     """Return the warning that a run ended before it reached its precision, if it did."""
-    context, design = estimate.context, estimate.context.design
+    context = estimate.context
+    design = estimate.context.design
     if context.precision is None or design is None or not design.is_adaptive:
         return []
-    precision, reached, targets = context.precision, estimate.half_width, list(estimate.targets)
+    precision = context.precision
+    reached = estimate.half_width
+    targets = list(estimate.targets)
     if reached <= precision * (1 + 1e-9):
         return []
     fitted = np.abs(estimate.fit_intervals[targets] - estimate.levels[targets, None]).max()
@@ -118,7 +121,8 @@ def _breaks_expansion(estimate: Estimate) -> bool:
 def _about_fixed_step(estimate: Estimate) -> list[str]:
     scale = estimate.context.energy
     assert scale is not None
-    bound, half_width = scale.trotter_bound, estimate.half_width
+    bound = scale.trotter_bound
+    half_width = estimate.half_width
     if scale.bound_in_intervals or (bound is not None and bound <= half_width):
         return []
     size = f"may be up to {bound or 0:.2g}"

@@ -12,8 +12,10 @@ from ...recovery.estimate import Estimate
 
 def about_decay(estimate: Estimate) -> tuple[list[str], tuple[str, ...]]:
     """Return the warnings about a decaying signal, and the notes, which ask for no change."""
-    context, points = estimate.context, estimate.spectrum.likelihood.points
-    rate, series = estimate.spectrum.fit.model.decay, points.series[0]
+    context = estimate.context
+    points = estimate.spectrum.likelihood.points
+    rate = estimate.spectrum.fit.model.decay
+    series = points.series[0]
     if rate is None:
         return ([_unprotected(context)] if context.noisy_device and not series.twirled else []), ()
     deepest = round(points.lengths.max())

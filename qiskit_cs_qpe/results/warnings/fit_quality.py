@@ -21,7 +21,8 @@ def about_diagnostics(estimate: Estimate) -> list[str]:
 def _describe(finding: Diagnostic, estimate: Estimate) -> str:
     """Word one diagnostic. A run with a precision chooses its own shots, so its advice differs."""
     values = estimate.in_units(np.array(finding.phases, dtype=float))
-    places, numbers = [f"{value:.6g}" for value in values], finding.numbers
+    places = [f"{value:.6g}" for value in values]
+    numbers = finding.numbers
     has_precision = estimate.context.guaranteed
     more_powers = "Measure more distinct powers (num_samples)"
     if _has_one_axis(estimate):

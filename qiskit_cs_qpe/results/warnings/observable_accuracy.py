@@ -30,10 +30,12 @@ def about_observables(estimate: Estimate) -> list[str]:
 
 
 def _about_precision(found: ObservableEstimate, targets: list[int]) -> list[str]:
-    reached, wanted = np.fmax.reduce(found.half_widths[targets]), found.info.precision
+    reached = np.fmax.reduce(found.half_widths[targets])
+    wanted = found.info.precision
     if not found.info.is_asked or not reached > wanted * (1 + 1e-9):
         return []
-    cause, advice = "within the limits on depth and cost", "a coarser observable_precision"
+    cause = "within the limits on depth and cost"
+    advice = "a coarser observable_precision"
     if found.margin > wanted / 2:
         cause = f"because the device's last gates and readout may add {found.margin:.2g}"
     elif found.fit and any(found.fit(index).is_crowded for index in targets):
