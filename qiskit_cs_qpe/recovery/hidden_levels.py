@@ -91,6 +91,11 @@ class HiddenLevels:
         radians = [step.radian for step in self._free_steps] / self.likelihood.points.step_times
         return float(PEAK_RADIUS * radians.min())
 
+    @cached_property
+    def is_isolated(self) -> np.ndarray:
+        """Whether each level's stated gap is wider than a peak, whatever Trotter error does."""
+        return self.gaps - self._narrowing(0) >= self.peak_radius
+
     @property
     def cost_of_gap(self) -> float:
         """The χ² by which the data prefer a level inside the stated gap, over all the steps."""
@@ -205,7 +210,7 @@ class HiddenLevels:
         Such a peak is one level, whose interval the fit gives. A narrower gap only constrains the
         mixture within the peak.
         """
-        isolated = np.flatnonzero(self.gaps >= self.peak_radius)
+        isolated = np.flatnonzero(self.is_isolated)
         apart = np.abs(phases[:, None] - self.model.phases[isolated])
         if self.is_circle:
             apart = distances(phases, self.model.phases[isolated])
@@ -217,7 +222,7 @@ class HiddenLevels:
 
         A gap says nothing of a distant level that a step aliases into the peak.
         """
-        is_narrow = (self.gaps > 0) & (self.gaps < self.peak_radius)
+        is_narrow = (self.gaps > 0) & ~self.is_isolated
         if not is_narrow.any():
             return self._free_steps
         low, high = self.span

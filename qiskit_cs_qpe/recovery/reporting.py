@@ -50,7 +50,7 @@ def report_energies(spectrum: Spectrum, context: Context, min_weight: float) -> 
     levels, diagnostics = _above(min_weight, certain)
     wanted = [level for level in levels if level.may_reach(weight)][: context.num_levels]
 
-    # Where the circuits were chosen for the targets, other levels are reported only if they are sure.
+    # Where the circuits were chosen for the targets, other levels are reported only if sure.
     planned = context.guaranteed or context.expansion is not None
     if planned:
         reportable = [

@@ -127,6 +127,8 @@ def _is_dense(estimate: Estimate) -> bool:
     wanted = shares[estimate.reported[estimate.targets[0]].members].sum()
     if max(shares @ shares, wanted) >= _DENSE_WEIGHT:
         return False
+    if estimate.hidden.gaps.max() > estimate.hidden.peak_radius / 2:
+        return False  # The stated gap leaves no room for another level in the wanted peak.
     nearest = (distances(model.phases, model.phases) + np.eye(model.size)).min(axis=1)
     is_apart = nearest > _TOUCHING * estimate.spectrum.likelihood.resolution(model)
     return bool(shares[is_apart].sum() < _MOST_APART)

@@ -162,7 +162,8 @@ def _add_levels(
         start = with_room_for(likelihood, model, candidates.select([index]), weights[index])
         if index == tries[0]:
             room = _most_levels(likelihood) - start.size
-            # If few more such levels would complete the weight, it is they that look like noise.
+            # The residuals look noisy if they hold many levels like this one. So if the fit has
+            # room for enough of those to make up the missing weight, judge by shot noise alone.
             fills = look_ahead and 1 - model.weights.sum() < room * weights[index]
             noise = likelihood.data.noise_known if fills and margins[index] < 0 else dispersion
             # The candidates include every peak that is at least half as high as the first.
