@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-BENCHMARKS = budget comparison counts device forecast gates hydrogen_chains observables orders \
+BENCHMARKS = budget comparison counts device forecast gates hydrogen_chains lattices observables orders \
 	precision quri reliability safeguards scaling spectral_functions spectrum speed textbook \
 	trotter_steps
 

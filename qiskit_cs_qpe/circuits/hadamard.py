@@ -34,6 +34,8 @@ class HadamardTests:
     def __init__(self, step: Step, state: State, on_chip: bool = False) -> None:
         self.step = step
         self.state = state
+        self.angle = 0.0
+        """The step has the further global phase exp(−i·angle), which its body leaves out."""
         self._on_chip = on_chip
         self.ancilla = step.num_qubits
         self.readout = Readout(self.ancilla + 1, self.ancilla)
@@ -100,7 +102,7 @@ class TwoLayerTests(HadamardTests):
         change = synthesise(form.change, num_qubits, local=is_two_local(form.change))
         step = Step(num_qubits, [*form.half, *reversed(form.half)], reps)
         super().__init__(step, preparation_circuit(state).compose(change), on_chip=True)
-        self._angle = angle
+        self.angle = angle
         self._phases: dict[int, Block] = {}
 
     @classmethod
@@ -121,7 +123,7 @@ class TwoLayerTests(HadamardTests):
         repeats = power * self.step.reps
         if repeats not in self._phases:
             phase = QuantumCircuit(self.ancilla + 1)
-            if angle := math.remainder(repeats * self._angle, math.tau):
+            if angle := math.remainder(repeats * self.angle, math.tau):
                 phase.u(0, 0, -angle, self.ancilla)
             self._phases[repeats] = Block(phase)
         return self.around([(self._phases[repeats], 1), *self._control.parts(repeats)], quadrature)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from functools import cache, cached_property
 
+from ..circuits.ancilla_copies import CopiedAncillaTests
+from ..circuits.control import LocalControl
 from ..circuits.hadamard import GivenPowerTests, HadamardTests, JointTests, TwoLayerTests
 from ..circuits.readout import MeasurementBasis
 from ..circuits.reference import ReferenceTests
@@ -15,9 +17,9 @@ from ..evolution.orderings import RELEASED_ORDERING
 from ..problem.digest import digest
 from ..problem.observables import Setting
 from ..problem.problems import GivenPowers, HamiltonianProblem, Problem, UnitaryProblem
-from ..problem.state import State, with_short_circuit
+from ..problem.state import State, preparation_circuit, with_short_circuit
 
-Tests = HadamardTests | ReferenceTests | JointTests
+Tests = HadamardTests | CopiedAncillaTests | ReferenceTests | JointTests
 
 
 class CircuitFactory:
@@ -66,18 +68,22 @@ class CircuitFactory:
         """Return the unitary whose powers ``series`` measures."""
         return self._step(series.time_step, series.reps)
 
-    def tests(self, series: Series, on_chip: bool = False) -> Tests:
-        """Return the maker of the circuits of ``series``; with ``on_chip``, those of fewest swaps.
+    def tests(self, series: Series, chip_qubits: int = 0) -> Tests:
+        """Return the maker of the circuits of ``series``.
+
+        Args:
+            series: The step and the kind of circuit.
+            chip_qubits: If given, the circuits are those of fewest swaps on a chip of this size.
 
         Raises:
             ValueError: If the series asks for reference circuits, but its step has no reference
                 state.
         """
         if series.circuits == ANCILLA:
-            fitted = on_chip and not self.is_as_released(series)
-            plain = self._hadamard_tests(self.step(series), fitted)
+            room = 0 if self.is_as_released(series) else chip_qubits
+            plain = self._hadamard_tests(self.step(series), room)
             return plain if series.setting is None else self._joint_tests(plain, series.setting)
-        tests = self.reference_tests(series, on_chip)
+        tests = self.reference_tests(series, chip_qubits > 0)
         if tests is None:
             raise ValueError(
                 f"The step of time {series.time_step:g} has no basis state as an exact "
@@ -113,14 +119,20 @@ class CircuitFactory:
         state = self.problem.state
         return with_short_circuit(state) if self.rules.prepares_sparse_states else state
 
-    def _make_hadamard_tests(self, step: Step, on_chip: bool) -> HadamardTests:
+    def _make_hadamard_tests(
+        self, step: Step, chip_qubits: int
+    ) -> HadamardTests | CopiedAncillaTests:
         if self.given_powers:
             return GivenPowerTests(step, self._state, self.given_powers.circuit)
         # An observable is read on the user's own state, which the symmetric form would change.
         is_observed = isinstance(self.problem, HamiltonianProblem) and self.settings
-        is_free = on_chip and self.rules.follows_lines and not is_observed
-        of_layers = TwoLayerTests.of(step, self._state) if is_free else None
-        return of_layers or HadamardTests(step, self._state, on_chip)
+        if not chip_qubits or not self.rules.follows_lines or is_observed:
+            return HadamardTests(step, self._state, chip_qubits > 0)
+        tests = TwoLayerTests.of(step, self._state) or HadamardTests(step, self._state, True)
+        if LocalControl.of(tests.step) is not None:
+            return tests
+        preparation = preparation_circuit(tests.state)
+        return CopiedAncillaTests.of(tests.step, preparation, tests.angle, chip_qubits) or tests
 
     def _make_basis(self, setting: int) -> MeasurementBasis:
         return MeasurementBasis(self.settings[setting], self.problem.num_qubits)

@@ -240,7 +240,7 @@ class Compiler:
             return "observables are read beside an ancilla"
         if self.factory.given_powers:
             return "no state can be proved an eigenstate of every circuit that a function returns"
-        tests = self.factory.reference_tests(reference, self._is_on_chip)
+        tests = self.factory.reference_tests(reference, self._chip_qubits > 0)
         if tests is None:
             return (
                 "no basis state is an exact eigenstate of the step, as the vacuum is where each "
@@ -295,14 +295,14 @@ class Compiler:
         return None
 
     def _tests(self, series: Series) -> Tests:
-        return self.factory.tests(series, self._is_on_chip)
+        return self.factory.tests(series, self._chip_qubits)
 
     @cached_property
-    def _is_on_chip(self) -> bool:
-        """Whether the circuits are ours to route, on a sparse coupling map."""
+    def _chip_qubits(self) -> int:
+        """The chip's size, if the circuits are ours to route on a sparse coupling map; else 0."""
         if self._target is None or self.toolchain.transpiler is not None:
-            return False
-        return self._target.build_coupling_map() is not None
+            return 0
+        return 0 if self._target.build_coupling_map() is None else self._target.num_qubits
 
     def _logical(self, circuit: CircuitKey, measure: bool) -> CircuitTemplate:
         """Return a circuit's template before any routing or translation."""

@@ -13,6 +13,9 @@ from qiskit.transpiler import CouplingMap
 
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe import DeviceOptions
+from qiskit_cs_qpe.compilation.circuit_factory import CircuitFactory
+from qiskit_cs_qpe.data.series import Series
+from qiskit_cs_qpe.problem.problems import UnitaryProblem
 
 from ..support import TestCase
 
@@ -157,6 +160,18 @@ class SameSignalTest(TestCase):
         plain = Estimator(3, num_samples=3, shots=10**8, seed=0).estimate(*problem)
         self.assert_same(lambda chip: chip.prepare(*problem), plain, "ancilla")
 
+    def test_copies_of_the_ancilla(self):
+        rng = np.random.default_rng(5)
+        period = kicked(rng, 9, field=True)
+        state = random_blocks(rng, (2, 3, 1, 3))
+        tests = CircuitFactory(UnitaryProblem(period, state), None, "").tests(Series(), 30)
+        self.assertEqual(tests.readout.width, 14)
+        for power, quadrature in product((1, 2, 3), (0, 1)):
+            final = Statevector(tests.template(power, quadrature).build())
+            outcome = final.probabilities([tests.readout.qubit]) @ [1, -1]
+            signal = Statevector(state).inner(Statevector(state.compose(period.repeat(power))))
+            self.assert_near(outcome, (signal.real, signal.imag)[quadrature], 1e-9)
+
     def test_a_first_order_step_of_two_layers(self):
         rng = np.random.default_rng(4)
         terms = [("X", [qubit], rng.normal()) for qubit in range(6)]
@@ -182,8 +197,10 @@ class DepthTest(TestCase):
 
         self.assertEqual(*(self.depth_of_four_steps(prepare, width) for width in (12, 24)))
 
-    def test_periods_do_not_get_deeper_with_the_length(self):
+    @data(False, True)
+    def test_periods_do_not_get_deeper_with_the_length(self, field):
         def prepare(power, width):
-            return on_chip(power, width, "ancilla").prepare(kicked(np.random.default_rng(0), width))
+            period = kicked(np.random.default_rng(0), width, field)
+            return on_chip(power, 3 * width if field else width, "ancilla").prepare(period)
 
         self.assertEqual(*(self.depth_of_four_steps(prepare, width) for width in (12, 24)))
