@@ -4,6 +4,7 @@ import argparse
 import warnings
 
 import numpy as np
+from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe import JobOptions, PhaseEstimationWarning
@@ -49,13 +50,37 @@ def run(row, seed):
     return arm, expected.half_width, low <= exact <= high, paid.seconds, paid.two_qubit_gates
 
 
+def magnetisation(seed):
+    """The error, half-width and shots of Σ⟨X⟩/2 on the ground level of four noisy Ising spins."""
+    bonds = [("ZZ", [site, site + 1], -0.5) for site in range(3)]
+    fields = SparsePauliOp.from_sparse_list([("X", [site], 0.5) for site in range(4)], 4)
+    hamiltonian = SparsePauliOp.from_sparse_list(bonds, 4) - 2 * fields
+    sampler = DenseSampler(drift=0.004, crosstalk=0.01, seed=seed)
+    estimator = Estimator(sampler=sampler, seed=seed, jobs=JobOptions(max_shots=400_000))
+    wishes = {"observables": [fields], "observable_precision": 0.02}
+    with warnings.catch_warnings(action="ignore", category=PhaseEstimationWarning):
+        result = estimator.estimate_hamiltonian(
+            hamiltonian, "++++", precision=0.03, min_overlap=0.8, **wishes
+        )
+    ground = np.linalg.eigh(hamiltonian.to_matrix())[1][:, 0]
+    found = result.observables[0]
+    error = found.values[0] - (ground.conj() @ fields.to_matrix() @ ground).real
+    return error, np.ptp(found.intervals[0]) / 2, result.resources.total_shots
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=10)
     parser.add_argument("--first-seed", type=int, default=2000)
     parser.add_argument("--h4", action="store_true", help="run H₄, which is slow, and nothing else")
+    parser.add_argument("--observable", action="store_true", help="run a noisy observable instead")
     arguments = parser.parse_args()
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.trials)
+    if arguments.observable:
+        rows = in_parallel(magnetisation, [(seed,) for seed in seeds]).values()
+        cells = [[f"{error:+.3f}", f"{arm:.3f}", shots] for error, arm, shots in rows]
+        print_table("A noisy observable", ["error", "half-width", "shots"], cells)
+        return
     names = ON_H4 if arguments.h4 else ROWS
     ran = in_parallel(run, [(row, seed) for row in names for seed in seeds])
     rows = []

@@ -47,6 +47,17 @@ class TestCase(unittest.TestCase):
         warnings.simplefilter("ignore", PhaseEstimationWarning)
         self.folder = Path(self.enterContext(tempfile.TemporaryDirectory()))
 
+    def assert_kept(self, old, new):
+        """Every stored field is saved again with its value. A later format may add others."""
+        if isinstance(old, dict):
+            for key in old.keys() - {"version", "blocks"}:
+                self.assert_kept(old[key], new[key])
+        elif isinstance(old, list):
+            for pair in zip(old, new, strict=True):
+                self.assert_kept(*pair)
+        else:
+            self.assertEqual(old, new)
+
     def assert_near(self, value, expected, tolerance):
         np.testing.assert_allclose(value, expected, rtol=0, atol=tolerance)
 

@@ -176,3 +176,22 @@ class JointTests:
         circuit = QuantumCircuit(self.readout.width)
         system = range(self._tests.ancilla)
         return Block(unroll(circuit.compose(self.readout.basis.circuit, system)))
+
+
+class ReadoutTests:
+    """Circuits that read a setting's qubits in known basis states, to show the readout's error."""
+
+    def __init__(self, num_qubits: int, basis: MeasurementBasis) -> None:
+        self.readout = JointReadout(num_qubits + 1, basis)
+        self._blocks: dict[int, Block] = {}
+
+    def template(self, power: int, quadrature: int) -> CircuitTemplate:
+        """Return the circuit of the calibration state ``power``, counted from 1."""
+        if power not in self._blocks:
+            basis = self.readout.basis
+            circuit = QuantumCircuit(self.readout.width)
+            for qubit, bit in zip(basis.qubits, basis.calibration_states[power - 1], strict=True):
+                if bit:
+                    circuit.x(qubit)
+            self._blocks[power] = Block(unroll(circuit))
+        return CircuitTemplate.of([(self._blocks[power], 1)])

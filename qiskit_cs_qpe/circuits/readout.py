@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from operator import or_
@@ -17,6 +18,9 @@ from ..common.validation import count, real_number
 from ..problem.observables import Setting
 from ..problem.paulis import Term, from_sparse_list, to_operator
 from .cliffords import z_basis
+
+# Enough for every state of four qubits, at a few seconds of device time: a design choice.
+_CALIBRATION_STATES = 16
 
 
 class Readout(NamedTuple):
@@ -104,6 +108,20 @@ class MeasurementBasis:
         """The qubits that must be read."""
         read = np.any([part.paulis.z.any(axis=0) for part in self.diagonals], axis=0)
         return np.flatnonzero(read).tolist()
+
+    @cached_property
+    def calibration_states(self) -> np.ndarray:
+        """Rows of bits on :attr:`qubits` at which readout error is measured: all, if they are few.
+
+        Otherwise they are fixed random ones with their opposites, so that each bit is 1 in half.
+        """
+        width = len(self.qubits)
+        if 2**width <= _CALIBRATION_STATES:
+            return np.arange(2**width)[:, None] >> np.arange(width) & 1
+        # A checkpoint numbers these states, so they come from a hash and not from a generator.
+        stream = hashlib.shake_128(b"readout").digest(_CALIBRATION_STATES // 2 * width)
+        bits = np.frombuffer(stream, np.uint8).reshape(-1, width).astype(int) & 1
+        return np.vstack([bits, 1 - bits])
 
     def outcomes(self, bits: np.ndarray) -> np.ndarray:
         """Return a column of values for each observable, given rows of bits on :attr:`qubits`."""

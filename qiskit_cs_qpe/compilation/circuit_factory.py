@@ -6,7 +6,13 @@ from functools import cache, cached_property
 
 from ..circuits.ancilla_copies import CopiedAncillaTests
 from ..circuits.control import LocalControl
-from ..circuits.hadamard import GivenPowerTests, HadamardTests, JointTests, TwoLayerTests
+from ..circuits.hadamard import (
+    GivenPowerTests,
+    HadamardTests,
+    JointTests,
+    ReadoutTests,
+    TwoLayerTests,
+)
 from ..circuits.readout import MeasurementBasis
 from ..circuits.reference import ReferenceTests
 from ..compat.circuit_rules import rules_of
@@ -19,7 +25,7 @@ from ..problem.observables import Setting
 from ..problem.problems import GivenPowers, HamiltonianProblem, Problem, UnitaryProblem
 from ..problem.state import State, preparation_circuit, with_short_circuit
 
-Tests = HadamardTests | CopiedAncillaTests | ReferenceTests | JointTests
+Tests = HadamardTests | CopiedAncillaTests | ReferenceTests | JointTests | ReadoutTests
 
 
 class CircuitFactory:
@@ -48,6 +54,7 @@ class CircuitFactory:
         self._hadamard_tests = cache(self._make_hadamard_tests)
         self._joint_tests = cache(lambda tests, setting: JointTests(tests, self.basis(setting)))
         self.basis = cache(self._make_basis)
+        self._readout_tests = cache(lambda each: ReadoutTests(problem.num_qubits, self.basis(each)))
         self._reference_tests = cache(
             lambda step, on_chip: ReferenceTests.of(step, self._state, on_chip)
         )
@@ -79,6 +86,8 @@ class CircuitFactory:
             ValueError: If the series asks for reference circuits, but its step has no reference
                 state.
         """
+        if series.is_calibration:
+            return self._readout_tests(series.setting)
         if series.circuits == ANCILLA:
             room = 0 if self.is_as_released(series) else chip_qubits
             plain = self._hadamard_tests(self.step(series), room)

@@ -150,7 +150,8 @@ class Compiler:
         templates = [self._routed(CircuitKey(series, power, 0), True) for power in powers]
         one, five = (self._calibration.decay_exponent(each, series.twirled) for each in templates)
         decay = max(five - one, 0.0) / 4
-        model = DeviceModel(decay, max(one - decay, 0.0))
+        misread = 2 * self._calibration.readout_error(templates[0])
+        model = DeviceModel(decay, max(one - decay, 0.0), readout=misread)
         usage = JobUsage(self.toolchain.backend, self.toolchain.primitive)
         if not usage.has_durations:
             return model
@@ -320,7 +321,7 @@ class Compiler:
         if self._calibration is None:
             return template
         # All series of a kind have the same gates at other angles, so one layout serves them all.
-        kind = series.circuits, series.twirled
+        kind = series.without_setting.circuits, series.twirled
         if kind not in self._routers:
             typical = self._logical(
                 CircuitKey(

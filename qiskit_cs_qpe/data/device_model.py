@@ -32,6 +32,8 @@ class DeviceModel:
     """What a job costs besides its shots, in the same units."""
     can_twirl: bool = True
     """Whether the circuits could be twirled, so that a warning may advise it."""
+    readout: float = 0.0
+    """The part of ``overhead`` that comes from misreading."""
 
     @property
     def noisy(self) -> bool:
@@ -49,6 +51,11 @@ class DeviceModel:
         An error changes the energy, so it dephases within a few steps unless it comes at the end.
         """
         return float(-np.expm1(-self.decay_exponent(_STEPS_TO_DEPHASE)))
+
+    @property
+    def gate_loss(self) -> float:
+        """What is left of :attr:`end_loss` once readout error has been measured."""
+        return float(-np.expm1(min(self.readout - self.decay_exponent(_STEPS_TO_DEPHASE), 0)))
 
     def seconds(self, repeats: float | np.ndarray, job_seconds: float) -> float | np.ndarray:
         """Return the time of one shot, given that of loading a job; 0 if it is not known."""

@@ -83,6 +83,10 @@ class ObservableContext:
     """The power of δ in a state's Trotter error; ``None`` if values are the step's own."""
     device_loss: float
     """The share of a value that the device's last gates and readout may take."""
+    gate_loss: float = 0.0
+    """The same for its gates alone."""
+    ideal_readouts: tuple[tuple[tuple[float, ...], ...], ...] = ()
+    """On a noisy device: by setting and calibration state, its observables' values."""
 
     def settings_of(self, number: int) -> list[int]:
         """Return the settings that hold terms of observable ``number``."""
@@ -93,7 +97,13 @@ class ObservableContext:
         """Return the context that ``asdict`` stored."""
         infos = tuple(ObservableInfo(**each) for each in fields["infos"])
         norms = number_array("norms", fields["norms"]).reshape(-1, len(infos)).tolist()
-        return replace(cls(**fields), infos=infos, norms=tuple(map(tuple, norms)))
+        ideal = tuple(
+            tuple(map(tuple, number_array("ideal_readouts", table).tolist()))
+            for table in fields.get("ideal_readouts", ())
+        )
+        return replace(
+            cls(**fields), infos=infos, norms=tuple(map(tuple, norms)), ideal_readouts=ideal
+        )
 
 
 @dataclass(frozen=True)

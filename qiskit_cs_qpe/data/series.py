@@ -9,6 +9,8 @@ from ..common.validation import count, positive_number
 
 ANCILLA = "ancilla"
 REFERENCE = "reference"
+READOUT = "readout"
+"""Circuits that only read a setting's qubits, in a known basis state that the power numbers."""
 
 # With errors that turn a value by 0.05 from twirl to twirl, 400 shots of each keep that spread
 # within the shot noise. Fewer than 4 twirls cannot show it; more than 64 only cost upload time.
@@ -41,7 +43,7 @@ class Series:
     def __post_init__(self) -> None:
         positive_number("time_step", self.time_step)
         count("reps", self.reps)
-        if self.circuits not in (ANCILLA, REFERENCE):
+        if self.circuits not in (ANCILLA, REFERENCE) and not self.is_calibration:
             raise ValueError(f"circuits is {self.circuits!r}, not {ANCILLA!r} or {REFERENCE!r}.")
 
     @property
@@ -50,9 +52,15 @@ class Series:
         return self.time_step / self.reps
 
     @property
+    def is_calibration(self) -> bool:
+        """Whether these circuits measure the readout error of a setting."""
+        return self.circuits == READOUT and self.setting is not None
+
+    @property
     def without_setting(self) -> Series:
         """The same step with the ancilla alone read."""
-        return replace(self, setting=None)
+        circuits = ANCILLA if self.is_calibration else self.circuits
+        return replace(self, circuits=circuits, setting=None)
 
     def round_shots(self, shots: int) -> int:
         """Round ``shots`` up to a number that this series' twirled copies share evenly."""

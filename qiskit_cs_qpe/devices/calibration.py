@@ -78,19 +78,17 @@ class Calibration:
         probability e, which costs 2e on the qubit that holds the signal. That qubit also dephases
         for the whole time.
         """
-        last = template.parts[-1][0].circuit
-        reads = {
-            last.find_bit(gate.clbits[0]).index: last.find_bit(gate.qubits[0]).index
-            for gate in last.data
-            if gate.name == "measure"
-        }
+        reads = _measured_qubits(template)
         verified = len(reads) > 1
         properties = self._target.qubit_properties
         coherence = properties and getattr(properties[reads[0]], "t2", None)
         seconds = template.total(self.seconds) - self.seconds(template.parts[-1][0])
         gates = template.total(lambda block: self._loss(block, verified, twirled))
-        misread = self._rate("measure", (reads[0],))
-        return gates + misread + (seconds / coherence if coherence else 0.0)
+        return gates + self.readout_error(template) + (seconds / coherence if coherence else 0.0)
+
+    def readout_error(self, template: CircuitTemplate) -> float:
+        """Return the chance that the qubit which holds a circuit's signal is misread."""
+        return self._rate("measure", (_measured_qubits(template)[0],))
 
     def _block_loss(self, block: Block, verified: bool, twirled: bool) -> float:
         def chance(name: str, qubits: tuple[int, ...]) -> float:
@@ -132,3 +130,13 @@ def _instructions(block: Block) -> Counter[int]:
         each = _TWO_QUBIT_INSTRUCTIONS if len(qubits) > 1 else _INSTRUCTIONS.get(name, 2)
         total.update(dict.fromkeys(qubits, each * number))
     return total
+
+
+def _measured_qubits(template: CircuitTemplate) -> dict[int, int]:
+    """The qubit that each classical bit reads."""
+    last = template.parts[-1][0].circuit
+    return {
+        last.find_bit(gate.clbits[0]).index: last.find_bit(gate.qubits[0]).index
+        for gate in last.data
+        if gate.name == "measure"
+    }

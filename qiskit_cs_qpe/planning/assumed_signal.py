@@ -69,7 +69,10 @@ def assumed_readings(
         angles = levels.energies * series.time_step * power + quadrature * np.pi / 2
         ones = rng.binomial(shots, np.clip((1 + left * levels.weights @ np.cos(angles)) / 2, 0, 1))
         reading = Reading(2 * ones / shots - 1, shots, shots)
-        if series.setting is not None and context.observables is not None:
+        if series.is_calibration and context.observables is not None:
+            ideal = context.observables.ideal_readouts[series.setting or 0][power - 1]
+            reading = Reading(1.0, shots, shots, 1.0, tuple((o, o, o**2) for o in ideal))
+        elif series.setting is not None and context.observables is not None:
             # One shot deviates by half of the most that it could, the 1-norm of the terms read.
             sizes = [norm / 2 for norm in context.observables.norms[series.setting] if norm]
             moments = ((rng.normal(0, size / shots**0.5), 0.0, size**2) for size in sizes)

@@ -12,7 +12,7 @@ import numpy as np
 from ..data.batch import CircuitKey
 from ..data.design import Design
 from ..data.measurements import ObservableContext
-from ..data.series import Series
+from ..data.series import READOUT, Series
 from ..recovery.expectation_values import LevelFit, ObservableEstimate
 from ..recovery.fit.spectrum import SIGMAS_95
 from ..recovery.pair_terms import KnownLevels, LevelSignal
@@ -28,6 +28,8 @@ _USUAL_SIGMAS = 1.5
 _LEAST_CURABLE = 0.2
 # The powers drawn for each step, which are enough to leave few gaps among a molecule's.
 _NUM_DRAWS = 96
+# With so many shots for a setting, a readout error of 1% is known to a sixth of its size.
+_CALIBRATION_SHOTS = 16_000
 # With a stated gap, circuits may turn the slowest term by this many radians, even if the energy's
 # were shallower. A filter needs about one period to reject it.
 _ISOLATING_TURN = 2 * math.pi
@@ -90,7 +92,7 @@ def observable_goals(
         settings = context.settings_of(number)
         norms = np.array([context.norms[setting][number] for setting in settings])
         # Shots cannot shrink a device's own margin, so they are bought only to a third of it.
-        margin = context.device_loss * norms.sum()
+        margin = estimate.margin or context.gate_loss * norms.sum()
         error = max(info.precision - margin, info.precision / 2, margin / 3) / SIGMAS_95
         for index in targets if norms.sum() > info.precision else ():
             facts = info.conserved, norms.sum(), context.order, offered[0], levels.noisy_device
@@ -116,6 +118,17 @@ def observable_goals(
         replace(goals, shot_variances=np.full(len(circuits), variance))
         for (_, goals), variance in zip(found, variances, strict=True)
     ]
+
+
+def readout_calibration(context: ObservableContext, series: Series) -> dict[CircuitKey, int]:
+    """Return the circuits that measure each setting's readout error, with their shots."""
+    return {
+        CircuitKey(replace(series, reps=1, circuits=READOUT, setting=setting), state + 1, 0): (
+            series.round_shots(_CALIBRATION_SHOTS // len(states))
+        )
+        for setting, states in enumerate(context.ideal_readouts)
+        for state in range(len(states))
+    }
 
 
 def _steps(longest: Series, levels: KnownLevels, order: int | None, design: Design) -> list[Series]:

@@ -27,7 +27,7 @@ from ..recovery.fit.spectrum import SIGMAS_95, Level
 from ..recovery.hidden_levels import Paths
 from .goals import Candidates, hidden_paths
 from .initial_design import STEP_RATIO
-from .observable_goals import observable_goals
+from .observable_goals import observable_goals, readout_calibration
 from .powers import default_num_samples, graded_powers, random_powers
 from .purchase import Goals, Purchase, purchase, share_jobs
 from .survey import LEAST_SHOTS, Sampling, Survey, finding_shots
@@ -303,6 +303,9 @@ class _Round:
         left = max(self._left, self._observable_allowance - self._spent)
         bought = self._buy(joint.circuits, goals, min(left, _MOST_GROWTH / 2 * self._spent))
         table = joint.split(bought.shots)
+        is_calibrated = any(part.series.is_calibration for part in self._data.parts)
+        if table and not is_calibrated:
+            table |= readout_calibration(context, self._steps[0])
         return self._batch(list(table), np.array(list(table.values())))
 
     @property

@@ -27,6 +27,7 @@ from ..evolution.expansion import ORDER_RATIO
 from ..problem.observables import ObservableInfo
 from .fit.spectrum import SIGMAS_95, STOPPING_SIGMAS
 from .pair_terms import KnownLevels, LevelSignal, Octaves, Waves
+from .readout_error import ReadoutError
 
 # A term or a weight counts as seen from this χ² on, which noise passes once in 600 times.
 _SEEN_CHI_SQUARED = 10.0
@@ -202,9 +203,12 @@ def estimate_observables(
     estimates = []
     for number, info in enumerate(context.infos):
         norm = sum(norms[number] for norms in context.norms)
-        readings = _readings(parts, context, number)
+        errors = _readout_errors(parts, context, number)
+        readings = _readings(parts, context, number, errors)
         fit = readings and cache(partial(_fit_level, readings, levels, info, context.order))
         margin = context.device_loss * norm if readings else 0.0
+        if readings and errors:
+            margin = context.gate_loss * norm + sum(each.margin for each in errors.values())
         is_measured = bool(readings or norm <= info.precision)
         estimates.append(
             ObservableEstimate(info, margin, norm, is_measured, len(levels.groups), fit)
@@ -212,8 +216,28 @@ def estimate_observables(
     return tuple(estimates)
 
 
-def _readings(
+def _readout_errors(
     parts: Sequence[SeriesData], context: ObservableContext, number: int
+) -> dict[int, ReadoutError]:
+    """The readout error in each setting of observable ``number``; none unless all are known."""
+    calibrations = {part.series.setting: part for part in parts if part.series.is_calibration}
+    errors = {}
+    for setting in context.settings_of(number):
+        if setting not in calibrations or not context.ideal_readouts:
+            return {}
+        column = int(np.count_nonzero(context.norms[setting][:number]))
+        ideal = np.array(context.ideal_readouts[setting])[:, column]
+        if (error := ReadoutError.measured(calibrations[setting], ideal, column)) is None:
+            return {}
+        errors[setting] = error
+    return errors
+
+
+def _readings(
+    parts: Sequence[SeriesData],
+    context: ObservableContext,
+    number: int,
+    errors: dict[int, ReadoutError],
 ) -> _Readings | None:
     """The circuits that have data in every setting of observable ``number``, if there are any."""
     tables: dict[int, dict[CircuitKey, list]] = {each: {} for each in context.settings_of(number)}
@@ -222,12 +246,17 @@ def _readings(
         shots = part.inverse_variances
         if setting not in tables or shots is None or part.moments is None:
             continue
+        if part.series.is_calibration:
+            continue
         step = part.series.without_setting
         column = np.count_nonzero(context.norms[setting][:number])
         ancilla = np.column_stack([part.values.real, part.values.imag])
         for at in map(tuple, np.argwhere(shots).tolist()):
             circuit = CircuitKey(step, int(part.powers[at[0]]), at[1])
-            tables[setting][circuit] = [shots[at], ancilla[at], *part.moments[at][column]]
+            moments = part.moments[at][column]
+            if errors:
+                moments = errors[setting].corrected(ancilla[at], moments)
+            tables[setting][circuit] = [shots[at], ancilla[at], *moments]
     first = next(iter(tables.values()), {})
     circuits = [each for each in first if all(each in table for table in tables.values())]
     if not circuits:

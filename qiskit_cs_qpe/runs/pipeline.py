@@ -163,4 +163,15 @@ class Pipeline:
         order = formula.synthesis.order if has_error else None
         observables = problem.observables
         norms = observables.norms(self.factory.settings)
-        return ObservableContext(observables.infos, norms, order, design.end_loss)
+        ideal = []
+        if design.device.readout:
+            bases = map(self.factory.basis, range(len(norms)))
+            ideal = [basis.outcomes(basis.calibration_states).tolist() for basis in bases]
+        return ObservableContext(
+            observables.infos,
+            norms,
+            order,
+            design.end_loss,
+            design.device.gate_loss,
+            tuple(tuple(map(tuple, table)) for table in ideal),
+        )

@@ -58,17 +58,6 @@ class Format3Test(TestCase):
         self.assertLess(high - low, 1)
         self.assert_near((low + high) / 2, ground.expectation_value(OBSERVABLE).real, high - low)
 
-    def assert_kept(self, old, new):
-        """Every stored field is saved again with its value. A later format may add others."""
-        if isinstance(old, dict):
-            for key in old.keys() - {"version", "blocks"}:
-                self.assert_kept(old[key], new[key])
-        elif isinstance(old, list):
-            for pair in zip(old, new, strict=True):
-                self.assert_kept(*pair)
-        else:
-            self.assertEqual(old, new)
-
     def test_each_format_has_a_sample_of_each_version(self):
         for kind, newest in VERSIONS.items():
             for version in range(1, newest + 1):

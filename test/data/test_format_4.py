@@ -32,9 +32,7 @@ class Format4Test(TestCase):
     def test_files_open_whole(self):
         for name, kind in (("signal-v4", Signal), ("experiment-v4", Experiment)):
             kind.load(SAMPLES / f"{name}.json").save(self.folder / name)
-            again = json.loads((self.folder / name).read_text())
-            for key in stored(name).keys() - {"version", "blocks"}:
-                self.assertEqual(again[key], stored(name)[key])
+            self.assert_kept(stored(name), json.loads((self.folder / name).read_text()))
 
     def test_signal_gives_its_curve(self):
         self.assert_curve(Estimator().estimate_from_signal(Signal.load(SAMPLES / "signal-v4.json")))

@@ -91,9 +91,9 @@ def about_floors(problem: Problem, device: DeviceModel) -> list[str]:
     )
     return [
         f"The observable {info.name!r} cannot reach observable_precision={info.precision:.2g}: the "
-        f"device's last gates and readout may add {floor:.2g} to its half-width, whatever the "
+        f"device's last gates may add {floor:.2g} to its half-width, whatever the "
         "shots. The run stops near that floor."
-        for info, floor in zip(observables.infos, device.end_loss * norms, strict=True)
+        for info, floor in zip(observables.infos, device.gate_loss * norms, strict=True)
         if info.is_asked and floor >= info.precision
     ]
 

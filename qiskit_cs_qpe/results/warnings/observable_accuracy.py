@@ -37,7 +37,7 @@ def _about_precision(found: ObservableEstimate, targets: list[int]) -> list[str]
     cause = "within the limits on depth and cost"
     advice = "a coarser observable_precision"
     if found.margin > wanted / 2:
-        cause = f"because the device's last gates and readout may add {found.margin:.2g}"
+        cause = f"because the device's errors may add {found.margin:.2g}"
     elif found.fit and any(found.fit(index).is_crowded for index in targets):
         cause = "because it couples the level to another one close by"
         advice += ", or for a finer precision, which separates the two"
