@@ -167,9 +167,9 @@ class SpectralPlanner:
 
         cut_off = self._cut_off(main, estimate.decay)
         room = max(self.precision - trotter - cut_off, cut_off / 2)
-        # Where the decay's own uncertainty fills the room, shots are bought only to match it.
+        # More shots narrow the decay's uncertainty only in part, so they aim at a third of it.
         of_decay = SIGMAS_95 * float(estimate.decay_noise.max())
-        noise = max(math.sqrt(max(room**2 - of_decay**2, 0)), of_decay / 2)
+        noise = max(math.sqrt(max(room**2 - of_decay**2, 0)), of_decay / 3)
         wanted = self._shots(main, check, estimate.decay, _NOISE_SHARE * noise)
         done = {key: each.shots for part in data.parts for key, each in part.readings()}
         more = {

@@ -25,6 +25,8 @@ _DENSE_WEIGHT = 0.25
 _TOUCHING = 1.5
 # In a dense spectrum, peaks that touch no other hold less than this weight. Calibrated likewise.
 _MOST_APART = 0.4
+# A wanted peak with no other within so many resolutions is no part of a band. Calibrated likewise.
+_ALONE = 4
 
 
 def with_stated_window(measurements: Measurements) -> Context:
@@ -124,11 +126,15 @@ def _is_dense(estimate: Estimate) -> bool:
     assert estimate.hidden is not None
     model = estimate.spectrum.fit.model
     shares = model.mean_weights * estimate.context.min_overlap / estimate.hidden.weight
-    wanted = shares[estimate.reported[estimate.targets[0]].members].sum()
-    if max(shares @ shares, wanted) >= _DENSE_WEIGHT:
+    level = estimate.reported[estimate.targets[0]]
+    if max(shares @ shares, shares[level.members].sum()) >= _DENSE_WEIGHT:
         return False
     if estimate.hidden.gaps.max() > estimate.hidden.peak_radius / 2:
         return False  # The stated gap leaves no room for another level in the wanted peak.
+    resolution = estimate.spectrum.likelihood.resolution(model)
+    others = np.delete(model.phases, level.members)
+    is_alone = (distances(level.phase, others) > _ALONE * resolution).all()
+    if is_alone and shares.sum() > 1 - _MOST_APART:
+        return False
     nearest = (distances(model.phases, model.phases) + np.eye(model.size)).min(axis=1)
-    is_apart = nearest > _TOUCHING * estimate.spectrum.likelihood.resolution(model)
-    return bool(shares[is_apart].sum() < _MOST_APART)
+    return bool(shares[nearest > _TOUCHING * resolution].sum() < _MOST_APART)

@@ -13,7 +13,6 @@ import numpy as np
 
 from ...data.device_model import DeviceModel
 from ...data.measurements import SeriesData
-from ..fit.observations import Observations
 from .samples import Samples, Steps
 
 # A backend's error rates give the exponents to about this share: one standard deviation.
@@ -91,8 +90,12 @@ def _rate(main: Samples, check: Samples, device: DeviceModel) -> tuple[float, fl
 
 def _loss(calibration: SeriesData) -> tuple[float, float]:
     """The exponent −ln y of a circuit whose ideal signal is 1, and its standard error."""
-    data = Observations.of([calibration], calibration.series.time_step)
-    value = float(np.clip(data.values[0], 1e-3, 1))
-    shots = data.inverse_variances[0]
-    variance = (1 - value**2 + 1 / shots if data.counted else 1) / shots
+    assert calibration.shots is not None and calibration.inverse_variances is not None
+    mean = float(calibration.values[0].real)
+    value = float(np.clip(mean, 1e-3, 1))
+    # The variance of counted outcomes shrinks towards 1. An Estimator's noise need not.
+    total = mean * calibration.shots[0, 0]
+    is_counted = calibration.returned is not None or abs(total - round(total)) < 1e-6
+    effective = calibration.inverse_variances[0, 0]
+    variance = (1 - value**2 + 1 / effective if is_counted else 1) / effective
     return -float(np.log(value)), float(np.sqrt(variance)) / value
