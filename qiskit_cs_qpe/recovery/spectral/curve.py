@@ -32,6 +32,10 @@ from .samples import Samples, Steps
 # The fit's grid has this many energies for each power. Two neighbours then mimic a line between
 # them to 0.2% of its height, if the powers end where a Gaussian's window does.
 _FIT_OVERSAMPLING = 16
+# That is well within the noise at the default precision. For less noise the grid is finer, down to
+# the noise that the most shots of a run leave.
+_USUAL_NOISE = 4e-3
+_LEAST_NOISE = 5e-5
 # Curves are tabulated at this many energies for each broadening, and interpolated to 0.03%.
 _TABLE_DENSITY = 32
 # The largest table. It takes about 1 GB with its copies.
@@ -170,7 +174,7 @@ class SpectralEstimate:
         """The fitted weight at each energy of the table."""
         weights = np.zeros(self._size)
         fitted = positive_weights(
-            self.samples, self._table[0], self._fit_size, self.line.broadening
+            self.samples, self._table[0], self._fit_size, self.line.broadening, self._fineness**1.5
         )
         weights[:: self._size // self._fit_size] = fitted
         return weights
@@ -223,9 +227,17 @@ class SpectralEstimate:
         return np.exp(1j * self._table[0] * self.samples.times)
 
     @cached_property
+    def _fineness(self) -> float:
+        """How much finer than usual the fit must be, since its own error falls as the square."""
+        noise = self.shot_noise if self.samples.is_noise_known else _USUAL_NOISE
+        return math.sqrt(_USUAL_NOISE / np.clip(noise, _LEAST_NOISE, _USUAL_NOISE))
+
+    @cached_property
     def _fit_size(self) -> int:
         top = max(int(self.samples.powers.max(initial=0)), _FIT_OVERSAMPLING)
-        return 2 * scipy.fft.next_fast_len(_FIT_OVERSAMPLING * top // 2, real=True)
+        return 2 * scipy.fft.next_fast_len(
+            int(self._fineness * _FIT_OVERSAMPLING * top / 2), real=True
+        )
 
     @cached_property
     def _size(self) -> int:

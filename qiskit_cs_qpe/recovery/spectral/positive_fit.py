@@ -29,8 +29,18 @@ _MARGIN = 1.0
 _BACKGROUND_SIGMAS = 2.0
 
 
-def positive_weights(samples: Samples, lowest: float, size: int, broadening: float) -> np.ndarray:
-    """Return the weights at the energies ``lowest`` + 2π·j/(``size``·τ), for j below ``size``."""
+def positive_weights(
+    samples: Samples, lowest: float, size: int, broadening: float, effort: float
+) -> np.ndarray:
+    """Return the weights at the energies ``lowest`` + 2π·j/(``size``·τ), for j below ``size``.
+
+    Args:
+        samples: The signal.
+        lowest: The grid's first energy.
+        size: Its number of energies.
+        broadening: The scale on which energies are judged to be empty.
+        effort: The iterations, as a multiple of those that the default precision needs.
+    """
     weights = np.full(size, 1 / size)
     information = samples.is_useful / samples.variances
     if not information.any():
@@ -41,7 +51,7 @@ def positive_weights(samples: Samples, lowest: float, size: int, broadening: flo
     ahead = weights
     momentum = 1.0
     coefficients = np.zeros(size // 2 + 1, dtype=complex)
-    for _ in range(_ITERATIONS):
+    for _ in range(round(effort * _ITERATIONS)):
         signal = scipy.fft.rfft(ahead)[samples.powers] * turns
         pulls = (np.column_stack([signal.real, signal.imag]) - samples.values) * information
         coefficients[samples.powers] = (pulls[:, 0] + 1j * pulls[:, 1]) * turns.conj()
