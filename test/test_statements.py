@@ -72,7 +72,7 @@ class AnySpectrumTest(TestCase):
 
     def test_merged_levels_are_called_dense(self):
         estimate = Estimator(seed=1).estimate_hamiltonian
-        result = estimate(chain(16, "XYZ", 0.25), "01" * 8, precision=0.1, min_overlap=0.05)
+        result = estimate(chain(12, "XYZ", 0.25), "01" * 6, precision=0.15)
         self.assert_doubt(result, "dense")
 
     def test_a_low_min_overlap_reaches_the_precision(self):

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from ..data.measurements import Context
 from .expectation_values import ObservableEstimate
@@ -15,9 +16,6 @@ from .fit.diagnostics import Diagnostic
 from .fit.model import circular_offset
 from .fit.spectrum import SIGMAS_95, STOPPING_SIGMAS, Level, Spectrum
 from .hidden_levels import FINENESS, HiddenLevels
-
-# Only too much weight counts against a place, so its test is one-sided.
-_ONE_SIDED_95 = 1.645
 
 
 class Gap(NamedTuple):
@@ -186,7 +184,10 @@ class Estimate:
         if is_bounded and not self.hidden.doubts_sharp_levels:
             return False
         phases, values = self.hidden.profile
-        phases = phases[values < _ONE_SIDED_95**2]
+        # Only too much weight counts against a place, so the test is one-sided. Its 5% are shared
+        # among the levels near min_overlap, since each such level is a chance to miss one.
+        chances = 1 + np.count_nonzero(self.weights < 2 * self.hidden.weight)
+        phases = phases[values < ndtri(0.05 / chances) ** 2]
         if context.energy is not None:
             phases = phases[phases >= self.reported[self.targets[-1]].phase]
         return not self.hidden.is_in_peak(phases).all() or self.hidden.may_cancel

@@ -21,6 +21,8 @@ from .trials import Trials
 
 # Shot noise decides whether a run needs one more round, so a forecast is the median of a few.
 _TRIALS = 5
+# One round has a fixed cost, and only its half-width varies.
+_ONE_ROUND_TRIALS = 3
 
 
 def forecast(settings: Settings, target: Target[Any]) -> Resources:
@@ -35,8 +37,9 @@ def forecast(settings: Settings, target: Target[Any]) -> Resources:
 def forecast_of(pipeline: Pipeline, state: RunState) -> Resources:
     """Return the cost of the run's real first round, and of the later ones in the median trial."""
     trials = Trials(pipeline, state.rng(0))
-    runs = sorted(map(trials.run, range(_TRIALS)), key=trials.price)
-    batches = runs[_TRIALS // 2].batches
+    seeds = range(_TRIALS if pipeline.is_adaptive else _ONE_ROUND_TRIALS)
+    runs = sorted(map(trials.run, seeds), key=trials.price)
+    batches = runs[len(runs) // 2].batches
     context = pipeline.context(1)
     notes = [
         *pipeline.target.assumptions(context, trials.levels, batches, pipeline.is_adaptive),
@@ -48,7 +51,7 @@ def forecast_of(pipeline: Pipeline, state: RunState) -> Resources:
     )
     if (resources.total_shots or 0) < sum(batch.circuit_shots.sum() for batch in batches):
         batches = batches_of(resources)
-        runs = [trials.replay(batches, seed) for seed in range(_TRIALS)]
+        runs = [trials.replay(batches, seed) for seed in seeds]
     repeats = max(circuit.repeats for batch in batches for circuit in batch.circuits)
     resources = replace(
         resources,

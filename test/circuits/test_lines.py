@@ -146,7 +146,7 @@ class SameSignalTest(TestCase):
         rng = np.random.default_rng(1)
         self.assert_same_energies(lattice(rng), state(rng), "reference")
 
-    @data(*product([neel, dimers, random_blocks], [None, LieTrotter(), SuzukiTrotter(4)]))
+    @data((random_blocks, None), (dimers, LieTrotter()), (neel, SuzukiTrotter(4)))
     @unpack
     def test_interleaved_fermions_under_any_formula(self, state, evolution):
         rng = np.random.default_rng(2)

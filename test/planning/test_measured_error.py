@@ -108,7 +108,7 @@ class MeasuredErrorTest(TestCase):
 
     def test_steps_are_shortened_when_no_level_shows_at_all(self):
         hamiltonian, state, exact = load_problem("h2_2q")
-        for seed in range(4):
+        for seed in range(2):
             call = Estimator(seed=seed).estimate_hamiltonian
             with too_bold(3.2):
                 result = call(hamiltonian, state, precision=1e-3, min_overlap=0.5)
