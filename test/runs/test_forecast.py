@@ -69,10 +69,10 @@ class ForecastTest(TestCase):
         self.assertRegex(str(cost), "cannot run as it is: the state on 26 qubits")
 
     def test_past_ibms_limits(self):
-        cost = Estimator(2**20, on_device(), num_samples=4, seed=0).forecast_hamiltonian(
+        cost = Estimator(2**22, on_device(), num_samples=4, seed=0).forecast_hamiltonian(
             *load_problem("h2_2q")[:2], time_step=0.1
         )
-        self.assertGreater(cost.max_power, 2**19)
+        self.assertGreater(cost.max_power, 2**21)
         self.assertRegex(str(cost), "cannot run as it is: a circuit has")
 
     def test_scaled_gates_agree_with_counted_ones(self):
