@@ -321,7 +321,7 @@ class SourceTest(ObservableCase):
             hamiltonian, state, observables=[operator], observable_precision=0.1
         )
         self.assert_values(result.observables[0], level_values(operator, vectors)[:1])
-        self.assert_doubt(result, "last gates and readout.*coarser observable_precision")
+        self.assert_doubt(result, "errors may add.*coarser observable_precision")
 
     def test_forecast_counts_observables(self):
         forecast = Estimator(16, seed=0).forecast_hamiltonian
