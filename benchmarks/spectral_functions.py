@@ -243,13 +243,14 @@ def on_chip(name, seed):
 
 
 def seconds(times):
-    """The time to turn a signal of so many times into a curve at as many energies or more."""
+    """The time to turn a signal of so many times into a curve, at the same precision for all."""
+    shots = 150_000 // times
     rng = np.random.default_rng(0)
     powers = np.arange(1, times + 1)
     exact = np.exp(-1j * np.outer(powers, rng.uniform(-2, 2, 30))).mean(axis=1)
-    ones = rng.binomial(1000, (1 - np.append(exact.real, exact.imag)) / 2)
+    ones = rng.binomial(shots, (1 - np.append(exact.real, exact.imag)) / 2)
     angles = np.repeat([0, -np.pi / 2], times)
-    signal = Signal.from_counts(np.tile(powers, 2), 1000 - ones, 1000, angles, time_step=1.0)
+    signal = Signal.from_counts(np.tile(powers, 2), shots - ones, shots, angles, time_step=1.0)
     estimator = CompressedSensingPhaseEstimation()
     taken, result = timed(lambda: estimator.estimate_from_signal(signal, broadening=3.5 / times), 3)
     return [times, len(result.energies), taken]
