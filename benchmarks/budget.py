@@ -18,7 +18,7 @@ CHEMICAL = {"precision": 1.6e-3, "min_overlap": 0.9}
 FINE = {"precision": 1e-4, "min_overlap": 0.9}
 # The true gaps are 1.63 hartree for H₂ and 0.517 for H₄.
 H2_GAP = {"min_gap": 1.3}
-# The problem, the chip's share of the usual errors, the cap in seconds, and the call's arguments.
+# The problem, the chip's share of the usual CZ errors, the cap in seconds, and the call's arguments.
 ROWS = {
     "H₂ on 2 qubits, plain": ("h2_2q", 1, None, {}),
     "the same in 20 s": ("h2_2q", 1, 20, {}),
@@ -28,7 +28,7 @@ ROWS = {
     "the same with its gap": ("h2", 1, 600, CHEMICAL | H2_GAP),
 }
 ON_H4 = {
-    "H₄ at a tenth of the errors": ("h4", 0.1, 600, CHEMICAL),
+    "H₄ at a tenth of the CZ errors": ("h4", 0.1, 600, CHEMICAL),
     "H₄ with its gap": ("h4", 0.1, 600, CHEMICAL | {"min_gap": 0.41}),
 }
 
