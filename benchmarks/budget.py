@@ -18,7 +18,7 @@ CHEMICAL = {"precision": 1.6e-3, "min_overlap": 0.9}
 FINE = {"precision": 1e-4, "min_overlap": 0.9}
 # The true gaps are 1.63 hartree for H₂ and 0.517 for H₄.
 H2_GAP = {"min_gap": 1.3}
-# The problem, the chip's share of the usual CZ errors, the cap in seconds, and the call's arguments.
+# The problem, the share of the usual CZ errors, the cap in seconds, and the call's arguments.
 ROWS = {
     "H₂ on 2 qubits, plain": ("h2_2q", 1, None, {}),
     "the same in 20 s": ("h2_2q", 1, 20, {}),
