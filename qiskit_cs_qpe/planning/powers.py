@@ -31,20 +31,6 @@ def graded_powers(
     return np.arange(1, number + 1) + np.rint(extra).astype(np.int64)
 
 
-def fresh_powers(
-    measured: np.ndarray, max_power: int, number: int, min_overlap: float, rng: np.random.Generator
-) -> np.ndarray:
-    """Return random powers that are not among ``measured``, and all up to 1/``min_overlap``.
-
-    No level of that weight can cancel against others at all of those, and they cost little.
-    """
-    fresh = np.setdiff1d(np.arange(1, max_power + 1), measured)
-    if len(fresh) < number / 2:
-        return np.union1d(fresh, random_powers(max_power, min(number, max_power), rng))
-    shallow = fresh[fresh <= math.ceil(1 / min_overlap)][:number]
-    return np.union1d(shallow, fresh[random_powers(len(fresh), min(number, len(fresh)), rng) - 1])
-
-
 def default_num_samples(max_power: int) -> int:
     """Three times the paper's number: at the same T_total, that all but ends wrong peaks."""
     return min(max_power, max(1, math.ceil(7 * math.log(max_power))))

@@ -157,10 +157,12 @@ class HiddenLevels:
 
     def is_in_peak(self, phases: np.ndarray) -> np.ndarray:
         """Return whether each phase is within the peak of a level that is taken to exist."""
-        apart = np.abs(phases[:, None] - self.model.phases)
-        if self.is_circle:
-            apart = distances(phases, self.model.phases)
+        apart = self.separations(phases, self.model.phases)
         return np.asarray((apart <= self.peak_radius).any(axis=1))
+
+    def separations(self, phases: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """Return how far each of ``phases`` is from each of ``others``; a unitary's wrap."""
+        return distances(phases, others) if self.is_circle else np.abs(phases[:, None] - others)
 
     def open_paths(self, phases: np.ndarray, wanted: np.ndarray) -> Paths:
         """Return for each of ``phases`` a few Trotter coefficients whose χ² is below ``wanted``."""
@@ -211,9 +213,7 @@ class HiddenLevels:
         mixture within the peak.
         """
         isolated = np.flatnonzero(self.is_isolated)
-        apart = np.abs(phases[:, None] - self.model.phases[isolated])
-        if self.is_circle:
-            apart = distances(phases, self.model.phases[isolated])
+        apart = self.separations(phases, self.model.phases[isolated])
         return np.asarray((apart < self.gaps[isolated]).any(axis=1))
 
     @cached_property

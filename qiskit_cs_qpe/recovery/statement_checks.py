@@ -12,7 +12,7 @@ from ..data.measurements import Context, Measurements
 from ..evolution.energy import period
 from .estimate import Estimate
 from .fit.diagnostics import Diagnostic, Kind
-from .fit.model import circular_offset, distances
+from .fit.model import distances
 
 # The chance that noise alone makes the data contradict a true gap. A design choice: a run looks
 # after each round, and a false alarm makes it as costly as one with no gap.
@@ -74,9 +74,7 @@ def _against_gap(estimate: Estimate) -> Diagnostic | None:
     others = [level for level in estimate.spectrum.levels if not level.diagnostics]
     for level in wanted:
         for other in others:
-            apart = abs(other.phase - level.phase)
-            if estimate.hidden.is_circle:
-                apart = abs(float(circular_offset(other.phase, level.phase)))
+            apart = estimate.hidden.separations(*np.array([[other.phase], [level.phase]])).item()
             # Twice the 95% margins are about four standard errors.
             furthest = apart + 2 * np.hypot(level.margins.max(), other.margins.max())
             is_other = other.members[0] not in level.members
