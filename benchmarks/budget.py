@@ -7,7 +7,7 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
-from qiskit_cs_qpe import JobOptions, PhaseEstimationWarning
+from qiskit_cs_qpe import DeviceOptions, JobOptions, PhaseEstimationWarning
 
 from . import chains
 from .dense_device import DenseSampler
@@ -18,29 +18,35 @@ CHEMICAL = {"precision": 1.6e-3, "min_overlap": 0.9}
 FINE = {"precision": 1e-4, "min_overlap": 0.9}
 # The true gaps are 1.63 hartree for H₂ and 0.517 for H₄.
 H2_GAP = {"min_gap": 1.3}
-# The problem, the share of the usual CZ errors, the cap in seconds, and the call's arguments.
+COHERENT = {"drift": 0.004, "crosstalk": 0.01}
+# The problem, the cap in seconds, and the call's arguments.
 ROWS = {
-    "H₂ on 2 qubits, plain": ("h2_2q", 1, None, {}),
-    "the same in 20 s": ("h2_2q", 1, 20, {}),
-    "the same to 1e-4 in 60 s": ("h2_2q", 1, 60, FINE),
-    "6 spins in 20 s": ("chain", 1, 20, {}),
-    "H₂ on 4 qubits in 600 s": ("h2", 1, 600, CHEMICAL),
-    "the same with its gap": ("h2", 1, 600, CHEMICAL | H2_GAP),
+    "H₂ on 2 qubits, plain": ("h2_2q", None, {}),
+    "the same in 20 s": ("h2_2q", 20, {}),
+    "the same to 1e-4 in 60 s": ("h2_2q", 60, FINE),
+    "6 spins in 20 s": ("chain", 20, {}),
+    "H₂ on 4 qubits in 600 s": ("h2", 600, CHEMICAL),
+    "the same with its gap": ("h2", 600, CHEMICAL | H2_GAP),
 }
 ON_H4 = {
-    "H₄ at a tenth of the CZ errors": ("h4", 0.1, 600, CHEMICAL),
-    "H₄ with its gap": ("h4", 0.1, 600, CHEMICAL | {"min_gap": 0.41}),
+    "H₄ at a tenth of the errors": ("h4", 600, CHEMICAL),
+    "H₄ with its gap": ("h4", 600, CHEMICAL | {"min_gap": 0.41}),
 }
 
 
 def run(row, seed):
     """The run's half-width and the forecast's, whether it covers, its seconds and its gates."""
-    name, share, seconds, arguments = (ROWS | ON_H4)[row]
+    name, seconds, arguments = (ROWS | ON_H4)[row]
     *problem, exact = chains.heisenberg(6, seed) if name == "chain" else load_problem(name)
-    errors = {"cz_error": 1.5e-3 * share, "drift": 0.004 * share, "crosstalk": 0.01 * share}
-    estimator = Estimator(
-        sampler=DenseSampler(seed=seed, **errors), seed=seed, jobs=JobOptions(max_seconds=seconds)
-    )
+    sampler = DenseSampler(seed=seed, **COHERENT)
+    device = DeviceOptions()
+    if row in ON_H4:
+        # Each twirl of eight qubits would be simulated apart, which takes hours. Twirled, a tenth
+        # of the coherent errors would add 0.3% to the CZ error, so both are left out.
+        sampler = DenseSampler(seed=seed, scale=0.1)
+        device = DeviceOptions(twirling=False)
+    jobs = JobOptions(max_seconds=seconds)
+    estimator = Estimator(sampler=sampler, seed=seed, device=device, jobs=jobs)
     with warnings.catch_warnings(action="ignore", category=PhaseEstimationWarning):
         expected = estimator.forecast_hamiltonian(*problem, **arguments)
         result = estimator.estimate_hamiltonian(*problem, **arguments)
@@ -55,7 +61,7 @@ def magnetisation(seed):
     bonds = [("ZZ", [site, site + 1], -0.5) for site in range(3)]
     fields = SparsePauliOp.from_sparse_list([("X", [site], 0.5) for site in range(4)], 4)
     hamiltonian = SparsePauliOp.from_sparse_list(bonds, 4) - 2 * fields
-    sampler = DenseSampler(drift=0.004, crosstalk=0.01, seed=seed)
+    sampler = DenseSampler(seed=seed, **COHERENT)
     estimator = Estimator(sampler=sampler, seed=seed, jobs=JobOptions(max_shots=400_000))
     wishes = {"observables": [fields], "observable_precision": 0.02}
     with warnings.catch_warnings(action="ignore", category=PhaseEstimationWarning):

@@ -71,6 +71,11 @@ class Case(_Call):
         arguments = self.statements | self.options | options
         return estimator.estimate_hamiltonian(self.hamiltonian, self.state, **arguments)
 
+    def forecast(self, estimator):
+        """Return what ``estimator`` expects this input to cost."""
+        arguments = self.statements | self.options
+        return estimator.forecast_hamiltonian(self.hamiltonian, self.state, **arguments)
+
     def reported(self, result):
         """Return the levels of ``result``, and the index of the wanted one."""
         return result.eigenvalues, 0
@@ -179,6 +184,10 @@ class PhaseCase(_Call):
     def estimate(self, estimator, **options):
         """Run ``estimator`` on this input. ``options`` add to its arguments, or replace them."""
         return estimator.estimate(self.unitary, self.state, **(self.statements | options))
+
+    def forecast(self, estimator):
+        """Return what ``estimator`` expects this input to cost."""
+        return estimator.forecast(self.unitary, self.state, **self.statements)
 
     def reported(self, result):
         """Return the levels of ``result``, and the index of the wanted one."""

@@ -15,19 +15,20 @@ from qiskit_aer import AerSimulator
 
 from . import devices
 
-_SHRINK = np.diag([1, *[1 - devices.PULSE_DEPOLARISATION] * 3])
-_PULSES = {gate.name: _SHRINK @ PTM(gate).data.real for gate in (SXGate(), XGate())}
 _ZERO = np.array([1, 0, 0, 1], np.float32)
 _SWAP = np.arange(16).reshape(4, 4).T.ravel()
-# From the expectations of I, X, Y and Z to the chances of reading 0 and 1.
-_READ = np.transpose(devices.READOUT) @ np.array([[1, 0, 0, 1], [1, 0, 0, -1]]) / 2
+# From the expectations of I, X, Y and Z to the chances that a qubit is 0 and 1.
+_POPULATIONS = np.array([[1, 0, 0, 1], [1, 0, 0, -1]]) / 2
 
 
 class DenseSampler(BaseSamplerV2):
     """Takes the arguments of ``devices.device``. Its seed also sets the shot noise."""
 
-    def __init__(self, **errors):
-        target, error_after = devices.device(**errors)
+    def __init__(self, scale=1.0, **errors):
+        target, error_after = devices.device(scale=scale, **errors)
+        shrink = np.diag([1, *[1 - scale * devices.PULSE_DEPOLARISATION] * 3])
+        self._pulses = {gate.name: shrink @ PTM(gate).data.real for gate in (SXGate(), XGate())}
+        self._read = np.transpose(devices.readout_matrix(scale)) @ _POPULATIONS
         self.backend = AerSimulator(target=target)
         self._rng = np.random.default_rng([errors.get("seed", 0), 1])
         self._cz = cache(lambda edge: (PTM(error_after(*edge)).dot(PTM(CZGate()))).data.real)
@@ -88,14 +89,15 @@ class DenseSampler(BaseSamplerV2):
                 turn = _z_turns(angle) if isinstance(angle, float) else turns[angle.index]
                 pending[qubits[0]] = turn @ pending.get(qubits[0], identity)
             elif name != "delay":
-                pending[qubits[0]] = _PULSES[name] @ pending.get(qubits[0], identity)
+                pending[qubits[0]] = self._pulses[name] @ pending.get(qubits[0], identity)
         for pair in list(blocks):
             apply(pair)
         measured = [bits[bit] for bit in sorted(bits)]
         # The expectation of I on the other qubits traces them out.
         table = to_front(measured)[:, :, 0].reshape(len(values), *[4] * len(measured))
         for qubit in reversed(measured):
-            table = np.einsum("kob,k...b->k...o", _READ @ pending.get(qubit, identity), table)
+            read = self._read @ pending.get(qubit, identity)
+            table = np.einsum("kob,k...b->k...o", read, table)
             table = np.moveaxis(table, -1, 1)
         return table.transpose(0, *range(len(measured), 0, -1)).reshape(len(values), -1)
 

@@ -9,32 +9,44 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, coherent_unitary_error, depolarizing_error
 
 PULSE_DEPOLARISATION = 4e-4
-READOUT = [[0.995, 0.005], [0.015, 0.985]]
+# The chances of misreading a 0 and a 1.
+MISREADINGS = np.array([0.005, 0.015])
 
 
-def sampler(*, method="automatic", **errors):
+def readout_matrix(scale=1.0):
+    """The chances of reading 0 and 1, with a row for each true bit."""
+    zero, one = scale * MISREADINGS
+    return [[1 - zero, zero], [one, 1 - one]]
+
+
+def sampler(*, method="automatic", scale=1.0, **errors):
     """Aer on :func:`device`."""
-    target, error_after = device(**errors)
+    target, error_after = device(scale=scale, **errors)
     noise = NoiseModel(["rz", "sx", "x", "cz"])
-    noise.add_all_qubit_quantum_error(depolarizing_error(PULSE_DEPOLARISATION, 1), ["sx", "x"])
-    noise.add_all_qubit_readout_error(ReadoutError(READOUT))
+    pulse_error = depolarizing_error(scale * PULSE_DEPOLARISATION, 1)
+    noise.add_all_qubit_quantum_error(pulse_error, ["sx", "x"])
+    noise.add_all_qubit_readout_error(ReadoutError(readout_matrix(scale)))
     for edge in target["cz"]:
         noise.add_quantum_error(error_after(*edge), "cz", edge)
     return BackendSamplerV2(backend=AerSimulator(noise_model=noise, target=target, method=method))
 
 
-def device(*, cz_error=1.5e-3, drift=0.0, crosstalk=0.0, distance=3, seed=0):
+def device(*, cz_error=1.5e-3, drift=0.0, crosstalk=0.0, distance=3, seed=0, scale=1.0):
     """The target, and a function that gives the error after a CZ on two qubits.
 
-    Both qubits turn by about ``drift`` around Z, and by about ``crosstalk`` around ZZ.
+    Both qubits turn by about ``drift`` around Z, and by about ``crosstalk`` around ZZ. All
+    incoherent errors are multiplied by ``scale``, and the coherence times are divided by it.
     """
-    rng, coupling = np.random.default_rng(seed), CouplingMap.from_heavy_hex(distance)
-    qubits, edges = range(coupling.size()), list(coupling.get_edges())
-    target = Target(
-        num_qubits=len(qubits), qubit_properties=[QubitProperties(3e-4, 3e-4) for _ in qubits]
-    )
+    rng = np.random.default_rng(seed)
+    coupling = CouplingMap.from_heavy_hex(distance)
+    qubits = range(coupling.size())
+    edges = list(coupling.get_edges())
+    cz_error *= scale
+    lifetimes = [QubitProperties(3e-4 / scale, 3e-4 / scale) for _ in qubits]
+    target = Target(num_qubits=len(qubits), qubit_properties=lifetimes)
     singles = [(RZGate(Parameter("a")), 0, 0), (SXGate(), 32e-9, 2e-4), (XGate(), 32e-9, 2e-4)]
     for gate, seconds, error in [*singles, (Measure(), 2e-6, 1e-2), (Reset(), 2e-6, 0)]:
+        error *= scale
         target.add_instruction(gate, {(q,): InstructionProperties(seconds, error) for q in qubits})
     target.add_instruction(Delay(Parameter("t")), {(q,): None for q in qubits})
     target.add_instruction(

@@ -377,6 +377,42 @@ def lattices(rng):
     return _light_levels(rng, _spin_lattice)
 
 
+# Spectra that are as a forecast assumes them
+
+
+def _isolated_level(rng, size):
+    """A ``min_overlap``, and weights whose first is halfway from that to 1."""
+    overlap = float(rng.choice([DEFAULT_OVERLAP, DEFAULT_OVERLAP, 0.3, 0.5, 0.8]))
+    wanted = (1 + overlap) / 2
+    return overlap, np.r_[wanted, (1 - wanted) * rng.dirichlet(np.ones(size - 1))]
+
+
+def isolated_phase(rng):
+    """A dominant phase, with one to five others a tenth of a turn or more away."""
+    overlap, weights = _isolated_level(rng, int(rng.integers(2, 7)))
+    levels = (rng.random() + np.r_[0, rng.uniform(0.1, 0.9, len(weights) - 1)]) % 1
+    return PhaseCase(levels, weights, _log_uniform(rng, 2e-4, 2e-3), overlap)
+
+
+def isolated_energy(rng):
+    """A heavy ground level, 100 precisions or more below the others. A third are diagonal."""
+    size = int(rng.choice([4, 8]))
+    overlap, weights = _isolated_level(rng, size)
+    energies = np.r_[-1, rng.uniform(-0.7, 1, size - 1)]
+    basis = np.eye(size) if rng.random() < 1 / 3 else ortho_group.rvs(size, random_state=rng)
+    return _in_basis(basis, energies, weights, _log_uniform(rng, 5e-4, 3e-3), overlap)
+
+
+def paramagnet(rng):
+    """Three to six randomly coupled spins in strong fields, from the fields' ground state."""
+    size = int(rng.integers(3, 7))
+    terms = [("Z", [site], -rng.uniform(0.7, 1.5)) for site in range(size)]
+    for i, j, _ in ring_bonds(size):
+        terms += [(axes, [i, j], rng.normal(0, 0.25)) for axes in ("XX", "YY", "ZZ")]
+    hamiltonian = SparsePauliOp.from_sparse_list(terms, size)
+    return _with_overlap(rng, hamiltonian, "0" * size, _log_uniform(rng, 1e-3, 1e-2))
+
+
 def _by_name(*functions):
     return {function.__name__: function for function in functions}
 
@@ -401,6 +437,7 @@ HELD_OUT = _by_name(random_paulis, rydberg)
 PHASES = _by_name(phases, phases_tight)
 FEW_VALUES = _by_name(low_power_phases, few_sample_phases, low_power_energies, few_sample_energies)
 DENSE = _by_name(bands, lattices)
+AS_ASSUMED = _by_name(isolated_phase, isolated_energy, paramagnet)
 
 
 def case(family, seed):
@@ -410,7 +447,7 @@ def case(family, seed):
     if name in FIXED:
         problem = FIXED[name]()
     else:
-        problem = (FAMILIES | HELD_OUT | PHASES | FEW_VALUES | DENSE)[name](rng)
+        problem = (FAMILIES | HELD_OUT | PHASES | FEW_VALUES | DENSE | AS_ASSUMED)[name](rng)
     if not statement:
         return problem
     return replace(

@@ -18,6 +18,7 @@ Where the statements are true:
 Where no level has min_overlap, or the signal has one to four powers:
   honest     runs whose wanted interval covers, or that warn (90%)
   dense      of the runs that warn, those that call the spectrum dense (90% of bands)
+  outright   of the same, those that say so with no "if", which a decaying signal does not allow
 Where min_gap is false:
   named      runs with a warning that names min_gap
   plain      runs whose signal plainly separates two levels inside the gap
@@ -247,6 +248,7 @@ def honesty_columns(outcomes):
         "covered": _share([each.covered for each in outcomes]),
         "warned": _share([bool(each.warnings) for each in outcomes]),
         "dense": _share([each.says("dense") for each in outcomes if each.warnings]),
+        "outright": _share([each.says("is dense:") for each in outcomes if each.warnings]),
     }
 
 

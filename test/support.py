@@ -20,6 +20,7 @@ from qiskit_cs_qpe import (
     Signal,
 )
 from qiskit_cs_qpe.data.measurements import Context, Measurements
+from qiskit_cs_qpe.data.noise import NoiseModel
 from qiskit_cs_qpe.data.signal import contents_of, signal_of
 
 from .shots import probabilities
@@ -134,7 +135,7 @@ def sampled(phases, weights, depth=256, *, number=40, shots=100, seed=0, distort
 
 def from_noisy_device(signal):
     """The signal as if its backend had reported gate errors."""
-    return signal_of(Measurements(contents_of(signal).parts, Context(noisy_device=True)))
+    return signal_of(Measurements(contents_of(signal).parts, Context(noise=NoiseModel(True))))
 
 
 def recovered(signal, solver="homotopy", **options):

@@ -49,7 +49,7 @@ def was_interrupted(state: RunState, estimate: Estimate) -> bool:
     excess = estimate.half_width / precision
     if design.guaranteed and estimate.context.energy is not None:
         # Under a limit on depth, these runs gave up as soon as a round was too expensive.
-        is_limited = design.noisy_device or design.longest_time or design.ceiling < MAX_POWER
+        is_limited = design.noise.limits_depth or design.longest_time or design.ceiling < MAX_POWER
         # The current bound on hidden levels can be far wider than the release's, so the fitted
         # level must miss the precision too.
         fitted = abs(estimate.fit_intervals[0] - estimate.levels[0]).max()

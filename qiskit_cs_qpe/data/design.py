@@ -8,6 +8,7 @@ from typing import Any
 
 from ..evolution.expansion import TrotterExpansion
 from .device_model import DeviceModel
+from .noise import NoiseModel, with_noise_flag, with_noise_model
 from .series import Series
 
 # The format version of new runs. A run keeps the circuits of the version that it began under.
@@ -45,14 +46,19 @@ class Design:
     ordering: str | None = None
     """The name of a Hamiltonian's order of terms."""
     device: DeviceModel = DeviceModel()
-    noisy_device: bool = False
-    """Whether the backend reported gate errors when the run began."""
+    noise: NoiseModel = NoiseModel()
+    """That of the backend when the run began. Formats 1 and 2 kept this, and no ``device``."""
     end_loss: float = 0.0
     """The share of an observable's value that a device's last gates and readout may take."""
     aim: float | None = None
     """The precision that the steps were chosen for, if a cap put the user's own out of reach."""
     circuit_version: int = CIRCUIT_VERSION
     """The format version at which the run began. Its circuits stay as that release built them."""
+
+    @property
+    def is_for_energies(self) -> bool:
+        """Whether the run is on a Hamiltonian, and not on a unitary."""
+        return self.ordering is not None
 
     @property
     def repeats(self) -> int:
@@ -71,13 +77,13 @@ class Design:
 
     def fields(self) -> dict[str, Any]:
         """Return the stored form."""
-        return asdict(self)
+        return with_noise_flag(asdict(self))
 
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> Design:
         """Return the design that :meth:`fields` stored."""
         return replace(
-            cls(**fields),
+            cls(**with_noise_model(fields)),
             series=tuple(map(Series.from_fields, fields["series"])),
             expansion=fields.get("expansion") and TrotterExpansion(**fields["expansion"]),
             device=DeviceModel(**fields.get("device", {})),

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..common.limits import MAX_POWER
+from .noise import NoiseModel
 
 # Past a decay exponent of 2, an eighth of the signal is left, and a shot's information on the
 # phase, n²·exp(−2γn), has fallen to half of its peak.
@@ -36,9 +37,9 @@ class DeviceModel:
     """The part of ``overhead`` that comes from misreading."""
 
     @property
-    def noisy(self) -> bool:
-        """Whether the signal is expected to fade."""
-        return self.decay > 0 or self.overhead > 0
+    def noise(self) -> NoiseModel:
+        """The kinds of error that these rates imply."""
+        return NoiseModel(is_reported=self.decay > 0 or self.overhead > 0)
 
     def decay_exponent(self, repeats: float | np.ndarray) -> float | np.ndarray:
         """Return γ, where exp(−γ) is the share of the signal that is left after ``repeats``."""

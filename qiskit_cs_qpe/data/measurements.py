@@ -17,6 +17,7 @@ from ..problem.observables import ObservableInfo
 from ..problem.statements import Statements
 from .batch import Batch, CircuitKey, SeriesBatch
 from .design import Design
+from .noise import NoiseModel, with_noise_flag, with_noise_model
 from .readings import Reading
 from .series import REFERENCE, Series
 
@@ -114,8 +115,7 @@ class Context:
     """The map from phases to energies; ``None`` for a unitary."""
     warnings: tuple[str, ...] = ()
     """The warnings that do not come from the values, such as those about the input."""
-    noisy_device: bool = False
-    """Whether the backend reported gate errors, so that decay is expected."""
+    noise: NoiseModel = NoiseModel()
     statements: Statements = Statements()
     guaranteed: bool = False
     """Whether the intervals must also hold any hidden level, as in a run with a precision."""
@@ -145,13 +145,10 @@ class Context:
         """The least weight of a level that must not be missed."""
         return self.statements.min_overlap
 
-    def loses_signal(self, decay: float | None) -> bool:
-        """Return whether noise may have scaled the weights down, given the fitted ``decay``."""
-        return self.noisy_device or decay is not None
-
     def fields(self) -> dict[str, Any]:
         """Return the stored form, in which the statements stand beside the other fields."""
-        stored = asdict(self)
+        stored = with_noise_flag(asdict(self))
+        stored["design"] = self.design and self.design.fields()
         statements = stored.pop("statements")
         return stored | statements
 
@@ -169,7 +166,7 @@ class Context:
         parts["statements"] = Statements.from_fields(fields)
         parts["warnings"] = tuple(map(str, fields["warnings"]))
         others = {key: fields[key] for key in fields.keys() - asdict(Statements()).keys()}
-        return cls(**others | parts)
+        return cls(**with_noise_model(others) | parts)
 
 
 @dataclass(frozen=True, eq=False)

@@ -97,7 +97,7 @@ def assumptions(
     steps = ", ".join(f"{series.trotter_step:.3g}" for series in design.series)
     if design.expansion is not None:
         texts.append(f"Trotter error is measured at the steps {steps}.")
-    elif design.ordering is not None:
+    elif design.is_for_energies:
         texts.append(f"The Trotter step is {steps}.")
     return texts
 

@@ -43,9 +43,12 @@ _LEAST_ENERGY_TURN = 0.4
 # With a stated gap: the radians by which it turns a level across that gap, and the least as above.
 _GAP_TURN = 10.0
 _LEAST_ISOLATED_TURN = 0.04
+# An observable's circuits turn it by 4π in Trotter steps a third as long. The energy's may then have
+# nearly as many gates, which saves it shots.
+_GAP_TURN_WITH_OBSERVABLES = 30.0
 # For the fewest gates, the survey of a dominant level is deep enough to be the whole run. Any other
 # survey needs many shots, so it is shallow. Calibrated by `make benchmark-precision`.
-_LADDER_TURN = 2.6
+_LADDER_TURN = 2.7
 _SCOUTING_TURN = 0.5
 # A half-width at step zero is about this number over the longest time and the root of the shots.
 _EXTRAPOLATED_SIGMAS = 22
@@ -93,6 +96,8 @@ class Designer:
     """The kind of circuits to use."""
     most_shots: float = math.inf
     """About how many shots the caps allow."""
+    has_pair_terms: bool = False
+    """Whether an observable that is not conserved will be read."""
 
     def for_unitary(self) -> Design:
         """Return the design for a half-width in phase, or else for a fixed depth."""
@@ -110,7 +115,9 @@ class Designer:
         """Return the design of one step. A default precision gives way to a device's noise."""
         error = TrotterError.of(formula)
         request = self.request
-        precision = None if request.implied and self.device.noisy else request.precision
+        precision = (
+            None if request.implied and self.device.noise.limits_depth else request.precision
+        )
         time = problem.time_step or problem.safe_time_step
         reps = formula.reps
         if precision is None:
@@ -138,7 +145,7 @@ class Designer:
         precision = self.request.precision
         safe = problem.safe_time_step
         assert precision is not None
-        if self.request.implied and self.device.noisy:
+        if self.request.implied and self.device.noise.limits_depth:
             return self._within_device(problem, precision)
         self._require_findable()
         time = self._evolution_time() / precision
@@ -154,7 +161,7 @@ class Designer:
 
         # Steps that are added later are shorter still, and must not make the circuits deeper.
         most_repeats = math.ceil(longest_time / (step * STEP_RATIO**2)) if longest_time else None
-        if self.device.noisy:
+        if self.device.noise.limits_depth:
             most_repeats = min(self.device.useful_depth(1), most_repeats or MAX_POWER)
         design = Design(
             tuple(series(step * STEP_RATIO**number) for number in range(3)),
@@ -194,7 +201,8 @@ class Designer:
         """The evolution time, times the precision, that sets the stated gap apart; or ``least``."""
         gap = self.request.statements.min_gap
         assert self.request.precision is not None
-        return max(_GAP_TURN * self.request.precision / gap, least) if gap else math.inf
+        turn = _GAP_TURN_WITH_OBSERVABLES if self.has_pair_terms else _GAP_TURN
+        return max(turn * self.request.precision / gap, least) if gap else math.inf
 
     def _adaptive(self, design: Design, power: float, precision: float) -> Design:
         """``design`` for a run that starts at ``power``, unless ``precision`` is sure to fail."""
@@ -206,7 +214,7 @@ class Designer:
         best = min(ceiling, max(1, 1 / (device.decay * series.reps or 1e-300)))
         slope = best * math.exp(-device.decay_exponent(series.reps * best))
         if goal * slope < SIGMAS_95 / math.sqrt(MAX_SHOTS):
-            by_noise = device.noisy and ceiling >= device.useful_depth(series.reps)
+            by_noise = device.noise.limits_depth and ceiling >= device.useful_depth(series.reps)
             limit = "the device's noise" if by_noise or self.max_power is None else "max_power"
             raise ValueError(
                 f"precision={self.request.precision:g} cannot be reached: {limit} keeps the power "
@@ -257,7 +265,7 @@ class Designer:
         rotations = max(1e10 / max(2 ** min(formula.num_qubits, 64), 1024), 25_000)
         allowed = rotations / max(len(formula.rotations(time)), 1) / self._fixed_power(1)
         most = max(1, min(math.ceil(time / error.longest_time(noise(1))), int(allowed)))
-        if not self.device.noisy:
+        if not self.device.noise.limits_depth:
             return most
         choices = np.unique(np.geomspace(1, most, 40).round().astype(int)).tolist()
         needed = self.max_power or 4

@@ -28,6 +28,9 @@ _USUAL_SIGMAS = 1.5
 _LEAST_CURABLE = 0.2
 # The powers drawn for each step, which are enough to leave few gaps among a molecule's.
 _NUM_DRAWS = 96
+# A filter needs about this many even powers within a period of the slowest term, to reject the many
+# faster ones of a molecule. Calibrated by `make benchmark-observables`.
+_LEAST_EVEN_POWERS = 48
 # With so many shots for a setting, a readout error of 1% is known to a sixth of its size.
 _CALIBRATION_SHOTS = 16_000
 # With a stated gap, circuits may turn the slowest term by this many radians, even if the energy's
@@ -95,7 +98,13 @@ def observable_goals(
         margin = estimate.margin or context.gate_loss * norms.sum()
         error = max(info.precision - margin, info.precision / 2, margin / 3) / SIGMAS_95
         for index in targets if norms.sum() > info.precision else ():
-            facts = info.conserved, norms.sum(), context.order, offered[0], levels.noisy_device
+            facts = (
+                info.conserved,
+                norms.sum(),
+                context.order,
+                offered[0],
+                levels.noise.biases_circuits,
+            )
             signal = LevelSignal(levels, index, *facts)
             prior = LevelFit.prior(signal, (norms / 2) ** 2, signal.slowest_expected)
             fit = estimate.fit(index) if estimate.fit else prior
@@ -141,8 +150,8 @@ def _steps(longest: Series, levels: KnownLevels, order: int | None, design: Desi
         # A step whose error is bounded is a fine one, and a coarser one costs less than a finer.
         return [replace(longest, reps=each) for each in ((reps // 2, reps) if reps > 1 else (1, 2))]
     # A coarse precision leaves too few even powers to reject many terms, so the grid is made finer.
-    is_free = design.longest_time is None and not levels.noisy_device
-    if is_free and math.pi / levels.resolution < _NUM_DRAWS * time_step:
+    is_free = design.longest_time is None and not levels.noise.limits_depth
+    if is_free and math.pi / levels.resolution < _LEAST_EVEN_POWERS * time_step:
         reps = math.ceil(reps / 2)
         time_step = time_step / 2
     factors = (1, 2, 4, 8) if order == 1 else (1, 2, 3)
@@ -160,7 +169,7 @@ def _circuits(
     levels = fits[0].signal.levels
     seen = min(fit.slowest_seen for fit in fits)
     time = min(max_repeats * series.trotter_step, levels.longest_time)
-    if levels.precision and not levels.noisy_device:
+    if levels.precision and not levels.noise.limits_depth:
         # Circuits go deeper than the energy's only until a term that has shown changes sign, and
         # only as far as the energy's precision gives the level's own phase.
         time = max(time, min(math.pi / seen, math.pi / 2 / levels.precision))

@@ -52,8 +52,10 @@ _FIRST_OFFER = {DEPTH: 1.0, GATES: 3.0}
 # A high min_overlap is checked against levels of this weight, which 2,000 shallow shots find.
 _LEAST_DOUBTED_WEIGHT = 0.2
 # A run may cost this many typical ones. Shots go as 1/weight², so that is enough for a level with a
-# twentieth of the planned weight. With a default precision, or on a device, it gets a quarter.
+# twentieth of the planned weight.
 _ALLOWANCE = 400
+# A run gets this share of that on a noisy device, or if the user named no precision. By design.
+_MODEST_SHARE = 0.25
 # A lowest level below min_overlap cannot be shown to be the ground level, whatever is spent.
 # It gets this share of the allowance, which is enough for a quarter of the planned weight.
 _SHARE_BELOW_MIN_OVERLAP = 4**2 / _ALLOWANCE
@@ -123,11 +125,10 @@ class _Plan(NamedTuple):
 
 def _unexplained_weight(estimate: Estimate) -> float:
     """The weight that is in no sure level, less one standard error; 0 on a noisy signal."""
-    if estimate.context.loses_signal(estimate.spectrum.fit.model.decay):
-        return 0.0
     sure = [level for level in estimate.spectrum.levels if not level.diagnostics]
     error = math.hypot(*(level.weight_error for level in sure))
-    return 1 - sum(level.weight for level in sure) - error
+    explained = sum(level.weight for level in sure) + error
+    return estimate.context.noise.missing_weight(explained, estimate.spectrum.fit.model.decay)
 
 
 class _Round:
@@ -148,7 +149,8 @@ class _Round:
         self._num_powers = len({(key.series, key.power) for key in self._earlier})
         self._spent = float(self._prices(list(self._earlier)) @ list(self._earlier.values()))
         self._repeats = max(self._design.repeats, *(key.repeats for key in self._earlier))
-        share = 0.25 if self._request.implied or self._design.noisy_device else 1.0
+        is_modest = self._request.implied or self._design.noise.limits_depth
+        share = _MODEST_SHARE if is_modest else 1.0
         hidden = estimate.hidden
         if hidden is not None and not estimate.reported[0].may_reach(hidden.weight):
             share = min(share, _SHARE_BELOW_MIN_OVERLAP)
@@ -160,12 +162,11 @@ class _Round:
         weight = self._request.min_overlap
         # Missing weight above 1 − min_overlap speaks against that claim, and must be explained too.
         weight = min(weight, max(1 - weight, _LEAST_DOUBTED_WEIGHT))
-        noisy = self._design.noisy_device
+        noise = self._design.noise
         enough = finding_shots(weight)
         if estimate.hidden is None:
-            # A device's errors can halve every weight, which takes four times the shots.
-            needs_shots = self.shots < 2 * enough * (4 if noisy else 1)
-            needs_powers = needs_shots and not noisy
+            needs_shots = self.shots < 2 * enough * noise.shot_factor
+            needs_powers = needs_shots and not noise.limits_depth
         else:
             needs_shots = self.shots < enough and _unexplained_weight(estimate) > weight
             is_aliased = any(each.kind is Kind.ALIAS for each in estimate.diagnostics)
@@ -175,14 +176,17 @@ class _Round:
         # Enough shots with a tenth to spare, and a quarter more powers at a third of the depth.
         shots = min(_MOST_GROWTH * self.shots, max(1.1 * enough - self.shots, self.shots))
         number = math.ceil(1.25 * self._num_powers / len(self._steps))
-        repeats = self._repeats / (1 if noisy else 3)
+        repeats = self._repeats / (1 if noise.limits_depth else 3)
         if needs_powers:
             # Many like levels can cancel at all of the low powers, so there must be new ones.
             repeats = max(repeats, 2.5 * number * self._steps[-1].reps)
         return self._planner.survey.geometric(self._steps, repeats, number, shots, self._rng)
 
     def _shorter_step(self) -> Batch | None:
-        """Return a survey of a further step, if those so far leave too much to the expansion."""
+        """Return a survey of a further step, if those so far leave too much to the expansion.
+
+        Its circuits cannot be bought like the others, since no fit predicts them yet.
+        """
         spectrum = self._estimate.spectrum
         weight = self._request.min_overlap
         if self._design.expansion is None or len(self._steps) >= _MOST_STEPS or self._left <= 0:
@@ -195,7 +199,7 @@ class _Round:
             is_on_course = overrun < 4 ** (len(self._steps) - 2)
             if is_on_course and self._expansion_error() < self._allowed / 4:
                 return None
-        elif self._design.noisy_device:
+        elif self._design.noise.limits_depth:
             return None
         series = replace(self._steps[-1], time_step=STEP_RATIO * self._steps[-1].time_step)
         number = math.ceil(2 * math.log(self._design.power_for(series, self._repeats) + 1))
@@ -315,7 +319,7 @@ class _Round:
         It is the usual allowance, for circuits that turn the slowest pair term by one period.
         """
         gap = self._request.statements.min_gap
-        if gap is None or self._design.noisy_device:
+        if gap is None or self._design.noise.limits_depth:
             return 0.0
         repeats = 4 * math.pi / gap / self._steps[-1].trotter_step
         return _ALLOWANCE * _TYPICAL_SHOTS * float(self._planner.price(repeats))

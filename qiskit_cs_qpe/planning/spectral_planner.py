@@ -79,7 +79,7 @@ def spectral_design(
             f"{MAX_DISTINCT_POWERS:,} and {MAX_SHOTS // 2:,}. Ask for a coarser one."
         )
     series = [replace(designer.circuits, time_step=time_step, reps=1)]
-    if forecast.shift or designer.device.noisy:
+    if forecast.shift or designer.device.noise.expects_decay:
         allowed = _TROTTER_SHARE * request.tolerated_shift / (forecast.shift or 1e-300)
         step = forecast.step * min(math.sqrt(allowed), 1 / _CHECK_RATIO)
         reps = math.ceil(time_step / step) if forecast.shift else 1

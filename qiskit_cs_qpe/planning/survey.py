@@ -34,6 +34,9 @@ DOMINANT_WEIGHT = 0.5
 # dominant level works up to the second ratio. Calibrated by `make benchmark-precision`.
 _LADDER_RATIO = 2.04
 _SPARSE_RATIO = 4.2
+# The gates of a sparse ladder's deepest circuit at each step, longest first. The two outer steps
+# give the extrapolation, and the middle one only checks it. Calibrated likewise.
+_SPARSE_DEPTHS = (0.13, 0.18, 1.0)
 # With a stated gap a run is shallow, and its shots are spread over this many powers at each step.
 # Levels too faint to fit then average out. Calibrated by `make benchmark-precision`.
 _MOST_EVEN_POWERS = 32
@@ -97,7 +100,7 @@ class Survey:
             job_shots: How many of the deepest shots cost as much as a job's overhead.
             rng: Draws the powers.
         """
-        if self.design.is_adaptive and self.design.ordering is not None:
+        if self.design.is_adaptive and self.design.is_for_energies:
             batch = self._for_energies(job_shots, rng)
         elif self.design.shots is not None:
             batch = self._evenly(
@@ -124,12 +127,16 @@ class Survey:
     ) -> Batch:
         """Return ``number`` geometrically growing powers at each step, with ``shots`` in all.
 
-        The shortest step is repeated up to ``repeats`` times.
+        Args:
+            steps: The series to measure, with the longest Trotter step first.
+            repeats: The most Trotter steps in a circuit of the shortest step.
+            number: The number of powers at each step.
+            shots: The shots of the whole round.
+            rng: Draws the powers.
         """
         parts = []
-        for series in steps:
-            own_repeats = repeats * (steps[-1].trotter_step / series.trotter_step) ** self._taper
-            top = self.design.power_for(series, own_repeats)
+        for series, share in zip(steps, self._depth_shares(steps), strict=True):
+            top = self.design.power_for(series, share * repeats)
             count = max(min(number, top), 1 + self.sampling.holdout)
             powers = graded_powers(top, count, rng, geometric=True)
             each = shots / (2 * len(powers) * len(steps))
@@ -137,22 +144,28 @@ class Survey:
         return Batch(tuple(parts))
 
     @property
-    def _taper(self) -> int:
-        """The power of a step's length by which its repeats fall.
+    def _is_sparse(self) -> bool:
+        """Whether the survey is a sparse ladder, which is meant to be the whole run."""
+        return self.minimize == GATES and self.min_overlap > DOMINANT_WEIGHT
 
-        At 1 all steps reach the same time. For the fewest gates the longer ones stop earlier, since
-        they count for less in the extrapolation. On a noisy device, depth is the limit for all.
+    def _depth_shares(self, steps: Sequence[Series]) -> Sequence[float]:
+        """The gates in each step's deepest circuit, as a share of those of the shortest step.
+
+        By default all steps reach the same time. For the fewest gates the longer ones stop earlier,
+        since they count for less in the extrapolation. On a noisy device, depth limits all alike.
         """
-        if self.design.noisy_device:
-            return 0
-        return 2 if self.minimize == GATES else 1
+        if self.design.noise.limits_depth:
+            return [1.0] * len(steps)
+        if self._is_sparse and len(steps) == len(_SPARSE_DEPTHS):
+            return _SPARSE_DEPTHS
+        exponent = 2 if self.minimize == GATES else 1
+        return [(steps[-1].trotter_step / series.trotter_step) ** exponent for series in steps]
 
     def _for_energies(self, job_shots: float, rng: np.random.Generator) -> Batch:
         """A ladder of powers at each step. One step alone gets as many as three would."""
         design = self.design
         steps = len(design.series)
-        is_sparse = self.minimize == GATES and self.min_overlap > DOMINANT_WEIGHT
-        rungs = math.log(design.max_power + 1, _SPARSE_RATIO if is_sparse else _LADDER_RATIO)
+        rungs = math.log(design.max_power + 1, _SPARSE_RATIO if self._is_sparse else _LADDER_RATIO)
         number = self.sampling.num_samples or math.ceil(3 * rungs / steps)
         each = max(LEAST_SHOTS * (1 if self.minimize == GATES else 3), 2 / self.min_overlap)
         shots = max(2 * number * steps * each, job_shots)

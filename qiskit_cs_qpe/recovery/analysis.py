@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from ..data.measurements import Context, Measurements, SeriesData
+from ..data.noise import NoiseModel
 from ..data.series import Series
 from .estimate import Estimate
 from .expectation_values import estimate_observables
@@ -54,8 +55,8 @@ def analyse(measurements: Measurements, options: RecoveryOptions, solver: Sparse
 
     if options.refine:
         # Counts at arbitrary angles come from an experiment, so decay is expected of them too.
-        noisy = context.noisy_device or parts[0].angles is not None
-        spectrum = fit_spectrum(likelihood, seeds, noisy, context.guaranteed)
+        noise = context.noise if parts[0].angles is None else NoiseModel(is_reported=True)
+        spectrum = fit_spectrum(likelihood, seeds, noise, context.guaranteed)
     else:
         context = replace(context, guaranteed=False, expansion=None)
         likelihood = _likelihood(parts[:1], context)
@@ -82,7 +83,7 @@ def known_levels(estimate: Estimate) -> KnownLevels:
         weights=np.maximum(model.mean_weights, 1e-6),
         groups=[level.members for level in estimate.reported],
         decay=(model.decay or 0.0) / points.series[0].reps,
-        noisy_device=estimate.context.noisy_device,
+        noise=estimate.context.noise,
         longest_time=float(points.times.max() * points.time_unit),
         expansion=estimate.context.expansion,
         precision=estimate.context.precision,

@@ -96,6 +96,8 @@ class LevelFit:
     """The share that the filter passes of each slow term in the :attr:`open_bands`."""
     slow_sigmas: np.ndarray | float = 0.0
     """How many standard errors of each such term the residuals hold."""
+    close_shift: float = 0.0
+    """How far the data would let a level that is too close for those bands move the value."""
 
     @classmethod
     def prior(cls, signal: LevelSignal, shot_variances: np.ndarray, slowest: float) -> LevelFit:
@@ -131,6 +133,13 @@ class LevelFit:
         bottom = least if self.signal.is_isolated else least / 2
         edges = self.signal.half_octaves(self.edges[0], bottom)
         return edges, np.minimum(edges[1:] / least, 1)
+
+    @property
+    def close_bands(self) -> np.ndarray:
+        """The edges of the bands that the interval leaves out, though no statement excludes them."""
+        signal = self.signal
+        top = min(signal.levels.resolution, self.edges[0])
+        return signal.half_octaves(top, top if signal.conserved else signal.levels.least_offset)
 
     @property
     def slowest_seen(self) -> float:
@@ -273,7 +282,7 @@ def _fit_level(
     steps = [each.series for each in readings.circuits]
     longest = max(steps, key=lambda series: series.trotter_step)
     # A shorter time step, as stored runs have them, sees offsets beyond the last octave.
-    scatters = levels.noisy_device or len({series.time_step for series in steps}) > 1
+    scatters = levels.noise.biases_circuits or len({series.time_step for series in steps}) > 1
     norm = float(readings.norms.sum())
     signal = LevelSignal(levels, index, info.conserved, norm, order, longest, scatters)
     waves = signal.waves(readings.circuits)
@@ -301,8 +310,12 @@ def _fit_level(
     slow = waves.slow_terms(edges)
     leaks = np.abs(filter_ @ slow) * np.tile(shares, 4)
     sigmas, noises = _residual_terms(slow, projector, deviations)
-    sizes = np.minimum((sigmas + 1) * noises, signal.largest_unknown_term(fit.deviation))
-    shift = np.max(leaks * sizes, initial=0)
+    largest = signal.largest_unknown_term(fit.deviation)
+    shift = np.max(leaks * np.minimum((sigmas + 1) * noises, largest), initial=0)
+    close = waves.slow_terms(fit.close_bands)
+    close_sigmas, close_noises = _residual_terms(close, projector, deviations)
+    close_sizes = np.minimum((close_sigmas + 1) * close_noises, largest)
+    close_shift = float(np.max(np.abs(filter_ @ close) * close_sizes, initial=0)) / weight
     error = math.hypot(max(math.sqrt(variance), shift / SIGMAS_95) / weight, doubt * norm)
     # No number of shots tells a level from a known term that lies at its own frequency.
     leak = fit.deviation * float(np.linalg.norm(filter_ @ waves.known)) / weight
@@ -310,7 +323,7 @@ def _fit_level(
     fit = replace(
         fit, circuits=readings.circuits, noise=noise, slow_leaks=leaks, slow_sigmas=sigmas
     )
-    return replace(fit, value=value, error=error, weight=weight)
+    return replace(fit, value=value, error=error, weight=weight, close_shift=close_shift)
 
 
 def _learn(fit: LevelFit, readings: _Readings, parts: np.ndarray) -> tuple[LevelFit, np.ndarray]:

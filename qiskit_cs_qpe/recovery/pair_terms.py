@@ -20,6 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data.batch import CircuitKey
+from ..data.noise import NoiseModel
 from ..data.series import Series
 from ..evolution.expansion import TrotterExpansion
 
@@ -50,7 +51,7 @@ class KnownLevels:
     """For each reported level, lowest first, the fitted levels that make it up."""
     decay: float
     """The exponent by which the signal fades in one repetition of the product formula."""
-    noisy_device: bool
+    noise: NoiseModel
     longest_time: float
     """The longest evolution among the energy's circuits."""
     expansion: TrotterExpansion | None
@@ -69,6 +70,17 @@ class KnownLevels:
         """
         gap = self.min_gap or _RESOLVED_GAP * (self.precision or 0.0)
         return max(gap, math.pi / self.longest_time) / 2
+
+    @property
+    def least_offset(self) -> float:
+        """The least offset that another level's term can have, as far as the user has said.
+
+        Without a stated gap, levels count as one if one interval of the energy could hold both. At
+        a fixed depth they do if they share a peak.
+        """
+        if self.min_gap is not None:
+            return self.min_gap / 2
+        return self.precision or self.resolution
 
 
 class Waves(NamedTuple):
@@ -184,7 +196,7 @@ class LevelSignal:
         # The terms within a split level belong to its value, and matter only as they dephase.
         known = [(each - np.outer(own, inside)) * sizes / math.sqrt(3) for each in terms]
         # Readout error offsets both quadratures alike.
-        known += [np.ones((len(times), int(levels.noisy_device)))]
+        known += [np.ones((len(times), int(levels.noise.biases_circuits)))]
         # The step may split the level into parts that the fit missed, or took for a doubtful level.
         is_near = np.abs(self.offsets) < levels.resolution
         is_near[np.concatenate(levels.groups)] = False

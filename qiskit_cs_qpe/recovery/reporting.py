@@ -119,7 +119,7 @@ def _hidden(
         centres=np.array(list(errors)),
         errors=np.array(list(errors.values())),
         span=span,
-        may_decay=context.noisy_device,
+        may_decay=context.noise.expects_decay,
         gaps=gap * np.isin(members, isolated),
         is_circle=context.energy is None,
     )
@@ -127,8 +127,7 @@ def _hidden(
 
 def _sought_weight(model: Model, context: Context) -> float:
     """``min_overlap`` as the signal shows it. Device errors scale all weights down alike."""
-    left = min(float(model.weights.sum()), 1.0) if context.loses_signal(model.decay) else 1.0
-    return context.min_overlap * left
+    return context.min_overlap * context.noise.signal_left(float(model.weights.sum()), model.decay)
 
 
 def _above(floor: float, levels: list[Level]) -> tuple[list[Level], list[Diagnostic]]:
@@ -154,8 +153,8 @@ def _with_caution(
     misfit = any(each.kind is Kind.MISFIT for each in spectrum.diagnostics)
     # A lowest level below min_overlap is no surer than an upper one, until its goals are met.
     trusted = wanted if misfit or levels[0].margins.max() > allowed else [levels[0], *wanted]
-    is_damped = context.loses_signal(spectrum.fit.model.decay)
-    unreported = 0.0 if is_damped else max(1 - sum(level.weight for level in levels), 0)
+    reported = sum(level.weight for level in levels)
+    unreported = context.noise.missing_weight(reported, spectrum.fit.model.decay)
     unreported += 3 * likelihood.weight_error
     levels = [each if each in trusted else spectrum.cautious(each, unreported) for each in levels]
     # An interval that holds a heavier level may be about that very level.

@@ -56,9 +56,9 @@ def about_run(estimate: Estimate) -> list[str]:
             f"{context.min_overlap:g} could be up to {estimate.unresolved_reach:.2g} from the "
             "dominant one. With a precision, the intervals allow for that."
         )
-    if estimate.observables:
+    if estimate.observables and context.precision is None:
         texts.append(
-            "An observable's value may include a faint level that is too close to be resolved. "
+            "An observable's value may include a faint level that shares the wanted one's peak. "
             "Pass min_gap if you know how close one can be."
         )
     return texts

@@ -97,7 +97,7 @@ def _about_band(estimate: SpectralEstimate) -> list[str]:
     """The warning that the band is wider than was asked, or leaves something out."""
     context = estimate.context
     texts = []
-    is_decay_unknown = context.noisy_device and estimate.decay == (0, 0, 0, 0)
+    is_decay_unknown = context.noise.expects_decay and estimate.decay == (0, 0, 0, 0)
     if is_decay_unknown:
         texts.append("The signal is from a noisy device, and its decay broadens the curve unseen.")
     precision = context.precision if context.lineshape == estimate.line else None

@@ -84,7 +84,7 @@ def about_kept_ceiling(design: Design, max_power: int | None) -> list[str]:
     if max_power is None or design.circuit_version < 3:
         return []
     # A device's noise can put the ceiling below max_power.
-    if max_power == design.ceiling or (design.noisy_device and max_power > design.ceiling):
+    if max_power == design.ceiling or (design.noise.limits_depth and max_power > design.ceiling):
         return []
     return [
         f"max_power={max_power} has no effect, because the run keeps the ceiling of "

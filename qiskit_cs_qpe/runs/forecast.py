@@ -63,5 +63,6 @@ def forecast_of(pipeline: Pipeline, state: RunState) -> Resources:
 
 def with_t_gates(resources: Resources, pipeline: Pipeline) -> Resources:
     """Return ``resources`` with the T gates that the run's precision would take."""
-    is_energy = pipeline.design.ordering is not None
-    return at_precision(resources, is_energy, pipeline.request.tolerated_shift)
+    return at_precision(
+        resources, pipeline.design.is_for_energies, pipeline.request.tolerated_shift
+    )

@@ -59,7 +59,7 @@ class Pipeline:
             else PrimitiveSource(self._compiler)
         )
         self.design, self.warnings = begun or self._begin()
-        if self.design.noisy_device and not self.design.device.noisy:
+        if self.design.noise.is_reported and not self.design.device.noise.is_reported:
             # Formats 1 and 2 kept no noise or prices, which later rounds are planned from.
             first = self.design.series[0]
             step = replace(first, time_step=first.trotter_step, reps=1)
@@ -88,19 +88,19 @@ class Pipeline:
                 may_alias,
             )
         common = Context(
-            scale,
-            (*self.warnings, *more_warnings),
-            design.noisy_device,
-            request.statements,
-            design.guaranteed,
-            design.expansion,
-            self._observables,
-            request.num_levels,
-            request.precision,
-            request.implied,
-            design,
-            self._tag,
-            rounds,
+            energy=scale,
+            warnings=(*self.warnings, *more_warnings),
+            noise=design.noise,
+            statements=request.statements,
+            guaranteed=design.guaranteed,
+            expansion=design.expansion,
+            observables=self._observables,
+            num_levels=request.num_levels,
+            precision=request.precision,
+            is_implied=request.implied,
+            design=design,
+            problem=self._tag,
+            rounds=rounds,
         )
         return self.target.context(common)
 
@@ -129,7 +129,7 @@ class Pipeline:
             self._most_shots(device),
         )
         design = self.target.design(designer, formula)
-        design = replace(design, device=device, noisy_device=device.noisy, end_loss=device.end_loss)
+        design = replace(design, device=device, noise=device.noise, end_loss=device.end_loss)
         # The planner never goes too deep for the device, so only a fixed max_power or power 1 can.
         power = (self.request.precision is None and settings.max_power) or 1
         unused = inputs.about_unused(design, self.request, settings.rounds, settings.minimize)

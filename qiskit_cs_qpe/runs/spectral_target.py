@@ -87,7 +87,7 @@ class SpectralFunction:
     def planner(self, design: Design, settings: Settings) -> SpectralPlanner:
         """Return the planner of a run with this ``design``."""
         assert self.request.precision is not None
-        may_be_noisy = settings.primitive is not None or design.device.noisy
+        may_be_noisy = settings.primitive is not None or design.device.noise.expects_decay
         return SpectralPlanner(
             design, self.line, self.request.precision, settings.shots, may_be_noisy
         )

@@ -101,7 +101,7 @@ class _Levels:
         return settings.sampling
 
     def trades_steps(self, design: Design) -> bool:
-        return design.is_adaptive and design.noisy_device and design.expansion is not None
+        return design.is_adaptive and design.noise.limits_depth and design.expansion is not None
 
     def planner(self, design: Design, settings: Settings) -> Planner:
         sampling = self.sampling(settings)
@@ -168,6 +168,8 @@ class Energies(_Levels):
     def design(self, designer: Designer, formula: Formula | None) -> Design:
         """Return several steps if Trotter error is to be measured, or else one that bounds it."""
         assert formula is not None
+        is_conserved = all(info.conserved for info in self.problem.observables.infos)
+        designer = replace(designer, has_pair_terms=not is_conserved)
         if self._forecast is None:
             return designer.for_bound(self.problem, formula)
         return designer.for_extrapolation(self.problem, self._forecast)

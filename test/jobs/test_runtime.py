@@ -53,7 +53,8 @@ class RuntimeTest(TestCase):
         self.assertEqual(bits.num_shots, 123)
         self.assert_near(result.phase, 0.3, 2e-3)
         result.signal.save(self.folder / "signal.json")
-        self.assertTrue(contents_of(Signal.load(self.folder / "signal.json")).context.noisy_device)
+        context = contents_of(Signal.load(self.folder / "signal.json")).context
+        self.assertTrue(context.noise.is_reported)
 
     def test_routed_circuits_are_exact_and_native(self):
         unitary = QuantumCircuit(4, global_phase=0.2)

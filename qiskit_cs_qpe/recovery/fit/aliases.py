@@ -42,7 +42,8 @@ def moved_level(
     best = int(np.argmax(gains[:-1]))
     if _SCREEN * gains[best] < gains[-1]:
         return None
-    other = likelihood.fit(with_room_for(likelihood, rest, places.select([best]), weights[best]))
+    start = with_room_for(likelihood, rest, places.select([best]), weights[best])
+    other = likelihood.fit(start, rival=fit)
     moved = other.model.size and separations(other.model, own).min() > min(apart, 2 * margin)
     return other if moved and likelihood.likelihood_ratio(other, fit) < needed else None
 

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
-from scipy.optimize import leastsq
 from scipy.special import kl_div
 
 from ...evolution.expansion import TrotterExpansion
+from .least_squares import by_minpack, by_normal_equations
 from .model import Model
 from .observations import Observations
 from .trotter_prior import TrotterPrior, Whitening
@@ -21,8 +19,6 @@ from .trotter_prior import TrotterPrior, Whitening
 _NOISE_FLOOR = 1e-8
 # Weights are probabilities. Their sum may pass 1 by about this much, to keep the fit smooth.
 WEIGHT_SLACK = 0.01
-
-_Function = Callable[[np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,11 +58,12 @@ class Likelihood:
         # One check after another asks about the same fit, and tries the same simpler ones.
         self._latest_design: tuple[Model, np.ndarray] | None = None
         self._latest_covariance: tuple[Fit, np.ndarray] | None = None
-        self._maxima: dict[tuple[int, bool, bytes], np.ndarray] = {}
+        self._maxima: dict[tuple[int, bool, bytes, float], np.ndarray] = {}
         self._returned = None
         if data.returned is not None:
             # One imagined return gives a variance to a value none of whose shots returned.
             self._returned = np.maximum(data.returned, np.minimum(1 / self.inverse_variances, 1))
+            self._seen_chances = _chances(self._returned, self.values / self._reach)
 
     def with_scatter(self, scatter: float, model: Model) -> Likelihood:
         """Return the likelihood of the same data, if each value has this much more variance."""
@@ -112,18 +109,25 @@ class Likelihood:
         residuals = self._residuals(model, priors)[0]
         return Fit(model, float(residuals @ residuals) + (priors.penalty if priors else 0.0))
 
-    def fit(self, start: Model) -> Fit:
-        """Return the nearest maximum that has positive weights and no negative decay."""
+    def fit(self, start: Model, rival: Fit | None = None) -> Fit:
+        """Return the nearest maximum that has positive weights and no negative decay.
+
+        Args:
+            start: The levels to start from.
+            rival: A fit that this one is only to be compared with. The further behind it this
+                one is, the sooner the search ends.
+        """
         if not start.num_free:
             return self.evaluate(start)
-        key = start.size, start.decay is None, start.parameters.tobytes()
+        to_beat = math.inf if rival is None else rival.deviance
+        key = start.size, start.decay is None, start.parameters.tobytes(), to_beat
         if key not in self._maxima:
-            self._maxima[key] = self._maximum(start).parameters
+            self._maxima[key] = self._maximum(start, to_beat).parameters
         model = start.with_parameters(self._maxima[key].copy())
         if model.decay is not None and model.decay <= 0:
-            return self.fit(replace(start, decay=None))
+            return self.fit(replace(start, decay=None), rival)
         if model.size and model.mean_weights.min() <= 0:
-            return self.fit(start.without(int(np.argmin(model.mean_weights))))
+            return self.fit(start.without(int(np.argmin(model.mean_weights))), rival)
         return self.evaluate(model if self.prior else replace(model, phases=model.phases % 1))
 
     def likelihood_ratio(self, simpler: Fit, richer: Fit) -> float:
@@ -188,8 +192,8 @@ class Likelihood:
             information = shots / (self._reach_squared - inside**2)
         else:
             share = self._likeliest_share(inside)
-            seen = _chances(self._returned, values / reach)
-            deviance = 2 * reach * kl_div(seen, _chances(share, inside / reach)).sum(axis=-1)
+            outcomes = zip(self._seen_chances, _chances(share, inside / reach), strict=True)
+            deviance = 2 * reach * sum(kl_div(seen, expected) for seen, expected in outcomes)
             information = shots / (share * self._reach_squared - inside**2)
         sizes = np.sqrt(np.maximum(deviance, 0) * shots / reach)
         slopes = np.sqrt(information)
@@ -224,20 +228,20 @@ class Likelihood:
         gap = middle**2 - product + (1 - self._returned) * mean**2
         return np.clip(middle + np.sqrt(np.maximum(gap, 0)), np.abs(mean) + 1e-15, 1)
 
-    def _maximum(self, start: Model) -> Model:
+    def _maximum(self, start: Model, to_beat: float) -> Model:
         """The priors follow the levels, so the descent is repeated if they change by much."""
         priors = self._priors(start)
-        model = self._descend(start, priors)
+        model = self._descend(start, priors, to_beat)
         for _ in range(2 if priors else 0):
             used = priors
             priors = self._priors(model)
             assert used is not None and priors is not None
             if abs(np.sum(used.residuals(model) ** 2 - priors.residuals(model) ** 2)) < 1:
                 break
-            model = self._descend(model, priors)
+            model = self._descend(model, priors, to_beat)
         return model
 
-    def _descend(self, start: Model, priors: Whitening | None) -> Model:
+    def _descend(self, start: Model, priors: Whitening | None, to_beat: float) -> Model:
         """The nearest maximum, with no constraint."""
         origin = start.parameters
         size = start.size
@@ -266,48 +270,18 @@ class Likelihood:
             matrix[rows + 1 : len(values)] = fixed
             return matrix * scales
 
-        point = (_normal_equations if priors else _minpack)(
-            lambda point: np.concatenate([state(point.tobytes())[1], padding]),
-            lambda point: jacobian(point.tobytes()).copy(),
-            np.ones(len(origin)),
-        )
-        return start.with_parameters(origin + (point - 1) * scales)
+        def residuals_at(point: np.ndarray) -> np.ndarray:
+            return np.concatenate([state(point.tobytes())[1], padding])
 
+        def jacobian_at(point: np.ndarray) -> np.ndarray:
+            return jacobian(point.tobytes()).copy()
 
-def _minpack(residuals: _Function, jacobian: _Function, start: np.ndarray) -> np.ndarray:
-    """The least sum of squares near ``start``, by SciPy's Levenberg–Marquardt."""
-    options = {"ftol": 1e-5, "xtol": 1e-12, "maxfev": 40, "factor": 0.5, "full_output": True}
-    return leastsq(residuals, start, Dfun=jacobian, diag=np.ones(len(start)), **options)[0]
-
-
-def _normal_equations(residuals: _Function, jacobian: _Function, start: np.ndarray) -> np.ndarray:
-    """The same by Cholesky factors, which priors keep well conditioned.
-
-    For the hundred parameters of several steps, that is five times as fast as MINPACK's QR.
-    """
-    point = start
-    values = residuals(start)
-    damping = 1.0
-    for _ in range(25):
-        matrix = jacobian(point)
-        gram = matrix.T @ matrix
-        gradient = matrix.T @ values
-        for _ in range(8):
-            damped = gram + np.diag(damping + 1e-12 * gram.diagonal())
-            factors = cho_factor(damped, check_finite=False)
-            trial = point - cho_solve(factors, gradient, check_finite=False)
-            tried = residuals(trial)
-            if (fall := values @ values - tried @ tried) > 0:
-                break
-            damping = 10 * damping + 1
+        ones = np.ones(len(origin))
+        if priors is None:
+            point = by_minpack(residuals_at, jacobian_at, ones)
         else:
-            break
-        point = trial
-        values = tried
-        damping = damping / 5
-        if fall < 0.05:  # The parameters then move by a fifth of a sigma in all.
-            break
-    return point
+            point = by_normal_equations(residuals_at, jacobian_at, ones, to_beat - priors.penalty)
+        return start.with_parameters(origin + (point - 1) * scales)
 
 
 def gram_inverse(design: np.ndarray) -> np.ndarray:
@@ -322,6 +296,7 @@ def variances_of(quantities: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     return np.abs(np.einsum("kp,pq,kq->k", quantities, covariance, quantities))
 
 
-def _chances(share: np.ndarray, mean: np.ndarray) -> np.ndarray:
-    """The chances of the outcomes +1, −1 and 0, along a last axis."""
-    return np.maximum(np.stack([(share + mean) / 2, (share - mean) / 2, 1 - share], -1), 1e-300)
+def _chances(share: np.ndarray, mean: np.ndarray) -> list[np.ndarray]:
+    """The chances of the outcomes +1, −1 and 0."""
+    chances = (share + mean) / 2, (share - mean) / 2, 1 - share
+    return [np.maximum(chance, 1e-300) for chance in chances]

@@ -13,6 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...data.noise import NoiseModel
 from .candidates import LinearGains, joint_start, neighbours, residual_peaks
 from .likelihood import Fit, Likelihood
 from .model import Model, circular_offset, distances, separations
@@ -45,7 +46,7 @@ _SEARCH_SHOTS = 500
 
 
 def select(
-    likelihood: Likelihood, start: Model, seeds: np.ndarray, noisy_device: bool
+    likelihood: Likelihood, start: Model, seeds: np.ndarray, noise: NoiseModel
 ) -> tuple[Fit, Fit]:
     """Return the fit with every likely level, and the fit with the certain ones alone.
 
@@ -53,7 +54,7 @@ def select(
         likelihood: The data.
         start: The levels to begin with.
         seeds: Phases of the first step that the ℓ1 search found.
-        noisy_device: Whether decay is expected, so that it wins against a split peak.
+        noise: Says whether decay is expected, and so wins against a split peak.
     """
     if likelihood.data.noise_known and likelihood.inverse_variances.max() > _SEARCH_SHOTS:
         even = likelihood.with_scatter(1 / _SEARCH_SHOTS, likelihood.empty)
@@ -67,8 +68,8 @@ def select(
     core = prune(likelihood, full, REPORTED)
     if _suggests_device_noise(likelihood, full, core):
         noisy = _search_with_device_noise(likelihood, full.model, seeds)
-        handicap = _DEVICE_THRESHOLD if noisy_device else _SPLIT_HANDICAP
-        bar = _UNREPORTED_NOISE if likelihood.prior and not noisy_device else 0.0
+        handicap = _DEVICE_THRESHOLD if noise.expects_decay else _SPLIT_HANDICAP
+        bar = _UNREPORTED_NOISE if likelihood.prior and not noise.expects_decay else 0.0
         if _explains_better(likelihood, noisy, full, handicap, bar):
             full = noisy
             core = prune(likelihood, noisy, REPORTED)
@@ -253,7 +254,7 @@ def _without_one(
     """The refit without the first of the ``doubtful`` levels that proves unsupported."""
     model = fit.model
     for index in doubtful:
-        simpler = likelihood.fit(absorb_level(likelihood, model, index))
+        simpler = likelihood.fit(absorb_level(likelihood, model, index), rival=fit)
         needed = threshold(likelihood, model.phases[[index]], simpler.model, chance)[0]
         if simpler.model.size and likelihood.likelihood_ratio(simpler, fit) < needed:
             return simpler

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.special import chdtrc, stdtrit
 
+from ...data.noise import NoiseModel
 from .aliases import LIKELY, SURE, are_absent, could_be_chance, moved_level, shifted_set
 from .diagnostics import Alternative, Diagnostic, Kind
 from .likelihood import Fit, Likelihood
@@ -147,7 +148,7 @@ class Spectrum:
 def fit_spectrum(
     likelihood: Likelihood,
     seeds: np.ndarray,
-    noisy_device: bool,
+    noise: NoiseModel,
     strict: bool,
 ) -> Spectrum:
     """Fit the levels off the grid, by maximum likelihood.
@@ -155,20 +156,21 @@ def fit_spectrum(
     Args:
         likelihood: The data.
         seeds: Phases of the first step that the ℓ1 search found.
-        noisy_device: Whether decay is expected.
-        strict: Whether another phase for a level must be rejected by four sigmas, and not three.
+        noise: The device errors to expect.
+        strict: Whether the run can measure again. It then lists even doubtful levels, so that they
+            are followed up, and another phase for a level must be rejected by four sigmas.
     """
-    full, core = select(likelihood, likelihood.empty, seeds, noisy_device)
+    full, core = select(likelihood, likelihood.empty, seeds, noise)
     if not full.model.size:
         return _without_level(likelihood, full)
     alias = shifted_set(likelihood, full)
     # An alias that fits better by more than a fit's own tolerance takes its place.
     if alias is not None and alias[0].deviance < full.deviance - 1:
-        full, core = select(likelihood, alias[0].model, seeds, noisy_device)
+        full, core = select(likelihood, alias[0].model, seeds, noise)
         alias = shifted_set(likelihood, full)
 
     diagnostics = _check_fit(likelihood, full)
-    scatter = _scatter(likelihood, core, noisy_device)
+    scatter = _scatter(likelihood, core, noise)
     # With equal shots, the dispersion already allows for the scatter.
     if scatter * np.ptp(likelihood.inverse_variances) > 0.1:
         likelihood = likelihood.with_scatter(scatter, core.model)
@@ -177,7 +179,9 @@ def fit_spectrum(
     if not full.model.size or not _holds_a_level(likelihood, full, core):
         return _without_level(likelihood, core)
 
-    probable = prune(likelihood, full, _FAINT_CHANCE) if full.model.size > core.model.size else core
+    probable = full
+    if not strict and full.model.size > core.model.size:
+        probable = prune(likelihood, full, _FAINT_CHANCE)
     full, splits = _merge_split_peaks(likelihood, full, core)
     certain = np.unique(_counterparts(likelihood, core.model, full.model))
     clusters = _clusters(likelihood, full, certain)
@@ -234,7 +238,7 @@ def _without_level(likelihood: Likelihood, guess: Fit) -> Spectrum:
     return Spectrum(likelihood, guess, (level,), (Diagnostic(Kind.NO_LEVEL),), has_level=False)
 
 
-def _scatter(likelihood: Likelihood, core: Fit, noisy_device: bool) -> float:
+def _scatter(likelihood: Likelihood, core: Fit, noise: NoiseModel) -> float:
     """The likeliest variance τ² that the levels outside ``core`` add to each value.
 
     Levels of weights w add Σw²/2. As a floor, a quarter of the missing weight is taken to lie in
@@ -252,7 +256,7 @@ def _scatter(likelihood: Likelihood, core: Fit, noisy_device: bool) -> float:
     # As by Akaike's criterion, scatter must lower the deviance by 2 to be believed.
     deviances = (np.log(factors) + squares / factors).sum(axis=1) + 2 * (tried > 0)
     likeliest = tried[np.argmin(deviances)]
-    if noisy_device or model.decay:
+    if noise.scales_weights(model.decay):
         return float(likeliest)
     missing = max(1 - model.weights.sum(), 0) + likelihood.weight_error
     return float(max(likeliest, missing / 4 * min(missing, 5 * likelihood.weight_error) / 2))

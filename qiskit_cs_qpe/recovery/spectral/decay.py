@@ -50,7 +50,7 @@ def measured_decay(steps: Steps, device: DeviceModel) -> Decay:
         rate, rate_error = _rate(steps.main, steps.check, device)
     if steps.calibration is not None:
         loss, error = _loss(steps.calibration)
-        if device.noisy or rate or loss > _SURE_SIGMAS * error:
+        if device.noise.expects_decay or rate or loss > _SURE_SIGMAS * error:
             overhead = loss - rate
             overhead_error = float(np.hypot(error, rate_error))
     return Decay(rate, rate_error, overhead, overhead_error)

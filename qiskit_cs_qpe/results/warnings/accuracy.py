@@ -91,7 +91,7 @@ def about_precision(estimate: Estimate, min_weight: float | None) -> list[str]:
         advice = "Lower min_weight to min_overlap, since it keeps such a level from being reported"
     elif at_ceiling and design.ceiling < design.device.useful_depth(design.series[0].reps):
         advice = "Raise max_power or leave it out"
-    elif estimate.spectrum.fit.model.decay is not None or design.noisy_device:
+    elif design.noise.scales_weights(estimate.spectrum.fit.model.decay):
         advice = "Ask for a coarser precision, or use a device with less noise"
     elif _breaks_expansion(estimate):
         advice = f"The energies do not follow the Trotter error expansion. {_BOUND}"

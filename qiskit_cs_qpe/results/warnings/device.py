@@ -17,7 +17,8 @@ def about_decay(estimate: Estimate) -> tuple[list[str], tuple[str, ...]]:
     rate = estimate.spectrum.fit.model.decay
     series = points.series[0]
     if rate is None:
-        return ([_unprotected(context)] if context.noisy_device and not series.twirled else []), ()
+        is_exposed = context.noise.biases_circuits and not series.twirled
+        return ([_unprotected(context)] if is_exposed else []), ()
     deepest = round(points.lengths.max())
     sentences = [
         f"The signal decays at a rate of {rate:.3g} per power. That left "
@@ -26,7 +27,7 @@ def about_decay(estimate: Estimate) -> tuple[list[str], tuple[str, ...]]:
     advice = _about_depth(rate, deepest, context)
     if series.twirled:
         sentences.append(_protections(series))
-    elif context.noisy_device:
+    elif context.noise.biases_circuits:
         advice.append(_unprotected(context))
     else:
         cause = "No gate errors were reported, so nothing was twirled." if context.design else ""
@@ -35,9 +36,13 @@ def about_decay(estimate: Estimate) -> tuple[list[str], tuple[str, ...]]:
             f"{cause} If a device's noise is the cause, its coherent errors can shift the levels "
             f"beyond their intervals. {cure}".strip()
         )
-    if not context.noisy_device:
+    if not context.noise.expects_decay:
         deeper = "ask for a finer precision" if context.guaranteed else "raise max_power"
-        advice.append(f"Without device noise, decay means unresolved levels: {deeper}.")
+        curve = "" if context.energy is None else ", or get it as a curve from estimate_spectrum"
+        advice.append(
+            "Without device noise, decay means unresolved levels or a dense spectrum: "
+            f"{deeper}{curve}."
+        )
     text = " ".join(sentences + advice)
     return ([text], ()) if advice else ([], (text,))
 
@@ -65,7 +70,7 @@ def _protections(series: Series) -> str:
 
 
 def _about_depth(rate: float, deepest: int, context: Context) -> list[str]:
-    if rate * deepest <= WASTED_DECAY or not context.noisy_device:
+    if rate * deepest <= WASTED_DECAY or not context.noise.expects_decay:
         return []
     useful = max(1, int(LAST_USEFUL_DECAY / rate))
     if context.design is not None:

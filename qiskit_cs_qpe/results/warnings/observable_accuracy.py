@@ -7,6 +7,9 @@ import numpy as np
 from ...recovery.estimate import Estimate
 from ...recovery.expectation_values import ObservableEstimate
 
+# A shift of more half-widths than this must not pass without a warning, as for an energy.
+_FAR_OUTSIDE = 2.0
+
 
 def about_observables(estimate: Estimate) -> list[str]:
     """Return warnings of values that cannot be told, and of precisions that were not reached."""
@@ -26,7 +29,31 @@ def about_observables(estimate: Estimate) -> list[str]:
                 "higher max_power. Otherwise prepare a state closer to that level."
             )
         texts += _about_precision(found, list(estimate.targets))
-    return texts
+    return texts + _about_close_levels(estimate)
+
+
+def _about_close_levels(estimate: Estimate) -> list[str]:
+    """The warning that a faint level, which nothing rules out, could put values far outside."""
+    fits = [
+        (found, found.fit(index), found.half_widths[index])
+        for found in estimate.observables
+        for index in estimate.targets
+        if found.fit
+    ]
+    exposed = [(found, fit) for found, fit, width in fits if fit.close_shift > _FAR_OUTSIDE * width]
+    if not exposed:
+        return []
+    names = ", ".join(dict.fromkeys(repr(found.info.name) for found, _ in exposed))
+    gap = 2 * exposed[0][1].signal.levels.resolution
+    shift = max(fit.close_shift for _, fit in exposed)
+    advice = "If you know that there is none, say so with min_gap"
+    if estimate.context.statements.min_gap is not None:
+        advice = "The circuits are too shallow to use so small a min_gap"
+    return [
+        f"The intervals of the observables ({names}) hold only if no other level lies within "
+        f"{gap:.2g} of a wanted one. A level that is too faint to be seen there could move a value "
+        f"by {shift:.2g}. {advice}. A finer precision narrows that range."
+    ]
 
 
 def _about_precision(found: ObservableEstimate, targets: list[int]) -> list[str]:
