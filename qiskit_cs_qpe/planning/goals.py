@@ -11,7 +11,7 @@ import numpy as np
 from ..data.batch import CircuitKey
 from ..recovery.estimate import Estimate
 from ..recovery.fit.aliases import SURE
-from ..recovery.fit.likelihood import gram_inverse, variances_of
+from ..recovery.fit.covariances import gram_inverse, variances_of
 from ..recovery.fit.model import Model
 from ..recovery.fit.observations import Points
 from ..recovery.fit.spectrum import SIGMAS_95, Level

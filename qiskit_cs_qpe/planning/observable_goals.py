@@ -14,6 +14,7 @@ from ..data.design import Design
 from ..data.measurements import ObservableContext
 from ..data.series import READOUT, Series
 from ..recovery.expectation_values import LevelFit, ObservableEstimate
+from ..recovery.fit.covariances import inverse_covariance
 from ..recovery.fit.spectrum import SIGMAS_95
 from ..recovery.pair_terms import KnownLevels, LevelSignal
 from .purchase import Goals
@@ -210,7 +211,7 @@ def _goals(target: _Target, candidates: list[CircuitKey]) -> Goals | None:
     slow_terms = waves.slow_terms(fit.open_bands[0])
     columns = np.column_stack([with_value, slow_terms])
 
-    inverse = np.linalg.inv(covariance[old, old] + np.eye(len(fit.circuits)) * fit.noise)
+    inverse = inverse_covariance(covariance[old, old] + np.eye(len(fit.circuits)) * fit.noise)
     gain = covariance[new, old] @ inverse
     advanced = np.einsum("ig,ig->g", columns[old], inverse @ columns[old])
     responses = columns[new] - gain @ columns[old]

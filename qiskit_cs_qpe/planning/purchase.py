@@ -18,7 +18,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg.blas import dger
 
 from ..common.limits import MAX_SHOTS
 
@@ -30,6 +29,12 @@ _NEW_CIRCUIT_SURCHARGE = 0.2
 # After about this many purchases, the limit on one circuit's shots grows quickly, so that a round
 # with very many shots still has few circuits. A third of the 120 that a run should stay under.
 _MANY_PURCHASES = 40
+# A job counts as at least this share of its round's price, so that no primitive gets dozens.
+_LEAST_JOB_SHARE = 0.01
+# However small the scatter, a circuit's shots count as ample from this many on: a design choice.
+_MOST_AMPLE_SHOTS = MAX_SHOTS / 100
+# So many rank-one updates are applied as one matrix product, which is far faster than one by one.
+_UPDATES_AT_ONCE = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +51,7 @@ class Goals:
     """How far each goal must advance, shape (G,). One that is 0 or less is met."""
     shot_variances: np.ndarray
     """v, shape (C,)."""
-    scatter: np.ndarray | float = 0.0
+    scatter: float = 0.0
     """The variance of each circuit's mean outcome that no number of shots removes."""
     is_gradual: bool = False
     """Whether a purchase may at most triple a circuit's shots. Goals that only many circuits
@@ -120,11 +125,15 @@ def share_jobs(shots: np.ndarray, prices: np.ndarray, job_price: float) -> np.nd
     """Round shots up to few distinct numbers, since all circuits of one job have equal shots.
 
     The numbers are those with the least price of shots and jobs together, by dynamic programming.
-    A job costs at least a hundredth of the round, so that no primitive gets dozens.
+
+    Args:
+        shots: The shots that each circuit needs.
+        prices: The price of one shot of each circuit.
+        job_price: The overhead of one job, in the same unit.
     """
     counts, position = np.unique(shots[shots > 0], return_inverse=True)
     weights = np.append(0, np.cumsum(np.bincount(position, prices[shots > 0])))
-    job_price = max(job_price, shots @ prices / 100)
+    job_price = max(job_price, _LEAST_JOB_SHARE * (shots @ prices))
     least = [0.0]
     starts = []
     for end, count in enumerate(counts, start=1):
@@ -149,10 +158,14 @@ class _Tracker:
         self._responses = goals.responses[is_open] / np.sqrt(goals.shortfalls[is_open, None])
         self._goals = goals
         self._shots = earlier.astype(float)
-        least_scatter = goals.shot_variances / (MAX_SHOTS / 50)
+        least_scatter = goals.shot_variances / (2 * _MOST_AMPLE_SHOTS)
         self.ample_shots = goals.shot_variances / np.maximum(goals.scatter, least_scatter) / 2
         self._spread = goals.gradients @ goals.covariance
         self._uncertainty = np.einsum("cp,cp->c", self._spread, goals.gradients)
+        # JΣ is ``_spread`` less the outer products of the first ``_num_pending`` of these rows.
+        self._pending_couplings = np.empty((_UPDATES_AT_ONCE, len(earlier)))
+        self._pending_rows = np.empty((_UPDATES_AT_ONCE, len(goals.covariance)))
+        self._num_pending = 0
 
     def advance(self, offer: np.ndarray) -> np.ndarray:
         """Return, for each candidate, the share of what is left that its ``offer`` would gain."""
@@ -162,23 +175,37 @@ class _Tracker:
 
     def buy(self, index: int, offer: np.ndarray) -> None:
         """Update everything for the shots that ``offer`` has for candidate ``index``."""
-        noise = self._noise(offer)[index]
+        noise = float(self._noise(offer, index))
         own = self._responses[:, index]
-        coupling = self._spread @ self._goals.gradients[index]
-        self.left = self.left - own**2 / noise
+        coupling = self._update_covariance(index, noise)
+        self.left -= own**2 / noise
         self._responses = (self._responses - np.outer(own, coupling / noise))[self.left > 0]
         self.left = self.left[self.left > 0]
-        if self._spread.size:
-            # In place, since this update takes most of the time of a run with many observables.
-            row = self._spread[index].copy()
-            self._spread = dger(-1 / noise, row, coupling, a=self._spread.T, overwrite_a=True).T
-        self._uncertainty = self._uncertainty - coupling**2 / noise
+        self._uncertainty -= coupling**2 / noise
         self._shots[index] += offer[index]
 
-    def _noise(self, offer: np.ndarray) -> np.ndarray:
+    def _update_covariance(self, index: int, noise: float) -> np.ndarray:
+        """Condition Σ on one circuit's mean, and return the covariances JΣJᵢ that it had before."""
+        couplings = self._pending_couplings[: self._num_pending]
+        rows = self._pending_rows[: self._num_pending]
+        row = self._spread[index] - couplings[:, index] @ rows
+        # An observable's J is the identity, so only its one entry is worth multiplying.
+        used = np.flatnonzero(self._goals.gradients[index])
+        gradient = self._goals.gradients[index, used]
+        coupling = self._spread[:, used] @ gradient - (rows[:, used] @ gradient) @ couplings
+        self._pending_couplings[self._num_pending] = coupling
+        self._pending_rows[self._num_pending] = row / noise
+        self._num_pending += 1
+        if self._num_pending == _UPDATES_AT_ONCE:
+            self._spread -= self._pending_couplings.T @ self._pending_rows
+            self._num_pending = 0
+        return coupling
+
+    def _noise(self, offer: np.ndarray, index: int | slice = slice(None)) -> np.ndarray:
         """The variance of what further shots add, if n shots are worth 1/(v/n + scatter)."""
-        variance = self._goals.shot_variances
+        variance = self._goals.shot_variances[index]
         scatter = self._goals.scatter
-        old = self._shots
-        own = (variance + scatter * old) * (variance + scatter * (old + offer)) / (variance * offer)
-        return own + np.maximum(self._uncertainty, 0)
+        old = self._shots[index]
+        new = offer[index]
+        own = (variance + scatter * old) * (variance + scatter * (old + new)) / (variance * new)
+        return own + np.maximum(self._uncertainty[index], 0)

@@ -12,8 +12,9 @@ from ..data.noise import NoiseModel
 from ..data.series import Series
 from .estimate import Estimate
 from .expectation_values import estimate_observables
+from .fit.covariances import variances_of
 from .fit.diagnostics import Diagnostic, Kind
-from .fit.likelihood import Likelihood, variances_of
+from .fit.likelihood import Likelihood
 from .fit.model import Model
 from .fit.observations import Observations
 from .fit.spectrum import Level, Spectrum, fit_spectrum

@@ -25,6 +25,7 @@ from ..data.batch import CircuitKey
 from ..data.measurements import ObservableContext, SeriesData
 from ..evolution.expansion import ORDER_RATIO
 from ..problem.observables import ObservableInfo
+from .fit.covariances import inverse_covariance
 from .fit.spectrum import SIGMAS_95, STOPPING_SIGMAS
 from .pair_terms import KnownLevels, LevelSignal, Octaves, Waves
 from .readout_error import ReadoutError
@@ -358,7 +359,7 @@ def _learn(fit: LevelFit, readings: _Readings, parts: np.ndarray) -> tuple[Level
 
 def _best_filter(covariance: np.ndarray, wave: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
     """Return the f with f·wave = 1 of least variance, that variance, and a projector."""
-    inverse = np.linalg.inv(covariance)
+    inverse = inverse_covariance(covariance)
     pull = inverse @ wave
     variance = 1 / max(float(wave @ pull), 1e-300)
     return pull * variance, variance, inverse - np.outer(pull * variance, pull)

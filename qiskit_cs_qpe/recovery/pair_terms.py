@@ -291,9 +291,11 @@ class Octaves:
     def __init__(self, waves: Waves, edges: np.ndarray) -> None:
         times = waves.times
         phasors = waves.phasors
-        lags = np.abs([np.subtract.outer(times, times), np.add.outer(times, times)])
+        # Steps and quadratures share their times, so there are far fewer times than circuits.
+        distinct_times, rows = np.unique(times, return_inverse=True)
+        lags = np.abs([each.outer(distinct_times, distinct_times) for each in (np.subtract, np.add)])
         distinct, places = np.unique(lags.astype(np.float32), return_inverse=True)
-        self._places = places.reshape(lags.shape)
+        self._places = places.reshape(lags.shape).take(rows, axis=1).take(rows, axis=2)
         integrals = edges[:, None] * np.sinc(np.outer(edges, distinct) / np.pi)
         self._means = np.diff(integrals, axis=0) / np.diff(edges)[:, None]
         same_step = np.equal.outer(waves.steps, waves.steps)
@@ -301,7 +303,8 @@ class Octaves:
         self._products = products * waves.step_correlations / 2
         # The terms of an octave often have one sign, and then add up at short times.
         self._sums = waves.beside(edges)
-        self._same = same_step & (lags[0] == 0) & (products[0] > np.abs(phasors) ** 2 / 2)
+        same_time = np.equal.outer(rows, rows)
+        self._same = same_step & same_time & (products[0] > np.abs(phasors) ** 2 / 2)
 
     def covariance(self, variances: np.ndarray) -> np.ndarray:
         """Return Σ variancesᵦ·Kᵦ."""

@@ -18,7 +18,8 @@ from scipy.optimize import nnls
 
 from ..data.device_model import WASTED_DECAY
 from .fit.candidates import fine_correlation, grid_size
-from .fit.likelihood import WEIGHT_SLACK, Likelihood, gram_inverse
+from .fit.covariances import gram_inverse
+from .fit.likelihood import WEIGHT_SLACK, Likelihood
 from .fit.model import Model, circular_offset, distances
 from .fit.observations import Points
 from .fourier import grid_correlation

@@ -5,7 +5,7 @@ from unittest import mock
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
-from benchmarks import dense_device
+from benchmarks import dense_device, devices
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe import Signal
 
@@ -18,8 +18,8 @@ SPINS = SparsePauliOp(["ZI", "IZ"])
 class ReadoutErrorTest(TestCase):
     def test_a_readout_far_worse_than_reported_is_undone(self):
         # Uncorrected, a 0 that is misread in 8% of the shots would take 0.32 from the value.
-        misread = np.array([[0.92, 0.02], [0.08, 0.98]]) @ [[1, 0, 0, 1], [1, 0, 0, -1]] / 2
-        with mock.patch.object(dense_device, "_READ", misread):
+        misread = np.array([0.08, 0.02])
+        with mock.patch.object(devices, "MISREADINGS", misread):
             estimator = Estimator(8, dense_device.DenseSampler(cz_error=1e-4), shots=2000, seed=0)
             result = estimator.estimate_hamiltonian(
                 HAMILTONIAN, "00", time_step=0.3, observables=[SPINS], observable_precision=0.15

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import kl_div
 
 from ...evolution.expansion import TrotterExpansion
+from .covariances import gram_inverse
 from .least_squares import by_minpack, by_normal_equations
 from .model import Model
 from .observations import Observations
@@ -282,18 +283,6 @@ class Likelihood:
         else:
             point = by_normal_equations(residuals_at, jacobian_at, ones, to_beat - priors.penalty)
         return start.with_parameters(origin + (point - 1) * scales)
-
-
-def gram_inverse(design: np.ndarray) -> np.ndarray:
-    """Return (AᵀA)⁻¹ for A = ``design``, which stays finite if columns are dependent."""
-    scales = np.linalg.norm(design, axis=0) + 1e-100
-    gram = (design / scales).T @ (design / scales)
-    return np.linalg.inv(gram + 1e-13 * np.eye(len(gram))) / np.outer(scales, scales)
-
-
-def variances_of(quantities: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    """Return c·Σ·c for each row c of ``quantities``."""
-    return np.abs(np.einsum("kp,pq,kq->k", quantities, covariance, quantities))
 
 
 def _chances(share: np.ndarray, mean: np.ndarray) -> list[np.ndarray]:

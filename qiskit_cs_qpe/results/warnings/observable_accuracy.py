@@ -43,14 +43,15 @@ def _about_close_levels(estimate: Estimate) -> list[str]:
     exposed = [(found, fit) for found, fit, width in fits if fit.close_shift > _FAR_OUTSIDE * width]
     if not exposed:
         return []
-    names = ", ".join(dict.fromkeys(repr(found.info.name) for found, _ in exposed))
+    names = dict.fromkeys(repr(found.info.name) for found, _ in exposed)
+    subject = f"the observable{'s' * (len(names) > 1)} {', '.join(names)}"
     gap = 2 * exposed[0][1].signal.levels.resolution
     shift = max(fit.close_shift for _, fit in exposed)
     advice = "If you know that there is none, say so with min_gap"
     if estimate.context.statements.min_gap is not None:
         advice = "The circuits are too shallow to use so small a min_gap"
     return [
-        f"The intervals of the observables ({names}) hold only if no other level lies within "
+        f"The intervals of {subject} hold only if no other level lies within "
         f"{gap:.2g} of a wanted one. A level that is too faint to be seen there could move a value "
         f"by {shift:.2g}. {advice}. A finer precision narrows that range."
     ]
