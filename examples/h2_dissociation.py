@@ -13,7 +13,8 @@ from qiskit_cs_qpe import CompressedSensingEigensolver, CompressedSensingPhaseEs
 PRECISION = 1.6e-3
 mapper = JordanWignerMapper()
 distances = np.linspace(0.4, 2.6, 12)
-estimated, exact = [], []
+estimated = []
+exact = []
 for seed, distance in enumerate(distances):
     problem = PySCFDriver(atom=f"H 0 0 0; H 0 0 {distance}", basis="sto3g").run()
     state = HartreeFock(problem.num_spatial_orbitals, problem.num_particles, mapper)

@@ -52,7 +52,7 @@ class TestCase(unittest.TestCase):
         """Every stored field is saved again with its value. A later format may add others."""
         if isinstance(old, dict):
             for key in old.keys() - {"version", "blocks"}:
-                self.assert_kept(old[key], new[key])
+                self.assert_kept(old[key], new.get(key))
         elif isinstance(old, list):
             for pair in zip(old, new, strict=True):
                 self.assert_kept(*pair)

@@ -197,8 +197,8 @@ def _hamiltonian_matrix(integrals: Integrals, occupied: np.ndarray) -> scipy.spa
 
     def doubles(bras: np.ndarray, kets: np.ndarray) -> np.ndarray:
         new, old, sign = moves(bras, kets, 2)
-        (a, b) = new % size
-        (i, j) = old % size
+        a, b = new % size
+        i, j = old % size
         same_spin = old[0] // size == old[1] // size
         return sign * (two_body[a, i, b, j] - same_spin * two_body[a, j, b, i])
 

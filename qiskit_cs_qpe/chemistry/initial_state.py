@@ -56,7 +56,14 @@ class InitialState(NamedTuple):
 def around(
     integrals: Integrals, reference: np.ndarray, determinants: int, roots: int
 ) -> InitialState:
-    """Return the determinant ``reference``, or the leading part of the CISD states around it."""
+    """Return the determinant ``reference``, or the leading part of the CISD states around it.
+
+    Args:
+        integrals: The Hamiltonian of the active space.
+        reference: Whether each orbital is occupied, with a row for each spin.
+        determinants: The most determinants to keep.
+        roots: How many of the lowest states should have weight.
+    """
     if determinants == roots == 1:
         return InitialState(reference[None], np.ones(1))
     return InitialState(*cisd_roots(integrals, reference, roots).leading(determinants))

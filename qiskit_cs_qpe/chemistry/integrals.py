@@ -122,6 +122,11 @@ def hartree_fock_determinant(
     for as long as that lowers the energy, starting from the given order and from two guesses. A
     closed shell is penalised for filling degenerate orbitals unequally.
 
+    Args:
+        one_body: The integrals h[p, q].
+        two_body: The integrals (pq|rs), in chemists' order.
+        electrons: The numbers of α and β electrons.
+
     Returns:
         Whether each orbital is occupied: a row for spin α and one for β.
     """

@@ -94,7 +94,7 @@ def cas_integrals(cas: Any, keep_orbitals: bool) -> Integrals:
     core = np.asarray(cas.mo_coeff[:, : cas.ncore])
     given = np.asarray(cas.mo_coeff[:, cas.ncore : cas.ncore + size])
     active = given if keep_orbitals else standard_vectors(given, np.arange(size))
-    field = cas._scf
+    field = cas._scf  # PySCF's CAS objects have no other name for their mean field.
     if getattr(cas, "with_df", None) is not None and getattr(field, "with_df", None) is None:
         field = field.density_fit(with_df=cas.with_df)
     return _integrals(field, core, given, active, occupied)

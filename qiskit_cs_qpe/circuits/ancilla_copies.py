@@ -59,7 +59,14 @@ class CopiedAncillaTests:
     def of(
         cls, step: Step, preparation: QuantumCircuit, angle: float, chip_qubits: int
     ) -> CopiedAncillaTests | None:
-        """Return the tests of a symmetric step on a long chain that fits, and else ``None``."""
+        """Return the tests of a symmetric step on a long chain that fits, and else ``None``.
+
+        Args:
+            step: One step of the evolution.
+            preparation: Prepares the state.
+            angle: Each repeat of the step also has the global phase exp(−i·angle).
+            chip_qubits: The size of the chip, which must hold the chain and the copies.
+        """
         width = step.num_qubits
         if not _SHORTEST_CHAIN <= width <= _SHARE_ON_A_LINE * chip_qubits / 1.5:
             return None

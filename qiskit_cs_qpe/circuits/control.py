@@ -12,7 +12,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit.library import UnitaryGate
 from scipy.linalg import block_diag
 
-from ..compat.synthesis import synthesise_as_released
+from ..compat.synthesis import original_synthesis
 from ..evolution.formula import Step
 from ..problem.gates import unroll
 from ..problem.paulis import Term
@@ -191,5 +191,5 @@ def control(step: Step) -> GateControl | RotationControl:
     """Return the exact control of ``step`` that takes the fewest gates between any two qubits."""
     if isinstance(step.body, QuantumCircuit):
         return GateControl(step.body)
-    synthesis = synthesise_as_released if step.as_released else synthesise
+    synthesis = original_synthesis if step.keeps_original_gates else synthesise
     return RotationControl(step.body, step.num_qubits, synthesis)

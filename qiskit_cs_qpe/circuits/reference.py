@@ -69,7 +69,13 @@ class ReferenceTests:
 
     @classmethod
     def of(cls, step: Step, state: State, on_chip: bool = False) -> ReferenceTests | None:
-        """Return the tests, or ``None`` if no basis state is found to be an eigenstate."""
+        """Return the tests, or ``None`` if no basis state is found to be an eigenstate.
+
+        Args:
+            step: One step of the evolution.
+            state: The state whose signal is wanted.
+            on_chip: Whether the gates should follow a line of the chip's qubits.
+        """
         if isinstance(state, QuantumCircuit):
             start, rest = _split_preparation(state)
             reference = nearest_eigenstate(step, start)

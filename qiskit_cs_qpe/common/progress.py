@@ -57,7 +57,7 @@ class Reporter:
         level = 1
         while frame is not None and _is_ours(frame):
             frame = frame.f_back
-            level = level + 1
+            level += 1
         for text in texts:
             if text not in self._raised:
                 self._raised.add(text)

@@ -35,7 +35,14 @@ def positive_number(name: str, value: object) -> float:
 
 
 def count(name: str, value: object, limit: float = math.inf, advice: str = "") -> int:
-    """Return ``value`` as a whole number from 1 to ``limit``; ``2e3`` counts as whole."""
+    """Return ``value`` as a whole number from 1 to ``limit``; ``2e3`` counts as whole.
+
+    Args:
+        name: What an error calls the argument.
+        value: What the user passed.
+        limit: The largest value that is allowed.
+        advice: A sentence for the error about that limit.
+    """
     number = real_number(name, value)
     whole = round(number)
     if whole < 1 or not is_whole(np.asarray(value if isinstance(value, np.floating) else number)):

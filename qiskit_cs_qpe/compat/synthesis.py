@@ -16,7 +16,7 @@ _RUSTIQ_QUBITS = 32
 _RUSTIQ_ROTATIONS = 3000
 
 
-def synthesise_as_released(rotations: Sequence[Term], num_qubits: int) -> QuantumCircuit:
+def original_synthesis(rotations: Sequence[Term], num_qubits: int) -> QuantumCircuit:
     """Return the circuit of ``rotations`` as version 0.1 made it, by Qiskit's ladders or Rustiq.
 
     Checkpoints of that version resume with these gates. On a device, all rounds of a run must have

@@ -19,7 +19,7 @@ from ..compat.circuit_rules import rules_of
 from ..data.design import CIRCUIT_VERSION
 from ..data.series import ANCILLA, Series
 from ..evolution.formula import Formula, Step, evolution_step
-from ..evolution.orderings import RELEASED_ORDERING
+from ..evolution.orderings import ORIGINAL_ORDERING
 from ..problem.digest import digest
 from ..problem.observables import Setting
 from ..problem.problems import GivenPowers, HamiltonianProblem, Problem, UnitaryProblem
@@ -69,7 +69,7 @@ class CircuitFactory:
         """The parts into which this run's version splits the observables."""
         assert isinstance(self.problem, HamiltonianProblem)
         observables = self.problem.observables
-        return observables.settings if self.rules.groups_by_flips else observables.released_settings
+        return observables.settings if self.rules.groups_by_flips else observables.original_settings
 
     def step(self, series: Series) -> Step:
         """Return the unitary whose powers ``series`` measures."""
@@ -89,7 +89,7 @@ class CircuitFactory:
         if series.is_calibration:
             return self._readout_tests(series.setting)
         if series.circuits == ANCILLA:
-            room = 0 if self.is_as_released(series) else chip_qubits
+            room = 0 if self.keeps_original_gates(series) else chip_qubits
             plain = self._hadamard_tests(self.step(series), room)
             return plain if series.setting is None else self._joint_tests(plain, series.setting)
         tests = self.reference_tests(series, chip_qubits > 0)
@@ -106,11 +106,11 @@ class CircuitFactory:
             return None
         return self._reference_tests(self.step(series), on_chip and self.rules.follows_lines)
 
-    def is_as_released(self, series: Series) -> bool:
+    def keeps_original_gates(self, series: Series) -> bool:
         """Whether version 0.1 may have begun this series, whose circuits must then stay."""
-        released_step = self.formula is None or self.formula.ordering == RELEASED_ORDERING
+        original_step = self.formula is None or self.formula.ordering == ORIGINAL_ORDERING
         plain = series.circuits == ANCILLA and not series.twirled
-        return not self.rules.fits_to_chip and released_step and plain
+        return not self.rules.fits_to_chip and original_step and plain
 
     def tag(self, series: Series) -> str:
         """Return the digest that marks the circuits of ``series``. Jobs store it."""

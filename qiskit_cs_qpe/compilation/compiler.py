@@ -138,7 +138,7 @@ class Compiler:
         """Whether ``DeviceOptions(twirling=True)`` would be accepted."""
         return can_twirl(self._target)
 
-    def noise(self, series: Series) -> DeviceModel:
+    def device_model(self, series: Series) -> DeviceModel:
         """Return the backend's decay and prices for the circuits of ``series``, per power.
 
         Both are taken as linear in the power, from the routed circuits for the powers 1 and 5.
@@ -267,11 +267,11 @@ class Compiler:
         if not noisy:
             return self._tests(reference).readout.width == width
         try:
-            noise = self.noise(reference)
+            noise = self.device_model(reference)
         except TooWide:
             return False
         try:
-            with_ancilla = self.noise(ancilla)
+            with_ancilla = self.device_model(ancilla)
         except TooWide:
             return True
         return _reference_is_better(noise, with_ancilla, self.toolchain.measure)
@@ -329,7 +329,7 @@ class Compiler:
                 ),
                 True,
             )
-            search = not self.factory.is_as_released(series)
+            search = not self.factory.keeps_original_gates(series)
             target = self._usable(series.twirled)
             self._routers[kind] = Router.best(target, typical, self._calibration, search)
         return self._routers[kind].map(template)

@@ -132,7 +132,13 @@ class JobUsage:
         return Counter({qubit: math.ceil(folds * number) for qubit, number in each.items()})
 
     def pub_bytes(self, compiled: CompiledRound, index: int, copies: int) -> float:
-        """Return an upper estimate of the bytes of a PUB with ``copies`` rows of angles."""
+        """Return an upper estimate of the bytes of a PUB with ``copies`` rows of angles.
+
+        Args:
+            compiled: The round's circuits.
+            index: The circuit that the PUB runs.
+            copies: Its rows of angles, one for each twirl.
+        """
         template = compiled.templates[index]
         gates = compiled.gates(index)
         per_angle = _BYTES_PER_ANGLE * copies + self._rewrites * _BYTES_PER_REWRITTEN_PARAMETER

@@ -109,6 +109,11 @@ class Quotas:
 
         The PUBs of a job have equal shots. For a queue, circuits with other counts are cut into
         rows of a common count where that saves jobs, unless the primitive would round them up.
+
+        Args:
+            compiled: The round's circuits.
+            shots: The shots of each.
+            usage: Says what a job would take, in time and in bytes.
         """
         packer = _Packer(self, compiled, usage)
         pieces = []

@@ -118,6 +118,13 @@ def total_power(powers: np.ndarray, shots: np.ndarray) -> int:
 def both_quadratures(
     series: Series, powers: np.ndarray, shots: float, max_power: int
 ) -> SeriesBatch:
-    """Return the part of a round that gives ``shots``, rounded up, to each power and quadrature."""
+    """Return the part of a round that gives ``shots``, rounded up, to each power and quadrature.
+
+    Args:
+        series: The step and the kind of circuit.
+        powers: The powers to measure.
+        shots: The shots of each circuit.
+        max_power: The paper's N, up to which the powers were drawn.
+    """
     whole = min(series.round_shots(math.ceil(shots)), MAX_SHOTS)
     return SeriesBatch(series, powers, np.full((len(powers), 2), whole), max_power)

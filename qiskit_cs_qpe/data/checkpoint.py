@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-from ..common.validation import count, positive_number, real_number
+from ..common.validation import count, real_number
 from . import storage
 from .batch import Batch
 from .design import Design
@@ -69,7 +69,6 @@ def _write(path: storage.PathLike, identity: dict[str, Any], run_state: RunState
         "warnings": run_state.warnings,
         "job_ids": run_state.job_ids,
         "finished": run_state.finished,
-        "aim": run_state.aim,
         "observable_precisions": run_state.observable_precisions,
         "rounds": [_round_fields(each) for each in run_state.rounds],
     }
@@ -100,8 +99,6 @@ def _read(path: storage.PathLike) -> tuple[RunState, dict[str, Any]]:
             tuple(map(float, fields.get("observable_precisions", ()))),
             float(fields.get("allowance", 0.0)),
         )
-        if fields.get("aim") is not None:
-            run_state.aim = positive_number("aim", fields["aim"])
         return run_state, {"problem": fields["identity"]["problem"], **fields["identity"]}
 
 

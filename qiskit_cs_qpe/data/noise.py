@@ -18,7 +18,7 @@ class NoiseModel:
 
     @property
     def expects_decay(self) -> bool:
-        """Whether a fading signal is put down to the device, and not to unresolved levels."""
+        """Whether a decaying signal is put down to the device, and not to unresolved levels."""
         return self.is_reported
 
     @property

@@ -120,8 +120,6 @@ class RunState:
     """The total power at which a run of format 1 or 2 would have given up on its precision."""
     keep: Callable[[RunState], None] | None = None
     """Writes this state to its checkpoint, if there is one."""
-    aim: float | None = None
-    """The precision that the design is for, if a cap made it coarser than the one asked for."""
 
     def finish(self, observable_precisions: tuple[float, ...]) -> None:
         """Record that the run has ended, so that no later planner adds a round to it."""

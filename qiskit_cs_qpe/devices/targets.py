@@ -92,7 +92,13 @@ def gate_errors(target: Target) -> dict[tuple[int, ...], float]:
 
 
 def instruction_fault(block: Block, target: Target, from_ibm: bool) -> str | None:
-    """Say which instruction of a block ``target`` does not allow; ``None`` if it allows all."""
+    """Say which instruction of a block ``target`` does not allow; ``None`` if it allows all.
+
+    Args:
+        block: A compiled piece of a circuit.
+        target: The backend's instructions.
+        from_ibm: Whether IBM's limit on the angle of RZZ holds, which a target may not state.
+    """
     if target.num_qubits and block.circuit.num_qubits > target.num_qubits:
         return f"they have {block.circuit.num_qubits} qubits, but it has {target.num_qubits}"
     for name, qubits in block.gates:

@@ -120,9 +120,15 @@ class Protection:
         echoes: bool,
         rules: CircuitRules,
     ) -> Protection:
-        """Choose the protection of these circuits, by the ``rules`` of their run.
+        """Choose the protection of these circuits.
 
         A circuit that has delays was scheduled by the user, and gets no echoes.
+
+        Args:
+            templates: The round's circuits.
+            target: The backend's gates and their durations, if it has a target.
+            echoes: Whether idle qubits get dynamical decoupling.
+            rules: The rules of the version that began the run.
         """
         gates = {
             gate for template in templates for block, _ in template.parts for gate in block.gates

@@ -21,7 +21,7 @@ from ..problem.matrices import require_dense_width
 from ..problem.paulis import Term, from_sparse_list, to_operator
 from ..problem.problems import HamiltonianProblem
 from .correction import Correction
-from .orderings import CORRECTED_ORDERING, DEFAULT_ORDERING, RELEASED_ORDERING, ordered
+from .orderings import CORRECTED_ORDERING, DEFAULT_ORDERING, ORIGINAL_ORDERING, ordered
 
 
 class Formula:
@@ -116,7 +116,7 @@ class Step:
     num_qubits: int
     body: QuantumCircuit | list[Term]
     reps: int = 1
-    as_released: bool = False
+    keeps_original_gates: bool = False
     """Whether a checkpoint of version 0.1 holds this step, which keeps that version's gates."""
 
     def inverse(self) -> Step:
@@ -137,7 +137,7 @@ def evolution_step(formula: Formula, time_step: float, reps: int) -> Step:
     """
     if formula.is_product or not formula.terms:
         rotations = formula.rotations(time_step / reps)
-        return Step(formula.num_qubits, rotations, reps, formula.ordering == RELEASED_ORDERING)
+        return Step(formula.num_qubits, rotations, reps, formula.ordering == ORIGINAL_ORDERING)
     if isinstance(formula.synthesis, MatrixExponential):
         require_dense_width("MatrixExponential", formula.num_qubits)
     return Step(formula.num_qubits, flatten("evolution", as_circuit(formula.gate(time_step))))

@@ -15,7 +15,7 @@ from operator import or_
 from ..problem.paulis import Span, Term, set_bits
 from .ladder import Ladder, ends
 
-RELEASED_ORDERING = "layers"
+ORIGINAL_ORDERING = "layers"
 """The order of the first release, whose files name none. Digests of problems use it too."""
 DEFAULT_ORDERING = "ladders"
 """The order of new runs. For anything but a ladder it is the same as "flips"."""

@@ -99,7 +99,7 @@ def _commutator_sum(terms: list[Term], order: int) -> float:
     done = 0
     rest_norm = one_norm(terms)
     for layer in layers[:-1]:
-        done = done + len(layer)
+        done += len(layer)
         layer_norm = one_norm(layer)
         rest_norm = max(rest_norm - layer_norm, 0.0)
         inner = None

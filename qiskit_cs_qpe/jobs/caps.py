@@ -220,6 +220,11 @@ class Caps:
 
         A round that is cut would end right at ``max_seconds``, where the service cancels it if it
         is any slower than estimated. It therefore leaves a margin.
+
+        Args:
+            batch: The round's circuits.
+            wanted: The shots that the plan gives to each.
+            total: Gives the cost of the whole run, if this round has the given shots.
         """
         if self.allow(total(wanted)):
             return wanted

@@ -49,7 +49,13 @@ SHORT_BATCH = (
 
 
 def expected_cost(forecast: Resources, backend: str | None, primitive: object) -> str:
-    """Say what a whole run is expected to take on a service, and how to limit that."""
+    """Say what a whole run is expected to take on a service, and how to limit that.
+
+    Args:
+        forecast: The cost of the whole run.
+        backend: The backend's name, if it has one.
+        primitive: Shows whether the jobs run in a Session.
+    """
     amount = f"{forecast.total_shots:,} shots"
     cap = "max_shots"
     if forecast.seconds is not None:

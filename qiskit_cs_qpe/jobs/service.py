@@ -58,7 +58,13 @@ def new_tag(primitive: Any) -> str | None:
 
 @contextmanager
 def job_settings(primitive: Any, tag: str | None, seconds: int | None) -> Iterator[None]:
-    """Give the jobs that are submitted meanwhile one more tag, and a limit on device time."""
+    """Give the jobs that are submitted meanwhile one more tag, and a limit on device time.
+
+    Args:
+        primitive: The user's Sampler or Estimator, whose options are restored afterwards.
+        tag: The tag by which a lost job can be found again, if any.
+        seconds: The most device time of each job, if there is a limit.
+    """
     with ExitStack() as changes:
         if tag is not None:
             tags = [*option(primitive, "environment.job_tags", ()), tag]

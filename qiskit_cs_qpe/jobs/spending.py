@@ -41,10 +41,6 @@ class Accountant:
         self.usage = JobUsage(toolchain.backend, toolchain.primitive)
         self._compiled = lru_cache(1)(self._compile)
 
-    def quote(self, circuits: PlannedCircuits, shots: np.ndarray) -> Spending:
-        """Return the cost of running each circuit with its ``shots``."""
-        return Spending.on(self.jobs(circuits, shots))
-
     def jobs(self, circuits: PlannedCircuits, shots: np.ndarray) -> list[JobRecord]:
         """Return the jobs that would be sent for these ``shots``, each with its cost.
 
@@ -100,7 +96,13 @@ def planned_costs(circuits: PlannedCircuits) -> list[JobCost]:
 def tally_run(
     circuits: Sequence[PlannedCircuits], run_state: RunState, toolchain: Toolchain
 ) -> Resources:
-    """Add up the cost of the data in ``run_state``, given each round's ``circuits``."""
+    """Add up the cost of all the data of a run.
+
+    Args:
+        circuits: Each round's circuits.
+        run_state: Each round's jobs.
+        toolchain: The primitive and backend that set the prices.
+    """
     accountant = Accountant(toolchain)
     rounds = []
     wasted = []

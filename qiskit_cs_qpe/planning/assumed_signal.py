@@ -62,7 +62,15 @@ def assumed_levels(problem: Problem, design: Design, context: Context) -> Assume
 def assumed_readings(
     batch: Batch, design: Design, context: Context, levels: AssumedLevels, rng: np.random.Generator
 ) -> Iterator[tuple[CircuitKey, Reading]]:
-    """Draw the readings of ``levels``, with the device's expected decay."""
+    """Draw the readings that a round would give.
+
+    Args:
+        batch: The round's circuits and shots.
+        design: Has the device, whose expected decay the readings show.
+        context: Has the observables.
+        levels: The made-up spectrum.
+        rng: Draws the shot noise.
+    """
     for circuit, shots in zip(batch.circuits, batch.circuit_shots.tolist(), strict=True):
         series, power, quadrature = circuit
         left = np.exp(-design.device.decay_exponent(power * series.reps))
@@ -83,7 +91,15 @@ def assumed_readings(
 def assumptions(
     design: Design, context: Context, weight: float, batches: list[Batch], is_adaptive: bool
 ) -> list[str]:
-    """Return what a forecast with these rounds rests on, in words."""
+    """Return what a forecast rests on, in words.
+
+    Args:
+        design: The Trotter steps.
+        context: What was asked.
+        weight: The assumed weight of a wanted level.
+        batches: The rounds of the trial that the forecast reports.
+        is_adaptive: Whether the data can call for more rounds.
+    """
     texts = ["There is one round, which does not depend on the data."]
     if is_adaptive:
         wanted = "The wanted level has" if context.num_levels == 1 else "Each wanted level has"

@@ -18,8 +18,8 @@ from ..recovery.fit.spectrum import SIGMAS_95, Level
 from ..recovery.hidden_levels import FINENESS, Paths
 from .purchase import Goals
 
-# Goals are set this much tighter than needed, so that one more round is usually the last. From the
-# fifth round on, earlier plans have evidently fallen short, so each tightens them, to a floor.
+# A plan aims at this share of the allowed error, so that one more round is usually the last. A run
+# that needs more than four rounds applies the factor once more in each, down to the tightest aim.
 _AIM = 0.93
 _PATIENCE = 3
 _TIGHTEST_AIM = 0.6
@@ -43,6 +43,15 @@ _LEAST_SCATTER = 0.01**2
 # The χ² that a round gains scatters by one sigma, so a plan aims this many sigmas higher. More
 # costs gates, and less costs rounds. Calibrated by `make benchmark-precision`.
 _SPARE_SIGMAS = 0.2
+# A shot's variance 1 − m² is never taken to be less than this, so that a slightly wrong model
+# cannot promise a circuit without noise. A design choice.
+_LEAST_SHOT_VARIANCE = 0.04
+# Against an alternative fit, shot noise is judged at this share of the signal, since the truth may
+# lie between the two. A design choice.
+_SIGNAL_IN_DOUBT = 0.8
+# How many places of a hidden level a plan looks at, where it needs 95% and where it must be sure.
+_NEAR_PLACES = 3
+_FAR_PLACES = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +66,13 @@ class Candidates:
     def of(
         cls, estimate: Estimate, powers: Sequence[np.ndarray], scatter: float = 0.0
     ) -> Candidates:
-        """Return both quadratures of each step's ``powers``, as far as they can be predicted."""
+        """Return both quadratures of each power, as far as the fit can predict them.
+
+        Args:
+            estimate: What the data so far say.
+            powers: The powers on offer at each Trotter step.
+            scatter: The least variance of a circuit's mean that no number of shots removes.
+        """
         known = estimate.spectrum.likelihood.points
         model = estimate.spectrum.fit.model
         covariance = estimate.spectrum.likelihood.covariance(estimate.spectrum.fit)
@@ -124,9 +139,9 @@ class Candidates:
             return []
         responses = np.array([other.model.mean(self.points) - self._mean for other in alternatives])
         shortfalls = np.array([other.shortfall + SURE / 2 for other in alternatives])
-        # Nothing is refitted. Shot noise is judged a little way towards the alternative.
+        # Nothing is refitted, so these goals have no parameters.
         nothing = np.empty((len(self._mean), 0))
-        noise = self._noise(0.8 * self._mean)
+        noise = self._noise(_SIGNAL_IN_DOUBT * self._mean)
         return [Goals(nothing, np.empty((0, 0)), responses, shortfalls, noise, self.scatter)]
 
     def hidden_level_goals(self, paths: Paths | None) -> list[Goals]:
@@ -150,9 +165,9 @@ class Candidates:
         return self.estimate.spectrum.likelihood.dispersion(self.estimate.spectrum.fit)
 
     def _noise(self, means: np.ndarray) -> np.ndarray:
-        """One shot's variance. The floor keeps a slightly wrong model from promising none."""
+        """The variance of one shot of circuits with these mean outcomes."""
         counted = self.estimate.spectrum.likelihood.data.counted
-        return self._dispersion * (1.04 - counted * np.minimum(means**2, 1))
+        return self._dispersion * (1 + _LEAST_SHOT_VARIANCE - counted * np.minimum(means**2, 1))
 
 
 def _curable_margin(level: Level) -> float:
@@ -185,7 +200,7 @@ def hidden_paths(estimate: Estimate, allowed: float) -> Paths | None:
         return None
     wanted = _needed(distances, _aim(estimate) * allowed, _SPARE_SIGMAS)
     chosen = list[int]()
-    for number, is_sure in ((3, False), (16, True)):
+    for number, is_sure in ((_NEAR_PLACES, False), (_FAR_PLACES, True)):
         short = np.flatnonzero((values < wanted) & ((wanted > SURE) == is_sure))
         short = short[np.argsort(distances[short])]
         if len(short):

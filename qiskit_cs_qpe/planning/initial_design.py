@@ -43,8 +43,8 @@ _LEAST_ENERGY_TURN = 0.4
 # With a stated gap: the radians by which it turns a level across that gap, and the least as above.
 _GAP_TURN = 10.0
 _LEAST_ISOLATED_TURN = 0.04
-# An observable's circuits turn it by 4π in Trotter steps a third as long. The energy's may then have
-# nearly as many gates, which saves it shots.
+# An observable's circuits turn it by 4π in Trotter steps a third as long. The energy's may then
+# have nearly as many gates, which saves it shots.
 _GAP_TURN_WITH_OBSERVABLES = 30.0
 # For the fewest gates, the survey of a dominant level is deep enough to be the whole run. Any other
 # survey needs many shots, so it is shallow. Calibrated by `make benchmark-precision`.
@@ -52,6 +52,19 @@ _LADDER_TURN = 2.7
 _SCOUTING_TURN = 0.5
 # A half-width at step zero is about this number over the longest time and the root of the shots.
 _EXTRAPOLATED_SIGMAS = 22
+# Two steps fix the line to step zero, and a third checks it.
+_NUM_STEPS = 3
+# The user's own step may take this share of the precision, which costs ten times the depth.
+_MOST_BOUND_SHARE = 0.9
+# Four powers give eight values, for a level's two parameters, the decay and the offset.
+_LEAST_DEVICE_POWER = 4
+# On a device a longer step is allowed where the error is large anyway, until the state's spread of
+# energies is only this many times the Trotter shift. A design choice.
+_SPREAD_OVER_SHIFT = 15
+# A default's deepest circuit has as many rotations as a statevector gets through in well under a
+# minute, which is this many updates of an amplitude. It has at least what a Sampler does in a few.
+_AMPLITUDE_UPDATES = 1e10
+_LEAST_ROTATIONS = 25_000
 
 
 def trotter_forecast(problem: HamiltonianProblem, request: Request) -> TrotterForecast | None:
@@ -130,7 +143,7 @@ class Designer:
             series = replace(self.circuits, time_step=time, reps=reps)
             left = precision - error.energy_bound(series.trotter_step)
             design = Design((series,), 1, self._ceiling(series))
-            power = max(self._evolution_time() / 2, 0.4) / (left * time)
+            power = max(self._evolution_time() / 2, _LEAST_ENERGY_TURN) / (left * time)
             design = self._adaptive(design, power, left)
         bound = error.energy_bound(time / reps)
         return replace(
@@ -164,7 +177,7 @@ class Designer:
         if self.device.noise.limits_depth:
             most_repeats = min(self.device.useful_depth(1), most_repeats or MAX_POWER)
         design = Design(
-            tuple(series(step * STEP_RATIO**number) for number in range(3)),
+            tuple(series(step * STEP_RATIO**number) for number in range(_NUM_STEPS)),
             max_power=1,
             ceiling=self.max_power or MAX_POWER,
             longest_time=longest_time,
@@ -260,42 +273,39 @@ class Designer:
             left = np.exp(-self.device.decay_exponent(reps * powers))
             return SIGMAS_95 / math.sqrt(shots * np.sum((powers * left) ** 2) + 1e-30) / time
 
-        # A default's deepest circuit has as many rotations as a statevector gets through in well
-        # under a minute, 10¹⁰ over its amplitudes, and at least what a Sampler takes in a few.
-        rotations = max(1e10 / max(2 ** min(formula.num_qubits, 64), 1024), 25_000)
+        amplitudes = max(2 ** min(formula.num_qubits, 64), 1024)
+        rotations = max(_AMPLITUDE_UPDATES / amplitudes, _LEAST_ROTATIONS)
         allowed = rotations / max(len(formula.rotations(time)), 1) / self._fixed_power(1)
         most = max(1, min(math.ceil(time / error.longest_time(noise(1))), int(allowed)))
         if not self.device.noise.limits_depth:
             return most
         choices = np.unique(np.geomspace(1, most, 40).round().astype(int)).tolist()
-        needed = self.max_power or 4
+        needed = self.max_power or _LEAST_DEVICE_POWER
         carried = [n for n in choices if self.device.useful_depth(n) >= needed or n == 1]
         return min(carried, key=lambda reps: noise(reps) + error.energy_bound(time / reps))
 
     def _within_device(self, problem: HamiltonianProblem, precision: float) -> Design:
         """One round, with the step, depth and shots that give the least error in all."""
-        # Four powers give eight values, for a level's two parameters, the decay and the offset.
-        useful = max(self.device.useful_depth(1), 4)
-        time = 0.4 / precision
+        useful = max(self.device.useful_depth(1), _LEAST_DEVICE_POWER)
+        time = _LEAST_ENERGY_TURN / precision
         options = []
-        # A longer step is allowed where the error is larger anyway, up to a share of the spread.
-        loosest = max(precision, choose_step(problem, precision).spread / 15)
+        loosest = max(precision, choose_step(problem, precision).spread / _SPREAD_OVER_SHIFT)
         for tolerated in np.geomspace(precision / 8, loosest, 12):
             forecast = choose_step(problem, float(tolerated), self.request.num_levels)
-            step = min(forecast.step, time / 4)
+            step = min(forecast.step, time / _LEAST_DEVICE_POWER)
             expansion = _expansion(problem, forecast, step, precision)
             power = min(useful, math.ceil(time / step))
             for size in np.minimum(np.geomspace(*_DEVICE_SHOTS, 8), self.most_shots):
                 error = max(self._half_width(expansion, power, size), precision, tolerated / 2)
                 options.append((error, round(size), power, expansion, forecast.ordering))
         _, shots, power, expansion, ordering = min(options, key=lambda option: option[:3])
-        steps = [expansion.step * STEP_RATIO**number for number in range(3)]
+        steps = [expansion.step * STEP_RATIO**number for number in range(_NUM_STEPS)]
         series = tuple(replace(self.circuits, time_step=step) for step in steps)
         return Design(series, power, power, shots=shots, expansion=expansion, ordering=ordering)
 
     def _half_width(self, expansion: TrotterExpansion, power: int, shots: float) -> float:
         """What one round of evenly spread powers gives on the device, for a level of weight 0.7."""
-        steps = expansion.step * STEP_RATIO ** np.arange(3)
+        steps = expansion.step * STEP_RATIO ** np.arange(_NUM_STEPS)
         powers = np.linspace(1, power, 20)
         left = np.exp(-np.minimum(self.device.decay_exponent(powers), 50))
         information = shots * np.array(DEVICE_SHARES) * np.mean((powers * left) ** 2)
@@ -340,8 +350,7 @@ def _bounded_step(
     elif problem.time_step is None:
         time = min(time, reps * longest)
     bound = error.energy_bound(time / reps)
-    # The user's own step may take up to nine tenths, which costs ten times the depth.
-    if bound > 0.9 * precision:
+    if bound > _MOST_BOUND_SHARE * precision:
         raise ValueError(
             f"precision={precision:g} cannot be reached: with this evolution and time_step, "
             f"Trotter error may be {bound:.3g}. Use reps={math.ceil(time / longest)}, or leave "

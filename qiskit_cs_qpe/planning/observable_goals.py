@@ -154,7 +154,7 @@ def _steps(longest: Series, levels: KnownLevels, order: int | None, design: Desi
     is_free = design.longest_time is None and not levels.noise.limits_depth
     if is_free and math.pi / levels.resolution < _LEAST_EVEN_POWERS * time_step:
         reps = math.ceil(reps / 2)
-        time_step = time_step / 2
+        time_step /= 2
     factors = (1, 2, 4, 8) if order == 1 else (1, 2, 3)
     return [replace(longest, time_step=time_step, reps=factor * reps) for factor in factors]
 

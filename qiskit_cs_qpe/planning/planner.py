@@ -60,6 +60,29 @@ _MODEST_SHARE = 0.25
 # It gets this share of the allowance, which is enough for a quarter of the planned weight.
 _SHARE_BELOW_MIN_OVERLAP = 4**2 / _ALLOWANCE
 
+# The rest are design choices.
+# A shallow shot costs at least one of so many parts of a deep one, or a plan might buy millions.
+_WIDEST_PRICE_RATIO = 20
+# A repeated survey has these multiples of the shots that find a level, and of the powers so far. It
+# is so many times shallower, since it only has to find the levels.
+_SURVEY_SHOTS = 1.1
+_SURVEY_POWERS = 1.25
+_SURVEY_SHALLOWER = 3
+# Many like levels can cancel at all low powers. A survey against that draws from this many times
+# the powers that it needs, so that most are new.
+_SURVEY_RANGE = 2.5
+# If higher Trotter orders take more than this share of the precision, the tests for hidden levels
+# cost more than a further step.
+_MOST_EXPANSION_SHARE = 0.25
+# One round deepens the circuits at most so many times.
+_MOST_DEEPENINGS = 4
+# The powers on offer in each of three draws, for a round toward a precision and toward a budget.
+_OFFERED_POWERS = 24
+_OFFERED_FOR_BUDGET = 300
+# Toward a budget, faint levels are taken to add this share of a circuit's shot noise to every
+# measurement of it alike, so that a repeated circuit counts for less.
+_BUDGET_SCATTER = 0.3
+
 
 @dataclass(frozen=True)
 class Planner:
@@ -84,7 +107,13 @@ class Planner:
     def next_batch(
         self, data: Measurements | None, estimate: Estimate | None, rng: np.random.Generator
     ) -> Batch | None:
-        """Return the next round, or ``None`` if the goals are met or out of reach."""
+        """Return the next round, or ``None`` if the goals are met or out of reach.
+
+        Args:
+            data: All rounds so far; ``None`` before the first.
+            estimate: What they say; likewise.
+            rng: Draws the powers.
+        """
         if data is None or estimate is None:
             job_shots = self.design.device.job_price / float(self.price(self.design.repeats))
             return self.survey.first_round(self.splits_a_budget, job_shots, rng)
@@ -105,11 +134,9 @@ class Planner:
         return Survey(self.design, self.sampling, self.request.min_overlap, self.minimize)
 
     def price(self, repeats: float | np.ndarray) -> float | np.ndarray:
-        """Return the price of one shot, in units of one Trotter step.
-
-        A shallow shot costs at least a twentieth of a deep one, or a plan might buy millions.
-        """
-        return repeats + max(self.design.device.shot_price, self.design.repeats / 20)
+        """Return the price of one shot, in units of one Trotter step."""
+        least = self.design.repeats / _WIDEST_PRICE_RATIO
+        return repeats + max(self.design.device.shot_price, least)
 
 
 class _Plan(NamedTuple):
@@ -160,7 +187,8 @@ class _Round:
         """Return a broader survey, while the fit is too incomplete to plan from."""
         estimate = self._estimate
         weight = self._request.min_overlap
-        # Missing weight above 1 − min_overlap speaks against that claim, and must be explained too.
+        # If more weight is missing than 1 − min_overlap, that statement may be false, so look for
+        # it.
         weight = min(weight, max(1 - weight, _LEAST_DOUBTED_WEIGHT))
         noise = self._design.noise
         enough = finding_shots(weight)
@@ -173,13 +201,12 @@ class _Round:
             needs_powers = (is_aliased or estimate.hidden.may_cancel) and self._left > 0
         if not (needs_shots or needs_powers):
             return None
-        # Enough shots with a tenth to spare, and a quarter more powers at a third of the depth.
-        shots = min(_MOST_GROWTH * self.shots, max(1.1 * enough - self.shots, self.shots))
-        number = math.ceil(1.25 * self._num_powers / len(self._steps))
-        repeats = self._repeats / (1 if noise.limits_depth else 3)
+        shots = max(_SURVEY_SHOTS * enough - self.shots, self.shots)
+        shots = min(shots, _MOST_GROWTH * self.shots)
+        number = math.ceil(_SURVEY_POWERS * self._num_powers / len(self._steps))
+        repeats = self._repeats / (1 if noise.limits_depth else _SURVEY_SHALLOWER)
         if needs_powers:
-            # Many like levels can cancel at all of the low powers, so there must be new ones.
-            repeats = max(repeats, 2.5 * number * self._steps[-1].reps)
+            repeats = max(repeats, _SURVEY_RANGE * number * self._steps[-1].reps)
         return self._planner.survey.geometric(self._steps, repeats, number, shots, self._rng)
 
     def _shorter_step(self) -> Batch | None:
@@ -193,11 +220,10 @@ class _Round:
             return None
         if spectrum.has_level:
             weight = min(level.weight for level in self._targets)
-            # Beyond a quarter of the precision, the tests for hidden levels cost more than a step.
-            # A run that costs four times what it should is also held back by more than shot noise.
+            # A run that costs four times what it should is held back by more than shot noise.
             overrun = self._spent / self._typical(self._design.repeats) * min(4 * weight, 1) ** 2
             is_on_course = overrun < 4 ** (len(self._steps) - 2)
-            if is_on_course and self._expansion_error() < self._allowed / 4:
+            if is_on_course and self._expansion_error() < _MOST_EXPANSION_SHARE * self._allowed:
                 return None
         elif self._design.noise.limits_depth:
             return None
@@ -232,7 +258,7 @@ class _Round:
         ceiling = max(design.ceiling_of(series) * series.reps for series in self._steps)
         offered = max(self._repeats, design.repeats * _FIRST_OFFER[self._planner.minimize])
         best = self._plan_at(min(offered, ceiling), error, paths)
-        for _ in range(4):
+        for _ in range(_MOST_DEEPENINGS):
             if best.repeats >= ceiling or best.price < self._spent / 2:
                 break
             deeper = self._plan_at(min(_DEEPENING * best.repeats, ceiling), error, paths)
@@ -279,8 +305,8 @@ class _Round:
             number = max(1 + self._planner.sampling.holdout, round(budget / (each * (top + 1))))
             powers = random_powers(top, number, self._rng, self._planner.sampling.min_overlap)
             return Batch((both_quadratures(series, powers, each, top),))
-        # A circuit that is measured again repeats the pull of unseen levels, so it counts for less.
-        candidates = Candidates.of(estimate, [self._offered(top, 300)], scatter=0.3 / each)
+        offered = [self._offered(top, _OFFERED_FOR_BUDGET)]
+        candidates = Candidates.of(estimate, offered, scatter=_BUDGET_SCATTER / each)
         powers = candidates.points.powers.astype(float)
         goals = [candidates.variance_goals(self._targets, 0.0)]
         bought = purchase(goals, powers, np.zeros(len(powers)), budget - each * top / 2, each, None)
@@ -345,13 +371,14 @@ class _Round:
     def _prices(self, circuits: Sequence[CircuitKey]) -> np.ndarray:
         return np.asarray(self._planner.price(np.array([key.repeats for key in circuits], float)))
 
-    def _offered(self, top: int, number: int = 24) -> np.ndarray:
+    def _offered(self, top: int, number: int = _OFFERED_POWERS) -> np.ndarray:
         """Random powers up to ``top``: on every scale, evenly, and in the upper half."""
         if top <= 2 * number:
             return np.arange(1, top + 1)
-        draws = graded_powers(top, 24, self._rng, True), random_powers(top, number, self._rng)
+        graded = graded_powers(top, _OFFERED_POWERS, self._rng, geometric=True)
+        even = random_powers(top, number, self._rng)
         upper = top // 2 + random_powers(top - top // 2, number, self._rng)
-        return np.unique(np.concatenate([*draws, upper]))
+        return np.unique(np.concatenate([graded, even, upper]))
 
     def _buy(
         self, circuits: Sequence[CircuitKey], goals: Sequence[Goals], budget: float

@@ -17,10 +17,14 @@ _LEAST_CONTRAST = 0.2
 def graded_powers(
     max_power: int, number: int, rng: np.random.Generator, geometric: bool
 ) -> np.ndarray:
-    """Return distinct random powers up to ``max_power`` that favour the shallow ones.
+    """Return distinct random powers that favour the shallow ones, which find levels cheaply.
 
-    They grow as a square, or else geometrically. Shallow circuits find distant levels cheaply, and
-    among geometric powers each one fixes the turns that the next one makes.
+    Args:
+        max_power: The last power.
+        number: How many to draw.
+        rng: Draws them.
+        geometric: Whether they grow geometrically, so that each one fixes the turns that the next
+            one makes. Otherwise they grow as a square.
     """
     if not 1 < number < max_power:
         return random_powers(max_power, number, rng)

@@ -47,6 +47,11 @@ _LEAST_SIGNAL = 0.05
 # Noise may raise a run's shots by this factor at most, and a run has at most so many rounds.
 _MOST_SHOTS_FOR_NOISE = 30
 _MOST_ROUNDS = 5
+# A round that adds less than this share of the shots so far would narrow the band by under 1%.
+_LEAST_ADDITION = 0.02
+# The window of energies reaches this many broadenings past each end of the spectrum, so that lines
+# at the two ends do not overlap through it.
+_WINDOW_MARGIN = 5
 
 
 def trotter_forecast(problem: HamiltonianProblem, request: Request) -> TrotterForecast:
@@ -67,8 +72,8 @@ def spectral_design(
     request = designer.request
     line = request.lineshape
     assert line is not None and request.precision and request.tolerated_shift
-    # Lines at the two ends of the spectrum must not overlap through the window's ends.
-    time_step = min(problem.safe_time_step, math.pi / (problem.reach + 5 * line.broadening))
+    reach = problem.reach + _WINDOW_MARGIN * line.broadening
+    time_step = min(problem.safe_time_step, math.pi / reach)
     require_tabulable(line, time_step)
     top = math.ceil(line.longest_time(_CUT_OFF_SHARE * request.precision) / time_step)
     top = min(top, designer.max_power or top)
@@ -177,7 +182,7 @@ class SpectralPlanner:
             for key, number in wanted.items()
             if number > done.get(key, 0)
         }
-        is_worthwhile = sum(more.values()) > sum(done.values()) / 50
+        is_worthwhile = sum(more.values()) > _LEAST_ADDITION * sum(done.values())
         is_allowed = sum(more.values()) + sum(done.values()) <= MAX_SHOTS
         return Batch.of(more) if is_worthwhile and is_allowed else None
 

@@ -18,6 +18,8 @@ from .powers import default_num_samples, expose_combs, graded_powers, random_pow
 
 # Enough to report a level of weight 0.08, whatever the depth.
 _DEFAULT_SHOTS_PER_QUADRATURE = 4000
+# The paper's shots for each circuit, below which a default does not go.
+_LEAST_DEFAULT_SHOTS = 100
 # A level is reported from about 5.4 standard errors, so with this many most surveys find it.
 _FINDING_SIGMAS = math.sqrt(40)
 # With fewer shots in a circuit, its deviance overstates the noise by more than a fifth.
@@ -65,7 +67,7 @@ class Sampling:
             least = 2 * math.ceil(min(1 / self.min_overlap, MOST_LEVELS))
             total = max(total, finding_shots(self.min_overlap) // 2)
         number = min(max_power, self.num_samples or max(default_num_samples(max_power), least))
-        shots = self.shots or max(100, math.ceil(total / number))
+        shots = self.shots or max(_LEAST_DEFAULT_SHOTS, math.ceil(total / number))
         return (max(2, min(2 * number, max_power)) if self.holdout else number), shots
 
 

@@ -106,7 +106,7 @@ def simulation_seconds(primitive: object, compiled: CompiledRound) -> float | No
     """
     backend = inner_backend(primitive)
     if isinstance(primitive, StatevectorSampler | StatevectorEstimator):
-        (per_gate, per_amplitude) = _QISKIT_SPEED
+        per_gate, per_amplitude = _QISKIT_SPEED
         noisy = False
     elif backend is not None and service_of(primitive) is None and _is_dense_simulator(backend):
         per_gate, per_amplitude = _AER_SPEED

@@ -35,6 +35,8 @@ def with_shot_memory(primitive: Any) -> Iterator[Any]:
         backend.run = converting
         yield BackendSamplerV2(backend=backend, options=dict(vars(primitive.options)))
     else:
+        # A subclass cannot be rebuilt around a copy, since its constructor is unknown. So the
+        # user's own backend converts, for the length of this call only.
         with overridden(primitive.backend, "run", converting):
             yield primitive
 

@@ -53,7 +53,13 @@ def require_dense_width(what: str, num_qubits: int) -> None:
 
 
 def require_few_terms(name: str, number: float, qualifier: str = "") -> None:
-    """Refuse an operator of too many Pauli terms."""
+    """Refuse an operator of too many Pauli terms.
+
+    Args:
+        name: What the message calls the operator.
+        number: Its number of terms.
+        qualifier: Words to put before that number, if it is only a bound.
+    """
     if number > MAX_TERMS:
         raise ValueError(
             f"The {name} has {qualifier}{number:,.0f} Pauli terms, above the limit of "

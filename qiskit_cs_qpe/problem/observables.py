@@ -87,7 +87,7 @@ class Observables:
         return (*_grouped(others, by_kind), *dense.values())
 
     @cached_property
-    def released_settings(self) -> tuple[Setting, ...]:
+    def original_settings(self) -> tuple[Setting, ...]:
         """The settings of version 0.1. Digests hold them, so they never change."""
         return _grouped(dict(enumerate(self.operators)), itemgetter(0, 1))
 
@@ -100,7 +100,14 @@ class Observables:
     def of(
         cls, given: object, precision: float | None, hamiltonian: Sequence[Term], num_qubits: int
     ) -> Observables:
-        """Check ``given``, a dict or a list of Hermitian operators, or ``None``."""
+        """Check the user's observables, and write each as Pauli terms.
+
+        Args:
+            given: A dict or a list of Hermitian operators, or ``None``.
+            precision: The user's ``observable_precision``, if any.
+            hamiltonian: Its terms, which show whether an observable is conserved.
+            num_qubits: The Hamiltonian's width.
+        """
         if precision is not None:
             precision = positive_number("observable_precision", precision)
             if given is None:

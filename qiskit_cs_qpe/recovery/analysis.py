@@ -27,6 +27,8 @@ from .statement_checks import checked_report, with_stated_window
 
 # Below this weight a "level" is as likely to be a flaw of the model as part of the state.
 _DEFAULT_MIN_WEIGHT = 1e-3
+# The search's heaviest phases start the fit, which finds any number of further levels by itself.
+_MOST_SEEDS = 16
 
 
 def analyse(measurements: Measurements, options: RecoveryOptions, solver: SparseSolver) -> Estimate:
@@ -51,8 +53,7 @@ def analyse(measurements: Measurements, options: RecoveryOptions, solver: Sparse
         if not derived or isinstance(reason.__cause__, SolverFailure):
             diagnostics.append(Diagnostic(Kind.NO_GRID_SOLUTION, reason=str(reason)))
     else:
-        # Seeds only shorten the fit's own search, which finds any number of levels without them.
-        seeds = grid.phases[:16]
+        seeds = grid.phases[:_MOST_SEEDS]
 
     if options.refine:
         # Counts at arbitrary angles come from an experiment, so decay is expected of them too.

@@ -14,8 +14,12 @@ from ..data.measurements import Context
 from .expectation_values import ObservableEstimate
 from .fit.diagnostics import Diagnostic
 from .fit.model import circular_offset
-from .fit.spectrum import SIGMAS_95, STOPPING_SIGMAS, Level, Spectrum
+from .fit.spectrum import JUST_INSIDE, SIGMAS_95, STOPPING_SIGMAS, Level, Spectrum
 from .hidden_levels import FINENESS, HiddenLevels
+
+# An open place beyond this share of the way to the window's end counts as being at the end. It is a
+# design choice, which leaves room for the spacing of the places that are tested.
+_NEAR_THE_END = 0.9
 
 
 class Gap(NamedTuple):
@@ -222,7 +226,7 @@ class Estimate:
         """Each interval, widened to the unrejected places that are nearest to its level."""
         arms = self.fit_intervals - self.levels[:, None]
         room = (self.context.precision or 0.0) / np.maximum(np.abs(arms), 1e-300)
-        stopping = np.clip(0.999 * room, 1, STOPPING_SIGMAS / SIGMAS_95)
+        stopping = np.clip(JUST_INSIDE * room, 1, STOPPING_SIGMAS / SIGMAS_95)
         intervals = self.levels[:, None] + arms * stopping
         if self.hidden is None:
             intervals[0, 0] = -math.inf
@@ -245,4 +249,6 @@ class Estimate:
         if self.context.statements.energy_range is not None:
             return False
         lowest = self.reported[0].phase
-        return bool(open_.max(initial=lowest) > lowest + 0.9 * (self.hidden.span[1] - lowest))
+        return bool(
+            open_.max(initial=lowest) > lowest + _NEAR_THE_END * (self.hidden.span[1] - lowest)
+        )

@@ -26,13 +26,13 @@ from ..data.measurements import ObservableContext, SeriesData
 from ..evolution.expansion import ORDER_RATIO
 from ..problem.observables import ObservableInfo
 from .fit.covariances import inverse_covariance
-from .fit.spectrum import SIGMAS_95, STOPPING_SIGMAS
-from .pair_terms import KnownLevels, LevelSignal, Octaves, Waves
+from .fit.spectrum import JUST_INSIDE, SIGMAS_95, STOPPING_SIGMAS
+from .pair_terms import KnownLevels, LevelSignal, UnknownTerms, Waves
 from .readout_error import ReadoutError
 
 # A term or a weight counts as seen from this χ² on, which noise passes once in 600 times.
 _SEEN_CHI_SQUARED = 10.0
-# The degrees of freedom ν of each octave's prior. At 1/4, an octave in which nothing shows keeps a
+# The degrees of freedom ν of each band's prior. At 1/4, a band in which nothing shows keeps a
 # variance equal to the noise with which it was measured.
 _PRIOR_DEGREES = 0.25
 # The variances settle to a few percent in this many updates, each of which inverts a matrix. So
@@ -80,9 +80,9 @@ class LevelFit:
     shot_variances: np.ndarray
     """Of one shot in each of the observable's settings."""
     edges: np.ndarray
-    """The bounds of the octaves of offsets in which unknown terms lie."""
+    """The bounds of the bands of offsets in which unknown terms lie, a factor of two apart."""
     variances: np.ndarray
-    """Of the unknown terms in each octave, and then of each circuit's own error."""
+    """Of the unknown terms in each band, and then of each circuit's own error."""
     trotter_variances: np.ndarray
     """Of the leading order of the value's Trotter error, and of the next."""
     circuits: Sequence[CircuitKey] = ()
@@ -102,7 +102,13 @@ class LevelFit:
 
     @classmethod
     def prior(cls, signal: LevelSignal, shot_variances: np.ndarray, slowest: float) -> LevelFit:
-        """Return what is known without data: each octave from ``slowest`` up may hold any term."""
+        """Return what is known without data, which is that each band may hold any term.
+
+        Args:
+            signal: The level and the observable.
+            shot_variances: The variance of one shot in each of the observable's settings.
+            slowest: The least offset that the bands cover.
+        """
         deviation = math.sqrt(shot_variances.sum())
         # Even powers tell offsets apart up to this one.
         fastest = math.pi / (2 * signal.longest.time_step)
@@ -127,20 +133,20 @@ class LevelFit:
     def open_bands(self) -> tuple[np.ndarray, np.ndarray]:
         """The bands of slow terms that the interval allows for, and the share of each that counts.
 
-        The bands go an octave beyond the resolution. There the share falls with the offset, as the
+        The bands go down to half the resolution. There the share falls with the offset, as the
         terms' early slope does, so the same shots bound them all. A stated gap leaves none.
         """
         least = min(self.signal.levels.resolution, self.edges[0])
         bottom = least if self.signal.is_isolated else least / 2
-        edges = self.signal.half_octaves(self.edges[0], bottom)
+        edges = self.signal.narrow_bands(self.edges[0], bottom)
         return edges, np.minimum(edges[1:] / least, 1)
 
     @property
     def close_bands(self) -> np.ndarray:
-        """The edges of the bands that the interval leaves out, though no statement excludes them."""
+        """The bands that the interval leaves out, though no statement excludes them."""
         signal = self.signal
         top = min(signal.levels.resolution, self.edges[0])
-        return signal.half_octaves(top, top if signal.conserved else signal.levels.least_offset)
+        return signal.narrow_bands(top, top if signal.conserved else signal.levels.least_offset)
 
     @property
     def slowest_seen(self) -> float:
@@ -148,9 +154,9 @@ class LevelFit:
         offsets = np.delete(np.abs(self.signal.offsets), self.signal.members)
         return float(np.min(offsets, initial=self.edges[0] if self.is_crowded else math.inf))
 
-    def covariance(self, waves: Waves, octaves: Octaves | None = None) -> np.ndarray:
+    def covariance(self, waves: Waves, terms: UnknownTerms | None = None) -> np.ndarray:
         """Return the covariance of the mean deviations, for a value that is known to be right."""
-        unknown = (octaves or Octaves(waves, self.edges)).covariance(self.variances)
+        unknown = (terms or UnknownTerms(waves, self.edges)).covariance(self.variances)
         known = waves.known @ waves.known.T * waves.step_correlations
         known += waves.splits @ waves.splits.T
         trotter = self.signal.trotter_waves(waves)
@@ -181,7 +187,7 @@ class ObservableEstimate:
     def half_widths(self) -> np.ndarray:
         """Of the 95% intervals, with the margin."""
         errors = self._values_and_errors[1]
-        room = 0.999 * self.info.precision - self.margin
+        room = JUST_INSIDE * self.info.precision - self.margin
         return np.clip(room, SIGMAS_95 * errors, STOPPING_SIGMAS * errors) + self.margin
 
     @cached_property
@@ -279,10 +285,10 @@ def _readings(
 def _fit_level(
     readings: _Readings, levels: KnownLevels, info: ObservableInfo, order: int | None, index: int
 ) -> LevelFit:
-    """Learn the covariance, with one more octave as long as the residuals hold a slower term."""
+    """Learn the covariance, with one more band as long as the residuals hold a slower term."""
     steps = [each.series for each in readings.circuits]
     longest = max(steps, key=lambda series: series.trotter_step)
-    # A shorter time step, as stored runs have them, sees offsets beyond the last octave.
+    # A shorter time step, as stored runs have them, sees offsets beyond the last band.
     scatters = levels.noise.biases_circuits or len({series.time_step for series in steps}) > 1
     norm = float(readings.norms.sum())
     signal = LevelSignal(levels, index, info.conserved, norm, order, longest, scatters)
@@ -300,7 +306,7 @@ def _fit_level(
         covariance = fit.covariance(waves) + np.diag(noise)
         filter_, variance, projector = _best_filter(covariance, waves.own)
         deviations = readings.deviations(parts).sum(axis=1)
-        slow = waves.slow_terms(signal.half_octaves(slowest, 0.5 / levels.longest_time))
+        slow = waves.slow_terms(signal.narrow_bands(slowest, 0.5 / levels.longest_time))
         if (_residual_terms(slow, projector, deviations)[0] ** 2 <= _SEEN_CHI_SQUARED).all():
             break
         slowest /= 2
@@ -335,20 +341,20 @@ def _learn(fit: LevelFit, readings: _Readings, parts: np.ndarray) -> tuple[Level
     that component's covariance, and P the inverse of the whole one with the level projected out.
     """
     waves = fit.signal.waves(readings.circuits)
-    octaves = Octaves(waves, fit.edges)
+    terms = UnknownTerms(waves, fit.edges)
     bounds = fit.variances
     trotter = fit.signal.trotter_waves(waves)[:, 0]
     expected = fit.trotter_variances
     for _ in range(_UPDATES):
         shot_variances = readings.shot_variances(parts)
         noise = np.diag((shot_variances / readings.shots).sum(axis=1))
-        filter_, _, projector = _best_filter(fit.covariance(waves, octaves) + noise, waves.own)
+        filter_, _, projector = _best_filter(fit.covariance(waves, terms) + noise, waves.own)
         deviations = readings.deviations(parts)
         weight, _ = _weight(fit.signal, readings, filter_)
         parts = (parts + filter_ @ deviations / weight).clip(-readings.norms, readings.norms)
         pulls = projector @ readings.deviations(parts).sum(axis=1)
-        found = fit.variances * octaves.traces(np.outer(pulls, pulls)) + _PRIOR_DEGREES
-        variances = found / (octaves.traces(projector) + _PRIOR_DEGREES / bounds)
+        found = fit.variances * terms.traces(np.outer(pulls, pulls)) + _PRIOR_DEGREES
+        variances = found / (terms.traces(projector) + _PRIOR_DEGREES / bounds)
         leading = (fit.trotter_variances[0] * trotter @ pulls) ** 2
         orders = np.maximum(expected, [leading, ORDER_RATIO**2 * leading])
         fit = replace(

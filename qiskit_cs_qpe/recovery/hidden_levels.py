@@ -14,6 +14,7 @@ that close to a wanted one.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -42,6 +43,10 @@ _LEAST_FREEDOM = 4
 # The chance that noise alone makes one sharp level look like a mixture, which has about two more
 # parameters at each step. A design choice: a false alarm only widens an interval.
 _MIXTURE_CHANCE = 0.03
+# Distant places are tested so many at a time. Once so many are open, more data are due whatever the
+# others say. Both only save time.
+_PLACES_AT_ONCE = 100
+_ENOUGH_OPEN = 30
 
 
 class Paths(NamedTuple):
@@ -146,12 +151,12 @@ class HiddenLevels:
         near = np.isin(phases, np.concatenate(close))
         values[near] = self._along_lines(phases[near])[1].min(axis=1, initial=_DECIDED)
         doubtful = np.flatnonzero(~near & (values < _DECIDED))
-        pieces = -(-len(doubtful) // 100)
-        open_ = 0
+        pieces = math.ceil(len(doubtful) / _PLACES_AT_ONCE)
+        num_open = 0
         for chosen in (doubtful[start::pieces] for start in range(pieces)):
             values[chosen] = self._along_lines(phases[chosen])[1].min(axis=1, initial=_DECIDED)
-            # Once many places are open, more data are due whatever the others say.
-            if (open_ := open_ + int(np.count_nonzero(values[chosen] < SURE))) > 30:
+            num_open += int(np.count_nonzero(values[chosen] < SURE))
+            if num_open > _ENOUGH_OPEN:
                 break
         return phases, values
 
@@ -175,8 +180,8 @@ class HiddenLevels:
             # The least rejected line, and a spread of the others.
             spread = open_[np.linspace(0, len(open_) - 1, 5).astype(int)]
             picked = {int(np.argmin(values[row])), *spread}
-            rows = rows + [int(row)] * len(picked)
-            columns = columns + sorted(picked)
+            rows += [int(row)] * len(picked)
+            columns += sorted(picked)
         return Paths(paths[rows, columns], wanted[rows] - values[rows, columns])
 
     def linear_tests(self, points: Points, paths: Paths) -> list[LinearTest]:

@@ -35,6 +35,9 @@ _LEAST_UNKNOWN_WEIGHT = 0.01
 # One standard deviation of a value's Trotter error, as a share of its bound. Of 30 observables on
 # molecules and lattices, those of H₂ came to 0.9 of the bound, and the others to 0.2 at most.
 _SHARE_OF_BOUND = 0.7
+# Terms are filtered out from this many times the least offset that counts, and slower ones are only
+# tested for, which takes less depth and fewer steps. A design choice.
+_REJECTED_OVER_TESTED = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +53,7 @@ class KnownLevels:
     groups: Sequence[np.ndarray]
     """For each reported level, lowest first, the fitted levels that make it up."""
     decay: float
-    """The exponent by which the signal fades in one repetition of the product formula."""
+    """The exponent by which the signal decays in one repetition of the product formula."""
     noise: NoiseModel
     longest_time: float
     """The longest evolution among the energy's circuits."""
@@ -112,8 +115,8 @@ class Waves(NamedTuple):
             An array of shape (2, circuits, bands).
         """
         angles = np.outer(self.times, edges[1:] + edges[:-1]) / 2
-        fading = np.sinc(np.outer(self.times, np.diff(edges)) / (2 * np.pi))
-        return (self.phasors[:, None] * np.exp([1j * angles, -1j * angles])).real * fading
+        dephasing = np.sinc(np.outer(self.times, np.diff(edges)) / (2 * np.pi))
+        return (self.phasors[:, None] * np.exp([1j * angles, -1j * angles])).real * dephasing
 
     def slow_terms(self, edges: np.ndarray) -> np.ndarray:
         """Return four blocks of columns, each with one for every band between ``edges``.
@@ -140,7 +143,7 @@ class LevelSignal:
     longest: Series
     """The series with the longest Trotter step."""
     scatters: bool
-    """Whether circuits may have errors of their own, which no octave of offsets describes."""
+    """Whether circuits may have errors of their own, which no band of offsets describes."""
 
     @property
     def members(self) -> np.ndarray:
@@ -221,11 +224,10 @@ class LevelSignal:
             return math.pi / self.levels.longest_time
         if self.is_isolated:
             return self.levels.resolution
-        # To rule a slower term out takes less depth, and fewer steps, than to reject it.
-        return 4 * self.levels.resolution
+        return _REJECTED_OVER_TESTED * self.levels.resolution
 
-    def half_octaves(self, top: float, bottom: float) -> np.ndarray:
-        """Return the edges of half octaves of offsets, from ``top`` down to about ``bottom``."""
+    def narrow_bands(self, top: float, bottom: float) -> np.ndarray:
+        """Return edges of bands that fall by √2 each, from ``top`` to about ``bottom``."""
         # What lies between the parts of a split level belongs to that level.
         splitting = 2 * float(np.ptp(self.offsets[self.members]))
         number = round(2 * math.log2(max(top / max(bottom, splitting), 1)))
@@ -280,7 +282,7 @@ class LevelSignal:
         return weights * is_kept
 
 
-class Octaves:
+class UnknownTerms:
     """The covariance of unknown terms, whose offsets fill each band between ``edges`` evenly.
 
     A term of real amplitude a at the offset ±ω adds a·cos(θ ± ω·t) where the level has cos θ. The
@@ -293,7 +295,9 @@ class Octaves:
         phasors = waves.phasors
         # Steps and quadratures share their times, so there are far fewer times than circuits.
         distinct_times, rows = np.unique(times, return_inverse=True)
-        lags = np.abs([each.outer(distinct_times, distinct_times) for each in (np.subtract, np.add)])
+        lags = np.abs(
+            [each.outer(distinct_times, distinct_times) for each in (np.subtract, np.add)]
+        )
         distinct, places = np.unique(lags.astype(np.float32), return_inverse=True)
         self._places = places.reshape(lags.shape).take(rows, axis=1).take(rows, axis=2)
         integrals = edges[:, None] * np.sinc(np.outer(edges, distinct) / np.pi)
@@ -301,7 +305,7 @@ class Octaves:
         same_step = np.equal.outer(waves.steps, waves.steps)
         products = np.array([np.outer(phasors, phasors.conj()), np.outer(phasors, phasors)]).real
         self._products = products * waves.step_correlations / 2
-        # The terms of an octave often have one sign, and then add up at short times.
+        # The terms of a band often have one sign, and then add up at short times.
         self._sums = waves.beside(edges)
         same_time = np.equal.outer(rows, rows)
         self._same = same_step & same_time & (products[0] > np.abs(phasors) ** 2 / 2)

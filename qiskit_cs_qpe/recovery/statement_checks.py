@@ -27,6 +27,8 @@ _TOUCHING = 1.5
 _MOST_APART = 0.4
 # A wanted peak with no other within so many resolutions is no part of a band. Calibrated likewise.
 _ALONE = 4
+# A stated min_overlap is contradicted by a weight that is so many standard errors lower.
+_CONTRADICTING_SIGMAS = 3
 
 
 def with_stated_window(measurements: Measurements) -> Context:
@@ -113,7 +115,8 @@ def _against_overlap(estimate: Estimate) -> list[Diagnostic]:
     if context.num_levels > 1:
         return []
     # A user who left min_overlap alone has promised nothing, so the data must show the weight.
-    sigmas = 3 if context.statements.is_overlap_stated or context.energy is None else -1
+    is_promised = context.statements.is_overlap_stated or context.energy is None
+    sigmas = _CONTRADICTING_SIGMAS if is_promised else -1
     if not level.may_reach(sought, sigmas):
         return [Diagnostic(Kind.LOW_WEIGHT, (level.phase,), numbers)]
     return []

@@ -34,6 +34,10 @@ _SPACING = 0.3
 _FAINT_WEIGHT = 0.018
 # One more than the four sigmas at which any test counts as settled.
 _DECISIVE_SIGMAS = 5
+# The share of a level's height that is left midway between two points of the grid.
+_BETWEEN_GRID_POINTS = 0.95
+# A direction is left out of a fit if weights of 1 move the data along it by fewer sigmas than this.
+_NEGLIGIBLE_SIGMAS = 0.01
 
 
 class _Refits(NamedTuple):
@@ -147,7 +151,7 @@ class StepProfile:
             information -= overlaps(column) ** 2
         information = np.maximum(information, floor)
         found = overlaps(residuals - basis @ (residuals @ basis)) / information
-        weight = 0.95 * self._weight  # What is left of it between two points of the grid.
+        weight = _BETWEEN_GRID_POINTS * self._weight
         of_wave = (np.maximum(weight - found, 0) ** 2 - np.minimum(found, 0) ** 2) * information
 
         before = residuals @ basis @ total - self._room
@@ -313,8 +317,8 @@ def _non_negative_fits(matrix: np.ndarray, targets: np.ndarray, allowed: np.ndar
     Each has a row in ``allowed``, which says what columns of ``matrix`` it may use.
     """
     rotation, sizes, mixes = np.linalg.svd(matrix, full_matrices=False)
-    # So narrow a band of waves has a low rank. Weights of 1 move the data by 0.01 sigmas beyond it.
-    rank = np.count_nonzero(sizes > 0.01) or 1
+    # So narrow a band of waves has a low rank.
+    rank = np.count_nonzero(sizes > _NEGLIGIBLE_SIGMAS) or 1
     reduced = sizes[:rank, None] * mixes[:rank]
     amounts = np.zeros(allowed.shape)
     for row, target, used in zip(amounts, targets.T @ rotation[:, :rank], allowed, strict=True):

@@ -53,7 +53,15 @@ def plot_estimate(estimate: Estimate, quantity: str, axes: Sequence[Axes] | None
 def plot_spectral_function(
     energies: np.ndarray, values: np.ndarray, band: np.ndarray, trim: bool, ax: Axes | None
 ) -> Figure:
-    """Draw a curve and its band. With ``trim``, the axis leaves out the empty ends."""
+    """Draw a curve and its band.
+
+    Args:
+        energies: Where the curve is known.
+        values: The curve.
+        band: Its lower and upper limits at each energy.
+        trim: Whether the axis leaves out the empty ends.
+        ax: Where to draw; by default in a new figure.
+    """
     if ax is None:
         ax = _pyplot().subplots(figsize=(7, 3.6), layout="constrained")[1]
     order = np.argsort(energies)

@@ -51,7 +51,7 @@ def _with_error(value: float, half_width: float) -> str:
 def in_digits(value: float, estimate: Estimate, index: int) -> str:
     """Format ``value`` down to the third digit of the width of level ``index``'s interval."""
     level = estimate.levels[index]
-    (low, high) = estimate.intervals[index]
+    low, high = estimate.intervals[index]
     width = high - low if math.isfinite(low) else 2 * (high - level)
     size = max(abs(level), abs(high), width, 1e-300)
     if estimate.context.energy is None:  # Phases share one scale, even when they are near 0.

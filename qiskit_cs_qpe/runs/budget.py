@@ -1,7 +1,7 @@
 """Designing a run for what its caps can pay for.
 
 A precision sets the Trotter steps. On a noisy device, steps that suit a fine precision are short,
-so the signal fades before it has turned far. If a cap ends such a run, longer steps would have
+so the signal decays before it has turned far. If a cap ends such a run, longer steps would have
 given a narrower interval. So the steps are chosen for the precision that the cap can reach. Later
 rounds still aim at the user's own, and use up what is left.
 """
@@ -29,7 +29,14 @@ _SHARE_OF_CAPS = 0.9
 def pipeline_within_caps(
     settings: Settings, target: Target[Any], tag: str, simulated: bool
 ) -> Pipeline:
-    """Return the pipeline of a new run. Its design is the usual one if the caps allow that."""
+    """Return the pipeline of a new run. Its design is the usual one if the caps allow that.
+
+    Args:
+        settings: The estimator's settings, which hold the caps.
+        target: What to estimate.
+        tag: The problem's digest, which marks its circuits.
+        simulated: Whether the built-in simulator will run them.
+    """
     usual = Pipeline(settings, target, tag, simulated)
     jobs = settings.jobs
     is_capped = jobs.max_shots is not None or jobs.max_seconds is not None

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..evolution.formula import Formula, evolution_step
-from ..evolution.orderings import RELEASED_ORDERING
+from ..evolution.orderings import ORIGINAL_ORDERING
 from ..problem.digest import digest
 from ..problem.problems import HamiltonianProblem, Problem
 from ..problem.request import Request
@@ -21,14 +21,14 @@ def problem_digest(problem: Problem) -> str:
     """
     if not isinstance(problem, HamiltonianProblem):
         return digest(problem.circuit, problem.state, *(["powers"] if problem.powers else []))
-    formula = Formula(problem, RELEASED_ORDERING)
+    formula = Formula(problem, ORIGINAL_ORDERING)
     window = map(float, (problem.constant, problem.centre, problem.reach))
     body = evolution_step(formula, 1 / problem.norm, 1).body
     step = problem.time_step, problem.evolution is None, formula.reps, body
     observed = [(info.name, f"{info.constant:.9e}") for info in problem.observables.infos]
     parts = [
         part
-        for each in problem.observables.released_settings
+        for each in problem.observables.original_settings
         for pair in each.parts.items()
         for part in pair
     ]

@@ -148,7 +148,7 @@ class Pipeline:
         return max(min(jobs.max_shots or math.inf, seconds / each if each else math.inf), 1)
 
     def _device(self, series: Series) -> DeviceModel:
-        return replace(self._compiler.noise(series), can_twirl=self._compiler.can_twirl)
+        return replace(self._compiler.device_model(series), can_twirl=self._compiler.can_twirl)
 
     def _observable_context(self) -> ObservableContext | None:
         problem = self.problem

@@ -141,7 +141,13 @@ class SpectralFunction:
 def spectrum_from(
     data: Measurements, broadening: float | None, resources: Resources
 ) -> SpectrumResult:
-    """Return the spectral function of any energy signal, by default at its own broadening."""
+    """Return the spectral function of any energy signal, by default at its own broadening.
+
+    Args:
+        data: The signal.
+        broadening: The width of a line; ``None`` takes the signal's own.
+        resources: What the signal cost, for the result.
+    """
     if data.context.energy is None:
         raise ValueError(
             "broadening is in units of energy, but this signal has no time step. Give time_step "

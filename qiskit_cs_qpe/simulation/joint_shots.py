@@ -61,6 +61,13 @@ class Branches:
         """Draw a reading for each circuit.
 
         The ancilla's outcome ±1 leaves the system in (φ₀ ± i^(−quadrature)·φ₁)/2.
+
+        Args:
+            basis: How the system is measured.
+            powers: Each circuit's power, which is even.
+            quadratures: 0 for each circuit of the real part, and 1 for the imaginary.
+            shots: Each circuit's shots.
+            rng: Draws them.
         """
         measurement = _SystemMeasurement(basis, self._forwards.sweeps.initial.suits_statevector)
         readings = []
@@ -203,8 +210,8 @@ class _SystemMeasurement:
         rng: np.random.Generator,
     ) -> Iterator[Shots]:
         """Measure the strings from ``start`` on. Each outcome so far has a row of amplitudes."""
-        (bits, counts) = shots
-        (x, z, factors) = self._masks
+        bits, counts = shots
+        x, z, factors = self._masks
         is_diagonal = np.count_nonzero(x, axis=1) == 0
         for index in (start + np.flatnonzero(~is_diagonal[start:])).tolist():
             if rows.size > _BLOCK and len(rows) > 1:

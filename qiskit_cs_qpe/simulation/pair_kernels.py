@@ -19,7 +19,13 @@ _ENTRIES_A_ROW = 2.5
 
 
 def rotate_pairs(table: PairTable, angles: np.ndarray, states: np.ndarray) -> np.ndarray:
-    """Return the columns of ``states`` after all runs, in plain NumPy."""
+    """Return the columns of ``states`` after all runs, in plain NumPy.
+
+    Args:
+        table: For each run of rotations, the pairs of amplitudes that it mixes.
+        angles: The rotations' angles.
+        states: A column of amplitudes for each state.
+    """
     states = states.astype(complex)
     for first, second, own, odd in table.runs(angles):
         cosines = np.cos(own)[:, None]

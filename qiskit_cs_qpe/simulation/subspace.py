@@ -135,8 +135,8 @@ def reachable(
             waiting = waiting[:-batch]
             run, source = np.nonzero(np.abs(weights @ signs(masks, sources)) > floors)
             found.append(as_states(sources[source] ^ flips[run]))
-            count = count + len(run)
-            pairs = pairs + len(run) / 2 + diagonals * len(sources)
+            count += len(run)
+            pairs += len(run) / 2 + diagonals * len(sources)
         partners = np.sort(np.concatenate(found))
         is_fresh = ~locate(seen, partners)[1]
         is_fresh[1:] &= partners[1:] != partners[:-1]

@@ -133,6 +133,6 @@ class ChipTest(TestCase):
         result = sampler.run(compiled.pubs([0, 1], compiled.shots)).result()
         real, imaginary = compiled.read(result, [0, 1], compiled.shots)
         kept = np.log(complex(real.mean, imaginary.mean) / exact_values(chain, 12)[-1])
-        self.assert_near(-kept.real / compiler.noise(series).decay_exponent(12), 1, 0.25)
+        self.assert_near(-kept.real / compiler.device_model(series).decay_exponent(12), 1, 0.25)
         # Errors decay the levels at slightly different rates, and readout offsets an ancilla.
         self.assert_near(kept.imag, 0, 0.03 if circuits == "reference" else 0.08)

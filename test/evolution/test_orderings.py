@@ -13,7 +13,7 @@ from benchmarks.spectra import ising_chain, load_problem
 from qiskit_cs_qpe.circuits.rotations import merged
 from qiskit_cs_qpe.circuits.synthesis import synthesise
 from qiskit_cs_qpe.evolution.formula import Formula, evolution_step
-from qiskit_cs_qpe.evolution.orderings import ORDERINGS, RELEASED_ORDERING
+from qiskit_cs_qpe.evolution.orderings import ORDERINGS, ORIGINAL_ORDERING
 from qiskit_cs_qpe.evolution.trotter_bound import TrotterError
 from qiskit_cs_qpe.problem.paulis import to_operator
 from qiskit_cs_qpe.problem.problems import HamiltonianProblem
@@ -116,5 +116,5 @@ class OrderingTest(TestCase):
         molecule = load_problem("h8_16q")[0]
         diagonal = molecule[~molecule.paulis.x.any(axis=1)]
         for hamiltonian, quick in ((diagonal, 1), (heisenberg_chain(100), 1), (molecule, 0)):
-            formula = Formula(problem_of(hamiltonian), RELEASED_ORDERING)
+            formula = Formula(problem_of(hamiltonian), ORIGINAL_ORDERING)
             self.assertEqual(TrotterError.is_quick(formula), quick)

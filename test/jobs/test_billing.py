@@ -22,7 +22,7 @@ from qiskit_cs_qpe.data.series import Series
 from qiskit_cs_qpe.jobs.caps import Caps
 from qiskit_cs_qpe.jobs.messages import about_jobs
 from qiskit_cs_qpe.jobs.primitive_source import PrimitiveSource
-from qiskit_cs_qpe.jobs.spending import Accountant
+from qiskit_cs_qpe.jobs.spending import Accountant, Spending
 from qiskit_cs_qpe.problem.problems import UnitaryProblem
 
 from ..cloud import CLOCK, Cloud, dropped_connection, server_side
@@ -129,7 +129,7 @@ class FewJobsTest(CloudTest):
         source.measure(circuits, state, Reporter(None), Caps(JobOptions(), circuits.toolchain))
         self.assertLessEqual(len(self.cloud.jobs), most_jobs)
         self.assertEqual((self.cloud.shots, about_jobs(state)), (2 * sum(shots), ()))
-        quoted = Accountant(circuits.toolchain).quote(circuits, circuits.shots)
+        quoted = Spending.on(Accountant(circuits.toolchain).jobs(circuits, circuits.shots))
         # The service here charges nothing for the gates, which add up to 5%.
         self.assert_near(quoted.seconds / self.cloud.seconds, 1.025, 0.025)
         ran, totals = Counter(), Counter()

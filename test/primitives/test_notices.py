@@ -61,7 +61,7 @@ class PlanTest(TestCase):
         backend = FakeManilaV2()
         compiler = compiler_for(SamplerV2(backend), twirling=False)
         batch = batch_for(compiler, (20, 40))
-        model = compiler.noise(batch.parts[0].series)
+        model = compiler.device_model(batch.parts[0].series)
         repeat = 2 / model.job_price
         for key, template in zip(batch.circuits, compiler.compile(batch), strict=True):
             seconds = template.build().estimate_duration(backend.target) + 250e-6
@@ -71,7 +71,7 @@ class PlanTest(TestCase):
         problem = UnitaryProblem(QuantumCircuit(1), None)
         for version in (2, 3):
             factory = CircuitFactory(problem, None, "", version)
-            self.assertEqual(factory.is_as_released(Series()), version == 2)
+            self.assertEqual(factory.keeps_original_gates(Series()), version == 2)
 
 
 @ddt

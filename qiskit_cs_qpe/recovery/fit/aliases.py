@@ -19,15 +19,25 @@ LIKELY = 9.0
 SURE = 16.0
 # A refit is spent only where a first-order estimate is within this factor of mattering.
 _SCREEN = 2.0
+# With so many values to a level, a lucky fit would have to match four more than it can adjust.
+_AMPLE_VALUES = 6
+# Noise spreads equal weights of five standard errors, the least reported, by up to this factor.
+_LIKE_WEIGHTS = 1.5
 
 
 def moved_level(
     likelihood: Likelihood, fit: Fit, index: int, margin: float, needed: float
 ) -> Fit | None:
-    """Return the fit with one level elsewhere, unless its likelihood ratio is ``needed`` worse.
+    """Return a fit with one level elsewhere, as the last of its model, if that is about as good.
 
-    The level is tried at other peaks and inside those of its neighbours. It has moved if it ends
-    in another peak, or over twice its ``margin`` away. It is the last of the returned model.
+    The level is tried at other peaks and inside those of its neighbours.
+
+    Args:
+        likelihood: The data.
+        fit: The best fit.
+        index: The level to move.
+        margin: Its half-width. It has moved if it ends twice as far away, or in another peak.
+        needed: The likelihood ratio by which the other fit counts as rejected.
     """
     model = fit.model
     apart = _apart(likelihood, fit.model)
@@ -74,8 +84,7 @@ def could_be_chance(likelihood: Likelihood, fit: Fit) -> bool:
     times the log of the fall in deviance, and it must pay for the choice of all their phases.
     """
     model = fit.model
-    # With six values to a level, a lucky fit would have to match four more than it can adjust.
-    if model.size < 3 or len(likelihood.values) >= 6 * model.size:
+    if model.size < 3 or len(likelihood.values) >= _AMPLE_VALUES * model.size:
         return False
     order = np.argsort(-model.weights)
     freedom = likelihood.freedom(model)
@@ -99,8 +108,7 @@ def _sets(model: Model) -> Iterator[np.ndarray]:
     """All the levels, and each run of levels of like weight, unless one level dominates them."""
     order = np.argsort(-model.weights)
     weights = model.weights[order]
-    # Noise spreads equal weights of five standard errors, the least reported, by up to a half.
-    runs = np.split(order, 1 + np.flatnonzero(weights[:-1] > 1.5 * weights[1:]))
+    runs = np.split(order, 1 + np.flatnonzero(weights[:-1] > _LIKE_WEIGHTS * weights[1:]))
     for members in [order, *runs] if len(runs) > 1 else runs:
         if model.weights[members[0]] <= 2 / 3 * model.weights[members].sum():
             yield members

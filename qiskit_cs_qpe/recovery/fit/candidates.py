@@ -16,6 +16,9 @@ OVERSAMPLING = 6
 _LEAST_HEIGHT = 0.3
 # Enough peaks to hold the true one when sidelobes are as high.
 _PEAKS = 12
+# A level raises about four grid points, so this leaves room for twice as many false peaks as
+# levels.
+_MOST_GRID_POINTS = 1200
 
 
 def residual_spectrum(likelihood: Likelihood, model: Model, step: int = 0) -> np.ndarray:
@@ -53,7 +56,13 @@ def highest_peaks(heights: np.ndarray, number: int) -> np.ndarray:
 
 
 def residual_peaks(likelihood: Likelihood, model: Model, seeds: np.ndarray | None = None) -> Model:
-    """Return the levels that match the residuals best, and any at the first step's ``seeds``."""
+    """Return the levels that match the residuals best, and any at the first step's ``seeds``.
+
+    Args:
+        likelihood: The data.
+        model: The levels that are already fitted.
+        seeds: Phases of the first step that the ℓ1 search found.
+    """
     seeds = np.empty(0) if seeds is None else seeds
     if likelihood.prior is None:
         peaks = highest_peaks(residual_spectrum(likelihood, model), _PEAKS)
@@ -86,9 +95,8 @@ def joint_start(likelihood: Likelihood, most: int) -> Model:
     """
     empty = likelihood.empty
     heights = residual_spectrum(likelihood, empty)
-    # A level raises about four grid points, so this leaves room for twice as many false peaks.
     points = np.flatnonzero(heights > 0)
-    points = np.sort(points[np.argsort(-heights[points])[:1200]])
+    points = np.sort(points[np.argsort(-heights[points])[:_MOST_GRID_POINTS]])
     if not len(points):
         return empty
     phases = points / len(heights)

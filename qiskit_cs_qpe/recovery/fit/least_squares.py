@@ -21,7 +21,10 @@ _HOPELESS_PACE = 0.5 / _MOST_STEPS
 
 
 def by_minpack(residuals: _Function, jacobian: _Function, start: np.ndarray) -> np.ndarray:
-    """Return the point near ``start`` that minimises Σ residuals², by SciPy's solver."""
+    """Return the point near ``start`` that minimises Σ residuals², by SciPy's solver.
+
+    The arguments are those of :func:`by_normal_equations`.
+    """
     options = {"ftol": 1e-5, "xtol": 1e-12, "maxfev": 40, "factor": 0.5, "full_output": True}
     return leastsq(residuals, start, Dfun=jacobian, diag=np.ones(len(start)), **options)[0]
 
@@ -57,7 +60,7 @@ def by_normal_equations(
             break
         point = trial
         values = tried
-        damping = damping / 5
+        damping /= 5
         if fall < max(_SETTLED, _HOPELESS_PACE * (values @ values - to_beat)):
             break
     return point

@@ -35,7 +35,14 @@ class Model:
         shifts: np.ndarray | None = None,
         decay: float | None = None,
     ) -> Model:
-        """Return levels whose weights do not depend on the step."""
+        """Return levels whose weights do not depend on the step.
+
+        Args:
+            phases: Each level's phase at step zero.
+            weights: Their weights.
+            shifts: Each level's Trotter shift at each step; by default there are no steps.
+            decay: The rate of decay, or ``None`` for none.
+        """
         shifts = np.zeros((len(phases), 0)) if shifts is None else shifts
         return cls(phases, np.zeros(len(phases)) + weights, shifts, np.zeros(shifts.shape), decay)
 

@@ -43,6 +43,27 @@ _UNREPORTED_NOISE = 40.0
 # A few circuits with very many shots give sidelobes as high as the peaks. So the search starts with
 # no circuit counting for more shots than this. Calibrated by `make benchmark-reliability`.
 _SEARCH_SHOTS = 500
+# Many like levels hide one another. So while the fitted weights add up to less than this, the
+# search goes on past this many additions that do not pay.
+_MOST_OF_THE_WEIGHT = 0.6
+_PATIENCE = 6
+# So many of the most promising places are refitted before the search for a further level ends.
+_TRIES = 3
+# A fall in deviance by a smaller share is within the fit's own tolerance of none.
+_LEAST_FALL = 1e-3
+# A new level takes at most this share of a neighbour's weight, so the neighbour stays the heavier.
+_MOST_TAKEN = 0.4
+# Past the main lobes of its neighbours, so many resolutions away, a level's likelihood ratio is
+# close to its squared weight in standard errors, the Wald statistic. A refit must decide only where
+# that is within about √2 of the threshold. Ten standard errors are beyond question anywhere.
+_PAST_MAIN_LOBE = 1.5
+_SURELY_BELOW = 0.7
+_SURELY_ABOVE = 1.4
+_BEYOND_QUESTION = 10**2
+# Decay and an offset stand in for levels within so many resolutions: a Lorentzian's tail is short.
+_REACH_OF_DECAY = 4
+# A level at phase 0 with less weight than this may be an offset from readout error.
+_MOST_OFFSET = 0.1
 
 
 def select(
@@ -79,7 +100,14 @@ def select(
 def threshold(
     likelihood: Likelihood, phases: np.ndarray, others: Model, chance: float
 ) -> np.ndarray:
-    """Return the likelihood ratio that a level at each of ``phases`` needs beside ``others``."""
+    """Return the likelihood ratio that a further level needs, to count as real.
+
+    Args:
+        likelihood: The data.
+        phases: The places of that level, each of which gets a threshold.
+        others: The levels that are already fitted.
+        chance: How often noise alone may add a level.
+    """
     gaps = distances(phases, others.phases).min(axis=1, initial=np.inf)
     return _threshold_at(likelihood, others, gaps, chance)
 
@@ -90,12 +118,12 @@ def _threshold_at(
     """The threshold at these distances from the nearest level; ``inf`` stands for no level.
 
     Noise has more places to make a peak far from the known levels than beside them, so the
-    allowed ``chance`` is shared equally between octaves of distance. Each Trotter step gives a
-    level two more parameters with which to fit noise.
+    allowed ``chance`` is shared equally between ranges of distance that each grow by a factor of
+    e. Each Trotter step gives a level two more parameters with which to fit noise.
     """
     resolution = likelihood.resolution(model)
-    octaves = 1 - math.log(min(resolution, 1))
-    places = np.where(np.isinf(gaps), 1 / resolution, np.maximum(gaps / resolution, 1) * octaves)
+    ranges = 1 - math.log(min(resolution, 1))
+    places = np.where(np.isinf(gaps), 1 / resolution, np.maximum(gaps / resolution, 1) * ranges)
     return 2 * np.log(places / chance) + 2 * model.num_steps
 
 
@@ -124,8 +152,7 @@ def _grow(likelihood: Likelihood, start: Model, seeds: np.ndarray, chance: float
         if current.model.size >= most:
             break
         clean = bool(current.model.size) and likelihood.passes_chi_squared(current)
-        # Many like levels hide one another, so the search goes on longer while weight is missing.
-        missing = best.model.weights.sum() < 0.6
+        missing = best.model.weights.sum() < _MOST_OF_THE_WEIGHT
         grown = _add_levels(likelihood, current, seeds, clean, look_ahead=missing and not clean)
         if grown is None:
             break
@@ -134,7 +161,7 @@ def _grow(likelihood: Likelihood, start: Model, seeds: np.ndarray, chance: float
         if not best.model.size or _advantage(likelihood, current, best, chance) > 0:
             best = current
             idle = 0
-        elif clean or idle > (6 if missing else 1):
+        elif clean or idle > (_PATIENCE if missing else 1):
             break
     return prune(likelihood, best, chance)
 
@@ -158,21 +185,22 @@ def _add_levels(
     margins = np.where(weights > 0, gains / dispersion - needed, -np.inf)
     # A refit can gain more than this first-order estimate, the more so with free Trotter shifts.
     least = -2 - 2 * model.num_steps if clean else -np.inf
-    tries = [index for index in np.argsort(-margins, kind="stable")[:3] if margins[index] > least]
+    promising = np.argsort(-margins, kind="stable")[:_TRIES]
+    tries = [index for index in promising if margins[index] > least]
     for index in tries:
         start = with_room_for(likelihood, model, candidates.select([index]), weights[index])
         if index == tries[0]:
             room = _most_levels(likelihood) - start.size
-            # The residuals look noisy if they hold many levels like this one. So if the fit has
-            # room for enough of those to make up the missing weight, judge by shot noise alone.
+            # Many unfitted levels raise the dispersion, and so hide one another. If the fit has
+            # room for enough of them to make up the missing weight, shot noise alone sets the
+            # threshold.
             fills = look_ahead and 1 - model.weights.sum() < room * weights[index]
             noise = likelihood.data.noise_known if fills and margins[index] < 0 else dispersion
             # The candidates include every peak that is at least half as high as the first.
             bar = np.maximum(needed * noise, gains[index] / 4)
             start = _with_companions(likelihood, start, candidates, linear, index, bar, room)
         grown = likelihood.fit(start)
-        # A smaller fall is within the fit's own tolerance of none.
-        if grown.deviance < fit.deviance * (1 - 1e-3):
+        if grown.deviance < fit.deviance * (1 - _LEAST_FALL):
             return grown
     return None
 
@@ -203,16 +231,23 @@ def _with_companions(
 
 
 def with_room_for(likelihood: Likelihood, model: Model, level: Model, weight: float) -> Model:
-    """Add ``level``, taking its weight from a close neighbour that had absorbed it."""
+    """Return a start for a fit with one more level.
+
+    Args:
+        likelihood: The data, which set how close a neighbour is.
+        model: The levels so far.
+        level: A model of the one new level.
+        weight: Its weight, which it takes from any close neighbour that had absorbed it.
+    """
     nearest = _absorber(likelihood, level, model)
     if nearest is not None:
-        weight = min(weight, 0.4 * abs(model.weights[nearest]))  # The neighbour stays the heavier.
+        weight = min(weight, _MOST_TAKEN * abs(model.weights[nearest]))
         model = _with_weight_from(model, nearest, level, -weight)
     return model.with_level(level, 0, weight)
 
 
 def absorb_level(likelihood: Likelihood, model: Model, index: int) -> Model:
-    """Return ``model`` less a level, whose weight goes to a close neighbour if it has one."""
+    """Return ``model`` without level ``index``, whose weight goes to any close neighbour."""
     level = model.select([index])
     rest = model.without(index)
     nearest = _absorber(likelihood, level, rest)
@@ -236,7 +271,13 @@ def _with_weight_from(model: Model, index: int, level: Model, weight: float) -> 
 
 
 def prune(likelihood: Likelihood, fit: Fit, chance: float) -> Fit:
-    """Drop the least supported levels until all that remain, but at least one, are supported."""
+    """Drop the least supported levels until all that remain, but at least one, are supported.
+
+    Args:
+        likelihood: The data.
+        fit: The fit to simplify.
+        chance: How often noise alone may leave a level standing.
+    """
     while fit.model.size > 1:
         unsupported, doubtful = _screen(likelihood, fit, chance)
         simpler = likelihood.fit(fit.model.without(unsupported)) if len(unsupported) else None
@@ -262,19 +303,14 @@ def _without_one(
 
 
 def _screen(likelihood: Likelihood, fit: Fit, chance: float) -> tuple[np.ndarray, np.ndarray]:
-    """With no refit: the levels that can go, and those in doubt, the weakest first.
-
-    Past the main lobes of its neighbours, a level's likelihood ratio is close to its squared weight
-    in standard errors, the Wald statistic. A refit must decide only where that is within a factor
-    of √2 of the threshold. Ten standard errors are beyond question anywhere.
-    """
+    """By Wald statistics: the levels that can go, and those in doubt, the weakest first."""
     model = fit.model
     size = model.size
     dispersion = likelihood.dispersion(fit)
     covariance = likelihood.covariance(fit)[size : 2 * size, size : 2 * size] / dispersion
     gaps = (distances(model.phases, model.phases) + np.eye(size)).min(axis=1)
     needed = _threshold_at(likelihood, model, gaps, chance)
-    isolated = gaps > 1.5 * likelihood.resolution(model)
+    isolated = gaps > _PAST_MAIN_LOBE * likelihood.resolution(model)
     smaller = model.without(0)
 
     def support(index: int, wald: float) -> float:
@@ -284,8 +320,8 @@ def _screen(likelihood: Likelihood, fit: Fit, chance: float) -> tuple[np.ndarray
     doubtful = [
         index
         for index in np.argsort(walds)
-        if walds[index] < 100 * dispersion
-        and not (isolated[index] and support(index, walds[index]) > 1.4)
+        if walds[index] < _BEYOND_QUESTION * dispersion
+        and not (isolated[index] and support(index, walds[index]) > _SURELY_ABOVE)
     ]
     # Two levels may each look needless only because of the other, so each that goes hands its
     # weight on, as a linear refit would.
@@ -294,7 +330,7 @@ def _screen(likelihood: Likelihood, fit: Fit, chance: float) -> tuple[np.ndarray
     for index in doubtful[: size - 1]:
         variance = covariance[index, index]
         is_testable = isolated[index] and variance > 0
-        if is_testable and support(index, weights[index] ** 2 / variance) < 0.7:
+        if is_testable and support(index, weights[index] ** 2 / variance) < _SURELY_BELOW:
             unsupported.append(index)
             response = covariance[index] / variance
             weights -= response * weights[index]
@@ -340,7 +376,8 @@ def _suggests_device_noise(likelihood: Likelihood, full: Fit, core: Fit) -> bool
         return False
     # Strong decay looks like a comb of close levels, and an offset like a faint level at phase 0.
     near_zero = distances(0.0, model.phases) < resolution
-    if (model.weights[near_zero] < 0.1).any() or _decay_could_replace_pairs(likelihood, full):
+    may_be_offset = (model.weights[near_zero] < _MOST_OFFSET).any()
+    if may_be_offset or _decay_could_replace_pairs(likelihood, full):
         return True
     columns = np.column_stack([-points.lengths * core.model.mean(points), points.offset_columns])
     amplitudes, gains = LinearGains(likelihood, core.model, columns).best()
@@ -367,8 +404,7 @@ def _search_with_device_noise(likelihood: Likelihood, plain: Model, seeds: np.nd
     """Search again with decay and offsets free, then keep only those that the data call for."""
     gaps = distances(plain.phases, np.append(plain.phases, 0))
     np.fill_diagonal(gaps, 1)
-    # Decay and an offset stand in for nearby levels only: a Lorentzian's tail is short.
-    kept = gaps.min(axis=1) > 4 * likelihood.resolution(plain)
+    kept = gaps.min(axis=1) > _REACH_OF_DECAY * likelihood.resolution(plain)
     kept[np.argmax(plain.weights)] = True
     mild = 0.5 / likelihood.points.lengths.max()
     start = replace(plain.select(np.flatnonzero(kept)), decay=mild, offsets=np.zeros(1))

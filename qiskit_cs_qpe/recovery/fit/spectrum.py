@@ -25,6 +25,8 @@ SIGMAS_95 = 1.959963984540054
 # small. So an interval is widened to this many sigmas, as far as the precision leaves room. It is
 # Pocock's 95% boundary for five looks at the data (Biometrika 64, 191, 1977).
 STOPPING_SIGMAS = 2.41
+# It is widened to this share of the precision at most, so that rounding cannot carry it over.
+JUST_INSIDE = 0.999
 # The chances that noise alone gives a warning of a faint level, or of a misfit.
 _FAINT_CHANCE = 5e-3
 _MISFIT_CHANCE = 1e-4
@@ -32,6 +34,25 @@ _MISFIT_CHANCE = 1e-4
 # standard errors.
 _UNSEEN_PLACES = np.outer([1, -1], np.arange(1, 7) / 2).ravel()
 _UNSEEN_SIGMAS = 0.27
+# A Trotter step changes a weight by a few percent, so this share of a weight counts as all of it.
+_WEIGHT_KEPT_BY_A_STEP = 0.97
+# The radians, at the longest time that still shows a level by so many sigmas, by which faint levels
+# may pull its fit aside.
+_SIDELOBE_TURN = 1.2
+_SHOWN_SIGMAS = 5
+# Values are weighted anew if scatter changes their relative weights by more than this.
+_SCATTER_THAT_MATTERS = 0.1
+# Noise alone splits one level in two by this likelihood ratio about once in 600 signals.
+_LIKELY_SPLIT = 10
+# With unknown shots, a fit is a misfit if it leaves this share of the signal unexplained. Shot
+# noise leaves that much only below about ten shots a circuit.
+_MOST_UNEXPLAINED = 0.3
+# No readout correction raises the sum of the weights above this.
+_MOST_TOTAL_WEIGHT = 1.1
+# With evenly spread powers, a peak falls to half of its height within this many resolutions.
+_HALF_PEAK = 0.62
+# Two levels in one peak may hide a third if they are fewer half-widths apart than this.
+_CROWDED_HALF_WIDTHS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +84,7 @@ class Level:
 
     def may_reach(self, weight: float, sigmas: float = 2) -> bool:
         """Return whether the level may have ``weight``, within ``sigmas`` standard errors."""
-        # A Trotter step changes a weight by a few percent.
-        return bool(self.weight + sigmas * self.weight_error >= 0.97 * weight)
+        return bool(self.weight + sigmas * self.weight_error >= _WEIGHT_KEPT_BY_A_STEP * weight)
 
     def gradient(self, length: int) -> np.ndarray:
         """Return the derivative of the phase by each of the fit's ``length`` parameters."""
@@ -120,9 +140,8 @@ class Spectrum:
         """Return ``level`` with an interval that rests on neither a few circuits nor long steps.
 
         Among few circuits, faint levels can pull a fit onto a sidelobe. So the interval spans the
-        level's phases at the shortest step, or at all steps if its shifts are unexpected. It gains
-        1.2 radians at the longest time beyond which the circuits still show the level by five
-        sigmas.
+        level's phases at the shortest step, or at all steps if its shifts are unexpected. It also
+        gains the width of a sidelobe.
 
         Args:
             level: A level that the circuits were not chosen for.
@@ -135,13 +154,14 @@ class Spectrum:
         noise += unreported * min(unreported, level.weight) / 2
         order = np.argsort(-points.times)
         shown = np.cumsum((level.weight * model.envelope(points))[order] ** 2 / 2 / noise[order])
-        time = points.times[order[np.searchsorted(shown, 5**2).clip(max=len(order) - 1)]]
+        deepest = np.searchsorted(shown, _SHOWN_SIGMAS**2).clip(max=len(order) - 1)
+        time = points.times[order[deepest]]
         own = model.select(level.members)
         prior = self.likelihood.prior
         large = prior is not None and np.abs(own.shifts).max() > prior.typical_shift
         shifts = own.shifts if large or self.excess(level) > 1 else own.shifts[:, -1:]
         offsets = np.append(own.phases, own.phases[:, None] + shifts) - level.shares @ own.phases
-        sidelobes = np.hypot(level.margins, 1.2 / (2 * np.pi * time)) - level.margins
+        sidelobes = np.hypot(level.margins, _SIDELOBE_TURN / (2 * np.pi * time)) - level.margins
         return replace(level, caution=sidelobes + [-offsets.min(), offsets.max()])
 
 
@@ -172,7 +192,7 @@ def fit_spectrum(
     diagnostics = _check_fit(likelihood, full)
     scatter = _scatter(likelihood, core, noise)
     # With equal shots, the dispersion already allows for the scatter.
-    if scatter * np.ptp(likelihood.inverse_variances) > 0.1:
+    if scatter * np.ptp(likelihood.inverse_variances) > _SCATTER_THAT_MATTERS:
         likelihood = likelihood.with_scatter(scatter, core.model)
         full = likelihood.fit(full.model)
         core = prune(likelihood, full, REPORTED)
@@ -415,8 +435,7 @@ def _merge_split_peaks(
         merged = likelihood.fit(absorb_level(likelihood, model, int(doubtful)))
         if not merged.model.size:
             break
-        # Noise alone reaches this ratio about once in 600 signals.
-        likely = likelihood.likelihood_ratio(merged, full) > 10 + 2 * model.num_steps
+        likely = likelihood.likelihood_ratio(merged, full) > _LIKELY_SPLIT + 2 * model.num_steps
         spanned = np.array([certain[nearest], doubtful] if likely else [certain[nearest]])
         centre = model.phases[spanned[0]]
         phases = centre + circular_offset(model.phases[spanned], centre)
@@ -443,20 +462,19 @@ def _check_fit(likelihood: Likelihood, fit: Fit) -> list[Diagnostic]:
         }
     else:
         size = {"unexplained_share": fit.deviance / likelihood.evaluate(likelihood.empty).deviance}
-        # Shot noise leaves that much only below about ten shots a circuit.
-        misfit = size["unexplained_share"] > 0.3
+        misfit = size["unexplained_share"] > _MOST_UNEXPLAINED
     if misfit:
         return [Diagnostic(Kind.MISFIT, numbers=size)]
-    if model.weights.sum() > 1.1 + 4 * spread:  # Beyond noise and any readout correction.
+    if model.weights.sum() > _MOST_TOTAL_WEIGHT + 4 * spread:
         return [Diagnostic(Kind.MISFIT, numbers={"total_weight": model.weights.sum()})]
     return []
 
 
 def _crowded_pairs(levels: list[Level], resolution: float) -> list[Diagnostic]:
-    """Pairs within one peak and under 20 half-widths apart, which may hide a third level."""
+    """Pairs that are within one peak and barely resolved, which may hide a third level."""
     phases, widths = np.array([(each.phase, each.margins.min()) for each in levels]).T
     gaps = distances(phases, phases)
-    # With evenly spread powers, a peak falls to half of its height within 0.62 resolutions.
-    crowded = (gaps < 0.62 * resolution) & (gaps < 20 * np.maximum.outer(widths, widths))
+    crowded = gaps < _HALF_PEAK * resolution
+    crowded &= gaps < _CROWDED_HALF_WIDTHS * np.maximum.outer(widths, widths)
     pairs = phases[np.argwhere(np.triu(crowded, 1))]
     return [Diagnostic(Kind.UNRESOLVED, tuple(pair)) for pair in pairs]

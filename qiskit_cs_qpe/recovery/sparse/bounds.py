@@ -13,13 +13,25 @@ _MOST_STEPS = 32
 
 
 def lower_bounds(problem: ShiftProblem, indices: np.ndarray, residual: np.ndarray) -> np.ndarray:
-    """The bounds that one residual for all shifts, or one for each, proves by weak duality."""
+    """Return the lower bound on the least ℓ1 norm of each shift that weak duality proves.
+
+    Args:
+        problem: The data and the shifts.
+        indices: The shifts to bound.
+        residual: The dual vector: one for all shifts, or a row for each.
+    """
     peaks = problem._peak_correlations(indices, residual)
     return _dual_value(problem, residual) / np.maximum(peaks, 1e-300)
 
 
 def path_bounds(problem: ShiftProblem, indices: np.ndarray, ceiling: float) -> np.ndarray:
-    """Bounds that are nearly tight or above ``ceiling``. The problem's matrix must be small."""
+    """Return a lower bound on the least ℓ1 norm of each shift, from its least-angle path.
+
+    Args:
+        problem: The data and the shifts. Its matrix must be small.
+        indices: The shifts to bound.
+        ceiling: A norm that is already reached. A bound is nearly tight, or else above this.
+    """
     bounds = []
     for batch in np.split(indices, range(_BATCH, len(indices), _BATCH)):
         # A path that breaks down gives NaN, and keeps its best residual so far.

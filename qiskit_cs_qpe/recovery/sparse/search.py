@@ -53,7 +53,15 @@ def shift_problem(
     size: int,
     options: RecoveryOptions,
 ) -> ShiftProblem:
-    """Set up the search, holding half of the powers out if the options ask for the test."""
+    """Set up the search, holding half of the powers out if the options ask for the test.
+
+    Args:
+        powers: The power of each value.
+        values: The measured signal.
+        inverse_variances: The shots of each value; ``None`` if they are not known.
+        size: The paper's N, which is the number of phases in the grid.
+        options: The tolerances, and the number of shifts.
+    """
 
     def samples_of(rows: np.ndarray | slice) -> Samples:
         weights = None if inverse_variances is None else inverse_variances[rows]
@@ -81,7 +89,13 @@ def shift_problem(
 
 
 def solve_on_grid(problem: ShiftProblem, solver: SparseSolver, may_relax: bool) -> GridSolution:
-    """Run the search. With ``may_relax``, a radius that no shift meets grows until one does."""
+    """Run the search over all shifts, which is the paper's Algorithm 2.
+
+    Args:
+        problem: The data and the shifts.
+        solver: Solves the ℓ1 problem of one shift.
+        may_relax: Whether a radius that no shift meets grows until one does.
+    """
     reach = np.linalg.norm(problem._data)
     if problem.radius >= reach:
         # A derived tolerance is below the signal's size unless that is zero.

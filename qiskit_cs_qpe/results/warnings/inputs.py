@@ -99,7 +99,13 @@ def about_floors(problem: Problem, device: DeviceModel) -> list[str]:
 
 
 def about_depth(device: DeviceModel, reps: int, power: int) -> list[str]:
-    """Return the warning that circuits of this ``power`` will give only noise, if they will."""
+    """Return the warning that the deepest circuits will give only noise, if they will.
+
+    Args:
+        device: The decay that the backend's error rates predict.
+        reps: The Trotter steps in one power.
+        power: The highest power that will run.
+    """
     exponent = device.decay_exponent(reps * power)
     if exponent <= WASTED_DECAY:
         return []
