@@ -5,8 +5,9 @@ The columns of the coverage table:
            precisions, the value on the state's projection onto the nearest of them counts too,
            as does any value in between
   own      runs whose interval holds the value of that level alone, however close the others are
-  silent   runs with no warning that miss all those values by over twice observable_precision
+  silent   runs with no warning that miss the level's own value by over twice observable_precision
   reached  runs whose half-width is at most observable_precision
+  warned   runs with a warning. With no min_gap, nearly all warn that a close level could matter
   upper    the other levels' values that are not NaN
 """
 
@@ -30,7 +31,12 @@ from .spectra import PROBLEMS, load_problem
 # Levels that are fewer precisions apart may count as one in an observable's value.
 RESOLVED_GAP = 20
 PRECISION = 0.02
-CASES = {"lih_12q": "dipole", "n2_stretched_12q": "occupation of orbital 2", "ising8": "Z₀Z₁"}
+CASES = {
+    "lih_12q": "dipole",
+    "n2_12q": "hopping",
+    "n2_stretched_12q": "occupation of orbital 2",
+    "ising8": "Z₀Z₁",
+}
 
 
 def observable(name):
@@ -38,6 +44,12 @@ def observable(name):
         return SparsePauliOp.from_list(
             json.loads((PROBLEMS / "lih_12q_dipole.json").read_bytes())["terms"]
         )
+    if name == "n2_12q":
+        pairs = (0, 2), (2, 4), (1, 5), (3, 5)
+        hops = [range(p + spin, q + spin + 1) for spin in (0, 6) for p, q in pairs]
+        terms = [(end + "Z" * (len(hop) - 2) + end, hop, 0.3) for hop in hops for end in "XY"]
+        terms += [("Z", [qubit], 0.3 * (qubit % 6)) for qubit in range(12)]
+        return SparsePauliOp.from_sparse_list(terms, 12)
     if name == "ising8":
         return SparsePauliOp.from_sparse_list([("ZZ", [0, 1], 1)], 8)
     return SparsePauliOp.from_sparse_list([("", [], 1), ("Z", [2], -0.5), ("Z", [8], -0.5)], 12)
@@ -156,7 +168,10 @@ def right_values(case, energy):
 
 def judged_run(family, seed):
     """Return what one run adds to each column of the coverage table."""
-    case = COVERAGE[family](rng_for("observables", family, seed))
+    name, _, statement = family.partition("+")
+    case = COVERAGE[name](rng_for("observables", name, seed))
+    if statement:
+        case = replace(case, min_gap=0.8 * min(case.gap, 100))
     with warnings.catch_warnings(action="ignore", category=PhaseEstimationWarning):
         estimator = CompressedSensingPhaseEstimation(seed=seed)
         result = case.estimate(estimator, observable_precision=PRECISION)
@@ -169,11 +184,12 @@ def judged_run(family, seed):
     # A faint level below the heavy one is not what the precisions are about.
     lowest = int(np.argmax(result.weights >= case.min_overlap / 2))
     upper = np.delete(errors / half_widths, lowest)
+    own_error = abs(values[lowest] - right[lowest][0])
     return {
         "runs": 1,
         "covered": errors[lowest] <= half_widths[lowest],
-        "own": abs(values[lowest] - right[lowest][0]) <= half_widths[lowest],
-        "silent": not (errors[lowest] <= 2 * PRECISION or result.warnings),
+        "own": own_error <= half_widths[lowest],
+        "silent": not (own_error <= 2 * PRECISION or result.warnings),
         "reached": half_widths[lowest] <= PRECISION,
         "warned": bool(result.warnings),
         "upper": np.sum(~np.isnan(upper)),
@@ -182,9 +198,11 @@ def judged_run(family, seed):
 
 
 def coverage(seeds, each_of):
-    ran = each_of(judged_run, [(family, seed) for family in COVERAGE for seed in seeds])
-    groups = {family: [ran[family, seed] for seed in seeds] for family in COVERAGE}
-    groups["all"] = list(ran.values())
+    families = [name + statement for statement in ("", "+gap") for name in COVERAGE]
+    ran = each_of(judged_run, [(family, seed) for family in families for seed in seeds])
+    groups = {family: [ran[family, seed] for seed in seeds] for family in families}
+    for statement in ("", "+gap"):
+        groups[f"all{statement}"] = [each for name in COVERAGE for each in groups[name + statement]]
     columns = list(groups["all"][0])
     rows = [
         [name, *(sum(each[column] for each in outcomes) for column in columns)]
@@ -194,10 +212,14 @@ def coverage(seeds, each_of):
 
 
 def cost(seeds, each_of):
+    # The gaps are 0.8 of the true ones.
     cases = [
+        ("n2_stretched_12q", 0.1, None),
+        ("n2_12q", 0.8, None),
+        ("n2_12q", 0.8, 0.56),
         ("lih_12q", 0.8, None),
         ("lih_12q", 0.8, 0.106),
-        *((name, 0.1, None) for name in CASES),
+        ("ising8", 0.1, None),
     ]
     rows = each_of(runs, [(*case, seeds) for case in cases]).values()
     head = ["case", "min_overlap", "min_gap", "reached", "within", "covered", "shots", "circuits"]

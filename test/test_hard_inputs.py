@@ -24,7 +24,7 @@ class HardInputsTest(TestCase):
         self.assert_ground(families.close_pair(number).estimate(Estimator(seed=number)), -0.7, 1e-3)
 
     def test_degenerate_level_of_a_triangle_is_one_level(self):
-        result = families.triangle().estimate(Estimator(seed=4))
+        result = families.triangle().estimate(Estimator(seed=4), min_gap=1.0)
         self.assert_ground(result, -0.75, 1e-2)
         self.assert_near(result.eigenvalues, [-0.75, 0.75], 0.05)
         self.assert_near(result.weights, [2 / 3, 1 / 3], 0.05)
@@ -67,6 +67,12 @@ class HardInputsTest(TestCase):
     @data(("frustrated", 1093), ("open_shells", 1102), ("dimer_ring", 1006))
     def test_degenerate_level_is_reported_once_with_its_whole_weight(self, case):
         self.assertLessEqual(set(reliability.run(*case).faults), {"ground", "upper"})
+
+    @data(2029, 2034)
+    def test_plaquette_with_a_light_ground_level_reports_only_true_levels_once(self, seed):
+        outcome = reliability.run("plaquettes", seed)
+        wrong = outcome.faults.keys() & {"twice", "no level", "silent", "failed"}
+        self.assertTrue(outcome.warnings or not wrong)
 
     def test_overstated_overlap_does_not_hide_a_lower_level_of_high_weight(self):
         case = families.Case(np.diag([-1, 0, 0.3, 0]), np.sqrt([0.3, 0.6, 0.1, 0]), 0.01, 0.8)

@@ -82,7 +82,10 @@ class ObservableCase(TestCase):
         )
         self.assert_values(result.observables[0], expected)
         self.assertLessEqual(np.ptp(result.observables[0].intervals[0]) / 2, precisions[1])
-        self.assertEqual(result.warnings, ())
+        # Without a stated gap, no data can rule out a faint level that is close enough.
+        expected_warnings = 0 if "min_gap" in arguments else 1
+        self.assertEqual(len(result.warnings), expected_warnings)
+        self.assertTrue(all("say so with min_gap" in text for text in result.warnings))
         return result
 
     def assert_both(self, result, precision=0.05):
@@ -219,6 +222,29 @@ class ValueTest(ObservableCase):
         hamiltonian = SparsePauliOp(["IZ", "ZI", "XI"], [-3e-3 * gap / 2, -1, 0.3])
         problem = hamiltonian, np.kron([1, 0], np.sqrt([1 - weight, weight]))
         self.assert_reached(problem, SparsePauliOp("IX"), [expected], (3e-3, 0.02), min_overlap=0.8)
+
+    @data(3, 8, 15)
+    def test_faint_level_inside_twenty_precisions_is_warned_of_or_kept_out(self, gap):
+        hamiltonian = SparsePauliOp(["IZ", "ZI", "XI"], [-3e-3 * gap / 2, -1, 0.3])
+        problem = hamiltonian, np.kron([1, 0], np.sqrt([0.997, 0.003]))
+        wishes = {"observables": [SparsePauliOp("IX")], "observable_precision": 0.02}
+        result = Estimator(seed=0).estimate_hamiltonian(
+            *problem, precision=3e-3, min_overlap=0.8, **wishes
+        )
+        # The level's own value is 0, and that of the state's projection onto both is 0.11.
+        is_right = abs(result.observables[0].values[0]) < 2 * 0.02
+        self.assertTrue(is_right or "no other level lies within 0.06" in " ".join(result.warnings))
+
+    def test_a_stated_gap_ends_the_warning_of_close_levels(self):
+        exact = level_values(OBSERVABLES["z"])[:1]
+        problem = HAMILTONIAN, STATE
+        self.assert_reached(problem, OBSERVABLES["z"], exact, (0.01, 0.04), min_gap=0.5)
+
+    def test_a_conserved_observable_needs_no_stated_gap(self):
+        result = Estimator(seed=0).estimate_hamiltonian(
+            HAMILTONIAN, STATE, precision=0.01, observables=[HAMILTONIAN], observable_precision=0.05
+        )
+        self.assertEqual(result.warnings, ())
 
     def test_interval_allows_for_a_faint_level_that_the_depth_cannot_separate(self):
         hamiltonian = SparsePauliOp(["IZ", "ZI", "XI"], [-0.015, -1, 0.3])

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
+from benchmarks.observables import observable
 from benchmarks.spectra import load_problem
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe import Signal
@@ -72,7 +73,7 @@ class AnySpectrumTest(TestCase):
 
     def test_merged_levels_are_called_dense(self):
         estimate = Estimator(seed=1).estimate_hamiltonian
-        result = estimate(chain(12, "XYZ", 0.25), "01" * 6, precision=0.15)
+        result = estimate(chain(16, "XYZ", 0.25), "01" * 8, precision=0.1, min_overlap=0.05)
         self.assert_doubt(result, "dense")
 
     def test_a_low_min_overlap_reaches_the_precision(self):
@@ -134,21 +135,18 @@ class GapTest(TestCase):
             self.assert_near(result.minimum_eigenvalue, -0.96, 2e-3)
 
     def test_an_isolated_observable_reaches_its_precision(self):
-        hamiltonian, state, _ = load_problem("h4")
-        hop = SparsePauliOp.from_sparse_list([("XZX", [0, 1, 2], 0.5), ("YZY", [0, 1, 2], 0.5)], 8)
+        hamiltonian, state, _ = load_problem("n2_12q")
         result = Estimator(seed=0, minimize="gates").estimate_hamiltonian(
             hamiltonian,
             state,
             precision=0.025,
             min_overlap=0.8,
-            min_gap=0.4,
-            observables=[hop],
+            min_gap=0.56,
+            observables=[observable("n2_12q")],
             observable_precision=0.02,
         )
-        vector = np.linalg.eigh(hamiltonian.to_matrix())[1][:, 0]
-        exact = (vector.conj() @ hop.to_matrix() @ vector).real
         self.assertEqual(result.warnings, ())
-        self.assert_near(result.observables[0].values[0], exact, 2 * 0.02)
+        self.assert_near(result.observables[0].values[0], 5.124, 2 * 0.02)
 
 
 class RangeTest(TestCase):

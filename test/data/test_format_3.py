@@ -50,6 +50,22 @@ class NextRound(BaseException):
     """Stops a run once its stored rounds are complete."""
 
 
+def assert_resumes_with_its_circuits(test, run, name):
+    """The checkpoint ``name`` sends what its release would have sent to end its stored rounds."""
+
+    def stop(progress):
+        if progress.stage == "recovery":
+            raise NextRound
+
+    sampler = ScriptedSampler()
+    with test.assertRaises(NextRound):
+        run(shutil.copy(SAMPLES / f"{name}.json", test.folder), sampler, stop)
+    sent = [described(pub) for pubs in sampler.batches for pub in pubs]
+    remaining = stored(f"{name}-remaining")
+    test.assertEqual([each[:3] for each in sent], [each[:3] for each in remaining])
+    test.assert_near([each[3] for each in sent], [each[3] for each in remaining], 1e-6)
+
+
 class Format3Test(TestCase):
     def assert_exact(self, result):
         self.assert_level(result, 0, ENERGY)
@@ -99,14 +115,4 @@ class Format3Test(TestCase):
         self.assert_exact(result)
 
     def test_unfinished_checkpoint_runs_the_circuits_that_it_began_with(self):
-        def stop(progress):
-            if progress.stage == "recovery":
-                raise NextRound
-
-        sampler = ScriptedSampler()
-        with self.assertRaises(NextRound):
-            run(shutil.copy(SAMPLES / "checkpoint-v3.json", self.folder), sampler, stop)
-        sent = [described(pub) for pubs in sampler.batches for pub in pubs]
-        remaining = stored("checkpoint-v3-remaining")
-        self.assertEqual([each[:3] for each in sent], [each[:3] for each in remaining])
-        self.assert_near([each[3] for each in sent], [each[3] for each in remaining], 1e-6)
+        assert_resumes_with_its_circuits(self, run, "checkpoint-v3")

@@ -11,7 +11,7 @@ from qiskit_cs_qpe import Experiment, JobOptions, Signal
 
 from ..doubles import ScriptedSampler
 from ..support import SAMPLES, TestCase
-from .test_format_3 import NextRound, described, stored
+from .test_format_3 import assert_resumes_with_its_circuits, stored
 
 HAMILTONIAN = SparsePauliOp(["Z", "X"], [-0.8, 0.6])
 LEVELS = {"precision": 0.02, "min_overlap": 0.8, "min_gap": 1.5, "energy_range": (-2, 0)}
@@ -49,14 +49,4 @@ class Format4Test(TestCase):
         self.assert_level(result, 0, -1)
 
     def test_unfinished_checkpoint_runs_the_circuits_that_it_began_with(self):
-        def stop(progress):
-            if progress.stage == "recovery":
-                raise NextRound
-
-        sampler = ScriptedSampler()
-        with self.assertRaises(NextRound):
-            run(shutil.copy(SAMPLES / "checkpoint-v4.json", self.folder), sampler, stop)
-        sent = [described(pub) for pubs in sampler.batches for pub in pubs]
-        remaining = stored("checkpoint-v4-remaining")
-        self.assertEqual([each[:3] for each in sent], [each[:3] for each in remaining])
-        self.assert_near([each[3] for each in sent], [each[3] for each in remaining], 1e-6)
+        assert_resumes_with_its_circuits(self, run, "checkpoint-v4")

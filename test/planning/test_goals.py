@@ -125,7 +125,8 @@ class SeveralLevelsTest(TestCase):
         one, three = (
             estimator.forecast_hamiltonian(*problem, num_levels=k, **asked) for k in (1, 3)
         )
-        self.assertGreater(three.total_two_qubit_gates, one.total_two_qubit_gates)
+        self.assertIn("The wanted level has a weight of 0.62", one.assumptions[0])
+        self.assertIn("Each wanted level has a weight of 0.29", three.assumptions[0])
         estimator.estimate_hamiltonian(*problem, **asked)
         with self.refused("differs in: num_levels"):
             estimator.estimate_hamiltonian(*problem, num_levels=3, **asked)

@@ -26,6 +26,9 @@ upgrade:
     Where ``Molecule.state()`` of a file missed the ground level, or held little of it, it now gives another
     state. To resume a checkpoint that began with the earlier one, pass its bit string.
   - |
+    With a precision, an observable warns that a faint, close level could move it, unless you state
+    ``min_gap``.
+  - |
     On IBM's service, use job mode and not a Batch for runs of several rounds.
 fixes:
   - |
