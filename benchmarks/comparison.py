@@ -29,7 +29,8 @@ LADDER_METHODS = ("Algorithm 2", "QMEGS", "QMEGS, 100 times", "QMEGS, one shot a
 
 def run(case, method, factor, trials):
     """One array per field of :class:`Trial`."""
-    rng, results = rng_for(case, method, factor), []
+    rng = rng_for(case, method, factor)
+    results = []
     for _ in range(trials):
         drawn = random_case(rng, case[2]) if case in RANDOM else paper_case(*case).shifted(rng)
         results.append(METHODS[method](drawn, factor and factor * drawn.budget, rng))
@@ -75,7 +76,9 @@ def print_savings(results):
     """The T_total at which a rival reaches the median error of two rounds, over ours."""
     rows = []
     for method in LADDER_METHODS:
-        savings, circuits, unreached = [], [], 0
+        savings = []
+        circuits = []
+        unreached = 0
         for case in RESOLVED:
             two_rounds = results[case, "ours, rounds=2", 1]
             rungs = [results[case, method, factor] for factor in LADDER]

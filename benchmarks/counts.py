@@ -8,7 +8,10 @@ from qiskit_cs_qpe import CompressedSensingPhaseEstimation, PhaseEstimationWarni
 
 from .report import in_parallel, print_table, rng_for, trials_argument
 
-ROWS, MAX_POWER, SHOTS, DECAY = 250, 12, 10, 0.11
+ROWS = 250
+MAX_POWER = 12
+SHOTS = 10
+DECAY = 0.11
 # The weights of the levels, and what readout error adds to each mean outcome.
 STATES = {
     "an eigenstate": ([1.0], 0.0),
@@ -19,7 +22,8 @@ STATES = {
 
 def counts(phases, weights, rng, offset=0.0):
     """The columns of ``Signal.from_counts``."""
-    powers, angles = rng.integers(1, MAX_POWER + 1, ROWS), rng.uniform(0, 2 * np.pi, ROWS)
+    powers = rng.integers(1, MAX_POWER + 1, ROWS)
+    angles = rng.uniform(0, 2 * np.pi, ROWS)
     shots = rng.integers(SHOTS - 2, SHOTS + 3, ROWS)
     signal = np.exp(2j * np.pi * np.outer(powers, phases)) @ weights * (1 - DECAY) ** powers
     chances = (1 + (np.exp(1j * angles) * signal).real + offset) / 2
@@ -28,7 +32,8 @@ def counts(phases, weights, rng, offset=0.0):
 
 def trial(state, seed):
     """The error and half-width of the dominant phase, and whether its interval covers."""
-    rng, (weights, offset) = rng_for("counts", state, seed), STATES[state]
+    rng = rng_for("counts", state, seed)
+    weights, offset = STATES[state]
     phases = rng.random() + np.array([0, rng.uniform(0.15, 0.85)])[: len(weights)]
     signal = Signal.from_counts(*counts(phases, weights, rng, offset))
     with warnings.catch_warnings(action="ignore", category=PhaseEstimationWarning):

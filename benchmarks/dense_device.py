@@ -43,7 +43,9 @@ class DenseSampler(BaseSamplerV2):
         """Of each outcome, for each row of values of the circuit's one vector of parameters."""
         turns = _z_turns(values.T)
         index = {qubit: position for position, qubit in enumerate(circuit.qubits)}
-        order, pending, bits = _along_the_chain(circuit, index), {}, {}
+        order = _along_the_chain(circuit, index)
+        pending = {}
+        bits = {}
         state = np.tile(reduce(np.kron, [_ZERO] * len(order)), (len(values), 1))
         # Gates on one pair of qubits are multiplied together before they meet the state.
         blocks = {}
@@ -74,7 +76,8 @@ class DenseSampler(BaseSamplerV2):
 
         identity = np.tile(np.eye(4), (len(values), 1, 1))
         for gate in circuit.data:
-            name, qubits = gate.name, tuple([index[qubit] for qubit in gate.qubits])
+            name = gate.name
+            qubits = tuple([index[qubit] for qubit in gate.qubits])
             if name == "cz":
                 qubits = tuple(sorted(qubits))  # The gate and its error are the same both ways.
                 for pair in [pair for pair in blocks if len({*pair, *qubits}) == 3]:
@@ -115,7 +118,8 @@ class DenseSampler(BaseSamplerV2):
 def _z_turns(angles):
     turns = np.tile(np.eye(4), (*np.shape(angles), 1, 1))
     turns[..., 1, 1] = turns[..., 2, 2] = np.cos(angles)
-    turns[..., 2, 1], turns[..., 1, 2] = np.sin(angles), -np.sin(angles)
+    turns[..., 2, 1] = np.sin(angles)
+    turns[..., 1, 2] = -np.sin(angles)
     return turns
 
 

@@ -42,7 +42,8 @@ def run(row, seed, aer):
         sampler = devices.IdleDrift(sampler, hertz, late=seed % 2 == 0)
     estimator = Estimator(sampler=sampler, seed=seed, **settings)
     result = estimator.estimate_hamiltonian(hamiltonian, state, **request)
-    (low, high), error = result.intervals[0], result.minimum_eigenvalue - exact
+    low, high = result.intervals[0]
+    error = result.minimum_eigenvalue - exact
     arm = max(result.minimum_eigenvalue - low, high - result.minimum_eigenvalue)
     shots = result.resources.total_shots
     print(
@@ -67,7 +68,8 @@ def accuracy(row, seeds, aer):
 
 
 def counts():
-    sampler, rows = SamplerV2(mode=FakeFez()), []
+    sampler = SamplerV2(mode=FakeFez())
+    rows = []
     problems = {
         "Heisenberg, 50 spins": chains.heisenberg(50)[:2],
         "Ising, 50 spins": chains.ising(50),

@@ -71,14 +71,19 @@ class IdleDrift(BaseSamplerV2):
     """A sampler whose qubits also turn about Z while they wait, in delays or between gates."""
 
     def __init__(self, inner, hertz, late=True):
-        self.backend, self._inner, self._hertz, self._late = inner.backend, inner, hertz, late
+        self.backend = inner.backend
+        self._inner = inner
+        self._hertz = hertz
+        self._late = late
 
     def run(self, pubs, *, shots=None):
         return self._inner.run([(self.drifted(pub[0]), *pub[1:]) for pub in pubs], shots=shots)
 
     def drifted(self, circuit):
         """``circuit`` with its waits as rotations, if gates run as late or as early as they can."""
-        gates, clocks, timed = list(circuit.data), {}, []
+        gates = list(circuit.data)
+        clocks = {}
+        timed = []
         for gate in reversed(gates) if self._late else gates:
             qubits = tuple(circuit.find_bit(qubit).index for qubit in gate.qubits)
             start = max(clocks.get(qubit, 0) for qubit in qubits)

@@ -19,7 +19,8 @@ class ExactSteps:
 
     def __init__(self, problem, sweep):
         vector = Statevector(problem.state).data
-        self.basis, size = np.flatnonzero(np.abs(vector) > ROUNDING), 0
+        self.basis = np.flatnonzero(np.abs(vector) > ROUNDING)
+        size = 0
         while len(self.basis) > size:
             size = len(self.basis)
             reached = [self.basis[moved] ^ x for x, moved, _ in self._runs(sweep)]
@@ -30,7 +31,8 @@ class ExactSteps:
             matrix[np.searchsorted(self.basis, self.basis[moved] ^ x), moved] += amplitudes
         values, vectors = np.linalg.eigh(matrix if matrix.imag.any() else matrix.real)
         starts = np.flatnonzero(np.diff(values, prepend=-np.inf) > ROUNDING * np.ptp(values))
-        self.energies, self.multiplicities = values[starts], np.diff(starts, append=size)
+        self.energies = values[starts]
+        self.multiplicities = np.diff(starts, append=size)
         # A level's vector is the state's projection on its eigenspace.
         self.vectors = np.add.reduceat(vectors * (self.state @ vectors.conj()), starts, axis=1)
         self.weights = np.sum(np.abs(self.vectors) ** 2, axis=0)
@@ -51,7 +53,8 @@ class ExactSteps:
             if not x:
                 matrix[moved] *= np.exp(-1j * amplitudes)[:, None]
                 continue
-            targets, angles = np.searchsorted(self.basis, self.basis[moved] ^ x), np.abs(amplitudes)
+            targets = np.searchsorted(self.basis, self.basis[moved] ^ x)
+            angles = np.abs(amplitudes)
             across = (-1j * np.sin(angles) * amplitudes / angles)[:, None] * matrix[moved]
             matrix[targets] = np.cos(angles)[:, None] * matrix[targets] + across
         return matrix

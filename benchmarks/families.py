@@ -60,7 +60,8 @@ def _in_basis(basis, energies, weights, precision, min_overlap=DEFAULT_OVERLAP):
 
 def _cluster(rng, members, group):
     """The lowest ``members`` levels lie 0.3 to 300 precisions apart, in a random basis."""
-    precision, size = 1e-3, int(rng.choice([4, 8]))
+    precision = 1e-3
+    size = int(rng.choice([4, 8]))
     gaps = precision * _log_uniform(rng, 0.3, 300, members - 1)
     close = rng.uniform(-1, -0.7) + np.r_[0, np.cumsum(gaps)]
     energies = np.r_[close, rng.uniform(close[-1], 1, size - members)]
@@ -140,13 +141,16 @@ def singlet_triplet(rng):
 
 def bosons(rng):
     """A Rabi model, a quartic oscillator or a Bose–Hubbard dimer, from a number state."""
-    kind, cutoff = rng.integers(3), int(rng.choice([4, 8]))
+    kind = rng.integers(3)
+    cutoff = int(rng.choice([4, 8]))
     if kind == 0:
-        matrix, start = rabi_model(cutoff, rng.uniform(0.5, 1.5), rng.uniform(0.3, 1.0)), 0
+        matrix = rabi_model(cutoff, rng.uniform(0.5, 1.5), rng.uniform(0.3, 1.0))
+        start = 0
     elif kind == 1:
         position = (lowering(8) + lowering(8).T) / np.sqrt(2)
         matrix = np.diag(np.arange(8.0)) + rng.uniform(0, 1.2) * position
-        matrix, start = matrix + rng.uniform(0.02, 0.3) * np.linalg.matrix_power(position, 4), 0
+        matrix = matrix + rng.uniform(0.02, 0.3) * np.linalg.matrix_power(position, 4)
+        start = 0
     else:
         left = np.arange(cutoff)
         hops = np.diag(np.sqrt(left[1:] * left[:0:-1]), 1)
@@ -158,21 +162,26 @@ def bosons(rng):
 
 def qubos(rng):
     """Knapsacks, cuts and spin glasses from |+⟩: many levels, most of them below 0.1 in weight."""
-    kind, size = rng.integers(3), int(rng.integers(3, 7))
+    kind = rng.integers(3)
+    size = int(rng.integers(3, 7))
     if kind == 0:
-        values, sizes = rng.integers(1, 8, size), rng.integers(1, 6, size)
-        hamiltonian, precision = knapsack_costs(values, sizes, sizes.sum() // 2, 10), 0.4
+        values = rng.integers(1, 8, size)
+        sizes = rng.integers(1, 6, size)
+        hamiltonian = knapsack_costs(values, sizes, sizes.sum() // 2, 10)
+        precision = 0.4
     else:
         edges = list(combinations(range(size), 2))
         couplings = rng.integers(1, 4, len(edges)) if kind == 1 else rng.normal(size=len(edges))
         terms = [("ZZ", edge, each) for edge, each in zip(edges, couplings, strict=True)]
-        hamiltonian, precision = SparsePauliOp.from_sparse_list(terms, size), 0.03
+        hamiltonian = SparsePauliOp.from_sparse_list(terms, size)
+        precision = 0.03
     return _with_overlap(rng, hamiltonian, "+" * size, precision)
 
 
 def diagonal(rng):
     """Diagonal spectra of 2 to 60 levels, whose lowest gap is 0.3 to 300 precisions."""
-    precision, size = 1e-3, round(_log_uniform(rng, 2, 60))
+    precision = 1e-3
+    size = round(_log_uniform(rng, 2, 60))
     overlap, ground = _overlap_and_ground_weight(rng)
     lowest = rng.uniform(-1, -0.5) + np.r_[0, precision * _log_uniform(rng, 0.3, 300)]
     energies = np.r_[lowest, rng.uniform(lowest[1], 1, size - 2)]
@@ -180,7 +189,8 @@ def diagonal(rng):
     far = (1 - near) * rng.dirichlet(np.ones(size - 2)) if size > 2 else []
     weights = np.r_[ground, (1 - ground) * np.r_[near, far]]
     padding = (0, 2 ** (size - 1).bit_length() - size)
-    matrix, state = np.diag(np.pad(energies, padding)), np.sqrt(np.pad(weights, padding))
+    matrix = np.diag(np.pad(energies, padding))
+    state = np.sqrt(np.pad(weights, padding))
     return Case(matrix, state, precision, overlap, {"bound": 1.5})
 
 
@@ -189,7 +199,8 @@ def _twisted_chain(rng):
     size = int(rng.integers(2, 5))
     terms = [("X", [site], -rng.uniform(0.3, 1.2)) for site in range(size)]
     for site in range(size - 1):
-        twist, bond = rng.uniform(0.1, 0.6), [site, site + 1]
+        twist = rng.uniform(0.1, 0.6)
+        bond = [site, site + 1]
         axes = str(rng.choice(["XY", "ZY"]))
         terms += [("ZZ", bond, -1.0), (axes, bond, twist), (axes[::-1], bond, -twist)]
     hamiltonian = SparsePauliOp.from_sparse_list(terms, size)
@@ -222,7 +233,9 @@ def random_paulis(rng):
 def rydberg(rng):
     """Held out: ordered Rydberg rings, whose ground levels tunnel, from a tilted crystal."""
     size = int(rng.integers(3, 7))
-    drive, detuning, blockade = rng.uniform(0.2, 1), rng.uniform(0.5, 2), rng.uniform(3, 10)
+    drive = rng.uniform(0.2, 1)
+    detuning = rng.uniform(0.5, 2)
+    blockade = rng.uniform(3, 10)
     terms = [("X", [site], drive / 2) for site in range(size)]
     terms += [("Z", [site], (detuning - blockade) / 2) for site in range(size)]
     terms += [("ZZ", [i, j], blockade / 4) for i, j, _ in ring_bonds(size)]
@@ -475,14 +488,17 @@ def close_pair(number=61):
     Version 0.1 returned the neighbour with no warning where ``number`` and the estimator's seed
     were both 19, 28, 30, 61, 62 or 73.
     """
-    rng, precision = np.random.default_rng(5), 1e-3
+    rng = np.random.default_rng(5)
+    precision = 1e-3
     for _ in range(number + 1):
-        gap, others = precision * rng.uniform(2.5, 12), rng.uniform(-0.5, 1, 6)
+        gap = precision * rng.uniform(2.5, 12)
+        others = rng.uniform(-0.5, 1, 6)
         ground = rng.uniform(0.12, 0.5)
         neighbour = rng.uniform(0.2, 0.95 - ground)
         rest = (1 - ground - neighbour) * rng.dirichlet(np.ones(6))
         basis = ortho_group.rvs(8, random_state=rng)
-    energies, weights = np.r_[-0.7, gap - 0.7, others], np.r_[ground, neighbour, rest]
+    energies = np.r_[-0.7, gap - 0.7, others]
+    weights = np.r_[ground, neighbour, rest]
     return _in_basis(basis, energies, weights, precision)
 
 

@@ -47,7 +47,8 @@ def control():
         plain = QuantumCircuit(gate.num_qubits)
         for _ in range(DEPTH):
             plain.append(gate, plain.qubits)
-        peer, cells = cx_count(plain), []
+        peer = cx_count(plain)
+        cells = []
         for step in ({"evolution": SuzukiTrotter(order=2)}, {"time_step": time_step}):
             estimator = CompressedSensingPhaseEstimation(DEPTH, seed=0)
             pubs = estimator.prepare_hamiltonian(hamiltonian, state, **step).pubs
@@ -76,7 +77,8 @@ def networks():
     rows = []
     for name in ("h2", *MOLECULES[:6]):
         problem = HamiltonianProblem(load_problem(name)[0], None, None, None, None)
-        body, costs = evolution_step(Formula(problem), 0.3, 1).body, []
+        body = evolution_step(Formula(problem), 0.3, 1).body
+        costs = []
         for synthesis in (synthesise, tree_search(1), tree_search(20)):
             start = time.process_time()
             test = RotationControl(body, problem.num_qubits, synthesis)
@@ -96,7 +98,8 @@ def step_gates():
     rows = []
     for name in MOLECULES:
         problem = HamiltonianProblem(load_problem(name)[0], None, None, None, None)
-        terms, formula = len(problem.terms), Formula(problem)
+        terms = len(problem.terms)
+        formula = Formula(problem)
         step = evolution_step(formula, 0.3, 1)
         test = controlled(step)
         one, three = (sum(b.two_qubit_gates * n for b, n in test.parts(power)) for power in (1, 3))
@@ -115,7 +118,8 @@ def cheapest_textbook_circuit(hamiltonian, exact):
     terms = traceless(hamiltonian)
     norm = np.abs(terms.coeffs).sum()
     constant = sum(value.real for label, value in hamiltonian.to_list() if not label.strip("I"))
-    time_step, options = math.pi / norm, []
+    time_step = math.pi / norm
+    options = []
     fewest_qubits = math.floor(math.log2(norm / CHEMICAL_ACCURACY)) + 1
     for qubits in (fewest_qubits, fewest_qubits + 1):
         for formula in (lambda reps: LieTrotter(reps), lambda reps: SuzukiTrotter(2, reps)):

@@ -30,7 +30,8 @@ def measured(atoms, seed, forecast):
     """One call's result, its cost, and its seconds, CPU seconds and peak GiB with the counting."""
     problem = hydrogen(atoms)
     estimator = CompressedSensingPhaseEstimation(minimize="gates", seed=seed)
-    start, cpu_start = time.perf_counter(), time.process_time()
+    start = time.perf_counter()
+    cpu_start = time.process_time()
     with warnings.catch_warnings(action="ignore", category=PhaseEstimationWarning):
         result = None if forecast else estimator.estimate_hamiltonian(*problem, **GOAL)
     cost = estimator.forecast_hamiltonian(*problem, **GOAL) if forecast else result.resources
@@ -63,7 +64,8 @@ def compare(atoms, total):
 
 if __name__ == "__main__":
     head = ["CX in all", "CX deepest", "T deepest", "shots", "circuits", "time", "CPU", "memory"]
-    rows, totals = [], []
+    rows = []
+    totals = []
     for seed in range(trials_argument(__doc__, 5)):
         (energy, (low, high), warned), figures, usage = alone(10, seed, False)
         errors = f"{1e3 * (energy - H10_ENERGY):+.2f}", f"{1e3 * (high - low) / 2:.2f}"

@@ -46,7 +46,8 @@ def ours(case, budget, rng, rounds=1):
     with warnings.catch_warnings(action="ignore", category=PhaseEstimationWarning):
         result = estimator.estimate_hamiltonian(np.diag(energies), state, bound=3, time_step=1)
     low, high = result.intervals[0]
-    error, spent = abs(result.minimum_eigenvalue - energies[0]), result.resources.total_power
+    error = abs(result.minimum_eigenvalue - energies[0])
+    spent = result.resources.total_power
     circuits = result.resources.num_circuits
     return _trial(case, error, spent, circuits, low <= energies[0] <= high, bool(result.warnings))
 
@@ -71,7 +72,8 @@ def algorithm_2(case, budget, rng):
 
 
 def _rival(method, case, budget, rng, **settings):
-    costs, circuits = [], []
+    costs = []
+    circuits = []
 
     def measure(times, shots):
         costs.append(2 * shots * np.abs(times).sum())

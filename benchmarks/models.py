@@ -27,7 +27,9 @@ def grid_bonds(rows, columns):
 @cache
 def _spin_summed_hops(orbitals):
     """The matrices Σₛ a†(p, s)·a(q, s) by Jordan–Wigner, with the α orbitals on the low qubits."""
-    modes, lower, parity = 2 * orbitals, np.diag([1.0], 1), np.diag([1.0, -1.0])
+    modes = 2 * orbitals
+    lower = np.diag([1.0], 1)
+    parity = np.diag([1.0, -1.0])
     annihilators = np.array(
         [
             reduce(np.kron, [np.eye(2 ** (modes - mode - 1)), lower, *[parity] * mode])
@@ -47,7 +49,8 @@ def electronic(one_body, two_body):
 
 def hubbard(size, bonds, repulsion):
     """The Hubbard model with the hopping −t on each bond (i, j, t)."""
-    one_body, two_body = np.zeros((size, size)), np.zeros((size,) * 4)
+    one_body = np.zeros((size, size))
+    two_body = np.zeros((size,) * 4)
     for i, j, hopping in bonds:
         one_body[i, j] = one_body[j, i] = -hopping
     two_body[np.diag_indices(size, 4)] = repulsion

@@ -69,7 +69,9 @@ def exact_value(hamiltonian, state, energy, operator):
 
 
 def runs(name, min_overlap, min_gap, seeds):
-    (hamiltonian, state, energy), operator, trials = load_problem(name), observable(name), []
+    hamiltonian, state, energy = load_problem(name)
+    operator = observable(name)
+    trials = []
     exact = exact_value(hamiltonian, state, energy, operator)
     stated = {"min_overlap": min_overlap, "min_gap": min_gap}
     asked = {"observables": [operator], "observable_precision": PRECISION}
@@ -81,7 +83,8 @@ def runs(name, min_overlap, min_gap, seeds):
                 )
                 for more in ({}, asked)
             )
-            found, paid = result.observables[0], result.resources
+            found = result.observables[0]
+            paid = result.resources
             low, high = found.intervals[0]
             trials.append(
                 [
@@ -111,16 +114,19 @@ def runs(name, min_overlap, min_gap, seeds):
 
 def faint_neighbour(rng, gaps):
     """A faint level close above or below, which moves a Pauli string by about 1 to 15 sigmas."""
-    precision, operator = 1e-3, SparsePauliOp(rng.choice(["ZII", "XXI", "IZX"]))
+    precision = 1e-3
+    operator = SparsePauliOp(rng.choice(["ZII", "XXI", "IZX"]))
     columns = rng.normal(size=(8, 8))
     # The second eigenvector is all that the operator couples the first one to.
     columns[:, 1] = operator.to_matrix().real @ columns[:, 0]
     basis = np.linalg.qr(columns)[0] * rng.choice([-1, 1], 8)
     gap = precision * np.exp(rng.uniform(*np.log(gaps))) * rng.choice([1, 1, 1, -1])
     energies = np.r_[-0.8, -0.8 + gap, rng.uniform(-0.3, 1, 6)]
-    heavy, faint = rng.uniform(0.82, 0.99), np.exp(rng.uniform(np.log(3e-5), np.log(6e-3)))
+    heavy = rng.uniform(0.82, 0.99)
+    faint = np.exp(rng.uniform(np.log(3e-5), np.log(6e-3)))
     weights = np.r_[heavy, faint, (1 - heavy - faint) * rng.dirichlet(np.ones(6))]
-    matrix, options = basis * energies @ basis.T, {"observables": [operator]}
+    matrix = basis * energies @ basis.T
+    options = {"observables": [operator]}
     overlap = rng.choice([0.1, 0.8])
     return Case((matrix + matrix.T) / 2, basis @ np.sqrt(weights), precision, overlap, options)
 
@@ -130,7 +136,8 @@ def with_random_observable(rng, family):
     while not (case := FAMILIES[family](rng)).overlap_holds:
         pass
     width = _matrix(case.hamiltonian).shape[0].bit_length() - 1
-    sites, angle = rng.permutation(width).tolist(), rng.uniform(0, np.pi)
+    sites = rng.permutation(width).tolist()
+    angle = rng.uniform(0, np.pi)
     terms = [("Z", sites[:1], np.cos(angle)), ("XX", sites[-2:], np.sin(angle))]
     return replace(case, options={"observables": [SparsePauliOp.from_sparse_list(terms, width)]})
 
@@ -154,7 +161,8 @@ def right_values(case, energy):
     """The value of the level found at ``energy``, and then with its neighbours, one by one."""
     state = (Statevector.from_label if isinstance(case.state, str) else Statevector)(case.state)
     energies, vectors = np.linalg.eigh(_matrix(case.hamiltonian))
-    amplitudes, values = vectors.conj().T @ state.data, []
+    amplitudes = vectors.conj().T @ state.data
+    values = []
     # Of the levels that the energy may stand for, it is the heaviest.
     distances = np.abs(case.energies - energy)
     level = case.energies[np.argmax(case.weights * (distances <= distances.min() + case.precision))]
@@ -175,10 +183,8 @@ def judged_run(family, seed):
     with warnings.catch_warnings(action="ignore", category=PhaseEstimationWarning):
         estimator = CompressedSensingPhaseEstimation(seed=seed)
         result = case.estimate(estimator, observable_precision=PRECISION)
-    values, half_widths = (
-        result.observables[0].values,
-        np.ptp(result.observables[0].intervals, 1) / 2,
-    )
+    values = result.observables[0].values
+    half_widths = np.ptp(result.observables[0].intervals, 1) / 2
     right = [right_values(case, energy) for energy in result.eigenvalues]
     errors = np.abs(values - values.clip(list(map(min, right)), list(map(max, right))))
     # A faint level below the heavy one is not what the precisions are about.
@@ -230,7 +236,8 @@ def cost(seeds, each_of):
 def given_powers(trials):
     rows = []
     for depth in (2**8, 2**20):
-        errors, depths = [], []
+        errors = []
+        depths = []
         for trial in range(trials):
             rng = rng_for("given powers", depth, trial)
             phase = rng.uniform(0.01, 0.99)

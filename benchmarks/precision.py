@@ -45,7 +45,8 @@ def run(name, minimize, min_overlap, precision, gap_share, seed):
     with warnings.catch_warnings(action="ignore", category=PhaseEstimationWarning):
         seconds, result = timed(lambda: call(hamiltonian, state))
     norm = sum(abs(value) for label, value in hamiltonian.to_list() if label.strip("I"))
-    (low, high), cost = result.intervals[0], result.resources
+    low, high = result.intervals[0]
+    cost = result.resources
     within = abs(result.minimum_eigenvalue - exact) <= (precision or norm / 1000)
     gates = cost.two_qubit_gates, cost.total_two_qubit_gates
     return (
@@ -117,7 +118,8 @@ def twenty_qubits(seed):
     hamiltonian, state, exact = load_problem("n2_20q")
     call = CompressedSensingPhaseEstimation(seed=seed).estimate_hamiltonian
     seconds, result = timed(lambda: call(hamiltonian, state, precision=CHEMICAL_ACCURACY))
-    (low, high), gates = result.intervals[0], result.resources.two_qubit_gates
+    low, high = result.intervals[0]
+    gates = result.resources.two_qubit_gates
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
     error = 1e3 * (result.minimum_eigenvalue - exact)
     return [

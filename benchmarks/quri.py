@@ -97,8 +97,10 @@ def our_step_gates(operator, order):
 
 def their_rows(hamiltonian, state, exact):
     """For each estimator and way of counting, the order of formula that takes fewer gates."""
-    problem, width = HamiltonianProblem(hamiltonian, None, None, None, None), hamiltonian.num_qubits
-    terms, best = Formula(problem, "flips").terms, {}
+    problem = HamiltonianProblem(hamiltonian, None, None, None, None)
+    width = hamiltonian.num_qubits
+    terms = Formula(problem, "flips").terms
+    best = {}
     for found in their_search(terms, problem.constant, hamiltonian, state, exact):
         prices = {
             "their circuit": their_step_gates(found["rotations"], width + 1),

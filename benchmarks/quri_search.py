@@ -20,7 +20,8 @@ from quri_parts.core.operator import PAULI_IDENTITY, Operator, pauli_label
 from quri_parts.qulacs.circuit import convert_circuit
 from scipy.linalg import schur
 
-MISSES, TRIALS = 0.05, 300
+MISSES = 0.05
+TRIALS = 300
 # The shares of the accuracy that the Trotter bias may take.
 BIAS_SHARES = (0.2, 0.35, 0.5)
 # The Gaussian fit looks this far below the Hartree–Fock energy: twice the correlation energy of h4.
@@ -31,14 +32,16 @@ class Step:
     """Their controlled Trotter step, and the levels of the initial state under it."""
 
     def __init__(self, problem, order, time):
-        width, self.time = problem["width"], time
+        width = problem["width"]
+        self.time = time
         operator = Operator({pauli_label(label): value for label, value in problem["terms"]})
         operator[PAULI_IDENTITY] = problem["constant"]
         factory = TrotterControlledTimeEvolutionCircuitFactory(
             QubitHamiltonian(width, operator), time_step=time, trotter_order=order
         )
         self.circuit = factory(time)
-        circuit, state = convert_circuit(self.circuit), qulacs.QuantumState(width + 1)
+        circuit = convert_circuit(self.circuit)
+        state = qulacs.QuantumState(width + 1)
 
         def image(index):
             state.set_computational_basis(index)
@@ -66,7 +69,9 @@ class Device:
     """Their estimator of ⟨exp(−iHt)⟩: two Hadamard tests. It keeps the steps and shots of each."""
 
     def __init__(self, step, rng):
-        self._step, self._rng, self.calls = step, rng, []
+        self._step = step
+        self._rng = rng
+        self.calls = []
 
     def __call__(self, state, time, shots):
         repeats = round(time / self._step.time)
@@ -80,7 +85,8 @@ class Device:
 
 class Estimate:
     def __init__(self, value):
-        self.value, self.error = value, math.nan
+        self.value = value
+        self.error = math.nan
 
 
 class GaussianFit:
@@ -91,7 +97,8 @@ class GaussianFit:
     fewest_samples = 10
 
     def __init__(self, step, accuracy, width, cutoff):
-        self.step, self.sigma = step, width * accuracy
+        self.step = step
+        self.sigma = width * accuracy
         self.reach = round(cutoff / self.sigma / step.time)
         self.settings = f"σ={self.sigma:.2g}, N={2 * self.reach}"
         repeats = np.arange(self.reach + 1)
@@ -114,7 +121,8 @@ class LinTong:
 
     def __init__(self, step, accuracy, reach, smoothing):
         # With an odd degree, their Fourier transform aliases its highest mode.
-        self.step, self.degree = step, 2 * round(reach / accuracy / step.time / 2)
+        self.step = step
+        self.degree = 2 * round(reach / accuracy / step.time / 2)
         self.delta = smoothing / self.degree
         self.settings = f"d={self.degree}, δ={self.delta:.2g}"
         sampler = spe.utils.fourier.StepFunctionSampler(self.degree, self.delta)
@@ -143,7 +151,8 @@ def passes(runs):
     """Whether 95% of the runs hit. A setting is dropped once it lags two deviations behind that."""
     misses = 0
     for done, (hit, _) in enumerate(itertools.islice(runs, TRIALS), start=1):
-        misses, expected = misses + (not hit), MISSES * done
+        misses = misses + (not hit)
+        expected = MISSES * done
         if misses > min(MISSES * TRIALS, expected + 2 * math.sqrt(expected) + 1):
             return False
     return True
@@ -178,7 +187,9 @@ def row(kind, order, steps, problem, rng):
 
 
 if __name__ == "__main__":
-    task, generator, rows = json.load(sys.stdin), np.random.default_rng(0), []
+    task = json.load(sys.stdin)
+    generator = np.random.default_rng(0)
+    rows = []
     for trotter_order in (1, 2):
         options = [Step.with_bias(task, trotter_order, s * task["accuracy"]) for s in BIAS_SHARES]
         rows += [row(k, trotter_order, options, task, generator) for k in (GaussianFit, LinTong)]

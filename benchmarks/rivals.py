@@ -26,10 +26,12 @@ def ml_qcels(measure, depth, budget, rng, points=8):
     spacings = depth / (points - 1) / 2.0 ** np.arange(levels)[::-1]
     schedule = np.outer(spacings, np.arange(points))
     shots = _shots(budget, schedule)
-    energy, reach = 0.0, np.pi
+    energy = 0.0
+    reach = np.pi
     for spacing, times in zip(spacings, schedule, strict=True):
         grid = np.linspace(energy - reach, energy + reach, 129)
-        energy, reach = _highest_peak(times, measure(times, shots), grid), np.pi / (2 * spacing)
+        energy = _highest_peak(times, measure(times, shots), grid)
+        reach = np.pi / (2 * spacing)
     return energy
 
 
@@ -39,12 +41,15 @@ def mm_qcels(measure, depth, budget, rng, points=30):
     schedule = [_gaussian_times(width, points, rng) for width in widths]
     shots = _shots(budget, schedule)
     # A full grid at the first level does better than any number of random starts.
-    energies, reach, size = np.zeros(2), np.pi, 161
+    energies = np.zeros(2)
+    reach = np.pi
+    size = 161
     for width, times in zip(widths, schedule, strict=True):
         values = measure(times, shots)
         for _ in range(4 if width == depth else 1):
             energies = _best_pair(times, values, energies, reach, size)
-            reach, size = 4 * reach / size, 41
+            reach = 4 * reach / size
+            size = 41
         reach = np.pi / width
     return energies[0]
 
@@ -82,7 +87,8 @@ def _highest_peak(times, values, grid):
         return np.abs(np.exp(1j * np.multiply.outer(energies, times)) @ values)
 
     # Writing the grid as rows of equal steps turns all its heights into one matrix product.
-    step, width = grid[1] - grid[0], math.isqrt(len(grid)) + 1
+    step = grid[1] - grid[0]
+    width = math.isqrt(len(grid)) + 1
     columns = np.vander(np.exp(1j * step * times), width, increasing=True)
     rows = np.vander(np.exp(1j * step * width * times), width, increasing=True)
     heights = np.abs((rows.T * values * np.exp(1j * grid[0] * times)) @ columns)
@@ -96,9 +102,11 @@ def _best_pair(times, values, centres, reach, size):
     grids = [centre + np.linspace(-reach, reach, size) for centre in centres]
     first, second = (np.exp(1j * np.outer(grid, times)) for grid in grids)
     overlap = first @ second.conj().T / len(times)
-    left, right = (first @ values / len(times))[:, None], second @ values / len(times)
+    left = (first @ values / len(times))[:, None]
+    right = second @ values / len(times)
     determinant = 1 - np.abs(overlap) ** 2 + 1e-12
-    one, two = (left - overlap * right) / determinant, (right - overlap.conj() * left) / determinant
+    one = (left - overlap * right) / determinant
+    two = (right - overlap.conj() * left) / determinant
     explained = (one.conj() * left + two.conj() * right).real
     # Amplitudes are probabilities; without this, two close waves cancel and fit the noise.
     explained[np.abs(one) + np.abs(two) > 1.1] -= 10

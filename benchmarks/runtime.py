@@ -48,7 +48,8 @@ def run(device, depth, powers, shots, seed):
 
 def transpiling():
     hamiltonian, state, _ = load_problem("h2")
-    sampler, rows = SamplerV2(mode=fake_provider.FakeManilaV2()), []
+    sampler = SamplerV2(mode=fake_provider.FakeManilaV2())
+    rows = []
     for depth, twirling in ((20, False), (200, False), (2000, False), (20, True), (200, True)):
         estimator = CompressedSensingPhaseEstimation(
             depth, sampler, num_samples=10, device=DeviceOptions(twirling=twirling), seed=0

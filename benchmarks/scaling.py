@@ -17,13 +17,15 @@ DEPTHS = (100, 316, 1000, 3162, 10_000, 31_623, 100_000)
 
 
 def errors(depth, trials):
-    rng, case = rng_for("scaling", depth), paper_case("ising8", 1 / 4, depth)
+    rng = rng_for("scaling", depth)
+    case = paper_case("ising8", 1 / 4, depth)
     results = [ours(case.shifted(rng), None, rng) for _ in range(trials)]
     return np.median([(each.total_power, each.error, each.limit) for each in results], axis=0)
 
 
 def recovery_time(depth):
-    rng, times = rng_for("time", depth), []
+    rng = rng_for("time", depth)
+    times = []
     estimator = CompressedSensingPhaseEstimation()
     for _ in range(7):
         powers = 1 + rng.choice(depth, math.ceil(7 * math.log(depth)), replace=False)
@@ -36,7 +38,8 @@ def recovery_time(depth):
 def main():
     trials = trials_argument(__doc__, 200)
     warnings.simplefilter("ignore", PhaseEstimationWarning)
-    rows, previous = [], None
+    rows = []
+    previous = None
     for depth in (105, 1049, 10_486, 104_858, 2**20):
         seconds = recovery_time(depth)
         rows.append([depth, f"{seconds:.3f} s", f"{seconds / previous:.1f}×" if previous else ""])

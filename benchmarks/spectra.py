@@ -96,7 +96,8 @@ def is_resolved(name, depth):
 
 def random_case(rng, depth=None):
     """2 to 8 levels, a ground weight of 0.5 to 0.95, and a gap of two grid cells or more."""
-    depth, others = depth or int(rng.choice(DEPTHS)), int(rng.integers(1, 8))
+    depth = depth or int(rng.choice(DEPTHS))
+    others = int(rng.integers(1, 8))
     ground = rng.uniform(0.5, 0.95)
     # Log-uniform gaps make close neighbours common.
     gap = np.exp(rng.uniform(np.log(4 * np.pi / depth), 0))

@@ -275,7 +275,8 @@ def main():
         head = ["case", "seed", "covered", "half-width", "shots"]
         print_table("The simulated chip, at precision=0.04", head, list(rows.values()))
     if arguments.only in (None, "speed"):
-        usual, large = seconds(300), seconds(3000)
+        usual = seconds(300)
+        large = seconds(3000)
         rows = [[*row[:2], f"{row[2]:.2f} s", f"{row[2] / usual[2]:.1f}"] for row in (usual, large)]
         print_table("Classical time", ["times", "energies", "time", "ratio"], rows)
 

@@ -16,7 +16,8 @@ from qiskit_cs_qpe import CompressedSensingPhaseEstimation, Molecule, PhaseEstim
 from .report import in_parallel, print_table, trials_argument
 
 PRECISION = 1.6e-3
-LEVELS, DETERMINANTS = 3, 16
+LEVELS = 3
+DETERMINANTS = 16
 NITROGEN = "N₂ at 2.0 Å"
 MOLECULES = {
     "H₄": ("H 0 0 0; H 0 0 1; H 0 0 2; H 0 0 3", None),
@@ -30,8 +31,10 @@ SPECTRA = ("H₄", "LiH", "water", "Hubbard chain")
 def hubbard_chain(sites=4, repulsion=4.0):
     """The mean field of an open chain at half filling, with a hopping of 1."""
     mol = gto.M(verbose=0)
-    mol.nelectron, mol.incore_anyway = sites, True
-    field, two_body = scf.RHF(mol), np.zeros((sites,) * 4)
+    mol.nelectron = sites
+    mol.incore_anyway = True
+    field = scf.RHF(mol)
+    two_body = np.zeros((sites,) * 4)
     np.fill_diagonal(two_body, repulsion)
     field.get_hcore = lambda *_: -np.eye(sites, k=1) - np.eye(sites, k=-1)
     field.get_ovlp = lambda *_: np.eye(sites)
@@ -123,7 +126,8 @@ def main():
     head = ["min_overlap", "within", "covered", "warned", "CX, deepest", "CX, all", "ratio"]
     # Runs that are only there for their cost get a quarter of the seeds.
     few = -(-trials // 4)
-    joint, apart = list(rows(together, SPECTRA, trials)), list(rows(separately, SPECTRA, few))
+    joint = list(rows(together, SPECTRA, trials))
+    apart = list(rows(separately, SPECTRA, few))
     table = []
     for name, (cells, total), (other_cells, other) in zip(SPECTRA, joint, apart, strict=True):
         table.append([f"{name}, one run", *cells, f"{total / other:.2f}"])

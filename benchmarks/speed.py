@@ -53,10 +53,13 @@ def mean_time(estimator, signal, repeats):
 def search():
     ours = CompressedSensingPhaseEstimation(recovery=PAPER_RECOVERY)
     peer = CompressedSensingPhaseEstimation(recovery=PAPER_RECOVERY, solver="cvxpy")
-    whole, rows = CompressedSensingPhaseEstimation(), []
+    whole = CompressedSensingPhaseEstimation()
+    rows = []
     for name in ("ising8", "hubbard4"):
         for alpha in ALPHAS:
-            rng, times, same = rng_for(name, alpha), [], 0
+            rng = rng_for(name, alpha)
+            times = []
+            same = 0
             for _ in range(11):
                 case = paper_case(name, alpha, 537).shifted(rng)
                 signal = paper_signal(case, case.budget, rng)
@@ -127,7 +130,8 @@ def large_molecules(depth=400):
 
 def cpu_time(function, repeats=1):
     """The mean CPU time that ``function`` takes after a first call, and its result."""
-    result, start = function(), time.process_time()
+    result = function()
+    start = time.process_time()
     for _ in range(repeats):
         function()
     return (time.process_time() - start) / repeats, result
@@ -143,13 +147,16 @@ def aer_seconds(rotations, qubits, sample=500):
 
 def pair_kernels():
     """One sweep, which is all that a further power costs, on one thread."""
-    rows, cases = [], {name: load_problem(name)[:2] for name in ("h8_16q", "n2_20q")}
+    rows = []
+    cases = {name: load_problem(name)[:2] for name in ("h8_16q", "n2_20q")}
     for name, case in {**cases, "H₁₀": hydrogen(10)}.items():
         problem = HamiltonianProblem(*case, None, None, None)
         sweep = first_half(evolution_step(Formula(problem), 0.3, 1).body)
-        runs, initial = Runs(sweep, problem.num_qubits), StateSpace(problem.state).initial
+        runs = Runs(sweep, problem.num_qubits)
+        initial = StateSpace(problem.state).initial
         subspace = Subspace(runs, reachable(runs, initial.support()))
-        (angles, _), vector = subspace.angles_for(runs), initial.on(subspace.basis)
+        angles, _ = subspace.angles_for(runs)
+        vector = initial.on(subspace.basis)
         ours, result = cpu_time(partial(compiled_kernels(subspace.table, angles)[0], vector), 10)
         products = [each.dot for each in sparse_matrices(subspace.table, angles, len(vector))]
         scipy, expected = cpu_time(partial(apply, products, vector), 5)
@@ -162,7 +169,8 @@ def pair_kernels():
 
 def threads(depth=100):
     problem = HamiltonianProblem(*hydrogen(10), None, None, None)
-    formula, space = Formula(problem), StateSpace(problem.state)
+    formula = Formula(problem)
+    space = StateSpace(problem.state)
     walks = [Walk(evolution_step(formula, t, 1), problem.state, space) for t in (0.3, 0.2, 0.1)]
     walk_together(dict.fromkeys(walks, 1), lambda _: None)
     serial, _ = timed(lambda: [walk.signal([1 + depth], lambda _: None) for walk in walks])

@@ -33,7 +33,8 @@ def estimator(method, rng):
 
 
 def errors(method, weight, on_grid, trials):
-    rng, found = rng_for(method, weight, on_grid), []
+    rng = rng_for(method, weight, on_grid)
+    found = []
     state = QuantumCircuit(1)
     state.ry(2 * math.asin(math.sqrt(weight)), 0)
     for _ in range(trials):

@@ -46,7 +46,8 @@ def diatomic(first, second, length):
 
 def hydride(centre, length, degrees, hydrogens=2):
     """Hydrogens spread evenly on a cone, whose opening is ``degrees``."""
-    tilt, turns = np.radians(degrees / 2), 2 * np.pi * np.arange(hydrogens) / hydrogens
+    tilt = np.radians(degrees / 2)
+    turns = 2 * np.pi * np.arange(hydrogens) / hydrogens
     ends = [(np.sin(tilt) * np.cos(t), np.sin(tilt) * np.sin(t), np.cos(tilt)) for t in turns]
     return [(centre, (0, 0, 0)), *(("H", length * np.array(end)) for end in ends)]
 
@@ -133,7 +134,8 @@ def from_other_determinants():
     """Each molecule with one electron moved to a random empty orbital of its spin."""
     for name in MOLECULES:
         hamiltonian, state = molecule(name)
-        rng, bits = rng_for("determinant", name), np.array(list(state))
+        rng = rng_for("determinant", name)
+        bits = np.array(list(state))
         beta = bits[: len(bits) // 2]
         beta[[rng.choice(np.flatnonzero(beta == each)) for each in "01"]] = "1", "0"
         yield name, problem_of(hamiltonian, "".join(bits)), CHEMICAL_ACCURACY, 1
@@ -143,9 +145,11 @@ def ions_and_excited():
     """Each molecule less an electron, with a spin turned, and with its last electron raised."""
     for name in MOLECULES:
         hamiltonian, state = molecule(name)
-        beta, alpha = state[: len(state) // 2], state[len(state) // 2 :]
+        beta = state[: len(state) // 2]
+        alpha = state[len(state) // 2 :]
         less = beta.replace("1", "0", 1)
-        raised, turned = beta.replace("01", "10", 1), alpha.replace("01", "11", 1)
+        raised = beta.replace("01", "10", 1)
+        turned = alpha.replace("01", "11", 1)
         for bits in (less + alpha, less + turned, raised + alpha):
             yield f"{name} {bits}", problem_of(hamiltonian, bits), CHEMICAL_ACCURACY, 1
 
@@ -252,7 +256,9 @@ def main():
     parser.add_argument("groups", nargs="*", help=f"any of {', '.join(GROUPS)}")
     parser.add_argument("--show", action="store_true", help="print a line for each problem")
     arguments = parser.parse_args()
-    lowest, others, gains = [], [], []
+    lowest = []
+    others = []
+    gains = []
     for group in arguments.groups or GROUPS:
         results = []
         for name, *call in GROUPS[group]():

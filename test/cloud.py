@@ -79,13 +79,21 @@ class Cloud:
     """
 
     def __init__(self, devices=("ibm_north",), model=FakeManilaV2, simulates=True):
-        self.jobs, self.closed, self.sessions, self.calls = {}, set(), 0, []
+        self.jobs = {}
+        self.closed = set()
+        self.sessions = 0
+        self.calls = []
         self.queues = dict.fromkeys(devices, 0)
-        self.model, self.simulates = model, simulates
+        self.model = model
+        self.simulates = simulates
         self.hook = lambda name, call: call()
-        self.shot_seconds, self.refusals, self.requests = 250e-6, 0, []
+        self.shot_seconds = 250e-6
+        self.refusals = 0
+        self.requests = []
         self.queue_seconds = self.pending_seconds = 0
-        self.plan, self.batch_seconds, self.allowance = "premium", 8 * 3600, None
+        self.plan = "premium"
+        self.batch_seconds = 8 * 3600
+        self.allowance = None
         self.has_timestamps = False
 
     @property
@@ -158,7 +166,8 @@ class Client:
     """The methods of ``RuntimeClient`` that these tests reach."""
 
     def __init__(self, cloud, instance):
-        self.cloud, self._instance = cloud, instance
+        self.cloud = cloud
+        self._instance = instance
 
     def list_backends(self, *_):
         return [
@@ -235,7 +244,8 @@ class Client:
             return ""
         if job.reply is None:
             raise RequestsApiError("The results were not found.", 404)
-        reply, job.reply = job.reply, None if job.private else job.reply
+        reply = job.reply
+        job.reply = None if job.private else job.reply
         return reply
 
     @_request
@@ -262,7 +272,8 @@ class Client:
 
 
 def _describe(job):
-    program, state = {"id": job.program}, {"status": job.status}
+    program = {"id": job.program}
+    state = {"status": job.status}
     if job.status == "Cancelled" and job.seconds:
         state |= {"reason": "Ran too long", "reasonCode": 1305}
     return {"id": job.id, "program": program, "state": state, "tags": job.tags}
@@ -300,7 +311,8 @@ def _draw(circuit, shots, rng):
 
 def _sample(params, simulates):
     """The shots and the reply of the server's own Sampler."""
-    pubs, results = params["pubs"], []
+    pubs = params["pubs"]
+    results = []
     shots = sum(pub.shots * pub.size for pub in pubs)
     if not simulates:
         return shots, None
@@ -330,7 +342,8 @@ def _execute(params, simulates):
     shots = program.shots * sum(item.size() for item in program.items)
     if not simulates or any(hasattr(item, "samplex") for item in program.items):
         return shots, None
-    circuits, stored = [item.circuit for item in program.items], params["quantum_program"]
+    circuits = [item.circuit for item in program.items]
+    stored = params["quantum_program"]
     metadata = program.passthrough_data["post_processor"]["circuits_metadata"]
     outcomes = (
         _bits(item.circuit, item.circuit_arguments, label, program.shots)

@@ -12,7 +12,10 @@ from .shots import sample
 
 class Job:
     def __init__(self, owner, name, result, fault):
-        self.owner, self.name, self.fault, self._result = owner, name, fault, result
+        self.owner = owner
+        self.name = name
+        self.fault = fault
+        self._result = result
 
     def job_id(self):
         return self.name
@@ -31,7 +34,9 @@ class ScriptedSampler(BaseSamplerV2):
     """Job number ``k`` raises ``faults[k]`` for its result. ``RuntimeError`` is a failed job."""
 
     def __init__(self, faults=None, seed=0):
-        self.faults, self.batches, self.events = faults or {}, [], []
+        self.faults = faults or {}
+        self.batches = []
+        self.events = []
         self._rng = np.random.default_rng(seed)
 
     def run(self, pubs, *, shots=None):
@@ -50,7 +55,9 @@ class Service:
     """Holds jobs as IBM's service does, beyond the life of the primitive that sent them."""
 
     def __init__(self):
-        self.jobs, self.fetched, self.offline = {}, [], False
+        self.jobs = {}
+        self.fetched = []
+        self.offline = False
 
     def job(self, job_id):
         if self.offline:
@@ -77,7 +84,8 @@ class QueuedSampler(ScriptedSampler):
 
 def recording(primitive):
     """Make a real primitive note the PUBs of each of its jobs, and return that list."""
-    batches, run = [], primitive.run
+    batches = []
+    run = primitive.run
 
     def recorded(pubs, **options):
         batches.append(list(pubs))

@@ -60,7 +60,9 @@ def _shared_factory(problem, formula, tag, version):
 @mock.patch.object(pipeline, "CircuitFactory", _shared_factory)
 def interrupted_run(path, at=None, fault=None, sampler=UnroutedSampler, seed=2):
     """Strike event number ``at`` with ``fault``, and do as the errors advise until the run ends."""
-    cloud, events, write = Cloud(), [], storage.write
+    cloud = Cloud()
+    events = []
+    write = storage.write
 
     def hook(name, call):
         events.append(name)
@@ -79,7 +81,8 @@ def interrupted_run(path, at=None, fault=None, sampler=UnroutedSampler, seed=2):
         )
 
     path.unlink(missing_ok=True)
-    cloud.hook, result = hook, None
+    cloud.hook = hook
+    result = None
     with (
         mock.patch.object(storage, "write", lambda *given: hook("write", lambda: write(*given))),
         suppress(Killed, EstimationError, OSError),
@@ -99,7 +102,8 @@ def interrupted_run(path, at=None, fault=None, sampler=UnroutedSampler, seed=2):
     planned = sum(sum(map(sum, part["shots"])) for each in rounds for part in each["parts"])
     read = {job["job_id"] for each in rounds for job in each["jobs"] if job["readings"]}
     ran = [job for job in cloud.jobs.values() if job.status != "Cancelled" and job.reply]
-    twice, lost = sum(job.shots for job in ran) - planned, sum(job.id not in read for job in ran)
+    twice = sum(job.shots for job in ran) - planned
+    lost = sum(job.id not in read for job in ran)
     return Outcome(events, twice, lost, result, rounds)
 
 

@@ -21,15 +21,18 @@ def _places(width, qubits):
 
 def probabilities(circuit):
     """Return the distribution of the measured qubits, and the place among them of each bit."""
-    width, index = circuit.num_qubits, {qubit: n for n, qubit in enumerate(circuit.qubits)}
-    state, read = np.eye(1, 2**width, dtype=complex)[0], {}
+    width = circuit.num_qubits
+    index = {qubit: n for n, qubit in enumerate(circuit.qubits)}
+    state = np.eye(1, 2**width, dtype=complex)[0]
+    read = {}
     for gate in circuit.data:
         qubits = tuple([index[qubit] for qubit in gate.qubits])
         if gate.name == "measure":
             read[circuit.find_bit(gate.clbits[0]).index] = qubits[0]
         elif gate.name not in ("barrier", "delay"):
             assert not read or set(read.values()).isdisjoint(qubits), "a gate after a measurement"
-            matrix, places = gate.matrix, _places(width, qubits)
+            matrix = gate.matrix
+            places = _places(width, qubits)
             if matrix is None:
                 matrix = Operator(gate.operation).data
             state[places] = matrix @ state[places]

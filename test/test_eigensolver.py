@@ -38,7 +38,8 @@ def solver_of(state, callback=None, **options):
 class EigensolverTest(TestCase):
     @data(0.735, 2.5)
     def test_from_geometry_to_total_energy(self, distance):
-        problem, mapper = PySCFDriver(atom=f"H 0 0 0; H 0 0 {distance}").run(), RepeatableMapper()
+        problem = PySCFDriver(atom=f"H 0 0 0; H 0 0 {distance}").run()
+        mapper = RepeatableMapper()
         state = HartreeFock(problem.num_spatial_orbitals, problem.num_particles, mapper)
         estimator = CompressedSensingPhaseEstimation(seed=0)
         solver = CompressedSensingEigensolver(estimator, state, precision=1.6e-3)
@@ -56,11 +57,13 @@ class EigensolverTest(TestCase):
         solver = CompressedSensingEigensolver(CompressedSensingPhaseEstimation(8, seed=0), None)
         result = solver.compute_minimum_eigenvalue(SparsePauliOp("Z"))
         self.assertEqual(result.eigenvalue, result.phase_estimation_result.minimum_eigenvalue)
-        result.eigenvalue, result.aux_operators_evaluated = 2.0, [(1.0, {})]
+        result.eigenvalue = 2.0
+        result.aux_operators_evaluated = [(1.0, {})]
         self.assertEqual((result.eigenvalue, result.aux_operators_evaluated), (2.0, [(1.0, {})]))
 
     def test_min_overlap_is_passed_on(self):
-        estimator, operator = CompressedSensingPhaseEstimation(seed=0), SparsePauliOp("Z")
+        estimator = CompressedSensingPhaseEstimation(seed=0)
+        operator = SparsePauliOp("Z")
         for overlap in (0.2, 0.9):
             aims = {"precision": 0.1, "min_overlap": overlap}
             solver = CompressedSensingEigensolver(estimator, None, **aims)
@@ -90,10 +93,8 @@ class EigensolverTest(TestCase):
         self.assert_near([found[key][0] for key in scales], list(scales.values()), 0.4)
 
     def test_particle_number_spin_and_dipole(self):
-        problem, mapper = (
-            PySCFDriver(atom="He 0 0 0; H 0 0 0.8", charge=1).run(),
-            RepeatableMapper(),
-        )
+        problem = PySCFDriver(atom="He 0 0 0; H 0 0 0.8", charge=1).run()
+        mapper = RepeatableMapper()
         state = HartreeFock(problem.num_spatial_orbitals, problem.num_particles, mapper)
         solver = CompressedSensingEigensolver(
             CompressedSensingPhaseEstimation(seed=0),
@@ -134,7 +135,8 @@ class EigensolverTest(TestCase):
         self.assert_near([more["interval"], more["imaginary_interval"]], [[2, 2], [0.5, 0.5]], 0.15)
 
     def test_electronic_density(self):
-        problem, mapper = hydrogen(), RepeatableMapper()
+        problem = hydrogen()
+        mapper = RepeatableMapper()
         problem.properties.electronic_density = ElectronicDensity.from_orbital_occupation(
             [1, 0], [1, 0], include_rdm2=False
         )

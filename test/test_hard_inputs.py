@@ -49,7 +49,8 @@ class HardInputsTest(TestCase):
             )
 
     def test_first_order_formula_on_complex_terms(self):
-        case, estimator = families.first_order_chain(), Estimator(seed=1)
+        case = families.first_order_chain()
+        estimator = Estimator(seed=1)
         result = case.estimate(estimator)
         self.assert_ground(result, -3.03206, 2e-3)
         forecast = estimator.forecast_hamiltonian(

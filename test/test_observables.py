@@ -116,8 +116,10 @@ class CircuitTest(TestCase):
         st.sampled_from([SuzukiTrotter(), LieTrotter(2), MatrixExponential()]),
     )
     def test_circuits_and_simulator_give_the_sandwiched_operator(self, seed, formula):
-        rng, state = np.random.default_rng(seed), random_statevector(4, seed=seed)
-        hamiltonian, operator = random_hamiltonian(rng, 2, 5), SparsePauliOp(["XY", "YX"], [1, 0.5])
+        rng = np.random.default_rng(seed)
+        state = random_statevector(4, seed=seed)
+        hamiltonian = random_hamiltonian(rng, 2, 5)
+        operator = SparsePauliOp(["XY", "YX"], [1, 0.5])
         problem = HamiltonianProblem(hamiltonian, state, formula, None, 0.7, [operator])
         factory = CircuitFactory(problem, Formula(problem), "")
         series = Series(0.7, factory.formula.reps, setting=0)
@@ -138,7 +140,8 @@ class CircuitTest(TestCase):
     @settings(max_examples=10)
     @given(st.integers(0, 2**32))
     def test_one_body_operator_is_read_in_one_setting(self, seed):
-        rng, width = np.random.default_rng(seed), 7
+        rng = np.random.default_rng(seed)
+        width = 7
         matrix = rng.normal(size=(width, width, 2)) @ [1, 1j]
         matrix[:4, 4:] = matrix[4:, :4] = 0
         operator = one_body(matrix + matrix.conj().T)
@@ -177,7 +180,8 @@ class ValueTest(ObservableCase):
         self.assertRegex(str(result), r"weight +z +bond\n.* ± .* ± ")
 
     def test_trotter_error_of_the_state_is_taken_out(self):
-        hamiltonian, operator = SparsePauliOp(["Z", "X"], [-1, 0.3]), SparsePauliOp("X")
+        hamiltonian = SparsePauliOp(["Z", "X"], [-1, 0.3])
+        operator = SparsePauliOp("X")
         exact = -0.3 / np.hypot(1, 0.3)
         result = self.assert_reached([hamiltonian], operator, [exact], (0.01, 0.004))
         step = max(part.series.trotter_step for part in contents_of(result.signal).parts)
@@ -185,11 +189,13 @@ class ValueTest(ObservableCase):
         self.assertGreater(abs(abs(level_values(operator, vectors)[0]) + exact), 0.01)
 
     def test_first_order_step_reaches_the_precision(self):
-        exact, problem = level_values(OBSERVABLES["z"])[:1], (HAMILTONIAN, STATE)
+        exact = level_values(OBSERVABLES["z"])[:1]
+        problem = (HAMILTONIAN, STATE)
         self.assert_reached(problem, OBSERVABLES["z"], exact, (0.02, 0.04), evolution=LieTrotter())
 
     def test_level_at_the_mean_of_two_others_is_told_only_if_the_operator_is_conserved(self):
-        hamiltonian, state = np.diag([-1, 0.0, 1, 0.4]), np.sqrt([0.4, 0.3, 0.3, 0])
+        hamiltonian = np.diag([-1, 0.0, 1, 0.4])
+        state = np.sqrt([0.4, 0.3, 0.3, 0])
         observables = {"flip": SparsePauliOp("XI"), "bit": SparsePauliOp("IZ"), "one": np.eye(4)}
         result = Estimator(64, seed=0).estimate_hamiltonian(
             hamiltonian, state, observables=observables, observable_precision=0.05
@@ -209,7 +215,8 @@ class ValueTest(ObservableCase):
 
     def test_dipole_of_lithium_hydride(self):
         # Full CI. A level of weight 0.006, too faint to be found, adds −0.11 at short times.
-        problem, dipole = load_problem("lih_12q")[:2], observable("lih_12q")
+        problem = load_problem("lih_12q")[:2]
+        dipole = observable("lih_12q")
         result = self.assert_reached(problem, dipole, [-1.8174], (1.6e-3, 0.02), min_overlap=0.8)
         self.assertLess(result.resources.total_two_qubit_gates, 1e10)
         copied = pickle.loads(pickle.dumps(result)).observables[0]
@@ -298,7 +305,8 @@ class SourceTest(ObservableCase):
         self.assert_both(estimate(estimator, 0.1, evolution=MatrixExponential()), 0.1)
 
     def test_sampler_with_a_cap_a_checkpoint_and_a_saved_signal(self):
-        sampler, path = ScriptedSampler(), self.folder / "run.json"
+        sampler = ScriptedSampler()
+        path = self.folder / "run.json"
 
         def call(**caps):
             estimator = Estimator(10, sampler, jobs=JobOptions(path, **caps), seed=0)
@@ -341,7 +349,8 @@ class SourceTest(ObservableCase):
 
     def test_noisy_device(self):
         hamiltonian, state, _ = load_problem("h2_2q")
-        operator, vectors = SparsePauliOp(["XX", "IZ"]), np.linalg.eigh(hamiltonian.to_matrix())[1]
+        operator = SparsePauliOp(["XX", "IZ"])
+        vectors = np.linalg.eigh(hamiltonian.to_matrix())[1]
         estimator = Estimator(8, DenseSampler(drift=0.004, crosstalk=0.01, seed=0), seed=0)
         result = estimator.estimate_hamiltonian(
             hamiltonian, state, observables=[operator], observable_precision=0.1
@@ -351,7 +360,8 @@ class SourceTest(ObservableCase):
 
     def test_forecast_counts_observables(self):
         forecast = Estimator(16, seed=0).forecast_hamiltonian
-        plain, observed = forecast(HAMILTONIAN), forecast(HAMILTONIAN, observables=OBSERVABLES)
+        plain = forecast(HAMILTONIAN)
+        observed = forecast(HAMILTONIAN, observables=OBSERVABLES)
         self.assertGreater(observed.total_shots, 10 * plain.total_shots)
 
     def test_reference_circuits_are_refused(self):

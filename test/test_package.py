@@ -67,7 +67,8 @@ class PackageTest(TestCase):
 
     def test_ibm_example_resumes_with_the_same_answer(self):
         path = ROOT / "examples" / "ibm_simulated.py"
-        first, again = self.run_script(path), self.run_python(path)
+        first = self.run_script(path)
+        again = self.run_python(path)
         self.assertIn("eigenvalue", first)
         self.assertEqual(first, again)
 

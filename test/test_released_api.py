@@ -30,7 +30,8 @@ def arguments(function):
 
 class ReleasedApiTest(TestCase):
     def test_names_and_arguments(self):
-        events, z = [], SparsePauliOp("Z")
+        events = []
+        z = SparsePauliOp("Z")
         estimator = Estimator(4, seed=0, callback=events.append)
         result = estimator.estimate(phase_gate(0.3))
         made = [result, result.signal, result.resources, events[0]]

@@ -12,7 +12,8 @@ from qiskit_cs_qpe.costs.quotas import Quotas
 
 def estimated_and_sent(cloud, primitive, problem, max_power, shots, twirling):
     """The shots and the bytes of the first round's jobs, each as (estimated, sent)."""
-    totals, split = [0, 0], Quotas.split
+    totals = [0, 0]
+    split = Quotas.split
 
     def noted(quotas, compiled, missing, usage):
         jobs = split(quotas, compiled, missing, usage)

@@ -82,7 +82,8 @@ class FcidumpTest(TestCase):
     @data((WATER, 0, 0), (WATER, 1, 1), ("C 0 0 0; H 0 1 0.5; H 0 -1 0.5", 0, 2))
     @unpack
     def test_orbitals_listed_by_symmetry(self, atom, charge, spin):
-        field, path = mean_field(atom, charge=charge, spin=spin, symmetry=True), self.folder / "f"
+        field = mean_field(atom, charge=charge, spin=spin, symmetry=True)
+        path = self.folder / "f"
         order = np.argsort(field.mo_coeff.orbsym, kind="stable")
         fcidump.from_mo(field.mol, str(path), np.array(field.mo_coeff)[:, order], ms=spin)
         molecule = Molecule.from_fcidump(str(path))

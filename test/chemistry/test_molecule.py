@@ -20,7 +20,9 @@ from qiskit_cs_qpe.chemistry.integrals import Integrals, rounded
 from ..support import ROOT, TestCase
 from .support import WATER, Sector, mean_field
 
-H2, LIH, N2 = "H 0 0 0; H 0 0 0.735", "Li 0 0 0; H 0 0 1.6", "N 0 0 0; N 0 0 1.1"
+H2 = "H 0 0 0; H 0 0 0.735"
+LIH = "Li 0 0 0; H 0 0 1.6"
+N2 = "N 0 0 0; N 0 0 1.1"
 H4 = "H 0 0 0; H 0 0 1; H 0 0 2; H 0 0 3"
 
 
@@ -55,7 +57,8 @@ class OperatorTest(TestCase):
         self.assert_near(dipole @ vector @ vector, field.dip_moment(unit="AU", verbose=0), 1e-8)
 
     def test_qubits_are_laid_out_as_in_ffsim(self):
-        field, active = mean_field(LIH), [5, 1, 2]
+        field = mean_field(LIH)
+        active = [5, 1, 2]
         theirs = ffsim.MolecularData.from_scf(field, active).hamiltonian
         theirs = ffsim.qiskit.jordan_wigner(ffsim.fermion_operator(theirs))
         ours = Molecule.from_pyscf(field, active).hamiltonian
@@ -63,17 +66,21 @@ class OperatorTest(TestCase):
 
     def test_model_with_its_own_integrals(self):
         mol = gto.M(verbose=0)
-        mol.nelectron, mol.incore_anyway = 2, True
-        field, repulsion = scf.RHF(mol), np.zeros((2,) * 4)
+        mol.nelectron = 2
+        mol.incore_anyway = True
+        field = scf.RHF(mol)
+        repulsion = np.zeros((2,) * 4)
         repulsion[0, 0, 0, 0] = repulsion[1, 1, 1, 1] = 3
-        field.get_hcore, field.get_ovlp = lambda *_: np.eye(2) - 1, lambda *_: np.eye(2)
+        field.get_hcore = lambda *_: np.eye(2) - 1
+        field.get_ovlp = lambda *_: np.eye(2)
         field._eri = ao2mo.restore(8, repulsion, 2)
         dimer = Molecule.from_pyscf(field.run())
         self.assert_near(np.linalg.eigvalsh(Sector(dimer).hamiltonian), [-1, 0, 3, 4], 1e-8)
         self.assertEqual(list(dimer.observables), ["S²"])
 
     def test_signs_and_degenerate_orbitals_do_not_matter(self):
-        field, rng = mean_field(N2), np.random.default_rng(0)
+        field = mean_field(N2)
+        rng = np.random.default_rng(0)
         other = copy.copy(field)
         other.mo_coeff = field.mo_coeff * rng.choice([-1, 1], 10)
         pairs = np.flatnonzero(np.diff(field.mo_energy) < 1e-8)
@@ -86,7 +93,8 @@ class OperatorTest(TestCase):
     def test_orbitals_that_the_user_has_rotated(self):
         field = mean_field(H4)
         other = copy.copy(field)
-        other.mo_coeff, other.mo_energy = field.mo_coeff.copy(), None
+        other.mo_coeff = field.mo_coeff.copy()
+        other.mo_energy = None
         other.mo_coeff[:, :2] @= ortho_group.rvs(2, random_state=0)
         one, two = (Sector(Molecule.from_pyscf(each)).levels()[0] for each in (field, other))
         self.assert_near(one, two, 1e-8)
@@ -155,7 +163,8 @@ class StateTest(TestCase):
     @unpack
     def test_each_root_has_its_share(self, atom, options, active, wanted):
         molecule = Molecule.from_pyscf(mean_field(atom, **options), active)
-        sector, state = Sector(molecule), molecule.state(wanted, roots=3)
+        sector = Sector(molecule)
+        state = molecule.state(wanted, roots=3)
         self.assertLessEqual(abs(len(state) - wanted), 4)
         self.assert_near((sector.vector(state) @ sector.levels()[1][:, :3]) ** 2, 0.31, 0.04)
 
@@ -198,7 +207,8 @@ class RefusalTest(TestCase):
             Molecule(mean_field(WATER))
 
     def test_mean_fields(self):
-        mol, radical = mean_field(H4).mol, mean_field("Li 0 0 0", spin=1)
+        mol = mean_field(H4).mol
+        radical = mean_field("Li 0 0 0", spin=1)
         for field, words in [
             (scf.RHF(mol), "not been run"),
             (scf.RHF(mol).run(max_cycle=1), "not converged"),

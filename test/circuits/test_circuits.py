@@ -48,7 +48,8 @@ class ControlTest(TestCase):
         self.assert_signal(signal, exact_outcomes(experiment))
 
     def test_chain_that_one_string_reverses(self):
-        hamiltonian, state = ising_chain(4), random_statevector(16, seed=0)
+        hamiltonian = ising_chain(4)
+        state = random_statevector(16, seed=0)
         formula = SuzukiTrotter()
         experiment = Estimator(5).prepare_hamiltonian(hamiltonian, state, formula, time_step=0.1)
         expected = dense_signal(dense_step(hamiltonian, 0.1, formula), state, POWERS)
@@ -73,7 +74,8 @@ class ControlTest(TestCase):
 
     def test_tiny_rotations_are_not_rounded_away(self):
         hamiltonian = SparsePauliOp(["XI", "ZZ", "YX"], [1.0, 1.0, 1e-4])
-        state, formula = random_statevector(4, seed=1), SuzukiTrotter(reps=40)
+        state = random_statevector(4, seed=1)
+        formula = SuzukiTrotter(reps=40)
         experiment = Estimator(2).prepare_hamiltonian(hamiltonian, state, formula, time_step=1)
         expected = dense_signal(dense_step(hamiltonian, 1, formula), state, [1, 2])
         self.assert_near(exact_outcomes(experiment), expected, 1e-9)
@@ -97,7 +99,8 @@ class CostTest(TestCase):
         hamiltonian, state, _ = load_problem("h2")
         estimator = Estimator(30, num_samples=5, shots=70, seed=0)
         experiment = estimator.prepare_hamiltonian(hamiltonian, state, SuzukiTrotter(reps=3))
-        cost, circuits = experiment.resources, [pub[0] for pub in experiment.pubs]
+        cost = experiment.resources
+        circuits = [pub[0] for pub in experiment.pubs]
         counts = [circuit.count_ops()["cx"] for circuit in circuits]
         self.assertEqual((cost.num_circuits, cost.total_shots, cost.num_qubits), (10, 700, 5))
         self.assertEqual(cost.two_qubit_gates, max(counts))

@@ -65,7 +65,8 @@ class RotationTest(TestCase):
     @data(("h2", None), ("h4", None), ("ising8", None), ("hubbard4", LieTrotter()))
     @unpack
     def test_counts_are_those_of_the_circuits(self, name, synthesis):
-        estimator, problem = Estimator(5, shots=10, seed=0), (*load_problem(name)[:2], synthesis)
+        estimator = Estimator(5, shots=10, seed=0)
+        problem = (*load_problem(name)[:2], synthesis)
         experiment = estimator.prepare_hamiltonian(*problem, time_step=0.1)
         counts = [len(non_clifford_angles(pub[0])) for pub in experiment.pubs]
         cost = experiment.resources
@@ -80,7 +81,8 @@ class RotationTest(TestCase):
         self.assertEqual(experiment.resources.rotations, max(counts))
 
     def test_angle_that_grows_with_the_power_may_be_clifford(self):
-        estimator, problem = Estimator(8, num_samples=8, shots=1, seed=0), SparsePauliOp("ZZ")
+        estimator = Estimator(8, num_samples=8, shots=1, seed=0)
+        problem = SparsePauliOp("ZZ")
         pubs = estimator.prepare_hamiltonian(problem, time_step=math.pi / 4).pubs
         cost = estimator.estimate_hamiltonian(problem, time_step=math.pi / 4).resources
         self.assertEqual(cost.total_rotations, 8)
@@ -114,7 +116,8 @@ class TGateTest(TestCase):
         self.assertEqual(figures(Estimator(2).prepare(QuantumCircuit(1)).resources), [0] * 4)
 
     def test_synthesis_error_follows_the_precision(self):
-        hamiltonian, estimator = SparsePauliOp(["X", "Z"]), Estimator(4, seed=0)
+        hamiltonian = SparsePauliOp(["X", "Z"])
+        estimator = Estimator(4, seed=0)
         cost = estimator.prepare_hamiltonian(hamiltonian, time_step=0.5).resources
         coarse, fine = (at_precision(cost, True, precision) for precision in (1e-2, 1e-2 / 16))
         self.assertEqual(synthesis_error(coarse), 0.1 * 1e-2 * 0.5 * 4)

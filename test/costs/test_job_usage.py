@@ -60,7 +60,9 @@ class ClientSideTest(TestCase):
     )
     @unpack
     def test_control_instructions_are_a_close_bound(self, problem, options, twirling):
-        cloud, counted, count = Cloud(simulates=False), {}, JobUsage.instructions
+        cloud = Cloud(simulates=False)
+        counted = {}
+        count = JobUsage.instructions
 
         def noted(usage, compiled, index):
             counted[index] = count(usage, compiled, index)
@@ -96,7 +98,8 @@ class ClientSideTest(TestCase):
             with self.refused("client's twirling.*MB.*enable_gates"):
                 Estimator(3, SamplerV2(cloud.backend(), GATES)).estimate(phase_gate(0.3), one())
             self.assertEqual(cloud.jobs, {})
-            sampler, device = SamplerV2(cloud.backend()), DeviceOptions(twirling=True)
+            sampler = SamplerV2(cloud.backend())
+            device = DeviceOptions(twirling=True)
             Estimator(3, sampler, shots=100, device=device).estimate(phase_gate(0.3), one())
 
     def test_cap_counts_rounding_and_calibration(self):

@@ -98,7 +98,8 @@ class CheckpointTest(TestCase):
 
     @data({"rounds": 2}, {"precision": 1e-4})
     def test_later_rounds(self, settings):
-        whole, events = ScriptedSampler(), []
+        whole = ScriptedSampler()
+        events = []
         expected = estimate(None, whole, seed=0, callback=events.append, **settings)
         self.assertGreater(events[-1].round, 1)
         last = len(whole.batches) - 1
@@ -128,7 +129,8 @@ class CheckpointTest(TestCase):
     @data({"phase": 0.31}, {"shots": 50}, {"max_power": 17}, {"precision": 0.01})
     def test_other_problem_is_refused_and_left_untouched(self, change):
         self.interrupt(ScriptedSampler({1: RuntimeError()}))
-        before, sampler = self.path.read_bytes(), ScriptedSampler()
+        before = self.path.read_bytes()
+        sampler = ScriptedSampler()
         with self.refused("different problem"):
             estimate(self.path, sampler, **change)
         self.assertEqual((self.path.read_bytes(), sampler.batches), (before, []))

@@ -23,10 +23,8 @@ class CountsTest(TestCase):
     def test_the_two_quadratures_as_counts_give_the_same_answer(self, seed):
         signal = sampled([0.2, 0.7], [0.6, 0.4], 64, seed=seed)
         zeros = np.rint(50 * (1 + np.concatenate([signal.values.real, signal.values.imag])))
-        angles, signs = (
-            np.repeat([0, -np.pi / 2], 40),
-            np.random.default_rng(seed).choice([-1, 1], 80),
-        )
+        angles = np.repeat([0, -np.pi / 2], 40)
+        signs = np.random.default_rng(seed).choice([-1, 1], 80)
         same = Signal.from_counts(signs * np.tile(signal.powers, 2), zeros, 100, signs * angles)
         self.assert_near(recovered(same).intervals, recovered(signal).intervals, 2e-6)
 

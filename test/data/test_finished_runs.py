@@ -67,7 +67,8 @@ class FinishedRunsTest(TestCase):
 
         problem, source, settings, arguments = CALLS[name]
         primitive = StatevectorEstimator() if source == "estimator" else ScriptedSampler()
-        sent, given = recording(primitive), {source: primitive} if source else {}
+        sent = recording(primitive)
+        given = {source: primitive} if source else {}
         jobs = JobOptions(path, 10, max_shots=3000 if name == "v2-capped" else None)
         estimator = Estimator(seed=3, jobs=jobs, callback=stop, **given, **settings)
         call = estimator.estimate if problem is PAIR else estimator.estimate_hamiltonian

@@ -105,7 +105,8 @@ class Format3Test(TestCase):
         self.assert_level(Estimator().estimate_from_signal(signal), 0, ENERGY)
 
     def test_finished_checkpoint_runs_nothing(self):
-        sample, sampler = SAMPLES / "checkpoint-v3-finished.json", ScriptedSampler()
+        sample = SAMPLES / "checkpoint-v3-finished.json"
+        sampler = ScriptedSampler()
         path = self.folder / shutil.copy(sample, self.folder)
         result = run(path, sampler)
         self.assertEqual((sampler.batches, path.read_bytes()), ([], sample.read_bytes()))

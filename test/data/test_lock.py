@@ -29,7 +29,8 @@ class LockTest(TestCase):
         self.path = self.folder / "run.json"
 
     def test_second_process_is_refused_until_the_first_is_killed(self):
-        command, sampler = [sys.executable, "-c", HOLDER, self.path], ScriptedSampler()
+        command = [sys.executable, "-c", HOLDER, self.path]
+        sampler = ScriptedSampler()
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
         with subprocess.Popen(command, cwd=ROOT, **pipes) as holder:
             try:

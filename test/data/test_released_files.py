@@ -55,10 +55,8 @@ class ReleasedFilesTest(TestCase):
             self.assert_level(result, 0, exact)
 
     def test_checkpoint_of_several_series_with_an_observable(self):
-        path, sampler = (
-            shutil.copy(SAMPLES / "checkpoint-v2.json", self.folder),
-            ScriptedSampler(seed=1),
-        )
+        path = shutil.copy(SAMPLES / "checkpoint-v2.json", self.folder)
+        sampler = ScriptedSampler(seed=1)
         hamiltonian, state, exact = load_problem("h2")
         estimator = Estimator(sampler=sampler, num_samples=4, jobs=JobOptions(path, 12), seed=7)
         result = estimator.estimate_hamiltonian(
@@ -81,7 +79,8 @@ class ReleasedFilesTest(TestCase):
     def test_signal_of_several_series_with_an_observable(self):
         result = Estimator().estimate_from_signal(Signal.load(SAMPLES / "signal-v2.json"))
         # The release gave [−1.1736, −1.1070]. This interval also covers any unresolved level.
-        (low, high), exact = result.intervals[0], load_problem("h2")[2]
+        low, high = result.intervals[0]
+        exact = load_problem("h2")[2]
         self.assertTrue(low <= result.lower_bound + 1e-12 < exact < high)
         self.assertLess(max(exact - low, high - exact), 0.2)  # The run's precision.
         self.assert_near(result.minimum_eigenvalue, exact, 0.033)

@@ -94,7 +94,8 @@ class StorageTest(TestCase):
             ours.to_signal(StatevectorEstimator())
 
     def test_frozen_signal(self):
-        signal, stored = Signal.load(SAMPLES / "signal-v1.json"), json.loads(sample("signal"))
+        signal = Signal.load(SAMPLES / "signal-v1.json")
+        stored = json.loads(sample("signal"))
         self.assertEqual(signal.values.imag.tolist(), stored["imag"])
         self.assertEqual(signal.shots.tolist(), stored["shots"])
         self.assert_level(Estimator().estimate_from_signal(signal), 0, 1)
@@ -118,7 +119,8 @@ class StorageTest(TestCase):
 
     @data(*KINDS)
     def test_each_fault_is_named(self, kind):
-        text, other = sample(kind), sample("checkpoint")
+        text = sample(kind)
+        other = sample("checkpoint")
         for length in range(0, len(text) - 2, 37):
             for encoding in ("utf-8", "utf-16"):
                 with self.refused("cut off"):

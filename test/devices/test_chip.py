@@ -102,7 +102,8 @@ class ChipTest(TestCase):
 
     def test_fractional_gates_are_left_out_of_twirled_circuits(self):
         sampler = ring([0.01] * 4)
-        target, properties = sampler.backend.target, InstructionProperties(7e-8, 1e-3)
+        target = sampler.backend.target
+        properties = InstructionProperties(7e-8, 1e-3)
         target.add_instruction(RZZGate(Parameter("a")), dict.fromkeys(target["cz"], properties))
         target.add_instruction(RXGate(Parameter("a")), dict.fromkeys(target["sx"], properties))
         for twirling in (True, False):
@@ -122,7 +123,8 @@ class ChipTest(TestCase):
 
     @data("reference", "ancilla")
     def test_noise_shrinks_the_signal_as_predicted_and_does_not_turn_it(self, circuits):
-        sampler, chain = DenseSampler(cz_error=5e-3), heisenberg(4)
+        sampler = DenseSampler(cz_error=5e-3)
+        chain = heisenberg(4)
         problem = HamiltonianProblem(*chain[:2], None, None, None)
         toolchain = Toolchain(backend=sampler.backend, primitive=sampler)
         toolchain = replace(toolchain, device=DeviceOptions(circuits))

@@ -72,7 +72,8 @@ class FractionalTest(TestCase):
         self.backend = self.cloud.backend(use_fractional_gates=True)
 
     def test_angles_stay_in_range_beside_a_dead_coupler(self):
-        target, problem = self.backend.target, ising(2)
+        target = self.backend.target
+        problem = ising(2)
         for name in target.operation_names_for_qargs((0, 1)) & {"cx", "cz", "rzz"}:
             for pair in {(0, 1), (1, 0)} & set(target[name]):
                 target.update_instruction_properties(name, pair, InstructionProperties(1e-7, 1))
@@ -107,11 +108,13 @@ class FractionalTest(TestCase):
     def test_a_users_fractional_gates_are_twirled_as_far_as_they_can_be(self):
         if not self.backend.target.has_angle_bounds():
             self.skipTest("with this client, Qiskit's preset passes leave rzz out of range")
-        sampler, problem = SamplerV2(self.backend), ising(2)
+        sampler = SamplerV2(self.backend)
+        problem = ising(2)
         transpiler = generate_preset_pass_manager(2, self.backend, seed_transpiler=0)
         pubs = prepared(sampler, problem, None, transpiler=transpiler).pubs
         self.assert_near(ancilla_means(pubs), exact_means(problem), 2e-4)
-        circuit, after_twirl = pubs[-1][0], {}
+        circuit = pubs[-1][0]
+        after_twirl = {}
         for gate in circuit.data:
             if gate.name == "rzz":
                 self.assertTrue(all(after_twirl[qubit] for qubit in gate.qubits))
@@ -142,7 +145,8 @@ class OtherDevicesTest(TestCase):
         ("p", "sx", "cz"),
     )
     def test_every_gate_is_twirled_in_full(self, names):
-        sampler, problem = device(names), heisenberg(2)
+        sampler = device(names)
+        problem = heisenberg(2)
         pubs = prepared(sampler, problem, True).pubs
         self.assert_near(ancilla_means(pubs), exact_means(problem), 2e-4)
         circuit, values, _ = pubs[-1]
@@ -192,7 +196,8 @@ NOISY = {
 class NoiseModelTest(TestCase):
     @data(*NOISY)
     def test_the_noise_of_cz_is_felt(self, name):
-        sampler, problem = NOISY[name](model_for("cz")), heisenberg(2)
+        sampler = NOISY[name](model_for("cz"))
+        problem = heisenberg(2)
         batches = recording(sampler)
         estimator = Estimator(2, sampler, num_samples=2, shots=4000, seed=0)
         values = estimator.estimate_hamiltonian(*problem[:2], time_step=0.4).signal.values
@@ -204,7 +209,8 @@ class NoiseModelTest(TestCase):
 
     @data(("ecr", "sx", "x"), ("u3", "cx"), ("rzz",), ("h", "cz"), ("u", "cx"))
     def test_circuits_use_the_gates_that_a_model_names(self, names):
-        sampler, problem = NOISY["run options"](model_for(*names)), heisenberg(2)
+        sampler = NOISY["run options"](model_for(*names))
+        problem = heisenberg(2)
         for twirling in (False, True):
             pubs = prepared(sampler, problem, twirling).pubs
             self.assertLessEqual(set(pubs[-1][0].count_ops()), {*names, "rz", "sx", "measure"})

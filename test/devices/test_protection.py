@@ -49,7 +49,8 @@ class TemplateTest(TestCase):
     @settings(max_examples=12)
     @given(st.integers(0, 2**32), st.sampled_from(list(FORMS)))
     def test_every_twirl_is_the_same_unitary(self, seed, form):
-        rng, circuit = np.random.default_rng(seed), QuantumCircuit(3)
+        rng = np.random.default_rng(seed)
+        circuit = QuantumCircuit(3)
         for gate in [CXGate(), CZGate(), ECRGate(), iSwapGate()] * 2:
             circuit.append(gate, rng.permutation(3)[:2].tolist())
             circuit.u(rng.choice([0, np.pi / 2, np.pi, 1.0]), *rng.normal(size=2), rng.integers(3))
@@ -70,7 +71,8 @@ class TemplateTest(TestCase):
 
     @data(0.0, 0.1)
     def test_effective_shots_give_the_variance_of_the_mean(self, spread):
-        rng, shots = np.random.default_rng(0), 400
+        rng = np.random.default_rng(0)
+        shots = 400
         chances = (1 + rng.normal(0, spread, (2000, 4))) / 2
         means = 2 * rng.binomial(shots, chances) / shots - 1
         copies = [[Reading(mean, shots, shots) for mean in row] for row in means]
@@ -85,7 +87,8 @@ class TemplateTest(TestCase):
 class DeviceTest(TestCase):
     def test_the_quick_device_is_aers(self):
         errors = {"cz_error": 0.02, "drift": 0.1, "crosstalk": 0.2}
-        quick, (hamiltonian, state, _) = DenseSampler(**errors), heisenberg(3)
+        quick = DenseSampler(**errors)
+        hamiltonian, state, _ = heisenberg(3)
         estimator = Estimator(1, quick, shots=4, device=DeviceOptions("reference"), seed=0)
         circuit, values, _ = estimator.prepare_hamiltonian(hamiltonian, state, **STEP).pubs[1]
         aer = devices.sampler(**errors)
@@ -139,7 +142,8 @@ class DeviceTest(TestCase):
         self.assertEqual(max(len(pub[1]) for pubs in batches for pub in pubs), 4)
 
     def test_a_stored_experiment_has_the_same_twirls(self):
-        sampler, (hamiltonian, state, _) = DenseSampler(), heisenberg(3)
+        sampler = DenseSampler()
+        hamiltonian, state, _ = heisenberg(3)
         for circuits in ("ancilla", "reference"):
             estimator = Estimator(3, sampler, shots=400, device=DeviceOptions(circuits), seed=0)
             experiment = estimator.prepare_hamiltonian(hamiltonian, state, **STEP)
@@ -195,7 +199,8 @@ class UsersOptionsTest(TestCase):
     def test_nothing_is_done_twice_or_against_them(self, case):
         kind, options, twirling, twirled, echoed = case
         primitive = kind(mode=FakeManilaV2(), options=options)
-        before, name = repr(primitive.options), "sampler" if kind is SamplerV2 else "estimator"
+        before = repr(primitive.options)
+        name = "sampler" if kind is SamplerV2 else "estimator"
         estimator = Estimator(2, device=DeviceOptions(twirling=twirling), **{name: primitive})
         circuit = estimator.prepare_hamiltonian(H2, HARTREE_FOCK, **STEP).pubs[-1][0]
         self.assertEqual(

@@ -29,7 +29,8 @@ class ExcitationsTest(TestCase):
     @given(st.integers(0, 2**32), st.text("01+-rl", min_size=3, max_size=3))
     def test_moments_of_a_product_of_pauli_eigenstates_are_exact(self, seed, label):
         hamiltonian = random_hamiltonian(np.random.default_rng(seed), 3, 1 + seed % 12)
-        state, found = Statevector.from_label(label), excitations(hamiltonian, label)
+        state = Statevector.from_label(label)
+        found = excitations(hamiltonian, label)
         mean = state.expectation_value(hamiltonian).real
         variance = state.expectation_value(hamiltonian @ hamiltonian).real - mean**2
         self.assert_near([found.mean, found.spread**2], [mean, variance], 1e-9)
@@ -37,7 +38,8 @@ class ExcitationsTest(TestCase):
     @given(st.integers(0, 2**32), st.text("01", min_size=3, max_size=3))
     def test_commutator_strength_is_that_of_the_matrices(self, seed, label):
         hamiltonian = random_hamiltonian(np.random.default_rng(seed), 3, 1 + seed % 20)
-        problem, parts = HamiltonianProblem(hamiltonian, label, None, None, None), {}
+        problem = HamiltonianProblem(hamiltonian, label, None, None, None)
+        parts = {}
         for term in (term for term in problem.terms if term.x):
             parts[term.x] = parts.get(term.x, 0) + to_operator([term], 3).to_matrix()
         total = sum((a @ b - b @ a for a, b in combinations(parts.values(), 2)), np.zeros((8, 8)))
@@ -47,7 +49,8 @@ class ExcitationsTest(TestCase):
     @given(st.integers(0, 2**32), st.text("01", min_size=3, max_size=3))
     def test_third_order_is_that_of_the_matrices(self, seed, label):
         hamiltonian = random_hamiltonian(np.random.default_rng(seed), 3, 1 + seed % 30)
-        terms, parts = HamiltonianProblem(hamiltonian, label, None, None, None).terms, {}
+        terms = HamiltonianProblem(hamiltonian, label, None, None, None).terms
+        parts = {}
         for term in (term for term in terms if term.x):
             parts[term.x] = parts.get(term.x, 0) + to_operator([term], 3).to_matrix()
         total = np.zeros((8, 8))
@@ -60,7 +63,8 @@ class ExcitationsTest(TestCase):
     @given(st.integers(0, 2**32), st.integers(3, 32), st.booleans())
     def test_moments_of_determinants_are_exact(self, seed, size, as_dict):
         rng = np.random.default_rng(seed)
-        hamiltonian, vector = random_hamiltonian(rng, 5, 1 + seed % 40), np.zeros(32, complex)
+        hamiltonian = random_hamiltonian(rng, 5, 1 + seed % 40)
+        vector = np.zeros(32, complex)
         vector[rng.choice(32, size, replace=False)] = rng.normal(size=(size, 2)) @ [1, 1j]
         state = Statevector(vector / np.linalg.norm(vector))
         found = excitations(hamiltonian, state.to_dict() if as_dict else state)
@@ -69,7 +73,8 @@ class ExcitationsTest(TestCase):
         self.assert_near([found.mean, found.spread**2], [mean, variance], 1e-9)
 
     def test_superposition_has_the_excitations_of_its_determinants(self):
-        hamiltonian, weights = load_problem("h4")[0], {"00110011": 0.36, "01010101": 0.64}
+        hamiltonian = load_problem("h4")[0]
+        weights = {"00110011": 0.36, "01010101": 0.64}
         mixed = excitations(hamiltonian, {bits: np.sqrt(each) for bits, each in weights.items()})
         parts = [
             each * excitations(hamiltonian, bits).strengths.sum() for bits, each in weights.items()
@@ -88,7 +93,8 @@ class ExcitationsTest(TestCase):
         self.assert_near(bloch_vectors(state), expected, 1e-12)
 
     def test_shift_of_a_weakly_coupled_level(self):
-        hamiltonian, step = SparsePauliOp(["Z", "X"], [-1, 0.02]), 0.3
+        hamiltonian = SparsePauliOp(["Z", "X"], [-1, 0.02])
+        step = 0.3
         phases = np.angle(np.linalg.eigvals(dense_step(hamiltonian, step, SuzukiTrotter())))
         true_shift = np.hypot(1, 0.02) - phases.max() / step
         # The next order adds about 1%.

@@ -93,7 +93,8 @@ class OrderingTest(TestCase):
 
     def test_split_diagonal_doubles_the_step_at_equal_bias(self):
         hamiltonian, state, exact = load_problem("water_12q")
-        problem, biases = problem_of(hamiltonian, state), []
+        problem = problem_of(hamiltonian, state)
+        biases = []
         for name in ("flips", "split"):
             formula = Formula(problem, name)
             time = 0.3 * formula.stride

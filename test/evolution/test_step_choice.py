@@ -78,9 +78,11 @@ class ChooseStepTest(TestCase):
 
     def test_first_order_formula_splits_a_degenerate_level_of_real_terms(self):
         problem = problem_of(families.triangle().hamiltonian, "001", LieTrotter())
-        forecast, formula = choose_step(problem, PRECISION), Formula(problem)
+        forecast = choose_step(problem, PRECISION)
+        formula = Formula(problem)
         self.assertEqual((forecast.order, forecast.is_even), (1, False))
-        exact, steps = ExactSteps(problem, formula.sweep()), forecast.step * np.array([1, 0.5])
+        exact = ExactSteps(problem, formula.sweep())
+        steps = forecast.step * np.array([1, 0.5])
         shifts = [abs(exact.shifts(formula.rotations(step), step, [0])[0]) for step in steps]
         self.assert_near(shifts[0] / shifts[1], 2, 0.1)
         self.assertLess(shifts[0], 2 * forecast.shift)

@@ -38,7 +38,8 @@ SAMPLERS = {
 def estimator(sampler, shots=100, **options):
     """For one round of 12 circuits."""
     new_process()
-    device, jobs = DeviceOptions("ancilla", twirling=False), JobOptions(**options)
+    device = DeviceOptions("ancilla", twirling=False)
+    jobs = JobOptions(**options)
     return Estimator(8, sampler, num_samples=6, shots=shots, jobs=jobs, seed=0, device=device)
 
 
@@ -50,7 +51,8 @@ def planned(sampler, shots, twirled):
     """The source and the circuits for these shots in both quadratures of the powers 1, 2, …"""
     toolchain = Toolchain(backend=sampler.backend(), primitive=sampler)
     factory = CircuitFactory(UnitaryProblem(phase_gate(0.3), one()), None, "")
-    powers, table = 1 + np.arange(len(shots)), np.column_stack([shots, shots])
+    powers = 1 + np.arange(len(shots))
+    table = np.column_stack([shots, shots])
     source = PrimitiveSource(Compiler(factory, toolchain))
     part = SeriesBatch(Series(twirled=twirled), powers, table, len(shots))
     return source, source.prepare(Batch((part,)))
@@ -105,7 +107,8 @@ class RateTest(CloudTest):
                 raise RequestsApiError("Too many requests.", 429)
             return call()
 
-        self.cloud.hook, start = hook, CLOCK.now
+        self.cloud.hook = hook
+        start = CLOCK.now
         with self.refused("Too many requests.*same call again", EstimationError):
             estimate(SamplerV2(self.cloud.backend()), checkpoint=self.path)
         self.assert_near(CLOCK.now - start, 600, 10)
@@ -132,7 +135,8 @@ class FewJobsTest(CloudTest):
         quoted = Spending.on(Accountant(circuits.toolchain).jobs(circuits, circuits.shots))
         # The service here charges nothing for the gates, which add up to 5%.
         self.assert_near(quoted.seconds / self.cloud.seconds, 1.025, 0.025)
-        ran, totals = Counter(), Counter()
+        ran = Counter()
+        totals = Counter()
         for key, reading in state.rounds[0].readings():
             ran[key] += reading.shots
             totals[key] += reading.shots * reading.mean
@@ -193,7 +197,8 @@ class TimeTest(CloudTest):
         self.assertEqual(repr(sampler.options), before)
 
     def test_the_service_keeps_the_cap_on_a_device_that_is_slower_than_it_says(self):
-        sampler, self.cloud.shot_seconds = SamplerV2(self.cloud.backend()), 2e-3
+        sampler = SamplerV2(self.cloud.backend())
+        self.cloud.shot_seconds = 2e-3
         with self.refused("time limit.*Raise max_seconds", EstimationError):
             estimate(sampler, 1000, max_seconds=12, checkpoint=self.path)
         with self.refused("above the cap"):

@@ -74,7 +74,8 @@ class CapsTest(TestCase):
 
     @data(None, ScriptedSampler)
     def test_raising_the_cap_continues(self, kind):
-        sampler, widths = kind and kind(), []
+        sampler = kind and kind()
+        widths = []
         for cap in (900, 900, 1100, 1600):
             result = self.estimate(sampler, max_shots=cap)
             spent = result.resources.total_shots
@@ -117,7 +118,8 @@ class CapsTest(TestCase):
     def test_what_is_left_goes_to_all_series_and_depths(self, cap):
         powers = np.arange(1, 41)
         parts = [both_quadratures(Series(t), powers, n, 40) for t, n in [(1, 100), (2, 200)]]
-        plan, caps = Batch(tuple(parts)), Caps(JobOptions(max_shots=cap), Toolchain())
+        plan = Batch(tuple(parts))
+        caps = Caps(JobOptions(max_shots=cap), Toolchain())
         shots = caps.within(plan, plan.circuit_shots, lambda each: Spending(each.sum()))
         # What is left over is one shot for each circuit, or one more power of each series.
         self.assertIn(min(cap, 24_000) - shots.sum(), range(65 if cap < 1000 else 161))

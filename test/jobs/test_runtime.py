@@ -33,7 +33,8 @@ class RuntimeTest(TestCase):
         hamiltonian, state, exact = load_problem("h2_2q")
         context = mode and self.enterContext(mode(backend=FakeManilaV2()))
         primitive = seeded(kind, context or FakeManilaV2())
-        batches, name = recording(primitive), "sampler" if kind is SamplerV2 else "estimator"
+        batches = recording(primitive)
+        name = "sampler" if kind is SamplerV2 else "estimator"
         estimator = Estimator(12, num_samples=4, shots=2000, seed=0, **{name: primitive})
         result = estimator.estimate_hamiltonian(hamiltonian, state, SuzukiTrotter(), time_step=0.8)
         self.assertEqual(len(batches), 1)
@@ -44,7 +45,8 @@ class RuntimeTest(TestCase):
         with Session(backend=FakeManilaV2()) as session:
             sampler = seeded(SamplerV2, session)
             sampler.options.default_shots = 123
-            options, batches = repr(sampler.options), recording(sampler)
+            options = repr(sampler.options)
+            batches = recording(sampler)
             jobs = JobOptions(self.folder / "run.json")
             estimator = Estimator(12, sampler, num_samples=4, rounds=2, jobs=jobs, seed=0)
             result = estimator.estimate(phase_gate(0.3), one())
@@ -77,7 +79,8 @@ class RuntimeTest(TestCase):
             self.assertTrue(backend.target.instruction_supported(gate.name, qubits))
 
     def test_users_transpiler_and_its_options(self):
-        backend, passes = FakeManilaV2(), []
+        backend = FakeManilaV2()
+        passes = []
         sampler = seeded(SamplerV2, backend)
         batches = recording(sampler)
         estimator = Estimator(

@@ -18,7 +18,8 @@ from ..doubles import ScriptedSampler
 from ..faults import Killed, new_process
 from ..support import TestCase, one, phase_gate
 
-SHOTS, SHOTS_OF_A_JOB = 1200, 400
+SHOTS = 1200
+SHOTS_OF_A_JOB = 400
 
 
 @ddt
@@ -70,7 +71,8 @@ class ServiceTest(TestCase):
     @data(("client", 200), ("server", 200), ("server", 0))
     @unpack
     def test_empty_or_cut_off_reply_is_fetched_again(self, side, cut):
-        backend, self.path = self.cloud.backend(), None
+        backend = self.cloud.backend()
+        self.path = None
         sampler = SamplerV2(backend) if side == "client" else server_side("SamplerV2", backend)
         self.spoil("job_results", lambda call: call()[:cut])
         self.assert_completes(sampler=sampler)

@@ -31,11 +31,9 @@ class PurchaseTest(TestCase):
     @given(st.integers(0, 2**32), st.sampled_from([0.0, 1e-4]))
     def test_the_shots_bought_reach_the_variance_by_an_exact_count(self, seed, scatter):
         rng = np.random.default_rng(seed)
-        gradients, prices, noise = (
-            rng.normal(size=(40, 4)),
-            rng.uniform(1, 9, 40),
-            rng.uniform(0.2, 1, 40),
-        )
+        gradients = rng.normal(size=(40, 4))
+        prices = rng.uniform(1, 9, 40)
+        noise = rng.uniform(0.2, 1, 40)
         goals = variance_goals(
             gradients, np.eye(4), np.eye(4)[:2], np.full(2, 1e-3), noise, scatter
         )
@@ -58,7 +56,8 @@ class PurchaseTest(TestCase):
     @given(st.lists(st.integers(0, 10**4), min_size=1, max_size=30).filter(any), st.floats(0, 1e6))
     def test_sharing_jobs_only_adds_shots_and_never_costs_more(self, shots, job_price):
         shots, prices = np.array(shots), np.linspace(1, 5, len(shots))
-        rounded, each = share_jobs(shots, prices, job_price), max(job_price, shots @ prices / 100)
+        rounded = share_jobs(shots, prices, job_price)
+        each = max(job_price, shots @ prices / 100)
         self.assertTrue((rounded >= shots).all() and not rounded[shots == 0].any())
         before, after = (n @ prices + each * len(set(n) - {0}) for n in (shots, rounded))
         self.assertLessEqual(after, before * (1 + 1e-12))
@@ -117,10 +116,8 @@ class SeveralLevelsTest(TestCase):
         self.assert_doubt(result, "num_levels=3, but only 2 levels")
 
     def test_forecast_and_checkpoint_know_the_number(self):
-        problem, asked = (
-            (np.diag(self.ENERGIES * [1, 0.5, 1, 1]), np.sqrt([0.3, 0.3, 0.3, 0.1])),
-            {"precision": 0.01, "min_overlap": 0.25},
-        )
+        problem = (np.diag(self.ENERGIES * [1, 0.5, 1, 1]), np.sqrt([0.3, 0.3, 0.3, 0.1]))
+        asked = {"precision": 0.01, "min_overlap": 0.25}
         estimator = Estimator(seed=0, jobs=JobOptions(self.folder / "run.json"))
         one, three = (
             estimator.forecast_hamiltonian(*problem, num_levels=k, **asked) for k in (1, 3)

@@ -116,10 +116,8 @@ class MeasuredErrorTest(TestCase):
             self.assertTrue(result.warnings or abs(result.minimum_eigenvalue - exact) < 2e-3)
 
     def test_bound_serves_commuting_terms_and_whoever_asks(self):
-        call, (hamiltonian, state, exact) = (
-            Estimator(seed=0).estimate_hamiltonian,
-            load_problem("h2"),
-        )
+        call = Estimator(seed=0).estimate_hamiltonian
+        hamiltonian, state, exact = load_problem("h2")
         self.assertEqual(len(steps(call(SparsePauliOp(["ZZ", "XX"]), **COARSE))), 1)
         forced = call(SparsePauliOp(["ZZ", "ZI"]), trotter_error="measured", **COARSE)
         self.assertEqual(len(steps(forced)), 3)
@@ -132,7 +130,8 @@ class MeasuredErrorTest(TestCase):
         self.assertLess(measured.resources.two_qubit_gates, bounded.resources.two_qubit_gates)
 
     def test_gates_and_depth_follow_min_overlap(self):
-        problem, call = load_problem("h2")[:2], Estimator(seed=0).estimate_hamiltonian
+        problem = load_problem("h2")[:2]
+        call = Estimator(seed=0).estimate_hamiltonian
         light, heavy = (
             call(*problem, precision=1.6e-3, min_overlap=w).resources for w in (0.05, 0.8)
         )
@@ -213,7 +212,8 @@ class PrimitivesAndFilesTest(TestCase):
 
     def test_checkpoint_resumes_between_series(self):
         hamiltonian, state, exact = load_problem("h2_2q")
-        jobs, labels = JobOptions(self.folder / "run.json", 20), []
+        jobs = JobOptions(self.folder / "run.json", 20)
+        labels = []
         for sampler in (ScriptedSampler({3: RuntimeError()}), ScriptedSampler(seed=1)):
             call = Estimator(sampler=sampler, jobs=jobs, seed=0).estimate_hamiltonian
             try:

@@ -71,7 +71,8 @@ class AdviceTest(TestCase):
     """Each warning goes when its advice is followed."""
 
     def test_depth_limit(self):
-        problem, asked = levels([-1, 0, 0.3], [0.95, 0.03, 0.02]), {"precision": 1e-3}
+        problem = levels([-1, 0, 0.3], [0.95, 0.03, 0.02])
+        asked = {"precision": 1e-3}
         result = Estimator(30, seed=0).estimate_hamiltonian(*problem, **asked)
         self.assert_doubt(result, "weight 0.1 could lie.*leave it out.*pass min_overlap or min_gap")
         self.assertEqual(result.intervals[0, 0], result.lower_bound)
@@ -80,10 +81,8 @@ class AdviceTest(TestCase):
         self.assertEqual(heavy.warnings, ())
 
     def test_contradicted_overlap(self):
-        problem, call = (
-            levels([-1, 0, 0.3], [0.3, 0.6, 0.1]),
-            Estimator(seed=0).estimate_hamiltonian,
-        )
+        problem = levels([-1, 0, 0.3], [0.3, 0.6, 0.1])
+        call = Estimator(seed=0).estimate_hamiltonian
         result = call(*problem, precision=0.01, min_overlap=0.8)
         advised = float(
             re.search(r"contradicts.*Lower min_overlap to ([\d.]+),", result.warnings[0])[1]
@@ -113,7 +112,8 @@ class AdviceTest(TestCase):
         self.assert_level(better, 0, -1)
 
     def test_fixed_steps(self):
-        problem, call = load_problem("h2_2q")[:2], Estimator(seed=0).estimate_hamiltonian
+        problem = load_problem("h2_2q")[:2]
+        call = Estimator(seed=0).estimate_hamiltonian
         self.assert_doubt(call(*problem, QDrift(seed=0)), "Leave evolution and time_step out")
         self.assertEqual(call(*problem).warnings, ())
         self.assert_doubt(call(*problem, SuzukiTrotter()), "Pass precision.*more reps")

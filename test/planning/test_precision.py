@@ -45,7 +45,8 @@ class PrecisionTest(TestCase):
         self.assertEqual(result.warnings, ())
 
     def test_plain_call_on_random_hamiltonians(self):
-        rng, good = np.random.default_rng(0), 0
+        rng = np.random.default_rng(0)
+        good = 0
         for seed in range(6):
             hamiltonian = random_hamiltonian(rng, 3, 8)
             energies, vectors = np.linalg.eigh(hamiltonian.to_matrix())
@@ -107,9 +108,7 @@ class TrotterBoundTest(TestCase):
         hamiltonian = random_hamiltonian(np.random.default_rng(seed), 3, 2 + seed % 9)
         synthesis = SuzukiTrotter(order, preserve_order=keep_order)
         formula = Formula(HamiltonianProblem(hamiltonian, None, synthesis, None, None))
-        step, exact = (
-            dense_step(hamiltonian, time, synthesis),
-            expm(-1j * time * hamiltonian.to_matrix()),
-        )
+        step = dense_step(hamiltonian, time, synthesis)
+        exact = expm(-1j * time * hamiltonian.to_matrix())
         shift = np.abs(np.angle(np.linalg.eigvals(step @ exact.conj().T))).max() / time
         self.assertLessEqual(shift, TrotterError.of(formula).energy_bound(time) + 1e-11)

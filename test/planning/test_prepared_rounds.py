@@ -42,7 +42,8 @@ class RepeatingSampler(ScriptedSampler):
 class PreparedRoundsTest(TestCase):
     def own_queue(self, prepare):
         """Run round after round, with files in between; return the signal and all PUBs."""
-        signal, sampler = None, RepeatingSampler()
+        signal = None
+        sampler = RepeatingSampler()
         while (experiment := prepare(signal)) is not None:
             experiment.save(self.folder / "experiment.json")
             loaded = Experiment.load(self.folder / "experiment.json")
@@ -58,7 +59,8 @@ class PreparedRoundsTest(TestCase):
         self.assertEqual(result.warnings, direct.warnings)
 
     def test_energy_to_a_precision(self):
-        sampler, asked = RepeatingSampler(), {"precision": 0.01, "min_overlap": 0.7}
+        sampler = RepeatingSampler()
+        asked = {"precision": 0.01, "min_overlap": 0.7}
         direct = Estimator(sampler=sampler, seed=3).estimate_hamiltonian(*H2[:2], **asked)
         signal, own = self.own_queue(
             lambda signal: Estimator(seed=3).prepare_hamiltonian(*H2[:2], signal=signal, **asked)
@@ -84,7 +86,8 @@ class PreparedRoundsTest(TestCase):
     @data(({"rounds": 2}, {}), ({}, {"precision": 2e-4}))
     @unpack
     def test_phase(self, settings, asked):
-        sampler, problem = RepeatingSampler(), (phase_gate(0.3), one())
+        sampler = RepeatingSampler()
+        problem = (phase_gate(0.3), one())
         direct = Estimator(12, sampler, seed=1, **settings).estimate(*problem, **asked)
         prepare = Estimator(12, seed=1, **settings).prepare
         self.assert_same_run(
@@ -131,7 +134,8 @@ class PreparedRoundsTest(TestCase):
 
     @data({}, {"observables": [SparsePauliOp(["ZI", "XX"])], "observable_precision": 0.1})
     def test_simulator_and_sampler_get_the_same_round_from_the_same_data(self, more):
-        path, asked = self.folder / "run.json", {"precision": 0.005, "min_overlap": 0.5, **more}
+        path = self.folder / "run.json"
+        asked = {"precision": 0.005, "min_overlap": 0.5, **more}
         result = Estimator(seed=4, jobs=JobOptions(path)).estimate_hamiltonian(*H2[:2], **asked)
         prepare = Estimator(sampler=ScriptedSampler(), seed=4).prepare_hamiltonian
         with open_run_state(path, {}, 0) as state:
@@ -145,7 +149,8 @@ class PreparedRoundsTest(TestCase):
             )
 
     def test_signal_of_another_request_is_refused(self):
-        estimator, problem = Estimator(seed=0), H2[:2]
+        estimator = Estimator(seed=0)
+        problem = H2[:2]
         bounded = estimator.estimate_hamiltonian(*problem, trotter_error="bound", **COARSE).signal
         fixed = Estimator(8, seed=0).estimate_hamiltonian(*problem).signal
         with self.refused("precision=0.02, but this call has no precision"):
@@ -162,7 +167,8 @@ class PreparedRoundsTest(TestCase):
             Estimator(4).prepare_hamiltonian(*problem, signal=bounded, **COARSE)
 
     def test_phase_at_a_fixed_depth_can_be_taken_on_to_a_precision(self):
-        problem, prepare = (phase_gate(0.3), one()), Estimator(seed=0).prepare
+        problem = (phase_gate(0.3), one())
+        prepare = Estimator(seed=0).prepare
         first = Estimator(4, shots=20, seed=0).estimate(*problem).signal
         signal, _ = self.own_queue(
             lambda signal: prepare(*problem, precision=2e-3, signal=signal or first)
@@ -174,12 +180,14 @@ class PreparedRoundsTest(TestCase):
     @data(True, False)
     def test_experiment_counts_t_gates_as_its_run_does(self, is_energy):
         # With a precision this loose, the run ends after the experiment's round.
-        estimator, asked = Estimator(4, shots=2000, seed=0), {"precision": 0.05, "min_overlap": 0.9}
+        estimator = Estimator(4, shots=2000, seed=0)
+        asked = {"precision": 0.05, "min_overlap": 0.9}
         if is_energy:
             problem = SparsePauliOp(["ZI", "XX"], [1, 0.1]), "01"
             calls = estimator.estimate_hamiltonian, estimator.prepare_hamiltonian
         else:
-            problem, calls = (phase_gate(0.3), one()), (estimator.estimate, estimator.prepare)
+            problem = (phase_gate(0.3), one())
+            calls = (estimator.estimate, estimator.prepare)
         result, experiment = (call(*problem, **asked) for call in calls)
         experiment.save(self.folder / "experiment.json")
         for each in (experiment, Experiment.load(self.folder / "experiment.json")):

@@ -14,7 +14,8 @@ PROBLEM = diagonal_problem([0.31, 0.5, 0.77], [0.7, 0.2, 0.1])
 @ddt
 class RoundsTest(TestCase):
     def test_same_cost_and_depth_with_a_narrower_interval(self):
-        costs, widths = [], []
+        costs = []
+        widths = []
         for rounds in (1, 2):
             results = [Estimator(200, rounds=rounds, seed=s).estimate(*PROBLEM) for s in range(20)]
             self.assertEqual({result.resources.max_power for result in results}, {200})
@@ -24,7 +25,8 @@ class RoundsTest(TestCase):
         self.assertLess(widths[1] / widths[0], 0.87)
 
     def test_hamiltonian_aims_at_its_lowest_level(self):
-        hamiltonian, state = np.diag([-1.0, 1.0]), diagonal_problem([0, 0], [0.3, 0.7])[1]
+        hamiltonian = np.diag([-1.0, 1.0])
+        state = diagonal_problem([0, 0], [0.3, 0.7])[1]
         single, double = (
             Estimator(200, rounds=rounds, seed=0).estimate_hamiltonian(hamiltonian, state)
             for rounds in (1, 2)

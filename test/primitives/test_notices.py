@@ -94,7 +94,8 @@ class NoticeTest(TestCase):
         for backend, billed in [(Cloud().backend(), True), (FakeManilaV2(), False)]:
             sampler = SamplerV2(mode(backend) if mode else backend)
             forecast = Estimator(4, sampler, shots=10**5).forecast(phase_gate(0.3), one())
-            source, shown = PrimitiveSource(compiler_for(sampler)), io.StringIO()
+            source = PrimitiveSource(compiler_for(sampler))
+            shown = io.StringIO()
             with contextlib.redirect_stderr(shown):
                 source.announce(forecast, is_adaptive=False)
             self.assertEqual(source.is_billed, billed)

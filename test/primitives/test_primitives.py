@@ -95,12 +95,14 @@ class SeedTest(TestCase):
             return repr([getattr(primitive, each, None) for each in ("options", "seed")])
 
         def noise():
-            jobs, given = JobOptions(max_circuits=4), {kind: primitive}
+            jobs = JobOptions(max_circuits=4)
+            given = {kind: primitive}
             estimator = Estimator(4, num_samples=4, shots=10**4, jobs=jobs, seed=0, **given)
             return estimator.estimate(phase_gate(0), one()).signal.values.imag.tolist()
 
         # The four imaginary parts are 0, in two jobs. Two agree by chance once in 180 times.
-        before, first = state(), noise()
+        before = state()
+        first = noise()
         self.assertEqual(len(set(first)), 4)
         self.assertEqual((noise(), state()), (first, before))
 
@@ -120,9 +122,11 @@ class ForeignBackend(BasicSimulator):
         self.form = memory, text
 
     def run(self, circuits, **options):
-        (memory, text), result = self.form, super().run(circuits, **options).result()
+        memory, text = self.form
+        result = super().run(circuits, **options).result()
         for each in result.results:
-            counts, shots = each.data.counts, each.data.memory
+            counts = each.data.counts
+            shots = each.data.memory
             each.data.counts = text and {text(int(key, 16)): n for key, n in counts.items()}
             each.data.memory = [text(int(shot, 16)) for shot in shots] if memory else None
         return SimpleNamespace(result=lambda: result)

@@ -82,7 +82,8 @@ class SameSignalTest(TestCase):
     @data(*SOURCES)
     def test_hamiltonian_shows_its_trotter_error(self, source):
         estimator = Estimator(5, shots=4000, seed=0, **SOURCES[source]())
-        shifted, formula = HAMILTONIAN + 7 * SparsePauliOp("III"), SuzukiTrotter()
+        shifted = HAMILTONIAN + 7 * SparsePauliOp("III")
+        formula = SuzukiTrotter()
         result = estimator.estimate_hamiltonian(shifted, unlike_qubits(), formula, time_step=1.3)
         powers = result.signal.powers
         expected = dense_signal(dense_step(HAMILTONIAN, 1.3, formula), unlike_qubits(), powers)
@@ -121,12 +122,14 @@ class SimulatorTest(TestCase):
         hamiltonian = random_hamiltonian(np.random.default_rng(width), width, 4) + ising_chain(
             width
         )
-        hamiltonian, state = hamiltonian.simplify(), random_statevector(2**width, seed=0)
+        hamiltonian = hamiltonian.simplify()
+        state = random_statevector(2**width, seed=0)
         formula = SuzukiTrotter(reps=2)
         estimator = Estimator(3, shots=10**9, seed=0)
         signal = estimator.estimate_hamiltonian(hamiltonian, state, formula, time_step=0.03).signal
         step = PauliEvolutionGate(hamiltonian, 0.03, synthesis=formula).definition
-        evolved, expected = state, []
+        evolved = state
+        expected = []
         for _ in range(3):
             evolved = evolved.evolve(step)
             expected.append(state.inner(evolved))

@@ -49,7 +49,8 @@ class DeterminantsTest(TestCase):
         state = random_state(width, size, seed)
         if real:
             state = {key: value.real for key, value in state.items()}
-        circuit, exact = checked(state), dense(state)
+        circuit = checked(state)
+        exact = dense(state)
         self.assert_near(abs(Statevector(circuit).inner(exact)), 1, 1e-12)
         self.assert_near(bloch_vectors(circuit), bloch_vectors(exact), 1e-12)
 

@@ -37,7 +37,8 @@ class RoundedTest(TestCase):
 
 class ControlFlowTest(TestCase):
     def test_loops_and_boxes_are_written_out(self):
-        nested, plain = QuantumCircuit(3), QuantumCircuit(3)
+        nested = QuantumCircuit(3)
+        plain = QuantumCircuit(3)
         with nested.for_loop(range(1, 6, 2)) as outer:
             nested.rx(0.1 * outer, 2)
             with nested.box(), nested.for_loop((2, 5)) as inner:
@@ -46,7 +47,8 @@ class ControlFlowTest(TestCase):
             plain.rx(0.1 * outer, 2)
             for inner in (2, 5):
                 plain.crz(0.2 * inner * outer, 2, 0)
-        body, index = QuantumCircuit(2, global_phase=0.3), Parameter("i")
+        body = QuantumCircuit(2, global_phase=0.3)
+        index = Parameter("i")
         body.cry(index, 0, 1)
         nested.for_loop(range(2), index, body, [1, 0], [])
         for value in range(2):

@@ -44,7 +44,8 @@ class GivenPowersTest(TestCase):
         self.assert_level(result, 0, PHASE)
 
     def test_prepared_saved_and_forecast(self):
-        estimator, path = Estimator(500, num_samples=10, seed=0), self.folder / "experiment.json"
+        estimator = Estimator(500, num_samples=10, seed=0)
+        path = self.folder / "experiment.json"
         estimator.prepare(Powers(), "1").save(path)
         experiment = Experiment.load(path)
         signal = experiment.to_signal(ScriptedSampler().run(experiment.pubs).result())

@@ -54,7 +54,8 @@ class OrdinaryInputTest(TestCase):
             self.assertEqual(result.warnings, ())
 
     def test_barriers_clbits_and_initialize(self):
-        unitary, state = QuantumCircuit(2, 3), QuantumCircuit(2, 1)
+        unitary = QuantumCircuit(2, 3)
+        state = QuantumCircuit(2, 1)
         unitary.rxx(1.0, 0, 1)
         unitary.barrier()
         state.initialize(np.array([1, 0, 0, -1]) / np.sqrt(2))
@@ -64,7 +65,8 @@ class OrdinaryInputTest(TestCase):
             self.assert_level(result, 0, 0.5 / (2 * math.pi))
 
     def test_inputs_are_left_unchanged(self):
-        unitary, state = phase_gate(0.3), circuit_with("x", 0)
+        unitary = phase_gate(0.3)
+        state = circuit_with("x", 0)
         Estimator(4, ScriptedSampler()).estimate(unitary, state)
         self.assertEqual((unitary, state), (phase_gate(0.3), circuit_with("x", 0)))
 

@@ -58,7 +58,8 @@ class LayoutTest(TestCase):
         self.assertEqual(UnitaryProblem(on_a_line(circuit, 3, [0, 1]), "001").num_qubits, 3)
 
     def test_a_permuted_state_is_taken_as_it_stands_and_the_advice_works(self):
-        original, hamiltonian = QuantumCircuit(2), SparsePauliOp(["IZ", "ZI"], [1, 0.5])
+        original = QuantumCircuit(2)
+        hamiltonian = SparsePauliOp(["IZ", "ZI"], [1, 0.5])
         original.x(0)
         state = on_a_line(original, 2, [1, 0])
         estimate = Estimator(seed=0).estimate_hamiltonian

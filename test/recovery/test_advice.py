@@ -33,7 +33,8 @@ class AdviceTest(TestCase):
 
         aliased = run(time_step=0.5)
         limit = float(re.search(r"time_step below (\S+),", aliased.warnings[0])[1])
-        shorter, bounded = run(time_step=0.95 * limit), run(time_step=0.5, bound=5.5)
+        shorter = run(time_step=0.95 * limit)
+        bounded = run(time_step=0.5, bound=5.5)
         self.assert_cured("may alias", aliased, shorter, bounded)
         self.assert_cured("too small.*Raise bound", run(bound=4), run(bound=5.5), run())
 
@@ -96,7 +97,8 @@ class AdviceTest(TestCase):
 
     def test_with_a_precision(self):
         def run(energies, weights, precision=1e-2, **arguments):
-            hamiltonian, state = np.diag(energies), np.sqrt(weights)
+            hamiltonian = np.diag(energies)
+            state = np.sqrt(weights)
             estimate = Estimator(seed=0).estimate_hamiltonian
             return estimate(hamiltonian, state, bound=1.5, precision=precision, **arguments)
 

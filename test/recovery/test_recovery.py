@@ -40,7 +40,8 @@ class AccuracyTest(TestCase):
 
     @given(st.integers(0, 2**32))
     def test_order_signs_and_repeats_of_powers_do_not_matter(self, seed):
-        signal, rng = sampled([0.2, 0.7], [0.6, 0.4]), np.random.default_rng(seed)
+        signal = sampled([0.2, 0.7], [0.6, 0.4])
+        rng = np.random.default_rng(seed)
         rows = rng.permutation(np.tile(np.arange(40), 2))
         signs = rng.choice([-1, 1], 80)
         values = signal.values[rows].real + 1j * signs * signal.values[rows].imag
@@ -49,7 +50,8 @@ class AccuracyTest(TestCase):
 
     def test_unknown_shots_give_like_intervals(self):
         signal = sampled([0.2, 0.7], [0.6, 0.4])
-        known, unknown = recovered(signal), recovered(Signal(signal.powers, signal.values))
+        known = recovered(signal)
+        unknown = recovered(Signal(signal.powers, signal.values))
         self.assert_level(unknown, 0, 0.2)
         self.assert_near(np.ptp(unknown.intervals, 1) / np.ptp(known.intervals, 1), 1, 0.4)
 

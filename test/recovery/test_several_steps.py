@@ -28,7 +28,8 @@ def result_of(energies_at, weights, steps=STEPS, first_seed=0):
 
 class ExtrapolationTest(TestCase):
     def test_interval_holds_noise_and_the_higher_orders(self):
-        rng, sigmas = np.random.default_rng(0), []
+        rng = np.random.default_rng(0)
+        sigmas = []
         for trial in range(60):
             orders = 0.01 * np.array([1, *(0.35 ** np.arange(1, 4) * rng.normal(size=3))])
             result = result_of(

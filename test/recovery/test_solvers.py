@@ -156,7 +156,8 @@ class SolverTest(TestCase):
         self.assert_near(ours.weights, theirs.weights, 1e-4)
 
     def test_cvxpy_survives_failed_shifts(self):
-        solve, calls = cvxpy.Problem.solve, []
+        solve = cvxpy.Problem.solve
+        calls = []
 
         def flaky(problem, **options):
             calls.append(problem)

@@ -38,13 +38,15 @@ class ThreeOutcomeTest(TestCase):
         np.testing.assert_allclose(found, best.fun, rtol=0.02, atol=0.02)
 
     def test_error_bars_are_right_and_narrower_than_for_two_outcomes(self):
-        rng, powers = np.random.default_rng(0), np.arange(1, 9)
+        rng = np.random.default_rng(0)
+        powers = np.arange(1, 9)
         truth = Model.of(np.array([0.2]), 0.6, decay=0.15)
         signal = 0.6 * np.exp((0.4j * np.pi - 0.15) * powers)
         means = signal.view(float).reshape(-1, 2)
         shares = 0.7 * np.exp(-0.15 * powers)[:, None] + 0 * means
         chances = np.stack([(shares + means) / 2, (shares - means) / 2, 1 - shares], axis=-1)
-        errors, scores = [], []
+        errors = []
+        scores = []
         for _ in range(200):
             likelihood = likelihood_of(powers, rng.multinomial(300, chances))
             fit = likelihood.fit(truth)

@@ -45,10 +45,8 @@ class DisplayTest(TestCase):
             self.assert_near(np.array(printed, float) / unit, np.array(expected) / unit, 1e-5)
 
     def test_plot_shows_energy_against_the_squared_step(self):
-        estimator, hamiltonian = (
-            CompressedSensingPhaseEstimation(seed=0),
-            np.array([[-1, 0.3], [0.3, 1]]),
-        )
+        estimator = CompressedSensingPhaseEstimation(seed=0)
+        hamiltonian = np.array([[-1, 0.3], [0.3, 1]])
         result = estimator.estimate_hamiltonian(hamiltonian, precision=1e-3)
         measured, at_zero = result.plot().axes[2].containers
         self.assertEqual(len(measured.lines[0].get_xdata()), 3)

@@ -32,7 +32,8 @@ GATES = (
 class ForecastTest(TestCase):
     @data(lambda: None, on_device)
     def test_one_round_is_forecast_exactly(self, make_sampler):
-        sampler, jobs = make_sampler(), JobOptions(self.folder / "run.json")
+        sampler = make_sampler()
+        jobs = JobOptions(self.folder / "run.json")
         estimator = Estimator(5, sampler, shots=64, jobs=jobs, seed=0)
         with mock.patch.object(CircuitTemplate, "build", side_effect=AssertionError):
             expected = estimator.forecast(phase_gate(0.3), one())

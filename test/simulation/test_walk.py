@@ -30,7 +30,8 @@ def hopping(rng, width, real):
     """Terms that conserve the number of ones, though no single string does."""
     terms = [("Z", [qubit], rng.normal()) for qubit in range(width)]
     for _ in range(width):
-        pair, (even, odd) = rng.choice(width, 2, replace=False), rng.normal(size=2)
+        pair = rng.choice(width, 2, replace=False)
+        even, odd = rng.normal(size=2)
         terms += [("XX", pair, even), ("YY", pair, even), ("ZZ", pair, odd)]
         terms += [] if real else [("XY", pair, odd), ("YX", pair, -odd)]
     return SparsePauliOp.from_sparse_list(terms, width)
@@ -59,7 +60,8 @@ class WalkTest(TestCase):
     @data([1, 2], [5, 1000, 1001])
     def test_agrees_with_qiskits_matrix(self, powers):
         hamiltonian = hopping(np.random.default_rng(0), 4, real=False).simplify()
-        state, synthesis = Statevector.from_label("0100"), SuzukiTrotter()
+        state = Statevector.from_label("0100")
+        synthesis = SuzukiTrotter()
         expected = dense_signal(dense_step(hamiltonian, 0.4, synthesis), state, powers)
         for walk in walks(hamiltonian, state, 0.4, synthesis):
             self.assert_near(signal(walk, powers), expected, 1e-9)

@@ -50,7 +50,8 @@ class PairKernelTest(TestCase):
         hamiltonian = (hopping(rng, 4, real=False) + random_hamiltonian(rng, 4, 5)).simplify()
         runs = Runs(step_of(problem_of(hamiltonian, None, LieTrotter()), 0.7).body, 4)
         subspace = Subspace(runs, np.arange(16, dtype=np.uint64))
-        table, (angles, _) = subspace.table, subspace.angles_for(runs)
+        table = subspace.table
+        angles, _ = subspace.angles_for(runs)
         vector = rng.normal(size=32).view(complex)
         expected = dense_step(hamiltonian, 0.7, LieTrotter()) @ vector
         self.assert_near(rotate_pairs(table, angles, vector[:, None])[:, 0], expected, 1e-12)
@@ -63,13 +64,15 @@ class PairKernelTest(TestCase):
         self.enterContext(mock.patch.multiple(sweeps, MOST_DENSE=0, _FEWEST_COMPILED_PAIRS=0))
         self.enterContext(mock.patch("os.cpu_count", return_value=2))
         problem = problem_of(*load_problem("h4")[:2])
-        steps, space = [step_of(problem, time) for time in times], sweeps.StateSpace(problem.state)
+        steps = [step_of(problem, time) for time in times]
+        space = sweeps.StateSpace(problem.state)
         walks = [Walk(step, problem.state, space) for step in steps]
         self.assertTrue(all(walk.sweeps.is_compiled for walk in walks))
         return walks, [Walk(step, problem.state, full=True) for step in steps]
 
     def test_compiled_walks_in_threads(self):
-        (walks, twins), passed = self.compiled_walks([0.5, 0.3, 0.2]), []
+        walks, twins = self.compiled_walks([0.5, 0.3, 0.2])
+        passed = []
         walk_together(dict(zip(walks, [3, 2, 4], strict=True)), passed.append)
         self.assertEqual(sum(passed), 9)
         for walk, twin in zip(walks, twins, strict=True):
@@ -84,7 +87,8 @@ class PairKernelTest(TestCase):
 
     def test_steps_share_a_table_only_if_they_rescale_whole_runs(self):
         problem = problem_of(*load_problem("h4")[:2])
-        space, body = sweeps.StateSpace(problem.state), step_of(problem, 0.4).body
+        space = sweeps.StateSpace(problem.state)
+        body = step_of(problem, 0.4).body
         basis = space.sweeps(Step(8, body)).basis
         for factor, shared in ((lambda t: 1 + t.x / 100, True), (lambda t: 1 + t.z / 999, False)):
             step = Step(8, [term.scaled(factor(term)) for term in body])
@@ -194,7 +198,8 @@ class ReferenceOutcomeTest(TestCase):
         step = step_of(problem, 0.5)
         tests = ReferenceTests.of(step, problem.state)
         chances = Statevector(tests.template(power, quadrature).build()).probabilities()
-        plus, minus = chances[0], chances[1 << tests.readout.qubit]
+        plus = chances[0]
+        minus = chances[1 << tests.readout.qubit]
         values = signal(Walk(step, problem.state), [power])
         [reading] = simulator._reference_readings(
             values, values.view(float)[[quadrature]], np.array([10**10]), np.random.default_rng(0)
