@@ -217,7 +217,8 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
                 their dependence on the step together. ``"bound"`` takes one step that is short
                 enough for a rigorous bound. By default the error is measured wherever the estimator
                 chooses the steps, unless the bound is cheaper.
-            observables: A dict or a list of Hermitian operators, to measure on each level.
+            observables: A dict or a list of Hermitian operators, to measure on each level. One
+                that does not commute with the Hamiltonian usually warns, without ``min_gap``.
             observable_precision: The wanted half-width of each observable on the wanted levels;
                 by default a hundredth of its 1-norm, the identity term left out.
             num_levels: ``precision`` and ``observable_precision`` hold for this many of the lowest
@@ -272,8 +273,9 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
             excitation: The operator :math:`B`, Hermitian or not; the identity by default. On a
                 state that is a general circuit, it must be a single Pauli string.
             lineshape: ``"gaussian"`` or ``"lorentzian"``.
-            energies: Where to report the curve; by default on a grid over all its weight. They are
-                the Hamiltonian's own energies, so add the ground energy to a frequency.
+            energies (ArrayLike | None): Where to report the curve; by default on a grid over all
+                its weight. They are the Hamiltonian's own energies, so add the ground energy to a
+                frequency.
 
         Raises:
             ValueError: If the input is invalid or past a limit. Nothing has run.

@@ -156,7 +156,9 @@ class Molecule:
         return None if orbitals is None else read_only(orbitals.active.copy())
 
     def one_body(self, matrix: ArrayLike) -> SparsePauliOp:
-        """Return the qubit operator Σ Mₚq a†ₚσ aqσ, with the frozen core's share as its constant.
+        r"""Return a one-body operator on the qubits, with the frozen core's share as its constant.
+
+        It is :math:`\sum_{pq\sigma} M_{pq} a^\dagger_{p\sigma} a_{q\sigma}`.
 
         Args:
             matrix: The Hermitian matrix M in the atomic basis, such as ``mol.intor("int1e_kin")``.
