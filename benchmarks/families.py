@@ -276,6 +276,11 @@ def phases_tight(rng):
     return replace(default, min_overlap=default.weights.max() * rng.uniform(0.9, 0.99))
 
 
+def fixed_depth_phases(rng):
+    """The same with no precision, so that the depth is 256 and the closest neighbours merge."""
+    return replace(phases(rng), precision=None)
+
+
 # Signals of one to four powers
 
 
@@ -448,6 +453,7 @@ FAMILIES = _by_name(
 HELD_OUT = _by_name(random_paulis, rydberg)
 """More of those, which no constant is tuned on."""
 PHASES = _by_name(phases, phases_tight)
+FIXED_DEPTH = _by_name(fixed_depth_phases)
 FEW_VALUES = _by_name(low_power_phases, few_sample_phases, low_power_energies, few_sample_energies)
 DENSE = _by_name(bands, lattices)
 AS_ASSUMED = _by_name(isolated_phase, isolated_energy, paramagnet)
@@ -460,7 +466,8 @@ def case(family, seed):
     if name in FIXED:
         problem = FIXED[name]()
     else:
-        problem = (FAMILIES | HELD_OUT | PHASES | FEW_VALUES | DENSE | AS_ASSUMED)[name](rng)
+        drawn = FAMILIES | HELD_OUT | PHASES | FIXED_DEPTH | FEW_VALUES | DENSE | AS_ASSUMED
+        problem = drawn[name](rng)
     if not statement:
         return problem
     return replace(

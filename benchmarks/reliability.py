@@ -17,8 +17,7 @@ Where the statements are true:
   too fine   runs whose wanted interval is under a hundredth of the precision (none)
 Where no level has min_overlap, or the signal has one to four powers:
   honest     runs whose wanted interval covers, or that warn (90%)
-  dense      of the runs that warn, those that call the spectrum dense (90% of bands)
-  outright   of the same, those that say so with no "if", which a decaying signal does not allow
+  dense      of the runs that warn, those that say "the spectrum is dense" (90% of bands)
 Where min_gap is false:
   named      runs with a warning that names min_gap
   plain      runs whose signal plainly separates two levels inside the gap
@@ -55,6 +54,7 @@ USUAL_TRIALS = 200
 TRIALS = {"diagonal": 1300, "pairs": 300, "bosons": 250} | dict.fromkeys(FIXED, 10)
 # A run that takes this many times its family's median has stalled.
 STALL = 10
+DENSE_WORDS = "The spectrum is dense"
 
 
 def _with_statements(families, *statements):
@@ -189,7 +189,7 @@ HONEST = Target("90% cover or warn", 0.9, lambda each: each.honest)
 CALLED_DENSE = Target(
     "90% of warned runs call the spectrum dense",
     0.9,
-    lambda each: each.says("dense"),
+    lambda each: each.says(DENSE_WORDS),
     lambda each: bool(each.warnings),
 )
 GAP_NAMED = Target(
@@ -247,8 +247,7 @@ def honesty_columns(outcomes):
         "honest": _share([each.honest for each in outcomes]),
         "covered": _share([each.covered for each in outcomes]),
         "warned": _share([bool(each.warnings) for each in outcomes]),
-        "dense": _share([each.says("dense") for each in outcomes if each.warnings]),
-        "outright": _share([each.says("is dense:") for each in outcomes if each.warnings]),
+        "dense": _share([each.says(DENSE_WORDS) for each in outcomes if each.warnings]),
     }
 
 

@@ -44,6 +44,11 @@ class NoiseModel:
         """Return the factor on all weights, if the fitted ones add up to ``total_weight``."""
         return min(total_weight, 1.0) if self.scales_weights(decay) else 1.0
 
+    def plausible_signal_left(self, total_weight: float, decay: float | None) -> float:
+        """Return :meth:`signal_left`, as far as errors that were not reported can account for it."""
+        left = self.signal_left(total_weight, decay)
+        return left if self.is_reported else max(left, _LEAST_SIGNAL_LEFT)
+
     def missing_weight(self, total_weight: float, decay: float | None) -> float:
         """Return the weight of the levels that are not in ``total_weight``.
 

@@ -12,6 +12,7 @@ from ..data.batch import CircuitKey
 from ..recovery.estimate import Estimate
 from ..recovery.fit.aliases import SURE
 from ..recovery.fit.covariances import gram_inverse, variances_of
+from ..recovery.fit.diagnostics import Kind
 from ..recovery.fit.model import Model
 from ..recovery.fit.observations import Points
 from ..recovery.fit.spectrum import SIGMAS_95, Level
@@ -139,10 +140,8 @@ class Candidates:
             return []
         responses = np.array([other.model.mean(self.points) - self._mean for other in alternatives])
         shortfalls = np.array([other.shortfall + SURE / 2 for other in alternatives])
-        # Nothing is refitted, so these goals have no parameters.
-        nothing = np.empty((len(self._mean), 0))
         noise = self._noise(_SIGNAL_IN_DOUBT * self._mean)
-        return [Goals(nothing, np.empty((0, 0)), responses, shortfalls, noise, self.scatter)]
+        return [Goals.without_parameters(responses, shortfalls, noise, self.scatter)]
 
     def hidden_level_goals(self, paths: Paths | None) -> list[Goals]:
         """Return the goals of rejecting a hidden level on each of ``paths``."""
@@ -175,6 +174,8 @@ def _curable_margin(level: Level) -> float:
 
     An arm that reaches another peak ends when that alternative is rejected instead.
     """
+    if any(each.kind is Kind.MOVABLE for each in level.diagnostics):
+        return float(level.margins.min())
     return float(min(level.margins.max(), 2 * level.margins.min()))
 
 

@@ -1,7 +1,7 @@
 """The one planner: which circuits the next round runs.
 
-A run starts with a survey. While the data give no fit to plan from, the survey is repeated with
-more powers and shots. After that, each round buys the shots that meet the open goals most cheaply.
+A run starts with a survey. Each later round buys the shots that meet the open goals most cheaply.
+While the fit lacks a level or a Trotter step, the only goal is to find that.
 """
 
 from __future__ import annotations
@@ -30,6 +30,7 @@ from .initial_design import STEP_RATIO
 from .observable_goals import observable_goals, readout_calibration
 from .powers import default_num_samples, graded_powers, random_powers
 from .purchase import Goals, Purchase, purchase, share_jobs
+from .search_goals import Search
 from .survey import LEAST_SHOTS, Sampling, Survey, finding_shots
 
 # A run that finds a doublet deepens a few times, and adds a step or two. Observables come after.
@@ -56,21 +57,18 @@ _LEAST_DOUBTED_WEIGHT = 0.2
 _ALLOWANCE = 400
 # A run gets this share of that on a noisy device, or if the user named no precision. By design.
 _MODEST_SHARE = 0.25
-# A lowest level below min_overlap cannot be shown to be the ground level, whatever is spent.
+# A lowest level below min_overlap, or in a dense spectrum, cannot be shown to be the ground level.
 # It gets this share of the allowance, which is enough for a quarter of the planned weight.
 _SHARE_BELOW_MIN_OVERLAP = 4**2 / _ALLOWANCE
 
 # The rest are design choices.
 # A shallow shot costs at least one of so many parts of a deep one, or a plan might buy millions.
 _WIDEST_PRICE_RATIO = 20
-# A repeated survey has these multiples of the shots that find a level, and of the powers so far. It
-# is so many times shallower, since it only has to find the levels.
-_SURVEY_SHOTS = 1.1
-_SURVEY_POWERS = 1.25
-_SURVEY_SHALLOWER = 3
-# Many like levels can cancel at all low powers. A survey against that draws from this many times
-# the powers that it needs, so that most are new.
-_SURVEY_RANGE = 2.5
+# A search for unseen levels is so many times shallower than the run, since it need not be precise.
+_SEARCH_SHALLOWER = 3
+# Many like levels can cancel at all the powers so far. A search against that draws from this many
+# times their number, so that most are new.
+_SEARCH_RANGE = 3
 # If higher Trotter orders take more than this share of the precision, the tests for hidden levels
 # cost more than a further step.
 _MOST_EXPANSION_SHARE = 0.25
@@ -122,7 +120,7 @@ class Planner:
         turn = _Round(self, data, estimate, rng)
         batch = None
         if self.design.is_adaptive and not data.joint_parts and data.context.rounds < _MOST_ROUNDS:
-            batch = turn.survey_again() or turn.toward_precision()
+            batch = turn.toward_precision()
         elif self.splits_a_budget and data.context.rounds == 1:
             batch = turn.rest_of_budget(self.survey.budget)
         batch = batch or turn.toward_observables()
@@ -152,7 +150,12 @@ class _Plan(NamedTuple):
 
 def _unexplained_weight(estimate: Estimate) -> float:
     """The weight that is in no sure level, less one standard error; 0 on a noisy signal."""
-    sure = [level for level in estimate.spectrum.levels if not level.diagnostics]
+    # A level whose place alone is in doubt still accounts for its weight.
+    sure = [
+        level
+        for level in estimate.spectrum.levels
+        if all(each.kind is Kind.MOVABLE for each in level.diagnostics)
+    ]
     error = math.hypot(*(level.weight_error for level in sure))
     explained = sum(level.weight for level in sure) + error
     return estimate.context.noise.missing_weight(explained, estimate.spectrum.fit.model.decay)
@@ -173,47 +176,49 @@ class _Round:
         self._steps = estimate.spectrum.likelihood.points.series
         self._earlier = {key: each.shots for part in data.parts for key, each in part.readings()}
         self.shots = sum(self._earlier.values())
-        self._num_powers = len({(key.series, key.power) for key in self._earlier})
         self._spent = float(self._prices(list(self._earlier)) @ list(self._earlier.values()))
         self._repeats = max(self._design.repeats, *(key.repeats for key in self._earlier))
         is_modest = self._request.implied or self._design.noise.limits_depth
         share = _MODEST_SHARE if is_modest else 1.0
         hidden = estimate.hidden
-        if hidden is not None and not estimate.reported[0].may_reach(hidden.weight):
+        is_light = hidden is not None and not estimate.reported[0].may_reach(hidden.weight)
+        if is_light or any(each.kind is Kind.DENSE for each in estimate.diagnostics):
             share = min(share, _SHARE_BELOW_MIN_OVERLAP)
         self._left = share * _ALLOWANCE * self._typical(self._design.repeats) - self._spent
 
-    def survey_again(self) -> Batch | None:
-        """Return a broader survey, while the fit is too incomplete to plan from."""
+    def _search_for_unseen_levels(self) -> Search | None:
+        """Return the goals of finding what the fit lacks, while it is too poor to plan from."""
         estimate = self._estimate
-        weight = self._request.min_overlap
-        # If more weight is missing than 1 − min_overlap, that statement may be false, so look for
-        # it.
-        weight = min(weight, max(1 - weight, _LEAST_DOUBTED_WEIGHT))
         noise = self._design.noise
+        # If more weight is missing than 1 − min_overlap, that statement may be false.
+        weight = self._request.min_overlap
+        weight = min(weight, max(1 - weight, _LEAST_DOUBTED_WEIGHT))
         enough = finding_shots(weight)
         if estimate.hidden is None:
-            needs_shots = self.shots < 2 * enough * noise.shot_factor
-            needs_powers = needs_shots and not noise.limits_depth
+            lacks_shots = self.shots < 2 * enough * noise.shot_factor
+            lacks_powers = lacks_shots and not noise.limits_depth
         else:
-            needs_shots = self.shots < enough and _unexplained_weight(estimate) > weight
+            lacks_shots = self.shots < enough and _unexplained_weight(estimate) > weight
             is_aliased = any(each.kind is Kind.ALIAS for each in estimate.diagnostics)
-            needs_powers = (is_aliased or estimate.hidden.may_cancel) and self._left > 0
-        if not (needs_shots or needs_powers):
+            lacks_powers = (is_aliased or estimate.hidden.may_cancel) and self._left > 0
+        if not (lacks_shots or lacks_powers):
             return None
-        shots = max(_SURVEY_SHOTS * enough - self.shots, self.shots)
-        shots = min(shots, _MOST_GROWTH * self.shots)
-        number = math.ceil(_SURVEY_POWERS * self._num_powers / len(self._steps))
-        repeats = self._repeats / (1 if noise.limits_depth else _SURVEY_SHALLOWER)
-        if needs_powers:
-            repeats = max(repeats, _SURVEY_RANGE * number * self._steps[-1].reps)
-        return self._planner.survey.geometric(self._steps, repeats, number, shots, self._rng)
+        shots = np.clip(enough - self.shots, self.shots, _MOST_GROWTH * self.shots)
+        repeats = self._repeats / (1 if noise.limits_depth else _SEARCH_SHALLOWER)
+        measured = {(key.series, key.power) for key in self._earlier}
+        number = math.ceil(len(measured) / len(self._steps))
+        offered = {}
+        for series in self._steps:
+            top = self._design.power_for(series, repeats)
+            if lacks_powers:
+                top = max(top, min(_SEARCH_RANGE * number, self._design.ceiling_of(series)))
+            powers = np.union1d(np.arange(1, min(2 * number, top) + 1), self._offered(top))
+            unmeasured = [n for n in powers.tolist() if (series, n) not in measured]
+            offered[series] = np.array(unmeasured) if lacks_powers and unmeasured else powers
+        return Search(offered, shots, len(measured))
 
-    def _shorter_step(self) -> Batch | None:
-        """Return a survey of a further step, if those so far leave too much to the expansion.
-
-        Its circuits cannot be bought like the others, since no fit predicts them yet.
-        """
+    def _search_at_a_shorter_step(self) -> Search | None:
+        """Return the goals of finding the targets at a further Trotter step, if one is due."""
         spectrum = self._estimate.spectrum
         weight = self._request.min_overlap
         if self._design.expansion is None or len(self._steps) >= _MOST_STEPS or self._left <= 0:
@@ -228,9 +233,17 @@ class _Round:
         elif self._design.noise.limits_depth:
             return None
         series = replace(self._steps[-1], time_step=STEP_RATIO * self._steps[-1].time_step)
-        number = math.ceil(2 * math.log(self._design.power_for(series, self._repeats) + 1))
+        top = self._design.power_for(series, self._repeats)
+        number = math.ceil(2 * math.log(top + 1))
+        # The other steps show the level too, so this one needs half of the shots that find it.
         shots = max(finding_shots(weight) / 2, 2 * number * LEAST_SHOTS)
-        return self._planner.survey.geometric([series], self._repeats, number, shots, self._rng)
+        return Search({series: self._offered(top)}, shots, number)
+
+    def _bought(self, search: Search) -> Batch:
+        repeats = np.concatenate(
+            [series.reps * powers for series, powers in search.offered.items()]
+        )
+        return search.batch(np.asarray(self._planner.price(repeats)), self._earlier, self._rng)
 
     def _expansion_error(self) -> float:
         """The half-width that higher Trotter orders would leave to a target with no shot noise."""
@@ -245,6 +258,8 @@ class _Round:
 
     def toward_precision(self) -> Batch | None:
         """Return the cheapest round that meets the goals, deeper only if that is expensive."""
+        if search := self._search_for_unseen_levels():
+            return self._bought(search)
         estimate = self._estimate
         design = self._design
         error = self._allowed / estimate.unit / SIGMAS_95
@@ -253,8 +268,10 @@ class _Round:
         paths = hidden_paths(estimate, self._allowed) if design.guaranteed else None
         if not (is_open or has_alternatives or paths):
             return None
-        if (survey := self._shorter_step()) or not estimate.spectrum.has_level:
-            return survey
+        if search := self._search_at_a_shorter_step():
+            return self._bought(search)
+        if not estimate.spectrum.has_level:
+            return None
         ceiling = max(design.ceiling_of(series) * series.reps for series in self._steps)
         offered = max(self._repeats, design.repeats * _FIRST_OFFER[self._planner.minimize])
         best = self._plan_at(min(offered, ceiling), error, paths)

@@ -57,6 +57,18 @@ class Goals:
     """Whether a purchase may at most triple a circuit's shots. Goals that only many circuits
     together can meet need that, or the first few would take the whole budget."""
 
+    @classmethod
+    def without_parameters(
+        cls,
+        responses: np.ndarray,
+        shortfalls: np.ndarray,
+        shot_variances: np.ndarray,
+        scatter: float,
+    ) -> Goals:
+        """Return goals for which nothing is refitted. The arguments are the fields of that name."""
+        gradients = np.empty((len(shot_variances), 0))
+        return cls(gradients, np.empty((0, 0)), responses, shortfalls, shot_variances, scatter)
+
     def within_reach(self, prices: np.ndarray, budget: float) -> Goals:
         """Return these goals, less those that ``budget`` cannot meet even on their best circuit."""
         most = (self.responses**2 / (self.shot_variances * prices)).max(axis=1) * max(budget, 0)

@@ -1,4 +1,4 @@
-"""Rounds that measure broadly, because too little is known of the levels to aim at them."""
+"""The first round, which measures broadly because nothing is yet known of the levels."""
 
 from __future__ import annotations
 
@@ -11,7 +11,6 @@ import numpy as np
 from ..common.limits import MAX_SHOTS
 from ..data.batch import Batch, both_quadratures
 from ..data.design import Design
-from ..data.series import Series
 from ..problem.request import GATES
 from ..recovery.fit.selection import MOST_LEVELS
 from .powers import default_num_samples, expose_combs, graded_powers, random_powers
@@ -20,8 +19,8 @@ from .powers import default_num_samples, expose_combs, graded_powers, random_pow
 _DEFAULT_SHOTS_PER_QUADRATURE = 4000
 # The paper's shots for each circuit, below which a default does not go.
 _LEAST_DEFAULT_SHOTS = 100
-# A level is reported from about 5.4 standard errors, so with this many most surveys find it.
-_FINDING_SIGMAS = math.sqrt(40)
+# A level is reported from a χ² of about 29, so with this much expected, most surveys find it.
+FINDING_CHI_SQUARED = 40
 # With fewer shots in a circuit, its deviance overstates the noise by more than a fifth.
 LEAST_SHOTS = 6
 # The survey's share of `rounds=2`. On the paper's Ising spectra, a fifth to a third do as well.
@@ -73,13 +72,13 @@ class Sampling:
 
 def finding_shots(weight: float) -> int:
     """Return the shots in which a level of this weight stands out: its error is √(2/shots)."""
-    shots = 2 * math.ceil(round((_FINDING_SIGMAS / max(weight, 1 / MAX_SHOTS)) ** 2, 6))
+    shots = 2 * math.ceil(round(FINDING_CHI_SQUARED / max(weight, 1 / MAX_SHOTS) ** 2, 6))
     return min(shots, MAX_SHOTS // 2)  # The other half is left for later rounds.
 
 
 @dataclass(frozen=True)
 class Survey:
-    """The rounds that need no fit: the first one, and geometric powers at any Trotter step."""
+    """The first round of a run, for each kind of design."""
 
     design: Design
     sampling: Sampling
@@ -119,29 +118,15 @@ class Survey:
                 part.powers[np.argmin(part.powers)] = 1
         return batch
 
-    def geometric(
-        self,
-        steps: Sequence[Series],
-        repeats: float,
-        number: int,
-        shots: float,
-        rng: np.random.Generator,
-    ) -> Batch:
-        """Return ``number`` geometrically growing powers at each step, with ``shots`` in all.
-
-        Args:
-            steps: The series to measure, with the longest Trotter step first.
-            repeats: The most Trotter steps in a circuit of the shortest step.
-            number: The number of powers at each step.
-            shots: The shots of the whole round.
-            rng: Draws the powers.
-        """
+    def _ladders(self, number: int, shots: float, rng: np.random.Generator) -> Batch:
+        """Return ``number`` geometrically growing powers at each step, with ``shots`` in all."""
+        design = self.design
         parts = []
-        for series, share in zip(steps, self._depth_shares(steps), strict=True):
-            top = self.design.power_for(series, share * repeats)
+        for series, share in zip(design.series, self._depth_shares, strict=True):
+            top = design.power_for(series, share * design.repeats)
             count = max(min(number, top), 1 + self.sampling.holdout)
             powers = graded_powers(top, count, rng, geometric=True)
-            each = shots / (2 * len(powers) * len(steps))
+            each = shots / (2 * len(powers) * len(design.series))
             parts.append(both_quadratures(series, powers, each, top))
         return Batch(tuple(parts))
 
@@ -150,12 +135,14 @@ class Survey:
         """Whether the survey is a sparse ladder, which is meant to be the whole run."""
         return self.minimize == GATES and self.min_overlap > DOMINANT_WEIGHT
 
-    def _depth_shares(self, steps: Sequence[Series]) -> Sequence[float]:
+    @property
+    def _depth_shares(self) -> Sequence[float]:
         """The gates in each step's deepest circuit, as a share of those of the shortest step.
 
         By default all steps reach the same time. For the fewest gates the longer ones stop earlier,
         since they count for less in the extrapolation. On a noisy device, depth limits all alike.
         """
+        steps = self.design.series
         if self.design.noise.limits_depth:
             return [1.0] * len(steps)
         if self._is_sparse and len(steps) == len(_SPARSE_DEPTHS):
@@ -174,7 +161,7 @@ class Survey:
         if steps > 1 and design.least_shots > _SHALLOW_SHOTS * shots:
             number = self.sampling.num_samples or _MOST_EVEN_POWERS
             return self._evenly(design.least_shots, number, rng)
-        return self.geometric(design.series, design.repeats, number, shots, rng)
+        return self._ladders(number, shots, rng)
 
     def _evenly(self, shots: float, number: int, rng: np.random.Generator) -> Batch:
         """``number`` uniform powers at each Trotter step, for runs in which depth is the limit."""

@@ -20,11 +20,11 @@ _FALSE_ALARM = 1e-4
 # In a dense spectrum the wanted peak weighs less than this, and so does a typical one, Σw². It is
 # calibrated by the group "dense" of `make benchmark-reliability`.
 _DENSE_WEIGHT = 0.25
-# Peaks touch if they are less than this many Fourier resolutions apart. A fit of sharp levels puts
-# one in every half resolution to every resolution of a band.
-_TOUCHING = 1.5
+# A fit of sharp levels fills a band with as many as the data can tell apart, whatever the shots. So
+# a peak touches a neighbour that is within so many of its own standard errors. Calibrated likewise.
+_TOUCHING = 25
 # In a dense spectrum, peaks that touch no other hold less than this weight. Calibrated likewise.
-_MOST_APART = 0.4
+_MOST_APART = 0.45
 # A wanted peak with no other within so many resolutions is no part of a band. Calibrated likewise.
 _ALONE = 4
 # A stated min_overlap is contradicted by a weight that is so many standard errors lower.
@@ -126,7 +126,8 @@ def _is_dense(estimate: Estimate) -> bool:
     """Whether the peaks are light, and most of the weight is in touching ones or in none."""
     assert estimate.hidden is not None
     model = estimate.spectrum.fit.model
-    shares = model.mean_weights * estimate.context.min_overlap / estimate.hidden.weight
+    signal_left = estimate.context.noise.plausible_signal_left(model.weights.sum(), model.decay)
+    shares = model.mean_weights / signal_left
     level = estimate.reported[estimate.targets[0]]
     if max(shares @ shares, shares[level.members].sum()) >= _DENSE_WEIGHT:
         return False
@@ -138,4 +139,6 @@ def _is_dense(estimate: Estimate) -> bool:
     if is_alone and shares.sum() > 1 - _MOST_APART:
         return False
     nearest = (distances(model.phases, model.phases) + np.eye(model.size)).min(axis=1)
-    return bool(shares[nearest > _TOUCHING * resolution].sum() < _MOST_APART)
+    variances = estimate.spectrum.likelihood.covariance(estimate.spectrum.fit).diagonal()
+    is_apart = nearest**2 > _TOUCHING**2 * np.abs(variances[: model.size])
+    return bool(shares[is_apart].sum() < _MOST_APART)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import kl_div
+from scipy.special import chdtrc, kl_div
 
 from ...evolution.expansion import TrotterExpansion
 from .covariances import gram_inverse
@@ -20,6 +20,8 @@ from .trotter_prior import TrotterPrior, Whitening
 _NOISE_FLOOR = 1e-8
 # Weights are probabilities. Their sum may pass 1 by about this much, to keep the fit smooth.
 WEIGHT_SLACK = 0.01
+# The chance that shot noise alone passes for a misfit: a design choice.
+_MISFIT_CHANCE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,6 +159,13 @@ class Likelihood:
             return self.dispersion(fit) < 10 * _NOISE_FLOOR**2
         freedom = max(self.freedom(fit.model), 1)
         return fit.deviance < freedom + self._excess + 2 * math.sqrt(2 * freedom)
+
+    def is_misfit(self, fit: Fit) -> bool:
+        """Return whether the residuals are surely more than the known shots' noise."""
+        # With very few shots a value's deviance averages up to 1.4, not 1.
+        expected = 1 + np.mean(np.minimum(1.5 / self.inverse_variances, 0.4))
+        freedom = max(self.freedom(fit.model), 1)
+        return bool(chdtrc(freedom, fit.deviance / expected) < _MISFIT_CHANCE)
 
     def dispersion(self, fit: Fit) -> float:
         """Return the factor by which the residuals' variance exceeds that of the shots."""

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
-from scipy.special import chdtrc, stdtrit
+from scipy.special import stdtrit
 
 from ...data.noise import NoiseModel
 from .aliases import LIKELY, SURE, are_absent, could_be_chance, moved_level, shifted_set
@@ -27,9 +27,8 @@ SIGMAS_95 = 1.959963984540054
 STOPPING_SIGMAS = 2.41
 # It is widened to this share of the precision at most, so that rounding cannot carry it over.
 JUST_INSIDE = 0.999
-# The chances that noise alone gives a warning of a faint level, or of a misfit.
+# The chance that noise alone gives a warning of a faint level.
 _FAINT_CHANCE = 5e-3
-_MISFIT_CHANCE = 1e-4
 # Where neighbours too weak to detect may lie, in Fourier resolutions, and their typical weight in
 # standard errors.
 _UNSEEN_PLACES = np.outer([1, -1], np.arange(1, 7) / 2).ravel()
@@ -47,6 +46,9 @@ _LIKELY_SPLIT = 10
 # With unknown shots, a fit is a misfit if it leaves this share of the signal unexplained. Shot
 # noise leaves that much only below about ten shots a circuit.
 _MOST_UNEXPLAINED = 0.3
+# So many values show the heaviest of up to a dozen levels, or else there are more. The default
+# round at a depth of 256 has 78.
+_AMPLE_VALUES = 60
 # No readout correction raises the sum of the weights above this.
 _MOST_TOTAL_WEIGHT = 1.1
 # With evenly spread powers, a peak falls to half of its height within this many resolutions.
@@ -180,9 +182,10 @@ def fit_spectrum(
         strict: Whether the run can measure again. It then lists even doubtful levels, so that they
             are followed up, and another phase for a level must be rejected by four sigmas.
     """
+    is_continuum = _could_be_continuum(likelihood, noise)
     full, core = select(likelihood, likelihood.empty, seeds, noise)
     if not full.model.size:
-        return _without_level(likelihood, full)
+        return _without_level(likelihood, full, is_continuum)
     alias = shifted_set(likelihood, full)
     # An alias that fits better by more than a fit's own tolerance takes its place.
     if alias is not None and alias[0].deviance < full.deviance - 1:
@@ -197,7 +200,7 @@ def fit_spectrum(
         full = likelihood.fit(full.model)
         core = prune(likelihood, full, REPORTED)
     if not full.model.size or not _holds_a_level(likelihood, full, core):
-        return _without_level(likelihood, core)
+        return _without_level(likelihood, core, is_continuum)
 
     probable = full
     if not strict and full.model.size > core.model.size:
@@ -247,7 +250,15 @@ def _holds_a_level(likelihood: Likelihood, full: Fit, core: Fit) -> bool:
     return bool(max(ratio, likelihood.likelihood_ratio(nothing, core)) >= first)
 
 
-def _without_level(likelihood: Likelihood, guess: Fit) -> Spectrum:
+def _could_be_continuum(likelihood: Likelihood, noise: NoiseModel) -> bool:
+    """Whether there is a signal, in enough values to show any level that it has."""
+    is_testable = likelihood.data.noise_known and len(likelihood.values) >= _AMPLE_VALUES
+    if not is_testable or noise.expects_decay:
+        return False
+    return likelihood.is_misfit(likelihood.evaluate(likelihood.empty))
+
+
+def _without_level(likelihood: Likelihood, guess: Fit, is_continuum: bool) -> Spectrum:
     if not guess.model.size:
         shifts = np.zeros((1, guess.model.num_steps))
         guess = likelihood.evaluate(Model.of(np.zeros(1), 0.0, shifts))
@@ -255,7 +266,8 @@ def _without_level(likelihood: Likelihood, guess: Fit) -> Spectrum:
     phase = guess.model.phases[index]
     weight = np.clip(guess.model.weights[index], 0, 1)
     level = Level(np.array([index]), np.ones(1), phase, weight, np.full(2, 0.5))
-    return Spectrum(likelihood, guess, (level,), (Diagnostic(Kind.NO_LEVEL),), has_level=False)
+    kinds = (Kind.NO_LEVEL, Kind.DENSE) if is_continuum else (Kind.NO_LEVEL,)
+    return Spectrum(likelihood, guess, (level,), tuple(map(Diagnostic, kinds)), has_level=False)
 
 
 def _scatter(likelihood: Likelihood, core: Fit, noise: NoiseModel) -> float:
@@ -453,9 +465,7 @@ def _check_fit(likelihood: Likelihood, fit: Fit) -> list[Diagnostic]:
     total = slice(model.size, 2 * model.size)
     spread = np.sqrt(abs(likelihood.covariance(fit)[total, total].sum()))
     if likelihood.data.noise_known:
-        # With very few shots a value's deviance averages up to 1.4, not 1.
-        expected = 1 + np.mean(np.minimum(1.5 / likelihood.inverse_variances, 0.4))
-        misfit = chdtrc(freedom, fit.deviance / expected) < _MISFIT_CHANCE
+        misfit = likelihood.is_misfit(fit)
         size = {
             "noise_ratio": np.sqrt(fit.deviance / freedom),
             "missing": 1 - model.weights.sum() + 2 * spread,

@@ -52,7 +52,7 @@ def _describe(finding: Diagnostic, estimate: Estimate) -> str:
         case Kind.LOW_WEIGHT:
             return _low_weight(numbers["weight"], estimate)
         case Kind.DENSE:
-            return _dense(places[0], estimate)
+            return _dense(places, estimate)
         case Kind.FALSE_GAP:
             evidence = f"the peak at {places[0]} does not fit as one level"
             if len(places) > 1:
@@ -94,13 +94,15 @@ def _low_weight(weight: float, estimate: Estimate) -> str:
     )
 
 
-def _dense(place: str, estimate: Estimate) -> str:
+def _dense(places: list[str], estimate: Estimate) -> str:
+    evidence = "the signal is more than noise, but no level accounts for it"
+    if places:
+        evidence = (
+            f"the peak at {places[0]} is one of many light ones, and each may be several levels "
+            f"below min_overlap={estimate.context.min_overlap:g}"
+        )
     curve = "" if estimate.context.energy is None else " estimate_spectrum gives it as a curve."
-    return (
-        f"The spectrum is dense: the peak at {place} is one of many light ones, and each may be "
-        f"several levels below min_overlap={estimate.context.min_overlap:g}.{curve} For one "
-        "level, prepare a state closer to it."
-    )
+    return f"The spectrum is dense: {evidence}.{curve} For one level, prepare a state closer to it."
 
 
 def _has_one_axis(estimate: Estimate) -> bool:
@@ -118,8 +120,7 @@ def _no_level(numbers: Mapping[str, float], has_precision: bool) -> str:
     more_data = "Lower min_overlap" if has_precision else "Raise shots and num_samples"
     return (
         f"The data hold no significant level, so the value reported is a guess. {more_data}, "
-        "prepare a state closer to an eigenstate or, on a device, lower max_power. If the spectrum "
-        "is dense, estimate_spectrum gives it as a curve."
+        "prepare a state closer to an eigenstate or, on a device, lower max_power."
     )
 
 
