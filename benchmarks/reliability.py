@@ -46,7 +46,7 @@ from qiskit_cs_qpe import PhaseEstimationWarning
 
 from . import verdicts
 from .cases import PhaseCase
-from .families import DENSE, FAMILIES, FEW_VALUES, FIXED, HELD_OUT, PHASES, case
+from .families import DENSE, FAMILIES, FEW_VALUES, FIXED, FIXED_DEPTH, HELD_OUT, PHASES, case
 from .report import in_parallel, print_table
 
 USUAL_TRIALS = 200
@@ -65,7 +65,7 @@ GROUPS = {
     "energies": list(FAMILIES),
     "energies+gap": [f"{name}+gap" for name in FAMILIES],
     "energies+false_gap": ["pairs+false_gap", "diagonal+false_gap"],
-    "unitaries": _with_statements(PHASES, "+gap", "+false_gap"),
+    "unitaries": [*_with_statements(PHASES, "+gap", "+false_gap"), *FIXED_DEPTH],
     "few_values": _with_statements(FEW_VALUES, "+gap", "+false_gap"),
     "dense": _with_statements(DENSE, "+gap", "+false_gap"),
     "steadiness": list(FIXED),
@@ -275,7 +275,7 @@ def steadiness_columns(outcomes):
 
 TITLES = {
     reliability_columns: "True statements",
-    honesty_columns: "No level of weight min_overlap, or too few values",
+    honesty_columns: "No level of weight min_overlap, too few values, or a fixed depth",
     false_gap_columns: "A false min_gap",
     steadiness_columns: "Steadiness: one input over seeds",
 }
@@ -286,6 +286,9 @@ def standard(family):
     name, _, statement = family.partition("+")
     if statement == "false_gap":
         return false_gap_columns, () if name in FEW_VALUES else (GAP_NAMED,)
+    if name in FIXED_DEPTH:
+        # Its intervals are those of sharp levels, so this only shows how often that misleads.
+        return honesty_columns, ()
     if name in FEW_VALUES | DENSE:
         return honesty_columns, (HONEST, CALLED_DENSE) if name == "bands" else (HONEST,)
     if name in FIXED:

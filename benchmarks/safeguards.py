@@ -1,8 +1,9 @@
 """What each safeguard buys: the same problems, with one safeguard switched off at a time.
 
-changed   runs whose wanted interval or cost differs from that with all safeguards on
+changed   runs in which any of the other columns differs from that with all safeguards on
 missed    runs with no warning whose wanted interval misses
-silent    those among them that are off by over two precisions
+silent    runs with no warning that are off by over two precisions, or report a false level
+others    intervals of other levels that miss, in runs with no warning
 cost      the geometric mean of the cost, as a multiple of that with all safeguards on
 """
 
@@ -14,25 +15,37 @@ import numpy as np
 
 from qiskit_cs_qpe.planning import goals, planner
 from qiskit_cs_qpe.recovery import estimate, hidden_levels, step_profile
-from qiskit_cs_qpe.recovery.fit import spectrum
+from qiskit_cs_qpe.recovery.fit import selection, spectrum
 
-from . import reliability
+from . import orders, reliability
 from .report import geometric_mean, in_parallel, print_table
 
-# The families, and the share of the trials that each gets. The slow ones get few.
-FAMILIES = {"phases": 1, "diagonal": 1, "pairs": 0.3, "few_sample_phases": 1}
+ORDERS = "orders"
+# The runs of each family. The slow ones get few. ``ORDERS`` is order finding with no arguments.
+FAMILIES = {
+    "phases": 40,
+    "fixed_depth_phases": 100,
+    "few_sample_phases": 100,
+    "diagonal": 40,
+    "pairs": 8,
+    "frustrated": 8,
+    "qubos": 8,
+    ORDERS: 58,
+}
 SWITCHES = {
-    "all on": None,
     "stopping boundary": (estimate, "STOPPING_SIGMAS", spectrum.SIGMAS_95),
     "chance of a closed gap": (hidden_levels, "_COINCIDENCE", 0.0),
     "pull of unseen neighbours": (spectrum, "_UNSEEN_SIGMAS", 0.0),
     "scatter of faint levels": (spectrum, "_scatter", lambda *_: 0.0),
     "shifted sets of levels": (spectrum, "shifted_set", lambda *_: None),
+    "other places of a level": (spectrum, "moved_level", lambda *_: None),
     "chance fits": (spectrum, "could_be_chance", lambda *_: False),
     "crowded pairs": (spectrum, "_crowded_pairs", lambda *_: []),
     "confirmation at three steps": (spectrum, "_confirmed", lambda _, __, level: level),
-    "repeated survey": (planner._Round, "survey_again", lambda _: None),
-    "shorter Trotter step": (planner._Round, "_shorter_step", lambda _: None),
+    "caution on other levels": (spectrum.Spectrum, "cautious", lambda _, level, __: level),
+    "second start": (selection, "_second_start", lambda likelihood, _: likelihood.empty),
+    "search for unseen levels": (planner._Round, "_search_for_unseen_levels", lambda _: None),
+    "shorter Trotter step": (planner._Round, "_search_at_a_shorter_step", lambda _: None),
     "distrust of other levels": (goals, "_DISTRUST", 0.0),
     "least scatter": (goals, "_LEAST_SCATTER", 0.0),
     "spare sigmas": (goals, "_SPARE_SIGMAS", 0.0),
@@ -40,33 +53,52 @@ SWITCHES = {
 }
 
 
+def switched_off(switch):
+    """Return a context in which the safeguard of this name is off; with ``None``, none is."""
+    return nullcontext() if switch is None else mock.patch.object(*SWITCHES[switch])
+
+
 def run(switch, family, seed):
-    """Whether the run covers, warns and is silently wrong, and its cost."""
-    with mock.patch.object(*SWITCHES[switch]) if SWITCHES[switch] else nullcontext():
-        outcome = reliability.run(family, seed, time_limit=10)
-    return outcome.covered, bool(outcome.warnings), "silent" in outcome.faults, outcome.cost
+    """Return one run's share of the columns missed, silent, others and warned, and its cost."""
+    with switched_off(switch):
+        if family == ORDERS:
+            found = orders.trial(orders.ORDERS[seed % len(orders.ORDERS)], seed)
+            is_wrong = found.false or not found.complete
+            return False, is_wrong and not found.warned, 0, found.warned, found.shots
+        outcome = reliability.run(family, seed, time_limit=15)
+    warned = bool(outcome.warnings)
+    silent = not warned and not outcome.faults.keys().isdisjoint({"silent", "no level", "twice"})
+    return not outcome.honest, silent, outcome.upper_covered.count(False), warned, outcome.cost
 
 
 def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--trials", type=int, default=40)
-    trials = parser.parse_args().trials
+    parser.add_argument("switches", nargs="*", default=list(SWITCHES))
+    parser.add_argument("--scale", type=float, default=1, help="the factor on each family's runs")
+    parser.add_argument("--show", action="store_true", help="print the runs that went wrong")
+    arguments = parser.parse_args()
     cases = [
-        (name, seed) for name, share in FAMILIES.items() for seed in range(int(share * trials))
+        (name, seed)
+        for name, trials in FAMILIES.items()
+        for seed in range(round(arguments.scale * trials))
     ]
-    ran = in_parallel(run, [(switch, *case) for switch in SWITCHES for case in cases])
-    tables = {switch: np.array([ran[switch, *case] for case in cases]) for switch in SWITCHES}
+    switches = [None, *arguments.switches]
+    ran = in_parallel(run, [(switch, *case) for switch in switches for case in cases])
+    tables = {switch: np.array([ran[switch, *case] for case in cases]) for switch in switches}
+    usual = tables[None]
     rows = []
     for switch, table in tables.items():
-        covered, warned, silent, cost = table.T
-        ratios = cost / tables["all on"][:, 3]
-        changed = (table != tables["all on"]).any(axis=1).sum()
-        counts = [((1 - covered) * (1 - warned)).sum(), silent.sum(), warned.sum()]
+        ratios = table[:, -1] / usual[:, -1]
         cost = geometric_mean(ratios[np.isfinite(ratios)])
-        rows.append([switch, changed, *map(int, counts), f"{cost:.2f}"])
-    head = ["switched off", "changed", "missed", "silent", "warned", "cost"]
+        changed = (table != usual).any(axis=1).sum()
+        counts = table[:, :-1].sum(axis=0).astype(int)
+        rows.append([switch or "none", changed, *counts, f"{cost:.2f}"])
+        if arguments.show:
+            worse = np.flatnonzero((table[:, :-1] > usual[:, :-1]).any(axis=1))
+            print(switch, [(*cases[index], table[index, :-1].tolist()) for index in worse])
+    head = ["switched off", "changed", "missed", "silent", "others", "warned", "cost"]
     print_table(f"{len(cases)} runs", head, rows)
 
 

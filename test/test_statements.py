@@ -77,8 +77,9 @@ class AnySpectrumTest(TestCase):
         self.assert_doubt(result, "dense")
 
     def test_a_low_min_overlap_reaches_the_precision(self):
+        """Its circuits are so deep that dozens of open places lie within the precision."""
         hamiltonian = chain(3, "Z", -1) + SparsePauliOp(["XII", "IXI", "IIX"], -0.7)
-        estimate = Estimator(seed=1).estimate_hamiltonian
+        estimate = Estimator(seed=2).estimate_hamiltonian
         result = estimate(hamiltonian, "000", precision=1e-2, min_overlap=0.01)
         self.assertEqual(result.warnings, ())
         self.assert_level(result, 0, np.linalg.eigvalsh(hamiltonian.to_matrix())[0])

@@ -89,6 +89,8 @@ class HiddenLevels:
     """For each level of ``model``, how far all others are stated to lie from it; else 0."""
     is_circle: bool
     """Whether phases a whole turn apart are the same level, as for a unitary."""
+    precision: float
+    """The half-width that was asked for, in phase; else 0."""
 
     @property
     def peak_radius(self) -> float:
@@ -152,10 +154,13 @@ class HiddenLevels:
         values[near] = self._along_lines(phases[near])[1].min(axis=1, initial=_DECIDED)
         doubtful = np.flatnonzero(~near & (values < _DECIDED))
         pieces = math.ceil(len(doubtful) / _PLACES_AT_ONCE)
+        # Open places within twice the precision may be no reason for more data.
+        apart = self.separations(phases, self.model.phases[self.centres]).min(axis=1)
+        is_distant = apart > 2 * self.precision
         num_open = 0
         for chosen in (doubtful[start::pieces] for start in range(pieces)):
             values[chosen] = self._along_lines(phases[chosen])[1].min(axis=1, initial=_DECIDED)
-            num_open += int(np.count_nonzero(values[chosen] < SURE))
+            num_open += int(np.count_nonzero(is_distant[chosen] & (values[chosen] < SURE)))
             if num_open > _ENOUGH_OPEN:
                 break
         return phases, values

@@ -109,7 +109,8 @@ def _hidden(
         for level in examined
         for member in level.members
     }
-    gap = (context.statements.min_gap or 0.0) / Estimate(context, spectrum, (), (), ()).unit
+    unit = Estimate(context, spectrum, (), (), ()).unit
+    gap = (context.statements.min_gap or 0.0) / unit
     # A degenerate level that the Trotter steps split is not isolated at those steps.
     isolated = [level.members[0] for level in wanted if len(level.members) == 1]
     return HiddenLevels(
@@ -122,6 +123,7 @@ def _hidden(
         may_decay=context.noise.expects_decay,
         gaps=gap * np.isin(members, isolated),
         is_circle=context.energy is None,
+        precision=(context.precision or 0.0) / unit,
     )
 
 

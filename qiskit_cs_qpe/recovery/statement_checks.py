@@ -27,6 +27,9 @@ _TOUCHING = 25
 _MOST_APART = 0.45
 # A wanted peak with no other within so many resolutions is no part of a band. Calibrated likewise.
 _ALONE = 4
+# A state that is spread over so many levels, all below min_overlap, is dense even if they are all
+# resolved. A design choice.
+_MANY_LEVELS = 16
 # A stated min_overlap is contradicted by a weight that is so many standard errors lower.
 _CONTRADICTING_SIGMAS = 3
 
@@ -110,16 +113,15 @@ def _against_overlap(estimate: Estimate) -> list[Diagnostic]:
     sought = estimate.hidden.weight
     level = estimate.reported[estimate.targets[0]]
     numbers = {"weight": level.weight * context.min_overlap / sought}
-    if _is_dense(estimate):
-        return [Diagnostic(Kind.DENSE, (level.phase,), numbers)]
-    if context.num_levels > 1:
-        return []
+    is_dense = _is_dense(estimate)
+    found = [Diagnostic(Kind.DENSE, (level.phase,))] if is_dense else []
     # A user who left min_overlap alone has promised nothing, so the data must show the weight.
     is_promised = context.statements.is_overlap_stated or context.energy is None
     sigmas = _CONTRADICTING_SIGMAS if is_promised else -1
-    if not level.may_reach(sought, sigmas):
-        return [Diagnostic(Kind.LOW_WEIGHT, (level.phase,), numbers)]
-    return []
+    is_worth_saying = context.num_levels == 1 and (is_promised or not is_dense)
+    if is_worth_saying and not level.may_reach(sought, sigmas):
+        found.append(Diagnostic(Kind.LOW_WEIGHT, (level.phase,), numbers))
+    return found
 
 
 def _is_dense(estimate: Estimate) -> bool:
@@ -131,6 +133,8 @@ def _is_dense(estimate: Estimate) -> bool:
     level = estimate.reported[estimate.targets[0]]
     if max(shares @ shares, shares[level.members].sum()) >= _DENSE_WEIGHT:
         return False
+    if shares @ shares < 1 / _MANY_LEVELS and shares.max() < estimate.context.min_overlap:
+        return True
     if estimate.hidden.gaps.max() > estimate.hidden.peak_radius / 2:
         return False  # The stated gap leaves no room for another level in the wanted peak.
     resolution = estimate.spectrum.likelihood.resolution(model)

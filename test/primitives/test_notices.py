@@ -55,7 +55,7 @@ class PlanTest(TestCase):
         compilers = [compiler_for(each, width) for each in (None, StatevectorSampler())]
         series = [each.choose_circuits(Series(0.2)) for each in compilers]
         self.assertEqual(*series)
-        self.assertEqual(*(each.noise(series[0]) for each in compilers))
+        self.assertEqual(*(each.device_model(series[0]) for each in compilers))
 
     def test_prices_follow_the_backends_durations(self):
         backend = FakeManilaV2()

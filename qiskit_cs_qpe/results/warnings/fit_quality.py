@@ -12,9 +12,23 @@ from .accuracy import ONE_ROUND
 
 
 def about_diagnostics(estimate: Estimate) -> list[str]:
-    """Return a warning for each diagnostic except decay, which ``device.py`` words."""
+    """Return the warnings of the diagnostics, except that of decay, which ``device.py`` words."""
+    worded_apart = Kind.DECAY, Kind.FAINT
+    findings = [each for each in estimate.diagnostics if each.kind not in worded_apart]
+    return [_describe(each, estimate) for each in findings] + _faint_levels(estimate)
+
+
+def _faint_levels(estimate: Estimate) -> list[str]:
+    """One warning for all the levels that are probable but not certain. It names the lowest."""
+    phases = [each.phases[0] for each in estimate.diagnostics if each.kind is Kind.FAINT]
+    if not phases:
+        return []
+    lowest = estimate.in_units(np.array(phases)).min()
+    lower = "lower " if lowest < estimate.levels[0] else ""
+    others = f", and {len(phases) - 1} more" if len(phases) > 1 else ""
     return [
-        _describe(each, estimate) for each in estimate.diagnostics if each.kind is not Kind.DECAY
+        f"There may be a {lower}level near {lowest:.6g}{others}, too faint to be sure of. Lower "
+        "min_overlap or raise shots, or prepare a state closer to that level."
     ]
 
 
@@ -65,12 +79,6 @@ def _describe(finding: Diagnostic, estimate: Estimate) -> str:
             return (
                 f"The data contradict energy_range=({numbers['low']:g}, {numbers['high']:g}): a "
                 f"wanted level is at {places[0]}. Widen energy_range or leave it out."
-            )
-        case Kind.FAINT:
-            lower = "lower " if values[0] < estimate.levels[0] else ""
-            return (
-                f"There may be a {lower}level near {places[0]}, too faint to be sure of. Lower "
-                "min_overlap or raise shots, or prepare a state closer to that level."
             )
         case Kind.UNCONFIRMED:
             return (
