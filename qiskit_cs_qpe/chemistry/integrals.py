@@ -104,7 +104,13 @@ def rounded(values: ArrayLike) -> np.ndarray:
 def determinant_energies(
     one_body: np.ndarray, two_body: np.ndarray, occupied: np.ndarray
 ) -> np.ndarray:
-    """Return ⟨D|H|D⟩, less the constant, for determinants D of shape (..., 2, orbitals)."""
+    """Return ⟨D|H|D⟩, less the constant, for each determinant D.
+
+    Args:
+        one_body: The integrals hₚq.
+        two_body: The integrals (pq|rs).
+        occupied: Which orbitals each spin fills, in shape (..., 2, orbitals).
+    """
     spins = occupied.astype(float)
     total = spins.sum(axis=-2)
     coulomb = (total @ np.einsum("ppqq->pq", two_body) * total).sum(axis=-1)

@@ -27,18 +27,21 @@ from .uncontrolled import SymmetricRepeats
 
 # On a shorter chain one ancilla reaches every spin in about as few gates: a design choice.
 _SHORTEST_CHAIN = 8
-# A line through a heavy-hex chip reaches about three quarters of its qubits, if all of them work.
+# A line through a heavy-hex chip reaches about three quarters of its qubits. This share leaves room
+# for some that do not work.
 _SHARE_ON_A_LINE = 0.65
+# Every two spins share one copy of the ancilla.
+_QUBITS_PER_SPIN = 1.5
 
 
 class CopiedAncillaTests:
     """Circuits after which ⟨Z⟩ on one copy is the real or imaginary part of ⟨ψ|Uⁿ|ψ⟩.
 
     Args:
-        step: The symmetric step U, but for a global phase exp(−i·``angle``) in each repeat.
+        step: The symmetric step U, without its global phase.
         line: The chain's qubits in order.
         preparation: The circuit of ψ.
-        angle: See ``step``.
+        angle: Each repeat of the step has the global phase exp(−i·angle).
     """
 
     def __init__(
@@ -68,7 +71,7 @@ class CopiedAncillaTests:
             chip_qubits: The size of the chip, which must hold the chain and the copies.
         """
         width = step.num_qubits
-        if not _SHORTEST_CHAIN <= width <= _SHARE_ON_A_LINE * chip_qubits / 1.5:
+        if not _SHORTEST_CHAIN <= width <= _SHARE_ON_A_LINE * chip_qubits / _QUBITS_PER_SPIN:
             return None
         if isinstance(step.body, QuantumCircuit) or not first_half(step.body):
             return None

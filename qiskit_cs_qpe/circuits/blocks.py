@@ -130,7 +130,8 @@ def between_neighbours(circuit: QuantumCircuit) -> QuantumCircuit:
         control, target = (flat.find_bit(qubit).index for qubit in gate.qubits)
         direction = 1 if target > control else -1
         links = list(pairwise(range(control, target + direction, direction)))
-        # The second pass takes out again what the qubits between have added.
+        # The first ladder adds every qubit of the path to the target. The second takes the inner
+        # ones out again.
         for path in (links, links[1:]):
             for link in [*path, *path[-2::-1]]:
                 result.cx(*link)

@@ -135,7 +135,7 @@ def _leaks(groups: Sequence[Sequence[Term]], bits: int, allowed: float) -> bool:
 
 
 def _cancelling_states(groups: Sequence[Sequence[Term]], near: int, width: int) -> Iterator[int]:
-    """States close to ``near`` on which each pair of strings with the same flips cancels.
+    """Yield states close to ``near`` on which each pair of strings with the same flips cancels.
 
     A pair cancels on r if ``(z₁ ^ z₂)·r`` has the right parity: one linear equation over GF(2).
     """

@@ -45,7 +45,7 @@ class NoiseModel:
         return min(total_weight, 1.0) if self.scales_weights(decay) else 1.0
 
     def plausible_signal_left(self, total_weight: float, decay: float | None) -> float:
-        """Return :meth:`signal_left`, as far as errors that were not reported can account for it."""
+        """Return :meth:`signal_left`, but at least a half if the backend reported no errors."""
         left = self.signal_left(total_weight, decay)
         return left if self.is_reported else max(left, _LEAST_SIGNAL_LEFT)
 

@@ -25,7 +25,13 @@ _OPENING = '{"format":"' + _PREFIX
 
 
 def write(path: PathLike, kind: str, fields: dict[str, Any]) -> None:
-    """Replace ``path`` in one step, so that a crash leaves the old file or the new one."""
+    """Replace a file in one step, so that a crash leaves the old file or the new one.
+
+    Args:
+        path: The file.
+        kind: Its format: ``"signal"``, ``"experiment"`` or ``"checkpoint"``.
+        fields: Its contents, without the format's name and version.
+    """
     document = {"format": _PREFIX + kind, "version": VERSIONS[kind], **fields}
     lines = (f'"{key}": {json.dumps(value, allow_nan=False)}' for key, value in document.items())
     text = "{\n" + ",\n".join(lines) + "\n}\n"

@@ -31,6 +31,8 @@ _POLARISED = 0.7
 _MOST_LEFT = 1 / 3
 # So many of the determinants of largest weight stand for the state: a design choice, for speed.
 _LEADING = 16
+# An amplitude below this share of its typical size has cancelled, but for rounded coefficients.
+_CANCELLED = 1e-6
 # Exact moments need determinants × terms products. This many take a second or two and 200 MB.
 _MOST_PRODUCTS = 10**7
 
@@ -62,7 +64,7 @@ class Excitations:
         own = np.abs([sets.amplitudes(bits) for bits in self._rows]) ** 2
         # Terms that cancel on a determinant leave an error unless they stand together.
         own = np.maximum(own, sets.is_scattered * sets.mean_strengths)
-        # What the state does not fix, any other determinant may do.
+        # The part of the state that is in no known determinant gets each set's mean strength.
         strengths = (1 - unknown) * own + unknown * sets.mean_strengths
         self.strengths = (weights / weights.sum() * strengths).ravel()
         gaps = [sets.gaps(bits) for bits in self._rows] if unknown < 1 else [sets.largest_gaps()]
@@ -93,7 +95,7 @@ class Excitations:
         if min(others, default=math.inf) <= lowest:
             return 1.0
         sizes = np.abs(sets.amplitudes(bits))
-        acting = sizes > 1e-6 * np.sqrt(sets.mean_strengths)
+        acting = sizes > _CANCELLED * np.sqrt(sets.mean_strengths)
         chances = acting * np.sin(np.arctan2(2 * sizes, sets.gaps(bits)) / 2) ** 2
         return min(float(np.max(chances @ sets.patterns)), 1.0)
 
@@ -114,7 +116,7 @@ class Excitations:
         bits = self._rows[0]
         sizes = np.abs(sets.amplitudes(bits))
         gaps = sets.gaps(bits)
-        acting = np.flatnonzero(sizes > 1e-6 * np.sqrt(sets.mean_strengths))
+        acting = np.flatnonzero(sizes > _CANCELLED * np.sqrt(sets.mean_strengths))
         # As in coupled-pair theories, the correlation energy on its qubits widens each gap.
         energies = (sizes * np.tan(np.arctan2(2 * sizes, np.abs(gaps)) / 2)) @ sets.patterns
         shares = np.sin(np.arctan2(2 * sizes, gaps + sets.patterns @ energies / 2)[acting] / 2) ** 2

@@ -27,9 +27,9 @@ _MOST_SHIFT_IN_PERIODS = 0.025
 # Excitations past their resonance ωδ = 2π shift a level in a way that follows no expansion. All
 # together may shift it by this share of the precision.
 _ERRATIC_SHARE = 0.1
-# A split diagonal layer doubles the step at which strong excitations resonate, but not that of weak
-# ones. This factor takes a step from 0.65 of the way to those resonances to 0.88 of it. At 1.1 to
-# 1.2 times such a step, they move the ground level of many molecules by the precision or more.
+# A split step may be this many times longer than a plain one. Splitting doubles the step at which
+# strong excitations resonate, but weak ones still resonate at ωδ = 2π, and this step reaches 0.88
+# of that. At 1.1 to 1.2 times its length, they move many molecules' ground levels by the precision.
 _MOST_STRETCH = 1.35
 # Between a split step's sweeps, their commutator C drives the state at the frequency 2π/δ. That can
 # shift a level erratically by ‖C·ψ‖²·δ³/16, which may be this multiple of the precision. At 1.6 the
@@ -105,7 +105,7 @@ def choose_step(
 
 
 def _ansatz_excitations(problem: HamiltonianProblem, formula: Formula) -> Excitations | None:
-    """Those of the determinant that an ansatz circuit begins with, if it describes a low level.
+    """Return the excitations of the determinant that an ansatz begins with, if they are weak.
 
     An ansatz improves on that determinant, so it holds the same level with more weight.
     """

@@ -27,7 +27,7 @@ _LEAST_TOP_UP = 0.2
 # A job's time limit is at most this many times what it needs, by design. A job whose charge is
 # pending counts at its limit, and should not seem to use up a high cap.
 _MOST_SPARE_TIME = 10
-# Enough to tell one shot in the most that a round can have.
+# So many bisections are enough to tell one shot in the most that a round can have.
 _BISECTIONS = 40
 # The batch's proportions between circuits are given up only for this many times the shots. It is a
 # design choice: the planner's proportions are worth more than a small gain.

@@ -21,7 +21,7 @@ _ROUNDING = 1.0
 
 
 class Slowdown(NamedTuple):
-    """How many times their estimate the device takes for shots."""
+    """The factor by which the device's shots take longer than they were estimated to."""
 
     proven: float = 1.0
     """The least factor that the charges so far allow."""
@@ -106,7 +106,7 @@ def settle(primitive: Any, run_state: RunState, patient: bool) -> None:
                 logger.info("The charge of job %s is not to be had: %s", record.job_id, error)
         records = [record for record in records if record.most_seconds is not None]
     if len(records) < pending:
-        # A cut that counted those charges at their most may have left out too much.
+        # A round that was cut while charges were pending may now have room for more.
         run_state.rounds[-1].cut = None
     for each in run_state.rounds:
         each.wasted[:] = [job for job in each.wasted if job.charged != 0]

@@ -12,7 +12,7 @@ from ..data.series import FEWEST_TWIRLS, MOST_TWIRLS
 from ..primitives.options import in_session
 from .service import Setback
 
-# Loading one job, and a second of shots.
+# The seconds that it takes to load one job and run shots for a second.
 _LEAST_USEFUL_SECONDS = JOB_SECONDS + 1
 _RERUN = "JobOptions(rerun_lost=True) runs the lost circuits again, and pays for them again"
 _JOB_MODE = "job mode, which has no time limit: give the primitive mode=backend"

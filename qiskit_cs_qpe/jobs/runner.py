@@ -21,7 +21,7 @@ from .service import Setback
 
 logger = logging.getLogger(__name__)
 
-# Checkpointed jobs whose data have not arrived. Local ones cannot be fetched in any other way.
+# The checkpointed jobs whose data have not arrived, since a local one cannot be fetched by its id.
 _unfinished: dict[str, Any] = {}
 # A round of this many gates takes a local primitive seconds, so its bar shows at once.
 _SLOW_GATES = 10**5

@@ -19,8 +19,8 @@ from ..recovery.fit.spectrum import SIGMAS_95, Level
 from ..recovery.hidden_levels import FINENESS, Paths
 from .purchase import Goals
 
-# A plan aims at this share of the allowed error, so that one more round is usually the last. A run
-# that needs more than four rounds applies the factor once more in each, down to the tightest aim.
+# A plan aims at 93% of the allowed error, so that one more round is usually the last. From the
+# fifth round on, the aim tightens by that factor in each, down to 60%. All are design choices.
 _AIM = 0.93
 _PATIENCE = 3
 _TIGHTEST_AIM = 0.6

@@ -33,18 +33,19 @@ STEP_RATIO = 0.617
 _BOUND_SHARE = 1 / 3
 # The range of shots for the one round on a device. The most take about a minute of its time.
 _DEVICE_SHOTS = (8_000, 200_000)
-# The radians by which the deepest circuit turns a level one precision away, at a min_overlap of a
-# half; and the least, below which shots grow dear. Energies need more, for their extrapolation.
+# A "turn" is the longest evolution time times the precision, in radians. These are the turns at a
+# min_overlap of a half, and the least ones, below which too many shots are needed. Energies need
+# more than phases, for their extrapolation.
 # All are calibrated by `make benchmark-precision` and `make benchmark-reliability`.
 _PHASE_TURN = 0.35
 _LEAST_PHASE_TURN = 0.07
 _ENERGY_TURN = 0.88
 _LEAST_ENERGY_TURN = 0.4
-# With a stated gap: the radians by which it turns a level across that gap, and the least as above.
+# With a stated gap, the longest time is 10/min_gap, as long as that leaves a turn of 0.04.
 _GAP_TURN = 10.0
 _LEAST_ISOLATED_TURN = 0.04
-# An observable's circuits turn it by 4π in Trotter steps a third as long. The energy's may then
-# have nearly as many gates, which saves it shots.
+# An observable's circuits last 4π/min_gap, in Trotter steps a third as long. At 30/min_gap the
+# energy's circuits are still no deeper than those, and need far fewer shots.
 _GAP_TURN_WITH_OBSERVABLES = 30.0
 # For the fewest gates, the survey of a dominant level is deep enough to be the whole run. Any other
 # survey needs many shots, so it is shallow. Calibrated by `make benchmark-precision`.

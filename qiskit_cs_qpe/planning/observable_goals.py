@@ -23,7 +23,7 @@ from .purchase import Goals
 _MOST_GAIN = 8.0
 # A round aims at this share of the wanted variance, since the variances are estimates themselves.
 _AIM = 0.95
-# Of a few tests for slow terms, the one that noise raises most comes to about this many sigmas.
+# The largest of a few tests for slow terms comes to about this many sigmas by noise alone.
 _USUAL_SIGMAS = 1.5
 # A run goes on while shots could still remove this share of a variance.
 _LEAST_CURABLE = 0.2

@@ -36,7 +36,7 @@ def graded_powers(
 
 
 def default_num_samples(max_power: int) -> int:
-    """Three times the paper's number: at the same T_total, that all but ends wrong peaks."""
+    """Return 7·ln N, three times the paper's number, which makes wrong peaks rare at equal cost."""
     return min(max_power, max(1, math.ceil(7 * math.log(max_power))))
 
 
@@ -45,8 +45,13 @@ def random_powers(
 ) -> np.ndarray:
     """Return one power from each of ``number`` equal parts of 1..``max_power``, ending on it.
 
-    Unlike independent draws, this cannot leave the deep or the shallow end empty. With
-    ``min_overlap``, the draw then goes through :func:`expose_combs`.
+    Unlike independent draws, this cannot leave the deep or the shallow end empty.
+
+    Args:
+        max_power: The last power.
+        number: How many to draw.
+        rng: Draws them.
+        min_overlap: If given, no equally spaced levels of this weight can hide between the powers.
     """
     if number > max_power:
         return np.resize(np.arange(1, max_power + 1), number)

@@ -105,7 +105,10 @@ def spectral_design(
 
 
 def broadening_within_reach(design: Design, line: Lineshape, precision: float) -> float | None:
-    """Return the finest broadening whose window ends before the noise does, if ``line``'s won't."""
+    """Return the finest broadening that the device's decay allows; ``None`` if it allows ``line``.
+
+    The window must have fallen to a quarter of ``precision`` by the time that the signal is lost.
+    """
     main = design.series[-1]
     decay = expected_decay(design.device)
     if not decay.rate:
@@ -228,7 +231,7 @@ class SpectralPlanner:
 def _both_quadratures(
     series: Series, powers: np.ndarray, shots: np.ndarray, signal_left: np.ndarray
 ) -> dict[CircuitKey, int]:
-    """Share each power's ``shots`` evenly, with enough for a variance below 1 when undamped."""
+    """Give each quadrature half of a power's ``shots``, or enough to see the decayed signal."""
     each = np.ceil(np.maximum(shots / 2, 2 / signal_left**2)).astype(int).tolist()
     return {
         CircuitKey(series, power, quadrature): series.round_shots(number)

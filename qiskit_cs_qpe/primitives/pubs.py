@@ -177,7 +177,12 @@ class CompiledRound:
         return pubs
 
     def read(self, result: Any, indices: Sequence[int], shots: Iterable[int]) -> list[Reading]:
-        """Return a reading for each PUB of ``result``, which ran the circuits ``indices``.
+        """Return a reading for each PUB of ``result``, which a primitive's job gave.
+
+        Args:
+            result: The job's result.
+            indices: The circuit that each PUB ran.
+            shots: The shots that each PUB asked for.
 
         Raises:
             ValueError: If the result is from other circuits, or holds no real outcomes.

@@ -20,6 +20,11 @@ _CANCELLED = 1e-12
 def excited_state(excitation: object, state: object, num_qubits: int) -> tuple[object, float]:
     """Return Bψ, normalised and in a form that ``state_preparation`` takes, and ‖Bψ‖².
 
+    Args:
+        excitation: The user's operator B; ``None`` for the identity.
+        state: The user's state ψ.
+        num_qubits: The Hamiltonian's width.
+
     Raises:
         ValueError: If B annihilates the state, or is a sum and the state is a general circuit.
     """

@@ -29,8 +29,12 @@ def flatten(name: str, circuit: QuantumCircuit, from_zero: bool = False) -> Quan
     """Return ``circuit`` as standard and matrix gates, with its global phase and no clbits.
 
     This synthesises every ``PauliEvolutionGate``, whose exact matrix Qiskit's simulators would
-    otherwise use, and writes out boxes and ``for`` loops. With ``from_zero``, resets of untouched
-    qubits are dropped instead of refused.
+    otherwise use, and writes out boxes and ``for`` loops.
+
+    Args:
+        name: What errors call the circuit.
+        circuit: The user's circuit.
+        from_zero: Whether it acts on zeros, so that a reset of an untouched qubit can be dropped.
     """
     if not circuit.num_qubits:
         raise ValueError(f"The {name} acts on no qubits.")

@@ -68,8 +68,8 @@ class Span:
         x, z, _ = term
         while x or z:
             known = self._generators.setdefault(x.bit_length() or -z.bit_length(), (x, z))
-            x = x ^ known[0]
-            z = z ^ known[1]
+            x ^= known[0]
+            z ^= known[1]
 
     def commutes(self, term: Term) -> bool:
         """Whether ``term`` commutes with every string added."""

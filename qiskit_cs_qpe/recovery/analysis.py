@@ -34,6 +34,11 @@ _MOST_SEEDS = 16
 def analyse(measurements: Measurements, options: RecoveryOptions, solver: SparseSolver) -> Estimate:
     """Return the levels, intervals and observables that the data give.
 
+    Args:
+        measurements: All rounds so far, with what the user has stated.
+        options: The parameters of the paper's search, and whether a fit follows it.
+        solver: Solves that search's ℓ1 problems.
+
     Raises:
         NoSolution: If the paper's answer is asked for and there is none.
     """

@@ -17,8 +17,8 @@ from .fit.model import circular_offset
 from .fit.spectrum import JUST_INSIDE, SIGMAS_95, STOPPING_SIGMAS, Level, Spectrum
 from .hidden_levels import FINENESS, HiddenLevels
 
-# An open place beyond this share of the way to the window's end counts as being at the end. It is a
-# design choice, which leaves room for the spacing of the places that are tested.
+# An unrejected place beyond this share of the way to the window's end counts as being at the end.
+# It is a design choice, which leaves room for the spacing of the places that are tested.
 _NEAR_THE_END = 0.9
 
 

@@ -7,7 +7,13 @@ import scipy.fft
 
 
 def grid_correlation(powers: np.ndarray, amplitudes: np.ndarray, size: int) -> np.ndarray:
-    """Return ``Re Σ amplitudes·exp(-2πi·powers·k/size)`` for every ``k`` below ``size``."""
+    """Return Re Σᵢ aᵢ·exp(−2πi·nᵢ·k/N) for every k below N, by one real Fourier transform.
+
+    Args:
+        powers: The whole numbers nᵢ.
+        amplitudes: The complex numbers aᵢ.
+        size: The grid's size N.
+    """
     bins = powers % size
     mirrored = bins > size // 2
     bins = np.where(mirrored, size - bins, bins)

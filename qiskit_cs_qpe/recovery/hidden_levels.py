@@ -33,8 +33,9 @@ from .step_profile import PEAK_RADIUS, StepProfile
 
 # The ratio of neighbouring distances at which a reported level's surroundings are tested.
 FINENESS = 1.04
-# A step closes a gap by half only if the two levels' Trotter coefficients happen to differ by the
-# right amount. Whatever their spread, that has a chance of a quarter at most: this much χ².
+# A Trotter step halves the gap between two levels only if their shifts happen to differ by the
+# right amount. Whatever their spread, that has a chance of a quarter at most, which counts as this
+# χ².
 _COINCIDENCE = 2 * np.log(4)
 # Values of χ² above this decide nothing, so their search is cut short.
 _DECIDED = 1.5 * SURE
@@ -43,8 +44,8 @@ _LEAST_FREEDOM = 4
 # The chance that noise alone makes one sharp level look like a mixture, which has about two more
 # parameters at each step. A design choice: a false alarm only widens an interval.
 _MIXTURE_CHANCE = 0.03
-# Distant places are tested so many at a time. Once so many are open, more data are due whatever the
-# others say. Both only save time.
+# Distant places are tested a hundred at a time. Once thirty are open, another round is needed
+# anyway, and the rest keep their lower bounds. Both numbers only save time.
 _PLACES_AT_ONCE = 100
 _ENOUGH_OPEN = 30
 
@@ -121,7 +122,7 @@ class HiddenLevels:
 
     @cached_property
     def may_cancel(self) -> bool:
-        """Whether the missing weight could hold the assumed level in a set that cancels."""
+        """Whether unseen levels that cancel at all measured powers could include a heavy one."""
         missing = 1 - self.model.weights.sum()
         if missing < self.weight or self.likelihood.prior is not None:
             return False

@@ -41,7 +41,10 @@ def report_phases(spectrum: Spectrum, context: Context, min_weight: float) -> Es
 
 
 def report_energies(spectrum: Spectrum, context: Context, min_weight: float) -> Estimate:
-    """Return a Hamiltonian's levels. The lowest is wanted, and the lowest of ``min_overlap``."""
+    """Return a Hamiltonian's levels of weight ``min_weight`` or more.
+
+    The targets are the lowest of them, and the ``num_levels`` lowest that reach ``min_overlap``.
+    """
     spectrum, model = _unwrapped(spectrum, context)
     if not spectrum.has_level:
         return Estimate(context, spectrum, spectrum.levels, (0,), spectrum.diagnostics)

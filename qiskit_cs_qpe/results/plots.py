@@ -31,7 +31,13 @@ _VISIBLE = 0.015
 
 
 def plot_estimate(estimate: Estimate, quantity: str, axes: Sequence[Axes] | None) -> Figure:
-    """Draw the spectrum, the signal and any extrapolation. See :meth:`UnitaryResult.plot`."""
+    """Draw the spectrum, the signal and any extrapolation.
+
+    Args:
+        estimate: The fit, with its data.
+        quantity: The label of the spectrum's axis.
+        axes: As in :meth:`UnitaryResult.plot`.
+    """
     extrapolated = estimate.spectrum.likelihood.prior is not None and estimate.spectrum.has_level
     if axes is None:
         heights = [4, 2.6, 2.6][: 2 + extrapolated]

@@ -49,7 +49,7 @@ def _with_error(value: float, half_width: float) -> str:
 
 
 def in_digits(value: float, estimate: Estimate, index: int) -> str:
-    """Format ``value`` down to the third digit of the width of level ``index``'s interval."""
+    """Format ``value`` to the third digit of the width of interval ``index`` of ``estimate``."""
     level = estimate.levels[index]
     low, high = estimate.intervals[index]
     width = high - low if math.isfinite(low) else 2 * (high - level)

@@ -82,7 +82,14 @@ class Target(Protocol[Outcome]):
     def assumptions(
         self, context: Context, levels: AssumedLevels, batches: list[Batch], is_adaptive: bool
     ) -> list[str]:
-        """Return what a forecast rests on, whose trial on ``levels`` took these ``batches``."""
+        """Return what a forecast rests on, in words.
+
+        Args:
+            context: What was asked and stated.
+            levels: The made-up spectrum of the trial run.
+            batches: That run's rounds.
+            is_adaptive: Whether other data could call for more rounds.
+        """
 
     def report(
         self, data: Measurements, estimate: Any, resources: Resources, options: RecoveryOptions

@@ -38,7 +38,13 @@ def rotate_pairs(table: PairTable, angles: np.ndarray, states: np.ndarray) -> np
 
 
 def sparse_matrices(table: PairTable, angles: np.ndarray, size: int) -> list[csr_array]:
-    """Return a few matrices on ``size`` amplitudes that apply all runs in turn."""
+    """Return a few matrices that apply all runs in turn.
+
+    Args:
+        table: Which pairs of amplitudes each run mixes.
+        angles: The table's distinct angles under this step.
+        size: The number of amplitudes.
+    """
     identity = eye_array(size, dtype=complex, format="csr")
     matrices = [identity]
     rows = np.arange(size, dtype=np.int32).repeat(2).reshape(size, 2)

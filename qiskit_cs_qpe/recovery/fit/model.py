@@ -103,7 +103,7 @@ class Model:
         return Model(**tables, decay=self.decay, offsets=self.offsets)
 
     def with_level(self, candidates: Model, index: int, weight: float) -> Model:
-        """Return this model and one of ``candidates``, at this weight."""
+        """Return this model with level ``index`` of ``candidates`` added at ``weight``."""
         return self.join(replace(candidates.select([index]), weights=np.array([weight])))
 
     def at_step(self, points: Points, index: int) -> Model:

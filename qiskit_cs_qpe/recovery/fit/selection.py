@@ -43,8 +43,8 @@ _UNREPORTED_NOISE = 40.0
 # A few circuits with very many shots give sidelobes as high as the peaks. So the search starts with
 # no circuit counting for more shots than this. Calibrated by `make benchmark-reliability`.
 _SEARCH_SHOTS = 500
-# Many like levels hide one another. So while the fitted weights add up to less than this, the
-# search goes on past this many additions that do not pay.
+# Many levels of equal weight hide one another. So while the fitted weights add up to less than 0.6,
+# the search goes on past six additions that are not significant.
 _MOST_OF_THE_WEIGHT = 0.6
 _PATIENCE = 6
 # So many of the most promising places are refitted before the search for a further level ends.

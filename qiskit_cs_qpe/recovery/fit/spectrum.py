@@ -35,8 +35,8 @@ _UNSEEN_PLACES = np.outer([1, -1], np.arange(1, 7) / 2).ravel()
 _UNSEEN_SIGMAS = 0.27
 # A Trotter step changes a weight by a few percent, so this share of a weight counts as all of it.
 _WEIGHT_KEPT_BY_A_STEP = 0.97
-# The radians, at the longest time that still shows a level by so many sigmas, by which faint levels
-# may pull its fit aside.
+# Faint levels can pull a fit onto a sidelobe. That is 1.2 radians away, at the longest time from
+# which the data still show the level by five standard errors.
 _SIDELOBE_TURN = 1.2
 _SHOWN_SIGMAS = 5
 # Values are weighted anew if scatter changes their relative weights by more than this.

@@ -29,7 +29,13 @@ class Samples:
     def merge(
         cls, powers: np.ndarray, values: np.ndarray, inverse_variances: np.ndarray | None
     ) -> Samples:
-        """Fold negative powers onto positive ones, pool repeats, and drop power 0."""
+        """Fold negative powers onto positive ones, pool repeats, and drop power 0.
+
+        Args:
+            powers: The power of each row.
+            values: The complex signal there.
+            inverse_variances: Those of each row's two quadratures; ``None`` if they are unknown.
+        """
         parts = np.column_stack([values.real, values.imag * np.sign(powers)])
         weights = np.ones_like(parts) if inverse_variances is None else inverse_variances
         useful = (powers != 0) & weights.any(axis=1)

@@ -32,8 +32,8 @@ from .samples import Samples, Steps
 # The fit's grid has this many energies for each power. Two neighbours then mimic a line between
 # them to 0.2% of its height, if the powers end where a Gaussian's window does.
 _FIT_OVERSAMPLING = 16
-# That is well within the noise at the default precision. For less noise the grid is finer, down to
-# the noise that the most shots of a run leave.
+# The standard error at the default precision, and that at the limit on shots. Between the two, the
+# grid is made finer as the noise falls.
 _USUAL_NOISE = 4e-3
 _LEAST_NOISE = 5e-5
 # Curves are tabulated at this many energies for each broadening, and interpolated to 0.03%.
@@ -50,7 +50,7 @@ _REAL_DIFFERENCE = 3.0
 
 @dataclass(frozen=True, eq=False)
 class SpectralEstimate:
-    """Curves are in units of one line's height, and energies without the identity term."""
+    """A curve with its band, in units of one line's height. Energies lack the identity term."""
 
     context: Context
     line: Lineshape

@@ -19,8 +19,6 @@ from .samples import Samples
 
 # The error falls as the square of this number. Beyond it, the benchmarks' curves no longer change.
 _ITERATIONS = 1500
-
-
 # An energy is empty unless the smoothed signal passes this many standard errors within so many
 # broadenings of it. Calibrated by `make benchmark-spectral_functions`.
 _SEEN_SIGMAS = 3.5
