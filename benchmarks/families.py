@@ -281,6 +281,15 @@ def fixed_depth_phases(rng):
     return replace(phases(rng), precision=None)
 
 
+def many_weak_phases(rng):
+    """A dominant phase and 6 to 13 light ones, at 8 to 14 powers with very many shots."""
+    others = int(rng.integers(6, 14))
+    heaviest = rng.uniform(0.3, 0.8)
+    weights = np.r_[heaviest, (1 - heaviest) * rng.dirichlet(np.full(others, 5))]
+    settings = {"num_samples": int(rng.integers(8, 15)), "shots": 20_000}
+    return PhaseCase(rng.random(others + 1), weights, None, settings=settings)
+
+
 # Signals of one to four powers
 
 
@@ -453,7 +462,7 @@ FAMILIES = _by_name(
 HELD_OUT = _by_name(random_paulis, rydberg)
 """More of those, which no constant is tuned on."""
 PHASES = _by_name(phases, phases_tight)
-FIXED_DEPTH = _by_name(fixed_depth_phases)
+FIXED_DEPTH = _by_name(fixed_depth_phases, many_weak_phases)
 FEW_VALUES = _by_name(low_power_phases, few_sample_phases, low_power_energies, few_sample_energies)
 DENSE = _by_name(bands, lattices)
 AS_ASSUMED = _by_name(isolated_phase, isolated_energy, paramagnet)

@@ -15,7 +15,7 @@ import numpy as np
 
 from qiskit_cs_qpe.planning import goals, planner
 from qiskit_cs_qpe.recovery import estimate, hidden_levels, step_profile
-from qiskit_cs_qpe.recovery.fit import selection, spectrum
+from qiskit_cs_qpe.recovery.fit import levels, selection, spectrum
 
 from . import orders, reliability
 from .report import geometric_mean, in_parallel, print_table
@@ -26,6 +26,7 @@ FAMILIES = {
     "phases": 40,
     "fixed_depth_phases": 100,
     "few_sample_phases": 100,
+    "many_weak_phases": 40,
     "diagonal": 40,
     "pairs": 8,
     "frustrated": 8,
@@ -35,19 +36,18 @@ FAMILIES = {
 SWITCHES = {
     "stopping boundary": (estimate, "STOPPING_SIGMAS", spectrum.SIGMAS_95),
     "chance of a closed gap": (hidden_levels, "_COINCIDENCE", 0.0),
-    "pull of unseen neighbours": (spectrum, "_UNSEEN_SIGMAS", 0.0),
-    "scatter of faint levels": (spectrum, "_scatter", lambda *_: 0.0),
-    "shifted sets of levels": (spectrum, "shifted_set", lambda *_: None),
-    "other places of a level": (spectrum, "moved_level", lambda *_: None),
-    "chance fits": (spectrum, "could_be_chance", lambda *_: False),
-    "crowded pairs": (spectrum, "_crowded_pairs", lambda *_: []),
-    "confirmation at three steps": (spectrum, "_confirmed", lambda _, __, level: level),
+    "pull of unseen neighbours": (levels, "_UNSEEN_SIGMAS", 0.0),
+    "scatter of faint levels": (levels, "_scatter", lambda *_: 0.0),
+    "shifted sets of levels": (levels, "shifted_set", lambda *_: None),
+    "other places of a level": (levels, "moved_level", lambda *_: None),
+    "chance fits": (levels, "could_be_chance", lambda *_: False),
+    "crowded pairs": (levels, "_crowded_pairs", lambda *_: []),
+    "confirmation at three steps": (levels, "_confirmed", lambda _, __, level: level),
     "caution on other levels": (spectrum.Spectrum, "cautious", lambda _, level, __: level),
     "second start": (selection, "_second_start", lambda likelihood, _: likelihood.empty),
-    "search for unseen levels": (planner._Round, "_search_for_unseen_levels", lambda _: None),
-    "shorter Trotter step": (planner._Round, "_search_at_a_shorter_step", lambda _: None),
+    "search for unseen levels": (planner, "search_for_unseen_levels", lambda *_: None),
+    "shorter Trotter step": (planner, "search_at_a_shorter_step", lambda *_: None),
     "distrust of other levels": (goals, "_DISTRUST", 0.0),
-    "least scatter": (goals, "_LEAST_SCATTER", 0.0),
     "spare sigmas": (goals, "_SPARE_SIGMAS", 0.0),
     "faint levels in a refit": (step_profile, "_FAINT_WEIGHT", 0.0),
 }

@@ -12,7 +12,7 @@ from benchmarks.spectra import load_problem
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe import Signal
 
-from .support import TestCase, diagonal_problem
+from .support import TestCase, diagonal_problem, sampled
 
 PAIR = SparsePauliOp(["ZI", "XX", "IZ"], [0.5, 0.3, 0.2])
 PAIR_GROUND = -np.hypot(0.7, 0.3)
@@ -74,7 +74,35 @@ class AnySpectrumTest(TestCase):
     def test_merged_levels_are_called_dense(self):
         estimate = Estimator(seed=1).estimate_hamiltonian
         result = estimate(chain(16, "XYZ", 0.25), "01" * 8, precision=0.1, min_overlap=0.05)
-        self.assert_doubt(result, "dense")
+        self.assert_doubt(result, "The spectrum is dense")
+
+    def test_a_continuum_in_which_no_level_stands_out_is_called_dense(self):
+        phases = np.random.default_rng(0).random(2000)
+        band = sampled(phases, np.full(2000, 1 / 2000), shots=20_000)
+        result = Estimator().estimate_from_signal(band)
+        self.assert_doubt(result, "The spectrum is dense: the signal is more than noise")
+
+    def test_noise_and_too_few_values_are_not_called_dense(self):
+        for signal in (Signal(np.arange(1, 61), np.zeros(60), 40), Signal([1], [0.2j], 8000)):
+            result = Estimator().estimate_from_signal(signal)
+            self.assertTrue(result.warnings)
+            self.assertNotIn("The spectrum is dense", " ".join(result.warnings))
+
+    def test_sharp_levels_are_not_called_dense_for_their_many_shallow_shots(self):
+        powers = np.arange(1, 41)
+        values = np.exp(2j * np.pi * np.outer(powers, [0.1, 0.2, 0.3, 0.4, 0.5])).mean(axis=1)
+        signal = Signal(powers, values, np.where(powers < 4, 10**6, 300))
+        self.assertEqual(Estimator().estimate_from_signal(signal).warnings, ())
+
+    def test_a_tie_for_the_dominant_phase_is_noted(self):
+        powers = np.arange(1, 41)
+        waves = np.exp(2j * np.pi * np.outer(powers, [0.1, 0.4]))
+        tied, clear = (
+            str(Estimator().estimate_from_signal(Signal(powers, waves @ weights, 100)))
+            for weights in ([0.505, 0.495], [0.6, 0.4])
+        )
+        self.assertIn("2 levels have about the highest weight", tied)
+        self.assertNotIn("highest weight", clear)
 
     def test_a_low_min_overlap_reaches_the_precision(self):
         """Its circuits are so deep that dozens of open places lie within the precision."""

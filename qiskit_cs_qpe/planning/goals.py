@@ -38,9 +38,6 @@ _PREDICTABLE = 0.6
 # `make benchmark-reliability`.
 _SCATTER_FACTOR = 2.0
 _DISTRUST = 0.15
-# A hidden level's test trusts no circuit to better than 0.01, which levels of that weight can add
-# unseen. Otherwise a plan spends thousands of shots on one cheap circuit, and gains nothing.
-_LEAST_SCATTER = 0.01**2
 # The χ² that a round gains scatters by one sigma, so a plan aims this many sigmas higher. More
 # costs gates, and less costs rounds. Calibrated by `make benchmark-precision`.
 _SPARE_SIGMAS = 0.2
@@ -148,8 +145,7 @@ class Candidates:
         if paths is None or self.estimate.hidden is None:
             return []
         tests = self.estimate.hidden.linear_tests(self.points, paths)
-        scatter = max(self.scatter, _LEAST_SCATTER)
-        return [Goals(*test[:4], self._noise(test.means), scatter) for test in tests]
+        return [Goals(*test[:4], self._noise(test.means), self.scatter) for test in tests]
 
     @property
     def _model(self) -> Model:

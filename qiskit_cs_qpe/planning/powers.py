@@ -12,6 +12,8 @@ from ..recovery.fourier import grid_waves
 # A set of levels is told from its alias by the likelihood ratio 2·shots·Σ(1 − cos) over its
 # multiples. At the least default of 100 shots this sum gives 40, well above the 16 that is needed.
 _LEAST_CONTRAST = 0.2
+# The powers in each of the three draws that a purchase is offered: a design choice.
+_OFFERED_POWERS = 24
 
 
 def graded_powers(
@@ -62,6 +64,25 @@ def random_powers(
         # Powers with a common factor cannot tell a phase from its aliases.
         if number == 1 or np.gcd.reduce(powers) == 1:
             return powers if min_overlap is None else expose_combs(powers, min_overlap)
+
+
+def offered_powers(
+    max_power: int, rng: np.random.Generator, number: int = _OFFERED_POWERS
+) -> np.ndarray:
+    """Return the ascending powers that a purchase may choose from.
+
+    Args:
+        max_power: The last power.
+        rng: Draws them on every scale, evenly, and in the upper half.
+        number: How many the last two draws each give.
+    """
+    if max_power <= 2 * number:
+        return np.arange(1, max_power + 1)
+    half = max_power // 2
+    graded = graded_powers(max_power, _OFFERED_POWERS, rng, geometric=True)
+    even = random_powers(max_power, number, rng)
+    upper = half + random_powers(max_power - half, number, rng)
+    return np.unique(np.concatenate([graded, even, upper]))
 
 
 def expose_combs(powers: np.ndarray, min_overlap: float) -> np.ndarray:

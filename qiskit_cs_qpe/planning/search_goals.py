@@ -8,20 +8,46 @@ in shallow circuits. The others take a few shots on every scale of depth.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..data.batch import Batch, CircuitKey
 from ..data.series import Series
+from ..recovery.estimate import Estimate
 from ..recovery.fit.aliases import SURE
+from ..recovery.fit.diagnostics import Kind
+from ..recovery.fit.spectrum import SIGMAS_95
+from .history import MOST_GROWTH, History, shot_price
+from .initial_design import STEP_RATIO
+from .powers import offered_powers
 from .purchase import Goals, purchase
-from .survey import FINDING_CHI_SQUARED, LEAST_SHOTS
+from .survey import FINDING_CHI_SQUARED, LEAST_SHOTS, finding_shots
 
 # The distances Δ that are told apart at each step: so many on every scale, and as many evenly. They
 # are several times the powers that a step usually gets, so that few sidelobes fall between them.
 _NUM_DISTANCES = 64
+# A high min_overlap is checked against levels of this weight, which 2,000 shallow shots find.
+_LEAST_DOUBTED_WEIGHT = 0.2
+
+# The rest are design choices.
+# A search for unseen levels is so many times shallower than the run, since it need not be precise.
+_SEARCH_SHALLOWER = 3
+# Many like levels can cancel at all the powers so far. A search against that draws from this many
+# times their number, so that most are new.
+_SEARCH_RANGE = 3
+# If higher Trotter orders take more than this share of the precision, the tests for hidden levels
+# cost more than a further step.
+_MOST_EXPANSION_SHARE = 0.25
+# A run that costs so many times a typical one is held back by more than shot noise, and gets a
+# fourth step; at that many times more, a fifth. Below the ample weight it may cost 1/weight² more.
+_OVERRUN = 4
+_AMPLE_WEIGHT = 0.25
+_MOST_STEPS = 6
 
 
 class Search(NamedTuple):
@@ -34,19 +60,13 @@ class Search(NamedTuple):
     num_powers: int
     """Over how many powers they must be spread, since unfitted levels pull on each circuit."""
 
-    def batch(
-        self, prices: np.ndarray, earlier: Mapping[CircuitKey, int], rng: np.random.Generator
-    ) -> Batch:
-        """Return the cheapest round that meets these goals.
-
-        Args:
-            prices: The price of one shot at each offered power, step after step.
-            earlier: The shots that circuits have had in earlier rounds.
-            rng: Draws the distances.
-        """
+    def batch(self, history: History, rng: np.random.Generator) -> Batch:
+        """Return the cheapest round that meets these goals after the rounds of ``history``."""
+        repeats = np.concatenate([series.reps * own for series, own in self.offered.items()])
+        prices = np.asarray(shot_price(history.design, repeats))
         num_circuits = 2 * min(self.num_powers, len(prices))
         each = max(LEAST_SHOTS, int(np.ceil(self.shots / num_circuits)))
-        goals = self._goals(each, earlier, rng)
+        goals = self._goals(each, history.earlier, rng)
         bought = purchase([goals], prices, np.zeros(len(prices)), np.inf, each, None)
         powers = [(series, n) for series, own in self.offered.items() for n in own.tolist()]
         return Batch.of(
@@ -59,7 +79,7 @@ class Search(NamedTuple):
         )
 
     def _goals(
-        self, each: int, earlier: Mapping[CircuitKey, int], rng: np.random.Generator
+        self, each: int, earlier: Mapping[CircuitKey, float], rng: np.random.Generator
     ) -> Goals:
         """The goals in units of w²/2, for candidates that are both quadratures of a power.
 
@@ -90,6 +110,87 @@ class Search(NamedTuple):
             shot_variances=np.full(len(steps), 1 / 2),
             scatter=1 / (2 * each),
         )
+
+
+def search_for_unseen_levels(history: History, rng: np.random.Generator) -> Search | None:
+    """Return the goals of finding what the fit lacks, while it is too poor to plan from."""
+    estimate = history.estimate
+    noise = history.design.noise
+    # If more weight is missing than 1 − min_overlap, that statement may be false.
+    weight = history.request.min_overlap
+    weight = min(weight, max(1 - weight, _LEAST_DOUBTED_WEIGHT))
+    enough = finding_shots(weight)
+    if estimate.hidden is None:
+        lacks_shots = history.shots < 2 * enough * noise.shot_factor
+        lacks_powers = lacks_shots and not noise.limits_depth
+    else:
+        lacks_shots = history.shots < enough and _unexplained_weight(estimate) > weight
+        is_aliased = any(each.kind is Kind.ALIAS for each in estimate.diagnostics)
+        lacks_powers = (is_aliased or estimate.hidden.may_cancel) and history.left > 0
+    if not (lacks_shots or lacks_powers):
+        return None
+    shots = np.clip(enough - history.shots, history.shots, MOST_GROWTH * history.shots)
+    repeats = history.repeats / (1 if noise.limits_depth else _SEARCH_SHALLOWER)
+    measured = {(key.series, key.power) for key in history.earlier}
+    number = math.ceil(len(measured) / len(history.steps))
+    offered = {}
+    for series in history.steps:
+        top = history.design.power_for(series, repeats)
+        if lacks_powers:
+            top = max(top, min(_SEARCH_RANGE * number, history.design.ceiling_of(series)))
+        powers = np.union1d(np.arange(1, min(2 * number, top) + 1), offered_powers(top, rng))
+        unmeasured = [n for n in powers.tolist() if (series, n) not in measured]
+        offered[series] = np.array(unmeasured) if lacks_powers and unmeasured else powers
+    return Search(offered, shots, len(measured))
+
+
+def search_at_a_shorter_step(history: History, rng: np.random.Generator) -> Search | None:
+    """Return the goals of finding the targets at a further Trotter step, if one is due."""
+    spectrum = history.estimate.spectrum
+    weight = history.request.min_overlap
+    if history.design.expansion is None or len(history.steps) >= _MOST_STEPS or history.left <= 0:
+        return None
+    if spectrum.has_level:
+        weight = min(level.weight for level in history.targets)
+        typical = history.typical_price(history.design.repeats)
+        expected = typical / min(weight / _AMPLE_WEIGHT, 1) ** 2
+        is_on_course = history.spent < expected * _OVERRUN ** (len(history.steps) - 2)
+        tolerated = _MOST_EXPANSION_SHARE * history.allowed_error
+        if is_on_course and _expansion_error(history) < tolerated:
+            return None
+    elif history.design.noise.limits_depth:
+        return None
+    series = replace(history.steps[-1], time_step=STEP_RATIO * history.steps[-1].time_step)
+    top = history.design.power_for(series, history.repeats)
+    number = math.ceil(2 * math.log(top + 1))
+    # The other steps show the level too, so this one needs half of the shots that find it.
+    shots = max(finding_shots(weight) / 2, 2 * number * LEAST_SHOTS)
+    return Search({series: offered_powers(top, rng)}, shots, number)
+
+
+def _expansion_error(history: History) -> float:
+    """The half-width that higher Trotter orders would leave to a target with no shot noise."""
+    spectrum = history.estimate.spectrum
+    prior = history.estimate.spectrum.likelihood.prior
+    assert prior is not None
+    nonlinear = prior.whitening(spectrum.fit.model).nonlinear / prior.to_phase**2
+    members = np.concatenate([level.members for level in history.targets])
+    noise = np.zeros(len(history.steps))
+    error = partial(prior.expansion.extrapolation_error, prior.steps, noise)
+    return SIGMAS_95 * max(map(error, nonlinear[members]))
+
+
+def _unexplained_weight(estimate: Estimate) -> float:
+    """The weight that is in no sure level, less one standard error; 0 on a noisy signal."""
+    # A level whose place alone is in doubt still accounts for its weight.
+    sure = [
+        level
+        for level in estimate.spectrum.levels
+        if all(each.kind is Kind.MOVABLE for each in level.diagnostics)
+    ]
+    error = math.hypot(*(level.weight_error for level in sure))
+    explained = sum(level.weight for level in sure) + error
+    return estimate.context.noise.missing_weight(explained, estimate.spectrum.fit.model.decay)
 
 
 def _distances(max_power: int, rng: np.random.Generator) -> np.ndarray:

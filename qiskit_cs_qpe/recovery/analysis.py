@@ -14,10 +14,11 @@ from .estimate import Estimate
 from .expectation_values import estimate_observables
 from .fit.covariances import variances_of
 from .fit.diagnostics import Diagnostic, Kind
+from .fit.levels import fit_spectrum
 from .fit.likelihood import Likelihood
 from .fit.model import Model
 from .fit.observations import Observations
-from .fit.spectrum import Level, Spectrum, fit_spectrum
+from .fit.spectrum import Level, Spectrum
 from .pair_terms import KnownLevels
 from .recovery_options import RecoveryOptions
 from .reporting import report_energies, report_phases

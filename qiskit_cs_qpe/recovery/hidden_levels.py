@@ -112,10 +112,15 @@ class HiddenLevels:
         steps = self._profiles(np.tile(self.gaps, (len(self.likelihood.points.series), 1)))
         return float(sum(max(each.cost_of_gap for each in step.peaks) for step in steps))
 
+    @property
+    def has_too_few_values(self) -> bool:
+        """Whether one more level would fit the values, whatever they are."""
+        return self.likelihood.freedom(self.model) < _LEAST_FREEDOM
+
     @cached_property
     def doubts_sharp_levels(self) -> bool:
         """Whether a peak fits better as a mixture, or the values are too few to show that."""
-        if self.likelihood.freedom(self.model) < _LEAST_FREEDOM:
+        if self.has_too_few_values:
             return True
         gain = sum(max(each.gain_of_mixture for each in step.peaks) for step in self._free_steps)
         return bool(gain > chdtri(2 * len(self._free_steps), _MIXTURE_CHANCE))

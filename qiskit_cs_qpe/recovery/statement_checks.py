@@ -127,6 +127,8 @@ def _against_overlap(estimate: Estimate) -> list[Diagnostic]:
 def _is_dense(estimate: Estimate) -> bool:
     """Whether the peaks are light, and most of the weight is in touching ones or in none."""
     assert estimate.hidden is not None
+    if estimate.hidden.has_too_few_values:
+        return False
     model = estimate.spectrum.fit.model
     signal_left = estimate.context.noise.plausible_signal_left(model.weights.sum(), model.decay)
     shares = model.mean_weights / signal_left

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import math
+
 from ..data.measurements import Context
 from ..recovery.estimate import Estimate
+from ..recovery.fit.spectrum import SIGMAS_95
 
 # A statement is worth a note if the weight found is above this, and far above min_overlap. At a
 # stated 0.8, the six benchmark molecules take 5 to 17 times fewer gates than at the default.
@@ -48,6 +51,7 @@ def about_run(estimate: Estimate) -> list[str]:
     others = [index for index in range(len(estimate.levels)) if index != target]
     gap = abs(estimate.levels[others] - estimate.levels[target]).min(initial=estimate.unit)
     texts = about_statements(context, estimate.weights[target], gap)
+    texts += _about_dominance(estimate)
     if context.statements.min_gap is not None:
         return texts
     if context.energy is None and estimate.unresolved_reach > 2 * estimate.half_width:
@@ -62,3 +66,21 @@ def about_run(estimate: Estimate) -> list[str]:
             "Pass min_gap if you know how close one can be."
         )
     return texts
+
+
+def _about_dominance(estimate: Estimate) -> list[str]:
+    """The note that a unitary's ``phase`` is one of several whose weights cannot be told apart."""
+    if estimate.context.energy is not None:
+        return []
+    heaviest = estimate.reported[estimate.targets[0]]
+    rivals = sum(
+        heaviest.weight - level.weight
+        < SIGMAS_95 * math.hypot(heaviest.weight_error, level.weight_error)
+        for level in estimate.reported
+    )
+    if rivals < 2:
+        return []
+    return [
+        f"{rivals} levels have about the highest weight, so phase could have been any of them. "
+        "Read eigenphases."
+    ]
