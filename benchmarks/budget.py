@@ -77,7 +77,7 @@ def magnetisation(seed):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=10)
-    parser.add_argument("--first-seed", type=int, default=2000)
+    parser.add_argument("--first-seed", type=int, default=3000)
     parser.add_argument("--h4", action="store_true", help="run H₄, which is slow, and nothing else")
     parser.add_argument("--observable", action="store_true", help="run a noisy observable instead")
     arguments = parser.parse_args()

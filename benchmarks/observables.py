@@ -262,7 +262,7 @@ def main():
     )
     parser.add_argument("--only", choices=["cost", "coverage", "function"])
     parser.add_argument("--trials", type=int, default=20)
-    parser.add_argument("--first-seed", type=int, default=2000, help="tuning used seeds below 1000")
+    parser.add_argument("--first-seed", type=int, default=3000, help="tuning used lower seeds")
     parser.add_argument("--serial", action="store_true", help="use one process")
     arguments = parser.parse_args()
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.trials)

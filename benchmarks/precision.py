@@ -138,7 +138,7 @@ def main():
         "names", nargs="*", default=[*LARGE_PROBLEMS[::-1], *SMALL_PROBLEMS, "n2_20q"]
     )
     parser.add_argument("--trials", type=int, default=10)
-    parser.add_argument("--first-seed", type=int, default=2000)
+    parser.add_argument("--first-seed", type=int, default=3000)
     parser.add_argument("--minimize", nargs="*", default=["depth", "gates"])
     arguments = parser.parse_args()
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.trials)

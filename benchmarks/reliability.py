@@ -366,7 +366,7 @@ def _parser():
     add = parser.add_argument
     add("names", nargs="*", help="groups, families or patterns such as '*+gap'; by default all")
     add("--trials", type=int, help="seeds for each family or fixed input")
-    add("--first-seed", type=int, default=2000, help="tuning used seeds below 2000")
+    add("--first-seed", type=int, default=3000, help="tuning used lower seeds")
     add("--seeds", type=int, nargs="+", help="run just these seeds")
     add("--minimize", choices=["depth", "gates"])
     add("--time-limit", type=float, default=60.0, help="CPU seconds for one run")

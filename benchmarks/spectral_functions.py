@@ -262,7 +262,7 @@ def main():
     )
     parser.add_argument("--only", choices=["accuracy", "chip", "speed"])
     parser.add_argument("--trials", type=int, default=20)
-    parser.add_argument("--first-seed", type=int, default=2000)
+    parser.add_argument("--first-seed", type=int, default=3000)
     arguments = parser.parse_args()
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.trials)
     if arguments.only in (None, "accuracy"):

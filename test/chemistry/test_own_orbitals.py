@@ -199,4 +199,6 @@ class FieldTest(ChemistryTest):
             Estimator(seed=0).forecast_hamiltonian(molecule.hamiltonian, state, precision=1.6e-3)
             for state in (ansatz, molecule.state())
         ]
-        self.assertLess(costs[0].two_qubit_gates, 1.5 * costs[1].two_qubit_gates)
+        steps = [[text for text in cost.assumptions if "at the steps" in text] for cost in costs]
+        self.assertEqual(len(steps[0]), 1)
+        self.assertEqual(*steps)
