@@ -35,6 +35,15 @@ def report_phases(spectrum: Spectrum, context: Context, min_weight: float) -> Es
         by_weight = sorted(certain, key=lambda level: -level.weight)
         model = spectrum.fit.model
         hidden = _hidden(spectrum, context, model, certain, by_weight, by_weight[:1], (0.0, 1.0))
+        if context.guaranteed:
+            # The circuits were chosen for the heaviest levels, and not for those below min_overlap.
+            unreported = _unreported_weight(spectrum, context, levels)
+            levels = [
+                each
+                if each is by_weight[0] or each.may_reach(hidden.weight)
+                else spectrum.cautious(each, unreported)
+                for each in levels
+            ]
     levels = sorted(map(canonical, levels), key=lambda level: level.phase)
     heaviest = int(np.argmax([level.weight for level in levels]))
     return Estimate(context, spectrum, tuple(levels), (heaviest,), tuple(diagnostics), hidden)
@@ -158,13 +167,18 @@ def _with_caution(
     misfit = any(each.kind is Kind.MISFIT for each in spectrum.diagnostics)
     # A lowest level below min_overlap is no surer than an upper one, until its goals are met.
     trusted = wanted if misfit or levels[0].margins.max() > allowed else [levels[0], *wanted]
-    reported = sum(level.weight for level in levels)
-    unreported = context.noise.missing_weight(reported, spectrum.fit.model.decay)
-    unreported += 3 * likelihood.weight_error
+    unreported = _unreported_weight(spectrum, context, levels)
     levels = [each if each in trusted else spectrum.cautious(each, unreported) for each in levels]
     # An interval that holds a heavier level may be about that very level.
     upper = [each for each in levels[last + 1 :] if not any(map(each.holds_heavier, levels))]
     return levels[: last + 1] + upper
+
+
+def _unreported_weight(spectrum: Spectrum, context: Context, levels: list[Level]) -> float:
+    """The most weight that can be in none of ``levels``, within three standard errors."""
+    reported = sum(level.weight for level in levels)
+    missing = context.noise.missing_weight(reported, spectrum.fit.model.decay)
+    return missing + 3 * spectrum.likelihood.weight_error
 
 
 def _unwrapped(spectrum: Spectrum, context: Context) -> tuple[Spectrum, Model]:

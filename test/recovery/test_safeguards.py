@@ -46,6 +46,14 @@ class IntervalTest(TestCase):
         fitted = estimate.unit * estimate.reported[1].margins.sum()
         self.assertGreater(np.ptp(estimate.fit_intervals[1]), 1.2 * fitted)
 
+    def test_so_does_a_phase_below_min_overlap(self):
+        problem = diagonal_problem([0.3, 0.6], [0.8, 0.2])
+        result = Estimator(seed=0, shots=200).estimate(*problem, precision=1e-3, min_overlap=0.7)
+        estimate = result._estimate
+        self.assertGreater(
+            np.ptp(estimate.fit_intervals[1]), 1.2 * estimate.reported[1].margins.sum()
+        )
+
 
 class PlanTest(TestCase):
     def setUp(self):
