@@ -32,7 +32,8 @@ upgrade:
     On IBM's service, use job mode and not a Batch for runs of several rounds.
 fixes:
   - |
-    Close phases, signals of a few powers and dense spectra get a wider interval or a warning.
+    Close phases, signals of a few powers and dense spectra get a wider interval or a warning. A very low
+    ``min_overlap`` no longer stops a run short.
   - |
     Integrals of 4-fold symmetry, localised orbitals, ``ISYM``, density fits for the Coulomb matrix and moved
     atoms no longer give a wrong energy in silence.
