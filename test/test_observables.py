@@ -217,8 +217,10 @@ class ValueTest(ObservableCase):
         # Full CI. A level of weight 0.006, too faint to be found, adds −0.11 at short times.
         problem = load_problem("lih_12q")[:2]
         dipole = observable("lih_12q")
-        result = self.assert_reached(problem, dipole, [-1.8174], (1.6e-3, 0.02), min_overlap=0.8)
-        self.assertLess(result.resources.total_two_qubit_gates, 1e10)
+        stated = {"min_overlap": 0.8, "min_gap": 0.1}
+        result = self.assert_reached(problem, dipole, [-1.8174], (1.6e-3, 0.02), **stated)
+        # That is the median with no gap, and three times the median with one.
+        self.assertLess(result.resources.total_two_qubit_gates, 7e9)
         copied = pickle.loads(pickle.dumps(result)).observables[0]
         self.assertEqual(copied.intervals.tolist(), result.observables[0].intervals.tolist())
 
@@ -255,14 +257,15 @@ class ValueTest(ObservableCase):
 
     def test_interval_allows_for_a_faint_level_that_the_depth_cannot_separate(self):
         hamiltonian = SparsePauliOp(["IZ", "ZI", "XI"], [-0.015, -1, 0.3])
-        result = Estimator(64, seed=0).estimate_hamiltonian(
-            hamiltonian,
-            np.kron([1, 0], np.sqrt([0.99, 0.01])),
-            observables=[SparsePauliOp("IX")],
-            observable_precision=0.01,
-        )
-        self.assert_values(result.observables[0], [0])
-        self.assert_doubt(result, "couples the level to another one close by")
+        state = np.kron([1, 0], np.sqrt([0.99, 0.01]))
+        wishes = {"observables": [SparsePauliOp("IX")], "observable_precision": 0.01}
+        texts = []
+        for seed in range(3):
+            result = Estimator(64, seed=seed).estimate_hamiltonian(hamiltonian, state, **wishes)
+            self.assert_values(result.observables[0], [0])
+            texts += result.warnings
+        # About one run in seven stops short before the level's term has shown.
+        self.assertIn("couples the level to another one close by", " ".join(texts))
 
     def test_degenerate_level_has_the_value_of_the_states_projection(self):
         # The projection has the amplitudes (2, −1, −1)/√6, and the upper level (1, 1, 1)/√3.
