@@ -14,8 +14,9 @@ Where the statements are true:
   no level   runs with a level over three half-widths and two precisions from any true one
              (none without a warning)
   weight     runs that report a degenerate level with the wrong weight
-  too fine   runs whose wanted interval is under a hundredth of the precision (none)
-Where no level has min_overlap, or the signal has one to four powers:
+  too fine   runs that pass the least depth of 16, and end under a hundredth of the precision (none)
+Where no level has min_overlap, the signal has one to four powers, or (with no target) the depth is
+fixed:
   honest     runs whose wanted interval covers, or that warn (90%)
   dense      of the runs that warn, those that say "the spectrum is dense" (90% of bands)
 Where min_gap is false:

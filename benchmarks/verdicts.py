@@ -10,6 +10,8 @@ LEAST_WEIGHT = 1e-4
 WEIGHT_TOLERANCE = 0.15
 # An interval this many times narrower than was asked has been paid for in vain.
 OVERSHOOT = 100
+# No run is planned with less depth, so one that stays at it has not paid for being too fine.
+LEAST_MAX_POWER = 16
 # Two levels of this weight differ by 0.2 in the signal when they are half a turn apart. That is
 # four standard errors of this many shots.
 PLAIN_WEIGHT = 0.1
@@ -84,7 +86,8 @@ def _wanted_level(problem, result):
         error = errors[problem.weights >= problem.min_overlap - ROUNDING].max(initial=0)
     if not result.warnings and not error <= 2 * problem.precision:
         yield "silent", f"{error / problem.precision:.2f} precisions; {text}"
-    if half_width < problem.precision / OVERSHOOT:
+    is_deep = result.resources.max_power > LEAST_MAX_POWER
+    if is_deep and half_width < problem.precision / OVERSHOOT:
         yield "too fine", text
 
 
