@@ -37,6 +37,11 @@ _CALIBRATION_SHOTS = 16_000
 # With a stated gap, circuits may turn the slowest term by this many radians, even if the energy's
 # were shallower. A filter needs about one period to reject it.
 _ISOLATING_TURN = 2 * math.pi
+# The time steps that are tried against aliases, as shares of the usual one. A tenth shorter moves
+# an alias by a tenth of the period, and costs at most that share of the gates.
+_TIME_STEP_SHARES = np.linspace(1, 0.9, 11)
+# Two levels whose weights have this product give a term of 2% of the observable's deviation.
+_HARMLESS_LEAK = 1e-4
 
 
 class JointCircuits(NamedTuple):
@@ -73,6 +78,7 @@ def observable_goals(
     estimates: Sequence[ObservableEstimate],
     targets: Sequence[int],
     steps: Sequence[Series],
+    measured: Sequence[Series],
     design: Design,
     max_repeats: int,
     rng: np.random.Generator,
@@ -85,11 +91,14 @@ def observable_goals(
         estimates: What the joint readings so far gave.
         targets: The reported levels for which the observables' precisions must hold.
         steps: The series of the energy's circuits, with the longest Trotter step first.
+        measured: The series that have read observables so far.
         design: Sets the ceiling on the powers.
         max_repeats: The most repetitions of the product formula in any circuit so far.
         rng: Draws the powers on offer.
     """
     offered = _steps(steps[0], levels, context.order, design)
+    if levels.expansion is not None and not all(info.conserved for info in context.infos):
+        offered = _clear_of_aliases(offered, levels, measured)
     wanted = []
     for number, estimate in enumerate(estimates):
         info = estimate.info
@@ -157,6 +166,36 @@ def _steps(longest: Series, levels: KnownLevels, order: int | None, design: Desi
         time_step /= 2
     factors = (1, 2, 4, 8) if order == 1 else (1, 2, 3)
     return [replace(longest, time_step=time_step, reps=factor * reps) for factor in factors]
+
+
+def _clear_of_aliases(
+    offered: list[Series], levels: KnownLevels, measured: Sequence[Series]
+) -> list[Series]:
+    """Return ``offered`` at a time step τ at which no known pair's term hides a wanted level.
+
+    Even powers give a term at the offset ω the same values as one at ω − π/τ. If that is near 0, no
+    number of shots separates it from the level, but a slightly shorter τ does. A run keeps the τ
+    that it began with.
+    """
+    usual = offered[0].time_step
+    choices = usual * _TIME_STEP_SHARES
+    begun = [series.time_step for series in measured if series.time_step in choices]
+    energies = levels.energies_at(offered[-1])
+    first, second = np.triu_indices(len(energies))
+    own = energies[[levels.groups[index][0] for index in levels.targets]]
+    offsets = (energies[first] + energies[second]) / 2 - own[:, None]
+    strengths = levels.weights[first] * levels.weights[second]
+
+    def leak(time_step: float) -> float:
+        period = math.pi / time_step
+        turns = np.round(offsets / period)
+        distances = (offsets - turns * period) / levels.resolution
+        return float(np.sum(strengths * (turns != 0) / (1 + distances**2) ** 2))
+
+    time_step = begun[0] if begun else usual
+    if not measured and leak(usual) > _HARMLESS_LEAK:
+        time_step = float(min(choices, key=leak))
+    return [replace(series, time_step=time_step) for series in offered]
 
 
 def _circuits(

@@ -225,6 +225,7 @@ class _Round:
             estimate.observables,
             estimate.targets,
             history.steps,
+            [part.series for part in self._data.joint_parts if not part.series.is_calibration],
             self._design,
             history.repeats,
             self._rng,

@@ -33,7 +33,7 @@ upgrade:
 fixes:
   - |
     Close phases, signals of a few powers and dense spectra get a wider interval or a warning. A very low
-    ``min_overlap`` no longer stops a run short.
+    ``min_overlap`` no longer stops a run short, nor does an alias stop an observable.
   - |
     Integrals of 4-fold symmetry, localised orbitals, ``ISYM``, density fits for the Coulomb matrix and moved
     atoms no longer give a wrong energy in silence.
