@@ -27,8 +27,8 @@ _TOUCHING = 25
 _MOST_APART = 0.45
 # A wanted peak with no other within so many resolutions is no part of a band. Calibrated likewise.
 _ALONE = 4
-# A state that is spread over so many levels, all below min_overlap, is dense even if they are all
-# resolved. A design choice.
+# A state that is spread over so many levels is dense even if they are all resolved, unless the
+# wanted one reaches min_overlap. A design choice.
 _MANY_LEVELS = 16
 # A stated min_overlap is contradicted by a weight that is so many standard errors lower.
 _CONTRADICTING_SIGMAS = 3
@@ -135,9 +135,11 @@ def _is_dense(estimate: Estimate) -> bool:
     level = estimate.reported[estimate.targets[0]]
     if max(shares @ shares, shares[level.members].sum()) >= _DENSE_WEIGHT:
         return False
-    if shares @ shares < 1 / _MANY_LEVELS and shares.max() < estimate.context.min_overlap:
+    is_light = not level.may_reach(estimate.hidden.weight)
+    is_spread = is_light or shares.max() < estimate.context.min_overlap
+    if is_spread and shares @ shares < 1 / _MANY_LEVELS:
         return True
-    if estimate.hidden.gaps.max() > estimate.hidden.peak_radius / 2:
+    if not is_light and estimate.hidden.gaps.max() > estimate.hidden.peak_radius / 2:
         return False  # The stated gap leaves no room for another level in the wanted peak.
     resolution = estimate.spectrum.likelihood.resolution(model)
     others = np.delete(model.phases, level.members)
