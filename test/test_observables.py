@@ -255,6 +255,10 @@ class ValueTest(ObservableCase):
         )
         self.assertEqual(result.warnings, ())
 
+    def test_a_gap_that_trotter_error_can_close_is_warned_of(self):
+        result = estimate(Estimator(seed=0), precision=0.02, min_gap=0.03)
+        self.assert_doubt(result, "min_gap=0.03 is too small")
+
     def test_interval_allows_for_a_faint_level_that_the_depth_cannot_separate(self):
         hamiltonian = SparsePauliOp(["IZ", "ZI", "XI"], [-0.015, -1, 0.3])
         state = np.kron([1, 0], np.sqrt([0.99, 0.01]))

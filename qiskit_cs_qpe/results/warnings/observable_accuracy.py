@@ -29,7 +29,26 @@ def about_observables(estimate: Estimate) -> list[str]:
                 "higher max_power. Otherwise prepare a state closer to that level."
             )
         texts += _about_precision(found, list(estimate.targets))
-    return texts + _about_close_levels(estimate)
+    return texts + (_about_small_gap(estimate) or _about_close_levels(estimate))
+
+
+def _about_small_gap(estimate: Estimate) -> list[str]:
+    """The warning that a stated gap is too small to keep a neighbour out of the values.
+
+    Two levels that one interval can hold are reported as one. A Trotter step mixes two levels whose
+    gap is below their shifts, and the values then follow no expansion.
+    """
+    context = estimate.context
+    gap = context.statements.min_gap
+    trotter_shift = context.expansion.tolerance if context.expansion else 0.0
+    least = max(2 * (context.precision or 0.0), trotter_shift)
+    is_exposed = any(found.fit and not found.info.conserved for found in estimate.observables)
+    if gap is None or gap >= least or not is_exposed:
+        return []
+    return [
+        f"min_gap={gap:g} is too small to keep another level out of the observables, since this "
+        f"run can mix levels up to {least:.2g} apart. Ask for a finer precision."
+    ]
 
 
 def _about_close_levels(estimate: Estimate) -> list[str]:
