@@ -48,9 +48,11 @@ _LEAST_ISOLATED_TURN = 0.04
 # energy's circuits are still no deeper than those, and need far fewer shots.
 _GAP_TURN_WITH_OBSERVABLES = 30.0
 # For the fewest gates, the survey of a dominant level is deep enough to be the whole run. Any other
-# survey needs many shots, so it is shallow. Calibrated by `make benchmark-precision`.
+# survey needs many shots, so it is shallow, unless its depth also serves the test for hidden
+# levels, which a stated gap spares. Calibrated by `make benchmark-precision`.
 _LADDER_TURN = 2.7
 _SCOUTING_TURN = 0.5
+_HIDDEN_LEVEL_TURN = 1.8
 # A half-width at step zero is about this number over the longest time and the root of the shots.
 _EXTRAPOLATED_SIGMAS = 22
 # Two steps fix the line to step zero, and a third checks it.
@@ -203,7 +205,9 @@ class Designer:
         shallow = min(shallow, self._isolating_turn(_LEAST_ISOLATED_TURN))
         if self.minimize != GATES:
             return shallow
-        return _LADDER_TURN if self.request.min_overlap > DOMINANT_WEIGHT else _SCOUTING_TURN
+        if self.request.min_overlap > DOMINANT_WEIGHT:
+            return _LADDER_TURN
+        return _SCOUTING_TURN if self.request.statements.min_gap else _HIDDEN_LEVEL_TURN
 
     @property
     def _odds_against_overlap(self) -> float:

@@ -105,7 +105,7 @@ class Planner:
     @property
     def survey(self) -> Survey:
         """The first round, which needs no fit."""
-        return Survey(self.design, self.sampling, self.request.min_overlap, self.minimize)
+        return Survey(self.design, self.sampling, self.request.statements, self.minimize)
 
     def price(self, repeats: float | np.ndarray) -> float | np.ndarray:
         """Return the price of one shot, in units of one Trotter step."""

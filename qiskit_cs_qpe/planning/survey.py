@@ -12,6 +12,7 @@ from ..common.limits import MAX_SHOTS
 from ..data.batch import Batch, both_quadratures
 from ..data.design import Design
 from ..problem.request import GATES
+from ..problem.statements import Statements
 from ..recovery.fit.selection import MOST_LEVELS
 from .powers import default_num_samples, expose_combs, graded_powers, random_powers
 
@@ -82,7 +83,7 @@ class Survey:
 
     design: Design
     sampling: Sampling
-    min_overlap: float
+    statements: Statements
     minimize: str
 
     @property
@@ -133,21 +134,22 @@ class Survey:
     @property
     def _is_sparse(self) -> bool:
         """Whether the survey is a sparse ladder, which is meant to be the whole run."""
-        return self.minimize == GATES and self.min_overlap > DOMINANT_WEIGHT
+        return self.minimize == GATES and self.statements.min_overlap > DOMINANT_WEIGHT
 
     @property
     def _depth_shares(self) -> Sequence[float]:
         """The gates in each step's deepest circuit, as a share of those of the shortest step.
 
-        By default all steps reach the same time. For the fewest gates the longer ones stop earlier,
-        since they count for less in the extrapolation. On a noisy device, depth limits all alike.
+        By default all steps reach the same time. For the fewest gates with a dominant level or a
+        gap, the longer ones stop earlier, since they count for less in the extrapolation. On a
+        noisy device, depth limits all alike.
         """
         steps = self.design.series
         if self.design.noise.limits_depth:
             return [1.0] * len(steps)
         if self._is_sparse and len(steps) == len(_SPARSE_DEPTHS):
             return _SPARSE_DEPTHS
-        exponent = 2 if self.minimize == GATES else 1
+        exponent = 2 if self.minimize == GATES and self.statements.min_gap else 1
         return [(steps[-1].trotter_step / series.trotter_step) ** exponent for series in steps]
 
     def _for_energies(self, job_shots: float, rng: np.random.Generator) -> Batch:
@@ -156,7 +158,9 @@ class Survey:
         steps = len(design.series)
         rungs = math.log(design.max_power + 1, _SPARSE_RATIO if self._is_sparse else _LADDER_RATIO)
         number = self.sampling.num_samples or math.ceil(3 * rungs / steps)
-        each = max(LEAST_SHOTS * (1 if self.minimize == GATES else 3), 2 / self.min_overlap)
+        each = max(
+            LEAST_SHOTS * (1 if self.minimize == GATES else 3), 2 / self.statements.min_overlap
+        )
         shots = max(2 * number * steps * each, job_shots)
         if steps > 1 and design.least_shots > _SHALLOW_SHOTS * shots:
             number = self.sampling.num_samples or _MOST_EVEN_POWERS
