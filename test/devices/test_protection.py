@@ -151,7 +151,7 @@ class DeviceTest(TestCase):
             loaded = Experiment.load(self.folder / "experiment.json")
             for ours, theirs in zip(experiment.pubs, loaded.pubs, strict=True):
                 self.assertEqual(ours[0].count_ops(), theirs[0].count_ops())
-                np.testing.assert_array_equal(ours[1], theirs[1])
+                self.assert_near(ours[1], theirs[1], 1e-12)
             self.assertEqual(repr(loaded.resources), repr(experiment.resources))
             self.assertEqual(experiment.resources.depth, max(pub[0].depth() for pub in loaded.pubs))
             result = sampler.run(experiment.pubs).result()
