@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 BENCHMARKS = budget comparison counts device forecast gates hydrogen_chains lattices observables orders \
-	precision quri reliability safeguards scaling spectral_functions spectrum speed textbook \
+	precision quri reliability safeguards scaling search spectral_functions spectrum speed textbook \
 	trotter_steps
 
 .PHONY: demo test lint docs benchmark benchmark-all install-check oldest

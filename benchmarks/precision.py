@@ -11,7 +11,7 @@ import numpy as np
 
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation, PhaseEstimationWarning
 from qiskit_cs_qpe.circuits import hadamard
-from qiskit_cs_qpe.simulation import simulator as source
+from qiskit_cs_qpe.simulation import statevector_engine as source
 
 from .report import geometric_mean, in_parallel, print_table, timed
 from .spectra import LARGE_PROBLEMS, SMALL_PROBLEMS, load_problem

@@ -13,9 +13,15 @@ from unittest import mock
 
 import numpy as np
 
-from qiskit_cs_qpe.planning import goals, planner
-from qiskit_cs_qpe.recovery import estimate, hidden_levels, step_profile
-from qiskit_cs_qpe.recovery.fit import levels, selection, spectrum
+from qiskit_cs_qpe.common import statistics
+from qiskit_cs_qpe.levels import (
+    hidden_across_steps,
+    intervals,
+    step_profile,
+)
+from qiskit_cs_qpe.levels import sharp_levels as levels
+from qiskit_cs_qpe.levels.fit import selection
+from qiskit_cs_qpe.levels.planning import goals, planner
 
 from . import orders, reliability
 from .report import geometric_mean, in_parallel, print_table
@@ -34,16 +40,16 @@ FAMILIES = {
     ORDERS: 58,
 }
 SWITCHES = {
-    "stopping boundary": (estimate, "STOPPING_SIGMAS", spectrum.SIGMAS_95),
-    "chance of a closed gap": (hidden_levels, "_COINCIDENCE", 0.0),
-    "pull of unseen neighbours": (levels, "_UNSEEN_SIGMAS", 0.0),
+    "stopping boundary": (statistics, "STOPPING_SIGMAS", statistics.SIGMAS_95),
+    "chance of a closed gap": (hidden_across_steps, "_COINCIDENCE", 0.0),
+    "pull of unseen neighbours": (intervals, "_UNSEEN_SIGMAS", 0.0),
     "scatter of faint levels": (levels, "_scatter", lambda *_: 0.0),
     "shifted sets of levels": (levels, "shifted_set", lambda *_: None),
     "other places of a level": (levels, "moved_level", lambda *_: None),
     "chance fits": (levels, "could_be_chance", lambda *_: False),
     "crowded pairs": (levels, "_crowded_pairs", lambda *_: []),
-    "confirmation at three steps": (levels, "_confirmed", lambda _, __, level: level),
-    "caution on other levels": (spectrum.Spectrum, "cautious", lambda _, level, __: level),
+    "confirmation at three steps": (levels, "_confirmed", lambda *given: given[-1]),
+    "caution on other levels": (intervals, "cautious", lambda _, level, __: level),
     "second start": (selection, "_second_start", lambda likelihood, _: likelihood.empty),
     "search for unseen levels": (planner, "search_for_unseen_levels", lambda *_: None),
     "shorter Trotter step": (planner, "search_at_a_shorter_step", lambda *_: None),

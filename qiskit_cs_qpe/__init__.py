@@ -2,22 +2,22 @@
 
 from .chemistry.molecule import Molecule
 from .common.progress import PhaseEstimationWarning, Progress
-from .costs.resources import Resources
+from .compressed_sensing.cvxpy_solver import CvxpySolver
+from .compressed_sensing.homotopy import HomotopySolver
+from .compressed_sensing.plots import plot_shift_search
+from .compressed_sensing.recovery_options import RecoveryOptions
+from .compressed_sensing.shift_problem import ShiftProblem
+from .compressed_sensing.solver import SparseSolver
 from .data.signal import Signal
-from .devices.device_options import DeviceOptions
 from .eigensolver import CompressedSensingEigensolver, CompressedSensingEigensolverResult
 from .estimator import CompressedSensingPhaseEstimation
-from .jobs.experiment import Experiment
-from .jobs.job_options import JobOptions
-from .recovery.recovery_options import RecoveryOptions
-from .recovery.sparse.cvxpy_solver import CvxpySolver
-from .recovery.sparse.homotopy import HomotopySolver
-from .recovery.sparse.shift_problem import ShiftProblem
-from .recovery.sparse.solver import SparseSolver
-from .results.error import EstimationError
-from .results.plots import plot_shift_search
-from .results.result import HamiltonianResult, UnitaryResult
-from .results.spectrum_result import SpectrumResult
+from .execution.costs.resources import Resources
+from .execution.devices.device_options import DeviceOptions
+from .execution.experiment import Experiment
+from .execution.jobs.job_options import JobOptions
+from .levels.result import HamiltonianResult, UnitaryResult
+from .runs.error import EstimationError
+from .spectra.result import SpectrumResult
 
 __version__ = "0.3.0"
 

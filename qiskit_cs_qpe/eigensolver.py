@@ -18,9 +18,9 @@ from qiskit_algorithms import (
 from .common.nature_caller import needs_of_caller
 from .common.validation import count, positive_number
 from .estimator import CompressedSensingPhaseEstimation, StateLike
+from .levels.result import HamiltonianResult
 from .problem.hamiltonian import IMAGINARY_ROUNDING
 from .problem.statements import checked_overlap
-from .results.result import HamiltonianResult
 
 # Weights are measured to a few hundredths, so a level of weight min_overlap may seem this much
 # lighter. A design choice.

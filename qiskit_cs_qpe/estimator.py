@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, TypeAlias, cast, overload
+from typing import Any, TypeAlias, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,31 +15,33 @@ from qiskit.synthesis import EvolutionSynthesis
 from qiskit_algorithms.phase_estimators import PhaseEstimator
 from scipy.sparse import sparray, spmatrix
 
+from .circuits.textbook import textbook_test
+from .common.limits import MAX_POWER
 from .common.progress import Progress, Reporter
-from .common.validation import count, positive_number
-from .costs.resources import Resources, tally_rows
+from .common.validation import count, positive_number, real_number
+from .compressed_sensing.recovery_options import RecoveryOptions
+from .compressed_sensing.search import NoSolution, as_solver
+from .compressed_sensing.solver import SparseSolver
 from .data.measurements import Measurements
 from .data.signal import Signal, contents_of
-from .devices.device_options import DeviceOptions
-from .jobs.experiment import Experiment
-from .jobs.job_options import JobOptions
+from .execution.costs.resources import Resources, tally_rows
+from .execution.devices.device_options import DeviceOptions
+from .execution.experiment import Experiment
+from .execution.jobs.job_options import JobOptions
+from .levels.fit.selection import MOST_LEVELS
+from .levels.result import HamiltonianResult, UnitaryResult
+from .levels.target import Energies, Phases
+from .observables.target import ObservedEnergies
 from .problem.problems import HamiltonianProblem, UnitaryProblem
 from .problem.request import Request
 from .problem.statements import Statements
-from .recovery.analysis import analyse
-from .recovery.fit.selection import MOST_LEVELS
-from .recovery.recovery_options import RecoveryOptions
-from .recovery.sparse.search import NoSolution, as_solver
-from .recovery.sparse.solver import SparseSolver
-from .results.assembly import make_result
-from .results.error import EstimationError
-from .results.result import HamiltonianResult, UnitaryResult
-from .results.spectrum_result import SpectrumResult
 from .runs import loop
+from .runs.error import EstimationError
 from .runs.forecast import forecast
 from .runs.settings import Settings
-from .runs.spectral_target import SpectralFunction, for_levels, spectrum_from
-from .runs.target import Energies, Phases
+from .runs.target import Target
+from .spectra.result import SpectrumResult
+from .spectra.target import SpectralFunction, for_levels, spectrum_from
 
 UnitaryLike: TypeAlias = QuantumCircuit | Gate | Operator | np.ndarray | Callable[[int], Any]
 StateLike: TypeAlias = (
@@ -165,7 +167,7 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
             EstimationError: If a job fails, or ``refine=False`` finds no solution.
         """
         target = self._phases(unitary, state_preparation, precision, min_overlap, min_gap)
-        return cast(UnitaryResult, loop.estimate(self._settings, target))
+        return loop.estimate(self._settings, target)
 
     def estimate_hamiltonian(
         self,
@@ -245,7 +247,7 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         )
         statements = Statements().updated(min_overlap, min_gap, energy_range)
         request = self._energy_request(problem, precision, statements, trotter_error, num_levels)
-        return cast(HamiltonianResult, loop.estimate(self._settings, Energies(problem, request)))
+        return loop.estimate(self._settings, _energies(problem, request))
 
     def estimate_spectrum(
         self,
@@ -285,6 +287,29 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
             hamiltonian, state_preparation, broadening, precision, excitation, lineshape, energies
         )
         return loop.estimate(self._settings, target)
+
+    def construct_circuit(
+        self,
+        unitary: UnitaryLike,
+        state_preparation: StateLike = None,
+        *,
+        power: int = 1,
+        angle: float = 0.0,
+    ) -> QuantumCircuit:
+        r"""Return the textbook Hadamard test, for reading. Runs use cheaper circuits.
+
+        The ancilla gives 0 with the probability
+        :math:`(1 + \mathrm{Re}(e^{i\,\mathrm{angle}}\langle\psi|U^n|\psi\rangle))/2`.
+
+        Args:
+            unitary: As in :meth:`estimate`.
+            state_preparation: As in :meth:`estimate`.
+            power: The power :math:`n`.
+            angle: The turn of the ancilla: 0 for the real part, and :math:`-\pi/2` for the
+                imaginary one.
+        """
+        problem = UnitaryProblem(unitary, state_preparation)
+        return textbook_test(problem, count("power", power, MAX_POWER), real_number("angle", angle))
 
     def forecast(
         self,
@@ -335,7 +360,7 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         )
         statements = Statements().updated(min_overlap, min_gap, energy_range)
         request = self._energy_request(problem, precision, statements, trotter_error, num_levels)
-        return forecast(self._settings, Energies(problem, request))
+        return forecast(self._settings, _energies(problem, request))
 
     def forecast_spectrum(
         self,
@@ -481,9 +506,9 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         data = None if signal is None else _contents(signal)
         statements = Statements().updated(min_overlap, min_gap, energy_range)
         request = self._energy_request(problem, precision, statements, trotter_error, num_levels)
-        if request.implied and not (data and data.context.is_implied):
-            request = replace(request, precision=None, implied=False)
-        return loop.prepare(self._settings, Energies(problem, request), data)
+        if request.is_implied and not (data and data.context.is_implied):
+            request = replace(request, precision=None, is_implied=False)
+        return loop.prepare(self._settings, _energies(problem, request), data)
 
     def prepare_spectrum(
         self,
@@ -535,7 +560,7 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         statements = contents.context.statements.updated(min_overlap, min_gap, energy_range)
         if contents.context.energy is None:
             statements.require_for_phases()
-        contents = replace(contents, context=replace(contents.context, statements=statements))
+        contents = contents.with_context(statements=statements)
         reporter = Reporter(self._settings.callback)
         reporter.report("recovery")
         resources = tally_rows(signal.powers, signal.shots)
@@ -544,15 +569,23 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         if broadening is not None or (contents.context.lineshape and not is_about_levels):
             result = spectrum_from(contents, broadening, resources)
         else:
-            contents = for_levels(contents)
             try:
-                known = analyse(contents, self._settings.recovery, self._settings.solver)
+                result = self._levels_from(for_levels(contents), resources)
             except NoSolution as reason:
                 raise EstimationError(str(reason), signal) from reason
-            result = make_result(contents, known, resources, self._settings.recovery)
         reporter.warn(result.warnings)
         reporter.report("done")
         return result
+
+    def _levels_from(
+        self, data: Measurements, resources: Resources
+    ) -> UnitaryResult | HamiltonianResult:
+        given = data, self._settings.recovery, self._settings.solver
+        if data.context.observables:
+            return ObservedEnergies.report(data, ObservedEnergies.analyse(*given), resources)
+        if data.context.energy:
+            return Energies.report(data, Energies.analyse(*given), resources)
+        return Phases.report(data, Phases.analyse(*given), resources)
 
     def _phases(
         self,
@@ -594,6 +627,13 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         if not self._settings.recovery.refine:
             raise ValueError("precision needs refine=True: the paper's answer has no error bar.")
         return positive_number("precision", precision)
+
+
+def _energies(problem: HamiltonianProblem, request: Request) -> Target[Any, HamiltonianResult]:
+    """The target of a call about a Hamiltonian's levels."""
+    if problem.observables.infos:
+        return ObservedEnergies(problem, request)
+    return Energies(problem, request)
 
 
 def _contents(signal: object) -> Measurements:

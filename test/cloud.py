@@ -22,7 +22,7 @@ from qiskit_ibm_runtime import QiskitRuntimeService
 from qiskit_ibm_runtime.api.exceptions import RequestsApiError
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
-from qiskit_cs_qpe.jobs import pacing
+from qiskit_cs_qpe.execution.jobs import pacing
 
 from .shots import draw, probabilities, pub_result
 

@@ -10,10 +10,10 @@ from qiskit.quantum_info import SparsePauliOp
 from qiskit_ibm_runtime import Session
 
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation, EstimationError, JobOptions
-from qiskit_cs_qpe.compilation.circuit_factory import CircuitFactory
-from qiskit_cs_qpe.data import storage
-from qiskit_cs_qpe.jobs import runner
-from qiskit_cs_qpe.jobs.primitive_source import PrimitiveSource
+from qiskit_cs_qpe.circuits.factory import CircuitFactory
+from qiskit_cs_qpe.data.storage import files as storage
+from qiskit_cs_qpe.execution.jobs import runner
+from qiskit_cs_qpe.execution.primitive_source import PrimitiveSource
 from qiskit_cs_qpe.runs import pipeline
 
 from .cloud import Cloud, UnroutedSampler, dropped_connection
@@ -50,9 +50,9 @@ def interruptions(events):
     return [(at, fault) for at, name in enumerate(events) for fault in FAULTS.get(name, _ANYWHERE)]
 
 
-def _shared_factory(problem, formula, tag, version):
+def _shared_factory(problem, ordering, tag, rules):
     """Synthesis takes most of a call's time, and knows nothing of jobs."""
-    return _factories.setdefault(tag, CircuitFactory(problem, formula, tag, version))
+    return _factories.setdefault(tag, CircuitFactory(problem, ordering, tag, rules))
 
 
 # With no cap, billing only adds the forecast that a run announces, which is a third of its time.

@@ -19,8 +19,9 @@ from qiskit_cs_qpe import (
     RecoveryOptions,
     Signal,
 )
+from qiskit_cs_qpe.data.design import Design
+from qiskit_cs_qpe.data.device_model import DeviceModel
 from qiskit_cs_qpe.data.measurements import Context, Measurements
-from qiskit_cs_qpe.data.noise import NoiseModel
 from qiskit_cs_qpe.data.signal import contents_of, signal_of
 
 from .shots import probabilities
@@ -135,7 +136,11 @@ def sampled(phases, weights, depth=256, *, number=40, shots=100, seed=0, distort
 
 def from_noisy_device(signal):
     """The signal as if its backend had reported gate errors."""
-    return signal_of(Measurements(contents_of(signal).parts, Context(noise=NoiseModel(True))))
+    return signal_of(
+        Measurements(
+            contents_of(signal).parts, Context(design=Design(device=DeviceModel(is_noisy=True)))
+        )
+    )
 
 
 def recovered(signal, solver="homotopy", **options):

@@ -15,17 +15,25 @@ LAYERS = [
     ("problem",),
     ("chemistry", "evolution"),
     ("data",),
-    ("circuits", "recovery"),
-    ("devices", "planning"),
-    ("primitives",),
-    ("costs",),
-    ("compilation",),
-    ("jobs",),
-    ("results", "simulation"),
+    ("compressed_sensing",),
+    ("circuits",),
+    ("execution",),
+    ("simulation",),
     ("runs",),
+    ("levels", "spectra"),
+    ("observables",),
 ]
-# This package has no layer. What one of its modules imports counts as imported by that one's user.
-COMPAT = f"{PACKAGE}.compat"
+# The same within execution, whose own modules and folders count alike.
+EXECUTION = [
+    "devices",
+    "primitives",
+    "costs",
+    "compiler",
+    "jobs",
+    "source",
+    "primitive_source",
+    "experiment",
+]
 RANKS = {name: rank for rank, layer in enumerate(LAYERS) for name in layer}
 
 
@@ -54,28 +62,33 @@ def import_graph():
     }
 
 
-def through_compat(graph, module):
-    """Yield what ``module`` imports, with each module of ``compat`` replaced by its imports."""
-    for imported in graph[module]:
-        yield from through_compat(graph, imported) if imported.startswith(COMPAT) else [imported]
-
-
 def may_import(module, imported):
-    own, other = (f"{name}.".split(".")[1] for name in (module, imported))
+    (own, own_part), (other, other_part) = (
+        f"{name}..".split(".")[1:3] for name in (module, imported)
+    )
+    if own == other == "execution" and other_part:
+        return EXECUTION.index(other_part) <= EXECUTION.index(own_part)
     return own == other or own not in RANKS or RANKS.get(other, len(LAYERS)) < RANKS[own]
 
 
 class ImportsTest(TestCase):
     def test_every_package_has_a_layer(self):
         packages = {path.parent.name for path in (ROOT / PACKAGE).glob("*/__init__.py")}
-        self.assertEqual(packages, {*RANKS, "compat"})
+        self.assertEqual(packages, set(RANKS))
 
     def test_packages_import_in_one_direction(self):
         graph = import_graph()
-        self.assertIn(f"{PACKAGE}.jobs.service", graph[f"{PACKAGE}.jobs.runner"])
-        pairs = [(module, each) for module in graph for each in through_compat(graph, module)]
-        self.assertIn((f"{PACKAGE}.runs.loop", f"{PACKAGE}.recovery.fit.diagnostics"), pairs)
+        pairs = [(module, each) for module in graph for each in graph[module]]
+        self.assertIn((f"{PACKAGE}.runs.loop", f"{PACKAGE}.execution.jobs.runner"), pairs)
         self.assertEqual([pair for pair in pairs if not may_import(*pair)], [])
+
+    def test_the_loop_knows_no_target_and_levels_know_no_observables(self):
+        for package, unknown in [
+            ("runs", ("levels", "observables", "spectra")),
+            ("levels", ("observables", "spectra")),
+        ]:
+            for other in unknown:
+                self.assertFalse(may_import(f"{PACKAGE}.{package}.a", f"{PACKAGE}.{other}.b"))
 
     def test_no_modules_import_each_other(self):
         graph = import_graph()
@@ -83,12 +96,12 @@ class ImportsTest(TestCase):
 
     def test_hidden_imports_are_seen(self):
         for source in (
-            "def late():\n    from ..planning.planner import Planner",
-            "if TYPE_CHECKING:\n    from ..runs import loop",
-            f"try:\n    import {PACKAGE}.circuits.template\nfinally:\n    pass",
+            "def late():\n    from ..observables.planner import ObservablePlanner",
+            "if TYPE_CHECKING:\n    from ..spectra import curve",
+            f"try:\n    import {PACKAGE}.observables.goals\nfinally:\n    pass",
         ):
-            [imported] = imported_names(source, f"{PACKAGE}.recovery")
-            self.assertFalse(may_import(f"{PACKAGE}.recovery.analysis", imported), imported)
+            [imported] = imported_names(source, f"{PACKAGE}.levels")
+            self.assertFalse(may_import(f"{PACKAGE}.levels.analysis", imported), imported)
 
     def test_the_guide_draws_these_layers(self):
         guide = (ROOT / "CONTRIBUTING.md").read_text(encoding="utf-8")

@@ -7,7 +7,7 @@ from qiskit.primitives import BaseSamplerV2
 
 from benchmarks.spectra import load_problem
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation, DeviceOptions, EstimationError
-from qiskit_cs_qpe.costs.quotas import Quotas
+from qiskit_cs_qpe.execution.costs.quotas import Quotas
 
 
 def estimated_and_sent(cloud, primitive, problem, max_power, shots, twirling):

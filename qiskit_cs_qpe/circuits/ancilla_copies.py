@@ -18,9 +18,10 @@ from ..evolution.formula import Step
 from ..problem.gates import unroll
 from ..problem.paulis import Term
 from .blocks import between_neighbours
+from .hadamard import HadamardTests
 from .layers import in_parallel
 from .line import FoldedLadder, along, line_of_step
-from .readout import Readout
+from .readout import QubitReadout
 from .rotations import first_half, merged
 from .template import Block, CircuitTemplate
 from .uncontrolled import SymmetricRepeats
@@ -34,7 +35,7 @@ _SHARE_ON_A_LINE = 0.65
 _QUBITS_PER_SPIN = 1.5
 
 
-class CopiedAncillaTests:
+class CopiedAncillaTests(HadamardTests):
     """Circuits after which ⟨Z⟩ on one copy is the real or imaginary part of ⟨ψ|Uⁿ|ψ⟩.
 
     Args:
@@ -47,16 +48,15 @@ class CopiedAncillaTests:
     def __init__(
         self, step: Step, line: Sequence[int], preparation: QuantumCircuit, angle: float
     ) -> None:
-        self.step = step
-        self._preparation = preparation
-        self._angle = angle
+        super().__init__(step, preparation)
+        self.angle = angle
         self._copy_of = {qubit: step.num_qubits + place // 2 for place, qubit in enumerate(line)}
         self._copies = sorted(set(self._copy_of.values()))
         self._wires: list[int] = []
         for place, qubit in enumerate(line):
             self._wires += [qubit] if place % 2 else [qubit, self._copy_of[qubit]]
-        self.readout = Readout(len(self._wires), self._copies[len(self._copies) // 2])
-        self._closings: dict[tuple[int, int], Block] = {}
+        self.readout = QubitReadout(len(self._wires), self._copies[len(self._copies) // 2])
+        self._turns: dict[tuple[int, int], Block] = {}
 
     @classmethod
     def of(
@@ -83,12 +83,12 @@ class CopiedAncillaTests:
     def template(self, power: int, quadrature: int) -> CircuitTemplate:
         """Return the test of ``power``: of the real part for quadrature 0, the imaginary for 1."""
         repeats = power * self.step.reps
-        if (power, quadrature) not in self._closings:
+        if (power, quadrature) not in self._turns:
             phase = QuantumCircuit(self.readout.width)
-            angle = math.remainder(repeats * self._angle, math.tau) + quadrature * math.pi / 2
+            angle = math.remainder(repeats * self.angle, math.tau) + quadrature * math.pi / 2
             phase.u(0, 0, -angle, self.readout.qubit)
-            self._closings[power, quadrature] = Block(phase)
-        closing = [(self._closings[power, quadrature], 1), (self._parity, 1)]
+            self._turns[power, quadrature] = Block(phase)
+        closing = [(self._turns[power, quadrature], 1), (self._parity, 1)]
         return CircuitTemplate.of([(self._opening, 1), *self._halves.halves(repeats), *closing])
 
     @cached_property
@@ -126,7 +126,7 @@ class CopiedAncillaTests:
                 if near not in self._copies:
                     circuit.cx(far, near)
         places = [self._wires.index(qubit) for qubit in range(self.step.num_qubits)]
-        on_line = QuantumCircuit(self.readout.width).compose(self._preparation, places)
+        on_line = QuantumCircuit(self.readout.width).compose(self.state, places)
         return Block(unroll(circuit.compose(between_neighbours(on_line), self._wires)))
 
     @cached_property

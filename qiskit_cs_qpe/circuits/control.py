@@ -12,11 +12,11 @@ from qiskit import QuantumCircuit
 from qiskit.circuit.library import UnitaryGate
 from scipy.linalg import block_diag
 
-from ..compat.synthesis import original_synthesis
 from ..evolution.formula import Step
 from ..problem.gates import unroll
 from ..problem.paulis import Term
 from .cliffords import z_basis
+from .original_synthesis import original_synthesis
 from .rotations import (
     first_half,
     is_two_local,

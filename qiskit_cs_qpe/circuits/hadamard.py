@@ -6,15 +6,21 @@ import math
 from collections.abc import Callable
 from functools import cache, cached_property
 
+import numpy as np
 from qiskit import QuantumCircuit
 
+from ..data.batch import SeriesBatch
+from ..data.readings import Reading, joint_reading
 from ..evolution.formula import Step
 from ..problem.gates import unroll
 from ..problem.state import State, preparation_circuit
 from .control import GateControl, LocalControl, RotationControl, control
+from .decoding import counted_reading
 from .gate_rotations import as_rotations
+from .kinds import Engine
 from .layers import Conjugated, symmetric_form
-from .readout import JointReadout, MeasurementBasis, Readout
+from .measurement_basis import MeasurementBasis
+from .readout import JointReadout, QubitReadout
 from .rotations import first_half, is_two_local
 from .synthesis import synthesise
 from .template import Block, CircuitTemplate, Parts
@@ -38,11 +44,21 @@ class HadamardTests:
         """The step has the further global phase exp(−i·angle), which its body leaves out."""
         self._on_chip = on_chip
         self.ancilla = step.num_qubits
-        self.readout = Readout(self.ancilla + 1, self.ancilla)
+        self.readout = QubitReadout(self.ancilla + 1, self.ancilla)
 
     def template(self, power: int, quadrature: int) -> CircuitTemplate:
         """Return the test of ``power``: of the real part for quadrature 0, the imaginary for 1."""
         return self.around(self._control.parts(power * self.step.reps), quadrature)
+
+    def draw(
+        self, engine: Engine, part: SeriesBatch, shots: np.ndarray, rng: np.random.Generator
+    ) -> list[Reading]:
+        """Draw the outcomes ±1, which for the measured quadrature m have the chances (1 ± m)/2."""
+        powers, quadratures, shots = part.chosen(shots)
+        values = engine.signal(part, powers)
+        means = np.where(quadratures, values.imag, values.real)
+        plus = rng.binomial(shots, np.clip((1 + means) / 2, 0, 1))
+        return list(map(counted_reading, plus.tolist(), (shots - plus).tolist(), shots.tolist()))
 
     def around(self, evolution: Parts, quadrature: int) -> CircuitTemplate:
         """Return the test that has the controlled ``evolution`` as its middle."""
@@ -157,6 +173,12 @@ class JointTests:
             ).parts
         return CircuitTemplate.of([*parts, (self._change, 1)])
 
+    def draw(
+        self, engine: Engine, part: SeriesBatch, shots: np.ndarray, rng: np.random.Generator
+    ) -> list[Reading]:
+        """Draw the outcomes of the ancilla and the system."""
+        return engine.joint_readings(part, shots, rng)
+
     def _both_ways(self, repeats: int) -> Parts:
         forwards, backwards = (each.parts(repeats) for each in self._controls)
         return [*forwards, (self._flip, 1), *backwards, (self._flip, 1)]
@@ -195,3 +217,12 @@ class ReadoutTests:
                     circuit.x(qubit)
             self._blocks[power] = Block(unroll(circuit))
         return CircuitTemplate.of([(self._blocks[power], 1)])
+
+    def draw(
+        self, engine: Engine, part: SeriesBatch, shots: np.ndarray, rng: np.random.Generator
+    ) -> list[Reading]:
+        """Return the readings of a perfect readout."""
+        basis = self.readout.basis
+        powers, _, shots = part.chosen(shots)
+        ideal = basis.outcomes(basis.calibration_states)[powers - 1, None]
+        return [joint_reading(np.ones(1), *row) for row in zip(ideal, shots[:, None], strict=True)]

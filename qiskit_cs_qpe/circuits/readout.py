@@ -1,37 +1,78 @@
-"""Which qubits of a test are measured, in which basis, and what their bits mean."""
+"""Which qubits of a test are measured, and how a primitive's results become readings."""
 
 from __future__ import annotations
 
-import hashlib
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
-from operator import or_
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit.library import XXPlusYYGate
-from qiskit.quantum_info import Clifford, SparsePauliOp
-from qiskit.synthesis import synth_circuit_from_stabilizers
+from qiskit.quantum_info import SparsePauliOp
 
-from ..common.validation import count, real_number
+from ..data.readings import Reading, joint_reading
+from ..data.series import FEWEST_TWIRLS
+from ..data.storage.formats import StoredReadout
 from ..problem.observables import Setting
-from ..problem.paulis import Term, from_sparse_list, to_operator
-from .cliffords import z_basis
-
-# Enough for every state of four qubits, at a few seconds of device time: a design choice.
-_CALIBRATION_STATES = 16
+from ..problem.paulis import from_sparse_list
+from .decoding import counted_reading, estimator_reading, pool_copies
+from .measurement_basis import MeasurementBasis
 
 
-class Readout(NamedTuple):
-    """Which qubits of a test are measured, and how a shot's outcome follows from their bits.
+class Readout(ABC):
+    """The decoding of one kind of test. Its methods take the results of one series in one job."""
 
-    Attributes:
-        width: The number of qubits of the circuit.
-        qubit: The qubit whose Z, +1 or −1, is the outcome.
-        verified: Whether all other qubits are measured too. The outcome is then 0 unless they read
-            0.
-    """
+    width: int
+    """The number of qubits of the circuit."""
+    verified = False
+    """Whether a shot counts only if all other qubits read 0. Twirls then flip the readout too."""
+
+    @property
+    @abstractmethod
+    def measured(self) -> list[int]:
+        """The qubit of each classical bit."""
+
+    @abstractmethod
+    def observables(self, circuit: QuantumCircuit) -> SparsePauliOp | list[list[SparsePauliOp]]:
+        """Return an Estimator's observable on the qubits of ``circuit``, or a column of them."""
+
+    @abstractmethod
+    def from_bits(self, pubs: Sequence[np.ndarray], twirled: bool, copied: bool) -> list[Reading]:
+        """Return a reading for each PUB of a Sampler.
+
+        Args:
+            pubs: Their bits, packed as in a ``BitArray``, in the shape (twirls, shots, bytes).
+            twirled: Whether the circuits were twirled.
+            copied: Whether those twirls were ours, and so have a row each.
+        """
+
+    @abstractmethod
+    def from_values(self, pubs: Sequence[Values], twirled: bool) -> list[Reading]:
+        """Return a reading for each PUB of an Estimator."""
+
+    @abstractmethod
+    def stored(self) -> StoredReadout:
+        """Return the form in which an experiment's file has this readout."""
+
+    def measurement(self) -> QuantumCircuit:
+        """Return a circuit of the measurements alone."""
+        circuit = QuantumCircuit(self.width, len(self.measured))
+        circuit.measure(self.measured, circuit.clbits)
+        return circuit
+
+
+class Values(NamedTuple):
+    """An Estimator's results for one PUB, flat, and the shots that it asked for."""
+
+    means: np.ndarray
+    deviations: np.ndarray
+    shots: int
+
+
+@dataclass(frozen=True)
+class QubitReadout(Readout):
+    """The outcome is the Z of one ``qubit``, +1 or −1, or 0 if a verified shot did not return."""
 
     width: int
     qubit: int
@@ -39,184 +80,109 @@ class Readout(NamedTuple):
 
     @property
     def measured(self) -> list[int]:
-        """The qubit of each classical bit."""
         others = range(self.width) if self.verified else ()
         return [self.qubit, *(qubit for qubit in others if qubit != self.qubit)]
 
-    def measurement(self) -> QuantumCircuit:
-        """Return a circuit of the measurements alone."""
-        circuit = QuantumCircuit(self.width, len(self.measured))
-        circuit.measure(self.measured, circuit.clbits)
-        return circuit
-
-    def observable(self) -> SparsePauliOp:
-        """Return the outcome as an Estimator's observable, with 2ⁿ terms for n verified qubits."""
+    def observables(self, circuit: QuantumCircuit) -> SparsePauliOp:
+        """Return the outcome as an operator, which has 2ⁿ terms for n verified qubits."""
         operator = SparsePauliOp.from_sparse_list([("Z", [self.qubit], 1)], self.width)
         for qubit in self.measured[1:]:
             zero = [("", [], 0.5), ("Z", [qubit], 0.5)]
             operator = operator.dot(SparsePauliOp.from_sparse_list(zero, self.width))
-        return operator
+        return operator.apply_layout(circuit.layout, circuit.num_qubits)
 
-    def fields(self) -> list[Any]:
-        """Return the stored form."""
-        return list(self)
+    def from_bits(self, pubs: Sequence[np.ndarray], twirled: bool, copied: bool) -> list[Reading]:
+        circuits = []
+        for bits in pubs:
+            first = (bits[..., -1] & 1).astype(np.int8)
+            outcomes = (1 - 2 * first) * (np.bitwise_count(bits).sum(axis=-1) == first)
+            if copied and self.verified:
+                outcomes[1::2] *= -1
+            rows = list(outcomes)
+            if not copied:
+                # A primitive that twirls returns the shots of one twirl after another's.
+                number = FEWEST_TWIRLS if twirled else 1
+                rows = np.array_split(outcomes.ravel(), min(number, outcomes.size))
+            circuits.append([counted_reading(np.sum(r > 0), np.sum(r < 0), r.size) for r in rows])
+        return pool_copies(circuits, counted=True) if twirled else [own[0] for own in circuits]
 
+    def from_values(self, pubs: Sequence[Values], twirled: bool) -> list[Reading]:
+        circuits = []
+        for means, deviations, shots in pubs:
+            rows = zip(means.tolist(), deviations.tolist(), strict=True)
+            circuits.append([estimator_reading(*row, shots // len(means)) for row in rows])
+        return pool_copies(circuits, counted=False) if twirled else [own[0] for own in circuits]
 
-class MeasurementBasis:
-    """The change of basis after which the terms of one setting are read as bits.
-
-    It is an orbital rotation if the setting has orbitals, one-qubit gates if its strings agree on
-    each qubit, and otherwise a Clifford circuit.
-    """
-
-    def __init__(self, setting: Setting, num_qubits: int) -> None:
-        self._setting = setting
-        self._num_qubits = num_qubits
-        self.is_clifford = setting.orbitals is None
-
-    @cached_property
-    def circuit(self) -> QuantumCircuit:
-        """The gates of the change of basis, on the system's qubits."""
-        if self._setting.orbitals is not None:
-            return _orbital_rotation(self._setting.orbitals, self._num_qubits)
-        strings = self._setting.strings
-        whole = Term(reduce(or_, (s.x for s in strings)), reduce(or_, (s.z for s in strings)), 1.0)
-        if all((whole.x & (s.x | s.z), whole.z & (s.x | s.z)) == s[:2] for s in strings):
-            return z_basis(whole, self._num_qubits)
-        labels = to_operator(_independent(strings, self._num_qubits), self._num_qubits).paulis
-        preparation = synth_circuit_from_stabilizers(
-            labels.to_labels(), allow_underconstrained=True
-        )
-        return preparation.inverse()
-
-    @cached_property
-    def diagonals(self) -> list[SparsePauliOp]:
-        """Each observable's part after :attr:`circuit`, in I and Z alone."""
-        if not self.is_clifford:
-            return [to_operator(terms, self._num_qubits) for terms in self._setting.parts.values()]
-        clifford = Clifford(self.circuit)
-        parts = []
-        for terms in self._setting.parts.values():
-            operator = to_operator(terms, self._num_qubits)
-            parts.append(
-                SparsePauliOp(operator.paulis.evolve(clifford, frame="s"), operator.coeffs)
-            )
-        return parts
-
-    @cached_property
-    def qubits(self) -> list[int]:
-        """The qubits that must be read."""
-        read = np.any([part.paulis.z.any(axis=0) for part in self.diagonals], axis=0)
-        return np.flatnonzero(read).tolist()
-
-    @cached_property
-    def calibration_states(self) -> np.ndarray:
-        """Rows of bits on :attr:`qubits` at which readout error is measured: all, if they are few.
-
-        Otherwise they are fixed random ones with their opposites, so that each bit is 1 in half.
-        """
-        width = len(self.qubits)
-        if 2**width <= _CALIBRATION_STATES:
-            return np.arange(2**width)[:, None] >> np.arange(width) & 1
-        # A checkpoint numbers these states, so they come from a hash and not from a generator.
-        stream = hashlib.shake_128(b"readout").digest(_CALIBRATION_STATES // 2 * width)
-        bits = np.frombuffer(stream, np.uint8).reshape(-1, width).astype(int) & 1
-        return np.vstack([bits, 1 - bits])
-
-    def outcomes(self, bits: np.ndarray) -> np.ndarray:
-        """Return a column of values for each observable, given rows of bits on :attr:`qubits`."""
-        columns = []
-        for part in self.diagonals:
-            parities = bits.astype(np.float32) @ part.paulis.z[:, self.qubits].T.astype(np.float32)
-            columns.append((1 - 2 * (parities % 2)) @ part.coeffs.real)
-        return np.column_stack(columns)
+    def stored(self) -> StoredReadout:
+        return self.width, self.qubit, self.verified
 
 
 @dataclass(frozen=True, eq=False)
-class JointReadout:
-    """The readout of the ancilla as the first bit, and then of the qubits that ``basis`` needs."""
+class JointReadout(Readout):
+    """The ancilla is the first bit, and then come the qubits that ``basis`` needs.
+
+    All twirls are pooled, since their spread shows in the scatter of an observable's values.
+    """
 
     width: int
     basis: MeasurementBasis
-    verified = False
 
     @property
     def measured(self) -> list[int]:
-        """The qubit of each classical bit."""
         return [self.width - 1, *self.basis.qubits]
 
-    def measurement(self) -> QuantumCircuit:
-        """Return a circuit of the measurements alone."""
-        circuit = QuantumCircuit(self.width, len(self.measured))
-        circuit.measure(self.measured, circuit.clbits)
-        return circuit
+    def observables(self, circuit: QuantumCircuit) -> list[list[SparsePauliOp]]:
+        """Return the ancilla's Z, and Z times each observable's part over its 1-norm."""
+        parts = [part / norm for part, norm in zip(self.basis.diagonals, self._norms, strict=True)]
+        parts.insert(0, SparsePauliOp("I" * (self.width - 1)))
+        place = circuit.layout, circuit.num_qubits
+        return [[(SparsePauliOp("Z") ^ part).apply_layout(*place)] for part in parts]
 
-    @property
-    def norms(self) -> np.ndarray:
-        """The 1-norm of each observable's part."""
-        return np.array([np.abs(part.coeffs).sum() for part in self.basis.diagonals])
+    def from_bits(self, pubs: Sequence[np.ndarray], twirled: bool, copied: bool) -> list[Reading]:
+        readings = []
+        for shots in pubs:
+            packed, counts = np.unique(np.vstack(list(shots)), axis=0, return_counts=True)
+            bits = np.unpackbits(packed, axis=1)[:, ::-1][:, : len(self.measured)].astype(np.int64)
+            values = self.basis.outcomes(bits[:, 1:])
+            readings.append(joint_reading(1 - 2 * bits[:, 0], values, counts))
+        return readings
 
-    def observables(self) -> list[SparsePauliOp]:
-        """Return an Estimator's observables: the ancilla's Z, and Z times each normalised part."""
-        parts = [part / norm for part, norm in zip(self.basis.diagonals, self.norms, strict=True)]
-        return [
-            SparsePauliOp("Z") ^ part for part in [SparsePauliOp("I" * (self.width - 1)), *parts]
-        ]
+    def from_values(self, pubs: Sequence[Values], twirled: bool) -> list[Reading]:
+        return list(map(self._from_values, pubs))
 
-    def fields(self) -> list[Any]:
-        """Return the stored form: the ancilla's readout, and each observable's Z terms."""
+    def stored(self) -> StoredReadout:
         diagonals = [
-            [[qubits, value.real] for _, qubits, value in part.to_sparse_list()]
+            [(qubits, value.real) for _, qubits, value in part.to_sparse_list()]
             for part in self.basis.diagonals
         ]
-        return [self.width, self.width - 1, False, diagonals]
+        return self.width, self.width - 1, False, diagonals
+
+    @property
+    def _norms(self) -> np.ndarray:
+        return np.array([np.abs(part.coeffs).sum() for part in self.basis.diagonals])
+
+    def _from_values(self, pub: Values) -> Reading:
+        """An Estimator gives no shots, so each part gets its largest variance."""
+        norms = self._norms
+        values = pub.means.reshape(len(norms) + 1, -1)
+        errors = np.linalg.norm(pub.deviations.reshape(values.shape), axis=1) / values.shape[1]
+        reading = estimator_reading(float(values[0].mean()), float(errors.max()), pub.shots)
+        if not reading.effective_shots or not np.isfinite(values).all():
+            return Reading(0.0, pub.shots, 0.0)
+        means = norms * values[1:].mean(axis=1)
+        moments = np.column_stack([means, np.zeros(len(norms)), norms**2 + means**2])
+        return reading._replace(moments=tuple(map(tuple, moments.tolist())))
 
 
-def readout_from_fields(fields: list[Any]) -> Readout | JointReadout:
-    """Return the readout that ``fields()`` stored, checked."""
-    width, qubit, verified, *joint = fields
-    width = count("width", width)
-    if not joint:
-        return Readout(width, range(width)[qubit], bool(verified))
+def readout_from(stored: StoredReadout) -> Readout:
+    """Return the readout that :meth:`Readout.stored` gave."""
+    if len(stored) == 3:
+        width, qubit, verified = stored
+        return QubitReadout(width, range(width)[qubit], verified)
     # The stored circuits end with the change of basis, so only Z terms are left to read.
-    system = range(width - 1)
+    system = range(stored[0] - 1)
     parts = [
-        from_sparse_list(
-            ("Z" * len(qubits), [system[q] for q in qubits], real_number("a coefficient", value))
-            for qubits, value in terms
-        )
-        for terms in joint[0]
+        from_sparse_list(("Z" * len(own), [system[q] for q in own], value) for own, value in terms)
+        for terms in stored[3]
     ]
-    return JointReadout(width, MeasurementBasis(Setting(dict(enumerate(parts))), width - 1))
-
-
-def _orbital_rotation(orbitals: np.ndarray, num_qubits: int) -> QuantumCircuit:
-    """Return Givens rotations of neighbouring qubits that take column k of ``orbitals`` to qubit k.
-
-    They are those of a QR decomposition, as in Kivlichan et al., Phys. Rev. Lett. 120, 110501.
-    """
-    matrix = orbitals.astype(complex)
-    circuit = QuantumCircuit(num_qubits)
-    for column in range(len(matrix)):
-        for row in range(len(matrix) - 1, column, -1):
-            upper, lower = matrix[row - 1 : row + 1, column]
-            if abs(lower) > 1e-12:
-                phase = np.angle(lower) - np.angle(upper) - np.pi / 2
-                gate = XXPlusYYGate(2 * np.arctan2(abs(lower), abs(upper)), phase)
-                matrix[row - 1 : row + 1] = gate.to_matrix()[1:3, 1:3] @ matrix[row - 1 : row + 1]
-                circuit.append(gate, [row - 1, row])
-    return circuit
-
-
-def _independent(strings: list[Term], num_qubits: int) -> list[Term]:
-    """Return strings of which all others are products, by elimination over GF(2)."""
-    rows: dict[int, int] = {}
-    kept = []
-    for string in strings:
-        row = string.x << num_qubits | string.z
-        while row.bit_length() in rows:
-            row ^= rows[row.bit_length()]
-        if row:
-            rows[row.bit_length()] = row
-            kept.append(string)
-    return kept
+    return JointReadout(stored[0], MeasurementBasis(Setting(dict(enumerate(parts))), len(system)))

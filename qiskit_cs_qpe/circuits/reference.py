@@ -12,19 +12,24 @@ import math
 from functools import cached_property
 from itertools import pairwise
 
+import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction
 from qiskit.quantum_info import Operator
 
+from ..data.batch import SeriesBatch
+from ..data.readings import Reading
 from ..evolution.formula import Step
 from ..problem.gates import unroll
 from ..problem.paulis import set_bits
 from ..problem.state import State, preparation_circuit
 from .blocks import Preparation, between_neighbours, bits_within, keeping_reference, stretches
 from .control import GateControl
+from .decoding import counted_reading
 from .eigenstate import Eigenstate, applied, nearest_eigenstate
+from .kinds import Engine
 from .line import line_of_step
-from .readout import Readout
+from .readout import QubitReadout
 from .rotations import spanning_tree
 from .template import Block, CircuitTemplate
 from .uncontrolled import Repeats, SymmetricRepeats, uncontrolled
@@ -59,12 +64,12 @@ class ReferenceTests:
         differing = set_bits(preparation.start ^ reference.bits)
         self.has_ancilla = not differing or any(_moves(preparation.rest, reference.bits))
         if self.has_ancilla:
-            self.readout = Readout(width + 1, width, verified=True)
+            self.readout = QubitReadout(width + 1, width, verified=True)
         else:
             bonds = [] if isinstance(step.body, QuantumCircuit) else step.body
             bonds = self._chain.bonds if self._chain else bonds
             pivot, self._edges = spanning_tree(bonds, differing, width)
-            self.readout = Readout(width, pivot, verified=True)
+            self.readout = QubitReadout(width, pivot, verified=True)
         self._closings: dict[tuple[int, int], Block] = {}
 
     @classmethod
@@ -102,6 +107,22 @@ class ReferenceTests:
         return CircuitTemplate.of(
             [(opening, 1), *evolution, (undoing, 1), (self._closings[power, quadrature], 1)]
         )
+
+    def draw(
+        self, engine: Engine, part: SeriesBatch, shots: np.ndarray, rng: np.random.Generator
+    ) -> list[Reading]:
+        """Draw three outcomes, for the signal s and its measured quadrature m.
+
+        The outcomes ±1 have the chances (1 + |s|² ± 2m)/4. In all other shots the system does not
+        return, and the outcome is 0.
+        """
+        powers, quadratures, shots = part.chosen(shots)
+        values = engine.signal(part, powers)
+        means = np.where(quadratures, values.imag, values.real)
+        returning = np.minimum((1 + np.abs(values) ** 2) / 2, 1)
+        returned = rng.binomial(shots, returning)
+        plus = rng.binomial(returned, np.clip((1 + means / returning) / 2, 0, 1))
+        return list(map(counted_reading, plus.tolist(), (returned - plus).tolist(), shots.tolist()))
 
     @cached_property
     def _evolution(self) -> Repeats | SymmetricRepeats:

@@ -6,12 +6,11 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..common.limits import MAX_POWER, MAX_SHOTS
-from ..common.validation import count, whole_numbers
+from ..common.limits import MAX_SHOTS
 from .series import Series
 
 
@@ -45,22 +44,10 @@ class SeriesBatch:
             for row, column in np.argwhere(self.shots)
         ]
 
-    def fields(self) -> dict[str, Any]:
-        """Return the stored form."""
-        return {
-            "series": self.series.fields(),
-            "max_power": self.max_power,
-            "powers": self.powers.tolist(),
-            "shots": self.shots.tolist(),
-        }
-
-    @classmethod
-    def from_fields(cls, fields: dict[str, Any]) -> SeriesBatch:
-        """Return the part that :meth:`fields` stored, checked."""
-        powers = whole_numbers("powers", fields["powers"], MAX_POWER)
-        shots = whole_numbers("shots", fields["shots"], MAX_SHOTS).reshape(len(powers), 2)
-        max_power = count("max_power", fields["max_power"], MAX_POWER)
-        return cls(Series.from_fields(fields["series"]), powers, shots, max_power)
+    def chosen(self, shots: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the power, quadrature and shots of each circuit to which ``shots`` gives any."""
+        rows, quadratures = np.argwhere(self.shots)[shots > 0].T
+        return self.powers[rows], quadratures, shots[shots > 0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,15 +85,6 @@ class Batch:
     def total_power(self) -> int:
         """The sum of power times shots over all circuits, which is the paper's T_total."""
         return sum(total_power(part.powers, part.shots) for part in self.parts)
-
-    def fields(self) -> dict[str, Any]:
-        """Return the stored form."""
-        return {"parts": [part.fields() for part in self.parts]}
-
-    @classmethod
-    def from_fields(cls, fields: dict[str, Any]) -> Batch:
-        """Return the round that :meth:`fields` stored, checked."""
-        return cls(tuple(map(SeriesBatch.from_fields, fields["parts"])))
 
 
 def total_power(powers: np.ndarray, shots: np.ndarray) -> int:

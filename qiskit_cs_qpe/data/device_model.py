@@ -7,13 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..common.limits import MAX_POWER
-from .noise import NoiseModel
 
 # Past a decay exponent of 2, an eighth of the signal is left, and a shot's information on the
 # phase, n²·exp(−2γn), has fallen to half of its peak.
 LAST_USEFUL_DECAY = 2.0
 # Past this exponent 5% is left, and a shot tells a sixth of what one at the best power does.
 WASTED_DECAY = 3.0
+# Errors in preparation and readout are taken to leave this share of every weight or more. It is a
+# choice: a device that loses more before it has evolved is of little use.
+LEAST_SIGNAL_LEFT = 0.5
 # A step is planned to advance an excitation's phase by a third of a radian or more, so the signal
 # of a shot with an error dephases within about this many steps.
 _STEPS_TO_DEPHASE = 3
@@ -35,11 +37,8 @@ class DeviceModel:
     """Whether the circuits could be twirled, so that a warning may advise it."""
     readout: float = 0.0
     """The part of ``overhead`` that comes from misreading."""
-
-    @property
-    def noise(self) -> NoiseModel:
-        """The kinds of error that these rates imply."""
-        return NoiseModel(is_reported=self.decay > 0 or self.overhead > 0)
+    is_noisy: bool = False
+    """Whether the backend reported errors. If not, the data may still show decay."""
 
     def decay_exponent(self, repeats: float | np.ndarray) -> float | np.ndarray:
         """Return γ, where exp(−γ) is the share of the signal that is left after ``repeats``."""
@@ -67,3 +66,15 @@ class DeviceModel:
         if not self.decay:
             return MAX_POWER
         return int(np.clip(LAST_USEFUL_DECAY / (self.decay * reps), 1, MAX_POWER))
+
+    def scales_weights(self, decay: float | None) -> bool:
+        """Return whether all weights may be scaled down alike, given the fitted ``decay``."""
+        return self.is_noisy or decay is not None
+
+    def signal_left(self, total_weight: float, decay: float | None) -> float:
+        """Return the factor on all weights, if the fitted ones add up to ``total_weight``."""
+        return min(total_weight, 1.0) if self.scales_weights(decay) else 1.0
+
+    def missing_weight(self, total_weight: float, decay: float | None) -> float:
+        """Return the weight that is not in ``total_weight``, or 0 if noise can account for it."""
+        return 0.0 if self.scales_weights(decay) else max(1 - total_weight, 0.0)

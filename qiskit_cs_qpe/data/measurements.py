@@ -3,23 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..common.validation import count, number_array
-from ..evolution.energy import EnergyScale
-from ..evolution.expansion import TrotterExpansion
-from ..problem.lineshape import Lineshape
+from ..problem.energy_scale import EnergyScale, period
 from ..problem.observables import ObservableInfo
-from ..problem.statements import Statements
+from ..problem.request import Request
 from .batch import Batch, CircuitKey, SeriesBatch
 from .design import Design
-from .noise import NoiseModel, with_noise_flag, with_noise_model
 from .readings import Reading
 from .series import REFERENCE, Series
+
+
+class Folded(NamedTuple):
+    """A signal at distinct positive powers. Columns are the real and the imaginary quadrature."""
+
+    powers: np.ndarray
+    values: np.ndarray
+    """NaN where nothing was measured."""
+    inverse_variances: np.ndarray
+    """If the shots are unknown, these count the rows that were pooled."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +65,22 @@ class SeriesData:
         values = (covariance @ pulls[..., None])[..., 0] @ [1, 1j]
         return powers, values, np.maximum(1 / covariance.diagonal(axis1=1, axis2=2) - 1, 1e-6)
 
+    def folded(self, rows: np.ndarray | slice = slice(None)) -> Folded:
+        """Return the ``rows`` of :meth:`by_quadrature` pooled by power, without power 0.
+
+        The signal at a negative power is the conjugate of that at the positive one.
+        """
+        powers, values, weights = self.by_quadrature()
+        parts = np.column_stack([values.real, values.imag * np.sign(powers)])[rows]
+        shots = np.ones_like(parts) if weights is None else weights[rows]
+        useful = (powers[rows] != 0) & shots.any(axis=1)
+        distinct, position = np.unique(np.abs(powers[rows][useful]), return_inverse=True)
+        sums, totals = np.zeros((2, len(distinct), 2))
+        np.add.at(sums, position, (parts * shots)[useful])
+        np.add.at(totals, position, shots[useful])
+        means = np.divide(sums, totals, out=np.full_like(sums, np.nan), where=totals > 0)
+        return Folded(distinct, means, totals)
+
     def readings(self) -> Iterator[tuple[CircuitKey, Reading]]:
         """Yield one reading for each circuit that has shots."""
         assert self.shots is not None and self.inverse_variances is not None
@@ -93,80 +115,23 @@ class ObservableContext:
         """Return the settings that hold terms of observable ``number``."""
         return [setting for setting, norms in enumerate(self.norms) if norms[number]]
 
-    @classmethod
-    def from_fields(cls, fields: dict[str, Any]) -> ObservableContext:
-        """Return the context that ``asdict`` stored."""
-        infos = tuple(ObservableInfo(**each) for each in fields["infos"])
-        norms = number_array("norms", fields["norms"]).reshape(-1, len(infos)).tolist()
-        ideal = tuple(
-            tuple(map(tuple, number_array("ideal_readouts", table).tolist()))
-            for table in fields.get("ideal_readouts", ())
-        )
-        return replace(
-            cls(**fields), infos=infos, norms=tuple(map(tuple, norms)), ideal_readouts=ideal
-        )
-
 
 @dataclass(frozen=True)
-class Context:
-    """What a signal keeps of the run that made it."""
+class Context(Request):
+    """What a signal keeps of the run that made it: the request, and how it was carried out."""
 
     energy: EnergyScale | None = None
     """The map from phases to energies; ``None`` for a unitary."""
+    design: Design = Design()
     warnings: tuple[str, ...] = ()
     """The warnings that do not come from the values, such as those about the input."""
-    noise: NoiseModel = NoiseModel()
-    statements: Statements = Statements()
-    guaranteed: bool = False
-    """Whether the intervals must also hold any hidden level, as in a run with a precision."""
-    expansion: TrotterExpansion | None = None
-    """How the energies depend on the step, if Trotter error is measured."""
     observables: ObservableContext | None = None
-    num_levels: int = 1
-    precision: float | None = None
-    is_implied: bool = False
-    """Whether that precision is the default, and not the user's own."""
-    design: Design | None = None
-    """What later rounds are planned from; ``None`` for data that were measured elsewhere."""
     problem: str = ""
     """The problem's digest, if one was made."""
     rounds: int = 1
     """The number of rounds that the data come from."""
     is_capped: bool = False
     """Whether a cap on the cost cut the last round short."""
-    lineshape: Lineshape | None = None
-    """That of the spectral function which the signal was measured for."""
-
-    def __post_init__(self) -> None:
-        count("num_levels", self.num_levels)
-
-    @property
-    def min_overlap(self) -> float:
-        """The least weight of a level that must not be missed."""
-        return self.statements.min_overlap
-
-    def fields(self) -> dict[str, Any]:
-        """Return the stored form, in which the statements stand beside the other fields."""
-        stored = with_noise_flag(asdict(self))
-        stored["design"] = self.design and self.design.fields()
-        statements = stored.pop("statements")
-        return stored | statements
-
-    @classmethod
-    def from_fields(cls, fields: dict[str, Any]) -> Context:
-        """Return the context that :meth:`fields` stored."""
-        readers: dict[str, Any] = {
-            "energy": lambda stored: EnergyScale(**stored),
-            "expansion": lambda stored: TrotterExpansion(**stored),
-            "observables": ObservableContext.from_fields,
-            "design": Design.from_fields,
-            "lineshape": lambda stored: Lineshape(**stored),
-        }
-        parts = {key: read(fields[key]) for key, read in readers.items() if fields.get(key)}
-        parts["statements"] = Statements.from_fields(fields)
-        parts["warnings"] = tuple(map(str, fields["warnings"]))
-        others = {key: fields[key] for key in fields.keys() - asdict(Statements()).keys()}
-        return cls(**with_noise_model(others) | parts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,14 +152,30 @@ class Measurements:
         """The series that read observables too."""
         return [part for part in self.parts if part.series.setting is not None]
 
+    def in_stated_window(self, scale: EnergyScale) -> EnergyScale:
+        """Return ``scale``, with aliases resolved into [low, low + 2π/τ) if a range is stated.
+
+        A step that cannot alias keeps its own window, against which the statement is then tested.
+        """
+        stated = self.context.statements.energy_range
+        if stated is None or (self.context.design.series and not scale.may_alias):
+            return scale
+        turn = period(self.energy_parts[0].series.time_step)
+        centre = stated[0] + turn / 2 - scale.constant
+        return EnergyScale(scale.constant, centre, stated[1] - stated[0] > turn)
+
+    def with_context(self, **changes: Any) -> Measurements:
+        """Return the same values, with these fields of the context changed."""
+        return Measurements(self.parts, replace(self.context, **changes))
+
 
 def pool(
     batches: Sequence[Batch],
     readings: Iterable[tuple[CircuitKey, Reading]],
     context: Context,
     earlier: Sequence[SeriesData] = (),
-) -> Measurements | None:
-    """Pool usable readings by series and power; ``None`` if there are none.
+) -> Measurements:
+    """Pool usable readings by series and power. If there are none, the result has no parts.
 
     Args:
         batches: The rounds that the readings come from.
@@ -215,7 +196,7 @@ def pool(
         for series, own in rows.items()
         if own
     )
-    return Measurements(parts, context) if parts else None
+    return Measurements(parts, context)
 
 
 def _pool_series(

@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-
-from ..common.validation import number_array, real_number
 
 
 class Reading(NamedTuple):
@@ -22,14 +19,6 @@ class Reading(NamedTuple):
     """The share of the shots whose outcome was not 0."""
     moments: tuple[tuple[float, ...], ...] = ()
     """For each observable that was read too, the means of outcome·O, O and O²."""
-
-    @classmethod
-    def from_fields(cls, fields: Sequence[Any]) -> Reading:
-        """Return the reading that was stored as a list. Format 1 has only three entries."""
-        mean, shots, effective, *rest = fields
-        moments = number_array("readings", rest[1] if len(rest) > 1 else []).reshape(-1, 3)
-        plain = [real_number("readings", value) for value in (mean, shots, effective, *rest[:1])]
-        return cls(*plain)._replace(moments=tuple(map(tuple, moments.tolist())))  # type: ignore[arg-type]
 
 
 def joint_reading(outcomes: np.ndarray, values: np.ndarray, counts: np.ndarray) -> Reading:

@@ -52,7 +52,7 @@ class JobRecord:
     copies: int = 1
     """The twirled copies that share each circuit's shots."""
     cost: JobCost | None = None
-    """Fixed on submission, because options and calibrations change. Format 1 stored none."""
+    """Fixed on submission, because options and calibrations change."""
     tag: str | None = None
     """Stored before the job is sent, so that it can be found if its id never arrives."""
     instance: str | None = None
@@ -101,30 +101,56 @@ class Round:
                 yield self.batch.circuits[index], reading
 
 
+class Standing(NamedTuple):
+    """How far a run's answer has come, in terms that suit any target."""
+
+    half_width: float
+    fitted_half_width: float = 0.0
+    """The same, without what the intervals allow for levels that the data do not show."""
+    has_answer: bool = True
+    has_doubts: bool = False
+    has_rivals: bool = False
+    """Whether a different answer fits about as well."""
+    precisions: tuple[float, ...] = ()
+    """Those of further quantities, which a later call may tighten."""
+    half_widths: tuple[float | None, ...] = ()
+    """What each of those quantities has reached; ``None`` if it is still to be measured."""
+
+
+@dataclass(frozen=True)
+class End:
+    """The mark of a run that has ended, with the :attr:`Standing.precisions` that it had then."""
+
+    precisions: tuple[float, ...] = ()
+
+    def holds(self, state: RunState, context: Context, standing: Standing) -> bool:
+        """Return whether the run is still over, as it is unless a finer precision is asked for."""
+        pairs = zip(standing.precisions, self.precisions, strict=False)
+        return all(asked >= stored for asked, stored in pairs)
+
+    def advice(self, context: Context, standing: Standing) -> list[str]:
+        """Return the warnings for a call that ran nothing because of this mark."""
+        return []
+
+
 @dataclass(eq=False)
 class RunState:
     """What a run has decided and measured so far."""
 
     entropy: int
     """The root of the run's random numbers."""
-    design: Design | None = None
-    warnings: tuple[str, ...] = ()
-    """The warnings that were due before anything ran."""
+    design: Design = Design()
+    """It has no series until the run has begun."""
     rounds: list[Round] = field(default_factory=list)
     job_ids: list[str] = field(default_factory=list)
-    finished: bool | None = False
-    """Whether the run has ended; ``None`` if a checkpoint of format 1 or 2 leaves that open."""
-    observable_precisions: tuple[float, ...] = ()
-    """The observables' precisions when it ended. Only a call with a finer one measures more."""
-    allowance: float = 0.0
-    """The total power at which a run of format 1 or 2 would have given up on its precision."""
+    end: End | None = None
+    """``None`` while the run has not ended."""
     keep: Callable[[RunState], None] | None = None
     """Writes this state to its checkpoint, if there is one."""
 
-    def finish(self, observable_precisions: tuple[float, ...]) -> None:
+    def finish(self, standing: Standing) -> None:
         """Record that the run has ended, so that no later planner adds a round to it."""
-        self.finished = True
-        self.observable_precisions = observable_precisions
+        self.end = End(standing.precisions)
         # All data are stored already, and the answer matters more than this mark.
         with suppress(OSError):
             self.save()
@@ -146,7 +172,7 @@ class RunState:
         if self.keep is not None:
             self.keep(self)
 
-    def measurements(self, context: Context) -> Measurements | None:
-        """Return all data that have arrived, pooled; ``None`` if there are none."""
+    def measurements(self, context: Context) -> Measurements:
+        """Return all data that have arrived, pooled."""
         readings = (pair for each in self.rounds for pair in each.readings())
         return pool([each.batch for each in self.rounds if each.jobs], readings, context)

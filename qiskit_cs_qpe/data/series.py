@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, replace
-from typing import Any
-
-from ..common.validation import count, positive_number
+from dataclasses import dataclass, replace
 
 ANCILLA = "ancilla"
 REFERENCE = "reference"
@@ -40,12 +37,6 @@ class Series:
     setting: int | None = None
     """Which group of the observables' terms is read from the system, if any."""
 
-    def __post_init__(self) -> None:
-        positive_number("time_step", self.time_step)
-        count("reps", self.reps)
-        if self.circuits not in (ANCILLA, REFERENCE) and not self.is_calibration:
-            raise ValueError(f"circuits is {self.circuits!r}, not {ANCILLA!r} or {REFERENCE!r}.")
-
     @property
     def trotter_step(self) -> float:
         """δ, the time that one repetition of the formula covers."""
@@ -67,12 +58,3 @@ class Series:
         while self.twirled and shots and shots % wanted_twirls(shots):
             shots += 1
         return shots
-
-    def fields(self) -> dict[str, Any]:
-        """Return the stored form."""
-        return asdict(self)
-
-    @classmethod
-    def from_fields(cls, fields: dict[str, Any]) -> Series:
-        """Return the series that :meth:`fields` stored, checked."""
-        return cls(**fields)

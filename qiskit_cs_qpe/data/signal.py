@@ -2,29 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.limits import MAX_DISTINCT_POWERS, MAX_POWER, MAX_SHOTS
-from ..common.validation import (
-    count,
-    number_array,
-    positive_number,
-    read_only,
-    whole_numbers,
-)
-from ..evolution.energy import EnergyScale
-from . import storage
-from .count_rows import checked_rows
-from .measurements import Context, Measurements, SeriesData
+from ..common.validation import positive_number, read_only
+from ..evolution.trotter_models import BoundedError
+from ..problem.energy_scale import EnergyScale
+from .design import Design
+from .measurements import Context, Measurements
+from .rows import checked_rows, checked_series
 from .series import Series
-
-# Error mitigation can push a value past 1, but not this far.
-_LARGEST_VALUE = 1000
+from .storage import files
+from .storage.files import PathLike
+from .storage.formats import SignalFile
 
 
 class Signal:
@@ -52,7 +44,7 @@ class Signal:
         *,
         max_power: int | None = None,
     ) -> None:
-        self._hold(Measurements((_checked(Series(), powers, values, shots, max_power),)))
+        self._hold(Measurements((checked_series(Series(), powers, values, shots, max_power),)))
 
     @classmethod
     def from_counts(
@@ -86,11 +78,11 @@ class Signal:
         context = Context()
         if time_step is not None:
             series = Series(positive_number("time_step", time_step))
-            context = Context(EnergyScale(0.0, 0.0, 0.0, False))
+            context = Context(energy=EnergyScale(), design=Design(trotter=BoundedError(0.0)))
         rows = checked_rows(powers, zeros, shots, angles)
         values = np.where(rows.shots > 0, 2 * rows.zeros / np.maximum(rows.shots, 1) - 1, 0)
         # Each row measures the real part of the turned signal, and has no shots for the other.
-        part = _checked(series, rows.powers, values, np.outer(rows.shots, [1, 0]), None)
+        part = checked_series(series, rows.powers, values, np.outer(rows.shots, [1, 0]), None)
         return signal_of(Measurements((replace(part, angles=rows.angles),), context))
 
     @property
@@ -133,29 +125,19 @@ class Signal:
         """The size of the grid of phases; the largest, if there are several steps."""
         return max(part.max_power for part in self._contents.parts)
 
-    def save(self, path: storage.PathLike) -> None:
+    def save(self, path: PathLike) -> None:
         """Write the signal to a JSON file."""
-        storage.write(
-            path,
-            "signal",
-            {
-                "context": self._contents.context.fields(),
-                "parts": list(map(part_fields, self._contents.parts)),
-            },
-        )
+        files.write(path, SignalFile.of(self._contents))
 
     @classmethod
-    def load(cls, path: storage.PathLike) -> Signal:
+    def load(cls, path: PathLike) -> Signal:
         """Read a file that :meth:`save` wrote.
 
         Raises:
             ValueError: If the file is cut off, foreign, newer or damaged.
         """
-        with storage.read(path, "signal") as fields:
-            parts = tuple(map(part_from_fields, fields["parts"]))
-            signal = cls.__new__(cls)
-            signal._hold(Measurements(parts, Context.from_fields(fields["context"])))
-            return signal
+        with files.read(path, SignalFile) as stored:
+            return signal_of(stored.record())
 
     def _hold(self, contents: Measurements) -> None:
         parts = contents.parts
@@ -187,103 +169,3 @@ def signal_of(contents: Measurements) -> Signal:
 def contents_of(signal: Signal) -> Measurements:
     """Return the data and the context that ``signal`` holds."""
     return signal._contents
-
-
-def _checked(
-    series: Series, powers: ArrayLike, values: ArrayLike, shots: ArrayLike | None, max_power: object
-) -> SeriesData:
-    """Return the data of one series, from arguments like those of :class:`Signal`."""
-    whole = whole_numbers("powers", powers, MAX_POWER)
-    numbers = number_array("values", values).astype(complex)
-    _check_rows(whole, numbers)
-    table = None if shots is None else _shot_table(shots, len(whole))
-    measured = True if table is None else table.any(axis=1)
-    if not np.any(measured & (whole != 0)):
-        raise ValueError("The signal is empty: it has no shots at any power other than 0.")
-    deepest = int(np.abs(whole).max())
-    size = deepest if max_power is None else count("max_power", max_power, MAX_POWER)
-    if size < deepest:
-        raise ValueError(f"max_power={max_power} is below the largest power, {deepest}.")
-    inverse_variances = None if table is None else table.astype(float)
-    return SeriesData(series, whole, numbers, table, inverse_variances, size)
-
-
-def part_fields(part: SeriesData) -> dict[str, Any]:
-    """Return the stored form of one series' data."""
-
-    def listed(table: np.ndarray | None) -> list | None:
-        return None if table is None else table.tolist()
-
-    shots = listed(part.shots)
-    effective = listed(part.inverse_variances)
-    return {
-        "series": part.series.fields(),
-        "max_power": part.max_power,
-        "powers": part.powers.tolist(),
-        "real": part.values.real.tolist(),
-        "imag": part.values.imag.tolist(),
-        "shots": shots,
-        "effective_shots": None if effective == shots else effective,
-        "returned": listed(part.returned),
-        "moments": listed(part.moments),
-        "angles": listed(part.angles),
-    }
-
-
-def part_from_fields(fields: dict[str, Any]) -> SeriesData:
-    """Return the data that :func:`part_fields` stored, checked."""
-    values = [1, 1j] @ number_array("real and imag", [fields["real"], fields["imag"]])
-    series = Series.from_fields(fields["series"])
-    part = _checked(series, fields["powers"], values, fields["shots"], fields["max_power"])
-    if fields["effective_shots"] is not None:
-        table = number_array("effective_shots", fields["effective_shots"]).astype(float)
-        if part.shots is None or not np.array_equal(np.sign(table), np.sign(part.shots)):
-            raise ValueError("effective_shots does not match shots.")
-        part = replace(part, inverse_variances=table)
-    if fields["returned"] is not None:
-        returned = number_array("returned", fields["returned"]).reshape(len(values), 2)
-        part = replace(part, returned=returned.astype(float))
-    if series.setting is not None:
-        moments = number_array("moments", fields["moments"]).reshape(len(values), 2, -1, 3)
-        part = replace(part, moments=moments.astype(float))
-    if fields.get("angles") is not None:
-        angles = number_array("angles", fields["angles"]).reshape(len(values))
-        part = replace(part, angles=angles.astype(float))
-    return part
-
-
-def _check_rows(powers: np.ndarray, values: np.ndarray) -> None:
-    if powers.ndim != 1 or values.ndim != 1:
-        raise ValueError(
-            f"powers and values must be one-dimensional, not of shapes {powers.shape} and "
-            f"{values.shape}."
-        )
-    if len(powers) != len(values):
-        raise ValueError(
-            f"powers and values must have the same length, not {len(powers)} and {len(values)}."
-        )
-    if not len(powers):
-        raise ValueError("The signal is empty: powers and values have no entries.")
-    if len(np.unique(powers)) > MAX_DISTINCT_POWERS:
-        raise ValueError(
-            f"The number of distinct powers is above the limit of {MAX_DISTINCT_POWERS:,}. "
-            "Keep a random subset of them."
-        )
-    if np.abs(values).max() > _LARGEST_VALUE:
-        raise ValueError(
-            f"values must be overlaps of size about 1 at most, not {np.abs(values).max():.3g}. "
-            "Divide counts by the number of shots."
-        )
-
-
-def _shot_table(shots: ArrayLike, length: int) -> np.ndarray:
-    table = whole_numbers("shots", shots, MAX_SHOTS)
-    allowed: Sequence[tuple[int, ...]] = [(), (length,), (length, 2)]
-    if table.shape not in allowed:
-        raise ValueError(
-            f"shots must be one number or have the shape ({length},) or ({length}, 2) to match "
-            f"the length of powers, not {table.shape}."
-        )
-    if table.min() < 0:
-        raise ValueError(f"shots must not be negative, but one is {table.min()}.")
-    return np.broadcast_to(table[:, None] if table.ndim == 1 else table, (length, 2)).copy()

@@ -117,7 +117,7 @@ class Step:
     body: QuantumCircuit | list[Term]
     reps: int = 1
     keeps_original_gates: bool = False
-    """Whether a checkpoint of version 0.1 holds this step, which keeps that version's gates."""
+    """Whether it has the original order of terms, and so the original synthesis."""
 
     def inverse(self) -> Step:
         """Return the step U†."""

@@ -88,7 +88,7 @@ class Observables:
 
     @cached_property
     def original_settings(self) -> tuple[Setting, ...]:
-        """The settings of version 0.1. Digests hold them, so they never change."""
+        """The strings grouped one by one. Digests hold these settings, so they never change."""
         return _grouped(dict(enumerate(self.operators)), itemgetter(0, 1))
 
     def norms(self, settings: Sequence[Setting]) -> tuple[tuple[float, ...], ...]:

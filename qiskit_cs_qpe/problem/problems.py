@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import Operation
@@ -11,12 +12,14 @@ from qiskit.quantum_info import Pauli, SparseObservable, SparsePauliOp
 from qiskit.synthesis import EvolutionSynthesis
 
 from ..common.validation import positive_number, require_type
+from .energy_scale import EnergyScale, period
 from .gates import as_circuit, is_widened, moves_qubits, unitary_gate, unitary_without_layout
 from .hamiltonian import split_hamiltonian
 from .matrices import dense_operator, is_matrix
 from .observables import Observables
 from .paulis import one_norm
-from .state import checked_state
+from .state import State, checked_state, determinants_of
+from .statements import Statements
 
 # The share of the circle of phases that the spectrum may fill. It is a design choice: the rest
 # keeps the two ends of the spectrum apart in spite of noise and Trotter error.
@@ -69,18 +72,48 @@ class GivenPowers:
         return self._circuits[power]
 
 
-class UnitaryProblem:
-    """A unitary and an initial state, both checked.
+class Problem:
+    """An operator and an initial state, both checked. The defaults are those of a unitary."""
 
-    Attributes:
-        circuit: The unitary as a flat circuit; for a function, its first power.
-        powers: The user's function from n to Uⁿ, if the unitary came as one.
-        state: The initial state.
-        state_is_permuted: Whether a transpiler moved the qubits of the state's circuit.
-    """
+    num_qubits: int
+    state: State
+    state_is_permuted: bool
+    """Whether a transpiler moved the qubits of the state's circuit."""
+    powers: GivenPowers | None = None
+    """The user's function from n to Uⁿ, if the operator came as one."""
+    observables = Observables()
+    energy_scale: EnergyScale | None = None
+    safe_time_step = 1.0
+    """The longest time step at which no two levels have the same phase, with a margin."""
+
+    def warnings(self, statements: Statements) -> list[str]:
+        """Return a warning for each part of the input that is allowed, but may be a mistake."""
+        if not self.state_is_permuted:
+            return []
+        return [
+            "state_preparation was transpiled, and its layout moves its qubits. It is taken as it "
+            "stands, which is right only if the operator was moved alike, as by "
+            "apply_layout(state_preparation.layout). If so, pass "
+            "state_preparation.to_instruction(); if not, pass the circuit untranspiled."
+        ]
+
+    def simplifications(self) -> Iterator[tuple[str, Problem]]:
+        """Yield changes that may make the circuits shallower, each in words and as a problem."""
+        if len(determinants_of(self.state) or ()) != 1:
+            width = self.num_qubits
+            changed = self._with(state=checked_state(("10" * width)[:width], width, ""))
+            yield "from a basis state, or a product of small blocks of neighbours", changed
+
+    def _with(self, **changes: object) -> Problem:
+        changed = copy.copy(self)
+        vars(changed).update(changes)
+        return changed
+
+
+class UnitaryProblem(Problem):
+    """A unitary, whose ``circuit`` is flat. For a function, that is its first power."""
 
     def __init__(self, unitary: object, state: object) -> None:
-        self.powers = None
         # Qiskit's operators can be called too, to name the qubits that they act on.
         if callable(unitary) and not hasattr(unitary, "num_qubits"):
             self.powers = GivenPowers(unitary)
@@ -91,7 +124,7 @@ class UnitaryProblem:
         self.state_is_permuted = moves_qubits(state)
 
 
-class HamiltonianProblem:
+class HamiltonianProblem(Problem):
     """A Hamiltonian, an initial state and observables, all checked.
 
     The arguments are those of ``estimate_hamiltonian``.
@@ -102,16 +135,17 @@ class HamiltonianProblem:
         norm: The 1-norm of ``terms``.
         centre: The middle of an interval that holds the spectrum of ``terms``.
         reach: The half-width of that interval.
-        state_is_permuted: Whether a transpiler moved the qubits of the state's circuit.
     """
+
+    energy_scale: EnergyScale
 
     def __init__(
         self,
         hamiltonian: object,
         state: object,
-        evolution: EvolutionSynthesis | None,
-        bound: float | None,
-        time_step: float | None,
+        evolution: EvolutionSynthesis | None = None,
+        bound: float | None = None,
+        time_step: float | None = None,
         observables: object = None,
         observable_precision: float | None = None,
     ) -> None:
@@ -128,9 +162,46 @@ class HamiltonianProblem:
         self.rms_energy = math.hypot(*(term.value for term in self.terms))
         self.bound = None if bound is None else positive_number("bound", bound)
         self.centre, self.reach = self._spectral_range()
+        self.safe_time_step = _FILL * math.pi / self.reach
+        may_alias = self.step_may_alias or self.bound_is_too_small
+        self.energy_scale = EnergyScale(self.constant, self.centre, may_alias)
         self.observables = Observables.of(
             observables, observable_precision, self.terms, self.num_qubits
         )
+
+    def warnings(self, statements: Statements) -> list[str]:
+        """Return those about the state, and about a bound or a step that lets energies alias."""
+        texts = super().warnings(statements)
+        if self.starts_in_vacuum:
+            texts.append(
+                "No state_preparation was given, and the all-zeros state is an exact eigenstate, "
+                "so only its energy can be found. For fermions it is the vacuum, with no "
+                "electrons. Pass a state, such as molecule.state()."
+            )
+        if self.bound_is_too_small:
+            texts.append(
+                f"bound={self.bound:g} is too small, so energies may alias: some eigenvalue lies "
+                f"at least {self.rms_energy:.6g} from the identity term. Raise bound or leave it "
+                "out."
+            )
+        low, high = statements.energy_range or (-math.inf, math.inf)
+        if self.time_step and self.step_may_alias and high - low > period(self.time_step):
+            texts.append(
+                f"time_step={self.time_step:g} may alias: energies {period(self.time_step):.6g} "
+                f"apart give the same phase. Use a time_step below {math.pi / self.reach:.6g}, or "
+                "pass energy_range."
+            )
+        return texts
+
+    def simplifications(self) -> Iterator[tuple[str, Problem]]:
+        """Yield a simpler state, the default evolution, and the problem without observables."""
+        yield from super().simplifications()
+        if self.evolution is not None:
+            changed = self._with(evolution=None)
+            yield "without evolution, since the default takes bonds side by side", changed
+        if self.observables.infos:
+            changed = self._with(observables=Observables())
+            yield "without observables, which need an ancilla", changed
 
     @property
     def bound_is_too_small(self) -> bool:
@@ -155,11 +226,6 @@ class HamiltonianProblem:
         return bool(self.terms) and (self.time_step or 0) * self.reach >= math.pi
 
     @property
-    def safe_time_step(self) -> float:
-        """The longest time step at which no two energies have the same phase, with a margin."""
-        return _FILL * math.pi / self.reach
-
-    @property
     def step_is_fixed(self) -> bool:
         """Whether the user fixed the Trotter step, by ``evolution`` or ``time_step``."""
         return self.evolution is not None or self.time_step is not None
@@ -177,6 +243,3 @@ class HamiltonianProblem:
         low = max(low, -self.norm)
         high = min(high, self.norm)
         return (low + high) / 2, (high - low) / 2
-
-
-Problem = UnitaryProblem | HamiltonianProblem

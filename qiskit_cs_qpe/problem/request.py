@@ -11,6 +11,8 @@ MEASURED = "measured"
 BOUND = "bound"
 DEPTH = "depth"
 GATES = "gates"
+LEVELS = "levels"
+SPECTRUM = "a spectral function"
 
 
 @dataclass(frozen=True)
@@ -19,13 +21,15 @@ class Request:
 
     precision: float | None = None
     """The wanted half-width, in the problem's units."""
-    implied: bool = False
+    is_implied: bool = False
     """Whether the user did not ask for that precision."""
     statements: Statements = Statements()
     trotter_error: str | None = None
     num_levels: int = 1
     lineshape: Lineshape | None = None
     """For a spectral function, whose ``precision`` is a share of one line's height."""
+    subject: str = LEVELS
+    """What is asked for, in words. A run goes on only from data with the same subject."""
 
     def __post_init__(self) -> None:
         if self.trotter_error not in (None, MEASURED, BOUND):

@@ -55,12 +55,6 @@ class Statements:
                 "Divide a gap in radians by 2π."
             )
 
-    @classmethod
-    def from_fields(cls, fields: dict[str, Any]) -> Statements:
-        """Return the statements that ``asdict`` stored, checked."""
-        checked = cls().updated(fields["min_overlap"], fields["min_gap"], fields["energy_range"])
-        return replace(checked, is_overlap_stated=bool(fields["is_overlap_stated"]))
-
 
 def checked_overlap(min_overlap: object) -> float:
     """Return ``min_overlap`` as a weight above 0 and at most 1, or the default for ``None``."""

@@ -10,14 +10,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from ..costs.job_usage import JOB_SECONDS, TIME_MARGIN
+from ..execution.costs.job_usage import JOB_SECONDS, TIME_MARGIN
 from .pipeline import Pipeline
 from .settings import Settings
-from .target import Target
+from .target import Known, Outcome, Target
 from .trials import Trials
 
 # Shots go as one over the precision squared, but the steps change too. So the guess is repeated.
@@ -27,43 +26,39 @@ _SHARE_OF_CAPS = 0.9
 
 
 def pipeline_within_caps(
-    settings: Settings, target: Target[Any], tag: str, simulated: bool
-) -> Pipeline:
-    """Return the pipeline of a new run. Its design is the usual one if the caps allow that.
-
-    Args:
-        settings: The estimator's settings, which hold the caps.
-        target: What to estimate.
-        tag: The problem's digest, which marks its circuits.
-        simulated: Whether the built-in simulator will run them.
-    """
-    usual = Pipeline(settings, target, tag, simulated)
+    settings: Settings, target: Target[Known, Outcome], tag: str
+) -> Pipeline[Known, Outcome]:
+    """Return the pipeline of a new run, whose design is the usual one if the caps allow that."""
+    usual = Pipeline(settings, target, tag)
+    aim = target.request.precision
     jobs = settings.jobs
     is_capped = jobs.max_shots is not None or jobs.max_seconds is not None
-    if not is_capped or settings.shots is not None or not target.trades_steps(usual.design):
+    if (
+        not (is_capped and aim)
+        or settings.shots is not None
+        or not target.trades_steps(usual.design)
+    ):
         return usual
     pipeline = usual
-    aim = target.request.precision
-    assert aim is not None
     for _ in range(_MOST_GUESSES):
         excess = _share_of_caps(pipeline)
         if excess <= 1:
             break
         aim *= math.sqrt(excess / _SHARE_OF_CAPS)
-        coarser = replace(target, request=replace(target.request, precision=aim))  # type: ignore[type-var]
+        coarser = replace(target, request=replace(target.request, precision=aim))
         try:
-            pipeline = Pipeline(settings, coarser, tag, simulated)
+            pipeline = Pipeline(settings, coarser, tag)
         except ValueError:
             break
         if not target.trades_steps(pipeline.design):
             return usual
     if pipeline is usual:
         return usual
-    design = replace(pipeline.design, aim=pipeline.request.precision)
-    return Pipeline(settings, target, tag, simulated, (design, pipeline.warnings))
+    design = replace(pipeline.design, aim=pipeline.target.request.precision)
+    return Pipeline(settings, target, tag, design)
 
 
-def _share_of_caps(pipeline: Pipeline) -> float:
+def _share_of_caps(pipeline: Pipeline[Known, Outcome]) -> float:
     """A trial run's cost, as a share of what the tighter cap leaves for shots."""
     jobs = pipeline.settings.jobs
     batches = Trials(pipeline, np.random.default_rng(0)).run(0).batches

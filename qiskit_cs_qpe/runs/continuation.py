@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..data.design import Design
 from ..data.measurements import Measurements
-from ..problem.problems import HamiltonianProblem, Problem
+from ..problem.problems import Problem
 from ..problem.request import Request
 
 _SAME_ARGUMENTS = "Pass the arguments that its first round was prepared with, or leave signal out."
@@ -20,14 +20,13 @@ def require_same_problem(data: Measurements, problem: Problem, tag: str) -> None
         raise ValueError(
             "signal must have known shots in the two quadratures, for a run to go on from it."
         )
-    ours = [problem.constant, problem.centre] if isinstance(problem, HamiltonianProblem) else []
-    theirs = [] if context.energy is None else [context.energy.constant, context.energy.centre]
-    if context.design is None and (ours or theirs):
+    if not context.design.series and (problem.energy_scale or context.energy):
         raise ValueError(
             "signal does not say which Trotter steps it was measured with, so no run can go on "
             "from it. Pass a signal from this call's own experiments, or leave signal out."
         )
     # A run on the built-in simulator makes no digest, which leaves only its energy scale to go by.
+    ours, theirs = (s and (s.constant, s.centre) for s in (problem.energy_scale, context.energy))
     if context.problem != tag and (context.problem or ours != theirs):
         raise ValueError(
             "signal belongs to a different problem: its operator, state or observables differ. "
@@ -43,12 +42,14 @@ def continued_design(data: Measurements, request: Request) -> Design | None:
     """
     design = data.context.design
     precision = request.precision
-    if (data.context.lineshape is None) != (request.lineshape is None):
-        wanted = "levels" if data.context.lineshape is None else "a spectral function"
+    if data.context.subject != request.subject:
         raise ValueError(
-            f"signal was measured for {wanted}, and this call is not. {_SAME_ARGUMENTS}"
+            f"signal was measured for {data.context.subject}, and this call is not. "
+            + _SAME_ARGUMENTS
         )
-    if design is None or request.implied:
+    if not design.series:
+        return None
+    if request.is_implied:
         return design
     if precision is None:
         if design.is_adaptive:
@@ -60,8 +61,7 @@ def continued_design(data: Measurements, request: Request) -> Design | None:
     if data.context.energy is None:
         # Any powers of a unitary are as good a start as a survey.
         return design if design.is_adaptive else None
-    bound = (design.trotter_bound or 0.0) if design.bound_in_intervals else 0.0
-    if not design.is_adaptive or bound > _MOST_BOUND_SHARE * precision:
+    if not design.is_adaptive or design.trotter.margin > _MOST_BOUND_SHARE * precision:
         raise ValueError(
             f"The Trotter steps of signal were not chosen for precision={precision:g}, and a run "
             f"keeps its steps. {_SAME_ARGUMENTS}"
@@ -81,10 +81,10 @@ def require_same_circuits(data: Measurements, design: Design) -> None:
 
 def about_kept_ceiling(design: Design, max_power: int | None) -> list[str]:
     """Return a warning if ``max_power`` is not the ceiling that a run has begun with."""
-    if max_power is None or design.circuit_version < 3:
+    if max_power is None or not design.rules.ceiling_is_max_power:
         return []
     # A device's noise can put the ceiling below max_power.
-    if max_power == design.ceiling or (design.noise.limits_depth and max_power > design.ceiling):
+    if max_power == design.ceiling or (design.device.is_noisy and max_power > design.ceiling):
         return []
     return [
         f"max_power={max_power} has no effect, because the run keeps the ceiling of "

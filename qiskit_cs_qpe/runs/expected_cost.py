@@ -8,20 +8,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 from qiskit import QuantumCircuit
 
+from ..circuits.factory import CircuitFactory
 from ..circuits.step_cost import StepCost, estimated_step_cost
 from ..circuits.template import Block, CircuitTemplate
 from ..common.limits import MAX_POWER
-from ..compilation.circuit_factory import CircuitFactory
-from ..compilation.compiler import Compiler, PlannedCircuits, Toolchain
-from ..costs.job_usage import JOB_SECONDS
-from ..costs.resources import Resources, tally_jobs
 from ..data.batch import Batch
 from ..data.run_state import JobRecord
-from ..devices.targets import reports_gate_errors
-from ..jobs.caps import Caps
-from ..jobs.spending import Accountant, Spending
-from ..simulation.amplitudes import TooManyAmplitudes
-from ..simulation.simulator import require_simulable
+from ..execution.compiler import Compiler, PlannedCircuits
+from ..execution.costs.job_usage import JOB_SECONDS
+from ..execution.costs.resources import Resources, tally_jobs
+from ..execution.devices.targets import reports_gate_errors
+from ..execution.jobs.caps import Caps
+from ..execution.jobs.spending import Accountant, Spending
+from ..execution.source import Source
 
 # The rotations of a step that take about ten seconds to synthesise.
 _MOST_SYNTHESISED = 10**4
@@ -34,8 +33,8 @@ _FIRST_ROUND_ABOVE_CAPS = (
 
 def forecast_resources(
     batches: Sequence[Batch],
-    factory: CircuitFactory,
-    toolchain: Toolchain,
+    compiler: Compiler,
+    source: Source,
     assumptions: Sequence[str],
     caps: Caps,
 ) -> Resources:
@@ -45,11 +44,13 @@ def forecast_resources(
 
     Args:
         batches: The rounds that are expected.
-        factory: The maker of the problem's circuits.
-        toolchain: Where they would run.
+        compiler: The maker of the problem's circuits.
+        source: Where they would run.
         assumptions: What the batches rest on, to which this adds how they were priced.
         caps: The user's limits on the cost.
     """
+    factory = compiler.factory
+    toolchain = compiler.toolchain
     # A user's transpiler takes whole circuits.
     compiler = Compiler(factory, replace(toolchain, transpiler=None, transpiler_options=None))
     steps = [factory.step(part.series) for batch in batches for part in batch.parts]
@@ -58,13 +59,16 @@ def forecast_resources(
     rounds = [_Unbuilt(factory, batch, templates(batch), compiler.toolchain) for batch in batches]
     accountant = Accountant(toolchain)
     priced, on_caps = _within_caps(rounds, accountant, caps)
+    excesses = source.excesses(rounds)
+    if (power := max(batch.max_power for batch in batches)) > MAX_POWER:
+        excesses.append(f"power {power:,} is above the limit of {MAX_POWER:,}")
     notes = [
         *assumptions,
         _about_gates(toolchain.backend and toolchain.backend.name, scaled),
         *([_OWN_TRANSPILER] if toolchain.transpiler is not None else []),
         _about_time(accountant.usage.rep_delay if accountant.usage.has_durations else None),
         *on_caps,
-        *map(_about_excess, _excesses(rounds, compiler)),
+        *(f"This call cannot run as it is: {reason}." for reason in excesses),
     ]
     return tally_jobs(
         priced, notes, reports_gate_errors(toolchain.backend and toolchain.backend.target)
@@ -94,25 +98,6 @@ def _within_caps(
     return [*whole[:fitting], (last, jobs)], [note]
 
 
-def _excesses(rounds: Sequence[PlannedCircuits], compiler: Compiler) -> list[str]:
-    """Describe each limit that these rounds are past."""
-    reasons = []
-    if compiler.toolchain.primitive is None:
-        try:
-            require_simulable(compiler.factory.problem)
-        except TooManyAmplitudes as refusal:
-            reasons.append(refusal.reason)
-    power = max(circuit.power for each in rounds for circuit in each.batch.circuits)
-    if power > MAX_POWER:
-        reasons.append(f"power {power:,} is above the limit of {MAX_POWER:,}")
-    largest = max(
-        (template for each in rounds for template in each.templates), key=lambda one: one.size
-    )
-    if compiler.toolchain.primitive is not None and (reason := compiler.quotas.excess(largest)):
-        reasons.append(f"a circuit has {reason}")
-    return reasons
-
-
 def _about_gates(backend: str | None, scaled: bool) -> str:
     """Say how gates are counted."""
     if backend is not None:
@@ -138,11 +123,6 @@ def _about_caps(round_number: int, shots: int, seconds: float) -> str:
         f"A cap stops the run in round {round_number}, short of its aim. With none it takes "
         f"{shots:,} shots{time}."
     )
-
-
-def _about_excess(reason: str) -> str:
-    """Say that the run is past a limit."""
-    return f"This call cannot run as it is: {reason}."
 
 
 class _Unbuilt(PlannedCircuits):

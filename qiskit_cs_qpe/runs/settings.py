@@ -12,15 +12,17 @@ from qiskit.primitives import BaseEstimatorV2, BaseSamplerV2
 from ..common.limits import MAX_DISTINCT_POWERS, MAX_POWER, MAX_SHOTS
 from ..common.progress import Progress
 from ..common.validation import count, require_type
-from ..compilation.compiler import Toolchain
-from ..devices.device_options import DeviceOptions
-from ..jobs.caps import Caps
-from ..jobs.job_options import JobOptions
-from ..planning.survey import Sampling
-from ..primitives.options import backend_of
+from ..compressed_sensing.recovery_options import RecoveryOptions
+from ..compressed_sensing.solver import SparseSolver
+from ..execution.compiler import Toolchain
+from ..execution.devices.device_options import DeviceOptions
+from ..execution.jobs.caps import Caps
+from ..execution.jobs.job_options import JobOptions
+from ..execution.primitive_source import PrimitiveSource
+from ..execution.primitives.options import backend_of
+from ..execution.source import Source
 from ..problem.request import DEPTH, GATES
-from ..recovery.recovery_options import RecoveryOptions
-from ..recovery.sparse.solver import SparseSolver
+from ..simulation.simulator import Simulator
 
 
 @dataclass
@@ -88,9 +90,11 @@ class Settings:
         return self.estimator if self.sampler is None else self.sampler
 
     @property
-    def sampling(self) -> Sampling:
-        """The settings that size the first round."""
-        return Sampling(self.num_samples, self.shots, self.recovery.holdout_tolerance is not None)
+    def source(self) -> type[Source]:
+        """Where the readings come from."""
+        if self.primitive is None:
+            return Simulator
+        return PrimitiveSource
 
     @property
     def caps(self) -> Caps:

@@ -1,182 +1,136 @@
-"""What a run is after. The loop asks its target how to start, go on, analyse and report."""
+"""What the loop asks of a target, which is the quantity that one call is after."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import Any, Protocol, TypeVar
+from collections.abc import Callable
+from dataclasses import Field
+from typing import ClassVar, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from ..costs.resources import Resources
-from ..data.batch import Batch
+from ..circuits.factory import CircuitFactory
+from ..compressed_sensing.recovery_options import RecoveryOptions
+from ..compressed_sensing.solver import SparseSolver
+from ..data.batch import Batch, CircuitKey
 from ..data.design import Design
+from ..data.device_model import DeviceModel
 from ..data.measurements import Context, Measurements
-from ..evolution.formula import Formula
-from ..evolution.orderings import DEFAULT_ORDERING
-from ..evolution.step_choice import TrotterForecast
-from ..planning.assumed_signal import AssumedLevels, assumptions
-from ..planning.initial_design import Designer, trotter_forecast
-from ..planning.planner import Planner
-from ..planning.survey import Sampling
-from ..problem.problems import HamiltonianProblem, UnitaryProblem
+from ..data.readings import Reading
+from ..data.run_state import Standing
+from ..data.series import Series
+from ..execution.costs.resources import Resources
+from ..problem.problems import Problem
 from ..problem.request import Request
-from ..recovery.analysis import analyse
-from ..recovery.estimate import Estimate
-from ..recovery.recovery_options import RecoveryOptions
-from ..recovery.sparse.solver import SparseSolver
-from ..results.assembly import Result, make_result
-from ..results.notes import about_statements
 from .settings import Settings
 
-Outcome = TypeVar("Outcome", covariant=True)
+
+class Findings(Protocol):
+    """What the data so far say."""
+
+    @property
+    def half_width(self) -> float:
+        """That of the wanted quantity, in the units of ``precision``."""
+
+    def standing(self) -> Standing:
+        """Return how far the answer has come."""
+        return Standing(self.half_width)
 
 
-class RoundPlanner(Protocol):
-    """Chooses the circuits of each round."""
+class Result(Protocol):
+    """The dataclass that the user gets."""
+
+    __dataclass_fields__: ClassVar[dict[str, Field]]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Whatever casts doubt on the answer."""
+
+
+Known = TypeVar("Known", bound=Findings)
+Outcome = TypeVar("Outcome", bound=Result, covariant=True)
+_Planned = TypeVar("_Planned", contravariant=True)
+
+
+class Planner(Protocol[_Planned]):
+    """Chooses each round from the design, the data so far and the random numbers, and no more."""
 
     @property
     def is_adaptive(self) -> bool:
         """Whether the data can call for a round after the first."""
 
+    def first_batch(self, rng: np.random.Generator) -> Batch:
+        """Return the first round."""
+
     def next_batch(
-        self, data: Measurements | None, estimate: Any, rng: np.random.Generator
+        self, data: Measurements, known: _Planned, /, rng: np.random.Generator
     ) -> Batch | None:
-        """Return the round that follows ``data`` and their ``estimate``, or ``None`` to stop."""
+        """Return the round that follows ``data``, or ``None`` to stop."""
 
     def price(self, repeats: float | np.ndarray) -> float | np.ndarray:
         """Return the price of one shot with so many Trotter steps, in units of one step."""
 
 
-class Target(Protocol[Outcome]):
-    """The quantity that one call asks for, and the problem that it belongs to."""
+class Rehearsal(Protocol):
+    """The made-up data on which a forecast runs the real planner and the real analysis."""
+
+    def reading(self, circuit: CircuitKey, shots: int, rng: np.random.Generator) -> Reading:
+        """Draw what one circuit would give."""
+
+    def assumptions(self, batches: list[Batch], is_adaptive: bool) -> list[str]:
+        """Return what the forecast of these rounds rests on, in words."""
+
+
+class Hardware(NamedTuple):
+    """What the source of the data offers for one order of terms."""
+
+    device: DeviceModel
+    circuits: Series
+    """The kind of circuits to use."""
+    most_shots: float
+    """About how many shots the caps allow in one round."""
+
+
+Probe = Callable[[str | None], Hardware]
+
+
+class Target(Protocol[Known, Outcome]):
+    """A dataclass of a problem and a request, which knows how to plan, analyse and report."""
+
+    __dataclass_fields__: ClassVar[dict[str, Field]]
 
     @property
-    def problem(self) -> UnitaryProblem | HamiltonianProblem:
+    def problem(self) -> Problem:
         """The operator and the state that the circuits are built from."""
 
     @property
     def request(self) -> Request:
         """The accuracy that is asked for, and what the user states."""
 
-    def sampling(self, settings: Settings) -> Sampling:
-        """Return the user's wishes for the first round."""
-
-    def formula(self, begun: Design | None) -> Formula | None:
-        """Return the product formula, which for a run that has ``begun`` is the one it has."""
-
-    def design(self, designer: Designer, formula: Formula | None) -> Design:
-        """Return the steps and depths of a new run."""
+    def design(self, settings: Settings, probe: Probe) -> Design:
+        """Return the steps and depths of a new run, for what ``probe`` says of an ordering."""
 
     def trades_steps(self, design: Design) -> bool:
         """Return whether a coarser precision would make better use of a tight cap."""
 
-    def planner(self, design: Design, settings: Settings) -> RoundPlanner:
-        """Return the planner of a run with this ``design``."""
-
-    def context(self, common: Context) -> Context:
+    def context(self, common: Context, factory: CircuitFactory) -> Context:
         """Return what the signal keeps: the ``common`` context, and anything of this target's."""
 
-    def analyse(self, data: Measurements, options: RecoveryOptions, solver: SparseSolver) -> Any:
-        """Return the estimate that the planner and :meth:`report` take."""
+    def planner(self, context: Context, settings: Settings) -> Planner[Known]:
+        """Return the planner of a run."""
 
-    def assumptions(
-        self, context: Context, levels: AssumedLevels, batches: list[Batch], is_adaptive: bool
-    ) -> list[str]:
-        """Return what a forecast rests on, in words.
+    def rehearsal(self, context: Context) -> Rehearsal:
+        """Return the made-up data of a forecast."""
 
-        Args:
-            context: What was asked and stated.
-            levels: The made-up spectrum of the trial run.
-            batches: That run's rounds.
-            is_adaptive: Whether other data could call for more rounds.
-        """
+    def analyse(self, data: Measurements, options: RecoveryOptions, solver: SparseSolver) -> Known:
+        """Return what ``data`` say."""
 
-    def report(
-        self, data: Measurements, estimate: Any, resources: Resources, options: RecoveryOptions
-    ) -> Outcome:
+    def report(self, data: Measurements, known: Known, resources: Resources) -> Outcome:
         """Return the result that the user gets."""
 
 
-@dataclass
-class _Levels:
-    """What phases and energies have in common."""
+class PlainTarget:
+    """A base for the targets whose signal keeps no more than the common context."""
 
-    problem: Any
-    request: Request
-
-    def sampling(self, settings: Settings) -> Sampling:
-        return settings.sampling
-
-    def trades_steps(self, design: Design) -> bool:
-        return design.is_adaptive and design.noise.limits_depth and design.expansion is not None
-
-    def planner(self, design: Design, settings: Settings) -> Planner:
-        sampling = self.sampling(settings)
-        return Planner(design, self.request, sampling, settings.rounds, settings.minimize)
-
-    def context(self, common: Context) -> Context:
+    def context(self, common: Context, factory: CircuitFactory) -> Context:
+        """Return ``common``."""
         return common
-
-    def analyse(
-        self, data: Measurements, options: RecoveryOptions, solver: SparseSolver
-    ) -> Estimate:
-        return analyse(data, options, solver)
-
-    def assumptions(
-        self, context: Context, levels: AssumedLevels, batches: list[Batch], is_adaptive: bool
-    ) -> list[str]:
-        assert context.design is not None
-        weight = levels.weights[0]
-        texts = assumptions(context.design, context, weight, batches, is_adaptive)
-        return texts + about_statements(context, weight, levels.gap)
-
-    def report(
-        self, data: Measurements, estimate: Estimate, resources: Resources, options: RecoveryOptions
-    ) -> Result:
-        return make_result(data, estimate, resources, options)
-
-
-@dataclass
-class Phases(_Levels):
-    """The eigenphases of a unitary."""
-
-    problem: UnitaryProblem
-
-    def sampling(self, settings: Settings) -> Sampling:
-        """Return a first round that shows every level of weight ``min_overlap``."""
-        return replace(
-            settings.sampling,
-            min_overlap=self.request.min_overlap,
-            with_first_power=bool(self.problem.powers),
-        )
-
-    def formula(self, begun: Design | None) -> None:
-        """Return no formula, since a unitary is its own step."""
-
-    def design(self, designer: Designer, formula: Formula | None) -> Design:
-        """Return the depths of a new run."""
-        return designer.for_unitary()
-
-
-@dataclass
-class Energies(_Levels):
-    """The lowest energies of a Hamiltonian, and any observables on those levels."""
-
-    problem: HamiltonianProblem
-    _forecast: TrotterForecast | None = None
-
-    def formula(self, begun: Design | None) -> Formula:
-        """Return the formula of the run that has ``begun``, or else the one that is cheapest."""
-        if begun is None:
-            self._forecast = trotter_forecast(self.problem, self.request)
-        chosen = begun or self._forecast
-        return Formula(self.problem, (chosen and chosen.ordering) or DEFAULT_ORDERING)
-
-    def design(self, designer: Designer, formula: Formula | None) -> Design:
-        """Return several steps if Trotter error is to be measured, or else one that bounds it."""
-        assert formula is not None
-        is_conserved = all(info.conserved for info in self.problem.observables.infos)
-        designer = replace(designer, has_pair_terms=not is_conserved)
-        if self._forecast is None:
-            return designer.for_bound(self.problem, formula)
-        return designer.for_extrapolation(self.problem, self._forecast)

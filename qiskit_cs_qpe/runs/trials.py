@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from functools import partial
+from typing import Generic, NamedTuple
 
 import numpy as np
 
+from ..compressed_sensing.homotopy import HomotopySolver
+from ..compressed_sensing.recovery_options import RecoveryOptions
 from ..data.batch import Batch
-from ..data.measurements import Measurements, pool
-from ..planning.assumed_signal import assumed_levels, assumed_readings
-from ..recovery.recovery_options import RecoveryOptions
-from ..recovery.sparse.homotopy import HomotopySolver
+from ..data.measurements import Measurements, SeriesData, pool
 from .pipeline import Pipeline
 from .rounds import run_rounds
+from .target import Known, Outcome
 
 # Made-up data hold so few levels that a coarse search finds them for the fit to start from.
 _TRIAL_RECOVERY = RecoveryOptions(num_shifts=4)
@@ -25,36 +27,30 @@ class Trial(NamedTuple):
     half_width: float
 
 
-class Trials:
+class Trials(Generic[Known, Outcome]):
     """Trial runs of one pipeline, which all begin with the real first round."""
 
-    def __init__(self, pipeline: Pipeline, rng: np.random.Generator) -> None:
+    def __init__(self, pipeline: Pipeline[Known, Outcome], rng: np.random.Generator) -> None:
         self._pipeline = pipeline
-        self._first = pipeline.planner.next_batch(None, None, rng)
-        self.levels = assumed_levels(pipeline.problem, pipeline.design, pipeline.context(1))
+        self._first = pipeline.planner.first_batch(rng)
+        self.rehearsal = pipeline.target.rehearsal(pipeline.context(1))
 
     def run(self, seed: int) -> Trial:
         """Return a run to its end, with no caps."""
         rng = np.random.default_rng(seed)
-        batches: list[Batch] = []
+        batches = [self._first]
 
-        def measure(batch: Batch, data: Measurements | None) -> Measurements | None:
+        def measure(batch: Batch, data: Measurements) -> Measurements:
             batches.append(batch)
-            return self._measure(batch, data, len(batches), rng)
+            return self._measure([batch], len(batches), rng, data.parts)
 
-        def plan(data: Measurements | None, known: Any) -> Batch | None:
-            return self._pipeline.planner.next_batch(data, known, rng) if data else self._first
-
-        _, known = run_rounds(plan, measure, self._analyse)
+        plan = partial(self._pipeline.planner.next_batch, rng=rng)
+        _, known = run_rounds(self._measure(batches, 1, rng), self._analyse, plan, measure)
         return Trial(batches, known.half_width)
 
     def replay(self, batches: list[Batch], seed: int) -> Trial:
         """Return a run of just these rounds."""
-        rng = np.random.default_rng(seed)
-        data = None
-        for number, batch in enumerate(batches, start=1):
-            data = self._measure(batch, data, number, rng)
-        assert data is not None
+        data = self._measure(batches, len(batches), np.random.default_rng(seed))
         return Trial(batches, self._analyse(data).half_width)
 
     def price(self, trial: Trial) -> float:
@@ -66,11 +62,18 @@ class Trials:
         )
 
     def _measure(
-        self, batch: Batch, data: Measurements | None, number: int, rng: np.random.Generator
-    ) -> Measurements | None:
-        context = self._pipeline.context(number)
-        readings = assumed_readings(batch, self._pipeline.design, context, self.levels, rng)
-        return pool([batch], readings, context, data.parts if data else ())
+        self,
+        batches: list[Batch],
+        rounds: int,
+        rng: np.random.Generator,
+        earlier: Sequence[SeriesData] = (),
+    ) -> Measurements:
+        readings = (
+            (circuit, self.rehearsal.reading(circuit, shots, rng))
+            for batch in batches
+            for circuit, shots in zip(batch.circuits, batch.circuit_shots.tolist(), strict=True)
+        )
+        return pool(batches, readings, self._pipeline.context(rounds), earlier)
 
-    def _analyse(self, data: Measurements) -> Any:
+    def _analyse(self, data: Measurements) -> Known:
         return self._pipeline.target.analyse(data, _TRIAL_RECOVERY, HomotopySolver())

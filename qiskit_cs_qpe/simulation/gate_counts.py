@@ -9,9 +9,9 @@ from functools import cache
 import numpy as np
 
 from ..circuits.template import CircuitTemplate
-from ..compilation.compiler import Compiler
 from ..data.batch import Batch, CircuitKey, both_quadratures
 from ..data.series import Series
+from ..execution.compiler import Compiler
 
 
 class GateCounter:
@@ -21,13 +21,17 @@ class GateCounter:
     Nothing is synthesised until a count is asked for.
     """
 
-    def __init__(self, make_compiler: Callable[[], Compiler]) -> None:
-        self._compiler = cache(make_compiler)
+    def __init__(self, compiler: Compiler) -> None:
+        self._compiler = compiler
         self._first: Series | None = None
         self._template = cache(self._compile)
 
-    def templates(self, batch: Batch) -> list[CircuitTemplate]:
-        """Return a template for each circuit, which can be counted but not built."""
+    def templates(self, batch: Batch) -> list[CircuitTemplate] | None:
+        """Return stand-ins that count gates; ``None`` where the circuits themselves are needed."""
+        is_twirled = any(part.series.twirled for part in batch.parts)
+        has_trotter_steps = self._compiler.factory.problem.energy_scale is not None
+        if is_twirled or self._compiler.toolchain.transpiler is not None or not has_trotter_steps:
+            return None
         self._first = self._first or batch.parts[0].series
         return [_Counted((), self._template, circuit) for circuit in batch.circuits]
 
@@ -38,7 +42,7 @@ class GateCounter:
         time_step = self._first.trotter_step
         series = replace(self._first, time_step=time_step, reps=1, circuits=kind, setting=setting)
         part = both_quadratures(series, np.array([repeats]), 1, repeats)
-        return self._compiler().compile(Batch((part,)))[quadrature]
+        return self._compiler.compile(Batch((part,)))[quadrature]
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from operator import itemgetter
 import numpy as np
 from qiskit.quantum_info import Clifford, PauliList
 
-from ..circuits.readout import MeasurementBasis
+from ..circuits.measurement_basis import MeasurementBasis
 from ..data.readings import Reading, joint_reading
 from ..evolution.formula import Step
 from ..problem.state import State

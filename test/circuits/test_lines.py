@@ -13,7 +13,7 @@ from qiskit.transpiler import CouplingMap
 
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe import DeviceOptions
-from qiskit_cs_qpe.compilation.circuit_factory import CircuitFactory
+from qiskit_cs_qpe.circuits.factory import CircuitFactory
 from qiskit_cs_qpe.data.series import Series
 from qiskit_cs_qpe.problem.problems import UnitaryProblem
 
@@ -164,7 +164,7 @@ class SameSignalTest(TestCase):
         rng = np.random.default_rng(5)
         period = kicked(rng, 9, field=True)
         state = random_blocks(rng, (2, 3, 1, 3))
-        tests = CircuitFactory(UnitaryProblem(period, state), None, "").tests(Series(), 30)
+        tests = CircuitFactory(UnitaryProblem(period, state)).tests(Series(), 30)
         self.assertEqual(tests.readout.width, 14)
         for power, quadrature in product((1, 2, 3), (0, 1)):
             final = Statevector(tests.template(power, quadrature).build())

@@ -42,7 +42,7 @@ def dense(step):
 
 
 def outcomes(tests, powers):
-    observable = tests.readout.observable()
+    observable = tests.readout.observables(QuantumCircuit(tests.readout.width))
     states = [Statevector(tests.template(n, part).build()) for n in powers for part in (0, 1)]
     return np.array([state.expectation_value(observable).real for state in states]).view(complex)
 

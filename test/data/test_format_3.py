@@ -12,7 +12,7 @@ from qiskit.quantum_info import SparsePauliOp, Statevector
 from benchmarks.spectra import load_problem
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe import Experiment, JobOptions, Signal
-from qiskit_cs_qpe.data.storage import VERSIONS
+from qiskit_cs_qpe.data.storage.files import VERSIONS
 
 from ..doubles import ScriptedSampler
 from ..support import SAMPLES, TestCase

@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-from qiskit_cs_qpe.data.lock import exclusive
+from qiskit_cs_qpe.data.storage.lock import exclusive
 
 from ..doubles import ScriptedSampler
 from ..support import ROOT, TestCase

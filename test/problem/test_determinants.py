@@ -12,8 +12,9 @@ from qiskit.primitives import StatevectorSampler
 from qiskit.quantum_info import Pauli, SparsePauliOp, Statevector
 
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
-from qiskit_cs_qpe.compilation.circuit_factory import CircuitFactory
+from qiskit_cs_qpe.circuits.factory import CircuitFactory
 from qiskit_cs_qpe.data.series import Series
+from qiskit_cs_qpe.data.storage.old_rules import rules_of
 from qiskit_cs_qpe.problem.digest import digest
 from qiskit_cs_qpe.problem.gates import unroll
 from qiskit_cs_qpe.problem.problems import UnitaryProblem
@@ -93,7 +94,7 @@ class DeterminantsTest(TestCase):
         state = {"000111": 1, "111000": -1}
 
         def gates(form, version):
-            factory = CircuitFactory(UnitaryProblem(Pauli("IIIIIZ"), form), None, "", version)
+            factory = CircuitFactory(UnitaryProblem(Pauli("IIIIIZ"), form), rules=rules_of(version))
             return factory.tests(Series()).template(1, 0).two_qubit_gates
 
         self.assertEqual(gates(dense(state), 3), gates(state, 3))

@@ -14,7 +14,7 @@ from qiskit_cs_qpe import JobOptions
 from qiskit_cs_qpe.circuits.template import CircuitTemplate
 from qiskit_cs_qpe.runs import expected_cost as forecast
 
-from ..jobs.test_caps import on_device
+from ..execution.jobs.test_caps import on_device
 from ..support import TestCase, one, phase_gate
 
 GATES = (

@@ -17,17 +17,15 @@ from benchmarks.chains import basis_state, heisenberg
 from benchmarks.spectra import load_problem
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe import DeviceOptions
-from qiskit_cs_qpe.circuits.readout import MeasurementBasis
+from qiskit_cs_qpe.circuits.measurement_basis import MeasurementBasis
 from qiskit_cs_qpe.circuits.reference import ReferenceTests
+from qiskit_cs_qpe.data.batch import Batch, CircuitKey
+from qiskit_cs_qpe.data.series import Series
 from qiskit_cs_qpe.evolution.formula import Formula, Step, evolution_step
 from qiskit_cs_qpe.problem.problems import HamiltonianProblem
-from qiskit_cs_qpe.simulation import amplitudes, joint_shots, simulator, sweeps
+from qiskit_cs_qpe.simulation import amplitudes, joint_shots, simulator, statevector_engine, sweeps
 from qiskit_cs_qpe.simulation.amplitudes import Amplitudes
-from qiskit_cs_qpe.simulation.pair_kernels import (
-    compiled_kernels,
-    rotate_pairs,
-    sparse_matrices,
-)
+from qiskit_cs_qpe.simulation.pair_kernels import compiled_kernels, rotate_pairs, sparse_matrices
 from qiskit_cs_qpe.simulation.subspace import Runs, Subspace
 from qiskit_cs_qpe.simulation.walk import Walk, walk_together
 
@@ -182,7 +180,9 @@ class WideTest(TestCase):
 
     def test_problem_is_refused_before_it_is_planned(self):
         simulator.require_simulable(problem_of(*heisenberg(40)[:2]))
-        with mock.patch.object(simulator, "reachable", wraps=simulator.reachable) as search:
+        with mock.patch.object(
+            statevector_engine, "reachable", wraps=statevector_engine.reachable
+        ) as search:
             simulator.require_simulable(problem_of(heisenberg(24)[0], "01" * 12))
             search.assert_not_called()
         with self.refused("64 qubits reaches more than"):
@@ -200,10 +200,9 @@ class ReferenceOutcomeTest(TestCase):
         chances = Statevector(tests.template(power, quadrature).build()).probabilities()
         plus = chances[0]
         minus = chances[1 << tests.readout.qubit]
-        values = signal(Walk(step, problem.state), [power])
-        [reading] = simulator._reference_readings(
-            values, values.view(float)[[quadrature]], np.array([10**10]), np.random.default_rng(0)
-        )
+        engine = mock.Mock(signal=lambda _, powers: signal(Walk(step, problem.state), powers))
+        [part] = Batch.of({CircuitKey(Series(), power, quadrature): 1}).parts
+        [reading] = tests.draw(engine, part, np.array([10**10]), np.random.default_rng(0))
         self.assert_near([reading.mean, reading.returned], [plus - minus, plus + minus], 5e-5)
 
     def test_gates_are_those_of_the_circuits(self):

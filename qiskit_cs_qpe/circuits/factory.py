@@ -1,0 +1,124 @@
+"""The step and the logical circuits of each series of one problem."""
+
+from __future__ import annotations
+
+from functools import cache, cached_property
+
+from ..data.circuit_rules import NEW_RULES, CircuitRules
+from ..data.series import ANCILLA, READOUT, Series
+from ..evolution.formula import Step
+from ..evolution.steps import steps_of
+from ..problem.digest import digest
+from ..problem.observables import Setting
+from ..problem.problems import Problem
+from ..problem.state import State, preparation_circuit, with_short_circuit
+from .ancilla_copies import CopiedAncillaTests
+from .control import LocalControl
+from .hadamard import GivenPowerTests, HadamardTests, JointTests, ReadoutTests, TwoLayerTests
+from .kinds import Tests
+from .measurement_basis import MeasurementBasis
+from .reference import ReferenceTests
+
+
+class CircuitFactory:
+    """Makes each step and each series' circuits once, and only when asked.
+
+    Args:
+        problem: What to estimate.
+        ordering: The name of a Hamiltonian's order of terms.
+        problem_tag: The problem's digest, which marks its circuits.
+        rules: Those with which the run began.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        ordering: str | None = None,
+        problem_tag: str = "",
+        rules: CircuitRules = NEW_RULES,
+    ) -> None:
+        self.problem = problem
+        self.rules = rules
+        self.steps = steps_of(problem, ordering)
+        self.basis = cache(lambda each: MeasurementBasis(self.settings[each], problem.num_qubits))
+        self._problem_tag = problem_tag
+        self._step = cache(self.steps.step)
+        self._hadamard_tests = cache(self._make_hadamard_tests)
+        self._reference_tests = cache(lambda step, fit: ReferenceTests.of(step, self._state, fit))
+        self._tests = cache(self._make_tests)
+
+    @property
+    def settings(self) -> tuple[Setting, ...]:
+        """The parts into which this run's rules split the observables."""
+        observables = self.problem.observables
+        return observables.settings if self.rules.groups_by_flips else observables.original_settings
+
+    def step(self, series: Series) -> Step:
+        """Return the unitary whose powers ``series`` measures."""
+        return self._step(series.time_step, series.reps)
+
+    def tests(self, series: Series, chip_qubits: int = 0) -> Tests:
+        """Return the kind of test that ``series`` names.
+
+        Args:
+            series: The step and the kind of circuit.
+            chip_qubits: If given, the circuits are those of fewest swaps on a chip of this size.
+
+        Raises:
+            ValueError: If the series asks for reference circuits, but its step has no reference
+                state.
+        """
+        return self._tests(series, chip_qubits)
+
+    def reference_tests(self, series: Series, on_chip: bool = False) -> ReferenceTests | None:
+        """Return the reference-state tests of ``series``; ``None`` if its step has none."""
+        if self.problem.powers:
+            return None
+        return self._reference_tests(self.step(series), on_chip and self.rules.follows_lines)
+
+    def keeps_original_gates(self, series: Series) -> bool:
+        """Whether the run's rules leave the circuits of ``series`` as they are on a chip."""
+        plain = series.circuits == ANCILLA and not series.twirled
+        return not self.rules.fits_to_chip and self.steps.is_original and plain
+
+    def tag(self, series: Series) -> str:
+        """Return the digest that marks the circuits of ``series``. Jobs store it."""
+        tag = self.steps.tag(self._problem_tag, series.time_step, series.reps)
+        if series.setting is not None:
+            tag = digest(tag, series.setting)
+        if series.circuits == ANCILLA and not series.twirled:
+            return tag
+        return digest(tag, series.circuits, series.twirled)
+
+    @cached_property
+    def _state(self) -> State:
+        state = self.problem.state
+        return with_short_circuit(state) if self.rules.prepares_sparse_states else state
+
+    def _make_tests(self, series: Series, chip_qubits: int) -> Tests:
+        if series.circuits == READOUT:
+            return ReadoutTests(self.problem.num_qubits, self.basis(series.setting))
+        if series.circuits == ANCILLA:
+            room = 0 if self.keeps_original_gates(series) else chip_qubits
+            plain = self._hadamard_tests(self.step(series), room)
+            if series.setting is None:
+                return plain
+            return JointTests(plain, self.basis(series.setting))
+        if tests := self.reference_tests(series, chip_qubits > 0):
+            return tests
+        raise ValueError(
+            f"The step of time {series.time_step:g} has no basis state as an exact eigenstate. "
+            'Pass DeviceOptions(circuits="ancilla").'
+        )
+
+    def _make_hadamard_tests(self, step: Step, chip_qubits: int) -> HadamardTests:
+        if self.problem.powers:
+            return GivenPowerTests(step, self._state, self.problem.powers.circuit)
+        # An observable is read on the user's own state, which the symmetric form would change.
+        if not chip_qubits or not self.rules.follows_lines or self.settings:
+            return HadamardTests(step, self._state, chip_qubits > 0)
+        tests = TwoLayerTests.of(step, self._state) or HadamardTests(step, self._state, True)
+        if LocalControl.of(tests.step) is not None:
+            return tests
+        preparation = preparation_circuit(tests.state)
+        return CopiedAncillaTests.of(tests.step, preparation, tests.angle, chip_qubits) or tests

@@ -1,1 +1,0 @@
-"""Turning a round into the PUBs that a primitive accepts, and their results into readings."""

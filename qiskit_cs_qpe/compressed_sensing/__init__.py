@@ -1,0 +1,1 @@
+"""The published method in ``paper.py``, and the solvers of its ℓ1 problems."""

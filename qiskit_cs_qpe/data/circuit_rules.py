@@ -1,0 +1,33 @@
+"""The choices in building circuits that a run keeps from its first round to its last.
+
+On a device, other gates would decay differently, and the rounds could not be fitted together.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class CircuitRules:
+    """The rules of one run. The defaults are those of a new one."""
+
+    version: int = 4
+    """The number by which files name these rules."""
+    ceiling_is_max_power: bool = True
+    """Whether the design's ceiling is the user's ``max_power``, unless noise lowered it."""
+    groups_by_flips: bool = True
+    """Whether observables' strings that flip the same qubits are read together, not one by one."""
+    prepares_sparse_states: bool = True
+    """Whether a ``Statevector`` of few determinants gets a short circuit, not a dense one."""
+    fits_to_chip: bool = True
+    """Whether untwirled ancilla circuits are built and laid out for the fewest swaps too."""
+    follows_lines: bool = True
+    """Whether chains, ladders and products of small blocks are laid along a line on a chip."""
+    reads_noise_model: bool = True
+    """Whether circuits keep to the gates of a simulator's noise model."""
+    twirl_forms: tuple[str, ...] | None = None
+    """If given, twirls go only into these one-qubit gates, and around four kinds of gate."""
+
+
+NEW_RULES = CircuitRules()

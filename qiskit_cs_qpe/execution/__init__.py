@@ -1,0 +1,1 @@
+"""Running rounds on a Sampler or an Estimator: devices, primitives, costs and jobs."""

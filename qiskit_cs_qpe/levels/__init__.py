@@ -1,0 +1,1 @@
+"""Eigenphases and energies: their planning, fit, intervals, results, warnings and plots."""

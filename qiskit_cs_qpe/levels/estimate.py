@@ -1,0 +1,166 @@
+"""What the data say, in the user's units."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..common.statistics import SIGMAS_95
+from ..compressed_sensing.search import GridSearch
+from ..data.measurements import Context
+from ..data.run_state import Standing
+from .axis import Axis
+from .fit.diagnostics import Diagnostic, Kind
+from .fit.spectrum import Level, Spectrum
+from .hidden_levels import HiddenLevels
+from .intervals import POLICIES, Intervals, Policy
+
+
+class Gap(NamedTuple):
+    """The difference of two levels, and its 95% interval."""
+
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate(ABC):
+    """The reported levels, ascending: phases for a unitary, and energies for a Hamiltonian."""
+
+    context: Context
+    axis: Axis
+    search: GridSearch
+    spectrum: Spectrum
+    reported: tuple[Level, ...]
+    """A Hamiltonian's have phases that are not wrapped around the circle."""
+    targets: tuple[int, ...]
+    """The reported levels that ``precision`` is about."""
+    diagnostics: tuple[Diagnostic, ...]
+    """Those that bear on the answer."""
+    hidden: HiddenLevels | None = None
+    """``None`` if no level stands out, or the paper's answer was asked for."""
+
+    @property
+    def policy(self) -> Policy:
+        """How the intervals are made."""
+        return POLICIES[self.context.design.policy]
+
+    @cached_property
+    def levels(self) -> np.ndarray:
+        """The phases or energies."""
+        return self.axis.reported(np.array([level.phase for level in self.reported]))
+
+    @property
+    @abstractmethod
+    def phases(self) -> np.ndarray:
+        """Each level's phase in [0, 1) under the longest step."""
+
+    @property
+    def contenders(self) -> list[int]:
+        """The levels that must reach the precision."""
+        return list(self.targets)
+
+    @property
+    @abstractmethod
+    def may_miss_a_level(self) -> bool:
+        """Whether a wanted level could lie outside all the intervals."""
+
+    def is_beside_the_point(self, hidden: HiddenLevels, phases: np.ndarray) -> np.ndarray:
+        """Return whether a hidden level at each of ``phases`` has no bearing on the precision."""
+        return np.zeros(len(phases), dtype=bool)
+
+    def distances(self, phases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the reported level that is nearest to each phase, and the distance above that."""
+        return self.axis.nearest(phases, np.array([level.phase for level in self.reported]))
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """Their weights, scaled down if they would add up to more than 1."""
+        weights = np.maximum([level.weight for level in self.reported], 0.0)
+        return weights / max(1.0, weights.sum())
+
+    @cached_property
+    def weight_intervals(self) -> np.ndarray:
+        """The 95% intervals of the weights.
+
+        A peak's weight may include levels below ``min_overlap`` that lie outside its interval,
+        unless a gap is stated. A device's errors may have scaled all weights down alike.
+        """
+        if self.hidden is None:
+            return np.tile([0.0, 1.0], (len(self.reported), 1))
+        errors = SIGMAS_95 * np.array([level.weight_error for level in self.reported])
+        fitted = np.array([level.weight for level in self.reported])
+        low = np.minimum(fitted - errors, self.weights)
+        unseen = np.full(len(low), self.context.min_overlap)
+        if self.context.statements.min_gap:
+            unseen[list(self.targets)] = 0
+        low = np.maximum(low - unseen, np.minimum(low, unseen))
+        high = (fitted + errors) * self.context.min_overlap / self.hidden.weight
+        return np.clip(np.column_stack([low, high]), 0, 1)
+
+    def gap(self, lower: int, upper: int) -> Gap:
+        """Return the level ``upper`` less the level ``lower``.
+
+        Their fitted errors combine by their covariance. What the intervals allow beyond those, for
+        hidden levels or Trotter error, is added in full.
+        """
+        pair = [lower, upper]
+        arms = np.abs(self.intervals[pair] - self.levels[pair, None])
+        joint = 0.0
+        if self.spectrum.has_level:
+            covariance = self.spectrum.likelihood.covariance(self.spectrum.fit)
+            rows = np.array([self.reported[index].gradient(len(covariance)) for index in pair])
+            own = (SIGMAS_95 * self.axis.unit) ** 2 * rows @ covariance @ rows.T
+            joint = math.sqrt(abs(own[0, 0] + own[1, 1] - 2 * own[0, 1]))
+            arms = np.maximum(arms - np.sqrt(np.abs(own.diagonal()))[:, None], 0)
+        value = float(self.levels[upper] - self.levels[lower])
+        below = joint + arms[1, 0] + arms[0, 1]
+        above = joint + arms[1, 1] + arms[0, 0]
+        return Gap(value, float(value - below), float(value + above))
+
+    @cached_property
+    def widenings(self) -> Intervals:
+        """The intervals before and after they allow for hidden levels."""
+        return Intervals(self.context, self.axis, self.reported, self.hidden)
+
+    @cached_property
+    def intervals(self) -> np.ndarray:
+        """The 95% intervals."""
+        return self.policy.intervals(self.widenings)
+
+    def longest_arm(self, intervals: np.ndarray) -> float:
+        """Return how far any target's row of ``intervals`` reaches from its level."""
+        targets = list(self.targets)
+        return float(np.abs(intervals[targets] - self.levels[targets, None]).max())
+
+    @property
+    def half_width(self) -> float:
+        """The longest arm of any target's interval."""
+        return self.longest_arm(self.intervals)
+
+    def standing(self) -> Standing:
+        """Return how far the answer has come."""
+        rivals = Kind.MOVABLE, Kind.ALIAS, Kind.MISFIT
+        return Standing(
+            self.half_width,
+            self.longest_arm(self.widenings.fitted),
+            self.spectrum.has_level,
+            has_doubts=bool(self.diagnostics),
+            has_rivals=any(each.alternatives or each.kind in rivals for each in self.diagnostics),
+        )
+
+    def _is_open_outside_peaks(self, hidden: HiddenLevels, least_phase: float) -> bool:
+        """Whether a level of weight ``min_overlap`` could lie in no peak, past ``least_phase``."""
+        phases, values = hidden.profile
+        # Only too much weight counts against a place, so the test is one-sided. Its 5% are shared
+        # among the levels near min_overlap, since each such level is a chance to miss one.
+        chances = 1 + np.count_nonzero(self.weights < 2 * hidden.weight)
+        phases = phases[(values < ndtri(0.05 / chances) ** 2) & (phases >= least_phase)]
+        return not hidden.is_in_peak(phases).all() or hidden.may_cancel

@@ -1,0 +1,1 @@
+"""The text of the warnings and notes about levels."""

@@ -1,0 +1,160 @@
+"""The fit's diagnostics in words, each with what to change."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ...data.measurements import Context
+from ..estimate import Estimate
+from ..fit.diagnostics import Diagnostic, Kind
+from .wording import Advice, Words, advice_for
+
+
+def about_diagnostics(estimate: Estimate, words: Words) -> list[str]:
+    """Return the warnings of the diagnostics, except that of decay, which ``device.py`` words."""
+    worded_apart = Kind.DECAY, Kind.FAINT
+    findings = [each for each in estimate.diagnostics if each.kind not in worded_apart]
+    return [_describe(each, estimate, words) for each in findings] + _faint_levels(estimate)
+
+
+def _faint_levels(estimate: Estimate) -> list[str]:
+    """One warning for all the levels that are probable but not certain. It names the lowest."""
+    phases = [each.phases[0] for each in estimate.diagnostics if each.kind is Kind.FAINT]
+    if not phases:
+        return []
+    lowest = estimate.axis.resolved(np.array(phases)).min()
+    lower = "lower " if lowest < estimate.levels[0] else ""
+    others = f", and {len(phases) - 1} more" if len(phases) > 1 else ""
+    return [
+        f"There may be a {lower}level near {lowest:.6g}{others}, too faint to be sure of. Lower "
+        "min_overlap or raise shots, or prepare a state closer to that level."
+    ]
+
+
+def _describe(finding: Diagnostic, estimate: Estimate, words: Words) -> str:
+    """Word one diagnostic."""
+    values = estimate.axis.resolved(np.array(finding.phases, dtype=float))
+    places = [f"{value:.6g}" for value in values]
+    numbers = finding.numbers
+    advice = advice_for(estimate.context)
+    more_powers = "Measure more distinct powers (num_samples)"
+    if _has_one_axis(estimate):
+        more_powers = "All data are at one ancilla angle, so measure at a second one too"
+    match finding.kind:
+        case Kind.NO_GRID_SOLUTION:
+            return f"{finding.reason} The levels come from the off-grid fit alone."
+        case Kind.NO_LEVEL:
+            return _no_level(numbers, advice)
+        case Kind.MISFIT:
+            return _misfit(numbers)
+        case Kind.MOVABLE:
+            return (
+                f"Another phase fits about as well: the level at {places[0]} could be at "
+                f"{places[1]} instead. {more_powers}."
+            )
+        case Kind.ALIAS if not places:
+            return (
+                f"Other phases may fit as well: {numbers['values']:.0f} values are too few to be "
+                f"sure of so many levels. {more_powers}."
+            )
+        case Kind.ALIAS:
+            return (
+                "Other phases fit about as well: a whole set of levels could be shifted together, "
+                f"the one at {places[0]} to {places[1]}. {more_powers}."
+            )
+        case Kind.LOW_WEIGHT:
+            return _low_weight(numbers["weight"], estimate.context, words)
+        case Kind.DENSE:
+            return _dense(places, estimate, words)
+        case Kind.FALSE_GAP:
+            evidence = f"the peak at {places[0]} does not fit as one level"
+            if len(places) > 1:
+                evidence = f"there are levels at {places[0]} and {places[1]}"
+            return (
+                f"The data contradict min_gap={numbers['min_gap']:g}: {evidence}. The intervals "
+                "do not rely on it. Lower min_gap or leave it out."
+            )
+        case Kind.FALSE_RANGE:
+            return (
+                f"The data contradict energy_range=({numbers['low']:g}, {numbers['high']:g}): a "
+                f"wanted level is at {places[0]}. Widen energy_range or leave it out."
+            )
+        case Kind.UNCONFIRMED:
+            return (
+                f"Too few Trotter steps show the level at {places[0]}, so it may be an alias, and "
+                "its interval is wide. Measure more, if jobs were cut short. " + advice.to_confirm
+            )
+        case Kind.UNRESOLVED:
+            return _unresolved(places, advice)
+    raise ValueError(f"{finding.kind} has no text of its own.")
+
+
+def _low_weight(weight: float, context: Context, words: Words) -> str:
+    relation = "contradicts" if context.statements.is_overlap_stated else "is not clearly above"
+    return (
+        f"The {words.wanted} level has a weight of {weight:.2g}, which {relation} "
+        f"min_overlap={context.min_overlap:g}, and levels of so low a weight may be missed. Lower "
+        f"min_overlap to {weight / 2:.2g}, or prepare a state closer to the wanted level."
+    )
+
+
+def _dense(places: list[str], estimate: Estimate, words: Words) -> str:
+    evidence = "the signal is more than noise, but no level accounts for it"
+    if places:
+        evidence = (
+            f"the peak at {places[0]} is one of many light ones, and each may be several levels "
+            f"below min_overlap={estimate.context.min_overlap:g}"
+        )
+    cure = "For one level, prepare a state closer to it."
+    return f"The spectrum is dense: {evidence}.{words.as_curve} {cure}"
+
+
+def _has_one_axis(estimate: Estimate) -> bool:
+    """Whether every circuit measures the same direction of the signal, up to its sign."""
+    axes = estimate.spectrum.likelihood.points.axes
+    return bool(np.allclose(axes**2, axes[0] ** 2))
+
+
+def _no_level(numbers: Mapping[str, float], advice: Advice) -> str:
+    if "min_weight" in numbers:
+        return (
+            f"The data hold no significant level of weight {numbers['min_weight']:g} or more; "
+            "the dominant one is reported. Lower min_weight."
+        )
+    return (
+        f"The data hold no significant level, so the value reported is a guess. "
+        f"{advice.to_see_more}, prepare a state closer to an eigenstate or, on a device, lower "
+        "max_power."
+    )
+
+
+def _misfit(numbers: Mapping[str, float]) -> str:
+    if "total_weight" in numbers:
+        return (
+            f"The model does not fit the data: the weights add up to "
+            f"{numbers['total_weight']:.2f}, not at most 1, and are scaled down. Check how the "
+            "values are normalised."
+        )
+    if "noise_ratio" in numbers:
+        size = f"{numbers['noise_ratio']:.1f} times the shot noise"
+    else:
+        size = f"{numbers['unexplained_share']:.0%} of the signal's power"
+    return (
+        f"The model does not fit the data: the residuals are {size}, and the intervals are "
+        "widened to match. The state may hold many weak levels (raise num_samples), or the "
+        "device has errors other than decay and readout error (lower max_power)."
+    )
+
+
+def _unresolved(places: list[str], advice: Advice) -> str:
+    if len(places) == 1:
+        return (
+            f"The peak at {places[0]} is probably two unresolved levels, and its interval is "
+            f"widened to span both. {advice.to_separate}"
+        )
+    return (
+        f"The levels at {places[0]} and {places[1]} share one peak, and further unresolved levels "
+        f"in it would shift them by more than their intervals. {advice.to_separate}"
+    )

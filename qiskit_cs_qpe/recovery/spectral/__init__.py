@@ -1,1 +1,0 @@
-"""A spectral function and its band, from a signal."""

@@ -1,1 +1,0 @@
-"""What the user reads: results, plots and the text of every warning."""
