@@ -13,7 +13,7 @@ PACKAGE = "qiskit_cs_qpe"
 LAYERS = [
     ("common",),
     ("problem",),
-    ("chemistry", "evolution"),
+    ("chains", "chemistry", "evolution"),
     ("data",),
     ("compressed_sensing",),
     ("circuits",),

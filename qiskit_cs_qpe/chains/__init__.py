@@ -1,0 +1,1 @@
+"""Ground states of chains as shallow circuits."""
