@@ -12,7 +12,7 @@ from dataclasses import dataclass
 class CircuitRules:
     """The rules of one run. The defaults are those of a new one."""
 
-    version: int = 4
+    version: int = 5
     """The number by which files name these rules."""
     ceiling_is_max_power: bool = True
     """Whether the design's ceiling is the user's ``max_power``, unless noise lowered it."""
@@ -26,6 +26,8 @@ class CircuitRules:
     """Whether chains, ladders and products of small blocks are laid along a line on a chip."""
     reads_noise_model: bool = True
     """Whether circuits keep to the gates of a simulator's noise model."""
+    keeps_to_common_gates: bool = True
+    """Whether a backend's gates such as ``crx`` are used only where it has no common one."""
     twirl_forms: tuple[str, ...] | None = None
     """If given, twirls go only into these one-qubit gates, and around four kinds of gate."""
 

@@ -25,6 +25,7 @@ from .costs.job_usage import JOB_SECONDS, JobUsage
 from .costs.quotas import Quotas
 from .devices.calibration import Calibration
 from .devices.device_options import DeviceOptions
+from .devices.plain_gates import plain_basis
 from .devices.routing import Router, TooWide
 from .devices.targets import instruction_fault, reports_gate_errors, usable_target
 from .devices.twirling import (
@@ -98,6 +99,8 @@ class Compiler:
         self._basis = None
         if factory.rules.reads_noise_model:
             self._basis = noisy_basis(toolchain.primitive, self._target)
+        if self._basis is None and self._target and factory.rules.keeps_to_common_gates:
+            self._basis = plain_basis(self._target)
         if self._target is None and self._basis is not None:
             self._target = Target.from_configuration([*self._basis, "measure"])
         self._calibration = None if self._target is None else Calibration(self._target)
