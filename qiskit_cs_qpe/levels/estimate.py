@@ -111,19 +111,28 @@ class Estimate(ABC):
         Their fitted errors combine by their covariance. What the intervals allow beyond those, for
         hidden levels or Trotter error, is added in full.
         """
-        pair = [lower, upper]
-        arms = np.abs(self.intervals[pair] - self.levels[pair, None])
-        joint = 0.0
-        if self.spectrum.has_level:
-            covariance = self.spectrum.likelihood.covariance(self.spectrum.fit)
-            rows = np.array([self.reported[index].gradient(len(covariance)) for index in pair])
-            own = (SIGMAS_95 * self.axis.unit) ** 2 * rows @ covariance @ rows.T
-            joint = math.sqrt(abs(own[0, 0] + own[1, 1] - 2 * own[0, 1]))
-            arms = np.maximum(arms - np.sqrt(np.abs(own.diagonal()))[:, None], 0)
-        value = float(self.levels[upper] - self.levels[lower])
-        below = joint + arms[1, 0] + arms[0, 1]
-        above = joint + arms[1, 1] + arms[0, 0]
-        return Gap(value, float(value - below), float(value + above))
+        return _subtracted(self, upper, self, lower, self._noise[lower, upper])
+
+    def difference(self, level: int, other: Estimate, other_level: int) -> Gap:
+        """Return this run's ``level`` less ``other_level`` of the independent run ``other``.
+
+        Their fitted errors add in quadrature, and the rest in full, as in :meth:`gap`.
+        """
+        return _subtracted(self, level, other, other_level, 0.0)
+
+    @cached_property
+    def _noise(self) -> np.ndarray:
+        """The covariance of the fitted levels, scaled so that its diagonal is their 95% arms²."""
+        if not self.spectrum.has_level:
+            return np.zeros((len(self.reported),) * 2)
+        covariance = self.spectrum.likelihood.covariance(self.spectrum.fit)
+        rows = np.array([level.gradient(len(covariance)) for level in self.reported])
+        return (SIGMAS_95 * self.axis.unit) ** 2 * rows @ covariance @ rows.T
+
+    def _arms(self, index: int) -> tuple[float, np.ndarray]:
+        """A level's fitted half-width, and what its interval adds to that below and above."""
+        fitted = math.sqrt(abs(self._noise[index, index]))
+        return fitted, np.maximum(np.abs(self.intervals[index] - self.levels[index]) - fitted, 0)
 
     @cached_property
     def widenings(self) -> Intervals:
@@ -164,3 +173,14 @@ class Estimate(ABC):
         chances = 1 + np.count_nonzero(self.weights < 2 * hidden.weight)
         phases = phases[(values < ndtri(0.05 / chances) ** 2) & (phases >= least_phase)]
         return not hidden.is_in_peak(phases).all() or hidden.may_cancel
+
+
+def _subtracted(first: Estimate, level: int, second: Estimate, other: int, shared: float) -> Gap:
+    """One level less another, whose fitted errors have the scaled covariance ``shared``."""
+    own_noise, own_rest = first._arms(level)
+    other_noise, other_rest = second._arms(other)
+    joint = math.sqrt(abs(own_noise**2 + other_noise**2 - 2 * shared))
+    # The difference is lowest where the first level is lowest and the second highest.
+    below, above = joint + own_rest + other_rest[::-1]
+    value = float(first.levels[level] - second.levels[other])
+    return Gap(value, float(value - below), float(value + above))

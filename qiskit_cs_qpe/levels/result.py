@@ -113,17 +113,22 @@ class _Result(PhaseEstimatorResult):
         Raises:
             IndexError: If the result has no such level.
         """
-        number = len(self.weights)
-        lower = operator.index(lower)
-        upper = operator.index(upper)
-        if not (-number <= lower < number and -number <= upper < number):
-            raise IndexError(
-                f"gap({lower}, {upper}) needs levels that this result does not have: it reports "
-                f"{number}. Prepare a state that holds both, and for energies pass num_levels."
-            )
-        if (upper - lower) % number == 0:
+        call = f"gap({lower}, {upper})"
+        lower = self._index(lower, call)
+        upper = self._index(upper, call)
+        if lower == upper:
             return Gap(0.0, 0.0, 0.0)
         return self._estimate.gap(lower, upper)
+
+    def _index(self, level: int, call: str, owner: str = "this result") -> int:
+        """The index from 0 of a reported level, which ``call`` has asked ``owner`` for."""
+        number = len(self.weights)
+        if not -number <= operator.index(level) < number:
+            raise IndexError(
+                f"{call} needs a level that {owner} does not have: it reports {number}. Prepare a "
+                "state that holds the level, and for energies pass num_levels."
+            )
+        return operator.index(level) % number
 
     def plot(self, axes: Sequence[Axes] | None = None) -> Figure:
         """Draw the spectrum with the levels' intervals, and below it the measured signal.
@@ -244,6 +249,30 @@ class HamiltonianResult(_Result):
         It is ``-inf`` if the data cannot say.
         """
         return self._estimate.lower_bound
+
+    def difference(self, other: HamiltonianResult, level: int = 0, other_level: int = 0) -> Gap:
+        """Return this result's level less the other's as ``(value, low, high)``, at 95%.
+
+        The two runs must be independent, so give them different seeds, or none. Their statistical
+        errors add in quadrature. What the intervals allow for hidden levels or for a bound on
+        Trotter error is added in full, on the side where it can move the difference.
+
+        Args:
+            other: The result whose level is subtracted.
+            level: The index of this result's level.
+            other_level: The index of the other's.
+
+        Raises:
+            TypeError: If ``other`` is not a :class:`HamiltonianResult`.
+            IndexError: If either result has no such level.
+        """
+        if not isinstance(other, HamiltonianResult):
+            raise TypeError(f"other must be a HamiltonianResult, not {type(other).__name__}.")
+        level = self._index(level, f"level={level}")
+        other_level = other._index(other_level, f"other_level={other_level}", "the other result")
+        if other is self:
+            return self.gap(other_level, level)
+        return self._estimate.difference(level, other._estimate, other_level)
 
     def filter_phases(
         self, cutoff: float = 0.0, scaled: bool = True, as_float: bool = True
