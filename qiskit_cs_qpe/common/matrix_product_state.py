@@ -1,0 +1,240 @@
+"""A state of many qubits as a product of one small tensor for each site of a line.
+
+Gates are applied as in Hastings, J. Math. Phys. 50, 095207 (2009): the tensors are right-canonical,
+and each bond keeps its Schmidt values, so that no gate needs a sweep or a division by small values.
+
+No charge is declared. Gates that conserve one leave exact zeros in the tensors, and each bond is
+truncated in the independent sectors that those zeros show.
+"""
+
+from __future__ import annotations
+
+import copy
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import PauliList, SparsePauliOp
+
+from .line_gates import Block, circuit_gates, fused_blocks
+
+# The eigenvalues of a density matrix have rounding errors of about 1e-16, so smaller Schmidt
+# weights than this are always dropped.
+LEAST_WEIGHT = 1e-14
+# So many shots are drawn together, which keeps their vectors in the processor's cache.
+_SHOTS_AT_ONCE = 2048
+# The matrices of I, X, Z and Y, at the index x + 2z.
+_PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[1, 0], [0, -1]], [[0, -1j], [1j, 0]]])
+
+
+class MatrixProductState:
+    """A state whose amplitudes are the products B₀[b₀]·B₁[b₁]⋯ of one matrix for each site.
+
+    Truncation projects the state and does not normalise it again, so its squared norm is about
+    1 − ``discarded``.
+
+    Args:
+        line: The qubit on each site, such as ``range(n)``.
+        max_bond: The most Schmidt values that a bond keeps.
+        bits: The basis state to begin in, with qubit 0 as the lowest bit.
+
+    Attributes:
+        tensors: One array for each site, with the axes (left, site, right).
+        discarded: The share of the weight that truncation has taken so far.
+    """
+
+    def __init__(self, line: Sequence[int], max_bond: int, bits: int = 0) -> None:
+        self.line = list(line)
+        self.max_bond = max_bond
+        self.discarded = 0.0
+        self.tensors = [np.eye(2, dtype=complex)[None, :, [bits >> q & 1]] for q in self.line]
+        self._schmidt = [np.ones(1)] * len(self.line)  # Those of the bond to each site's left.
+
+    @property
+    def bond(self) -> int:
+        """The largest bond dimension."""
+        return max(map(len, self._schmidt))
+
+    def copy(self) -> MatrixProductState:
+        """Return a state that can be changed on its own. Arrays are shared, as none is written."""
+        twin = copy.copy(self)
+        twin.tensors = list(self.tensors)
+        twin._schmidt = list(self._schmidt)
+        return twin
+
+    def conjugate(self) -> MatrixProductState:
+        """Return the state with the complex conjugate amplitudes."""
+        twin = self.copy()
+        twin.tensors = [tensor.conj() for tensor in self.tensors]
+        return twin
+
+    def evolve(self, gates: QuantumCircuit | Iterable[Block]) -> MatrixProductState:
+        """Return the state after a flat circuit, or after blocks that were fused for its line."""
+        if isinstance(gates, QuantumCircuit):
+            gates = fused_blocks(circuit_gates(gates), self.line)
+        state = self.copy()
+        for block in gates:
+            state._apply(block)
+        return state
+
+    def overlap(self, other: MatrixProductState) -> complex:
+        """Return ⟨self|other⟩, for a state on the same line."""
+        left = np.ones((1, 1), dtype=complex)
+        for bra, ket in zip(self.tensors, other.tensors, strict=True):
+            left = _transfer(left, bra.conj(), ket)
+        return complex(left[0, 0])
+
+    def expectation(self, operator: SparsePauliOp) -> complex:
+        """Return ⟨ψ|O|ψ⟩/⟨ψ|ψ⟩ for a sum O of Pauli strings."""
+        return complex(operator.coeffs @ self.elements(operator.paulis, self) / self.overlap(self))
+
+    def elements(self, paulis: PauliList, other: MatrixProductState) -> np.ndarray:
+        """Return ⟨self|P|other⟩ for each string P. Strings that begin alike share that work."""
+        bras = [tensor.conj() for tensor in self.tensors]
+        rights = [np.ones((1, 1), dtype=complex)]
+        for bra, ket in zip(bras[:0:-1], other.tensors[:0:-1], strict=True):
+            rights.append(_transfer(rights[-1], bra.T, ket.T))
+        letters = (paulis.x + 2 * paulis.z)[:, self.line]
+        ends = (np.arange(len(self.line)) * (letters > 0)).max(axis=1).tolist()
+        values = np.zeros(len(paulis), dtype=complex)
+        beginnings = [(np.ones((1, 1), dtype=complex), list(range(len(paulis))))]
+        for site, (bra, ket) in enumerate(zip(bras, other.tensors, strict=True)):
+            right = rights.pop()
+            column = letters[:, site].tolist()
+            longer = []
+            for left, strings in beginnings:
+                by_letter = defaultdict(list)
+                for string in strings:
+                    by_letter[column[string]].append(string)
+                for letter, own in by_letter.items():
+                    further = _transfer(left, bra, _PAULIS[letter] @ ket if letter else ket)
+                    if ended := [string for string in own if ends[string] == site]:
+                        values[ended] = np.sum(further * right)
+                    if going_on := [string for string in own if ends[string] > site]:
+                        longer.append((further, going_on))
+            beginnings = longer
+        return values * (-1j) ** paulis.phase
+
+    def amplitudes(self, bits: np.ndarray) -> np.ndarray:
+        """Return the amplitude of each row of ``bits``, whose column j is qubit j."""
+        values = np.empty(len(bits), dtype=complex)
+        for start in range(0, len(bits), _SHOTS_AT_ONCE):
+            rows = bits[start : start + _SHOTS_AT_ONCE]
+            vectors = np.ones((len(rows), 1), dtype=complex)
+            for qubit, tensor in zip(self.line, self.tensors, strict=True):
+                ones = rows[:, qubit].astype(bool)
+                further = np.empty((len(rows), tensor.shape[2]), dtype=complex)
+                further[ones] = vectors[ones] @ tensor[:, 1]
+                further[~ones] = vectors[~ones] @ tensor[:, 0]
+                vectors = further
+            values[start : start + len(rows)] = vectors[:, 0]
+        return values
+
+    def draw(self, shots: int, rng: np.random.Generator) -> np.ndarray:
+        """Measure every qubit ``shots`` times, and return a row of bits for each shot.
+
+        Column j is qubit j. Each site is drawn given those before it, as in Ferris and Vidal,
+        Phys. Rev. B 85, 165146. Single precision halves the time, and its errors of 1e-7 are far
+        below the noise of any number of shots that fits in memory.
+        """
+        matrices = [matrix.astype(np.complex64) for matrix in self._isometries()]
+        bits = np.empty((shots, len(self.line)), dtype=bool)
+        for start in range(0, shots, _SHOTS_AT_ONCE):
+            rows = bits[start : start + _SHOTS_AT_ONCE]
+            zeros = 2 * np.arange(len(rows))
+            vectors = np.ones((len(rows), 1), dtype=np.complex64)
+            for qubit, matrix in zip(self.line, matrices, strict=True):
+                both = (vectors @ matrix).view(np.float32).reshape(2 * len(rows), -1)
+                chances = np.einsum("sa,sa->s", both, both)
+                ones = rng.random(len(rows)) * (chances[::2] + chances[1::2]) < chances[1::2]
+                rows[:, qubit] = ones
+                chosen = both[zeros + ones]
+                chosen *= chances[zeros + ones, None] ** -0.5
+                vectors = chosen.view(np.complex64)
+        return bits
+
+    def _isometries(self) -> list[np.ndarray]:
+        """Return the normalised state as matrices (left, site·right) with orthonormal rows.
+
+        Truncation leaves the tensors only nearly so.
+        """
+        matrices = []
+        rest = np.ones((1, 1))
+        for tensor in reversed(self.tensors):
+            matrix = (tensor.reshape(-1, len(rest)) @ rest).reshape(len(tensor), -1)
+            isometry, triangle = np.linalg.qr(matrix.T)
+            matrices.append(isometry.T)
+            rest = triangle.T
+        return matrices[::-1]
+
+    def _apply(self, block: Block) -> None:
+        first = block.first
+        joined, *others = self.tensors[first : first + block.width]
+        schmidt = self._schmidt[first]
+        for tensor in others:
+            joined = joined.reshape(-1, len(tensor)) @ tensor.reshape(len(tensor), -1)
+        joined = block.matrix @ joined.reshape(len(schmidt), len(block.matrix), -1)
+        for site in range(first + block.width - 1, first, -1):
+            joined = self._split(site, joined, schmidt)
+        self.tensors[first] = joined
+
+    def _split(self, site: int, joined: np.ndarray, schmidt: np.ndarray) -> np.ndarray:
+        """Take the last ``site`` off the tensor ``joined``, truncate its bond, and return the rest.
+
+        The kept states are the leading eigenvectors of the density matrix to the bond's right.
+        They take under half the time of a singular value decomposition.
+        """
+        left, size, right = joined.shape
+        matrix = joined.reshape(-1, 2 * right)
+        scales = np.repeat(schmidt, size // 2)
+        sectors = []
+        for rows, columns in _sectors(matrix):
+            part = matrix[rows][:, columns]
+            weighted = scales[rows, None] * part
+            sectors.append((rows, columns, part, *np.linalg.eigh(weighted.conj().T @ weighted)))
+        weights = np.concatenate([sector[3] for sector in sectors])
+        weights /= weights.sum()
+        is_kept = weights > LEAST_WEIGHT
+        is_kept[np.argsort(weights)[: -self.max_bond]] = False
+        self.discarded += (1 - self.discarded) * max(float(weights[~is_kept].sum()), 0)
+        self._schmidt[site] = np.sqrt(weights[is_kept])
+
+        bond = len(self._schmidt[site])
+        rest = np.zeros((len(matrix), bond), dtype=complex)
+        tensor = np.zeros((bond, 2 * right), dtype=complex)
+        seen = 0
+        filled = 0
+        for rows, columns, part, _, vectors in sectors:
+            kept = vectors[:, is_kept[seen : seen + len(columns)]]
+            own = slice(filled, filled + kept.shape[1])
+            rest[rows, own] = part @ kept
+            tensor[own, columns] = kept.conj().T
+            seen += len(columns)
+            filled = own.stop
+        self.tensors[site] = tensor.reshape(bond, 2, right)
+        return rest.reshape(left, size // 2, bond)
+
+
+def _transfer(left: np.ndarray, bra: np.ndarray, ket: np.ndarray) -> np.ndarray:
+    """Return Σₛ bra[s]ᵀ·left·ket[s], which takes an overlap one site further."""
+    half = left @ ket.reshape(len(ket), -1)
+    return bra.reshape(-1, bra.shape[2]).T @ half.reshape(-1, ket.shape[2])
+
+
+def _sectors(matrix: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield the rows and the columns of each block of nonzero entries that touches no other.
+
+    Rows and columns take the largest label of any that they meet, until no label changes.
+    """
+    meets = matrix != 0
+    columns = np.arange(1, matrix.shape[1] + 1, dtype=np.uint16)
+    rows = (meets * columns).max(axis=1)
+    while True:
+        columns = (meets * rows[:, None]).max(axis=0)
+        before = rows
+        rows = (meets * columns).max(axis=1)
+        if (rows == before).all():
+            break
+    for label in sorted(set(columns.tolist()) - {0}):
+        yield (rows == label).nonzero()[0], (columns == label).nonzero()[0]
