@@ -19,6 +19,8 @@ class EnergyScale:
     centre: float = 0.0
     may_alias: bool = False
     """Whether the user's step is so long that an energy may lie outside the window."""
+    reach: float | None = None
+    """Every energy is within this distance of ``constant + centre``; ``None`` if none is known."""
 
     def energies(self, phases: np.ndarray | float, time_step: float) -> np.ndarray:
         """Return E = constant − 2π·φ/``time_step`` for each phase φ, within the window."""
