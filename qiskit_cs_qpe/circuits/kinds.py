@@ -5,9 +5,11 @@ from __future__ import annotations
 from typing import Protocol
 
 import numpy as np
+from qiskit import QuantumCircuit
 
 from ..data.batch import SeriesBatch
 from ..data.readings import Reading
+from ..evolution.formula import Step
 from .readout import Readout
 from .template import CircuitTemplate
 
@@ -22,6 +24,26 @@ class Engine(Protocol):
         self, part: SeriesBatch, shots: np.ndarray, rng: np.random.Generator
     ) -> list[Reading]:
         """Draw ``shots`` of the ancilla and the system together for each of the part's circuits."""
+
+    def bit_strings(
+        self,
+        step: Step,
+        kick: QuantumCircuit,
+        basis: QuantumCircuit,
+        powers: np.ndarray,
+        shots: np.ndarray,
+        rng: np.random.Generator,
+    ) -> list[np.ndarray]:
+        """Draw whole shots of a kicked state, as an array (shots, qubits) for each power.
+
+        Args:
+            step: The unitary of one power.
+            kick: The gates that follow the problem's state.
+            basis: The one-qubit gates before the measurement.
+            powers: In ascending order; they may begin with 0.
+            shots: How many to draw at each power.
+            rng: The source of shot noise.
+        """
 
 
 class Tests(Protocol):

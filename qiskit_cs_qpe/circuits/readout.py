@@ -5,19 +5,24 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.quantum_info import SparsePauliOp
+from qiskit.quantum_info import PauliList, SparsePauliOp
 
 from ..data.readings import Reading, joint_reading
 from ..data.series import FEWEST_TWIRLS
-from ..data.storage.formats import StoredReadout
+from ..data.storage.formats import StoredReadout, StoredStrings
 from ..problem.observables import Setting
 from ..problem.paulis import from_sparse_list
+from ..problem.probes import DiagonalParts
 from .decoding import counted_reading, estimator_reading, pool_copies
 from .measurement_basis import MeasurementBasis
+
+# Decoding so many shots at a time keeps its arrays in the cache.
+_SHOTS_AT_ONCE = 4096
 
 
 class Readout(ABC):
@@ -27,6 +32,8 @@ class Readout(ABC):
     """The number of qubits of the circuit."""
     verified = False
     """Whether a shot counts only if all other qubits read 0. Twirls then flip the readout too."""
+    may_read_only_zeros = False
+    """Whether some state gives zeros in every shot of both quadratures."""
 
     @property
     @abstractmethod
@@ -98,11 +105,7 @@ class QubitReadout(Readout):
             outcomes = (1 - 2 * first) * (np.bitwise_count(bits).sum(axis=-1) == first)
             if copied and self.verified:
                 outcomes[1::2] *= -1
-            rows = list(outcomes)
-            if not copied:
-                # A primitive that twirls returns the shots of one twirl after another's.
-                number = FEWEST_TWIRLS if twirled else 1
-                rows = np.array_split(outcomes.ravel(), min(number, outcomes.size))
+            rows = _by_twirl(outcomes, twirled, copied)
             circuits.append([counted_reading(np.sum(r > 0), np.sum(r < 0), r.size) for r in rows])
         return pool_copies(circuits, counted=True) if twirled else [own[0] for own in circuits]
 
@@ -174,8 +177,127 @@ class JointReadout(Readout):
         return reading._replace(moments=tuple(map(tuple, moments.tolist())))
 
 
+@dataclass(frozen=True, eq=False)
+class StringReadout(Readout):
+    """Every qubit is read. A reading's moments are means, each with the variance of one shot.
+
+    They have a row for each of the ``parts``' strings, and then one for each observable's sum of
+    them. The variance of a twirled circuit is taken between its twirls, so it holds their spread.
+    """
+
+    width: int
+    parts: DiagonalParts
+    may_read_only_zeros = True
+
+    @property
+    def measured(self) -> list[int]:
+        return list(range(self.width))
+
+    @property
+    def size(self) -> int:
+        """The number of rows of moments."""
+        return len(self.parts.strings) + len(self.parts.coefficients)
+
+    def observables(self, circuit: QuantumCircuit) -> list[list[SparsePauliOp]]:
+        """Return each string, and then each sum's square, which gives its variance."""
+        return [[each.apply_layout(circuit.layout, circuit.num_qubits)] for each in self._operators]
+
+    def sums(self, bits: np.ndarray) -> np.ndarray:
+        """Return each row's sum of values and of their squares, over shots (shots, qubits)."""
+        totals = np.zeros((self.size, 2))
+        for start in range(0, len(bits), _SHOTS_AT_ONCE):
+            ones = bits[start : start + _SHOTS_AT_ONCE].astype(np.float32) @ self._supports
+            signs = 1.0 - 2 * (ones.astype(np.int32) & 1)
+            values = np.hstack([signs, signs @ self._table.T])
+            totals += np.column_stack([values.sum(axis=0), np.square(values).sum(axis=0)])
+        return totals
+
+    def reading(self, sums: np.ndarray, shots: np.ndarray) -> Reading:
+        """Return the reading of a circuit, from the :meth:`sums` and the shots of each twirl."""
+        total = int(shots.sum())
+        means, squares = sums.sum(axis=0).T / total
+        if len(shots) > 1:
+            variances = shots @ (sums[..., 0] / shots[:, None] - means) ** 2 / (len(shots) - 1)
+        else:
+            variances = np.maximum(squares - means**2, 0) * total / max(total - 1, 1)
+        # Shots that all agree do not show that the next one would.
+        return self._with_moments(means, variances + self._squared_norms / total, total)
+
+    def from_bits(self, pubs: Sequence[np.ndarray], twirled: bool, copied: bool) -> list[Reading]:
+        readings = []
+        for packed in pubs:
+            bits = np.unpackbits(packed[..., ::-1], axis=-1, bitorder="little")[..., : self.width]
+            rows = _by_twirl(bits, twirled, copied)
+            shots = np.array([len(row) for row in rows])
+            readings.append(self.reading(np.array([self.sums(row) for row in rows]), shots))
+        return readings
+
+    def from_values(self, pubs: Sequence[Values], twirled: bool) -> list[Reading]:
+        return list(map(self._from_values, pubs))
+
+    def stored(self) -> StoredReadout:
+        return StoredStrings(width=self.width, **self.parts._asdict())
+
+    @cached_property
+    def _table(self) -> np.ndarray:
+        return self.parts.table
+
+    @cached_property
+    def _squared_norms(self) -> np.ndarray:
+        """Each row's variance if all strings were independent and unbiased."""
+        return np.append(np.ones(len(self.parts.strings)), np.square(self._table).sum(axis=1))
+
+    @cached_property
+    def _supports(self) -> np.ndarray:
+        supports = np.zeros((self.width, len(self.parts.strings)), np.float32)
+        for column, qubits in enumerate(self.parts.strings):
+            supports[qubits, column] = 1
+        return supports
+
+    @cached_property
+    def _operators(self) -> list[SparsePauliOp]:
+        z = self._supports.T.astype(bool)
+        strings = PauliList.from_symplectic(z, np.zeros_like(z))
+        sums = [SparsePauliOp(strings, row) for row in self._table if row.any()]
+        return [*map(SparsePauliOp, strings), *(each.dot(each).simplify(0, 0) for each in sums)]
+
+    def _from_values(self, pub: Values) -> Reading:
+        """An Estimator may give each string its own noise, so no variance is below that."""
+        number = len(self.parts.strings)
+        values = pub.means.reshape(len(self._operators), -1)
+        twirls = values.shape[1]
+        deviations = pub.deviations.reshape(values.shape)[:number]
+        if not (np.isfinite(values).all() and np.isfinite(deviations).all()):
+            return Reading(0.0, pub.shots, 0.0)
+        by_twirl = np.vstack([values[:number], self._table @ values[:number]])
+        means = by_twirl.mean(axis=1)
+        squares = np.zeros(self.size)
+        squares[number:][self._table.any(axis=1)] = values[number:].mean(axis=1)
+        # Error mitigation reports more noise than the shots that were asked for would have.
+        excess = max(np.square(deviations).mean(axis=1).max() * pub.shots / twirls, 1)
+        variances = excess * np.maximum(squares - means**2, self._squared_norms)
+        if twirls > 1:
+            variances = np.maximum(variances, by_twirl.var(axis=1, ddof=1) * pub.shots / twirls)
+        return self._with_moments(means, variances, pub.shots)
+
+    def _with_moments(self, means: np.ndarray, variances: np.ndarray, shots: int) -> Reading:
+        moments = tuple(zip(means.tolist(), variances.tolist(), strict=True))
+        return Reading(float(means[0]), shots, shots, 1.0, moments)
+
+
+def _by_twirl(outcomes: np.ndarray, twirled: bool, copied: bool) -> list[np.ndarray]:
+    """Split a PUB's outcomes, whose first axes are twirls and shots, into independent parts."""
+    if copied:
+        return list(outcomes)
+    shots = outcomes.reshape(-1, *outcomes.shape[2:])
+    # A primitive that twirls returns the shots of one twirl after another's.
+    return np.array_split(shots, min(FEWEST_TWIRLS if twirled else 1, len(shots)))
+
+
 def readout_from(stored: StoredReadout) -> Readout:
     """Return the readout that :meth:`Readout.stored` gave."""
+    if isinstance(stored, StoredStrings):
+        return StringReadout(stored.width, stored.record())
     if len(stored) == 3:
         width, qubit, verified = stored
         return QubitReadout(width, range(width)[qubit], verified)

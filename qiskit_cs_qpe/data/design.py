@@ -45,6 +45,11 @@ class Design:
     """The share of an observable's value that a device's last gates and readout may take."""
     aim: float | None = None
     """The precision that the steps were chosen for, if a cap put the user's own out of reach."""
+    moments: tuple[float, float] | None = None
+    """For a curve whose step may alias: an energy, and a bound on the state's RMS distance from it.
+
+    The energy leaves out the identity term.
+    """
     rules: CircuitRules = NEW_RULES
     warnings: tuple[str, ...] = ()
     """The warnings that are due before anything runs."""

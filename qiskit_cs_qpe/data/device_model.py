@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -43,6 +43,10 @@ class DeviceModel:
     def decay_exponent(self, repeats: float | np.ndarray) -> float | np.ndarray:
         """Return γ, where exp(−γ) is the share of the signal that is left after ``repeats``."""
         return self.overhead + self.decay * repeats
+
+    def scaled(self, share: float) -> DeviceModel:
+        """Return the model of a signal that only this ``share`` of the errors reaches."""
+        return replace(self, decay=share * self.decay, overhead=share * self.overhead)
 
     @property
     def end_loss(self) -> float:

@@ -11,11 +11,12 @@ import numpy as np
 
 from ..problem.energy_scale import EnergyScale, period
 from ..problem.observables import ObservableInfo
+from ..problem.probes import DiagonalParts
 from ..problem.request import Request
 from .batch import Batch, CircuitKey, SeriesBatch
 from .design import Design
 from .readings import Reading
-from .series import REFERENCE, Series
+from .series import HERALDED, REFERENCE, Series
 
 
 class Folded(NamedTuple):
@@ -42,7 +43,7 @@ class SeriesData:
     returned: np.ndarray | None = None
     """For reference circuits, the share of each value's shots whose outcome was not 0."""
     moments: np.ndarray | None = None
-    """With a setting, each value's :attr:`Reading.moments`; shape (k, 2, observables, 3)."""
+    """With a setting, each value's :attr:`Reading.moments`; shape (k, 2, rows, moments)."""
     angles: np.ndarray | None = None
     """If given, each row holds exp(i·angle) times the signal."""
 
@@ -117,6 +118,25 @@ class ObservableContext:
 
 
 @dataclass(frozen=True)
+class ResponseContext:
+    """What the analysis of a response function knows of its operators."""
+
+    kicks: tuple[float, ...]
+    """The coefficients of the perturbation, divided by its 2-norm."""
+    bases: tuple[DiagonalParts, ...]
+    norms: tuple[float, ...]
+    """‖A‖₂·‖B‖₂ of each observable."""
+    top_frequency: float
+    """The highest frequency at which much of a response is expected."""
+    spectral_width: float
+    """No two energies lie further apart."""
+    trotter_rate: float
+    """The frequency by which a Trotter step of 1 disturbs a qubit, to leading order."""
+    frequencies: tuple[float, ...] | None = None
+    """Those that the user asked for."""
+
+
+@dataclass(frozen=True)
 class Context(Request):
     """What a signal keeps of the run that made it: the request, and how it was carried out."""
 
@@ -126,6 +146,7 @@ class Context(Request):
     warnings: tuple[str, ...] = ()
     """The warnings that do not come from the values, such as those about the input."""
     observables: ObservableContext | None = None
+    response: ResponseContext | None = None
     problem: str = ""
     """The problem's digest, if one was made."""
     rounds: int = 1
@@ -194,7 +215,7 @@ def pool(
     parts = tuple(
         _pool_series([part for part in planned if part.series == series], own)
         for series, own in rows.items()
-        if own
+        if any(circuit.power for circuit, _ in own)
     )
     return Measurements(parts, context)
 
@@ -226,7 +247,7 @@ def _pool_series(
     if series.setting is not None:
         table = np.array([reading.moments for _, reading in readings])
         moments = np.stack([average(column) for column in table.reshape(len(table), -1).T], -1)
-        moments = moments.reshape(len(distinct), 2, -1, 3)
+        moments = moments.reshape(len(distinct), 2, *table.shape[1:])
     return SeriesData(
         series,
         distinct,
@@ -234,6 +255,6 @@ def _pool_series(
         total(shots).round().astype(np.int64),
         total(weights),
         max(part.max_power for part in planned),
-        average(returned) if series.circuits == REFERENCE else None,
+        average(returned) if series.circuits in (REFERENCE, HERALDED) else None,
         moments,
     )

@@ -18,7 +18,10 @@ class Reading(NamedTuple):
     returned: float = 1.0
     """The share of the shots whose outcome was not 0."""
     moments: tuple[tuple[float, ...], ...] = ()
-    """For each observable that was read too, the means of outcome·O, O and O²."""
+    """For each observable that was read too, the means of outcome·O, O and O².
+
+    A kicked test has no ancilla, and keeps the mean and the variance of O.
+    """
 
 
 def joint_reading(outcomes: np.ndarray, values: np.ndarray, counts: np.ndarray) -> Reading:

@@ -4,10 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+from ..problem.response import KICKED
+
 ANCILLA = "ancilla"
 REFERENCE = "reference"
 READOUT = "readout"
 """Circuits that only read a setting's qubits, in a known basis state that the power numbers."""
+HERALDED = "heralded"
+"""Ancilla tests after a linear combination of unitaries. A shot counts if its heralds read 0."""
 
 # With errors that turn a value by 0.05 from twirl to twirl, 400 shots of each keep that spread
 # within the shot noise. Fewer than 4 twirls cannot show it; more than 64 only cost upload time.
@@ -36,6 +40,10 @@ class Series:
     """Whether the circuits are protected against coherent errors."""
     setting: int | None = None
     """Which group of the observables' terms is read from the system, if any."""
+    kick: int | None = None
+    """Which term of a response's perturbation kicks the state, if any."""
+    folds: int = 1
+    """The odd factor by which the gates are repeated, to amplify their noise."""
 
     @property
     def trotter_step(self) -> float:
@@ -49,7 +57,9 @@ class Series:
 
     @property
     def without_setting(self) -> Series:
-        """The same step with the ancilla alone read."""
+        """The plainest series of this kind and step, whose layout serves all the others."""
+        if self.circuits == KICKED:
+            return replace(self, setting=None, kick=0, folds=1)
         circuits = ANCILLA if self.is_calibration else self.circuits
         return replace(self, circuits=circuits, setting=None)
 

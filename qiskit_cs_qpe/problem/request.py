@@ -13,6 +13,7 @@ DEPTH = "depth"
 GATES = "gates"
 LEVELS = "levels"
 SPECTRUM = "a spectral function"
+RESPONSE = "a response function"
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class Request:
     trotter_error: str | None = None
     num_levels: int = 1
     lineshape: Lineshape | None = None
-    """For a spectral function, whose ``precision`` is a share of one line's height."""
+    """For a spectral or response function, whose ``precision`` is a share of one line's height."""
     subject: str = LEVELS
     """What is asked for, in words. A run goes on only from data with the same subject."""
 

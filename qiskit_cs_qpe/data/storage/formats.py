@@ -12,7 +12,7 @@ from ..measurements import Measurements
 from ..readings import Reading
 from ..run_state import Cut, End, JobCost, JobRecord, Round, RunState
 from .ended_runs import UnrecordedEnd
-from .schemas import Schema, StoredBatch, StoredContext, StoredDesign, StoredValues
+from .schemas import Schema, StoredBatch, StoredContext, StoredDesign, StoredParts, StoredValues
 
 
 class File(Schema):
@@ -54,10 +54,15 @@ class StoredProtection(Schema):
     any_gate: bool = False
 
 
+class StoredStrings(StoredParts):
+    width: PositiveInt
+
+
 # A circuit's width, its outcome's qubit, whether it is verified, and any Z terms of observables.
 StoredReadout = (
     tuple[PositiveInt, int, bool]
     | tuple[PositiveInt, int, bool, list[list[tuple[list[int], float]]]]
+    | StoredStrings
 )
 
 

@@ -11,7 +11,18 @@ from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, PositiveInt, field_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    SerializerFunctionWrapHandler,
+    field_validator,
+    model_serializer,
+)
 
 from ...common.limits import MAX_POWER, MAX_SHOTS
 from ...common.validation import number_array
@@ -19,12 +30,13 @@ from ...evolution.trotter_models import BoundedError, TrotterExpansion, TrotterM
 from ...problem.energy_scale import EnergyScale
 from ...problem.lineshape import Lineshape
 from ...problem.observables import ObservableInfo
-from ...problem.request import SPECTRUM
+from ...problem.probes import DiagonalParts
+from ...problem.request import RESPONSE, SPECTRUM
 from ...problem.statements import Statements
 from ..batch import Batch, SeriesBatch
 from ..design import PROFILE, SHARP, Design
 from ..device_model import DeviceModel
-from ..measurements import Context, ObservableContext, SeriesData
+from ..measurements import Context, ObservableContext, ResponseContext, SeriesData
 from ..rows import checked_series
 from ..series import Series
 from .old_rules import rules_of
@@ -51,9 +63,19 @@ class Schema(BaseModel):
 class StoredSeries(Schema):
     time_step: PositiveFloat = 1.0
     reps: PositiveInt = 1
-    circuits: Literal["ancilla", "reference", "readout"] = "ancilla"
+    circuits: Literal["ancilla", "reference", "readout", "kicked", "heralded"] = "ancilla"
     twirled: bool = False
     setting: int | None = None
+    kick: NonNegativeInt | None = None
+    folds: PositiveInt = 1
+
+    @model_serializer(mode="wrap")
+    def _as_first_written(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Leave out what only kicks have: the twirls of stored rounds are seeded by the rest."""
+        fields = dump(self)
+        if self.circuits != "kicked":
+            del fields["kick"], fields["folds"]
+        return fields
 
     def record(self) -> Series:
         return Series(**self.kept())
@@ -107,7 +129,8 @@ class StoredValues(Schema):
         if self.returned is not None:
             part = replace(part, returned=np.reshape(self.returned, (rows, 2)))
         if self.series.setting is not None:
-            part = replace(part, moments=np.reshape(self.moments or 0, (rows, 2, -1, 3)))
+            columns = 2 if self.series.circuits == "kicked" else 3
+            part = replace(part, moments=np.reshape(self.moments or 0, (rows, 2, -1, columns)))
         if self.angles is not None:
             part = replace(part, angles=np.reshape(self.angles, rows))
         return part
@@ -183,6 +206,7 @@ class StoredDesign(StoredMethod, StoredBound):
     device: StoredDevice = Field(default_factory=StoredDevice)
     end_loss: float = 0.0
     aim: float | None = None
+    moments: tuple[float, float] | None = None
     circuit_version: int
 
     @classmethod
@@ -201,6 +225,7 @@ class StoredEnergy(StoredBound):
     constant: float
     centre: float
     may_alias: bool = False
+    reach: PositiveFloat | None = None
 
 
 class StoredObservable(Schema):
@@ -226,6 +251,32 @@ class StoredObservables(Schema):
         return ObservableContext(infos, **self.kept("infos"))
 
 
+class StoredParts(Schema):
+    strings: Annotated[tuple[tuple[NonNegativeInt, ...], ...], Field(min_length=1)]
+    coefficients: tuple[tuple[float, ...], ...]
+
+    def record(self) -> DiagonalParts:
+        if any(len(row) != len(self.strings) for row in self.coefficients):
+            raise ValueError("its coefficients do not match its Pauli strings.")
+        return DiagonalParts(self.strings, self.coefficients)
+
+
+class StoredResponse(Schema):
+    kicks: tuple[float, ...]
+    bases: list[StoredParts]
+    norms: tuple[NonNegativeFloat, ...]
+    top_frequency: NonNegativeFloat
+    spectral_width: NonNegativeFloat
+    trotter_rate: NonNegativeFloat
+    frequencies: tuple[float, ...] | None = None
+
+    def record(self) -> ResponseContext:
+        if any(len(basis.coefficients) != len(self.norms) for basis in self.bases):
+            raise ValueError("its norms do not match its observables.")
+        bases = tuple(basis.record() for basis in self.bases)
+        return ResponseContext(bases=bases, **self.kept("bases"))
+
+
 class StoredLineshape(Schema):
     broadening: float
     kind: str
@@ -236,6 +287,7 @@ class StoredContext(StoredMethod):
     energy: StoredEnergy | None
     warnings: tuple[str, ...]
     observables: StoredObservables | None = None
+    response: StoredResponse | None = None
     num_levels: PositiveInt = 1
     precision: PositiveFloat | None = None
     is_implied: bool = False
@@ -266,4 +318,6 @@ class StoredContext(StoredMethod):
         own["observables"] = self.observables and self.observables.record()
         if self.lineshape:
             own |= {"lineshape": Lineshape(**self.lineshape.kept()), "subject": SPECTRUM}
+        if self.response:
+            own |= {"response": self.response.record(), "subject": RESPONSE}
         return Context(**own)

@@ -228,7 +228,7 @@ class CompiledRound:
         """Refuse the zeros that Qiskit's Sampler fills in for a backend that gives no shots."""
         shots: Counter[CircuitKey] = Counter()
         for index, bits in zip(indices, entries, strict=True):
-            if bits.any():
+            if bits.any() or self.readouts[self._parts[index]].may_read_only_zeros:
                 return
             shots[self.batch.circuits[index]] += bits[..., 0].size
         pairs = (

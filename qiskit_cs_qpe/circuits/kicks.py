@@ -1,0 +1,182 @@
+"""Tests that kick a state, evolve it and read every qubit.
+
+After exp(∓iπP/4) for a Pauli string P, the two means of A(t) differ by −i⟨[A(t), P]⟩. Quadrature 0
+has the upper sign, and quadrature 1 the lower.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import cache, cached_property
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from ..data.batch import SeriesBatch
+from ..data.readings import Reading
+from ..data.series import Series
+from ..evolution.formula import Step
+from ..problem.gates import unroll
+from ..problem.paulis import set_bits
+from ..problem.probes import DiagonalParts, Probes
+from ..problem.state import State, preparation_circuit
+from .kinds import Engine
+from .line import line_of_step
+from .readout import StringReadout
+from .synthesis import synthesise
+from .template import Block, CircuitTemplate, Parts
+from .uncontrolled import Repeats, SymmetricRepeats, uncontrolled
+
+# A simulator draws at most this many bits in one walk through the powers, which bounds its memory.
+_MOST_BITS = 2 * 10**8
+
+
+class KickedCircuits:
+    """The blocks that all kicked tests of one step share. None is made until it is asked for.
+
+    Args:
+        step: The unitary of one power.
+        state: The state that is kicked.
+        probes: The kicks and the bases.
+        on_chip: Whether to lay a chain or a ladder along a line.
+    """
+
+    def __init__(self, step: Step, state: State, probes: Probes, on_chip: bool) -> None:
+        self.step = step
+        self.probes = probes
+        self._state = state
+        self._on_chip = on_chip
+        self.kick = cache(self._kick)
+        self.change_of_basis = cache(self._change_of_basis)
+        self._undoing = cache(_undoing)
+
+    def tests(self, series: Series) -> KickedTests | MisreadingTests:
+        """Return the tests of ``series``. One with no kick measures the readout's error."""
+        if series.kick is None:
+            return MisreadingTests(self.step.num_qubits)
+        return KickedTests(self, series.kick, series.setting or 0, series.folds)
+
+    def parts(self, kick: Block, power: int, folds: int) -> Parts:
+        """Return the blocks up to the change of basis.
+
+        Args:
+            kick: The rotation that follows the state.
+            power: How many steps follow that.
+            folds: With 3, each block G runs as G·G†·G, which triples its noise.
+        """
+        evolution = self._evolution.parts(power * self.step.reps) if power else []
+        parts = [(self._preparation, 1), (kick, 1), *evolution]
+        if folds == 1:
+            return parts
+        folded = []
+        for block, repeats in parts:
+            if block.circuit:
+                back_and_forth = [(self._undoing(block), 1), (block, 1)] * (folds // 2)
+                folded += [(block, 1), *back_and_forth] * repeats
+        return folded
+
+    @cached_property
+    def _preparation(self) -> Block:
+        return Block(unroll(preparation_circuit(self._state)))
+
+    @cached_property
+    def _evolution(self) -> Repeats | SymmetricRepeats:
+        chain = line_of_step(self.step) if self._on_chip else None
+        # A line that reorders fermions would also change the signs of the state and the probes.
+        if chain is None or chain.exchanged:
+            return uncontrolled(self.step)
+        return uncontrolled(self.step, chain.circuit)
+
+    def _kick(self, number: int, quadrature: int) -> Block:
+        rotation = self.probes.kicks[number]._replace(value=(-1) ** quadrature * math.pi / 4)
+        return Block(synthesise([rotation], self.step.num_qubits))
+
+    def _change_of_basis(self, number: int) -> Block:
+        x, z, _ = self.probes.bases[number]
+        circuit = QuantumCircuit(self.step.num_qubits)
+        for qubit in set_bits(x):
+            if z >> qubit & 1:
+                circuit.sdg(qubit)
+            circuit.h(qubit)
+        return Block(unroll(circuit))
+
+
+def _undoing(block: Block) -> Block:
+    """Return the inverse of ``block`` between barriers, so that no transpiler cancels it."""
+    circuit = block.circuit.copy_empty_like()
+    circuit.barrier()
+    circuit.compose(block.circuit.inverse(), inplace=True)
+    circuit.barrier()
+    return Block(circuit)
+
+
+class KickedTests:
+    """The circuits of one term of the perturbation, read in one basis.
+
+    Args:
+        circuits: The shared blocks.
+        kick: The number of the term.
+        basis: The number of the basis.
+        folds: The odd factor by which the noise is amplified.
+    """
+
+    def __init__(self, circuits: KickedCircuits, kick: int, basis: int, folds: int) -> None:
+        self._circuits = circuits
+        self._kick = kick
+        self._basis = basis
+        self._folds = folds
+        self.readout = StringReadout(circuits.step.num_qubits, circuits.probes.bases[basis].parts)
+
+    def template(self, power: int, quadrature: int) -> CircuitTemplate:
+        """Return the test that evolves for ``power`` steps, of which there may be none."""
+        circuits = self._circuits
+        parts = circuits.parts(circuits.kick(self._kick, quadrature), power, self._folds)
+        return CircuitTemplate.of([*parts, (circuits.change_of_basis(self._basis), 1)])
+
+    def draw(
+        self, engine: Engine, part: SeriesBatch, shots: np.ndarray, rng: np.random.Generator
+    ) -> list[Reading]:
+        """Draw whole bit strings, so that what is read together stays correlated."""
+        circuits = self._circuits
+        powers, quadratures, shots = part.chosen(shots)
+        basis = circuits.change_of_basis(self._basis).circuit
+        readings = {}
+        for quadrature in np.unique(quadratures).tolist():
+            rows = np.flatnonzero(quadratures == quadrature)
+            kick = circuits.kick(self._kick, quadrature).circuit
+            walks = math.ceil(shots[rows].sum() * self.readout.width / _MOST_BITS)
+            sums = np.zeros((len(rows), self.readout.size, 2))
+            for walk in range(walks):
+                share = (shots[rows] + walk) // walks
+                drawn = engine.bit_strings(circuits.step, kick, basis, powers[rows], share, rng)
+                for total, bits in zip(sums, drawn, strict=True):
+                    total += self.readout.sums(bits)
+            for row, total in zip(rows.tolist(), sums, strict=True):
+                readings[row] = self.readout.reading(total[None], shots[row, None])
+        return [readings[row] for row in range(len(powers))]
+
+
+class MisreadingTests:
+    """Circuits that read every qubit as all zeros, in quadrature 0, and as all ones."""
+
+    def __init__(self, num_qubits: int) -> None:
+        singles = DiagonalParts(tuple((qubit,) for qubit in range(num_qubits)), ())
+        self.readout = StringReadout(num_qubits, singles)
+        ones = QuantumCircuit(num_qubits)
+        ones.x(range(num_qubits))
+        self._blocks = Block(ones.copy_empty_like()), Block(unroll(ones))
+
+    def template(self, power: int, quadrature: int) -> CircuitTemplate:
+        """Return the circuit of one of the two states, whatever the ``power``."""
+        return CircuitTemplate.of([(self._blocks[quadrature], 1)])
+
+    def draw(
+        self, engine: Engine, part: SeriesBatch, shots: np.ndarray, rng: np.random.Generator
+    ) -> list[Reading]:
+        """Return the readings of a perfect readout."""
+        _, quadratures, shots = part.chosen(shots)
+        readings = []
+        for bit, number in zip(quadratures, shots, strict=True):
+            one_shot = self.readout.sums(np.full((1, self.readout.width), bool(bit)))
+            readings.append(self.readout.reading(number * one_shot[None], np.array([number])))
+        return readings
