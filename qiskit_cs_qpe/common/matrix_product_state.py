@@ -21,7 +21,10 @@ from .line_gates import Block, circuit_gates, fused_blocks
 
 # The eigenvalues of a density matrix have rounding errors of about 1e-16, so smaller Schmidt
 # weights than this are always dropped.
-LEAST_WEIGHT = 1e-14
+_LEAST_WEIGHT = 1e-14
+# An operator annihilates a state if it leaves less than this share of the weight that it leaves of
+# a random one. That is what rounding and a hundred such drops can leave.
+ANNIHILATED = 1e-12
 # So many shots are drawn together, which keeps their vectors in the processor's cache.
 _SHOTS_AT_ONCE = 2048
 # The matrices of I, X, Z and Y, at the index x + 2z.
@@ -78,6 +81,34 @@ class MatrixProductState:
             state._apply(block)
         return state
 
+    def applied(self, operator: SparsePauliOp) -> tuple[MatrixProductState, float]:
+        """Return B·ψ/‖B·ψ‖ and ‖B·ψ‖²/‖ψ‖², for a sum B of Pauli strings.
+
+        If B takes the state to zero, they are the state itself and 0.
+        """
+        norm = self.overlap(self).real
+        least = ANNIHILATED * norm * np.linalg.norm(operator.coeffs) ** 2
+        isometries = []
+        rest = np.ones((1, 1), dtype=complex)
+        for tensor, factor in zip(self.tensors, _factors(operator, self.line), strict=True):
+            joined = np.tensordot(rest.reshape(len(rest), len(factor), -1), tensor, 1)
+            joined = np.tensordot(joined, factor, ([1, 2], [0, 2])).transpose(0, 2, 3, 1)
+            if not joined.any():
+                return self, 0.0
+            isometry, rest = _sector_qr(joined.reshape(2 * len(rest), -1))
+            isometries.append(isometry)
+        weight = abs(rest[0, 0]) ** 2
+        if weight <= least:
+            return self, 0.0
+        state = self.copy()
+        rest /= np.sqrt(weight)
+        for site in range(len(self.line) - 1, -1, -1):
+            joined = (isometries[site] @ rest).reshape(-1, 2, rest.shape[1])
+            if site:
+                rest = state._split(site, joined, np.ones(len(joined)))[:, 0]
+        state.tensors[0] = joined
+        return state, float(weight / norm)
+
     def overlap(self, other: MatrixProductState) -> complex:
         """Return ⟨self|other⟩, for a state on the same line."""
         left = np.ones((1, 1), dtype=complex)
@@ -95,8 +126,7 @@ class MatrixProductState:
         rights = [np.ones((1, 1), dtype=complex)]
         for bra, ket in zip(bras[:0:-1], other.tensors[:0:-1], strict=True):
             rights.append(_transfer(rights[-1], bra.T, ket.T))
-        letters = (paulis.x + 2 * paulis.z)[:, self.line]
-        ends = (np.arange(len(self.line)) * (letters > 0)).max(axis=1).tolist()
+        letters, ends = _letters(paulis, self.line)
         values = np.zeros(len(paulis), dtype=complex)
         beginnings = [(np.ones((1, 1), dtype=complex), list(range(len(paulis))))]
         for site, (bra, ket) in enumerate(zip(bras, other.tensors, strict=True)):
@@ -195,7 +225,7 @@ class MatrixProductState:
             sectors.append((rows, columns, part, *np.linalg.eigh(weighted.conj().T @ weighted)))
         weights = np.concatenate([sector[3] for sector in sectors])
         weights /= weights.sum()
-        is_kept = weights > LEAST_WEIGHT
+        is_kept = weights > _LEAST_WEIGHT
         is_kept[np.argsort(weights)[: -self.max_bond]] = False
         self.discarded += (1 - self.discarded) * max(float(weights[~is_kept].sum()), 0)
         self._schmidt[site] = np.sqrt(weights[is_kept])
@@ -214,6 +244,50 @@ class MatrixProductState:
             filled = own.stop
         self.tensors[site] = tensor.reshape(bond, 2, right)
         return rest.reshape(left, size // 2, bond)
+
+
+def _letters(paulis: PauliList, line: list[int]) -> tuple[np.ndarray, list[int]]:
+    """Return each string's letter on each site, and the last site on which it is not I."""
+    letters = (paulis.x + 2 * paulis.z)[:, line]
+    return letters, (np.arange(len(line)) * (letters > 0)).max(axis=1).tolist()
+
+
+def _factors(operator: SparsePauliOp, line: list[int]) -> Iterator[np.ndarray]:
+    """Yield a sum of strings as one array for each site, with the axes (left, out, in, right).
+
+    Index 0 of a bond holds the strings that have ended, and each other index one way to begin.
+    """
+    letters, ends = _letters(operator.paulis, line)
+    indices = dict.fromkeys(range(len(operator)), 1)
+    size = 2
+    for site, column in enumerate(letters.T.tolist()):
+        longer: dict[tuple[int, int], int] = {}
+        ended = np.zeros((size, 2, 2), dtype=complex)
+        ended[0] = np.eye(2)
+        for string, index in list(indices.items()):
+            if ends[string] == site:
+                ended[indices.pop(string)] += operator.coeffs[string] * _PAULIS[column[string]]
+            else:
+                indices[string] = longer.setdefault((index, column[string]), len(longer) + 1)
+        factor = np.zeros((size, 2, 2, len(longer) + 1), dtype=complex)
+        factor[..., 0] = ended
+        for (index, letter), further in longer.items():
+            factor[index, :, :, further] = _PAULIS[letter]
+        size = len(longer) + 1
+        yield factor if site else factor[1:]
+
+
+def _sector_qr(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return Q and R with Q†·Q = 1 and Q·R = ``matrix``, and with its sectors kept apart."""
+    isometries = []
+    rests = []
+    for rows, columns in _sectors(matrix):
+        isometry, triangle = np.linalg.qr(matrix[rows][:, columns])
+        isometries.append(np.zeros((len(matrix), len(triangle)), dtype=complex))
+        isometries[-1][rows] = isometry
+        rests.append(np.zeros((len(triangle), matrix.shape[1]), dtype=complex))
+        rests[-1][:, columns] = triangle
+    return np.hstack(isometries), np.vstack(rests)
 
 
 def _transfer(left: np.ndarray, bra: np.ndarray, ket: np.ndarray) -> np.ndarray:

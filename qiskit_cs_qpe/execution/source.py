@@ -14,6 +14,10 @@ from .costs.resources import Resources
 from .jobs.caps import Caps
 
 
+class OutOfReach(ValueError):
+    """A source found, while it measured, that a round is past a limit. Nothing of it was kept."""
+
+
 class Outlook(NamedTuple):
     """What lies ahead of a run, for a source that charges for it."""
 
@@ -50,4 +54,8 @@ class Source(Protocol):
     def measure(
         self, circuits: PlannedCircuits, run_state: RunState, reporter: Reporter, caps: Caps
     ) -> None:
-        """Fill the run's last round with readings, as far as the ``caps`` allow."""
+        """Fill the run's last round with readings, as far as the ``caps`` allow.
+
+        Raises:
+            OutOfReach: If the round turns out to be past a limit.
+        """

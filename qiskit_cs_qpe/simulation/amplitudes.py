@@ -7,14 +7,20 @@ its entries are integers. Beyond that they are strings of bytes, eight for each 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.quantum_info import SparsePauliOp
 
 from ..common.limits import MAX_SIMULATED_AMPLITUDES, MAX_STATEVECTOR_QUBITS
+from ..common.line_gates import Gate
+from ..common.matrix_product_state import ANNIHILATED
+from ..execution.source import OutOfReach
+from ..problem.paulis import from_operator
 from ..problem.state import State, determinants_of
-from .kernels import Gate, apply_matrix, fused_gates
+from .kernels import apply_matrix, fused_gates
 
 # What rounding leaves of a zero amplitude, such as cos(π/2), is below this.
 ROUNDING = 1e-14
@@ -26,7 +32,7 @@ SPARSE_SLOWDOWN = 32
 _BLOCK = 2**20
 
 
-class TooManyAmplitudes(ValueError):
+class TooManyAmplitudes(OutOfReach):
     """The state spreads over more than the built-in simulator can follow."""
 
     def __init__(self, num_qubits: int, what: str = "") -> None:
@@ -139,6 +145,43 @@ class Amplitudes(NamedTuple):
         """Return ⟨self|other⟩."""
         theirs = other.dense() if self.basis is None else other.on(self.basis)
         return complex(np.vdot(self.values, theirs))
+
+    def applied(self, operator: SparsePauliOp) -> tuple[Amplitudes, float]:
+        """Return B·ψ/‖B·ψ‖ and ‖B·ψ‖² for a sum B of Pauli strings; or ψ and 0, if B·ψ = 0.
+
+        Raises:
+            TooManyAmplitudes: If the state spreads past the limit.
+        """
+        width = self.num_qubits
+        support = self.support()
+        words = words_of(support)
+        values = self.on(support)
+        size = np.linalg.norm(operator.coeffs) or 1.0
+        terms = zip(from_operator(operator), operator.coeffs / size, strict=True)
+        image = Amplitudes(width, support[:1], np.zeros(1, dtype=complex))
+        for x, run in groupby(sorted(terms, key=lambda pair: pair[0].x), lambda pair: pair[0].x):
+            moved = values * sum(
+                factor * 1j ** ((x & z).bit_count() % 4) * signs(as_words([z], width), words)[0]
+                for (_, z, _), factor in run
+            )
+            states = as_states(words ^ as_words([x], width))[moved != 0]
+            basis = np.union1d(image.support(), np.concatenate([states, support[:1]]))
+            if len(basis) > MAX_SIMULATED_AMPLITUDES and width > MAX_STATEVECTOR_QUBITS:
+                raise TooManyAmplitudes(width)
+            image = Amplitudes(width, basis, image.on(basis))
+            image.values[basis.searchsorted(states)] += moved[moved != 0]
+        weight = float(np.linalg.norm(image.values) ** 2)
+        if weight <= ANNIHILATED:
+            return self, 0.0
+        return image._replace(values=image.values / np.sqrt(weight)), float(weight * size**2)
+
+    def draw(self, shots: int, rng: np.random.Generator) -> np.ndarray:
+        """Measure every qubit ``shots`` times, and return a row of bits for each shot."""
+        chances = np.abs(self.values) ** 2
+        places = rng.choice(len(chances), shots, p=chances / chances.sum())
+        states = places.astype(np.uint64) if self.basis is None else self.basis[places]
+        octets = words_of(states).view(np.uint8)
+        return np.unpackbits(octets, axis=1, count=self.num_qubits, bitorder="little").view(bool)
 
     def evolve(self, gates: Sequence[Gate]) -> Amplitudes:
         """Return the state after ``gates``. It becomes a statevector once that is quicker.

@@ -44,11 +44,11 @@ class Branches:
     ) -> None:
         space = space or StateSpace(state)
         repeats = depth * step.reps
-        self._forwards = _Powers(space.sweeps(step, repeats), step.reps)
+        self._forwards = Powers(space.sweeps(step, repeats), step.reps)
         # For a real ψ and a symmetric U, going backwards gives the complex conjugate.
         self._backwards = None
         if self._forwards.sweeps.mirror is None:
-            self._backwards = _Powers(space.sweeps(step.inverse(), repeats), step.reps)
+            self._backwards = Powers(space.sweeps(step.inverse(), repeats), step.reps)
 
     def readings(
         self,
@@ -90,7 +90,7 @@ class Branches:
         return self._backwards.state(power), one
 
 
-class _Powers:
+class Powers:
     """The states Uᵐ·ψ, each found by going on from the nearest power that was kept."""
 
     def __init__(self, sweeps: Sweeps, reps: int) -> None:
@@ -99,6 +99,7 @@ class _Powers:
         self._kept = {0: sweeps.initial}
 
     def state(self, power: int) -> Amplitudes:
+        """Return Uᵐ·ψ for m = ``power``."""
         start = max(known for known in self._kept if known <= power)
         state = self._advanced(self._kept[start], power - start)
         if len(self._kept) * len(state.values) > _MOST_KEPT and start:

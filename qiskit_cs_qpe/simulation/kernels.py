@@ -5,7 +5,6 @@ A kernel maps an array whose last axis is the state to a new array.
 
 from __future__ import annotations
 
-import cmath
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
@@ -14,10 +13,10 @@ from itertools import groupby
 import numpy as np
 from qiskit import QuantumCircuit
 
+from ..common.line_gates import Gate, circuit_gates
 from ..problem.paulis import Term
 
 Kernel = Callable[[np.ndarray], np.ndarray]
-Gate = tuple[np.ndarray, list[int]]
 
 _FUSED_QUBITS = 5
 # Tables are a few statevectors for each kernel, so they are for small systems only.
@@ -35,7 +34,7 @@ def kernels(body: QuantumCircuit | list[Term], num_qubits: int) -> list[Kernel]:
     passes: list[Kernel] = []
     for local, run in groupby(body, key=lambda rotation: len(rotation.qubits) <= _FUSED_QUBITS):
         if local:
-            passes += [partial(apply_matrix, *gate) for gate in _fused(map(_rotation_gate, run))]
+            passes += [partial(apply_matrix, *gate) for gate in _fused(map(rotation_gate, run))]
         else:
             passes += [partial(_apply_wide, rotation, num_qubits) for rotation in run]
     return passes
@@ -43,11 +42,7 @@ def kernels(body: QuantumCircuit | list[Term], num_qubits: int) -> list[Kernel]:
 
 def fused_gates(circuit: QuantumCircuit) -> list[Gate]:
     """Return a flat circuit, with its global phase, as a few matrices and their qubits."""
-    gates = [
-        (gate.operation.to_matrix(), [circuit.find_bit(qubit).index for qubit in gate.qubits])
-        for gate in circuit.data
-    ]
-    return _fused([(cmath.exp(1j * circuit.global_phase) * np.eye(2), [0]), *gates])
+    return _fused(circuit_gates(circuit))
 
 
 def is_quick_on_statevector(rotations: Sequence[Term], num_qubits: int) -> bool:
@@ -98,7 +93,8 @@ def _apply_wide(rotation: Term, num_qubits: int, states: np.ndarray) -> np.ndarr
     return _apply_tables(math.cos(rotation.value), _mixing(rotation, partners), partners, states)
 
 
-def _rotation_gate(rotation: Term) -> Gate:
+def rotation_gate(rotation: Term) -> Gate:
+    """Return a Pauli rotation as a matrix on its own qubits."""
     qubits = rotation.qubits
     x, z = (sum((mask >> q & 1) << i for i, q in enumerate(qubits)) for mask in rotation[:2])
     columns = _apply_wide(Term(x, z, rotation.value), len(qubits), np.eye(2 ** len(qubits)) + 0j)
@@ -106,7 +102,7 @@ def _rotation_gate(rotation: Term) -> Gate:
 
 
 def _fused(gates: Iterable[Gate]) -> list[Gate]:
-    return [_product(group) for group in _groups(gates)]
+    return [gate_product(group) for group in _groups(gates)]
 
 
 def _groups(gates: Iterable[Gate]) -> Iterator[list[Gate]]:
@@ -126,7 +122,8 @@ def _groups(gates: Iterable[Gate]) -> Iterator[list[Gate]]:
     return (members for _, members in groups)
 
 
-def _product(group: list[Gate]) -> Gate:
+def gate_product(group: list[Gate]) -> Gate:
+    """Return gates, the earliest first, as one matrix on all their qubits."""
     if len(group) == 1:
         return group[0]
     support = sorted({qubit for _, qubits in group for qubit in qubits})

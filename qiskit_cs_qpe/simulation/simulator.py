@@ -2,38 +2,49 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from typing import ClassVar
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from typing import ClassVar, TypeVar
 
 import numpy as np
 
+from ..common.limits import MAX_STATEVECTOR_QUBITS
 from ..common.progress import Reporter
-from ..data.batch import Batch
+from ..data.batch import Batch, SeriesBatch
+from ..data.readings import Reading
 from ..data.run_state import JobRecord, RunState
+from ..data.series import ANCILLA, REFERENCE
 from ..execution.compiler import Compiler, PlannedCircuits
 from ..execution.jobs.caps import Caps
 from ..execution.source import Outlook
 from ..problem.problems import Problem
 from .amplitudes import TooManyAmplitudes
+from .chain import Chain
 from .gate_counts import GateCounter
+from .mps_engine import MpsEngine
 from .statevector_engine import StatevectorEngine, require_simulable
+
+_Result = TypeVar("_Result")
 
 
 class Simulator:
-    """The source of a run's readings if it has no primitive: the exact signal, with shot noise."""
+    """The source of a run's readings if it has no primitive: the signal, with shot noise.
+
+    It follows the state's amplitudes while they fit, and then a chain's matrix product state.
+    """
 
     labels_circuits: ClassVar[bool] = False
 
     def __init__(self, compiler: Compiler) -> None:
         self._factory = compiler.factory
         self._toolchain = compiler.toolchain
-        self._engine = StatevectorEngine(compiler.factory)
         self._counter = GateCounter(compiler)
 
     @staticmethod
     def admit(problem: Problem) -> None:
-        """Refuse a problem whose state spreads too far."""
-        require_simulable(problem)
+        """Refuse a problem whose state spreads too far, unless it lies along a line."""
+        if problem.num_qubits > MAX_STATEVECTOR_QUBITS and Chain.of(problem) is None:
+            require_simulable(problem)
 
     def excesses(self, rounds: Sequence[PlannedCircuits]) -> list[str]:
         """Say if the state spreads too far to be simulated."""
@@ -45,7 +56,7 @@ class Simulator:
 
     def prepare(self, batch: Batch) -> PlannedCircuits:
         """Return the circuits of ``batch``, or raise ``ValueError`` if it is past a limit."""
-        self._engine.check(batch)
+        self._served(lambda engine: engine.check(batch))
         return PlannedCircuits(
             self._factory, batch, self._counter.templates(batch), self._toolchain
         )
@@ -67,16 +78,13 @@ class Simulator:
         current = run_state.rounds[-1]
         shots = caps.affordable(circuits, run_state)
         # A round that a cap left unfinished goes on with fresh noise.
-        rng = run_state.rng(
-            len(run_state.rounds), 1, *([len(current.jobs)] if current.jobs else [])
-        )
+        key = len(run_state.rounds), 1, *([len(current.jobs)] if current.jobs else [])
         ends = np.cumsum([len(part.circuits) for part in current.batch.parts])
         pairs = zip(current.batch.parts, np.split(shots, ends[:-1]), strict=True)
         parts = [(part, own) for part, own in pairs if own.any()]
-        self._engine.evolve(parts, reporter)
-        readings = []
-        for part, own in parts:
-            readings += self._factory.tests(part.series).draw(self._engine, part, own, rng)
+        readings = self._served(
+            lambda engine: self._readings(engine, parts, run_state.rng(*key), reporter)
+        )
         jobs: dict[int, JobRecord] = {}
         for index, reading in zip(np.flatnonzero(shots).tolist(), readings, strict=True):
             job = jobs.setdefault(int(shots[index]), JobRecord([], int(shots[index])))
@@ -85,3 +93,40 @@ class Simulator:
             job.readings.append(reading)
         current.jobs += jobs.values()
         run_state.save()
+
+    def _readings(
+        self,
+        engine: StatevectorEngine | MpsEngine,
+        parts: Sequence[tuple[SeriesBatch, np.ndarray]],
+        rng: np.random.Generator,
+        reporter: Reporter,
+    ) -> list[Reading]:
+        # These need the signal, whose walks share a progress bar and may run side by side.
+        walked = [
+            (part, shots)
+            for part, shots in parts
+            if part.series.circuits in (ANCILLA, REFERENCE) and part.series.setting is None
+        ]
+        engine.evolve(walked, reporter)
+        readings = []
+        for part, shots in parts:
+            readings += self._factory.tests(part.series).draw(engine, part, shots, rng)
+        return readings
+
+    @cached_property
+    def _chain(self) -> Chain | None:
+        return Chain.of(self._factory.problem)
+
+    @cached_property
+    def _engine(self) -> StatevectorEngine | MpsEngine:
+        return StatevectorEngine(self._factory)
+
+    def _served(self, task: Callable[[StatevectorEngine | MpsEngine], _Result]) -> _Result:
+        """Do ``task`` on amplitudes; or, from the time that they do not fit, on a chain."""
+        try:
+            return task(self._engine)
+        except TooManyAmplitudes:
+            if self._chain is None:
+                raise
+        self._engine = MpsEngine.of(self._factory, self._chain)
+        return task(self._engine)

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import SparsePauliOp
 
 from ..circuits.factory import CircuitFactory
 from ..common.limits import MAX_SIMULATED_UPDATES, MAX_STATEVECTOR_QUBITS, MAX_TOTAL_GATES
@@ -15,7 +17,7 @@ from ..data.readings import Reading
 from ..evolution.formula import Step
 from ..problem.problems import GivenPowers, HamiltonianProblem, Problem, UnitaryProblem
 from .amplitudes import Amplitudes
-from .joint_shots import Branches
+from .joint_shots import Branches, Powers
 from .kernels import fused_gates
 from .subspace import Runs, reachable
 from .sweeps import StateSpace
@@ -42,12 +44,18 @@ def require_simulable(problem: Problem) -> None:
 
 
 class StatevectorEngine:
-    """Evolves the amplitudes of the problem's state, and keeps each step's signal so far."""
+    """Evolves the amplitudes of the problem's state, and keeps each step's signal so far.
 
-    def __init__(self, factory: CircuitFactory) -> None:
+    Args:
+        factory: Has the problem and its steps.
+        initial: A state that takes the place of the problem's.
+    """
+
+    def __init__(self, factory: CircuitFactory, initial: Amplitudes | None = None) -> None:
         state = factory.problem.state
-        space = StateSpace(state)
+        space = StateSpace(initial or state)
         self._factory = factory
+        self._space = space
         self._walk = cache(lambda step: Walk(step, state, space))
         self._branches = cache(lambda step, depth: Branches(step, state, depth, space))
 
@@ -57,6 +65,11 @@ class StatevectorEngine:
             return complex(walk.signal(np.array([1]), lambda _: None)[0])
 
         self._given_value = given_value
+
+    def after(self, operator: SparsePauliOp) -> tuple[StatevectorEngine, float]:
+        """Return an engine for the state B·ψ/‖B·ψ‖, and ‖B·ψ‖². If that is 0, it keeps ψ."""
+        state, weight = self._space.initial.applied(operator)
+        return StatevectorEngine(self._factory, state), weight
 
     def check(self, batch: Batch) -> None:
         """Raise ``ValueError`` if ``batch`` is past a limit."""
@@ -83,12 +96,13 @@ class StatevectorEngine:
                 )
 
     def evolve(self, parts: Sequence[tuple[SeriesBatch, np.ndarray]], reporter: Reporter) -> None:
-        """Find the exact signal of every step, up to its largest power that gets any shots."""
+        """Find the exact signal of each part, up to its largest power that gets any shots."""
+        if self._factory.problem.powers:
+            return
         depths: dict[Walk, int] = {}
         for part, shots in parts:
-            if part.series.setting is None and not self._factory.problem.powers:
-                walk = self._walk(self._factory.step(part.series))
-                depths[walk] = max(depths.get(walk, 0), int(part.chosen(shots)[0].max()))
+            walk = self._walk(self._factory.step(part.series))
+            depths[walk] = max(depths.get(walk, 0), int(part.chosen(shots)[0].max()))
         with reporter.bar(sum(depths.values()), "power", 2) as advance:
             walk_together(depths, advance)
 
@@ -104,3 +118,32 @@ class StatevectorEngine:
         """Draw ``shots`` of the ancilla and the system together for each of the part's circuits."""
         branches = self._branches(self._factory.step(part.series), part.max_power)
         return branches.readings(self._factory.basis(part.series.setting), *part.chosen(shots), rng)
+
+    def bit_strings(
+        self,
+        step: Step,
+        kick: QuantumCircuit,
+        basis: QuantumCircuit,
+        powers: np.ndarray,
+        shots: np.ndarray,
+        rng: np.random.Generator,
+    ) -> list[np.ndarray]:
+        """Measure every qubit of basis·Uⁿ·kick·ψ, for each power n.
+
+        Args:
+            step: The step U.
+            kick: A flat circuit that acts on the problem's state ψ.
+            basis: One-qubit gates that come before the measurement.
+            powers: Rising powers, from 0 on.
+            shots: The shots at each power.
+            rng: Draws them.
+
+        Returns:
+            For each power a row of bits for each shot, with column j for qubit j.
+        """
+        kicked = StateSpace(self._space.initial.evolve(fused_gates(kick)))
+        sweeps = kicked.sweeps(step, int(powers.max()) * step.reps)
+        states = Powers(sweeps, step.reps)
+        change = fused_gates(basis) if basis.data else []
+        pairs = zip(powers.tolist(), shots.tolist(), strict=True)
+        return [states.state(power).evolve(change).draw(number, rng) for power, number in pairs]

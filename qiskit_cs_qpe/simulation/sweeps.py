@@ -114,7 +114,7 @@ class CircuitSweeps(Sweeps):
 class StateSpace:
     """One state's amplitudes and the subspaces that it reaches, which the steps of a run share."""
 
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: State | Amplitudes) -> None:
         self._state = state
         self._subspaces: dict[float, list[Subspace]] = {cutoff: [] for cutoff in COUPLING_CUTOFFS}
         self._too_large: list[tuple[float, list[tuple[int, int]]]] = []
@@ -122,6 +122,8 @@ class StateSpace:
     @cached_property
     def initial(self) -> Amplitudes:
         """The state."""
+        if isinstance(self._state, Amplitudes):
+            return self._state
         return Amplitudes.of(self._state)
 
     def full_sweeps(self, step: Step) -> Sweeps:

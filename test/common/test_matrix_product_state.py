@@ -47,6 +47,11 @@ class MatrixProductStateTest(TestCase):
         self.assert_near(first.elements(paulis, second), expected, 1e-6)
         operator = SparsePauliOp(paulis, rng.normal(size=9))
         self.assert_near(first.expectation(operator), bra.expectation_value(operator), 1e-6)
+        operator.coeffs *= np.exp(1j * rng.normal(size=9))
+        image, weight = first.applied(operator)
+        self.assert_near(image.overlap(image), 1, 1e-6)
+        expected = operator.to_matrix() @ bra.data
+        self.assert_near(weight**0.5 * image.amplitudes(all_bits(8)), expected, 1e-5)
 
     def test_discarded_weight_is_the_loss_of_norm_and_of_fidelity(self):
         state = MatrixProductState(range(12), 8).evolve(hops(12, 10))

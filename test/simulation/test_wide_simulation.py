@@ -1,6 +1,7 @@
 """The simulator follows only the amplitudes that a state reaches, at any width."""
 
 import tracemalloc
+from itertools import combinations
 from unittest import mock
 
 import numpy as np
@@ -170,13 +171,13 @@ class WideTest(TestCase):
 
     def test_wide_circuit_is_refused_once_it_spreads(self):
         hops = QuantumCircuit(30)
-        for qubit in [*range(0, 29, 2), *range(1, 29, 2)]:
-            hops.append(XXPlusYYGate(1.0), [qubit, qubit + 1])
+        for pair in combinations(range(10, 21), 2):
+            hops.append(XXPlusYYGate(1.0), pair)
         with (
             mock.patch.object(amplitudes, "MAX_SIMULATED_AMPLITUDES", 100),
             self.refused("30 qubits reaches more than.*sampler"),
         ):
-            Estimator(16, seed=0).estimate(hops, basis_state(30, [10, 20]))
+            Estimator(16, seed=0).estimate(hops, basis_state(30, [10, 15, 20]))
 
     def test_problem_is_refused_before_it_is_planned(self):
         simulator.require_simulable(problem_of(*heisenberg(40)[:2]))

@@ -1,0 +1,247 @@
+"""The signal and the shots of a problem that lies along a line, from matrix product states."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cache, lru_cache
+from itertools import pairwise
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import SparsePauliOp
+
+from ..circuits.factory import CircuitFactory
+from ..circuits.measurement_basis import MeasurementBasis
+from ..common.limits import MAX_BOND_UPDATES, MAX_DRAWN_BITS
+from ..common.line_gates import circuit_gates, fused_blocks
+from ..common.matrix_product_state import MatrixProductState
+from ..common.progress import Reporter
+from ..data.batch import Batch, SeriesBatch
+from ..data.readings import Reading, joint_reading
+from ..evolution.formula import Step
+from ..execution.source import OutOfReach
+from .chain import Chain, StepBlocks
+from .mps_walk import Evolution, MpsWalk
+from .truncation import Truncated, sufficient_bonds
+
+
+class MpsEngine:
+    """Evolves a matrix product state, at a bond dimension that the shot noise calls for.
+
+    Args:
+        factory: Has the problem and its steps.
+        line: The qubit on each site.
+        start: Gives the initial state at a bond dimension.
+    """
+
+    def __init__(
+        self, factory: CircuitFactory, line: list[int], start: Callable[[int], MatrixProductState]
+    ) -> None:
+        self._factory = factory
+        self._line = line
+        self._start = cache(start)
+        self._blocks = cache(lambda step: StepBlocks.of(step, line))
+        self._walk = cache(
+            lambda step, bond: MpsWalk(self._start(bond), self._blocks(step), step.reps)
+        )
+        self._given_value = cache(self._find_given_value)
+
+    @classmethod
+    def of(cls, factory: CircuitFactory, chain: Chain) -> MpsEngine:
+        """Return the engine of a problem that lies along ``chain``."""
+        line = chain.line
+        preparation = fused_blocks(circuit_gates(chain.state), line)
+        return cls(factory, line, lambda bond: MatrixProductState(line, bond).evolve(preparation))
+
+    def after(self, operator: SparsePauliOp) -> tuple[MpsEngine, float]:
+        """Return an engine for the state B·ψ/‖B·ψ‖, and ‖B·ψ‖². If that is 0, it keeps ψ.
+
+        Raises:
+            OutOfReach: If the state's entanglement is past the limit.
+        """
+        image = cache(lambda bond: self._start(bond).applied(operator))
+        size = np.linalg.norm(operator.coeffs) or 1.0
+
+        def norm(bond: int, _: int) -> Truncated:
+            return Truncated(np.sqrt([image(bond)[1]]) / size, self._start(bond).discarded)
+
+        [bond] = sufficient_bonds(norm, [0], MAX_DRAWN_BITS / len(self._line))
+        return MpsEngine(self._factory, self._line, lambda each: image(each)[0]), image(bond)[1]
+
+    def check(self, batch: Batch) -> None:
+        """Raise ``ValueError`` if ``batch`` has too many gates."""
+        if given := self._factory.problem.powers:
+            for circuit in batch.circuits:
+                given.circuit(circuit.power)  # Each is checked as it is made.
+            return
+        for part in batch.parts:
+            step = self._factory.step(part.series)
+            deepest = int(part.powers.max())
+            updates = max(self._blocks(step).updates, 1) * step.reps
+            if updates * deepest > MAX_BOND_UPDATES:
+                raise ValueError(
+                    f"Power {deepest} takes {updates * deepest:,} two-qubit gates, above the "
+                    f"built-in simulator's limit of {MAX_BOND_UPDATES:,} for a matrix product "
+                    f"state. max_power={MAX_BOND_UPDATES // updates} would fit. A coarser "
+                    "precision also needs fewer gates."
+                )
+
+    def evolve(self, parts: Sequence[tuple[SeriesBatch, np.ndarray]], reporter: Reporter) -> None:
+        """Find the signal of each part, up to its largest power that gets any shots.
+
+        Raises:
+            OutOfReach: If the entanglement outgrows the limit.
+        """
+        powers = [self._checked_powers(part.chosen(shots)[0]) for part, shots in parts]
+        with reporter.bar(sum(map(len, powers)), "power", 2) as advance:
+            for (part, _), own in zip(parts, powers, strict=True):
+                for _ in sufficient_bonds(self._finder(part), own, part.shots.sum(), _variance):
+                    advance(1)
+
+    def signal(self, part: SeriesBatch, powers: np.ndarray) -> np.ndarray:
+        """Return ⟨ψ|Uⁿ|ψ⟩ at these ``powers`` of the part's step, as its shots need it."""
+        find = self._finder(part)
+        bond = max(
+            sufficient_bonds(find, self._checked_powers(powers), part.shots.sum(), _variance)
+        )
+        return np.concatenate([find(bond, power).values for power in powers.tolist()])
+
+    def joint_readings(
+        self, part: SeriesBatch, shots: np.ndarray, rng: np.random.Generator
+    ) -> list[Reading]:
+        """Draw ``shots`` of the ancilla and the system together for each of the part's circuits."""
+        powers, quadratures, shots = part.chosen(shots)
+        self._require_few_bits(shots)
+        step = self._factory.step(part.series)
+        basis = self._factory.basis(part.series.setting)
+        forwards = self._states(step, QuantumCircuit(step.num_qubits), basis.circuit)
+        backwards = self._states(step.inverse(), QuantumCircuit(step.num_qubits), basis.circuit)
+
+        def branches(bond: int, power: int) -> tuple[MatrixProductState, MatrixProductState]:
+            return backwards(bond, power // 2), forwards(bond, power // 2)
+
+        distinct = np.unique(powers).tolist()
+        bonds = sufficient_bonds(
+            lambda *at: _joint_means(*branches(*at), basis), distinct, shots.sum()
+        )
+        readings = {}
+        for power, bond in zip(distinct, bonds, strict=True):
+            for index in np.flatnonzero(powers == power).tolist():
+                zero, one = branches(bond, power)
+                signs, bits = _joint_shots(zero, one, quadratures[index], shots[index], rng)
+                values = basis.outcomes(bits[:, basis.qubits])
+                readings[index] = joint_reading(signs, values, np.ones(len(bits), dtype=int))
+        return [readings[index] for index in range(len(powers))]
+
+    def bit_strings(
+        self,
+        step: Step,
+        kick: QuantumCircuit,
+        basis: QuantumCircuit,
+        powers: np.ndarray,
+        shots: np.ndarray,
+        rng: np.random.Generator,
+    ) -> list[np.ndarray]:
+        """Measure every qubit of basis·Uⁿ·kick·ψ, as :meth:`StatevectorEngine.bit_strings` does.
+
+        Truncation is judged by the mean of each bit, and of each pair of neighbours on the line.
+
+        Raises:
+            OutOfReach: If the entanglement outgrows the limit.
+        """
+        self._require_few_bits(shots)
+        state_at = self._states(step, kick, basis)
+        local = [("Z", [qubit], 1) for qubit in self._line]
+        local += [("ZZ", pair, 1) for pair in pairwise(self._line)]
+        strings = SparsePauliOp.from_sparse_list(local, step.num_qubits).paulis
+
+        def find(bond: int, power: int) -> Truncated:
+            state = state_at(bond, power)
+            return Truncated(state.elements(strings, state) / state.overlap(state), state.discarded)
+
+        bonds = sufficient_bonds(find, powers.tolist(), max(shots.sum(), 1))
+        rows = zip(bonds, powers.tolist(), shots.tolist(), strict=True)
+        return [state_at(bond, power).draw(number, rng) for bond, power, number in rows]
+
+    def _checked_powers(self, powers: np.ndarray) -> list[int]:
+        """A walk passes every power, so all are checked. That lets a refusal come early."""
+        if self._factory.problem.powers:
+            return np.unique(powers).tolist()
+        return list(range(powers.max() + 1))
+
+    def _finder(self, part: SeriesBatch) -> Callable[[int, int], Truncated]:
+        """Return the function from a bond dimension and a power to the part's signal."""
+        if self._factory.problem.powers:
+            return self._given_value
+        step = self._factory.step(part.series)
+        return lambda bond, power: self._walk(step, bond).at(power)
+
+    def _find_given_value(self, bond: int, power: int) -> Truncated:
+        given = self._factory.problem.powers
+        assert given is not None
+        blocks = StepBlocks.of(Step(len(self._line), given.circuit(power)), self._line)
+        return MpsWalk(self._start(bond), blocks, 1).at(1)
+
+    def _states(
+        self, step: Step, kick: QuantumCircuit, basis: QuantumCircuit
+    ) -> Callable[[int, int], MatrixProductState]:
+        """Return the function from a bond dimension and a rising power n to basis·Uⁿ·kick·ψ."""
+        blocks = StepBlocks.of(step, self._line)
+        change = fused_blocks(circuit_gates(basis), self._line)
+        evolution = cache(lambda bond: Evolution(self._start(bond).evolve(kick), blocks))
+        # The two bond dimensions that are being compared.
+        return lru_cache(2)(
+            lambda bond, power: evolution(bond).state(power * step.reps).evolve(change)
+        )
+
+    def _require_few_bits(self, shots: np.ndarray) -> None:
+        most = MAX_DRAWN_BITS // len(self._line)
+        if shots.sum() > most:
+            raise OutOfReach(
+                f"Reading {len(self._line)} qubits in {shots.sum():,} shots is above the built-in "
+                f"simulator's limit of {most:,} shots for a matrix product state. Ask for a "
+                "coarser precision."
+            )
+
+
+def _variance(signal: np.ndarray) -> float:
+    """Return 1 − |s|², below which neither quadrature of the signal s scatters."""
+    return 1 - abs(signal[0]) ** 2
+
+
+def _joint_means(
+    zero: MatrixProductState, one: MatrixProductState, basis: MeasurementBasis
+) -> Truncated:
+    """Return the means that joint shots measure, with each observable in units of its 2-norm."""
+    parts = [SparsePauliOp("I" * len(zero.line))]
+    parts += [part / np.linalg.norm(part.coeffs) for part in basis.diagonals]
+    whole = SparsePauliOp.sum(parts)
+    starts = np.cumsum([0, *map(len, parts[:-1])])
+    between, first, second = (
+        np.add.reduceat(whole.coeffs * bra.elements(whole.paulis, ket), starts)
+        for bra, ket in ((zero, one), (zero, zero), (one, one))
+    )
+    between /= np.sqrt(first[0] * second[0])
+    within = (first / first[0] + second / second[0]) / 2
+    return Truncated(np.concatenate([between, within]), zero.discarded + one.discarded)
+
+
+def _joint_shots(
+    zero: MatrixProductState,
+    one: MatrixProductState,
+    quadrature: int,
+    shots: int,
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Draw the ancilla's ±1 and the system's bits b, with the chances |φ₀(b) ± i^(−q)·φ₁(b)|²/4.
+
+    Their sum over the sign is (|φ₀(b)|² + |φ₁(b)|²)/2. So b comes from either branch, and then the
+    sign from the two amplitudes of b.
+    """
+    from_zero = int(rng.binomial(shots, 0.5))
+    bits = np.vstack([zero.draw(from_zero, rng), one.draw(shots - from_zero, rng)])
+    first, second = (each.amplitudes(bits) / np.sqrt(each.overlap(each)) for each in (zero, one))
+    second *= (-1j) ** quadrature
+    plus = np.abs(first + second) ** 2
+    minus = np.abs(first - second) ** 2
+    return np.where(rng.random(shots) * (plus + minus) < plus, 1, -1), bits
