@@ -58,3 +58,9 @@ def ising(width):
     state = QuantumCircuit(width)
     state.h(state.qubits)
     return ising_chain(width), state
+
+
+def star(width):
+    """One spin with a Heisenberg bond to each of the others, which lies along no line."""
+    bonds = [(2 * axis, [0, qubit], 0.5) for qubit in range(1, width) for axis in "XYZ"]
+    return SparsePauliOp.from_sparse_list(bonds, width)

@@ -11,9 +11,10 @@ SETUP = """
 import resource, sys
 from functools import partial
 from qiskit import QuantumCircuit
+from qiskit.circuit.library import QFTGate
 from qiskit.primitives import StatevectorSampler
 from qiskit.synthesis import MatrixExponential, SuzukiTrotter
-from benchmarks.chains import heisenberg
+from benchmarks.chains import star
 from benchmarks.spectra import ising_chain
 from qiskit_cs_qpe import *
 
@@ -38,9 +39,10 @@ CALLS = {
     "Signal([1], [1], max_power=10**12)": "max_power",
     "Estimator().estimate(QuantumCircuit(1), precision=1e-15)": "precision.*coarser",
     "Estimator().estimate_hamiltonian(ising_chain(2), precision=1e-300)": "precision.*coarser",
-    "Estimator().estimate(QuantumCircuit(40), '+' * 40)": "40 qubits.*sampler",
-    "Estimator().estimate_hamiltonian(heisenberg(300)[0], '01' * 150)": "300 qubits.*sampler",
-    "Estimator().estimate_hamiltonian(ising_chain(40))": "40 qubits.*sampler",
+    "Estimator().estimate(QFTGate(40), '+' * 40)": "40 qubits.*sampler",
+    "Estimator().estimate_hamiltonian(star(300), '01' * 150)": "300 qubits.*sampler",
+    "Estimator().estimate_hamiltonian(star(40), '+' * 40)": "40 qubits.*sampler",
+    "Estimator(2**15).estimate_hamiltonian(ising_chain(99), time_step=0.1)": "matrix.*would fit",
     "Estimator().estimate_hamiltonian(ising_chain(20), None, MatrixExponential())": "20 qubits",
     "Estimator().estimate_hamiltonian(ising_chain(4), None, SuzukiTrotter(reps=10**9))": "gates",
     "Estimator(2**22, sampler).estimate_hamiltonian(ising_chain(50))": "gates.*would fit",

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from ..circuits.template import CircuitTemplate
-from ..data.batch import Batch, CircuitKey, both_quadratures
+from ..data.batch import Batch, both_quadratures
 from ..data.series import Series
 from ..execution.compiler import Compiler
 
@@ -33,24 +33,24 @@ class GateCounter:
         if is_twirled or self._compiler.toolchain.transpiler is not None or not has_trotter_steps:
             return None
         self._first = self._first or batch.parts[0].series
-        return [_Counted((), self._template, circuit) for circuit in batch.circuits]
+        counted: list[CircuitTemplate] = []
+        for circuit in batch.circuits:
+            series = replace(circuit.series, time_step=self._first.trotter_step, reps=1)
+            template = partial(self._template, quadrature=circuit.quadrature, series=series)
+            counted.append(_Counted((), template, circuit.repeats))
+        return counted
 
-    def _compile(
-        self, repeats: int, quadrature: int, kind: str, setting: int | None
-    ) -> CircuitTemplate:
-        assert self._first is not None
-        time_step = self._first.trotter_step
-        series = replace(self._first, time_step=time_step, reps=1, circuits=kind, setting=setting)
+    def _compile(self, repeats: int, quadrature: int, series: Series) -> CircuitTemplate:
         part = both_quadratures(series, np.array([repeats]), 1, repeats)
         return self._compiler.compile(Batch((part,)))[quadrature]
 
 
 @dataclass(frozen=True, eq=False)
 class _Counted(CircuitTemplate):
-    """Stands for ``circuit``, given the template for any number of repeats."""
+    """Stands for a circuit of so many ``repeats``, given its ``template`` for any number."""
 
-    template: Callable[[int, int, str, int | None], CircuitTemplate]
-    circuit: CircuitKey
+    template: Callable[[int], CircuitTemplate]
+    repeats: int
 
     @property
     def size(self) -> int:
@@ -63,28 +63,22 @@ class _Counted(CircuitTemplate):
     @property
     def rotations(self) -> int:
         # An angle that grows with the repeats may be a Clifford one, so this is not scaled.
-        return self._with(self._repeats).rotations
+        return self.template(self.repeats).rotations
 
     @property
     def eighth_turns(self) -> int:
-        return self._with(self._repeats).eighth_turns
+        return self.template(self.repeats).eighth_turns
 
     @property
     def active_qubits(self) -> set[int]:
-        return self._with(self._repeats).active_qubits
+        return self.template(self.repeats).active_qubits
 
     def depth(self) -> int:
-        return self._with(self._repeats).depth()
-
-    @property
-    def _repeats(self) -> int:
-        return self.circuit.power * self.circuit.series.reps
-
-    def _with(self, repeats: int) -> CircuitTemplate:
-        series, _, quadrature = self.circuit
-        return self.template(repeats, quadrature, series.circuits, series.setting)
+        return self.template(self.repeats).depth()
 
     def _scaled(self, count: Callable[[CircuitTemplate], int]) -> int:
-        periods, first = divmod(self._repeats - 1, 2)
-        short, longer = (count(self._with(first + n)) for n in (1, 3))
+        if not self.repeats:
+            return count(self.template(0))
+        periods, first = divmod(self.repeats - 1, 2)
+        short, longer = (count(self.template(first + n)) for n in (1, 3))
         return short + periods * (longer - short)

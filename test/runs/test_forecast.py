@@ -7,7 +7,7 @@ from ddt import data, ddt
 from qiskit.quantum_info import SparsePauliOp
 from qiskit.transpiler import generate_preset_pass_manager
 
-from benchmarks.chains import ising
+from benchmarks.chains import star
 from benchmarks.spectra import load_problem
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe import JobOptions
@@ -65,9 +65,9 @@ class ForecastTest(TestCase):
         self.assertAlmostEqual(left[1] / left[0], left[2] / left[1])
 
     def test_far_past_the_simulator(self):
-        cost = Estimator(seed=0).forecast_hamiltonian(*ising(26), time_step=0.01)
-        self.assertIn(cost.num_qubits, (26, 27))
-        self.assertRegex(str(cost), "cannot run as it is: the state on 26 qubits")
+        cost = Estimator(seed=0).forecast_hamiltonian(star(40), "01" * 20, time_step=0.01)
+        self.assertIn(cost.num_qubits, (40, 41))
+        self.assertRegex(str(cost), "cannot run as it is: the state on 40 qubits")
 
     def test_past_ibms_limits(self):
         cost = Estimator(2**22, on_device(), num_samples=4, seed=0).forecast_hamiltonian(
