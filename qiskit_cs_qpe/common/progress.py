@@ -64,19 +64,21 @@ class Reporter:
                 warnings.warn(text, PhaseEstimationWarning, stacklevel=level)
 
     @contextmanager
-    def bar(self, total: int, unit: str, delay: float) -> Iterator[Callable[[int], object]]:
+    def bar(
+        self, total: int | None, unit: str, delay: float, title: str = ""
+    ) -> Iterator[Callable[[int], object]]:
         """Yield the function that advances a progress bar by a number of ``unit``.
 
-        The bar appears after ``delay`` seconds, and only in a terminal or a notebook.
+        The bar appears after ``delay`` seconds, and only in a terminal or a notebook. It is
+        headed by ``title``, or else by the round, and only counts if ``total`` is ``None``.
         """
         if not _is_watched():
             yield lambda _: None
             return
         from tqdm.auto import tqdm
 
-        with tqdm(
-            total=total, unit=unit, desc=f"Round {self.round}", delay=delay, leave=False
-        ) as bar:
+        title = title or f"Round {self.round}"
+        with tqdm(total=total, unit=unit, desc=title, delay=delay, leave=False) as bar:
             yield bar.update
 
 
