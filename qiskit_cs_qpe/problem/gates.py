@@ -8,18 +8,30 @@ from functools import cache
 import numpy as np
 import scipy.linalg
 from qiskit import QuantumCircuit
-from qiskit.circuit import BoxOp, CircuitInstruction, ControlFlowOp, ForLoopOp, Operation, Parameter
-from qiskit.circuit.library import UnitaryGate
+from qiskit.circuit import (
+    AnnotatedOperation,
+    BoxOp,
+    CircuitInstruction,
+    ControlFlowOp,
+    ControlledGate,
+    ControlModifier,
+    ForLoopOp,
+    Operation,
+    Parameter,
+    PowerModifier,
+)
+from qiskit.circuit.library import Isometry, StatePreparation, UnitaryGate
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator
 from qiskit.transpiler import PassManager, generate_preset_pass_manager
 
 from ..common.limits import MAX_GATES_IN_MEMORY
 from .matrices import require_dense_width
+from .vectors import checked_preparation, is_sound
 
 # A unitary on a few qubits that was printed to six decimals lies this near to the true one. No
 # phase moves by more than a sixth of that.
-_ROUNDING = 1e-5
+ROUNDED_UNITARY = 1e-5
 # Up to this distance a matrix was more likely meant as a unitary than as a Hamiltonian. It is a
 # design choice, and only selects the advice in an error message.
 _NEARLY_UNITARY = 0.05
@@ -64,7 +76,7 @@ def flatten(name: str, circuit: QuantumCircuit, from_zero: bool = False) -> Quan
                 flat.append(operation, qubits, copy=False)
                 untouched.difference_update(qubits)
             else:
-                add(_definition(name, operation), qubits)
+                add(_definition(name, _mended(name, operation)), qubits)
             _require_few_gates(name, len(flat))
 
     add(circuit, list(range(circuit.num_qubits)))
@@ -80,16 +92,16 @@ def unitary_gate(matrix: Operator) -> UnitaryGate:
         return UnitaryGate(matrix, check_input=False)
     nearest, stretch = scipy.linalg.polar(matrix.data)
     distance = np.linalg.norm(stretch - np.eye(len(stretch)), 2)
-    if distance <= _ROUNDING:
+    if distance <= ROUNDED_UNITARY:
         return UnitaryGate(nearest, check_input=False)
     advice = ""
     if distance <= _NEARLY_UNITARY:
         advice = " If it was rounded, give more digits, or pass scipy.linalg.polar(matrix)[0]."
-    elif scipy.linalg.ishermitian(matrix.data, atol=_ROUNDING * np.abs(matrix.data).max()):
+    elif scipy.linalg.ishermitian(matrix.data, atol=ROUNDED_UNITARY * np.abs(matrix.data).max()):
         advice = " It is Hermitian: use estimate_hamiltonian for its energies."
     raise ValueError(
         f"The matrix is not unitary: it lies {distance:.2g} from the nearest that is, and rounding "
-        f"is accepted up to {_ROUNDING:g}.{advice}"
+        f"is accepted up to {ROUNDED_UNITARY:g}.{advice}"
     )
 
 
@@ -227,6 +239,65 @@ def _definition(name: str, operation: Operation) -> QuantumCircuit:
         raise ValueError(
             f"The {name} contains {operation.name!r}, which has no definition in gates."
         ) from error
+
+
+def _mended(name: str, operation: Operation) -> Operation:
+    """Return ``operation`` itself, unless Qiskit would synthesise it as another operation."""
+    if isinstance(operation, StatePreparation):
+        return checked_preparation(operation)
+    if isinstance(operation, Isometry) and not is_sound(operation):
+        # Its inverse is a plain circuit, which would no longer undo a replacement.
+        raise ValueError(
+            f"The {name} contains an Isometry that Qiskit does not synthesise rightly. Use "
+            "prepare_state for a vector, or a UnitaryGate."
+        )
+    if isinstance(operation, ControlledGate):
+        base = _mended_throughout(name, operation.base_gate)
+        if base is not operation.base_gate:
+            control = ControlModifier(operation.num_ctrl_qubits, operation.ctrl_state)
+            return AnnotatedOperation(base, control)
+    if isinstance(operation, AnnotatedOperation):
+        given, modifiers = operation, []
+        while isinstance(given, AnnotatedOperation):
+            given, modifiers = given.base_op, [*given.modifiers, *modifiers]
+        joined = AnnotatedOperation(_mended_throughout(name, given), modifiers)
+        mended = _on_its_branch(name, joined)
+        if mended.base_op is not given:
+            return mended
+    return operation
+
+
+def _mended_throughout(name: str, operation: Operation) -> Operation:
+    """Mend an operation and all that it holds, since Qiskit synthesises a modified one whole."""
+    if isinstance(operation, StatePreparation | Isometry | ControlledGate | AnnotatedOperation):
+        return _mended(name, operation)
+    if isinstance(operation, UnitaryGate) or getattr(operation, "definition", None) is None:
+        return operation
+    for gate in operation.definition.data:
+        part = gate.operation
+        if not gate.is_standard_gate() and _mended_throughout(name, part) is not part:
+            return flatten(name, operation.definition).to_gate()
+    return operation
+
+
+def _on_its_branch(name: str, operation: AnnotatedOperation) -> AnnotatedOperation:
+    """Return an operation whose fractional powers are synthesised as ``Operator`` takes them.
+
+    ``Operator`` applies the modifiers in turn. Qiskit's synthesis multiplies the exponents and
+    inverts first, which can take another root.
+    """
+    controls = [each for each in operation.modifiers if isinstance(each, ControlModifier)]
+    others = [each for each in operation.modifiers if not isinstance(each, ControlModifier)]
+    powers = [each.power for each in others if isinstance(each, PowerModifier)]
+    if all(power % 1 == 0 for power in powers) or (len(others) == 1 and powers[0] > 0):
+        return operation
+    require_dense_width("A fractional power", operation.base_op.num_qubits)
+    base = unitary_gate(Operator(flatten(name, as_circuit(operation.base_op))))
+    wanted = Operator(AnnotatedOperation(base, others))
+    made = Operator(unroll(as_circuit(AnnotatedOperation(operation.base_op, others))))
+    if np.linalg.norm(made.data - wanted.data, 2) <= ROUNDED_UNITARY:
+        return operation
+    return AnnotatedOperation(unitary_gate(wanted), controls)
 
 
 def _require_finite(name: str, values: list) -> None:

@@ -18,6 +18,7 @@ from .hamiltonian import split_hamiltonian
 from .matrices import dense_operator, is_matrix
 from .observables import Observables
 from .paulis import one_norm
+from .power_checks import PowerCheck
 from .state import State, checked_state, determinants_of
 from .statements import Statements
 
@@ -49,27 +50,41 @@ def unitary_circuit(unitary: object) -> QuantumCircuit:
 
 
 class GivenPowers:
-    """The user's function from n to Uⁿ. It is called once for each power."""
+    """The user's function from n to Uⁿ. It is called once for each power.
 
-    def __init__(self, function: Callable[[int], object]) -> None:
+    Attributes:
+        state: The initial state, checked.
+        fault: The first sign that the circuits so far are not powers of one U. It is no error,
+            since a function may well approximate each power on its own.
+    """
+
+    def __init__(self, function: Callable[[int], object], state: object) -> None:
         self._function = function
-        self._circuits: dict[int, QuantumCircuit] = {}
+        made, first = self._call(1)
+        self._circuits = {1: first}
+        self.state = checked_state(state, first.num_qubits, "unitary")
+        self._check = PowerCheck(made, first, self.state)
+        self.fault: str | None = None
 
     def circuit(self, power: int) -> QuantumCircuit:
         """Return the function's Uⁿ for n = ``power``, checked and as a flat circuit."""
         if power not in self._circuits:
-            made = self._function(int(power))
-            try:
-                circuit = unitary_circuit(made)
-            except (TypeError, ValueError) as error:
-                raise type(error)(f"unitary({power}) is refused: {error}") from error
-            if power != 1 and circuit.num_qubits != self.circuit(1).num_qubits:
+            made, circuit = self._call(int(power))
+            if circuit.num_qubits != self.circuit(1).num_qubits:
                 raise ValueError(
                     f"The widths differ: unitary({power}) has {circuit.num_qubits} qubits, but "
                     f"unitary(1) has {self.circuit(1).num_qubits}."
                 )
+            self.fault = self.fault or self._check.fault(int(power), made, circuit)
             self._circuits[power] = circuit
         return self._circuits[power]
+
+    def _call(self, power: int) -> tuple[object, QuantumCircuit]:
+        made = self._function(power)
+        try:
+            return made, unitary_circuit(made)
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"unitary({power}) is refused: {error}") from error
 
 
 class Problem:
@@ -97,6 +112,10 @@ class Problem:
             "state_preparation.to_instruction(); if not, pass the circuit untranspiled."
         ]
 
+    def circuit_warnings(self) -> list[str]:
+        """Return the warnings that have come to light as the run's circuits were made."""
+        return [self.powers.fault] if self.powers and self.powers.fault else []
+
     def simplifications(self) -> Iterator[tuple[str, Problem]]:
         """Yield changes that may make the circuits shallower, each in words and as a problem."""
         if len(determinants_of(self.state) or ()) != 1:
@@ -116,11 +135,14 @@ class UnitaryProblem(Problem):
     def __init__(self, unitary: object, state: object) -> None:
         # Qiskit's operators can be called too, to name the qubits that they act on.
         if callable(unitary) and not hasattr(unitary, "num_qubits"):
-            self.powers = GivenPowers(unitary)
-        self.circuit = self.powers.circuit(1) if self.powers else unitary_circuit(unitary)
+            self.powers = GivenPowers(unitary, state)
+            self.circuit = self.powers.circuit(1)
+            self.state = self.powers.state
+        else:
+            self.circuit = unitary_circuit(unitary)
+            owner = "unitary, widened by its layout," if is_widened(unitary) else "unitary"
+            self.state = checked_state(state, self.circuit.num_qubits, owner)
         self.num_qubits = self.circuit.num_qubits
-        owner = "unitary, widened by its layout," if is_widened(unitary) else "unitary"
-        self.state = checked_state(state, self.num_qubits, owner)
         self.state_is_permuted = moves_qubits(state)
 
 

@@ -18,6 +18,7 @@ from qiskit.quantum_info import Operator, Statevector
 from ..common.validation import number_array
 from .determinants import DeterminantCircuit, determinant_circuit
 from .gates import as_circuit, flatten, is_widened
+from .vectors import preparation_gate
 
 # Qiskit's general state preparation needs about 2ⁿ gates and 4ⁿ memory.
 _MOST_ENTANGLED_QUBITS = 16
@@ -153,7 +154,7 @@ def preparation_circuit(state: State) -> QuantumCircuit:
             f"{_MOST_ENTANGLED_QUBITS} for making its circuit. Pass a circuit or a dict instead."
         )
     circuit = QuantumCircuit(state.num_qubits)
-    circuit.prepare_state(state.data)
+    circuit.append(preparation_gate(state.data), circuit.qubits)
     return circuit
 
 

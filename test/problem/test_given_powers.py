@@ -3,11 +3,16 @@
 import numpy as np
 from ddt import data, ddt
 from qiskit import QuantumCircuit
+from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.primitives import StatevectorEstimator
+from qiskit.quantum_info import SparseObservable, SparsePauliOp
+from qiskit.synthesis import LieTrotter
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe import Experiment
+from qiskit_cs_qpe.problem.gates import as_circuit
+from qiskit_cs_qpe.problem.problems import UnitaryProblem
 
 from ..doubles import ScriptedSampler
 from ..support import TestCase, phase_gate
@@ -63,3 +68,54 @@ class GivenPowersTest(TestCase):
             with self.refused(case[1], (TypeError, ValueError)):
                 Estimator(8, sampler).estimate(lambda n: case[0] if n == 8 else phase_gate(0.1 * n))
         self.assertEqual(sampler.batches, [])
+
+
+def chain(width, field="X"):
+    terms = [("ZZ", [i, i + 1], 0.5) for i in range(width - 1)]
+    return SparsePauliOp.from_sparse_list([*terms, (field, [0], 0.4)], width)
+
+
+def warnings_of(function, state=None):
+    problem = UnitaryProblem(function, state)
+    for power in (2, 3, 7):
+        problem.powers.circuit(power)
+    return "".join(problem.circuit_warnings())
+
+
+@ddt
+class PowerCheckTest(TestCase):
+    @data(2, 30)
+    def test_a_stretched_trotter_step_is_named(self, width):
+        operator = chain(width)
+        for function in (
+            PauliEvolutionGate(operator, 1).power,
+            lambda n: PauliEvolutionGate(n * operator),
+            lambda n: PauliEvolutionGate(SparseObservable(operator), n),
+            lambda n: as_circuit(as_circuit(PauliEvolutionGate(list(operator), n)).to_gate()),
+        ):
+            self.assertRegex(warnings_of(function), r"unitary\(2\).*stretches.*PauliEvolutionGate")
+
+    @data(2, 30)
+    def test_true_powers_of_an_evolution_pass(self, width):
+        for function in (
+            PauliEvolutionGate(chain(width, "Z"), 1).power,
+            as_circuit(PauliEvolutionGate(chain(width), 1)).power,
+            lambda n: PauliEvolutionGate(chain(width), n, synthesis=LieTrotter(reps=n)),
+        ):
+            self.assertEqual(warnings_of(function), "")
+
+    @data(
+        lambda n: phase_gate(0.1 * 2**n),
+        lambda n: phase_gate(0.1 * (n + 1)),
+        lambda n: phase_gate(0.1),
+        lambda n: np.exp(0.2j) * np.diag([1, np.exp(1j * n)]),
+    )
+    def test_other_slips_are_found_on_few_qubits(self, function):
+        self.assertRegex(warnings_of(function, "1"), r"unitary\([23]\) is not.*signals differ")
+
+    def test_powers_need_to_agree_on_the_state_alone(self):
+        def function(power):
+            return np.diag([(-1) ** (power > 1), np.exp(1j * power)]).round(6)
+
+        self.assertEqual(warnings_of(function, "1"), "")
+        self.assertNotEqual(warnings_of(function, "+"), "")
