@@ -75,20 +75,31 @@ class Calibration:
         A gate of error rate e on d levels suffers a Pauli error with the probability e·(d + 1)/d,
         and nearly any such error dephases an ancilla. Z errors on idle qubits leave a reference
         circuit's signal alone, which brings the probability back to e. A bit is misread with the
-        probability e, which costs 2e on the qubit that holds the signal. That qubit also dephases
-        for the whole time.
+        probability e, which scales the signal by 1 − 2e on the qubit that holds it. That qubit also
+        dephases for the whole time.
         """
-        reads = _measured_qubits(template)
+        reads = measured_qubits(template)
         verified = len(reads) > 1
         properties = self._target.qubit_properties
         coherence = properties and getattr(properties[reads[0]], "t2", None)
         seconds = template.total(self.seconds) - self.seconds(template.parts[-1][0])
         gates = template.total(lambda block: self._loss(block, verified, twirled))
-        return gates + self.readout_error(template) + (seconds / coherence if coherence else 0.0)
+        # The gates include each measurement at the rate of a bit that is only verified.
+        misread = self.readout_exponent(template) - self._rate("measure", (reads[0],))
+        return gates + misread + (seconds / coherence if coherence else 0.0)
+
+    def readout_errors(self, template: CircuitTemplate) -> dict[int, float]:
+        """Return the chance that each measured qubit is misread, first that with the signal."""
+        qubits = measured_qubits(template)
+        return {qubit: self._properties("measure", (qubit,)).error or 0.0 for qubit in qubits}
+
+    def readout_exponent(self, template: CircuitTemplate) -> float:
+        """Return −log(1 − 2e), where e is the readout error of the qubit that holds the signal."""
+        return _exponent(2 * next(iter(self.readout_errors(template).values())))
 
     def readout_error(self, template: CircuitTemplate) -> float:
         """Return the chance that the qubit which holds a circuit's signal is misread."""
-        return self._rate("measure", (_measured_qubits(template)[0],))
+        return self._rate("measure", (measured_qubits(template)[0],))
 
     def _block_loss(self, block: Block, verified: bool, twirled: bool) -> float:
         def chance(name: str, qubits: tuple[int, ...]) -> float:
@@ -105,7 +116,7 @@ class Calibration:
         return total
 
     def _rate(self, name: str, qubits: tuple[int, ...]) -> float:
-        return -math.log1p(-min(self._properties(name, qubits).error or 0.0, 0.999))
+        return _exponent(self._properties(name, qubits).error or 0.0)
 
     def _error(self, block: Block) -> float:
         return sum(self._rate(*gate) * number for gate, number in block.gates.items())
@@ -124,6 +135,11 @@ class Calibration:
         return known or InstructionProperties()
 
 
+def _exponent(loss: float) -> float:
+    """Return −log(1 − loss), which stays finite for a loss of everything."""
+    return -math.log1p(-min(loss, 0.999))
+
+
 def _instructions(block: Block) -> Counter[int]:
     total: Counter[int] = Counter()
     for (name, qubits), number in block.gates.items():
@@ -132,11 +148,12 @@ def _instructions(block: Block) -> Counter[int]:
     return total
 
 
-def _measured_qubits(template: CircuitTemplate) -> dict[int, int]:
-    """The qubit that each classical bit reads."""
+def measured_qubits(template: CircuitTemplate) -> list[int]:
+    """Return the qubit that each classical bit reads. The first holds the signal."""
     last = template.parts[-1][0].circuit
-    return {
+    reads = {
         last.find_bit(gate.clbits[0]).index: last.find_bit(gate.qubits[0]).index
         for gate in last.data
         if gate.name == "measure"
     }
+    return [reads[bit] for bit in sorted(reads)]

@@ -53,6 +53,18 @@ def usable_target(
     }
     if twirled:
         kept = _for_twirling(target, kept)
+    return _restricted(target, kept, dead)
+
+
+def without_qubits(target: Target, qubits: Collection[int]) -> Target:
+    """Return ``target`` with no couplers to these ``qubits``."""
+    operations = {name: target.operation_from_name(name) for name in target.operation_names}
+    kept = {name: each for name, each in operations.items() if isinstance(each, Instruction)}
+    return _restricted(target, kept, {(qubit,) for qubit in qubits})
+
+
+def _restricted(target: Target, kept: dict[str, Instruction], dead: set[tuple[int, ...]]) -> Target:
+    """Return the ``kept`` instructions of ``target``, with no gate that entangles a dead place."""
     properties = ("num_qubits", "dt", "qubit_properties", "granularity", "pulse_alignment")
     usable = Target(**{name: getattr(target, name) for name in properties})
     for name, gate in kept.items():
