@@ -100,6 +100,14 @@ class Problem:
     energy_scale: EnergyScale | None = None
     safe_time_step = 1.0
     """The longest time step at which no two levels have the same phase, with a margin."""
+    circuits: str | None = None
+    """The kind of test, if the problem allows only one."""
+    exposure = 1.0
+    """The share of a circuit's errors that reach the signal."""
+
+    def further_digested(self) -> list[object]:
+        """Return what else tells this problem from others, besides its operator and state."""
+        return []
 
     def warnings(self, statements: Statements) -> list[str]:
         """Return a warning for each part of the input that is allowed, but may be a mistake."""
@@ -186,7 +194,8 @@ class HamiltonianProblem(Problem):
         self.centre, self.reach = self._spectral_range()
         self.safe_time_step = _FILL * math.pi / self.reach
         may_alias = self.step_may_alias or self.bound_is_too_small
-        self.energy_scale = EnergyScale(self.constant, self.centre, may_alias)
+        reach = None if self.bound_is_too_small else self.reach
+        self.energy_scale = EnergyScale(self.constant, self.centre, may_alias, reach)
         self.observables = Observables.of(
             observables, observable_precision, self.terms, self.num_qubits
         )
