@@ -74,7 +74,8 @@ class TrotterSteps:
         observed = [(info.name, f"{info.constant:.9e}") for info in problem.observables.infos]
         settings = problem.observables.original_settings
         parts = [part for each in settings for pair in each.parts.items() for part in pair]
-        return digest(sorted(problem.terms), problem.state, *window, *step, *observed, *parts)
+        further = *observed, *parts, *problem.further_digested()
+        return digest(sorted(problem.terms), problem.state, *window, *step, *further)
 
 
 def steps_of(problem: Problem, ordering: str | None = None) -> Steps:
