@@ -18,6 +18,8 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import PauliList, SparsePauliOp
 
 from .line_gates import Block, circuit_gates, fused_blocks
+from .mps_shots import draw_sites
+from .sectors import sector_qr, sectors
 
 # The eigenvalues of a density matrix have rounding errors of about 1e-16, so smaller Schmidt
 # weights than this are always dropped.
@@ -25,8 +27,8 @@ _LEAST_WEIGHT = 1e-14
 # An operator annihilates a state if it leaves less than this share of the weight that it leaves of
 # a random one. That is what rounding and a hundred such drops can leave.
 ANNIHILATED = 1e-12
-# So many shots are drawn together, which keeps their vectors in the processor's cache.
-_SHOTS_AT_ONCE = 2048
+# So many amplitudes are found together, which keeps their vectors in the processor's cache.
+_ROWS_AT_ONCE = 2048
 # The matrices of I, X, Z and Y, at the index x + 2z.
 _PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[1, 0], [0, -1]], [[0, -1j], [1j, 0]]])
 
@@ -95,7 +97,7 @@ class MatrixProductState:
             joined = np.tensordot(joined, factor, ([1, 2], [0, 2])).transpose(0, 2, 3, 1)
             if not joined.any():
                 return self, 0.0
-            isometry, rest = _sector_qr(joined.reshape(2 * len(rest), -1))
+            isometry, rest = sector_qr(joined.reshape(2 * len(rest), -1))
             isometries.append(isometry)
         weight = abs(rest[0, 0]) ** 2
         if weight <= least:
@@ -149,8 +151,8 @@ class MatrixProductState:
     def amplitudes(self, bits: np.ndarray) -> np.ndarray:
         """Return the amplitude of each row of ``bits``, whose column j is qubit j."""
         values = np.empty(len(bits), dtype=complex)
-        for start in range(0, len(bits), _SHOTS_AT_ONCE):
-            rows = bits[start : start + _SHOTS_AT_ONCE]
+        for start in range(0, len(bits), _ROWS_AT_ONCE):
+            rows = bits[start : start + _ROWS_AT_ONCE]
             vectors = np.ones((len(rows), 1), dtype=complex)
             for qubit, tensor in zip(self.line, self.tensors, strict=True):
                 ones = rows[:, qubit].astype(bool)
@@ -162,41 +164,24 @@ class MatrixProductState:
         return values
 
     def draw(self, shots: int, rng: np.random.Generator) -> np.ndarray:
-        """Measure every qubit ``shots`` times, and return a row of bits for each shot.
-
-        Column j is qubit j. Each site is drawn given those before it, as in Ferris and Vidal,
-        Phys. Rev. B 85, 165146. Single precision halves the time, and its errors of 1e-7 are far
-        below the noise of any number of shots that fits in memory.
-        """
-        matrices = [matrix.astype(np.complex64) for matrix in self._isometries()]
+        """Measure every qubit ``shots`` times, and return rows with column j for qubit j."""
         bits = np.empty((shots, len(self.line)), dtype=bool)
-        for start in range(0, shots, _SHOTS_AT_ONCE):
-            rows = bits[start : start + _SHOTS_AT_ONCE]
-            zeros = 2 * np.arange(len(rows))
-            vectors = np.ones((len(rows), 1), dtype=np.complex64)
-            for qubit, matrix in zip(self.line, matrices, strict=True):
-                both = (vectors @ matrix).view(np.float32).reshape(2 * len(rows), -1)
-                chances = np.einsum("sa,sa->s", both, both)
-                ones = rng.random(len(rows)) * (chances[::2] + chances[1::2]) < chances[1::2]
-                rows[:, qubit] = ones
-                chosen = both[zeros + ones]
-                chosen *= chances[zeros + ones, None] ** -0.5
-                vectors = chosen.view(np.complex64)
+        bits[:, self.line] = draw_sites(self._right_canonical(), shots, rng)
         return bits
 
-    def _isometries(self) -> list[np.ndarray]:
-        """Return the normalised state as matrices (left, site·right) with orthonormal rows.
+    def _right_canonical(self) -> list[np.ndarray]:
+        """Return the normalised state as tensors with Σₛ B[s]·B[s]† = 1.
 
-        Truncation leaves the tensors only nearly so.
+        Truncation leaves its own only nearly so.
         """
-        matrices = []
+        tensors = []
         rest = np.ones((1, 1))
         for tensor in reversed(self.tensors):
             matrix = (tensor.reshape(-1, len(rest)) @ rest).reshape(len(tensor), -1)
-            isometry, triangle = np.linalg.qr(matrix.T)
-            matrices.append(isometry.T)
+            isometry, triangle = sector_qr(matrix.T)
+            tensors.append(isometry.T.reshape(len(triangle), 2, -1))
             rest = triangle.T
-        return matrices[::-1]
+        return tensors[::-1]
 
     def _apply(self, block: Block) -> None:
         first = block.first
@@ -218,12 +203,12 @@ class MatrixProductState:
         left, size, right = joined.shape
         matrix = joined.reshape(-1, 2 * right)
         scales = np.repeat(schmidt, size // 2)
-        sectors = []
-        for rows, columns in _sectors(matrix):
-            part = matrix[rows][:, columns]
+        spectra = []
+        for rows, columns in sectors(matrix):
+            part = matrix.take(rows, 0).take(columns, 1)
             weighted = scales[rows, None] * part
-            sectors.append((rows, columns, part, *np.linalg.eigh(weighted.conj().T @ weighted)))
-        weights = np.concatenate([sector[3] for sector in sectors])
+            spectra.append((rows, columns, part, *np.linalg.eigh(weighted.conj().T @ weighted)))
+        weights = np.concatenate([spectrum[3] for spectrum in spectra])
         weights /= weights.sum()
         is_kept = weights > _LEAST_WEIGHT
         is_kept[np.argsort(weights)[: -self.max_bond]] = False
@@ -235,7 +220,7 @@ class MatrixProductState:
         tensor = np.zeros((bond, 2 * right), dtype=complex)
         seen = 0
         filled = 0
-        for rows, columns, part, _, vectors in sectors:
+        for rows, columns, part, _, vectors in spectra:
             kept = vectors[:, is_kept[seen : seen + len(columns)]]
             own = slice(filled, filled + kept.shape[1])
             rest[rows, own] = part @ kept
@@ -277,38 +262,7 @@ def _factors(operator: SparsePauliOp, line: list[int]) -> Iterator[np.ndarray]:
         yield factor if site else factor[1:]
 
 
-def _sector_qr(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return Q and R with Q†·Q = 1 and Q·R = ``matrix``, and with its sectors kept apart."""
-    isometries = []
-    rests = []
-    for rows, columns in _sectors(matrix):
-        isometry, triangle = np.linalg.qr(matrix[rows][:, columns])
-        isometries.append(np.zeros((len(matrix), len(triangle)), dtype=complex))
-        isometries[-1][rows] = isometry
-        rests.append(np.zeros((len(triangle), matrix.shape[1]), dtype=complex))
-        rests[-1][:, columns] = triangle
-    return np.hstack(isometries), np.vstack(rests)
-
-
 def _transfer(left: np.ndarray, bra: np.ndarray, ket: np.ndarray) -> np.ndarray:
     """Return Σₛ bra[s]ᵀ·left·ket[s], which takes an overlap one site further."""
     half = left @ ket.reshape(len(ket), -1)
     return bra.reshape(-1, bra.shape[2]).T @ half.reshape(-1, ket.shape[2])
-
-
-def _sectors(matrix: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield the rows and the columns of each block of nonzero entries that touches no other.
-
-    Rows and columns take the largest label of any that they meet, until no label changes.
-    """
-    meets = matrix != 0
-    columns = np.arange(1, matrix.shape[1] + 1, dtype=np.uint16)
-    rows = (meets * columns).max(axis=1)
-    while True:
-        columns = (meets * rows[:, None]).max(axis=0)
-        before = rows
-        rows = (meets * columns).max(axis=1)
-        if (rows == before).all():
-            break
-    for label in sorted(set(columns.tolist()) - {0}):
-        yield (rows == label).nonzero()[0], (columns == label).nonzero()[0]

@@ -22,7 +22,10 @@ from ..evolution.formula import Step
 from ..execution.source import OutOfReach
 from .chain import Chain, StepBlocks
 from .mps_walk import Evolution, MpsWalk
-from .truncation import Truncated, sufficient_bonds
+from .truncation import Finder, Truncated, rising_bonds, signal_bond
+
+# By design, the norm of B·ψ is found as accurately as so many shots would need, which is to 3e-4.
+_SHOTS_FOR_NORM = 10**6
 
 
 class MpsEngine:
@@ -65,7 +68,7 @@ class MpsEngine:
         def norm(bond: int, _: int) -> Truncated:
             return Truncated(np.sqrt([image(bond)[1]]) / size, self._start(bond).discarded)
 
-        [bond] = sufficient_bonds(norm, [0], MAX_DRAWN_BITS / len(self._line))
+        [bond] = rising_bonds(norm, [0], [_SHOTS_FOR_NORM])
         return MpsEngine(self._factory, self._line, lambda each: image(each)[0]), image(bond)[1]
 
     def check(self, batch: Batch) -> None:
@@ -92,18 +95,15 @@ class MpsEngine:
         Raises:
             OutOfReach: If the entanglement outgrows the limit.
         """
-        powers = [self._checked_powers(part.chosen(shots)[0]) for part, shots in parts]
-        with reporter.bar(sum(map(len, powers)), "power", 2) as advance:
-            for (part, _), own in zip(parts, powers, strict=True):
-                for _ in sufficient_bonds(self._finder(part), own, part.shots.sum(), _variance):
-                    advance(1)
+        tables = [self._shots_by_power(part, part.chosen(shots)[0]) for part, shots in parts]
+        with reporter.bar(sum(map(len, tables)), "power", 2) as advance:
+            for (part, _), table in zip(parts, tables, strict=True):
+                signal_bond(self._finder(part), table, advance)
 
     def signal(self, part: SeriesBatch, powers: np.ndarray) -> np.ndarray:
-        """Return ⟨ψ|Uⁿ|ψ⟩ at these ``powers`` of the part's step, as its shots need it."""
+        """Return ⟨ψ|Uⁿ|ψ⟩ at some ``powers`` of the part, as accurately as its shots need."""
         find = self._finder(part)
-        bond = max(
-            sufficient_bonds(find, self._checked_powers(powers), part.shots.sum(), _variance)
-        )
+        bond = signal_bond(find, self._shots_by_power(part, powers), lambda _: None)
         return np.concatenate([find(bond, power).values for power in powers.tolist()])
 
     def joint_readings(
@@ -121,9 +121,8 @@ class MpsEngine:
             return backwards(bond, power // 2), forwards(bond, power // 2)
 
         distinct = np.unique(powers).tolist()
-        bonds = sufficient_bonds(
-            lambda *at: _joint_means(*branches(*at), basis), distinct, shots.sum()
-        )
+        totals = [int(shots[powers == power].sum()) for power in distinct]
+        bonds = rising_bonds(lambda *at: _joint_means(*branches(*at), basis), distinct, totals)
         readings = {}
         for power, bond in zip(distinct, bonds, strict=True):
             for index in np.flatnonzero(powers == power).tolist():
@@ -159,17 +158,22 @@ class MpsEngine:
             state = state_at(bond, power)
             return Truncated(state.elements(strings, state) / state.overlap(state), state.discarded)
 
-        bonds = sufficient_bonds(find, powers.tolist(), max(shots.sum(), 1))
+        bonds = rising_bonds(find, powers.tolist(), shots.tolist())
         rows = zip(bonds, powers.tolist(), shots.tolist(), strict=True)
         return [state_at(bond, power).draw(number, rng) for bond, power, number in rows]
 
-    def _checked_powers(self, powers: np.ndarray) -> list[int]:
-        """A walk passes every power, so all are checked. That lets a refusal come early."""
-        if self._factory.problem.powers:
-            return np.unique(powers).tolist()
-        return list(range(powers.max() + 1))
+    def _shots_by_power(self, part: SeriesBatch, powers: np.ndarray) -> dict[int, int]:
+        """Return the part's shots at each power that the way to the last of ``powers`` passes."""
+        passed = range(powers.max() + 1)
+        table = dict.fromkeys(
+            sorted(powers.tolist()) if self._factory.problem.powers else passed, 0
+        )
+        for power, shots in zip(part.powers.tolist(), part.shots.sum(axis=1).tolist(), strict=True):
+            if power in table:
+                table[power] += shots
+        return table
 
-    def _finder(self, part: SeriesBatch) -> Callable[[int, int], Truncated]:
+    def _finder(self, part: SeriesBatch) -> Finder:
         """Return the function from a bond dimension and a power to the part's signal."""
         if self._factory.problem.powers:
             return self._given_value
@@ -202,11 +206,6 @@ class MpsEngine:
                 f"simulator's limit of {most:,} shots for a matrix product state. Ask for a "
                 "coarser precision."
             )
-
-
-def _variance(signal: np.ndarray) -> float:
-    """Return 1 − |s|², below which neither quadrature of the signal s scatters."""
-    return 1 - abs(signal[0]) ** 2
 
 
 def _joint_means(

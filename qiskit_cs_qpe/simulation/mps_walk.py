@@ -83,8 +83,8 @@ class MpsWalk:
 
 
 def _phase_squared(state: MatrixProductState) -> complex | None:
-    """Return e^(2iφ) if the state is e^(iφ) times a real one, but for truncation; or ``None``."""
+    """Return e^(2iφ) if the state is e^(iφ) times a real one, or else ``None``."""
     square = state.conjugate().overlap(state) / state.overlap(state)
-    if 1 - abs(square) > _ROUNDING + state.discarded:
+    if 1 - abs(square) > _ROUNDING:
         return None
     return square / abs(square)

@@ -1,14 +1,14 @@
 """The bond dimension at which truncation stays well below the shot noise.
 
 Each value is found at two bond dimensions, χ/2 and χ. The second is used, and their difference is
-taken as its error δ. If δ ≤ c·σ/√N in each of N shots of variance σ², then truncation adds at most
-c² to the χ² of all of them, and so moves no fitted quantity by more than c standard errors.
+taken as its error δ. Errors δ add Σ N·δ²/σ² to the χ² of circuits with N shots of variance σ². If
+that misfit is at most c², they move no fitted quantity by more than c standard errors.
 """
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -16,9 +16,11 @@ import numpy as np
 from ..common.limits import MAX_BOND_DIMENSION
 from ..execution.source import OutOfReach
 
-# The c above. By design: a bias of this many standard errors lets a 95% interval hold in 94%. The
-# true bias is several times smaller, which `benchmarks/long_chains.py` measures.
-_STANDARD_ERRORS = 0.3
+# The c² above, for one series in one round. By design: a bias of 0.3 standard errors lets a 95%
+# interval hold in 94%. The true one is far smaller, as `benchmarks/long_chains.py` shows.
+_MOST_MISFIT = 0.3**2
+# By design, a difference is extrapolated by at most this many times its own length.
+_LONGEST_EXTRAPOLATION = 4
 # Below this bond dimension, the time goes into NumPy's calls and not into arithmetic.
 _FIRST_BOND = 16
 # From this bond dimension on, a walk takes long enough that it should not be tried in vain.
@@ -32,50 +34,87 @@ class Truncated(NamedTuple):
     discarded: float
 
 
-def sufficient_bonds(
-    find: Callable[[int, int], Truncated],
-    powers: Sequence[int],
-    shots: float,
-    variance: Callable[[np.ndarray], float] = lambda _: 1.0,
-) -> Iterator[int]:
-    """Yield, for each power in turn, a bond dimension at which its values are accurate enough.
+Finder = Callable[[int, int], Truncated]
+"""Gives the values at a bond dimension and a power."""
+
+
+def signal_bond(find: Finder, shots: Mapping[int, int], advance: Callable[[int], object]) -> int:
+    """Return one bond dimension at which a signal is accurate enough at all of its powers.
 
     Args:
-        find: Gives the values for a bond dimension and a power. For each bond dimension, it is
-            asked for powers that never fall.
-        powers: Rising powers.
-        shots: The shots of all powers together.
-        variance: Gives the variance of one shot from the values.
+        find: Gives the signal s, whose quadratures have a variance of at least 1 − |s|².
+        shots: The shots at each power, in rising order. A power with none is only passed on the
+            way, and must be accurate enough for the next shots. That lets a refusal come early.
+        advance: Is told of each power that is passed for the first time.
 
     Raises:
         OutOfReach: If the largest bond dimension would not do.
     """
+    powers = list(shots)
+    total = sum(shots.values())
+    coming = list(accumulate(reversed(list(shots.values())), lambda later, own: own or later))[::-1]
     bond = _FIRST_BOND
-    reached = None
-    for power in powers:
-        while True:
-            coarse = find(bond // 2, power)
+    passed = 0
+    while True:
+        spent = 0.0
+        misfits = []
+        for power, next_shots in zip(powers, coming, strict=True):
             fine = find(bond, power)
-            noise = math.sqrt(max(variance(fine.values), 1 / shots) / shots)
-            if _error(coarse, fine) <= _STANDARD_ERRORS * noise:
+            variance = max(1 - abs(fine.values[0]) ** 2, 1 / total)
+            misfits.append(_error(find(bond // 2, power), fine) ** 2 / variance)
+            if spent + next_shots * misfits[-1] > _MOST_MISFIT:
                 break
+            spent += shots[power] * misfits[-1]
+            advance(max(len(misfits) - passed, 0))
+            passed = max(passed, len(misfits))
+        else:
+            return bond
+        if _is_hopeless(bond, power, powers[-1]):
+            # A shallower run may put all of its shots at its deepest power.
+            fitting = np.count_nonzero(total * np.maximum.accumulate(misfits) <= _MOST_MISFIT)
+            raise OutOfReach(_refusal(powers[:fitting], powers[-1], total))
+        bond *= 2
+
+
+def rising_bonds(find: Finder, powers: Sequence[int], shots: Sequence[int]) -> Iterator[int]:
+    """Yield, for each power in turn, a bond dimension at which its state is accurate enough.
+
+    Each power may add its shots' share to the χ², and what earlier ones left of theirs.
+
+    Args:
+        find: Gives the means of values whose variance is about 1. At each bond dimension, it is
+            asked for powers that never fall.
+        powers: Rising powers.
+        shots: The shots at each.
+
+    Raises:
+        OutOfReach: If the largest bond dimension would not do.
+    """
+    total = max(sum(shots), 1)
+    bond = _FIRST_BOND
+    allowed = 0.0
+    for index, (power, own) in enumerate(zip(powers, shots, strict=True)):
+        allowed += _MOST_MISFIT * own / total
+        while (misfit := own * _error(find(bond // 2, power), find(bond, power)) ** 2) > allowed:
             if _is_hopeless(bond, power, powers[-1]):
-                raise OutOfReach(_refusal(reached, powers[-1], shots))
+                raise OutOfReach(_refusal(powers[:index], powers[-1], total))
             bond *= 2
-        reached = power
+        allowed -= misfit
         yield bond
 
 
 def _error(coarse: Truncated, fine: Truncated) -> float:
     """Estimate the largest error of the ``fine`` values.
 
-    What both walks lose cannot show in their difference. So unless the larger bond dimension saves
-    half of the discarded weight, that weight counts as an error too.
+    It is their difference from the ``coarse`` ones, or more if that is extrapolated to no discarded
+    weight. What both walks lose cannot show in a difference, so if they lose nearly the same
+    weight, all of it counts as an error.
     """
     difference = float(np.abs(fine.values - coarse.values).max())
-    if fine.discarded > coarse.discarded / 2:
+    saved = coarse.discarded - fine.discarded
+    if saved * _LONGEST_EXTRAPOLATION <= fine.discarded:
         return difference + fine.discarded
-    return difference
+    return difference * max(1, fine.discarded / saved)
 
 
 def _is_hopeless(bond: int, power: int, depth: int) -> bool:
@@ -88,12 +127,13 @@ def _is_hopeless(bond: int, power: int, depth: int) -> bool:
     return bond >= _COSTLY_BOND and max(power, 1) * MAX_BOND_DIMENSION < depth * bond
 
 
-def _refusal(reached: int | None, depth: int, shots: float) -> str:
+def _refusal(fitting: Sequence[int], depth: int, shots: int) -> str:
     cause = (
         f"The built-in simulator cannot follow the entanglement up to power {depth} as accurately "
-        f"as {shots:,.0f} shots need, within its limit of {MAX_BOND_DIMENSION} on the bond "
+        f"as {shots:,} shots need, within its limit of {MAX_BOND_DIMENSION} on the bond "
         "dimension of a matrix product state."
     )
+    reached = max(fitting, default=0)
     if not reached:
         return f"{cause} No depth would fit. Ask for fewer shots, or pass a sampler."
     return (

@@ -1,6 +1,7 @@
 """Matrix product states agree with statevectors, and say what truncation took."""
 
 import numpy as np
+from ddt import data, ddt
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from qiskit import QuantumCircuit
@@ -30,6 +31,7 @@ def hops(width, layers, seed=0):
     return circuit
 
 
+@ddt
 class MatrixProductStateTest(TestCase):
     @given(st.integers(0, 2**32))
     @settings(max_examples=15)
@@ -65,14 +67,19 @@ class MatrixProductStateTest(TestCase):
         state = MatrixProductState(range(10), 8).evolve(hops(10, 8))
         self.assertFalse(state.amplitudes(all_bits(10))[all_bits(10).sum(axis=1) != 5].any())
 
-    def test_shots_follow_the_amplitudes_of_a_truncated_state(self):
+    @data(0.0, 1.0)
+    def test_shots_follow_the_amplitudes_of_a_truncated_state(self, angle):
         circuit = hops(6, 8)
-        circuit.ry(1.0, range(6))
+        circuit.ry(angle, range(3, 6))
         state = MatrixProductState([1, 0, 2, 3, 5, 4], 3).evolve(circuit)
         chances = np.abs(state.amplitudes(all_bits(6))) ** 2
         expected = 200_000 * chances / chances.sum()
-        counts = np.bincount(state.draw(200_000, np.random.default_rng(1)) @ 2 ** np.arange(6))
-        self.assertLess(np.sum((counts - expected) ** 2 / expected), chi2.isf(1e-4, 63))
+        drawn = state.draw(200_000, np.random.default_rng(1)) @ 2 ** np.arange(6)
+        counts = np.bincount(drawn, minlength=64)
+        possible = expected > 0
+        self.assertFalse(counts[~possible].any())
+        misfit = np.sum((counts - expected)[possible] ** 2 / expected[possible])
+        self.assertLess(misfit, chi2.isf(1e-4, possible.sum() - 1))
 
     def test_gates_on_one_bond_become_one_block(self):
         blocks = fused_blocks(circuit_gates(hops(10, 3)), range(10))
