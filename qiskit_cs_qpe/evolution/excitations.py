@@ -78,9 +78,14 @@ class Excitations:
             self.mean, self.spread = sets.moments(rows, amplitudes)
 
     @property
+    def is_near_determinants(self) -> bool:
+        """Whether the state is a few determinants or near one. If not, these are worst cases."""
+        return self._unknown < 1
+
+    @property
     def commutator_strength(self) -> float:
         """‖C·ψ‖² of ``FlipSets`` on the leading determinant; infinite if none stands out."""
-        return self._order_errors[0] if self._unknown < 1 else math.inf
+        return self._order_errors[0] if self.is_near_determinants else math.inf
 
     @cached_property
     def mixing(self) -> float:
@@ -138,7 +143,7 @@ class Excitations:
         """
         gaps = float(self.strengths @ self.gaps)
         widths = float(self.strengths @ self.widths)
-        if self._unknown == 1:
+        if not self.is_near_determinants:
             return (gaps + widths) * time**2 / 12
         return math.hypot(gaps, 3 * self._off_diagonal_error, 0.3 * widths) * time**2 / 12
 

@@ -12,10 +12,11 @@ from itertools import islice
 
 from ..problem.paulis import Term
 from ..problem.problems import HamiltonianProblem
-from ..problem.state import determinants_of, opening_determinant
+from ..problem.state import determinants_of
 from .excitations import Excitations
 from .formula import Formula
-from .orderings import CORRECTED_ORDERING, DEFAULT_ORDERING, SPLIT_ORDERING
+from .moments import StateStudy, study_of
+from .orderings import CORRECTED_ORDERING, SPLIT_ORDERING
 from .trotter_bound import commuting_runs
 
 # The largest expected shift at the longest step, as a multiple of the precision. Larger shifts mix
@@ -38,10 +39,6 @@ _MOST_DRIVE = 1.0
 # The gates of a split step over those of a plain one are 1.10 to 1.15 on molecules.
 _SPLIT_COST = 1.15
 
-# Perturbation theory describes a determinant's level while no qubit is flipped with this chance.
-# The six benchmark molecules stay below it, and Néel states and dimers are far above.
-_MOST_ANSATZ_MIXING = 0.15
-
 
 @dataclass(frozen=True)
 class TrotterForecast:
@@ -60,7 +57,7 @@ class TrotterForecast:
     is_even: bool
     """Whether the shifts hold even powers of the step only."""
     mean: float | None
-    """The state's ⟨H⟩ without the identity term, where it is known exactly."""
+    """The state's ⟨H⟩ without the identity term, where it is known."""
     spread: float
     """The state's standard deviation in energy, if :attr:`mean` is known."""
 
@@ -84,46 +81,30 @@ def choose_step(
         precision: The wanted half-width of an energy's interval.
         num_levels: How many of the lowest levels must reach that precision.
     """
-    plain = Formula(problem, DEFAULT_ORDERING)
-    of_ansatz = _ansatz_excitations(problem, plain)
-    excitations = of_ansatz or Excitations(plain.sweep(), problem.state)
+    study = study_of(problem)
     # Excited levels have excitations that the initial determinants do not show.
     tolerance = precision if num_levels == 1 else precision / 2
-    forecast = _forecast(problem, plain, excitations, tolerance)
+    forecast = _forecast(problem, study.formula, study, tolerance)
     if problem.step_is_fixed or not forecast.shift:
         return forecast
     split = Formula(problem, SPLIT_ORDERING)
-    longer = _forecast(problem, split, excitations, tolerance) if split.stride > 1 else forecast
+    longer = _forecast(problem, split, study, tolerance) if split.stride > 1 else forecast
     if longer.step <= _SPLIT_COST * forecast.step:
         return forecast
-    if num_levels > 1 or (of_ansatz is None and determinants_of(problem.state) is None):
+    has_determinants = study.ansatz_excitations or determinants_of(problem.state)
+    if num_levels > 1 or not has_determinants:
         return longer
-    left = excitations.corrected_shift(longer.step / split.stride)
+    left = study.excitations.corrected_shift(longer.step / split.stride)
     if left is None:
         return longer
     return replace(longer, ordering=CORRECTED_ORDERING, ground_shift=min(left, longer.shift))
 
 
-def _ansatz_excitations(problem: HamiltonianProblem, formula: Formula) -> Excitations | None:
-    """Return the excitations of the determinant that an ansatz begins with, if they are weak.
-
-    An ansatz improves on that determinant, so it holds the same level with more weight.
-    """
-    if determinants_of(problem.state) is not None:
-        return None
-    opening = opening_determinant(problem.state)
-    if opening is None:
-        return None
-    excitations = Excitations(formula.sweep(), opening)
-    # The determinant's mean energy is not the state's, and must not bound any level.
-    excitations.mean = None
-    return excitations if 0 < excitations.mixing < _MOST_ANSATZ_MIXING else None
-
-
 def _forecast(
-    problem: HamiltonianProblem, formula: Formula, excitations: Excitations, precision: float
+    problem: HamiltonianProblem, formula: Formula, study: StateStudy, precision: float
 ) -> TrotterForecast:
     """Return the longest step of an uncorrected formula, with its shift linear·δ + quadratic·δ²."""
+    excitations = study.excitations
     order = formula.synthesis.order if formula.is_suzuki else 2
     sweep = formula.sweep()
     layers = len(list(islice(commuting_runs(sweep), 3)))
@@ -136,6 +117,9 @@ def _forecast(
     else:
         linear = 0.0 if is_even else _first_order_shift(sweep, excitations)
         quadratic = excitations.typical_shift(1 / formula.stride) or 1e-300
+        if formula.stride == 1 and study.entangled_shift:
+            # Near no determinant, the excitations give the worst case.
+            quadratic = min(quadratic, study.entangled_shift)
         most = _MOST_SHIFT * precision
         drive = 0.0
         if formula.stride > 1:
@@ -152,8 +136,7 @@ def _forecast(
         )
         shift = linear * step + quadratic * step**2
     order = max(order, 2) if is_even else 1
-    mean = excitations.mean
-    spread = excitations.spread
+    mean, spread = study.moments or (None, excitations.spread)
     return TrotterForecast(formula.ordering, step, shift, shift, order, is_even, mean, spread)
 
 

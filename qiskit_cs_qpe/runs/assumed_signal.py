@@ -8,8 +8,7 @@ from ..circuits.decoding import counted_reading
 from ..data.batch import CircuitKey
 from ..data.measurements import Context
 from ..data.readings import Reading
-from ..evolution.excitations import Excitations
-from ..evolution.formula import Formula
+from ..evolution.moments import study_of
 from ..problem.energy_scale import EnergyScale
 from ..problem.problems import HamiltonianProblem
 
@@ -38,7 +37,7 @@ class AssumedSignal:
         weights = np.full(number, (least + 1 / number) / 2)
         guess = None
         if problem is not None and problem.terms and number == 1:
-            guess = Excitations(Formula(problem).sweep(), problem.state).assumed_levels()
+            guess = study_of(problem).own_excitations.assumed_levels()
         if guess is not None:
             places, weights = guess
             ground = max(weights[0], least) if weights[0] >= 1 / 2 else np.sqrt(least)
