@@ -76,6 +76,7 @@ class Cloud:
     and is cancelled at its limit. It starts ``queue_seconds`` after it was sent, unless its Batch
     has by then been open for ``batch_seconds``. Its charge is pending for ``pending_seconds``. A
     job that would wait for ever, since the account's ``allowance`` is used up, fails the test.
+    ``limits`` has the instances with another allowance. An ``allocation`` stops no job.
     """
 
     def __init__(self, devices=("ibm_north",), model=FakeManilaV2, simulates=True):
@@ -93,7 +94,8 @@ class Cloud:
         self.queue_seconds = self.pending_seconds = 0
         self.plan = "premium"
         self.batch_seconds = 8 * 3600
-        self.allowance = None
+        self.allowance = self.allocation = None
+        self.limits = {}
         self.has_timestamps = False
 
     @property
@@ -106,9 +108,12 @@ class Cloud:
         """All that have been paid for, or will be."""
         return sum(job.shots for job in self.jobs.values() if job.status in ("Queued", "Completed"))
 
+    def limit_of(self, instance):
+        return self.limits.get(instance, self.allowance)
+
     def start(self, job):
         """Run a job that has been waiting."""
-        if self.allowance is not None and self.seconds >= self.allowance:
+        if (limit := self.limit_of(job.instance)) is not None and self.seconds >= limit:
             raise WaitsForEver
         CLOCK.now = max(CLOCK.now, job.created + self.queue_seconds)
         starts = [
@@ -186,13 +191,15 @@ class Client:
         return {"backend_name": name, "backend_version": "1.0.0"} | state
 
     def cloud_usage(self):
-        if self.cloud.allowance is None:
-            return {}
-        return {
-            "usage_limit_seconds": self.cloud.allowance,
-            "usage_consumed_seconds": self.cloud.seconds,
-            "usage_limit_reached": self.cloud.seconds >= self.cloud.allowance,
-        }
+        usage = {"usage_consumed_seconds": self.cloud.seconds}
+        if self.cloud.allocation is not None:
+            usage["usage_allocation_seconds"] = self.cloud.allocation
+        if (limit := self.cloud.limit_of(self._instance)) is not None:
+            usage |= {
+                "usage_limit_seconds": limit,
+                "usage_limit_reached": self.cloud.seconds >= limit,
+            }
+        return usage
 
     def session_details(self, session_id):
         is_open = session_id not in self.cloud.closed

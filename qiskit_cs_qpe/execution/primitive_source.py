@@ -14,12 +14,13 @@ from ..data.run_state import JobRecord, RunState
 from ..problem.problems import Problem
 from .compiler import Compiler, PlannedCircuits, Toolchain
 from .costs.job_usage import JobUsage
+from .devices.calibration import Calibration
 from .devices.twirling import partly_twirled_gates
 from .jobs import account, charges, messages
 from .jobs.caps import Caps
 from .jobs.runner import JobFailure, RoundRunner
 from .jobs.service import Setback
-from .jobs.spending import Spending
+from .jobs.spending import Accountant, Spending
 from .primitives.local_simulators import gates_without_noise, simulation_seconds
 from .primitives.options import is_runtime, option, service_of
 from .primitives.pubs import CompiledRound
@@ -31,6 +32,8 @@ logger = logging.getLogger(__name__)
 # A simulation of an hour deserves a warning. Its time is known only within a factor of a few, so
 # the warning comes from this many seconds on.
 _LONG_SIMULATION = 1800
+# From this readout error on, half of the signal or more is lost, which by design gets a warning.
+_UNREADABLE = 0.25
 
 
 class _OutOfTime(ValueError):
@@ -82,6 +85,8 @@ class PrimitiveSource:
         yield from self.circuit_warnings(circuits)
         if not self.is_billed or any(each.jobs for each in run_state.rounds):
             return
+        if account.is_diverted(self._primitive):
+            yield messages.DIVERTED
         forecast = outlook.forecast()
         self._require_time(forecast.seconds or 0.0, has_begun=False)
         backend = self._compiler.toolchain.backend
@@ -91,13 +96,20 @@ class PrimitiveSource:
             yield messages.SHORT_BATCH
 
     def circuit_warnings(self, circuits: PlannedCircuits) -> list[str]:
-        """Return the warnings about gates that a noise model or a twirl passes over."""
+        """Return the warnings about a poor readout, and about gates that noise or twirls miss."""
         texts = []
+        backend = self._compiler.toolchain.backend
+        own = self._compiler.toolchain.transpiler is not None
+        errors = (
+            Calibration(backend.target).readout_errors(circuits.templates[0]) if backend else {}
+        )
+        qubit, error = next(iter(errors.items()), (0, 0.0))
+        if error >= _UNREADABLE:
+            texts.append(messages.about_unreadable_qubit(qubit, error, own))
         if gates := gates_without_noise(self._primitive, circuits.templates):
             texts.append(messages.about_noiseless_gates(gates[0]))
         twirled = any(part.series.twirled for part in circuits.batch.parts)
         if twirled and (names := partly_twirled_gates(circuits.templates)):
-            own = self._compiler.toolchain.transpiler is not None
             texts.append(messages.about_partial_twirls(names, own))
         return texts
 
@@ -158,7 +170,11 @@ class PrimitiveSource:
         """The jobs to submit now, each with its limit on device seconds if it needs one."""
         is_timed = self.is_billed and caps.options.max_seconds is not None
         if self.is_billed and caps.are_set and run_state.rounds[-1].unsubmitted_shots().any():
-            charges.settle(self._primitive, run_state, patient=is_timed)
+            charges.settle(
+                self._primitive,
+                run_state,
+                lambda: is_timed and self._time_is_short(circuits, run_state, caps),
+            )
         jobs: Mapping[JobRecord, int | None]
         if is_timed:
             jobs = caps.timed_jobs(circuits, run_state, is_top_up)
@@ -169,6 +185,14 @@ class PrimitiveSource:
         if jobs and self.is_billed:
             self._require_time(Spending.on(jobs).seconds, _has_data(run_state))
         return jobs
+
+    def _time_is_short(self, circuits: PlannedCircuits, run_state: RunState, caps: Caps) -> bool:
+        """Whether ``max_seconds`` may cut the round, with pending charges at their most."""
+        shots = run_state.rounds[-1].unsubmitted_shots()
+        jobs = self._compiler.quotas.split(self.compiled(circuits), shots, self._usage)
+        needed = sum(map(charges.Slowdown.of(run_state).time_limit, jobs))
+        spent = Accountant(self._compiler.toolchain).spent(circuits, run_state)
+        return spent.seconds + needed > (caps.options.max_seconds or math.inf)
 
     def _check_time_limit(self, compiled: CompiledRound) -> None:
         """Refuse a ``max_execution_time`` that no job can keep, however the shots are split."""

@@ -6,37 +6,75 @@ These questions only improve a message or a check, so one that fails gives ``Non
 from __future__ import annotations
 
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
-from ..primitives.internals import instance_of
-from ..primitives.options import backend_of, in_batch, service_of
+from ..primitives.internals import default_instance, instance_of, usage_of
+from ..primitives.options import backend_of, in_batch, in_session, is_client_side, service_of
 
 # A Batch lasts 10 minutes on the Open plan and 8 hours on the others, by IBM's guide
 # "run-jobs-batch". Any limit between the two tells them apart.
 _LONG_BATCH = 3600
+# From this version on, the client sends a job to its backend's instance and not to the active one.
+_FOLLOWS_BACKEND = (0, 48)
 
 
 def destinations(primitive: Any) -> list[str]:
-    """Return the instances that may get the primitive's jobs.
+    """Return the instances that may get the primitive's jobs. The active one is last."""
+    active = _active_instance(primitive)
+    others = {_own_instance(primitive), _paying_instance(primitive)} - {active}
+    return [*sorted(others), active]
 
-    Client 0.52 sends a job to its backend's instance, and 0.45 to the active one, which is last.
-    """
+
+def is_diverted(primitive: Any) -> bool:
+    """Whether the client sends the jobs to another instance than that of their backend."""
+    return _paying_instance(primitive) != _own_instance(primitive)
+
+
+def _active_instance(primitive: Any) -> str:
     service = service_of(primitive)
-    active = service.active_instance() if hasattr(service, "active_instance") else ""
-    owners = backend_of(primitive), getattr(primitive, "mode", None)
-    others = set(map(instance_of, owners)) - {None, active}
-    return [*sorted(map(str, others)), active]
+    return service.active_instance() if hasattr(service, "active_instance") else ""
+
+
+def _own_instance(primitive: Any) -> str:
+    """The instance from which the user took the primitive's Session, Batch or backend."""
+    own = instance_of(getattr(primitive, "mode", None)) or instance_of(backend_of(primitive))
+    return own or _active_instance(primitive)
+
+
+def _paying_instance(primitive: Any) -> str:
+    """The instance to which the client sends the primitive's jobs."""
+    from qiskit_ibm_runtime import __version__
+
+    if is_client_side(primitive) and not (in_session(primitive) or in_batch(primitive)):
+        # The Executor passes on only its backend's name, which the service looks up anew.
+        with suppress(Exception):
+            return _found_by_name(backend_of(primitive)) or _own_instance(primitive)
+    if tuple(map(int, __version__.split(".")[:2])) < _FOLLOWS_BACKEND:
+        return _active_instance(primitive)
+    return _own_instance(primitive)
+
+
+@lru_cache(1)
+def _found_by_name(backend: Any) -> str | None:
+    return default_instance(backend.service, backend.name)
 
 
 def seconds_left(primitive: Any) -> float | None:
-    """Return the device time that the instance has left, if it has a limit."""
+    """Return the device time that the jobs' instance has left, if it has a limit.
+
+    An allocation is no limit: jobs past it still run, by IBM's guide "allocation-limits". So the
+    client's ``usage_remaining_seconds``, which counts down either, is not used.
+    """
     with suppress(Exception):
-        # The service reports on the active instance only.
-        if len(destinations(primitive)) == 1:
-            usage = service_of(primitive).usage()
-            if usage.get("usage_limit_reached"):
-                return 0.0
-            return float(usage["usage_remaining_seconds"])
+        service = service_of(primitive)
+        instance = _paying_instance(primitive)
+        is_active = instance == _active_instance(primitive)
+        usage = service.usage() if is_active else usage_of(service, instance)
+        if usage.get("usage_limit_reached"):
+            return 0.0
+        if limit := usage.get("usage_limit_seconds"):
+            return max(float(limit) - usage.get("usage_consumed_seconds", 0), 0.0)
     return None
 
 
@@ -53,7 +91,7 @@ def in_short_batch(primitive: Any) -> bool:
 def _plan(primitive: Any) -> str | None:
     with suppress(Exception):
         plans = {each["crn"]: each["plan"] for each in service_of(primitive).instances()}
-        return plans[destinations(primitive)[0]]
+        return plans[_paying_instance(primitive)]
     return None
 
 

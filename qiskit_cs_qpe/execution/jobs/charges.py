@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import datetime
 from typing import Any, NamedTuple
@@ -79,13 +80,13 @@ def _running_time(metrics: dict[str, Any]) -> float | None:
     return None
 
 
-def settle(primitive: Any, run_state: RunState, patient: bool) -> None:
+def settle(primitive: Any, run_state: RunState, is_worth_waiting: Callable[[], bool]) -> None:
     """Ask again for every charge that is not final, of this call's jobs and of earlier ones.
 
     Args:
         primitive: Gives the service.
         run_state: Receives the charges.
-        patient: Whether to wait a while for those that are pending.
+        is_worth_waiting: Whether the charges that are still pending hold any shots back.
     """
     records = [
         job
@@ -96,8 +97,10 @@ def settle(primitive: Any, run_state: RunState, patient: bool) -> None:
     if not records:
         return
     pending = sum(record.most_seconds is not None for record in records)
-    for wait in (0, *(_PENDING_WAITS if patient else ())):
-        if wait and records:
+    for wait in (0, *_PENDING_WAITS):
+        if wait:
+            if not (records and is_worth_waiting()):
+                break
             pacing.wait(wait, "a job's charge is still pending")
         for record in records:
             try:

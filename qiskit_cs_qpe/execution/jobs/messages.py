@@ -21,7 +21,16 @@ _ON_UNUSABLE = (
     "lower, or a Sampler."
 )
 _LOSSES = Setback.NOT_FOUND, Setback.NO_RESULTS
+_NOT_KEPT = Setback.HELD, Setback.DROPPED
 _ADVICE = {
+    Setback.HELD: (
+        "Job {jobs} was submitted, but cannot be fetched by its id. The same call in this "
+        "process waits for it again. In a new process its circuits run, and are paid for, again."
+    ),
+    Setback.DROPPED: (
+        "Job {jobs} may have run, but this primitive gives no way to fetch it. The same call "
+        "runs its circuits again, and pays for them again."
+    ),
     Setback.NOT_FOUND: (
         "Job {jobs} was submitted, but is not found here. Most likely it belongs to another "
         "account or instance: resume with the one that began the run. If the job was deleted, "
@@ -45,6 +54,10 @@ SHORT_BATCH = (
     "This run may take several rounds, and each waits in the queue. On the Open plan a Batch "
     "closes 10 minutes after its first job starts, which cancels the later rounds. Use "
     f"{_JOB_MODE}."
+)
+DIVERTED = (
+    "The backend was taken from one instance, but IBM's client will send these jobs to another, "
+    "and bill that. To choose the instance, pass it to QiskitRuntimeService(instance=...)."
 )
 
 
@@ -115,6 +128,17 @@ def about_noiseless_gates(example: str) -> str:
     )
 
 
+def about_unreadable_qubit(qubit: int, error: float, own_transpiler: bool) -> str:
+    """Warn that the qubit which holds the signal is misread with the chance ``error``."""
+    advice = "Use a backend with more working qubits."
+    if own_transpiler:
+        advice = "Give the transpiler another layout, or leave it out."
+    return (
+        f"The signal is read on qubit {qubit}, whose readout error of {error:.2f} leaves "
+        f"{max(1 - 2 * error, 0):.0%} of it. {advice}"
+    )
+
+
 def about_partial_twirls(names: Sequence[str], own_transpiler: bool) -> str:
     """Warn that twirling cannot reach all errors of the gates with these names."""
     advice = " Leave transpiler out, so that Clifford gates are used where the backend has them."
@@ -148,13 +172,15 @@ def failure(
         )
         return f"{opening} {_ON_UNUSABLE}{afresh}"
     kept = "The checkpoint keeps what was paid for: the same call again runs only what is missing."
+    if any(setback in _NOT_KEPT for setback, _ in setbacks):
+        kept = "The checkpoint keeps the data that have arrived."
     if run_state.keep is None:
         kept = (
             "The data that arrived are in this error's signal. With JobOptions(checkpoint=...), a "
             "run can be resumed."
         )
         # The advice on lost jobs is about resuming.
-        setbacks = [pair for pair in setbacks if pair[0] not in _LOSSES]
+        setbacks = [pair for pair in setbacks if pair[0] not in (*_LOSSES, *_NOT_KEPT)]
     return " ".join([opening, kept, *advice(setbacks)])
 
 

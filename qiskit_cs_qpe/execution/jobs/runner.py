@@ -14,7 +14,7 @@ from ..primitives.options import is_queued, is_runtime, service_of
 from ..primitives.pubs import CompiledRound, JobPubs
 from ..primitives.seeds import independent_noise
 from ..primitives.shot_memory import with_shot_memory
-from . import pacing, service
+from . import pacing, provider, service
 from .charges import record_charge
 from .job_options import JobOptions
 from .service import Setback
@@ -105,7 +105,10 @@ class RoundRunner:
                     break
                 # A local job reads its primitive while it runs, so changes last until it ends.
                 with ExitStack() as changes:
-                    self._submit(record, seconds, changes)
+                    if provider.serves(self._primitive):
+                        self._submit_parts(record, self._provider_job(record))
+                    else:
+                        self._submit(record, seconds, changes)
                     if not queued:
                         self._collect(advance)
             self._collect(advance)
@@ -118,17 +121,15 @@ class RoundRunner:
 
     def _fetch(self, record: JobRecord) -> None:
         """Find a job that an earlier call submitted. Its circuits run again if it has failed."""
-        job = _unfinished.get(record.job_id or "")
-        if self._service is not None or (job is None and record.instance is not None):
-            try:
-                job = service.find(self._primitive, record)
-            except Exception as error:
-                lost = isinstance(error, service.JobNotFound)
-                if self._options.rerun_lost and not service.is_transient(error):
-                    self._forget(record, paid=True)
-                else:
-                    self._fail("Fetching job", record, error, Setback.NOT_FOUND if lost else None)
-                return
+        try:
+            job = self._find(record)
+        except Exception as error:
+            lost = isinstance(error, service.JobNotFound)
+            if self._options.rerun_lost and not service.is_transient(error):
+                self._forget(record, paid=True)
+            else:
+                self._fail("Fetching job", record, error, Setback.NOT_FOUND if lost else None)
+            return
         if job is None:
             self._forget(record, paid=record.job_id is not None or record.tag is None)
             return
@@ -136,16 +137,69 @@ class RoundRunner:
             self._identify(record, job)
         if service.has_failed(job):
             self._forget_failed(record, job)
+        elif isinstance(job, provider.ProviderJob):
+            self._submit_parts(record, job)
         else:
             self._waiting[record] = job
+
+    def _find(self, record: JobRecord) -> Any:
+        """Return the job of ``record``; ``None`` if it was never sent, or went with its process."""
+        held = _unfinished.get(record.job_id or "")
+        is_providers = record.instance == provider.INSTANCE or isinstance(
+            held, provider.ProviderJob
+        )
+        if is_providers and record.job_id and provider.serves(self._primitive):
+            job = self._provider_job(record)
+            job.restore(record.job_id, held)
+            return job
+        if is_providers and record.instance is not None:
+            raise service.JobNotFound(
+                "it was sent by a plain BackendSamplerV2 or BackendEstimatorV2"
+            )
+        if self._service is not None or (held is None and record.instance is not None):
+            return service.find(self._primitive, record)
+        return None if is_providers else held
+
+    def _pubs(self, record: JobRecord) -> tuple[list, list[int]]:
+        """Return a job's PUBs, and the numbers that tell its random draws from other jobs'."""
+        run_state = self._run_state
+        stream = [len(run_state.rounds), len(self._round.jobs), record.circuits[0]]
+        return JobPubs(self._compiled, record).build([run_state.entropy, *stream]), stream
+
+    def _provider_job(self, record: JobRecord) -> provider.ProviderJob:
+        return provider.ProviderJob(self._primitive, *self._pubs(record))
+
+    def _submit_parts(self, record: JobRecord, job: provider.ProviderJob) -> None:
+        """Send what a provider's job still lacks, and store the id of each part before the next."""
+        is_new = record.job_id is None
+        try:
+            for name in job.submit():
+                if record.job_id is None:
+                    self._round.jobs.append(record)
+                _unfinished.pop(record.job_id or "", None)
+                record.job_id = job.job_id()
+                record.instance = provider.INSTANCE if job.is_retrievable else None
+                self._run_state.job_ids.append(name)
+                self._hold(record, job)
+                self._run_state.save()
+        except Exception as error:
+            setback = Setback.HELD if record.job_id and not record.instance else None
+            self._failures.append(_Failure("Submitting a job", record.job_id or "", error, setback))
+            return
+        self._waiting[record] = job
+        if is_new:
+            self._announce("submitted", record)
+
+    def _hold(self, record: JobRecord, job: Any) -> None:
+        if self._run_state.keep is not None and record.job_id is not None:
+            _unfinished[record.job_id] = job
 
     def _submit(self, record: JobRecord, seconds: int | None, changes: ExitStack) -> None:
         run_state = self._run_state
         current = self._round
-        stream = [len(run_state.rounds), len(current.jobs), record.circuits[0]]
-        pubs = JobPubs(self._compiled, record).build([run_state.entropy, *stream])
-        primitive = changes.enter_context(with_shot_memory(self._primitive))
-        run = changes.enter_context(independent_noise(primitive, stream))
+        pubs, stream = self._pubs(record)
+        changes.enter_context(with_shot_memory(self._primitive))
+        run = changes.enter_context(independent_noise(self._primitive, stream))
         pacing.wait_for_turn(self._service)
         record.instance = service.instance_digest(self._primitive)
         record.most_seconds = seconds
@@ -187,8 +241,7 @@ class RoundRunner:
         if hasattr(job, "job_id"):
             record.job_id = str(job.job_id())
             self._run_state.job_ids.append(record.job_id)
-            if self._run_state.keep is not None:
-                _unfinished[record.job_id] = job
+            self._hold(record, job)
         if record.instance is None and is_runtime(job) and hasattr(job, "update_tags"):
             # A remote job from a primitive that hides its service.
             record.instance = "unknown"
@@ -202,7 +255,7 @@ class RoundRunner:
             except Exception as error:
                 self._no_data(record, job, error, give_up)
             except BaseException:
-                if not is_queued(self._primitive):
+                if not self._goes_on(job):
                     _unfinished.pop(record.job_id or "", None)
                 raise
             else:
@@ -212,6 +265,10 @@ class RoundRunner:
                 advance(1)
                 self._announce("finished", record)
                 _unfinished.pop(record.job_id or "", None)
+
+    def _goes_on(self, job: Any) -> bool:
+        """Whether a job runs on when we stop waiting for it."""
+        return is_queued(self._primitive) or isinstance(job, provider.ProviderJob)
 
     def _read(self, record: JobRecord, job: Any) -> list[Reading]:
         def read() -> list[Reading]:
@@ -229,14 +286,17 @@ class RoundRunner:
         remote = self._service or record.instance
         transient = service.is_transient(error)
         # A local job that is still running is worth waiting for again; one that has ended is not.
-        if service.has_failed(job) or not (remote or (transient and is_queued(self._primitive))):
+        if service.has_failed(job) or not (remote or (transient and self._goes_on(job))):
             self._forget_failed(record, job)
             if service.is_timeout(error):
                 self._fail("Job", record, error, Setback.TIMED_OUT)
             elif not give_up:
-                self._fail("Job", record, error, self._closure(error))
+                dropped = transient and not remote
+                self._fail(
+                    "Job", record, error, Setback.DROPPED if dropped else self._closure(error)
+                )
         elif transient or service.status_of(job) != "DONE":
-            self._fail("Job", record, error, None)
+            self._fail("Job", record, error, None if remote else Setback.HELD)
         elif give_up:
             self._forget(record, paid=True)
         else:

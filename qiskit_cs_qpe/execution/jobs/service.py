@@ -35,6 +35,10 @@ class Setback(Enum):
     """The job's Session or Batch has ended."""
     TIMED_OUT = auto()
     """The service cancelled the job for passing its limit on device time."""
+    HELD = auto()
+    """The job may yet give its data, but only this process can still ask for them."""
+    DROPPED = auto()
+    """The connection to the job was lost, and its primitive gives no way back to it."""
 
 
 class JobNotFound(Exception):

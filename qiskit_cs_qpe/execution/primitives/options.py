@@ -10,6 +10,8 @@ from qiskit.providers import BackendV2
 
 from .internals import hidden_backend
 
+_KNOWN_PACKAGES = "qiskit.", "qiskit_aer.", "qiskit_ibm_runtime."
+
 
 def backend_of(primitive: object) -> BackendV2 | None:
     """Return the backend for which a primitive's circuits must be transpiled, if there is one.
@@ -38,6 +40,11 @@ def _published_backend(primitive: object) -> BackendV2 | None:
 def is_runtime(instance: object) -> bool:
     """Whether a primitive, a backend or a job is one of IBM Runtime's client."""
     return comes_from(instance, "qiskit_ibm_runtime")
+
+
+def is_foreign(backend: BackendV2) -> bool:
+    """Whether another provider than Qiskit, Aer or IBM runs the backend's circuits."""
+    return not str(getattr(backend.run, "__module__", "")).startswith(_KNOWN_PACKAGES)
 
 
 def is_client_side(primitive: object) -> bool:

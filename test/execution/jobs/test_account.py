@@ -4,12 +4,12 @@ import re
 import warnings
 
 from ddt import data, ddt
-from qiskit_ibm_runtime import Batch, SamplerV2
+from qiskit_ibm_runtime import Batch, SamplerV2, Session
 
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe import DeviceOptions, EstimationError, JobOptions, PhaseEstimationWarning
 
-from ...cloud import CLOCK
+from ...cloud import CLOCK, dropped_connection
 from ...faults import new_process
 from ...support import one, phase_gate
 from .test_billing import CloudTest
@@ -72,6 +72,13 @@ class ChargeTest(AccountTest):
             self.assertLessEqual(self.cloud.seconds, 30)
         self.assert_level(result, 0, 0.3)
 
+    def test_no_wait_for_charges_while_the_cap_is_far_off(self):
+        self.cloud.pending_seconds = 3600
+        start = CLOCK.now
+        result = self.estimate(200, Session(self.cloud.backend()), max_seconds=600)
+        self.assertEqual((len(self.cloud.jobs), CLOCK.now), (2, start))
+        self.assertEqual(result.resources.total_shots, self.cloud.shots)
+
     def test_a_later_call_asks_for_the_charge_again(self):
         self.cloud.pending_seconds = 3600
         self.cloud.shot_seconds = SLOW_SHOT
@@ -116,6 +123,11 @@ class AllowanceTest(AccountTest):
         self.assert_level(result, 0, 0.3)
         self.assertLessEqual(self.cloud.seconds, advised)
 
+    def test_an_allocation_is_no_limit(self):
+        self.cloud.allocation = 1
+        self.assert_level(self.estimate(200), 0, 0.3)
+        self.assertEqual(len(self.cloud.jobs), 2)
+
     def test_time_that_another_user_takes_meanwhile(self):
         def use_up(name, call):
             if name == "job_results":
@@ -131,3 +143,35 @@ class AllowanceTest(AccountTest):
         self.cloud.hook = lambda name, call: call()
         result = self.estimate(200)
         self.assertEqual(result.resources.total_shots, self.cloud.shots)
+
+
+@ddt
+class InstanceTest(AccountTest):
+    """The service's default instance is "home", and the backend is from "other"."""
+
+    def backend(self, active):
+        service = self.cloud.service(others=["crn:other", "crn:third"])
+        backend = service.backend("ibm_north", instance="crn:other")
+        service.backend("ibm_north", instance=active)
+        return backend
+
+    @data(lambda backend: backend, Batch)
+    def test_the_instance_that_gets_the_jobs_is_checked(self, mode):
+        self.estimate(200, mode(self.backend("crn:third")), rounds=1)
+        [paying] = {job.instance for job in self.cloud.jobs.values()}
+        self.assertEqual(self.was_warned("send these jobs to another"), paying != "crn:other")
+        self.path.unlink()
+        self.cloud.limits = {paying: 1}
+        backend = self.backend("crn:third")
+        with self.refused("account has 0 left"):
+            self.estimate(200, mode(backend), rounds=1)
+        self.assertEqual(backend.service.active_instance(), "crn:third")
+        self.cloud.allowance, self.cloud.limits = 1, {paying: 600}
+        self.assert_level(self.estimate(200, mode(backend), rounds=1), 0, 0.3)
+
+    def test_a_job_whose_id_never_arrived_is_found_where_the_client_sent_it(self):
+        self.fail_after("program_run", dropped_connection())
+        with self.assertRaises(EstimationError):
+            self.estimate(200, self.backend("crn:other"), rounds=1)
+        self.estimate(200, self.backend("crn:other"), rounds=1)
+        self.assertEqual(len(self.cloud.jobs), 1)
