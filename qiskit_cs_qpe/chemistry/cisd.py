@@ -99,7 +99,7 @@ def cisd_roots(
             f"roots={roots} is more than the {spin_basis.shape[1]} CISD states that this active "
             "space has with the molecule's spin."
         )
-    matrix = spin_basis.T @ _hamiltonian_matrix(integrals, occupied) @ spin_basis
+    matrix = spin_basis.T @ hamiltonian_matrix(integrals, occupied) @ spin_basis
     energies, vectors = _lowest_states(matrix, min(roots + _SPARE_ROOTS, matrix.shape[0]))
     states = standard_vectors(spin_basis @ vectors, energies)[:, :roots]
     states[np.abs(states) < _NEGLIGIBLE] = 0
@@ -171,7 +171,7 @@ def _spin_functions(unpaired: int, excess: int) -> tuple[np.ndarray, np.ndarray]
     return is_alpha, vectors[:, values < values[0] + 0.5]
 
 
-def _hamiltonian_matrix(integrals: Integrals, occupied: np.ndarray) -> scipy.sparse.csr_array:
+def hamiltonian_matrix(integrals: Integrals, occupied: np.ndarray) -> scipy.sparse.csr_array:
     """Return ⟨D′|H|D⟩ between the determinants ``occupied``, by the Slater–Condon rules."""
     size = integrals.num_orbitals
     two_body = integrals.two_body

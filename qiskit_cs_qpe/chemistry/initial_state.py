@@ -8,20 +8,28 @@ determinant holds most of the only winner, it is the state. Otherwise the winner
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .cisd import CisdRoots, CisdTooLarge, cisd_roots, configurations
-from .integrals import DEGENERATE, Integrals, determinant_energies, first_largest
-from .symmetry import Sectors, irreducible_representation
+from .expansion import as_occupied
+from .integrals import (
+    DEGENERATE,
+    Integrals,
+    determinant_energies,
+    first_largest,
+    hartree_fock_determinant,
+)
+from .symmetry import Sector, Sectors, irreducible_representation
 
 # Correlation changes the order of configurations within about this many hartree. In N₂⁺ it is 0.06.
 _CLOSE_CONFIGURATION = 0.15
 # CISD can misjudge the order of two states within about this many hartree.
 _CLOSE_STATE = 0.02
 # States of two symmetries within this many hartree are one degenerate level, such as Π.
-_SAME_LEVEL = 1e-5
+SAME_LEVEL = 1e-5
 # CISD is run for at most so many symmetries: a design choice, for speed.
 _MOST_SECTORS = 4
 # A determinant is a mean field's if its single excitations take less than this weight.
@@ -33,7 +41,7 @@ _ENOUGH_OF_MEAN_FIELD = 0.2
 # Otherwise the state keeps this share of the CISD state, but no more than so many determinants,
 # whose circuit is still shorter than a few Trotter steps.
 _KEPT_SHARE = 0.8
-_MOST_DETERMINANTS = 256
+MOST_DETERMINANTS = 256
 # CISD leaves out too much if its reference configuration has less than this weight.
 _LEAST_REFERENCE_WEIGHT = 0.15
 
@@ -53,7 +61,37 @@ class InitialState(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
-def around(
+def usual_state(
+    integrals: Integrals,
+    electrons: tuple[int, int],
+    determinants: int,
+    roots: int,
+    sector: Sector | None = None,
+) -> InitialState:
+    """Return a state that holds the lowest levels of these electrons.
+
+    Args:
+        integrals: The Hamiltonian of the active space.
+        electrons: The numbers of α and β electrons.
+        determinants: About how many determinants to keep, or 1 for as many as are needed.
+        roots: How many of the lowest CISD states to superpose.
+        sector: The symmetry that they must have, if any.
+    """
+    if sector is not None:
+        reference = as_occupied(sector.reference, integrals.num_orbitals)
+        found = cisd_roots(integrals, reference, roots, sector.holds_configuration)
+        return InitialState(*found.leading(determinants))
+    start = integrals.occupied
+    if electrons != integrals.electrons:
+        start = hartree_fock_determinant(integrals.one_body, integrals.two_body, electrons)
+        # A file's ISYM is about its own electrons.
+        integrals = replace(integrals, symmetry=None)
+    elif integrals.orbitals is not None and _is_mean_field(integrals, start):
+        return _around(integrals, start, determinants, roots)
+    return _searched_state(integrals, start, determinants, roots)
+
+
+def _around(
     integrals: Integrals, reference: np.ndarray, determinants: int, roots: int
 ) -> InitialState:
     """Return the determinant ``reference``, or the leading part of the CISD states around it.
@@ -69,7 +107,7 @@ def around(
     return InitialState(*cisd_roots(integrals, reference, roots).leading(determinants))
 
 
-def is_mean_field(integrals: Integrals, occupied: np.ndarray) -> bool:
+def _is_mean_field(integrals: Integrals, occupied: np.ndarray) -> bool:
     """Return whether a high-spin determinant nearly obeys Brillouin's theorem.
 
     Each single excitation of element F and cost Δ takes the weight sin²θ, with tan 2θ = 2F/Δ.
@@ -88,7 +126,7 @@ def is_mean_field(integrals: Integrals, occupied: np.ndarray) -> bool:
     return bool(weight < _MOST_SINGLES)
 
 
-def searched_state(
+def _searched_state(
     integrals: Integrals, start: np.ndarray, determinants: int, roots: int
 ) -> InitialState:
     """Return a state with the electrons of ``start`` that holds their ground level.
@@ -108,13 +146,13 @@ def searched_state(
         )
     lowest = references[0]
     # At a stretched bond, a mean field's determinant is not the lowest, but is still a good start.
-    if is_mean_field(integrals, start) and search.is_allowed(start.sum(axis=0)):
+    if _is_mean_field(integrals, start) and search.is_allowed(start.sum(axis=0)):
         references = search.with_first(start, references)
-    is_plain = is_mean_field(integrals, references[0])
+    is_plain = _is_mean_field(integrals, references[0])
     is_lowest = np.array_equal(references[0], lowest)
     is_alone = is_lowest and np.diff(energies[:2]).min(initial=np.inf) > _CLOSE_CONFIGURATION
     if is_plain and is_alone and not search.is_restricted:
-        return around(integrals, references[0], determinants, roots)
+        return _around(integrals, references[0], determinants, roots)
     try:
         winners = search.winners(references)
     except CisdTooLarge:
@@ -188,14 +226,14 @@ class _Search:
             cisd_roots(self._integrals, reference, 1, self._within(sector))
             for sector, reference in by_sector.items()
         ]
-        found.sort(key=lambda each: round(each.energies[0] / _SAME_LEVEL))
+        found.sort(key=lambda each: round(each.energies[0] / SAME_LEVEL))
         stated = [each for each in found if self.is_stated(each.occupied[0].sum(axis=0))]
         lowest = found[0].energies[0]
-        if self._integrals.symmetry and stated and stated[0].energies[0] < lowest + _SAME_LEVEL:
+        if self._integrals.symmetry and stated and stated[0].energies[0] < lowest + SAME_LEVEL:
             found = stated
         winners = found[:1]
         for each in found[1:]:
-            is_new = each.energies[0] > winners[-1].energies[0] + _SAME_LEVEL
+            is_new = each.energies[0] > winners[-1].energies[0] + SAME_LEVEL
             if is_new and each.energies[0] < lowest + _CLOSE_STATE:
                 winners.append(each)
         return winners
@@ -229,7 +267,7 @@ def _superposition(
         number = max(determinants // len(winners), 1)
         enough = _ENOUGH_OF_MEAN_FIELD if is_plain else _ENOUGH_WEIGHT
         if determinants == 1 and (winner.states[:, 0] ** 2).max() < enough:
-            number = min(winner.determinants_for(_KEPT_SHARE), _MOST_DETERMINANTS)
+            number = min(winner.determinants_for(_KEPT_SHARE), MOST_DETERMINANTS)
         parts.append(winner.leading(number))
         if not is_plain and winner.configuration_weights.max() < _LEAST_REFERENCE_WEIGHT:
             texts.append(_NONE_FOUND)

@@ -38,6 +38,11 @@ class Orbitals(NamedTuple):
     """Those that the qubits stand for."""
     rotation: np.ndarray
     """``active`` is the user's active orbitals times this matrix."""
+    overlap: np.ndarray
+    """The overlap matrix of the atomic basis."""
+    energies: np.ndarray | None
+    """Those of ``active``, which tell the degenerate ones. ``None`` for a CAS object, for which
+    any basis of the active space is as good as another."""
 
     def active_part(self, matrix: np.ndarray) -> tuple[float, np.ndarray]:
         """Return a one-electron operator's value in the core, and its active matrix."""

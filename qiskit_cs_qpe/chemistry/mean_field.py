@@ -1,4 +1,4 @@
-"""The integrals of an active space, from a PySCF mean field or CAS object."""
+"""The integrals of an active space, from a PySCF mean field."""
 
 from __future__ import annotations
 
@@ -17,6 +17,9 @@ _ORTHONORMAL = 1e-5
 _CANONICAL = 1e-3
 # PySCF's names for the auxiliary bases that fit the Coulomb matrix, and not exchange.
 _COULOMB_BASIS = re.compile(r"jfit|weigend(?!.*jk)|ahlrichs|demon|[-_]j\b", re.IGNORECASE)
+
+# The constant, the one-electron integrals and (pq|rs), before they are rounded.
+RawIntegrals = tuple[float, np.ndarray, np.ndarray]
 
 
 def checked_filling(scf: Any) -> np.ndarray:
@@ -68,38 +71,6 @@ def checked_filling(scf: Any) -> np.ndarray:
     return filling[:kept]
 
 
-def is_cas(scf: Any) -> bool:
-    """Return whether this is a CASCI or CASSCF object."""
-    return hasattr(scf, "ncas") and hasattr(scf, "nelecas")
-
-
-def cas_integrals(cas: Any, keep_orbitals: bool) -> Integrals:
-    """Return the integrals of a CAS object's active space, and its leading determinant."""
-    from pyscf.fci import cistring
-
-    if np.ndim(cas.mo_coeff) != 2 or np.iscomplexobj(cas.mo_coeff):
-        raise ValueError("The CAS object must have real orbitals that both spins share.")
-    if getattr(cas, "with_solvent", None) is not None or hasattr(cas.mol, "lattice_vectors"):
-        raise ValueError("The CAS object has a solvent model or is periodic. Use a plain molecule.")
-    if cas.ci is None:
-        raise ValueError("The CAS object has not been run. Call cas.run().")
-    size = int(cas.ncas)
-    _require_size(size)
-    occupied = np.arange(size) < np.array(cas.nelecas)[:, None]
-    vector = np.asarray(cas.ci[0] if isinstance(cas.ci, list | tuple) else cas.ci)
-    strings = [cistring.gen_occslst(range(size), number) for number in cas.nelecas]
-    if vector.shape == tuple(map(len, strings)):
-        leading = np.unravel_index(np.argmax(np.abs(vector)), vector.shape)
-        occupied = np.array([np.isin(range(size), strings[s][leading[s]]) for s in (0, 1)])
-    core = np.asarray(cas.mo_coeff[:, : cas.ncore])
-    given = np.asarray(cas.mo_coeff[:, cas.ncore : cas.ncore + size])
-    active = given if keep_orbitals else standard_vectors(given, np.arange(size))
-    field = cas._scf  # PySCF's CAS objects have no other name for their mean field.
-    if getattr(cas, "with_df", None) is not None and getattr(field, "with_df", None) is None:
-        field = field.density_fit(with_df=cas.with_df)
-    return _integrals(field, core, given, active, occupied)
-
-
 def checked_active_space(active_space: Iterable[int] | None, filling: np.ndarray) -> list[int]:
     """Return the active orbitals as a list, in the order given, or say why they make no sense."""
     if active_space is None:
@@ -122,27 +93,95 @@ def checked_active_space(active_space: Iterable[int] | None, filling: np.ndarray
                 raise ValueError(f"active_space names orbital {orbital} twice.")
             active.append(int(orbital))
         _require_excitations(active, filling)
-    _require_size(len(active))
+    require_size(len(active))
     return active
 
 
-def active_integrals(
+def field_orbitals(
     scf: Any, filling: np.ndarray, active: list[int], keep_orbitals: bool
-) -> Integrals:
-    """Return the integrals of the ``active`` orbitals, with the other occupied ones frozen.
+) -> tuple[Orbitals, np.ndarray]:
+    """Return the ``active`` orbitals with the other occupied ones frozen, and which are filled.
 
     Args:
         scf: The mean field.
         filling: The electrons in each of its orbitals.
         active: The indices of the active orbitals.
-        keep_orbitals: If false, their signs and their degenerate bases are fixed first.
+        keep_orbitals: If false, their signs and their degenerate bases are fixed.
     """
     alpha, beta = _electrons(scf)
     occupied = np.array([filling[active] > (alpha < beta), filling[active] > (alpha >= beta)])
     core = scf.mo_coeff[:, np.setdiff1d(np.flatnonzero(filling), active)]
     given = np.array(scf.mo_coeff[:, active])
-    orbitals = given if keep_orbitals else _standard_orbitals(scf, filling, active)
-    return _integrals(scf, core, given, orbitals, occupied)
+    # Orbitals that the user has set, such as localised ones, may have no energies.
+    energies = np.array(active) if scf.mo_energy is None else np.asarray(scf.mo_energy)[active]
+    orbitals = given if keep_orbitals else _standard_orbitals(scf, filling, active, energies)
+    return checked_orbitals(scf, core, given, orbitals, energies), occupied
+
+
+def checked_orbitals(
+    scf: Any, core: np.ndarray, given: np.ndarray, active: np.ndarray, energies: np.ndarray | None
+) -> Orbitals:
+    """Return the orbitals of an active space, if they are orthonormal.
+
+    Args:
+        scf: The mean field, whose basis they are in.
+        core: The frozen orbitals.
+        given: The user's active orbitals.
+        active: A rotation of those, for the qubits.
+        energies: Their orbital energies, if they have any.
+    """
+    overlap = np.array(scf.get_ovlp())
+    _require_orthonormal(np.hstack([core, given]), overlap)
+    rotation = np.asarray(given.T @ overlap @ active)
+    return Orbitals(np.array(core), np.array(active), rotation, overlap, energies)
+
+
+def field_integrals(scf: Any, orbitals: Orbitals, occupied: np.ndarray) -> Integrals:
+    """Return a mean field's integrals in these orbitals, of which it fills ``occupied``."""
+    from pyscf import mcscf
+
+    parts = fourfold_integrals(scf, scf, orbitals.core, orbitals.active)
+    if parts is None:
+        both = np.hstack([orbitals.core, orbitals.active])
+        size = orbitals.active.shape[1]
+        field = scf.undo_df() if has_coulomb_fit(scf) else scf
+        electrons = tuple(occupied.sum(axis=1).tolist())
+        space = mcscf.CASCI(field, size, electrons, orbitals.core.shape[1])
+        one_body, constant = space.get_h1eff(both)
+        parts = constant, one_body, unpacked(space.get_h2eff(both), size)
+    return rounded_integrals(scf.mol, parts, orbitals, occupied)
+
+
+def unpacked(two_body: np.ndarray, size: int) -> np.ndarray:
+    """Return (pq|rs) with all four indices, from any of PySCF's forms."""
+    from pyscf import ao2mo
+
+    # The packed form holds each integral once, so the full one has its symmetries exactly.
+    return ao2mo.restore(1, ao2mo.restore(8, two_body, size), size)
+
+
+def rounded_integrals(
+    mol: Any, parts: RawIntegrals, orbitals: Orbitals, occupied: np.ndarray
+) -> Integrals:
+    """Return the integrals with exact symmetries and without their last digits, and the dipole.
+
+    Args:
+        mol: PySCF's molecule.
+        parts: The integrals as they were computed.
+        orbitals: The orbitals that they are in.
+        occupied: Which of those each spin fills.
+    """
+    constant, one_body, two_body = parts
+    for order in ((2, 3, 0, 1), (1, 0, 3, 2)):
+        two_body = (two_body + two_body.transpose(order)) / 2
+    return Integrals(
+        float(rounded(constant)),
+        rounded((one_body + one_body.T) / 2),
+        rounded(two_body),
+        occupied,
+        _dipole(mol, orbitals.core, orbitals.active),
+        orbitals,
+    )
 
 
 def changes_chosen_orbitals(scf: Any, orbitals: Orbitals) -> bool:
@@ -158,35 +197,7 @@ def changes_chosen_orbitals(scf: Any, orbitals: Orbitals) -> bool:
     return bool(np.abs(images - scf.get_ovlp() @ given * energies).max() > _CANONICAL)
 
 
-def _integrals(
-    scf: Any, core: np.ndarray, given: np.ndarray, active: np.ndarray, occupied: np.ndarray
-) -> Integrals:
-    """The integrals in the orbitals ``active``, which are a rotation of the user's ``given``."""
-    from pyscf import ao2mo, mcscf
-
-    overlap = scf.get_ovlp()
-    both = np.hstack([core, active])
-    _require_orthonormal(np.hstack([core, given]), overlap)
-    size = active.shape[1]
-    if (custom := _fourfold_integrals(scf, len(both))) is not None:
-        constant, one_body, two_body = _transformed(scf, custom, core, active)
-    else:
-        electrons = tuple(occupied.sum(axis=1).tolist())
-        space = mcscf.CASCI(_with_usable_fit(scf), size, electrons, core.shape[1])
-        one_body, constant = space.get_h1eff(both)
-        # The packed form holds each integral once, so the full one has its symmetries exactly.
-        two_body = ao2mo.restore(1, ao2mo.restore(8, space.get_h2eff(both), size), size)
-    return Integrals(
-        float(rounded(constant)),
-        rounded((one_body + one_body.T) / 2),
-        rounded(two_body),
-        occupied,
-        _dipole(scf.mol, core, active),
-        Orbitals(np.array(core), np.array(active), np.asarray(given.T @ overlap @ active)),
-    )
-
-
-def _require_size(size: int) -> None:
+def require_size(size: int) -> None:
     if size > MAX_ORBITALS:
         raise ValueError(
             f"{size} active orbitals are above the limit of {MAX_ORBITALS}. Choose a smaller "
@@ -206,20 +217,31 @@ def _require_orthonormal(orbitals: np.ndarray, overlap: np.ndarray) -> None:
         )
 
 
-def _with_usable_fit(scf: Any) -> Any:
-    """The field, without a density fit that suits the Coulomb matrix alone."""
-    fit = getattr(scf, "with_df", None)
+def has_coulomb_fit(owner: Any) -> bool:
+    """Return whether a field or CAS object has a density fit for the Coulomb matrix alone."""
+    fit = getattr(owner, "with_df", None)
     if fit is None:
-        return scf
+        return False
     # Where none was named, only the auxiliary molecule says which basis PySCF chose.
     basis = getattr(fit.auxmol, "basis", None) or fit.auxbasis
     names = basis.values() if isinstance(basis, dict) else [basis]
-    is_coulomb = any(isinstance(name, str) and _COULOMB_BASIS.search(name) for name in names)
-    return scf.undo_df() if is_coulomb else scf
+    return any(isinstance(name, str) and _COULOMB_BASIS.search(name) for name in names)
 
 
-def _fourfold_integrals(scf: Any, size: int) -> np.ndarray | None:
-    """A custom ``_eri``, PySCF's documented way to give a model, if it lacks 8-fold symmetry."""
+def fourfold_integrals(
+    scf: Any, owner: Any, core: np.ndarray, active: np.ndarray
+) -> RawIntegrals | None:
+    """Return the active integrals of a custom ``_eri`` that lacks 8-fold symmetry, else ``None``.
+
+    PySCF's own transformation assumes that symmetry.
+
+    Args:
+        scf: The mean field. Its ``_eri`` is PySCF's documented way to give a model.
+        owner: The field or CAS object that gives the one-electron part.
+        core: The frozen orbitals.
+        active: The active ones.
+    """
+    size = core.shape[1] + active.shape[1]
     if np.size(scf._eri) != size**4 or scf._eri is None:
         return None
     custom = np.reshape(scf._eri, (size,) * 4)
@@ -232,21 +254,14 @@ def _fourfold_integrals(scf: Any, size: int) -> np.ndarray | None:
             "The field's _eri must be real and obey (pq|rs) = (rs|pq) = (qp|sr), in chemists' "
             "notation. Otherwise the Hamiltonian is not Hermitian."
         )
-    return None if is_invariant(1, 0, 2, 3) else custom
-
-
-def _transformed(
-    scf: Any, custom: np.ndarray, core: np.ndarray, active: np.ndarray
-) -> tuple[float, np.ndarray, np.ndarray]:
-    """The constant and the active integrals, by formulas that need only 4-fold symmetry."""
+    if is_invariant(1, 0, 2, 3):
+        return None
     density = core @ core.T
-    bare = scf.get_hcore()
+    bare = owner.get_hcore()
     field = 2 * np.einsum("pqrs,rs->pq", custom, density)
     field -= np.einsum("prsq,rs->pq", custom, density)
-    constant = scf.energy_nuc() + np.sum(density * (2 * bare + field))
+    constant = owner.energy_nuc() + np.sum(density * (2 * bare + field))
     two_body = np.einsum("pqrs,pi,qj,rk,sl->ijkl", custom, *[active] * 4, optimize=True)
-    for order in ((2, 3, 0, 1), (1, 0, 3, 2)):
-        two_body = (two_body + two_body.transpose(order)) / 2
     return constant, active.T @ (bare + field) @ active, two_body
 
 
@@ -271,7 +286,9 @@ def _require_excitations(active: list[int], filling: np.ndarray) -> None:
         )
 
 
-def _standard_orbitals(scf: Any, filling: np.ndarray, active: list[int]) -> np.ndarray:
+def _standard_orbitals(
+    scf: Any, filling: np.ndarray, active: list[int], energies: np.ndarray
+) -> np.ndarray:
     """Return the active orbitals with fixed signs, and degenerate ones in a fixed basis.
 
     Only active orbitals of one filling and one symmetry label are mixed, which changes neither the
@@ -280,8 +297,6 @@ def _standard_orbitals(scf: Any, filling: np.ndarray, active: list[int]) -> np.n
     labels = getattr(scf.mo_coeff, "orbsym", np.zeros_like(filling))
     kinds = 3 * np.asarray(labels)[active] + filling[active]
     orbitals = np.array(scf.mo_coeff[:, active])
-    # Orbitals that the user has set, such as localised ones, may have no energies.
-    energies = np.array(active) if scf.mo_energy is None else np.asarray(scf.mo_energy)[active]
     for kind in np.unique(kinds):
         alike = kinds == kind
         orbitals[:, alike] = standard_vectors(orbitals[:, alike], energies[alike])

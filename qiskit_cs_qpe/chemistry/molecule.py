@@ -7,7 +7,6 @@ import numbers
 import os
 import warnings
 from collections.abc import Iterable
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -17,21 +16,26 @@ from qiskit.quantum_info import SparsePauliOp
 
 from ..common.limits import MAX_TERMS
 from ..common.progress import PhaseEstimationWarning
-from ..common.validation import count, number_array, read_only
+from ..common.validation import count, number_array, read_only, require_type
 from ..problem.state import MAX_DETERMINANTS
 from . import operators
-from .ci_vectors import leading_determinants
+from .alignment import aligned
+from .cas import cas_integrals, cas_orbitals, cas_roots, is_cas, starting_determinant
+from .ci_vectors import checked_vector, on_qubit_orbitals
+from .expansion import as_occupied, as_strings
 from .fcidump import read_fcidump
-from .initial_state import InitialState, around, is_mean_field, searched_state
-from .integrals import Integrals, costly_core, hartree_fock_determinant, rounded
+from .initial_state import InitialState, usual_state
+from .integrals import Integrals, costly_core, rounded
 from .mean_field import (
-    active_integrals,
-    cas_integrals,
     changes_chosen_orbitals,
     checked_active_space,
     checked_filling,
-    is_cas,
+    field_integrals,
+    field_orbitals,
 )
+from .own_level import OwnLevels
+from .symmetry import Sector
+from .tapering import SectorOperators, Tapering
 
 # A design choice: each root has at most 1/roots of the weight, and the cost of a run grows as the
 # weight falls.
@@ -55,7 +59,11 @@ class Molecule:
     The mapping is Jordan–Wigner, as in ffsim and qiskit-nature: with n active orbitals, qubit p is
     the p-th of them with spin α, and qubit n + p the same with spin β. Units are atomic.
     :attr:`orbitals` holds those orbitals, which for a mean field need not be the ones passed in.
+    :meth:`tapered` gives the same molecule on fewer qubits.
     """
+
+    _own_levels: OwnLevels | None = None
+    _tapering: Tapering | None = None
 
     def __init__(self, integrals: Integrals) -> None:
         if not isinstance(integrals, Integrals):
@@ -75,20 +83,25 @@ class Molecule:
         active_space: Iterable[int] | None = None,
         *,
         keep_orbitals: bool | None = None,
+        align_with: Molecule | None = None,
     ) -> Molecule:
         """Take the molecule of a PySCF mean field, or of a CASCI or CASSCF object.
 
         A core orbital in the active space gives a :class:`PhaseEstimationWarning` if it makes runs
-        many times more expensive.
+        many times more expensive. So does a CAS object whose energy the Hamiltonian does not give.
 
         Args:
             scf: A converged restricted field, closed or open shell, such as ``RHF`` or ``ROHF``.
-                Or a CAS object that has been run, which brings its own active space.
+                Or a CAS object that has been run, which brings its own active space, integrals,
+                spin and level.
             active_space: The indices of the active orbitals, counted from 0; all by default. The
                 other occupied orbitals are frozen, and the other empty ones are dropped.
             keep_orbitals: ``True`` uses the given orbitals exactly. ``False`` fixes their signs and
                 degenerate bases, so that the operator is the same in every process. The default
                 is ``True`` for a CAS object and ``False`` for a mean field.
+            align_with: The same molecule at a nearby geometry. The orbitals take the order, signs
+                and degenerate bases that match its own best, so that the operators of the two can
+                be compared term by term. A poor match gives a warning.
 
         Raises:
             ValueError: If the field is unconverged or unrestricted, or the active space is invalid
@@ -98,23 +111,55 @@ class Molecule:
         _require_extra()
         if keep_orbitals is not None and not isinstance(keep_orbitals, bool | np.bool_):
             raise TypeError(f"keep_orbitals must be True, False or None, not {keep_orbitals!r}.")
+        reference = _checked_reference(align_with, keep_orbitals)
         if is_cas(scf):
             if active_space is not None:
                 raise ValueError("A CAS object has its own active space. Leave active_space out.")
-            molecule = cls(cas_integrals(scf, keep_orbitals is None or bool(keep_orbitals)))
-            names = list(range(scf.ncore, scf.ncore + scf.ncas))
-            _warn(molecule._about_core(names, "Freeze them, with a smaller active space."))
-            return molecule
-        filling = checked_filling(scf)
-        _warn(_about_cas_notation(active_space))
-        active = checked_active_space(active_space, filling)
-        integrals = active_integrals(scf, filling, active, bool(keep_orbitals))
-        molecule = cls(integrals)
-        assert integrals.orbitals is not None
-        if keep_orbitals is None and changes_chosen_orbitals(scf, integrals.orbitals):
-            _warn([_CHANGED_ORBITALS])
-        _warn(molecule._about_core(active, "Leave them out of active_space to freeze them."))
+            molecule, texts = cls._from_cas(scf, keep_orbitals, reference)
+        else:
+            molecule, texts = cls._from_field(scf, active_space, keep_orbitals, reference)
+        _warn(texts)
         return molecule
+
+    @classmethod
+    def _from_cas(
+        cls, cas: Any, keep_orbitals: bool | None, reference: Integrals | None
+    ) -> tuple[Molecule, list[str]]:
+        orbitals = cas_orbitals(cas, keep_orbitals is None or bool(keep_orbitals))
+        roots = cas_roots(cas)
+        occupied = starting_determinant(roots[0], int(cas.ncas))
+        texts: list[str] = []
+        if reference is not None:
+            orbitals, occupied, texts = aligned(orbitals, occupied, reference)
+        integrals, doubts = cas_integrals(cas, orbitals, occupied, roots)
+        molecule = cls(integrals)
+        has_wfnsym = getattr(cas.fcisolver, "wfnsym", None) is not None
+        molecule._own_levels = OwnLevels.of(roots, integrals, has_wfnsym)
+        names = list(range(cas.ncore, cas.ncore + cas.ncas))
+        texts += molecule._about_core(names, "Freeze them, with a smaller active space.")
+        return molecule, doubts + texts
+
+    @classmethod
+    def _from_field(
+        cls,
+        scf: Any,
+        active_space: Iterable[int] | None,
+        keep_orbitals: bool | None,
+        reference: Integrals | None,
+    ) -> tuple[Molecule, list[str]]:
+        filling = checked_filling(scf)
+        # This may explain the error that comes next.
+        _warn(_about_cas_notation(active_space), depth=1)
+        active = checked_active_space(active_space, filling)
+        orbitals, occupied = field_orbitals(scf, filling, active, bool(keep_orbitals))
+        texts: list[str] = []
+        if reference is not None:
+            orbitals, occupied, texts = aligned(orbitals, occupied, reference)
+        elif keep_orbitals is None and changes_chosen_orbitals(scf, orbitals):
+            texts = [_CHANGED_ORBITALS]
+        molecule = cls(field_integrals(scf, orbitals, occupied))
+        texts += molecule._about_core(active, "Leave them out of active_space to freeze them.")
+        return molecule, texts
 
     @classmethod
     def from_fcidump(cls, path: str | os.PathLike[str]) -> Molecule:
@@ -147,7 +192,8 @@ class Molecule:
 
         The dipole includes the nuclei and the frozen core, and is taken about the origin.
         """
-        return operators.observables(self._integrals)
+        found = operators.observables(self._integrals)
+        return found if self._tapering is None else SectorOperators(found, self._tapering)
 
     @property
     def orbitals(self) -> np.ndarray | None:
@@ -182,7 +228,11 @@ class Molecule:
         # Rounding is relative here, since the operator may be in any units.
         scale = 2.0 ** np.frexp(np.abs(given).max())[1]
         active = scale * (rounded(active.real / scale) + 1j * rounded(active.imag / scale))
-        return operators.one_body_operator(scale * float(rounded(constant / scale)), active)
+        operator = operators.one_body_operator(scale * float(rounded(constant / scale)), active)
+        if self._tapering is None:
+            return operator
+        _warn(self._tapering.about_leaving("This operator", operator, scale))
+        return self._tapering.operator(operator)
 
     def state(
         self, determinants: int = 1, roots: int = 1, *, nelec: tuple[int, int] | None = None
@@ -193,6 +243,9 @@ class Molecule:
         interaction with single and double excitations (CISD). So is the default, with as many
         determinants as it needs, where no single one holds the ground level: in localised
         orbitals, or where several symmetries compete.
+
+        For a CAS object, the state holds that object's own level. If that is another one, as for a
+        higher root or a chosen symmetry, the state is cut from the object's CI vector.
 
         Args:
             determinants: About how many of the leading determinants to keep. Those that spin ties
@@ -207,45 +260,103 @@ class Molecule:
         """
         determinants = count("determinants", determinants, MAX_DETERMINANTS // 2)
         roots = count("roots", roots, _MAX_ROOTS)
-        integrals = self._integrals
         electrons = self._checked_electrons(nelec)
-        start = integrals.occupied
-        if electrons != integrals.electrons:
-            start = hartree_fock_determinant(integrals.one_body, integrals.two_body, electrons)
-            # A file's ISYM is about its own electrons.
-            integrals = replace(integrals, symmetry=None)
-        elif integrals.orbitals is not None and is_mean_field(integrals, start):
-            return _as_dict(around(integrals, start, determinants, roots))
-        found = searched_state(integrals, start, determinants, roots)
+        found = self._untapered_state(electrons, determinants, roots)
+        tapering = self._tapering
+        if tapering is not None and not tapering.holds(as_strings(found.occupied)).all():
+            if electrons != tapering.electrons:
+                raise ValueError(
+                    f"The state of nelec={electrons} lies outside this tapered molecule's sector. "
+                    f"Take it from tapered(nelec={electrons})."
+                )
+            found = self._untapered_state(electrons, determinants, roots, tapering.sector)
         _warn(found.warnings)
-        return _as_dict(found)
+        return self._as_dict(found.occupied, found.amplitudes)
 
     def state_from_ci(
-        self, ci: ArrayLike, determinants: int = 64, *, nelec: tuple[int, int] | None = None
+        self, ci: Any, determinants: int = 64, *, nelec: tuple[int, int] | None = None
     ) -> dict[str, float]:
         """Return the leading determinants of a CI vector, as bit strings and their amplitudes.
 
         Args:
-            ci: A vector of PySCF or ffsim, such as ``cas.ci``, in the orbitals that you passed in.
+            ci: A vector in the orbitals that you passed in: a full one of PySCF or ffsim, such as
+                ``cas.ci``, one of PySCF's selected CI, or an ``SCIState`` of qiskit-addon-sqd.
             determinants: At most how many to keep.
             nelec: The vector's active α and β electrons, if they are not the molecule's.
+
+        Raises:
+            ValueError: If the vector does not fit, or lies outside a tapered molecule's sector.
         """
         determinants = count("determinants", determinants, MAX_DETERMINANTS)
+        size = self._integrals.num_orbitals
+        vector = checked_vector(ci, size, self._checked_electrons(nelec))
+        expansion = on_qubit_orbitals(vector, self._integrals)
+        if self._tapering is not None:
+            expansion, texts = self._tapering.inside(expansion)
+            _warn(texts)
+        strings, amplitudes = expansion.leading(determinants)
+        return self._as_dict(as_occupied(strings, size), amplitudes)
+
+    def tapered(self, nelec: tuple[int, int] | None = None) -> Molecule:
+        """Return this molecule on fewer qubits, in the symmetry sector of ``state(nelec=nelec)``.
+
+        Two qubits go for the parities of the α and β electrons, and one for each mirror symmetry
+        of the integrals under which that state is even or odd. The new molecule's states and
+        operators are those of the sector, so it has no level of another symmetry.
+
+        An operator that leads out of the sector, as a dipole may, comes with a
+        :class:`PhaseEstimationWarning`. What is left of it has the right expectation values, but
+        as an excitation it lacks the lines of other sectors.
+
+        Args:
+            nelec: The active α and β electrons, for another spin or charge than the molecule's.
+        """
         electrons = self._checked_electrons(nelec)
-        return _as_dict(leading_determinants(ci, self._integrals, electrons, determinants))
+        found = self._untapered_state(electrons, 1, 1)
+        _warn(found.warnings)
+        order = np.argsort(-np.abs(found.amplitudes), kind="stable")
+        sector = Sector.of(self._integrals, as_strings(found.occupied[order]))
+        molecule = type(self)(self._integrals)
+        molecule._own_levels = self._own_levels
+        molecule._tapering = Tapering(sector, self._integrals.num_orbitals)
+        return molecule
 
     def __repr__(self) -> str:
-        alpha, beta = self._integrals.electrons
+        alpha, beta = self._checked_electrons(None)
         size = self._integrals.num_orbitals
-        return f"<Molecule: {alpha} α and {beta} β electrons in {size} orbitals, {2 * size} qubits>"
+        width = f"{2 * size} qubits"
+        if self._tapering is not None:
+            width = f"tapered from {width} to {self._tapering.num_qubits}"
+        return f"<Molecule: {alpha} α and {beta} β electrons in {size} orbitals, {width}>"
 
     @cached_property
     def _hamiltonian(self) -> SparsePauliOp:
-        return operators.hamiltonian(self._integrals)
+        operator = operators.hamiltonian(self._integrals)
+        return operator if self._tapering is None else self._tapering.operator(operator)
+
+    def _untapered_state(
+        self,
+        electrons: tuple[int, int],
+        determinants: int,
+        roots: int,
+        sector: Sector | None = None,
+    ) -> InitialState:
+        if self._own_levels is not None and electrons == self._integrals.electrons:
+            return self._own_levels.state(determinants, roots, sector)
+        return usual_state(self._integrals, electrons, determinants, roots, sector)
+
+    def _as_dict(self, occupied: np.ndarray, amplitudes: np.ndarray) -> dict[str, float]:
+        """Return determinants as bit strings, with qubit 0 rightmost, and largest first."""
+        bits = occupied.reshape(len(occupied), -1)
+        if self._tapering is not None:
+            bits, amplitudes = self._tapering.state(bits, amplitudes)
+        labels = ["".join("1" if bit else "0" for bit in row[::-1]) for row in bits]
+        pairs = zip(labels, amplitudes.round(_AMPLITUDE_DIGITS).tolist(), strict=True)
+        return dict(sorted(pairs, key=lambda pair: (-abs(pair[1]), pair[0])))
 
     def _checked_electrons(self, nelec: Any) -> tuple[int, int]:
         if nelec is None:
-            return self._integrals.electrons
+            return (self._tapering or self._integrals).electrons
         if np.shape(nelec) != (2,) or not all(isinstance(n, numbers.Integral) for n in nelec):
             raise TypeError(f"nelec must be two whole numbers (α, β), not {nelec!r}.")
         alpha, beta = map(int, nelec)
@@ -262,6 +373,10 @@ class Molecule:
         core, widening = costly_core(self._integrals)
         if not core:
             return []
+        if (orbitals := self._integrals.orbitals) is not None:
+            # Alignment may have moved them from the user's places.
+            shares = (orbitals.rotation[:, core] ** 2).sum(axis=1)
+            core = sorted(np.argsort(-shares)[: len(core)].tolist())
         return [
             f"The active space holds the core orbitals {[names[index] for index in core]}, "
             f"which widen the range of orbital energies {widening:.0f} times. Trotter steps "
@@ -284,21 +399,22 @@ def _about_cas_notation(active_space: Any) -> list[str]:
     ]
 
 
-def _warn(texts: Iterable[str]) -> None:
+def _checked_reference(align_with: Molecule | None, keep_orbitals: bool | None) -> Integrals | None:
+    """Check ``align_with``, and return its integrals."""
+    require_type("align_with", align_with, Molecule)
+    if align_with is None:
+        return None
+    if keep_orbitals:
+        raise ValueError("align_with changes the orbitals, so leave keep_orbitals=True out.")
+    if align_with._integrals.orbitals is None:
+        raise ValueError("align_with is from an FCIDUMP file, which holds no orbitals to match.")
+    return align_with._integrals
+
+
+def _warn(texts: Iterable[str], depth: int = 0) -> None:
+    """Warn at the user's line, from a public method or ``depth`` calls below one."""
     for text in texts:
-        warnings.warn(text, PhaseEstimationWarning, stacklevel=3)
-
-
-def _as_dict(state: InitialState) -> dict[str, float]:
-    """Return a state's bit strings and amplitudes, largest first."""
-    amplitudes = state.amplitudes.round(_AMPLITUDE_DIGITS).tolist()
-    pairs = zip(map(_label, state.occupied), amplitudes, strict=True)
-    return dict(sorted(pairs, key=lambda pair: (-abs(pair[1]), pair[0])))
-
-
-def _label(occupied: np.ndarray) -> str:
-    """Return a determinant's bit string, in which qubit 0 is rightmost."""
-    return "".join("1" if filled else "0" for filled in occupied.ravel()[::-1])
+        warnings.warn(text, PhaseEstimationWarning, stacklevel=3 + depth)
 
 
 def _require_extra() -> None:

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
+from .expansion import as_strings
 from .integrals import DEGENERATE, Integrals
 
 
@@ -18,17 +21,62 @@ class Sectors:
     """
 
     def __init__(self, integrals: Integrals) -> None:
-        self._basis: list[int] = []
-        for change in parity_changes(integrals).tolist():
-            if rest := self._reduced(change):
-                self._basis.append(rest)
+        self._basis = echelon_form(parity_changes(integrals).tolist())
 
     def of(self, filling: np.ndarray) -> int:
         """Return a number that is the same for all the configurations of one sector."""
-        return self._reduced(sum(1 << orbital for orbital in np.flatnonzero(filling == 1).tolist()))
+        return _reduced(int(as_strings(filling == 1)), self._basis)
 
-    def _reduced(self, parities: int) -> int:
-        return reduce(lambda rest, change: min(rest, rest ^ change), self._basis, parities)
+
+class Sector(NamedTuple):
+    """The determinants that have the same spatial symmetry as one of them."""
+
+    masks: np.ndarray
+    """Sets of orbitals, as bit masks, in which the parity of the electron number is conserved."""
+    reference: np.ndarray
+    """That determinant's α and β strings."""
+
+    @classmethod
+    def of(cls, integrals: Integrals, strings: np.ndarray) -> Sector:
+        """Return the smallest sector that holds these determinants, each an α and a β string.
+
+        Its masks are those that share an even number of orbitals with every change of parities,
+        whether an integral makes it or it leads from one of the determinants to another.
+        """
+        unpaired = strings[:, 0] ^ strings[:, 1]
+        changes = np.union1d(parity_changes(integrals), unpaired ^ unpaired[0])
+        rows = {row.bit_length() - 1: row for row in echelon_form(changes.tolist())}
+        masks = [
+            sum(1 << pivot for pivot, row in rows.items() if row >> free & 1) | 1 << free
+            for free in range(integrals.num_orbitals)
+            if free not in rows
+        ]
+        return cls(np.array(masks, dtype=np.uint64), strings[0])
+
+    def holds(self, strings: np.ndarray) -> np.ndarray:
+        """Return whether each determinant, an α and a β string on the last axis, lies in it."""
+        return self._holds_unpaired(strings[..., 0] ^ strings[..., 1])
+
+    def holds_configuration(self, filling: np.ndarray) -> bool:
+        """Return whether the determinants with these electrons in each orbital lie in it."""
+        return bool(self._holds_unpaired(as_strings(filling == 1)))
+
+    def _holds_unpaired(self, unpaired: np.ndarray) -> np.ndarray:
+        changes = unpaired ^ self.reference[0] ^ self.reference[1]
+        return ~(np.bitwise_count(np.asarray(changes)[..., None] & self.masks) & 1).any(axis=-1)
+
+
+def echelon_form(masks: Iterable[int]) -> list[int]:
+    """Return the basis of these masks under XOR in which no mask has another's highest bit."""
+    basis: list[int] = []
+    for mask in masks:
+        if rest := _reduced(mask, basis):
+            basis = [*(min(row, row ^ rest) for row in basis), rest]
+    return sorted(basis)
+
+
+def _reduced(mask: int, basis: list[int]) -> int:
+    return reduce(lambda rest, row: min(rest, rest ^ row), basis, mask)
 
 
 def parity_changes(integrals: Integrals) -> np.ndarray:

@@ -1,9 +1,13 @@
 """Mean fields, and exact answers among the states with a molecule's electrons."""
 
+import warnings
+from contextlib import contextmanager
 from functools import cache
 
 import numpy as np
 from pyscf import gto, scf
+
+from qiskit_cs_qpe import PhaseEstimationWarning
 
 WATER = "O 0 0 0; H 0.757 0.586 0; H -0.757 0.586 0"
 
@@ -11,6 +15,35 @@ WATER = "O 0 0 0; H 0.757 0.586 0; H -0.757 0.586 0"
 @cache
 def mean_field(atom, **options):
     return scf.RHF(gto.M(atom=atom, verbose=0, **options)).run()
+
+
+def as_vector(state):
+    vector = np.zeros(2 ** len(next(iter(state))), dtype=complex)
+    vector[[int(label, 2) for label in state]] = list(state.values())
+    return vector
+
+
+def expectation(operator, state):
+    vector = as_vector(state)
+    return (vector.conj() @ (operator.to_matrix(sparse=True) @ vector)).real
+
+
+@contextmanager
+def no_warning():
+    with warnings.catch_warnings(action="error", category=PhaseEstimationWarning):
+        yield
+
+
+def levels(molecule, state):
+    """The energies within the state's numbers of α and β electrons, and its weight on each."""
+    size = molecule.hamiltonian.num_qubits // 2
+    numbers = np.arange(4**size)
+    sectors = np.bitwise_count(numbers % 2**size) * 64.0 + np.bitwise_count(numbers >> size)
+    vector = as_vector(state)
+    basis = np.flatnonzero(sectors == sectors[np.argmax(np.abs(vector))])
+    matrix = molecule.hamiltonian.to_matrix(sparse=True)[basis][:, basis].toarray()
+    energies, vectors = np.linalg.eigh(matrix)
+    return energies, np.abs(vectors.conj().T @ vector[basis]) ** 2
 
 
 class Sector:

@@ -14,23 +14,11 @@ from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe import Molecule, PhaseEstimationWarning
 
 from ..support import TestCase
+from .support import levels
 
 
 def field(atom, basis="sto-3g", **more):
     return pyscf.M(atom=atom, basis=basis, verbose=0, **more).RHF().run()
-
-
-def levels(molecule, state):
-    """The energies within the state's numbers of α and β electrons, and its weight on each."""
-    size = molecule.hamiltonian.num_qubits // 2
-    numbers = np.arange(4**size)
-    sectors = np.bitwise_count(numbers % 2**size) * 64.0 + np.bitwise_count(numbers >> size)
-    vector = np.zeros(4**size, dtype=complex)
-    vector[[int(label, 2) for label in state]] = list(state.values())
-    basis = np.flatnonzero(sectors == sectors[np.argmax(np.abs(vector))])
-    matrix = molecule.hamiltonian.to_matrix(sparse=True)[basis][:, basis].toarray()
-    energies, vectors = np.linalg.eigh(matrix)
-    return energies, np.abs(vectors.conj().T @ vector[basis]) ** 2
 
 
 def ring(size, repulsion):
