@@ -16,6 +16,7 @@ from .execution.devices.device_options import DeviceOptions
 from .execution.experiment import Experiment
 from .execution.jobs.job_options import JobOptions
 from .levels.result import HamiltonianResult, UnitaryResult
+from .response.result import ResponseResult
 from .runs.error import EstimationError
 from .spectra.result import SpectrumResult
 
@@ -37,6 +38,7 @@ __all__ = [
     "Progress",
     "RecoveryOptions",
     "Resources",
+    "ResponseResult",
     "ShiftProblem",
     "Signal",
     "SparseSolver",

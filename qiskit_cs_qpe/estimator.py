@@ -34,7 +34,10 @@ from .levels.target import Energies, Phases
 from .observables.target import ObservedEnergies
 from .problem.problems import HamiltonianProblem, UnitaryProblem
 from .problem.request import Request
+from .problem.response import ResponseProblem
 from .problem.statements import Statements
+from .response.result import ResponseResult
+from .response.target import ResponseFunction, response_from
 from .runs import loop
 from .runs.error import EstimationError
 from .runs.forecast import forecast
@@ -288,6 +291,58 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         )
         return loop.estimate(self._settings, target)
 
+    def estimate_response(
+        self,
+        hamiltonian: OperatorLike,
+        state_preparation: StateLike = None,
+        *,
+        perturbation: OperatorLike,
+        observables: Sequence[OperatorLike],
+        broadening: float,
+        precision: float = 0.02,
+        frequencies: ArrayLike | None = None,
+        lineshape: str = "gaussian",
+        time_step: float | None = None,
+    ) -> ResponseResult:
+        r"""Estimate how observables respond to a perturbation, with a 95% band.
+
+        The state is kicked, evolved and read on every qubit, with no ancilla. That gives
+        :math:`C(t) = i\langle\psi|[A(t), B]|\psi\rangle`. With the line shape's Fourier transform
+        :math:`\hat g`, the susceptibility is
+        :math:`\chi(\omega) = \int_0^\infty \hat g(t) C(t) e^{i\omega t} dt`, and
+        :math:`S = \mathrm{Im}\,\chi/\pi`. For a ground state and real matrix elements,
+        :math:`S(\omega) = \sum_k A_{0k} B_{k0} [g(\omega - \omega_k) - g(\omega + \omega_k)]`, where
+        :math:`\omega_k = E_k - E_0`.
+
+        The band includes shot noise, Trotter error, aliases, the cut-off in time and what is left
+        of a device's noise. It does not include the error of the state.
+
+        Args:
+            hamiltonian: As in :meth:`estimate_hamiltonian`.
+            state_preparation: The state :math:`\psi`, as in :meth:`estimate_hamiltonian`.
+            perturbation: The Hermitian operator :math:`B`. Each of its Pauli strings has circuits
+                of its own, so a local one is cheapest.
+            observables: A list of the Hermitian operators :math:`A`. Those that are diagonal in
+                one product basis share all their shots.
+            broadening: As in :meth:`estimate_spectrum`.
+            precision: The band's half-width, as a share of :math:`g(0) \|A\|_2 \|B\|_2`. The norms
+                are those of the Pauli coefficients, without the identity's.
+            frequencies (ArrayLike | None): Where to report the curves; by default on a grid from 0
+                over all their weight.
+            lineshape: ``"gaussian"`` or ``"lorentzian"``.
+            time_step: The Trotter step; by default one that suits the precision and the noise. The
+                band holds its error and its aliases, so a long one widens it.
+
+        Raises:
+            ValueError: If the input is invalid or past a limit. Nothing has run.
+            EstimationError: If a job fails.
+        """
+        problem = ResponseProblem(
+            hamiltonian, state_preparation, perturbation, observables, time_step
+        )
+        target = ResponseFunction.checked(problem, broadening, precision, frequencies, lineshape)
+        return loop.estimate(self._settings, target)
+
     def construct_circuit(
         self,
         unitary: UnitaryLike,
@@ -377,6 +432,26 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         target = SpectralFunction.checked(
             hamiltonian, state_preparation, broadening, precision, excitation, lineshape, energies
         )
+        return forecast(self._settings, target)
+
+    def forecast_response(
+        self,
+        hamiltonian: OperatorLike,
+        state_preparation: StateLike = None,
+        *,
+        perturbation: OperatorLike,
+        observables: Sequence[OperatorLike],
+        broadening: float,
+        precision: float = 0.02,
+        frequencies: ArrayLike | None = None,
+        lineshape: str = "gaussian",
+        time_step: float | None = None,
+    ) -> Resources:
+        """Return the expected cost of the same :meth:`estimate_response` call, and run nothing."""
+        problem = ResponseProblem(
+            hamiltonian, state_preparation, perturbation, observables, time_step
+        )
+        target = ResponseFunction.checked(problem, broadening, precision, frequencies, lineshape)
         return forecast(self._settings, target)
 
     @overload
@@ -531,6 +606,30 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         )
         return loop.prepare(self._settings, target, None if signal is None else _contents(signal))
 
+    def prepare_response(
+        self,
+        hamiltonian: OperatorLike,
+        state_preparation: StateLike = None,
+        *,
+        perturbation: OperatorLike,
+        observables: Sequence[OperatorLike],
+        broadening: float,
+        precision: float = 0.02,
+        frequencies: ArrayLike | None = None,
+        lineshape: str = "gaussian",
+        time_step: float | None = None,
+        signal: Signal | None = None,
+    ) -> Experiment | None:
+        """Return the next round that :meth:`estimate_response` would run, and run nothing.
+
+        ``signal`` works as in :meth:`prepare`.
+        """
+        problem = ResponseProblem(
+            hamiltonian, state_preparation, perturbation, observables, time_step
+        )
+        target = ResponseFunction.checked(problem, broadening, precision, frequencies, lineshape)
+        return loop.prepare(self._settings, target, None if signal is None else _contents(signal))
+
     def estimate_from_signal(
         self,
         signal: Signal,
@@ -539,11 +638,12 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         min_gap: float | None = None,
         energy_range: tuple[float, float] | None = None,
         broadening: float | None = None,
-    ) -> UnitaryResult | HamiltonianResult | SpectrumResult:
+    ) -> UnitaryResult | HamiltonianResult | SpectrumResult | ResponseResult:
         """Recover the levels of a measured signal; energies, if it comes from a Hamiltonian.
 
         A signal that was measured for a spectral function gives that, unless you pass
-        ``min_overlap`` or ``min_gap``, which are about levels.
+        ``min_overlap`` or ``min_gap``, which are about levels. One for a response function always
+        gives that.
 
         Args:
             signal: The data, from a result, an experiment, a file or your own counts.
@@ -565,8 +665,15 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         reporter.report("recovery")
         resources = tally_rows(signal.powers, signal.shots)
         is_about_levels = (min_overlap, min_gap) != (None, None)
-        result: UnitaryResult | HamiltonianResult | SpectrumResult
-        if broadening is not None or (contents.context.lineshape and not is_about_levels):
+        result: UnitaryResult | HamiltonianResult | SpectrumResult | ResponseResult
+        if response := contents.context.response:
+            if is_about_levels or energy_range is not None:
+                raise ValueError(
+                    "This signal is a response function, which holds no levels. Leave min_overlap, "
+                    "min_gap and energy_range out."
+                )
+            result = response_from(contents, response, broadening, resources)
+        elif broadening is not None or (contents.context.lineshape and not is_about_levels):
             result = spectrum_from(contents, broadening, resources)
         else:
             try:

@@ -20,7 +20,7 @@ LAYERS = [
     ("execution",),
     ("simulation",),
     ("runs",),
-    ("levels", "spectra"),
+    ("levels", "response", "spectra"),
     ("observables",),
 ]
 # The same within execution, whose own modules and folders count alike.
@@ -84,8 +84,8 @@ class ImportsTest(TestCase):
 
     def test_the_loop_knows_no_target_and_levels_know_no_observables(self):
         for package, unknown in [
-            ("runs", ("levels", "observables", "spectra")),
-            ("levels", ("observables", "spectra")),
+            ("runs", ("levels", "observables", "response", "spectra")),
+            ("levels", ("observables", "response", "spectra")),
         ]:
             for other in unknown:
                 self.assertFalse(may_import(f"{PACKAGE}.{package}.a", f"{PACKAGE}.{other}.b"))

@@ -83,7 +83,7 @@ class Pipeline(Generic[Known, Outcome]):
     def _probe(self, ordering: str | None) -> Hardware:
         compiler = self._compiler(ordering)
         circuits = compiler.choose_circuits(Series(self.target.problem.safe_time_step))
-        device = compiler.device_model(circuits)
+        device = compiler.device_model(circuits).scaled(self.target.problem.exposure)
         jobs = self.settings.jobs
         shots = jobs.max_shots or math.inf
         if jobs.max_seconds and (each := float(device.seconds(1, JOB_SECONDS))):

@@ -17,6 +17,7 @@ _NOISE_FACTORS = (1.0, 3.0, 5.0)
 # Mitigation is not linear in the data, and calibrates with as many shots as one PUB has. With this
 # many, the bias from its noise is about 0.1%.
 _LEAST_MITIGATED_SHOTS = 1000
+_CANCELLATION = "probabilistic error cancellation"
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ class Overhead:
             amplifies = option(primitive, "resilience.zne.amplifier") == "pea"
         uncounted = None
         if cancels:
-            uncounted = "probabilistic error cancellation"
+            uncounted = _CANCELLATION
         elif not client_side and (calibrates or amplifies):
             uncounted = "noise learning on IBM's side"
         forced = cancels or amplifies
@@ -73,6 +74,11 @@ class Overhead:
     def changes_shots(self) -> bool:
         """Whether other shots run than a PUB asks for."""
         return self.twirls_gates or self.twirls_measurements or len(self.folds) > 1
+
+    @property
+    def mitigates_gates(self) -> bool:
+        """Whether the errors of gates are extrapolated away or cancelled."""
+        return len(self.folds) > 1 or self.uncounted == _CANCELLATION
 
     @property
     def least_shots(self) -> int:

@@ -1,0 +1,1 @@
+"""Response functions, from kicks of a state."""
