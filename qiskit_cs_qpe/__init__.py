@@ -1,5 +1,6 @@
 """Compressed-sensing phase estimation for Qiskit. Only the names in ``__all__`` are public."""
 
+from .chains.chain_state import ChainState
 from .chemistry.molecule import Molecule
 from .common.progress import PhaseEstimationWarning, Progress
 from .compressed_sensing.cvxpy_solver import CvxpySolver
@@ -23,6 +24,7 @@ from .spectra.result import SpectrumResult
 __version__ = "0.3.0"
 
 __all__ = [
+    "ChainState",
     "CompressedSensingEigensolver",
     "CompressedSensingEigensolverResult",
     "CompressedSensingPhaseEstimation",

@@ -152,7 +152,8 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
 
         Args:
             unitary: A circuit, gate, ``Operator`` or array, or a function from n to one of these
-                for :math:`U^n`. Its global phase counts.
+                for :math:`U^n`. Its global phase counts. A warning says if a function's circuits
+                are found not to be powers of one unitary.
             state_preparation: A circuit, ``Statevector``, array or label, or a dict from bit
                 strings to amplitudes; all zeros by default.
             precision: The wanted half-width of the 95% interval of ``phase``, in turns. Without it
@@ -311,8 +312,8 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         :math:`\hat g`, the susceptibility is
         :math:`\chi(\omega) = \int_0^\infty \hat g(t) C(t) e^{i\omega t} dt`, and
         :math:`S = \mathrm{Im}\,\chi/\pi`. For a ground state and real matrix elements,
-        :math:`S(\omega) = \sum_k A_{0k} B_{k0} [g(\omega - \omega_k) - g(\omega + \omega_k)]`, where
-        :math:`\omega_k = E_k - E_0`.
+        :math:`S(\omega) = \sum_k A_{0k} B_{k0} [g(\omega - \omega_k) - g(\omega + \omega_k)]`,
+        where :math:`\omega_k = E_k - E_0`.
 
         The band includes shot noise, Trotter error, aliases, the cut-off in time and what is left
         of a device's noise. It does not include the error of the state.

@@ -12,6 +12,7 @@ from functools import cache, cached_property
 import numpy as np
 from qiskit import QuantumCircuit
 
+from ..common.limits import MAX_DRAWN_BITS
 from ..data.batch import SeriesBatch
 from ..data.readings import Reading
 from ..data.series import Series
@@ -26,9 +27,6 @@ from .readout import StringReadout
 from .synthesis import synthesise
 from .template import Block, CircuitTemplate, Parts
 from .uncontrolled import Repeats, SymmetricRepeats, uncontrolled
-
-# A simulator draws at most this many bits in one walk through the powers, which bounds its memory.
-_MOST_BITS = 2 * 10**8
 
 
 class KickedCircuits:
@@ -144,7 +142,9 @@ class KickedTests:
         for quadrature in np.unique(quadratures).tolist():
             rows = np.flatnonzero(quadratures == quadrature)
             kick = circuits.kick(self._kick, quadrature).circuit
-            walks = math.ceil(shots[rows].sum() * self.readout.width / _MOST_BITS)
+            walks = math.ceil(
+                shots[rows].sum() / (MAX_DRAWN_BITS // self.readout.width - len(rows))
+            )
             sums = np.zeros((len(rows), self.readout.size, 2))
             for walk in range(walks):
                 share = (shots[rows] + walk) // walks

@@ -6,6 +6,7 @@ from typing import Protocol
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.quantum_info import SparsePauliOp
 
 from ..data.batch import SeriesBatch
 from ..data.readings import Reading
@@ -19,6 +20,9 @@ class Engine(Protocol):
 
     def signal(self, part: SeriesBatch, powers: np.ndarray) -> np.ndarray:
         """Return ⟨ψ|Uⁿ|ψ⟩ at these ``powers`` of the part's step."""
+
+    def after(self, operator: SparsePauliOp) -> tuple[Engine, float]:
+        """Return an engine for the state B·ψ/‖B·ψ‖, and ‖B·ψ‖²."""
 
     def joint_readings(
         self, part: SeriesBatch, shots: np.ndarray, rng: np.random.Generator

@@ -44,7 +44,7 @@ class Design:
     end_loss: float = 0.0
     """The share of an observable's value that a device's last gates and readout may take."""
     aim: float | None = None
-    """The precision that the steps were chosen for, if a cap put the user's own out of reach."""
+    """The precision that the steps were chosen for, where noise or a cap set them."""
     moments: tuple[float, float] | None = None
     """For a curve whose step may alias: an energy, and a bound on the state's RMS distance from it.
 

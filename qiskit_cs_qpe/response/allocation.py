@@ -1,4 +1,4 @@
-"""How shots are best shared among a response's circuits, and the band that they are expected to give.
+"""How shots are best shared among a response's circuits, and the band to expect from them.
 
 A curve is Σₙ cₙ·sin(ωtₙ)·Σ a·C(tₙ), over the kicks, the bases and the folds. By Neyman's rule its
 variance is least with each circuit's shots in proportion to the size of its factor. Without noise,

@@ -28,7 +28,7 @@ _MOST_EXCESS = 4
 # The backend's error rates count as a measurement that exponents are not above their own by more
 # than this factor, at one standard error. It matters only where the data show nothing.
 _TRUST_IN_RATES = 2.2
-# A pair of values enters the fit if its χ² from zero is this far above the largest that chance gives.
+# A pair of values enters the fit if its χ² from zero is this far above the largest by chance.
 _ABOVE_CHANCE = 10
 
 

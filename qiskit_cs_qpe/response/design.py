@@ -29,7 +29,7 @@ _ALIAS_MARGIN = 2
 _WINDOW_STEP = 0.5
 LONGEST_WINDOW_STEP = 1.5
 # The share of the precision that is planned for Trotter error, and that of the window's area which
-# is left out. These are design choices. A fixed step or noise makes depth dear, and leaves out more.
+# is left out. These are design choices. A fixed step or noise makes depth dear, so more is cut.
 _TROTTER_SHARE = 0.4
 _CUT_OFF_SHARE = 1 / 32
 _CUT_OFF_SHARE_IF_DEAR = 1 / 8
@@ -109,7 +109,7 @@ class Designer:
         return min(2 * math.pi / period, _WINDOW_STEP / self.line.broadening)
 
     def _best_plan(self) -> Allocation:
-        """Return the plan for the user's step, or for the one that the precision and noise favour."""
+        """Return the plan for the user's step, or for the one that suits precision and noise."""
         spacing = self._longest_spacing
         if self.longest_step is not None:
             return self._plan(self.longest_step, max(int(spacing / self.longest_step), 1))
@@ -197,10 +197,11 @@ class Designer:
             ):
                 break
         broadening = min(reached, key=reached.__getitem__)
+        half_width = max(reached[broadening], self.precision)
         return [
             f"By the backend's error rates, the band at broadening={self.line.broadening:g} will "
-            f"be about ±{narrowest:.2g} at best, and not precision={self.precision:g}. A broadening "
-            f"of {broadening:.2g} is within reach at ±{max(reached[broadening], self.precision):.2g}."
+            f"be about ±{narrowest:.2g} at best, and not precision={self.precision:g}. A "
+            f"broadening of {broadening:.2g} is within reach at ±{half_width:.2g}."
         ]
 
     def _about_mitigation(self) -> list[str]:

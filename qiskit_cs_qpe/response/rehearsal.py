@@ -12,7 +12,7 @@ from ..data.measurements import ResponseContext
 from ..data.readings import Reading
 
 # A kick is taken to swing so many strings of each basis by this much, in one line at a third of the
-# top frequency. A sum of strings is taken to vary this many times as much as independent ones would.
+# top frequency. A sum of strings is taken to vary this many times as much as independent ones.
 # These are design choices, between what single spins and an antiferromagnet's spin waves show.
 _MOVED_STRINGS = 2
 _SWING = 0.6

@@ -61,7 +61,8 @@ def continued_design(data: Measurements, request: Request) -> Design | None:
     if data.context.energy is None:
         # Any powers of a unitary are as good a start as a survey.
         return design if design.is_adaptive else None
-    if not design.is_adaptive or design.trotter.margin > _MOST_BOUND_SHARE * precision:
+    is_too_coarse = design.aim is None and design.trotter.margin > _MOST_BOUND_SHARE * precision
+    if not design.is_adaptive or is_too_coarse:
         raise ValueError(
             f"The Trotter steps of signal were not chosen for precision={precision:g}, and a run "
             f"keeps its steps. {_SAME_ARGUMENTS}"

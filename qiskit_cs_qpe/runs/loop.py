@@ -26,7 +26,7 @@ from ..execution.jobs.runner import JobFailure
 from ..execution.jobs.service import Setback
 from ..execution.jobs.spending import planned_costs, tally_run
 from ..execution.primitive_source import PrimitiveSource
-from ..execution.source import Outlook, Source
+from ..execution.source import Outlook, OutOfReach, Source
 from .budget import pipeline_within_caps
 from .continuation import (
     about_kept_ceiling,
@@ -103,9 +103,12 @@ def prepare(
         may_drop_twirls = not begun and twirling is None and compiled.protection
         if not may_drop_twirls or compiled.size <= MAX_GATES_IN_MEMORY:
             break
+    warnings = list(target.problem.circuit_warnings())
+    if not begun:
+        warnings += source.circuit_warnings(circuits)
     return Experiment(
         compiled,
-        pipeline.context(rounds + 1, *([] if begun else source.circuit_warnings(circuits))),
+        pipeline.context(rounds + 1, *warnings),
         planned_costs(circuits),
         data.parts if data else (),
     )
@@ -129,6 +132,7 @@ def _circuits(
     require_solvable(pipeline.settings.solver, first)
     circuits = source.prepare(batch)
     reporter.warn(pipeline.design.warnings)
+    reporter.warn(pipeline.target.problem.circuit_warnings())
     return circuits
 
 
@@ -169,6 +173,7 @@ class _Run(Generic[Known, Outcome]):
         resources = tally_run(self._circuits, state, self._settings.toolchain)
         warnings = (
             *data.context.warnings,
+            *self._pipeline.target.problem.circuit_warnings(),
             *self._source.circuit_warnings(self._circuits[0]),
             *messages.about_jobs(state, planner.is_adaptive),
             *self._refusals,
@@ -197,14 +202,24 @@ class _Run(Generic[Known, Outcome]):
         try:
             self._add_circuits(batch, data)
         except ValueError as refusal:
-            # The rounds so far are paid for, so their answer is returned.
-            self._refusals.append(
-                f"The run ended early, because its next round could not run. {refusal}"
-            )
-            self._reporter.round -= 1
+            self._end_early(refusal)
             return None
         self._state.rounds.append(Round(batch))
-        return self._collect()
+        try:
+            return self._collect()
+        except OutOfReach as refusal:
+            self._state.rounds.pop()
+            self._circuits.pop()
+            self._state.save()
+            self._end_early(refusal)
+            return None
+
+    def _end_early(self, refusal: ValueError) -> None:
+        """The rounds so far are paid for, so their answer is returned."""
+        self._refusals.append(
+            f"The run ended early, because its next round could not run. {refusal}"
+        )
+        self._reporter.round -= 1
 
     def _collect(self) -> Measurements:
         """Run what the last round lacks, and return all the data."""

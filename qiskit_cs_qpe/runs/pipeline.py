@@ -60,7 +60,7 @@ class Pipeline(Generic[Known, Outcome]):
 
     def context(self, rounds: int, *more_warnings: str) -> Context:
         """Return what the run's signal keeps besides its values, after so many ``rounds``."""
-        warnings = (*self.design.warnings, *more_warnings)
+        warnings = tuple(dict.fromkeys((*self.design.warnings, *more_warnings)))
         return replace(self._context, rounds=rounds, warnings=warnings)
 
     def _begin(self) -> Design:
