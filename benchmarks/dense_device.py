@@ -91,7 +91,7 @@ class DenseSampler(BaseSamplerV2):
                 angle = gate.params[0]
                 turn = _z_turns(angle) if isinstance(angle, float) else turns[angle.index]
                 pending[qubits[0]] = turn @ pending.get(qubits[0], identity)
-            elif name != "delay":
+            elif name not in ("delay", "barrier"):
                 pending[qubits[0]] = self._pulses[name] @ pending.get(qubits[0], identity)
         for pair in list(blocks):
             apply(pair)

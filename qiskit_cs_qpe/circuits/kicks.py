@@ -142,9 +142,9 @@ class KickedTests:
         for quadrature in np.unique(quadratures).tolist():
             rows = np.flatnonzero(quadratures == quadrature)
             kick = circuits.kick(self._kick, quadrature).circuit
-            walks = math.ceil(
-                shots[rows].sum() / (MAX_DRAWN_BITS // self.readout.width - len(rows))
-            )
+            # A walk's shots are rounded up at each power.
+            most = MAX_DRAWN_BITS // self.readout.width - len(rows)
+            walks = math.ceil(shots[rows].sum() / most)
             sums = np.zeros((len(rows), self.readout.size, 2))
             for walk in range(walks):
                 share = (shots[rows] + walk) // walks
