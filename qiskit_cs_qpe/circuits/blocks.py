@@ -20,7 +20,7 @@ from ..problem.gates import unroll
 from ..problem.paulis import set_bits
 
 # Blocks of up to this many neighbours are controlled from beside them: a design choice.
-_LARGEST_BLOCK = 6
+LARGEST_BLOCK = 6
 # An overlap below this is rounding.
 _ORTHOGONAL = 1e-12
 
@@ -116,7 +116,7 @@ def stretches(preparation: Preparation, line: Sequence[int]) -> list[list[int]] 
         is_inside[min(own) + 1 : max(own) + 1] = True
     cuts = [*np.flatnonzero(~is_inside).tolist(), len(line)]
     pieces = [list(line[first:end]) for first, end in pairwise(cuts)]
-    return pieces if max(map(len, pieces)) <= _LARGEST_BLOCK else None
+    return pieces if max(map(len, pieces)) <= LARGEST_BLOCK else None
 
 
 def between_neighbours(circuit: QuantumCircuit) -> QuantumCircuit:

@@ -6,6 +6,8 @@ Each class turns the state ``|0⟩ψ + |1⟩ψ`` into ``|0⟩φ₀ + |1⟩φ₁`
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -16,6 +18,9 @@ from ..evolution.formula import Step
 from ..problem.gates import unroll
 from ..problem.paulis import Term
 from .cliffords import z_basis
+from .embedding import Couplers, open_sites
+from .layers import in_parallel
+from .line import bonds_of
 from .original_synthesis import original_synthesis
 from .rotations import (
     first_half,
@@ -27,7 +32,7 @@ from .rotations import (
     split_front,
 )
 from .synthesis import synthesise
-from .template import Block, Parts
+from .template import Block, Parts, with_joined_ends
 from .uncontrolled import SymmetricRepeats, Synthesis
 
 _IDENTITY = Term(0, 0, 0.0)
@@ -141,23 +146,38 @@ class LocalControl:
     anticommutes with every term stands at both of its ends, and so reverses it. A ladder of CX
     along the lattice's bonds gathers the string's parity on one qubit. That takes twice the gates
     of a fan-out from the ancilla, but no swaps and no further qubits.
+
+    Args:
+        half: The rotations that, followed by their mirror image, give the step.
+        string: The string that reverses them.
+        num_qubits: The width of the step.
+        controller: The chip's couplers, and whether the system's final state is needed.
     """
 
-    def __init__(self, half: Sequence[Term], string: Term, num_qubits: int) -> None:
+    def __init__(
+        self, half: Sequence[Term], string: Term, num_qubits: int, controller: Controller
+    ) -> None:
         self._halves = SymmetricRepeats(half, num_qubits + 1)
         members = set(string.qubits)
-        root, edges = spanning_tree(half, members, num_qubits)
+        roots = open_sites(tuple(bonds_of(half)), controller.couplers)
+        root, edges = spanning_tree(half, members, num_qubits, roots)
         gather = z_basis(string, num_qubits + 1)
         # A qubit that is only passed through enters the parity twice, and so drops out.
         passed = [edge for edge in edges if edge[1] not in members]
         for parent, child in [*passed, *reversed(edges)]:
             gather.cx(child, parent)
-        flip = gather.copy()
-        flip.cz(num_qubits, root, ctrl_state=0)
-        self._flip = Block(unroll(flip.compose(gather.inverse())))
+        link = QuantumCircuit(num_qubits + 1)
+        link.cz(num_qubits, root, ctrl_state=0)
+        last = gather.compose(link)
+        if root not in members:
+            last.compose(link, front=True, inplace=True)
+        self._first = Block(unroll(last.compose(gather.inverse())))
+        # Gates on the system alone, after the ancilla's last, do not change the ancilla's outcome.
+        self._last = self._first if controller.keeps_system else Block(unroll(last))
+        self._joined = None if controller.keeps_system else cache(Block.then)
 
     @classmethod
-    def of(cls, step: Step) -> LocalControl | None:
+    def of(cls, step: Step, controller: Controller) -> LocalControl | None:
         """Return the control of a symmetric, two-local step that a string reverses, or ``None``."""
         if isinstance(step.body, QuantumCircuit) or not is_two_local(step.body):
             return None
@@ -165,11 +185,14 @@ class LocalControl:
         string = reversing_string(half, step.num_qubits)
         if len(string.qubits) < _SHORTEST_STRING or not all(map(string.anticommutes, half)):
             return None
-        return cls(half, string, step.num_qubits)
+        if controller.couplers:
+            half = in_parallel(half)
+        return cls(half, string, step.num_qubits, controller)
 
     def parts(self, repeats: int) -> Parts:
         """Return the blocks of ``repeats`` controlled repeats of the step's body."""
-        return [(self._flip, 1), *self._halves.halves(repeats), (self._flip, 1)]
+        parts = [(self._first, 1), *self._halves.halves(repeats), (self._last, 1)]
+        return with_joined_ends(parts, self._joined) if self._joined else parts
 
 
 def opposed(rotations: Sequence[Term], string: Term, ancilla: int) -> list[Term]:
@@ -193,3 +216,20 @@ def control(step: Step) -> GateControl | RotationControl:
         return GateControl(step.body)
     synthesis = original_synthesis if step.keeps_original_gates else synthesise
     return RotationControl(step.body, step.num_qubits, synthesis)
+
+
+class Controller(NamedTuple):
+    """The choices in putting steps under control. The defaults suit qubits that are all joined."""
+
+    on_chip: bool = False
+    """Whether to spend more gates where that saves swaps on a sparse coupling map."""
+    couplers: Couplers = ()
+    """If given, a lattice's bonds run side by side, and the ancilla is where these have room."""
+    keeps_system: bool = True
+    """Whether the system's final state must be the true one, as it must if it is measured."""
+
+    def control(self, step: Step) -> GateControl | RotationControl | LocalControl:
+        """Return the exact control of ``step`` that suits these choices."""
+        if self.on_chip and (local := LocalControl.of(step, self)):
+            return local
+        return control(step)

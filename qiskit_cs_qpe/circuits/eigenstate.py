@@ -36,16 +36,15 @@ class Eigenstate(NamedTuple):
     angle: float
 
 
-def nearest_eigenstate(step: Step, near: int) -> Eigenstate | None:
-    """Find a basis state that is an eigenstate of ``step``, to serve as a reference state.
+def eigenstates(step: Step, near: int) -> Iterator[Eigenstate]:
+    """Find basis states that are eigenstates of ``step``, to serve as a reference state.
 
     Args:
         step: The step.
         near: The basis state from which the initial state is prepared.
 
-    Returns:
-        Among those found, the one that differs from ``near`` in the fewest bits, and ``near``
-        itself only if there is no other. ``None`` if none is found.
+    Yields:
+        First those that differ from ``near`` in the fewest bits, and ``near`` itself last.
     """
     guesses = {0, (1 << step.num_qubits) - 1}
     if not isinstance(step.body, QuantumCircuit):
@@ -56,8 +55,7 @@ def nearest_eigenstate(step: Step, near: int) -> Eigenstate | None:
     for bits in sorted(guesses, key=lambda bits: (bits == near, (bits ^ near).bit_count(), bits)):
         angle = proven_angle(step.body, bits)
         if angle is not None:
-            return Eigenstate(bits, angle)
-    return None
+            yield Eigenstate(bits, angle)
 
 
 def proven_angle(body: QuantumCircuit | Sequence[Term], bits: int) -> float | None:
@@ -66,12 +64,29 @@ def proven_angle(body: QuantumCircuit | Sequence[Term], bits: int) -> float | No
     Returns:
         ``None`` if the state is no eigenstate, or spreads too far to be followed.
     """
+    if (result := followed(body, bits, _MOST_UPDATES)) is None:
+        return None
+    amplitudes, leak = result
+    kept = amplitudes.pop(bits, 0)
+    leak += math.hypot(*map(abs, amplitudes.values()))
+    return cmath.phase(kept) if leak <= _allowed_leak(body) + _ROUNDING else None
+
+
+def followed(
+    body: QuantumCircuit | Sequence[Term], bits: int, most_updates: int
+) -> tuple[Amplitudes, float] | None:
+    """Return the amplitudes of ``body|bits⟩``, and the sum of those dropped as rounding errors.
+
+    Args:
+        body: A flat circuit, or a list of rotations.
+        bits: The basis state on which it acts.
+        most_updates: After this many updates of an amplitude, the result is ``None``. So it is if
+            the state spreads too far.
+    """
     amplitudes: Amplitudes = {bits: 1}
     if isinstance(body, QuantumCircuit):
-        allowed = _ROUNDING * len(body)
         amplitudes[bits] = cmath.exp(1j * float(body.global_phase))
-    else:
-        allowed = _LEAK * one_norm(body)
+    least = _allowed_leak(body) / 100
     leak = 0.0
     updates = 0
     for gate in body:
@@ -80,14 +95,18 @@ def proven_angle(body: QuantumCircuit | Sequence[Term], bits: int) -> float | No
         else:
             qubits = [body.find_bit(qubit).index for qubit in gate.qubits]  # type: ignore[union-attr]
             amplitudes = applied(amplitudes, Operator(gate.operation).data, qubits)
-        for state in [state for state, value in amplitudes.items() if abs(value) <= allowed / 100]:
+        for state in [state for state, value in amplitudes.items() if abs(value) <= least]:
             leak += abs(amplitudes.pop(state))
         updates += len(amplitudes)
-        if len(amplitudes) > _MOST_AMPLITUDES or updates > _MOST_UPDATES:
+        if len(amplitudes) > _MOST_AMPLITUDES or updates > most_updates:
             return None
-    kept = amplitudes.pop(bits, 0)
-    leak += math.hypot(*map(abs, amplitudes.values()))
-    return cmath.phase(kept) if leak <= allowed + _ROUNDING else None
+    return amplitudes, leak
+
+
+def _allowed_leak(body: QuantumCircuit | Sequence[Term]) -> float:
+    if isinstance(body, QuantumCircuit):
+        return _ROUNDING * len(body)
+    return _LEAK * one_norm(body)
 
 
 def applied(amplitudes: Amplitudes, matrix: np.ndarray, qubits: Sequence[int]) -> Amplitudes:

@@ -13,10 +13,13 @@ from ..problem.observables import Setting
 from ..problem.problems import Problem
 from ..problem.state import State, preparation_circuit, with_short_circuit
 from .ancilla_copies import CopiedAncillaTests
-from .control import LocalControl
+from .control import Controller, LocalControl
+from .embedding import Couplers
 from .hadamard import GivenPowerTests, HadamardTests, JointTests, ReadoutTests, TwoLayerTests
 from .kinds import Tests
+from .line import supports_of
 from .measurement_basis import MeasurementBasis
+from .one_particle import along_bonds
 from .reference import ReferenceTests
 
 
@@ -44,7 +47,9 @@ class CircuitFactory:
         self._problem_tag = problem_tag
         self._step = cache(self.steps.step)
         self._hadamard_tests = cache(self._make_hadamard_tests)
-        self._reference_tests = cache(lambda step, fit: ReferenceTests.of(step, self._state, fit))
+        self._reference_tests = cache(
+            lambda step, on_chip: ReferenceTests.of(step, self._state, on_chip, rules)
+        )
         self._tests = cache(self._make_tests)
 
     @property
@@ -57,18 +62,19 @@ class CircuitFactory:
         """Return the unitary whose powers ``series`` measures."""
         return self._step(series.time_step, series.reps)
 
-    def tests(self, series: Series, chip_qubits: int = 0) -> Tests:
+    def tests(self, series: Series, chip_qubits: int = 0, couplers: Couplers = ()) -> Tests:
         """Return the kind of test that ``series`` names.
 
         Args:
             series: The step and the kind of circuit.
             chip_qubits: If given, the circuits are those of fewest swaps on a chip of this size.
+            couplers: That chip's working couplers.
 
         Raises:
             ValueError: If the series asks for reference circuits, but its step has no reference
                 state.
         """
-        return self._tests(series, chip_qubits)
+        return self._tests(series, chip_qubits, couplers)
 
     def reference_tests(self, series: Series, on_chip: bool = False) -> ReferenceTests | None:
         """Return the reference-state tests of ``series``; ``None`` if its step has none."""
@@ -95,12 +101,12 @@ class CircuitFactory:
         state = self.problem.state
         return with_short_circuit(state) if self.rules.prepares_sparse_states else state
 
-    def _make_tests(self, series: Series, chip_qubits: int) -> Tests:
+    def _make_tests(self, series: Series, chip_qubits: int, couplers: Couplers) -> Tests:
         if series.circuits == READOUT:
             return ReadoutTests(self.problem.num_qubits, self.basis(series.setting))
         if series.circuits == ANCILLA:
             room = 0 if self.keeps_original_gates(series) else chip_qubits
-            plain = self._hadamard_tests(self.step(series), room)
+            plain = self._hadamard_tests(self.step(series), room, couplers)
             if series.setting is None:
                 return plain
             return JointTests(plain, self.basis(series.setting))
@@ -111,14 +117,21 @@ class CircuitFactory:
             'Pass DeviceOptions(circuits="ancilla").'
         )
 
-    def _make_hadamard_tests(self, step: Step, chip_qubits: int) -> HadamardTests:
+    def _make_hadamard_tests(
+        self, step: Step, chip_qubits: int, couplers: Couplers
+    ) -> HadamardTests:
         if self.problem.powers:
             return GivenPowerTests(step, self._state, self.problem.powers.circuit)
+        controller = Controller(chip_qubits > 0)
+        state = self._state
+        if chip_qubits and self.rules.shortens_ends:
+            controller = controller._replace(couplers=couplers, keeps_system=bool(self.settings))
+            state = along_bonds(state, supports_of(step))
         # An observable is read on the user's own state, which the symmetric form would change.
         if not chip_qubits or not self.rules.follows_lines or self.settings:
-            return HadamardTests(step, self._state, chip_qubits > 0)
-        tests = TwoLayerTests.of(step, self._state) or HadamardTests(step, self._state, True)
-        if LocalControl.of(tests.step) is not None:
+            return HadamardTests(step, state, controller)
+        tests = TwoLayerTests.of(step, state, controller) or HadamardTests(step, state, controller)
+        if LocalControl.of(tests.step, controller) is not None:
             return tests
         preparation = preparation_circuit(tests.state)
         return CopiedAncillaTests.of(tests.step, preparation, tests.angle, chip_qubits) or tests

@@ -14,7 +14,7 @@ from ..data.readings import Reading, joint_reading
 from ..evolution.formula import Step
 from ..problem.gates import unroll
 from ..problem.state import State, preparation_circuit
-from .control import GateControl, LocalControl, RotationControl, control
+from .control import Controller, GateControl, LocalControl, RotationControl
 from .decoding import counted_reading
 from .gate_rotations import as_rotations
 from .kinds import Engine
@@ -25,6 +25,8 @@ from .rotations import first_half, is_two_local
 from .synthesis import synthesise
 from .template import Block, CircuitTemplate, Parts
 
+_ALL_JOINED = Controller()
+
 
 class HadamardTests:
     """Circuits after which ⟨Z⟩ on the last qubit is the real or imaginary part of ⟨ψ|Uⁿ|ψ⟩.
@@ -34,15 +36,15 @@ class HadamardTests:
     Args:
         step: The unitary U.
         state: The state ψ.
-        on_chip: Whether to spend more gates where that saves swaps on a sparse coupling map.
+        controller: How the step is put under control.
     """
 
-    def __init__(self, step: Step, state: State, on_chip: bool = False) -> None:
+    def __init__(self, step: Step, state: State, controller: Controller = _ALL_JOINED) -> None:
         self.step = step
         self.state = state
         self.angle = 0.0
         """The step has the further global phase exp(−i·angle), which its body leaves out."""
-        self._on_chip = on_chip
+        self.controller = controller
         self.ancilla = step.num_qubits
         self.readout = QubitReadout(self.ancilla + 1, self.ancilla)
 
@@ -66,7 +68,7 @@ class HadamardTests:
 
     @cached_property
     def _control(self) -> GateControl | RotationControl | LocalControl:
-        return (self._on_chip and LocalControl.of(self.step)) or control(self.step)
+        return self.controller.control(self.step)
 
     @cached_property
     def _opening(self) -> Block:
@@ -106,23 +108,23 @@ class TwoLayerTests(HadamardTests):
 
     Args:
         form: The step as G†·S·G.
-        num_qubits: Its width.
-        reps: How often one power repeats it.
+        step: The step, which gives the width and the repeats.
         angle: It has the global phase exp(−i·angle).
         state: The state ψ, which becomes G·ψ.
+        controller: How S is put under control.
     """
 
     def __init__(
-        self, form: Conjugated, num_qubits: int, reps: int, angle: float, state: State
+        self, form: Conjugated, step: Step, angle: float, state: State, controller: Controller
     ) -> None:
-        change = synthesise(form.change, num_qubits, local=is_two_local(form.change))
-        step = Step(num_qubits, [*form.half, *reversed(form.half)], reps)
-        super().__init__(step, preparation_circuit(state).compose(change), on_chip=True)
+        change = synthesise(form.change, step.num_qubits, local=is_two_local(form.change))
+        symmetric = Step(step.num_qubits, [*form.half, *reversed(form.half)], step.reps)
+        super().__init__(symmetric, preparation_circuit(state).compose(change), controller)
         self.angle = angle
         self._phases: dict[int, Block] = {}
 
     @classmethod
-    def of(cls, step: Step, state: State) -> TwoLayerTests | None:
+    def of(cls, step: Step, state: State, controller: Controller) -> TwoLayerTests | None:
         """Return the tests, or ``None`` if the step is symmetric already or has more layers."""
         body = step.body
         rotations = as_rotations(body) if isinstance(body, QuantumCircuit) else body
@@ -132,7 +134,7 @@ class TwoLayerTests(HadamardTests):
         if form is None:
             return None
         angle = sum(rotation.value for rotation in rotations if not rotation.support)
-        return cls(form, step.num_qubits, step.reps, angle, state)
+        return cls(form, step, angle, state, controller)
 
     def template(self, power: int, quadrature: int) -> CircuitTemplate:
         """Return the test of ``power``: of the real part for quadrature 0, the imaginary for 1."""
@@ -185,7 +187,7 @@ class JointTests:
 
     @cached_property
     def _controls(self) -> list:
-        return [control(self._step), control(self._step.inverse())]
+        return list(map(self._tests.controller.control, (self._step, self._step.inverse())))
 
     @cached_property
     def _flip(self) -> Block:

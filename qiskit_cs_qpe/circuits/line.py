@@ -133,9 +133,7 @@ def line_of_step(step: Step) -> Chain | None:
     """Return the chain or the ladder on which a step's rotations act, or a circuit's chain."""
     if not isinstance(step.body, QuantumCircuit):
         return line_of(step.body, step.num_qubits) if step.body else None
-    circuit = step.body
-    masks = {sum(1 << circuit.find_bit(q).index for q in gate.qubits) for gate in circuit.data}
-    supports = [Term(0, mask, 0.0) for mask in masks]
+    supports = supports_of(step)
     found = line_of(supports, step.num_qubits) if supports and is_two_local(supports) else None
     return None if isinstance(found, FoldedLadder) else found
 
@@ -158,6 +156,15 @@ def line_of(rotations: Sequence[Term], num_qubits: int) -> Chain | None:
         if graph.degree(qubit) < 2 and qubit not in line:
             line.update(dict.fromkeys([qubit, *(b for _, b in rx.dfs_edges(graph, qubit))]))
     return Chain(list(line))
+
+
+def supports_of(step: Step) -> list[Term]:
+    """Return a step's rotations, or for a circuit one by no angle on the qubits of each gate."""
+    circuit = step.body
+    if not isinstance(circuit, QuantumCircuit):
+        return circuit
+    masks = {sum(1 << circuit.find_bit(q).index for q in gate.qubits) for gate in circuit.data}
+    return [Term(0, mask, 0.0) for mask in masks]
 
 
 def bonds_of(rotations: Sequence[Term]) -> list[tuple[int, int]]:

@@ -8,9 +8,12 @@ PRX Quantum 2, 020317, and Yoshioka et al., arXiv:2407.14431.
 
 from __future__ import annotations
 
+import itertools
 import math
-from functools import cached_property
-from itertools import pairwise
+from collections.abc import Iterable
+from functools import cache, cached_property
+from itertools import islice, pairwise
+from typing import NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -18,21 +21,46 @@ from qiskit.circuit import CircuitInstruction
 from qiskit.quantum_info import Operator
 
 from ..data.batch import SeriesBatch
+from ..data.circuit_rules import NEW_RULES, CircuitRules
 from ..data.readings import Reading
 from ..evolution.formula import Step
 from ..problem.gates import unroll
-from ..problem.paulis import set_bits
+from ..problem.paulis import Term, set_bits
 from ..problem.state import State, preparation_circuit
 from .blocks import Preparation, between_neighbours, bits_within, keeping_reference, stretches
+from .branches import Branches, with_shared_gates
 from .control import GateControl
 from .decoding import counted_reading
-from .eigenstate import Eigenstate, applied, nearest_eigenstate
+from .eigenstate import Amplitudes, Eigenstate, applied, eigenstates
 from .kinds import Engine
-from .line import line_of_step
+from .line import Chain, line_of_step, supports_of
+from .one_particle import few_amplitudes, one_particle_circuit
 from .readout import QubitReadout
 from .rotations import spanning_tree
-from .template import Block, CircuitTemplate
+from .template import Block, CircuitTemplate, with_joined_ends
 from .uncontrolled import Repeats, SymmetricRepeats, uncontrolled
+
+# A Hubbard chain has this many reference states: each spin may be full or empty.
+_MOST_REFERENCES = 4
+
+
+class _Wiring(NamedTuple):
+    chain: Chain | None
+    """The line along which the gates lie, so that none needs a swap on a chip."""
+    bonds: list[Term]
+    """Rotations on the pairs of qubits along which the branches are told apart."""
+    joins_ends: bool
+    """Whether the preparation's last gates may merge with the evolution's first ones."""
+
+    @classmethod
+    def of(cls, step: Step, on_chip: bool, rules: CircuitRules) -> _Wiring:
+        chain = line_of_step(step) if on_chip else None
+        is_shortened = on_chip and rules.shortens_ends
+        if chain is not None:
+            return cls(chain, chain.bonds, is_shortened)
+        if isinstance(step.body, QuantumCircuit) and not is_shortened:
+            return cls(None, [], False)
+        return cls(None, supports_of(step), is_shortened)
 
 
 class ReferenceTests:
@@ -44,52 +72,58 @@ class ReferenceTests:
 
     Args:
         step: The unitary U.
-        preparation: The state ψ.
+        branches: The state ψ, with the chain's exchanges.
         reference: The state r.
-        on_chip: Whether to lay a chain or a ladder along a line, on which no gate needs a swap.
+        wiring: How the gates are laid out.
     """
 
     def __init__(
-        self, step: Step, preparation: Preparation, reference: Eigenstate, on_chip: bool = False
+        self, step: Step, branches: Branches, reference: Eigenstate, wiring: _Wiring
     ) -> None:
         self.step = step
         self.reference = reference
         width = step.num_qubits
-        self._chain = line_of_step(step) if on_chip else None
-        if self._chain is not None:
-            preparation = preparation.with_exchanges(self._chain.exchanged)
-        if on_chip and any(_moves(preparation.rest, reference.bits)):
-            preparation = keeping_reference(preparation, reference.bits) or preparation
-        self._preparation = preparation
-        differing = set_bits(preparation.start ^ reference.bits)
-        self.has_ancilla = not differing or any(_moves(preparation.rest, reference.bits))
+        self._chain, bonds, self._joins_ends = wiring
+        self._preparation, self._shared = branches
+        self.has_ancilla = _needs_ancilla(self._preparation, reference.bits)
         if self.has_ancilla:
             self.readout = QubitReadout(width + 1, width, verified=True)
         else:
-            bonds = [] if isinstance(step.body, QuantumCircuit) else step.body
-            bonds = self._chain.bonds if self._chain else bonds
+            differing = set_bits(self._preparation.start ^ reference.bits)
             pivot, self._edges = spanning_tree(bonds, differing, width)
             self.readout = QubitReadout(width, pivot, verified=True)
+        self._joined = cache(Block.then)
         self._closings: dict[tuple[int, int], Block] = {}
 
     @classmethod
-    def of(cls, step: Step, state: State, on_chip: bool = False) -> ReferenceTests | None:
+    def of(
+        cls, step: Step, state: State, on_chip: bool = False, rules: CircuitRules = NEW_RULES
+    ) -> ReferenceTests | None:
         """Return the tests, or ``None`` if no basis state is found to be an eigenstate.
 
         Args:
             step: One step of the evolution.
             state: The state whose signal is wanted.
             on_chip: Whether the gates should follow a line of the chip's qubits.
+            rules: Those of the run.
         """
-        if isinstance(state, QuantumCircuit):
-            start, rest = _split_preparation(state)
-            reference = nearest_eigenstate(step, start)
-        elif reference := nearest_eigenstate(step, 0):
-            start = 0
-            rest = unroll(preparation_circuit(state))
-        return (
-            None if reference is None else cls(step, Preparation(start, rest), reference, on_chip)
-        )
+        written = _split_preparation(state) if isinstance(state, QuantumCircuit) else None
+        references = eigenstates(step, written.start if written else 0)
+        if (nearest := next(references, None)) is None:
+            return None
+        written = written or Preparation(0, unroll(preparation_circuit(state)))
+        wiring = _Wiring.of(step, on_chip, rules)
+        chain = wiring.chain
+        preparation = written.with_exchanges(chain.exchanged) if chain else written
+        # On a line, a rewritten first layer is shorter even if the user's needs no ancilla.
+        is_worth_rewriting = _needs_ancilla(preparation, nearest.bits) or (chain and written.rest)
+        if rules.shares_gates and is_worth_rewriting:
+            tried = islice(itertools.chain([nearest], references), _MOST_REFERENCES)
+            if rewritten := _best_rewriting(state, preparation, tried, wiring):
+                return cls(step, *rewritten, wiring)
+        if on_chip and any(_moves(preparation.rest, nearest.bits)):
+            preparation = keeping_reference(preparation, nearest.bits) or preparation
+        return cls(step, Branches(preparation, QuantumCircuit(step.num_qubits)), nearest, wiring)
 
     def template(self, power: int, quadrature: int) -> CircuitTemplate:
         """Return the test of ``power``: of the real part for quadrature 0, the imaginary for 1."""
@@ -103,10 +137,10 @@ class ReferenceTests:
             )
             self._closings[power, quadrature] = Block(closing)
         opening, undoing = self._ends
-        evolution = self._evolution.parts(repeats)
-        return CircuitTemplate.of(
-            [(opening, 1), *evolution, (undoing, 1), (self._closings[power, quadrature], 1)]
-        )
+        parts = [(opening, 1), *self._evolution.parts(repeats), (undoing, 1)]
+        if self._joins_ends:
+            parts = with_joined_ends(parts, self._joined)
+        return CircuitTemplate.of([*parts, (self._closings[power, quadrature], 1)])
 
     def draw(
         self, engine: Engine, part: SeriesBatch, shots: np.ndarray, rng: np.random.Generator
@@ -144,7 +178,7 @@ class ReferenceTests:
             branching = self._with_moving_ancilla(pieces)
         else:
             branching = _controlled(self._preparation, self.reference.bits)
-        branching = unroll(branching)
+        branching = unroll(branching.compose(self._shared))
         opening = QuantumCircuit(self.readout.width)
         opening.h(self.readout.qubit)
         return Block(unroll(opening.compose(branching))), Block(unroll(branching.inverse()))
@@ -208,12 +242,41 @@ def _controlled(preparation: Preparation, reference: int) -> QuantumCircuit:
     return circuit
 
 
+def _best_rewriting(
+    state: State, preparation: Preparation, references: Iterable[Eigenstate], wiring: _Wiring
+) -> tuple[Branches, Eigenstate] | None:
+    """The first rewriting of the state that needs no ancilla, or else the first of any kind."""
+    amplitudes = _exchanged(few_amplitudes(state), wiring.chain)
+    first = None
+    for reference in references:
+        ladder = one_particle_circuit(amplitudes, reference.bits, wiring.bonds, state.num_qubits)
+        gates = preparation if ladder is None else Preparation(0, ladder)
+        if branches := with_shared_gates(gates, reference.bits):
+            if not _needs_ancilla(branches.own, reference.bits):
+                return branches, reference
+            first = first or (branches, reference)
+    return first
+
+
+def _needs_ancilla(preparation: Preparation, reference: int) -> bool:
+    return preparation.start == reference or any(_moves(preparation.rest, reference))
+
+
+def _exchanged(amplitudes: Amplitudes, chain: Chain | None) -> Amplitudes:
+    """The amplitudes after a CZ on each pair of modes that the chain exchanges."""
+    masks = [1 << first | 1 << second for first, second in chain.exchanged] if chain else []
+    return {
+        bits: value * (-1) ** sum(bits & mask == mask for mask in masks)
+        for bits, value in amplitudes.items()
+    }
+
+
 def _moves(circuit: QuantumCircuit, bits: int) -> list[bool]:
     """Whether each gate would take the basis state ``bits`` to another state."""
     return [_image(circuit, gate, bits) != bits for gate in circuit.data]
 
 
-def _split_preparation(circuit: QuantumCircuit) -> tuple[int, QuantumCircuit]:
+def _split_preparation(circuit: QuantumCircuit) -> Preparation:
     """The basis state that the leading gates make, and the other gates."""
     bits = 0
     rest = QuantumCircuit(circuit.num_qubits)
@@ -226,7 +289,7 @@ def _split_preparation(circuit: QuantumCircuit) -> tuple[int, QuantumCircuit]:
             spread.update(qubits)
         else:
             bits = image
-    return bits, rest
+    return Preparation(bits, rest)
 
 
 def _image(circuit: QuantumCircuit, gate: CircuitInstruction, bits: int) -> int | None:

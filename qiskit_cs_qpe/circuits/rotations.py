@@ -91,15 +91,24 @@ def is_two_local(rotations: Sequence[Term]) -> bool:
 
 
 def spanning_tree(
-    rotations: Sequence[Term], members: Collection[int], num_qubits: int
+    rotations: Sequence[Term],
+    members: Collection[int],
+    num_qubits: int,
+    roots: Collection[int] = (),
 ) -> tuple[int, list[tuple[int, int]]]:
     """Join the qubits ``members`` by a tree along which a fan-out needs no swaps.
 
     Its edges are the bonds of two-local ``rotations``, if those connect all members. It may then
     pass through other qubits. Otherwise each member is linked to the next.
 
+    Args:
+        rotations: The rotations of a step.
+        members: The qubits to join.
+        num_qubits: The width of the step.
+        roots: The qubits that may be the root. By default, or if none is joined, the members may.
+
     Returns:
-        The root, which is a central member, and the edges (parent, child), with parents first.
+        The most central of those roots, and the edges (parent, child), with parents first.
     """
     nodes = sorted(members)
     graph = rx.PyGraph(multigraph=False)
@@ -111,7 +120,8 @@ def spanning_tree(
         graph.clear_edges()
         graph.add_edges_from_no_data(list(zip(nodes, nodes[1:], strict=False)))
     distances = rx.distance_matrix(graph)
-    root = min(nodes, key=lambda node: distances[node, nodes].max())
+    allowed = sorted(rx.node_connected_component(graph, nodes[0]).intersection(roots)) or nodes
+    root = min(allowed, key=lambda node: distances[node, nodes].max())
     edges = []
     joined = {root}
     for node in nodes:

@@ -46,8 +46,24 @@ class Block:
         """The number of non-Clifford rotations, and of those that are a single T gate."""
         return count_rotations(self.circuit)
 
+    def then(self, other: Block) -> Block:
+        """Return one block of these gates and then those of ``other``."""
+        return Block(self.circuit.compose(other.circuit))
+
 
 Parts = list[tuple[Block, int]]
+
+
+def with_joined_ends(parts: Parts, join: Callable[[Block, Block], Block]) -> Parts:
+    """Return the same gates, with each end joined to its neighbour if that is not repeated.
+
+    Blocks are routed one by one, so only gates of the same block can merge. ``join`` is
+    :meth:`Block.then` with a cache, so that each joined block is routed once.
+    """
+    if len(parts) < 4 or any(repeats != 1 for _, repeats in (*parts[:2], *parts[-2:])):
+        return parts
+    (first, _), (second, _), *middle, (last_but_one, _), (last, _) = parts
+    return [(join(first, second), 1), *middle, (join(last_but_one, last), 1)]
 
 
 @dataclass(frozen=True, eq=False)

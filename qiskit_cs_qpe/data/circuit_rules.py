@@ -28,6 +28,10 @@ class CircuitRules:
     """Whether circuits keep to the gates of a simulator's noise model."""
     keeps_to_common_gates: bool = True
     """Whether a backend's gates such as ``crx`` are used only where it has no common one."""
+    shares_gates: bool = True
+    """Whether a state is rewritten so that few of its gates tell the branches of a test apart."""
+    shortens_ends: bool = True
+    """Whether a chip's circuits save gates before and after the repeated block."""
     twirl_forms: tuple[str, ...] | None = None
     """If given, twirls go only into these one-qubit gates, and around four kinds of gate."""
 

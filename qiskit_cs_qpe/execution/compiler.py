@@ -109,6 +109,7 @@ class Compiler:
         self._usable = cache(
             lambda twirled: usable_target(self._target, twirled, self._basis, is_runtime(backend))
         )
+        self._couplers = cache(lambda twirled: tuple(self._usable(twirled).build_coupling_map() or ()))
         self._frames = cache(_frames)
 
     def choose_circuits(self, series: Series) -> Series:
@@ -296,7 +297,8 @@ class Compiler:
         return None
 
     def _tests(self, series: Series) -> Tests:
-        return self.factory.tests(series, self._chip_qubits)
+        couplers = self._couplers(series.twirled) if self._chip_qubits else ()
+        return self.factory.tests(series, self._chip_qubits, couplers)
 
     @cached_property
     def _chip_qubits(self) -> int:

@@ -15,8 +15,8 @@ from benchmarks.chains import basis_state, heisenberg, hubbard, ising
 from benchmarks.spectra import load_problem
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe import DeviceOptions
-from qiskit_cs_qpe.circuits.control import LocalControl
-from qiskit_cs_qpe.circuits.eigenstate import nearest_eigenstate, proven_angle
+from qiskit_cs_qpe.circuits.control import Controller, LocalControl
+from qiskit_cs_qpe.circuits.eigenstate import eigenstates, proven_angle
 from qiskit_cs_qpe.circuits.hadamard import HadamardTests
 from qiskit_cs_qpe.circuits.reference import ReferenceTests
 from qiskit_cs_qpe.evolution.formula import Formula, Step, evolution_step
@@ -101,8 +101,8 @@ class ReferenceTest(TestCase):
         # This order puts a bond's XX and YY on either side of a term that commutes with neither.
         labels = ["IXX", "XXI", "YYI", "IZI", "IYY"]
         hamiltonian = SparsePauliOp(labels, [1, 1, 1, 0.5, 1])
-        self.assertIsNone(nearest_eigenstate(step_and_state(hamiltonian, None, LieTrotter())[0], 1))
-        self.assertIsNotNone(nearest_eigenstate(step_and_state(hamiltonian)[0], 1))
+        self.assertFalse(list(eigenstates(step_and_state(hamiltonian, None, LieTrotter())[0], 1)))
+        self.assertTrue(list(eigenstates(step_and_state(hamiltonian)[0], 1)))
 
     @data(1e-6, 0.3)
     def test_a_small_leak_is_seen_at_any_size_of_step(self, angle):
@@ -138,15 +138,17 @@ class ReferenceTest(TestCase):
 class LadderTest(TestCase):
     def test_ising_chain(self):
         step, state = step_and_state(ising(5)[0], random_circuit(5, 2, seed=1))
-        self.assertIsNotNone(LocalControl.of(step))
+        self.assertIsNotNone(LocalControl.of(step, Controller()))
         expected = dense_signal(dense(step), state, [1, 2, 5])
-        self.assert_near(outcomes(HadamardTests(step, state, True), [1, 2, 5]), expected, 1e-7)
+        self.assert_near(
+            outcomes(HadamardTests(step, state, Controller(True)), [1, 2, 5]), expected, 1e-7
+        )
 
     def test_qubits_outside_the_string_are_passed_through(self):
         half = [Term(0, 3 << q, 0.3 + q / 9) for q in range(4)]
         string = Term(0b01010, 0, 0.0)
         self.assertTrue(all(map(string.anticommutes, half)))
-        (flip, _), *_ = LocalControl(half, string, 5).parts(1)
+        (flip, _), *_ = LocalControl(half, string, 5, Controller()).parts(1)
         expected = QuantumCircuit(6)
         expected.cx(5, [1, 3], ctrl_state=0)
         self.assertTrue(Operator(flip.circuit).equiv(Operator(expected)))

@@ -19,6 +19,8 @@ _BEFORE: dict[int, dict[str, Any]] = {
     4: {"follows_lines": False},
     5: {
         "keeps_to_common_gates": False,
+        "shares_gates": False,
+        "shortens_ends": False,
     },
 }
 
