@@ -5,17 +5,19 @@ from __future__ import annotations
 from functools import cache, cached_property
 
 from ..data.circuit_rules import NEW_RULES, CircuitRules
-from ..data.series import ANCILLA, READOUT, Series
+from ..data.series import ANCILLA, KICKED, READOUT, Series
 from ..evolution.formula import Step
 from ..evolution.steps import steps_of
 from ..problem.digest import digest
 from ..problem.observables import Setting
 from ..problem.problems import Problem
+from ..problem.response import ResponseProblem
 from ..problem.state import State, preparation_circuit, with_short_circuit
 from .ancilla_copies import CopiedAncillaTests
 from .control import Controller, LocalControl
 from .embedding import Couplers
 from .hadamard import GivenPowerTests, HadamardTests, JointTests, ReadoutTests, TwoLayerTests
+from .kicks import KickedCircuits
 from .kinds import Tests
 from .line import supports_of
 from .measurement_basis import MeasurementBasis
@@ -50,6 +52,7 @@ class CircuitFactory:
         self._reference_tests = cache(
             lambda step, on_chip: ReferenceTests.of(step, self._state, on_chip, rules)
         )
+        self._kicked_circuits = cache(self._make_kicked_circuits)
         self._tests = cache(self._make_tests)
 
     @property
@@ -92,6 +95,8 @@ class CircuitFactory:
         tag = self.steps.tag(self._problem_tag, series.time_step, series.reps)
         if series.setting is not None:
             tag = digest(tag, series.setting)
+        if series.circuits == KICKED:
+            tag = digest(tag, series.kick, series.folds)
         if series.circuits == ANCILLA and not series.twirled:
             return tag
         return digest(tag, series.circuits, series.twirled)
@@ -102,6 +107,8 @@ class CircuitFactory:
         return with_short_circuit(state) if self.rules.prepares_sparse_states else state
 
     def _make_tests(self, series: Series, chip_qubits: int, couplers: Couplers) -> Tests:
+        if isinstance(self.problem, ResponseProblem):
+            return self._kicked_circuits(self.step(series), chip_qubits > 0).tests(series)
         if series.circuits == READOUT:
             return ReadoutTests(self.problem.num_qubits, self.basis(series.setting))
         if series.circuits == ANCILLA:
@@ -117,16 +124,25 @@ class CircuitFactory:
             'Pass DeviceOptions(circuits="ancilla").'
         )
 
+    def _state_for(self, step: Step, on_chip: bool) -> State:
+        """The state, by gates on the step's bonds if it is one particle's on a chip."""
+        if on_chip and self.rules.shortens_ends:
+            return along_bonds(self._state, supports_of(step))
+        return self._state
+
+    def _make_kicked_circuits(self, step: Step, on_chip: bool) -> KickedCircuits:
+        assert isinstance(self.problem, ResponseProblem)
+        return KickedCircuits(step, self._state_for(step, on_chip), self.problem.probes, on_chip)
+
     def _make_hadamard_tests(
         self, step: Step, chip_qubits: int, couplers: Couplers
     ) -> HadamardTests:
         if self.problem.powers:
             return GivenPowerTests(step, self._state, self.problem.powers.circuit)
         controller = Controller(chip_qubits > 0)
-        state = self._state
+        state = self._state_for(step, chip_qubits > 0)
         if chip_qubits and self.rules.shortens_ends:
             controller = controller._replace(couplers=couplers, keeps_system=bool(self.settings))
-            state = along_bonds(state, supports_of(step))
         # An observable is read on the user's own state, which the symmetric form would change.
         if not chip_qubits or not self.rules.follows_lines or self.settings:
             return HadamardTests(step, state, controller)

@@ -32,6 +32,8 @@ class CircuitRules:
     """Whether a state is rewritten so that few of its gates tell the branches of a test apart."""
     shortens_ends: bool = True
     """Whether a chip's circuits save gates before and after the repeated block."""
+    avoids_poor_readout: bool = True
+    """Whether a layout is sought anew if it measures a qubit that is often misread."""
     twirl_forms: tuple[str, ...] | None = None
     """If given, twirls go only into these one-qubit gates, and around four kinds of gate."""
 

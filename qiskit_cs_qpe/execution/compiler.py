@@ -5,7 +5,7 @@ from __future__ import annotations
 import bisect
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ from .costs.quotas import Quotas
 from .devices.calibration import Calibration
 from .devices.device_options import DeviceOptions
 from .devices.plain_gates import plain_basis
+from .devices.readable_layout import readable_router
 from .devices.routing import Router, TooWide
 from .devices.targets import instruction_fault, reports_gate_errors, usable_target
 from .devices.twirling import (
@@ -109,7 +110,9 @@ class Compiler:
         self._usable = cache(
             lambda twirled: usable_target(self._target, twirled, self._basis, is_runtime(backend))
         )
-        self._couplers = cache(lambda twirled: tuple(self._usable(twirled).build_coupling_map() or ()))
+        self._couplers = cache(
+            lambda twirled: tuple(self._usable(twirled).build_coupling_map() or ())
+        )
         self._frames = cache(_frames)
 
     def choose_circuits(self, series: Series) -> Series:
@@ -121,6 +124,13 @@ class Compiler:
         device = self.toolchain.device
         primitive = self.toolchain.primitive
         twirled = should_twirl(device.twirling, self._target, primitive)
+        if own := self.factory.problem.circuits:
+            if device.circuits != "auto":
+                raise ValueError(
+                    f"DeviceOptions(circuits={device.circuits!r}) does not apply here: this call "
+                    "has circuits of its own. Leave it out."
+                )
+            return replace(series, circuits=own, twirled=twirled)
         ancilla, reference = (
             replace(series, circuits=kind, twirled=twirled) for kind in (ANCILLA, REFERENCE)
         )
@@ -150,7 +160,7 @@ class Compiler:
         templates = [self._routed(CircuitKey(series, power, 0), True) for power in powers]
         one, five = (self._calibration.decay_exponent(each, series.twirled) for each in templates)
         decay = max(five - one, 0.0) / 4
-        misread = 2 * self._calibration.readout_error(templates[0])
+        misread = self._calibration.readout_exponent(templates[0])
         overhead = max(one - decay, 0.0)
         is_noisy = decay > 0 or overhead > 0
         model = DeviceModel(decay, overhead, can_twirl=twirls, readout=misread, is_noisy=is_noisy)
@@ -331,10 +341,17 @@ class Compiler:
                 ),
                 True,
             )
-            search = not self.factory.keeps_original_gates(series)
-            target = self._usable(series.twirled)
-            self._routers[kind] = Router.best(target, typical, self._calibration, search)
+            self._routers[kind] = self._best_router(series, typical)
         return self._routers[kind].map(template)
+
+    def _best_router(self, series: Series, typical: CircuitTemplate) -> Router:
+        assert self._calibration is not None
+        search = not self.factory.keeps_original_gates(series)
+        best = partial(Router.best, typical=typical, calibration=self._calibration, search=search)
+        target = self._usable(series.twirled)
+        if self.factory.rules.avoids_poor_readout:
+            return readable_router(best, target, typical, self._calibration)
+        return best(target)
 
 
 def _reference_is_better(reference: DeviceModel, ancilla: DeviceModel, verified_bits: bool) -> bool:

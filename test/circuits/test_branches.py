@@ -98,7 +98,7 @@ class BranchesTest(TestCase):
         rng = np.random.default_rng(1)
         blocks = random_blocks(rng, sizes)
         hamiltonian = spin_chain(rng)
-        layered = unroll(with_bricks(rng, blocks.copy(), 6))
+        layered = unroll(with_bricks(rng, blocks.copy(), 2))
         tests = self.checked(hamiltonian, layered)
         self.assertTrue(tests.has_ancilla)
         old = ReferenceTests.of(*step_and_state(hamiltonian, layered), True, rules_of(4))

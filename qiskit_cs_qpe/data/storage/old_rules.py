@@ -19,6 +19,7 @@ _BEFORE: dict[int, dict[str, Any]] = {
     4: {"follows_lines": False},
     5: {
         "keeps_to_common_gates": False,
+        "avoids_poor_readout": False,
         "shares_gates": False,
         "shortens_ends": False,
     },
