@@ -67,6 +67,7 @@ class FoldedLadder(Chain):
     def __init__(self, ladder: Ladder) -> None:
         super().__init__(ladder.line)
         self._ladder = ladder
+        self.is_fermionic = ladder.is_fermionic
         if ladder.is_fermionic:
             self.exchanged = [(a, b) for a, b in combinations(self.line, 2) if a > b]
 

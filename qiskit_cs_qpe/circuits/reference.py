@@ -32,6 +32,7 @@ from .branches import Branches, with_shared_gates
 from .control import GateControl
 from .decoding import counted_reading
 from .eigenstate import Amplitudes, Eigenstate, applied, eigenstates
+from .folding import on_line
 from .kinds import Engine
 from .line import Chain, line_of_step, supports_of
 from .one_particle import few_amplitudes, one_particle_circuit
@@ -114,7 +115,12 @@ class ReferenceTests:
         written = written or Preparation(0, unroll(preparation_circuit(state)))
         wiring = _Wiring.of(step, on_chip, rules)
         chain = wiring.chain
-        preparation = written.with_exchanges(chain.exchanged) if chain else written
+        if chain is None:
+            preparation = written
+        elif rules.shares_gates:
+            preparation = on_line(written, chain)
+        else:
+            preparation = written.with_exchanges(chain.exchanged)
         # On a line, a rewritten first layer is shorter even if the user's needs no ancilla.
         is_worth_rewriting = _needs_ancilla(preparation, nearest.bits) or (chain and written.rest)
         if rules.shares_gates and is_worth_rewriting:

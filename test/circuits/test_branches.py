@@ -14,7 +14,7 @@ from qiskit_cs_qpe.data.storage.old_rules import rules_of
 from qiskit_cs_qpe.problem.gates import unroll
 
 from ..support import TestCase, dense_signal
-from .test_lines import bonds, dimers, hubbard, neel, random_blocks, spin_chain
+from .test_lines import bonds, dimers, hubbard, neel, random_blocks, spin_chain, spin_ladder
 from .test_reference import dense, outcomes, step_and_state
 
 
@@ -51,6 +51,28 @@ def excitations(rng):
     state.append(PauliEvolutionGate(SparsePauliOp(["XZX", "YZY"]), 0.4), [0, 1, 2])
     state.append(PauliEvolutionGate(pairs, 0.3), [2, 3, 4, 5])
     return state
+
+
+def along_legs(rng, stride):
+    """Gates on the legs and rungs of three sites, whose spins are in blocks or interleaved."""
+    state = neel(rng)
+    offset = 1 if stride == 2 else 3
+    for site in (0, 1, 0):
+        first = stride * site
+        string = [[first + 1, first + 2]] * (stride - 1)
+        for pair in string:
+            state.cz(*pair)
+        for mode in (first + offset, first):
+            state.unitary(conserving(rng), [mode, mode + stride])
+        for pair in string:
+            state.cz(*pair)
+        state.cp(rng.normal(), first, first + offset)
+    return state
+
+
+def joined_pairs(tests):
+    gates = [gate for block, _ in tests.template(2, 0).parts for gate in block.gates]
+    return {frozenset(qubits) for _, qubits in gates if len(qubits) > 1}
 
 
 def particle(rng, width=6, background=0, sites=None):
@@ -128,8 +150,17 @@ class BranchesTest(TestCase):
         pairs = [[0, 3], [3, 1], [3, 4], [4, 2]]
         state = particle(rng, 5, 31 * is_hole, sites)
         tests = self.checked(bonds(rng, pairs, 5), state)
-        used = {frozenset(qubits) for _, qubits in tests.template(1, 0).parts[0][0].gates}
-        self.assertLessEqual({pair for pair in used if len(pair) > 1}, set(map(frozenset, pairs)))
+        self.assertLessEqual(joined_pairs(tests), set(map(frozenset, pairs)))
+
+    @settings(max_examples=2)
+    @given(st.integers(0, 2**32))
+    def test_a_ladders_state_stays_on_its_line(self, seed):
+        rng = np.random.default_rng(seed)
+        ladders = (hubbard(rng), 1), (hubbard(rng, interleaved=True), 2), (spin_ladder(rng), 2)
+        for hamiltonian, stride in ladders:
+            tests = self.checked(hamiltonian, along_legs(rng, stride))
+            # Five pairs that join six qubits are the line alone.
+            self.assertEqual((tests.readout.width, len(joined_pairs(tests))), (6, 5))
 
     def test_a_particle_beside_the_vacuum(self):
         rng = np.random.default_rng(4)
@@ -146,5 +177,5 @@ class BranchesTest(TestCase):
         for each in (state, "1" * 7 + "0"):
             tests = ReferenceTests.of(*step_and_state(hamiltonian, each), on_chip=True)
             sizes.append(tests.template(1, 0).two_qubit_gates)
-        # Both ends have seven CX that spread the pivot. The other state differs from |r⟩ in one bit.
+        # Each end also has seven CX that spread the pivot, which the other state does not need.
         self.assertEqual(sizes[0] - sizes[1], 2 * (7 + 2 * 4))
