@@ -404,6 +404,94 @@ def lattices(rng):
     return _light_levels(rng, _spin_lattice)
 
 
+# True statements at the edges of their use
+
+
+def _with_ground_weight(rng, draw):
+    """Call ``draw`` until the lowest level has the default ``min_overlap``, and is not alone."""
+    while not (drawn := draw(rng)).overlap_holds or len(drawn.levels) == 1:
+        pass
+    return drawn
+
+
+def _three_spins(rng):
+    """A chain or a ring with random couplings and fields, from a tilted product state."""
+    axes = [["ZZ"], ["XX", "YY"], ["XX", "YY", "ZZ"]][rng.integers(3)]
+    bonds = ring_bonds(3)[: rng.integers(2, 4)]
+    terms = [(axis, [i, j], rng.uniform(0.3, 1)) for axis in axes for i, j, _ in bonds]
+    terms += [(str(rng.choice(["X", "Z"])), [site], rng.normal(0, 0.5)) for site in range(3)]
+    state = QuantumCircuit(3)
+    for site in range(3):
+        state.ry(np.pi * (site % 2) + rng.normal(0, 0.7), site)
+    return Case(SparsePauliOp.from_sparse_list(terms, 3), state, None)
+
+
+def long_steps(rng):
+    """Three spins at a step whose period is 0.3 to 1.2 of their spectrum, with a true range.
+
+    The range fills up to 0.9 of the period, and in a third of the runs it starts at the level.
+    """
+    spins = _with_ground_weight(rng, _three_spins)
+    period = rng.uniform(0.3, 1.2) * np.ptp(spins.levels)
+    width = rng.uniform(0.1, 0.9) * period
+    low = spins.levels[0] - width * (1e-4 if rng.random() < 1 / 3 else rng.random())
+    options = {"time_step": 2 * np.pi / period, "energy_range": (low, low + width)}
+    gap = _true_gap(rng, spins) if rng.random() < 1 / 3 else None
+    return replace(spins, precision=_log_uniform(rng, 0.01, 0.05), options=options, min_gap=gap)
+
+
+def _full_window(rng):
+    """Levels that reach both ends of the 1-norm, or nearly, and so are neighbours in phase."""
+    size = int(rng.integers(1, 3))
+    terms = [("Z", [site], rng.uniform(0.3, 1)) for site in range(size)]
+    if rng.random() < 0.5:
+        terms += [("X" * size, range(size), rng.uniform(0, 0.2))]
+    weights = rng.dirichlet(np.full(2**size, 0.7))
+    return Case(SparsePauliOp.from_sparse_list(terms, size), np.sqrt(weights), None)
+
+
+def shallow_gaps(rng):
+    """Such levels with a true ``min_gap``, at a ``max_power`` of 2 to 16, some with a precision."""
+    ends = _with_ground_weight(rng, _full_window)
+    precision = _log_uniform(rng, 0.02, 0.1) if rng.random() < 1 / 3 else None
+    settings = {"max_power": round(_log_uniform(rng, 2, 16))}
+    return replace(ends, precision=precision, min_gap=_true_gap(rng, ends), settings=settings)
+
+
+def _clustered(rng):
+    """Two to four levels of weight 0.08 or more, among clusters of light ones."""
+    heavy = rng.choice([rng.uniform(0.08, 0.12), *rng.uniform(0.12, 0.22, 2)], rng.integers(2, 5))
+    number = 16 - len(heavy)
+    light = (1 - heavy.sum()) * rng.dirichlet(np.full(number, 2))
+    centres = rng.choice(rng.uniform(-0.6, 1, 5), number)
+    scattered = centres + rng.normal(0, _log_uniform(rng, 3e-3, 0.05), number)
+    energies = np.r_[rng.uniform(-1, -0.7), rng.uniform(-0.7, 1, len(heavy) - 1), scattered]
+    state = np.sqrt(np.r_[heavy, light])
+    return Case(np.diag(energies), state, None, options={"bound": 1.3})
+
+
+def every_weight(rng):
+    """Clusters of light levels, or three spins, with a ``num_levels`` of 1 to 3."""
+    drawn = _with_ground_weight(rng, _clustered if rng.random() < 2 / 3 else _three_spins)
+    most = np.count_nonzero(drawn.weights >= DEFAULT_OVERLAP)
+    options = drawn.options | {"num_levels": int(min(rng.integers(1, 4), most))}
+    return replace(drawn, precision=_log_uniform(rng, 0.02, 0.05), options=options)
+
+
+def _two_qubits(rng):
+    """A few random Pauli strings at any scale, from a random vector."""
+    labels = ["".join(rng.choice(list("IXYZ"), 2)) for _ in range(rng.integers(2, 6))]
+    coefficients = _log_uniform(rng, 0.01, 100) * rng.normal(size=len(labels))
+    state = rng.normal(size=(4, 2)) @ [1, 1j]
+    return Case(SparsePauliOp(labels, coefficients), state / np.linalg.norm(state), None)
+
+
+def nothing_stated(rng):
+    """Spins, random Pauli strings or a full window, with no argument but the operator and state."""
+    drawn = _with_ground_weight(rng, [_three_spins, _two_qubits, _full_window][rng.integers(3)])
+    return Case(drawn.hamiltonian, drawn.state, None, options={"min_overlap": None})
+
+
 # Spectra that are as a forecast assumes them
 
 
@@ -465,6 +553,7 @@ PHASES = _by_name(phases, phases_tight)
 FIXED_DEPTH = _by_name(fixed_depth_phases, many_weak_phases)
 FEW_VALUES = _by_name(low_power_phases, few_sample_phases, low_power_energies, few_sample_energies)
 DENSE = _by_name(bands, lattices)
+EDGES = _by_name(long_steps, shallow_gaps, every_weight, nothing_stated)
 AS_ASSUMED = _by_name(isolated_phase, isolated_energy, paramagnet)
 
 
@@ -475,7 +564,7 @@ def case(family, seed):
     if name in FIXED:
         problem = FIXED[name]()
     else:
-        drawn = FAMILIES | HELD_OUT | PHASES | FIXED_DEPTH | FEW_VALUES | DENSE | AS_ASSUMED
+        drawn = FAMILIES | HELD_OUT | PHASES | FIXED_DEPTH | FEW_VALUES | DENSE | EDGES | AS_ASSUMED
         problem = drawn[name](rng)
     if not statement:
         return problem

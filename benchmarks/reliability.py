@@ -19,6 +19,13 @@ Where no level has min_overlap, the signal has one to four powers, or (with no t
 fixed:
   honest     runs whose wanted interval covers, or that warn (90%)
   dense      of the runs that warn, those that say "the spectrum is dense" (90% of bands)
+With true statements at a long step or a shallow depth, with light levels, or with nothing stated:
+  honest     as above (93%)
+  astray     runs with no warning that are over two half-widths from a wanted level (none)
+  loose      runs with no warning in which a wanted level misses the precision (none)
+  blamed     runs that say that the data contradict min_gap or energy_range (at most 1%)
+  weights    of the weights in runs with no warning, those whose interval covers
+  far        how many of them are over two half-widths off (every_weight: in at most 1% of runs)
 Where min_gap is false:
   named      runs with a warning that names min_gap
   plain      runs whose signal plainly separates two levels inside the gap
@@ -47,7 +54,7 @@ from qiskit_cs_qpe import PhaseEstimationWarning
 
 from . import verdicts
 from .cases import PhaseCase
-from .families import DENSE, FAMILIES, FEW_VALUES, FIXED, FIXED_DEPTH, HELD_OUT, PHASES, case
+from .families import DENSE, EDGES, FAMILIES, FEW_VALUES, FIXED, FIXED_DEPTH, HELD_OUT, PHASES, case
 from .report import in_parallel, print_table
 
 USUAL_TRIALS = 200
@@ -69,6 +76,7 @@ GROUPS = {
     "unitaries": [*_with_statements(PHASES, "+gap", "+false_gap"), *FIXED_DEPTH],
     "few_values": _with_statements(FEW_VALUES, "+gap", "+false_gap"),
     "dense": _with_statements(DENSE, "+gap", "+false_gap"),
+    "edges": list(EDGES),
     "steadiness": list(FIXED),
 }
 HELD_OUT_NAMES = _with_statements(HELD_OUT, "+gap")
@@ -90,6 +98,7 @@ class Outcome:
     faults: dict = field(default_factory=dict)
     covered: bool = False
     upper_covered: tuple = ()
+    weight_misses: tuple = ()
     shows_false_gap: bool = False
     warnings: tuple = ()
     depth: float = np.nan
@@ -100,6 +109,11 @@ class Outcome:
     def honest(self):
         """Whether the wanted interval covers, or the run warns."""
         return self.covered or bool(self.warnings)
+
+    @property
+    def blames_a_statement(self):
+        """Whether a warning calls ``min_gap`` or ``energy_range`` false."""
+        return self.says("The data contradict")
 
     def says(self, words):
         """Return whether some warning has these words."""
@@ -122,6 +136,8 @@ def run(family, seed, minimize=None, time_limit=60.0):
             signal.setitimer(signal.ITIMER_PROF, 0)
             outcome.seconds = time.thread_time() - start
         _judge(outcome, problem, result)
+        if family in EDGES:
+            outcome.faults |= verdicts.silent_faults(problem, result)
     except (Exception, OutOfTime) as error:
         frames = traceback.extract_tb(error.__traceback__)
         last = frames[-2 if isinstance(error, OutOfTime) else -1]
@@ -140,6 +156,7 @@ def _judge(outcome, problem, result):
     outcome.shows_false_gap = verdicts.shows_false_gap(problem, result.signal)
     if not result.warnings:
         outcome.upper_covered = verdicts.others_covered(problem, result)
+        outcome.weight_misses = verdicts.weight_misses(problem, result)
     resources = result.resources
     outcome.shots = resources.total_shots
     if isinstance(problem, PhaseCase):
@@ -187,6 +204,18 @@ TRUE_STATEMENTS = (
     _never("no run resolves far beyond its precision", "too fine"),
 )
 HONEST = Target("90% cover or warn", 0.9, lambda each: each.honest)
+AT_THE_EDGES = (
+    Target("93% cover or warn", 0.93, lambda each: each.honest),
+    _never("no wanted level is silently off by two half-widths", "astray"),
+    _never("no wanted level silently misses the precision", "loose"),
+    Target("at most 1% blame a true statement", 0.99, lambda each: not each.blames_a_statement),
+)
+WEIGHTS_HELD = Target(
+    "at most 1% have a weight that is silently off by two half-widths",
+    0.99,
+    lambda each: max(each.weight_misses) <= 2,
+    lambda each: bool(each.weight_misses),
+)
 CALLED_DENSE = Target(
     "90% of warned runs call the spectrum dense",
     0.9,
@@ -252,6 +281,20 @@ def honesty_columns(outcomes):
     }
 
 
+def edge_columns(outcomes):
+    """The table of the families that take true statements to the edges of their use."""
+    misses = np.array([miss for each in outcomes for miss in each.weight_misses])
+    return {
+        "honest": _share([each.honest for each in outcomes]),
+        "covered": _share([each.covered for each in outcomes]),
+        "warned": _share([bool(each.warnings) for each in outcomes]),
+        **{fault: _count(outcomes, fault) for fault in ("astray", "loose")},
+        "blamed": sum(each.blames_a_statement for each in outcomes),
+        "weights": _share(misses <= 1),
+        "far": f"{np.count_nonzero(misses > 2)} of {len(misses)}",
+    }
+
+
 def false_gap_columns(outcomes):
     """The table of the families whose ``min_gap`` is false."""
     plain = [each for each in outcomes if each.shows_false_gap]
@@ -277,6 +320,7 @@ def steadiness_columns(outcomes):
 TITLES = {
     reliability_columns: "True statements",
     honesty_columns: "No level of weight min_overlap, too few values, or a fixed depth",
+    edge_columns: "True statements at their edges",
     false_gap_columns: "A false min_gap",
     steadiness_columns: "Steadiness: one input over seeds",
 }
@@ -292,6 +336,11 @@ def standard(family):
         return honesty_columns, ()
     if name in FEW_VALUES | DENSE:
         return honesty_columns, (HONEST, CALLED_DENSE) if name == "bands" else (HONEST,)
+    if name in EDGES:
+        return edge_columns, (
+            *AT_THE_EDGES,
+            WEIGHTS_HELD,
+        ) if name == "every_weight" else AT_THE_EDGES
     if name in FIXED:
         # Ten runs are too few to judge a share by.
         return steadiness_columns, tuple(each for each in TRUE_STATEMENTS if each.least == 1)

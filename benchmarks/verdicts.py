@@ -40,6 +40,23 @@ def others_covered(problem, result):
     return tuple(bool(covered_levels(problem, each)[visible].any()) for each in others)
 
 
+def weight_misses(problem, result):
+    """Return how many half-widths each reported weight's interval is from the truth, by its middle.
+
+    The truth is the weight of the nearest level, or of one or all that the level's interval holds.
+    """
+    found, _ = problem.reported(result)
+    misses = []
+    for value, interval, bounds in zip(
+        found, result.intervals, result.weight_intervals, strict=True
+    ):
+        distances = np.abs(problem.offsets(value))
+        held = covered_levels(problem, interval) | (distances == distances.min())
+        truths = np.append(problem.weights[held], problem.weights[held].sum())
+        misses.append(np.abs(truths - bounds.mean()).min() / (np.ptp(bounds) / 2 + ROUNDING))
+    return tuple(misses)
+
+
 def shows_false_gap(problem, signal):
     """Return whether ``signal`` plainly separates the wanted level from one within ``min_gap``.
 
@@ -60,6 +77,22 @@ def faults(problem, result):
     if problem.precision is not None:
         yield from _each_level(problem, result)
         yield from _degenerate_levels(problem, result)
+
+
+def silent_faults(problem, result):
+    """Yield the like for each of the ``num_levels`` wanted energies of a run with no warning."""
+    if result.warnings:
+        return
+    number = problem.options.get("num_levels", 1)
+    for level in problem.levels[problem.weights >= problem.min_overlap - ROUNDING][:number]:
+        index = np.abs(result.eigenvalues - level).argmin() if level > problem.levels[0] else 0
+        low, high = result.intervals[index]
+        text = f"{level:.5g} is reported as [{low:.5g}, {high:.5g}]"
+        if abs(level - (low + high) / 2) > high - low + ROUNDING:
+            yield "astray", text
+        arm = np.abs(result.intervals[index] - result.eigenvalues[index]).max()
+        if arm > (problem.precision or np.inf) + ROUNDING:
+            yield "loose", text
 
 
 def _wanted_level(problem, result):

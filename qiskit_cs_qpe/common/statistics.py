@@ -8,7 +8,7 @@ SIGMAS_95 = 1.959963984540054
 # Pocock's 95% boundary for five looks at the data (Biometrika 64, 191, 1977).
 STOPPING_SIGMAS = 2.41
 # An interval is widened to this share of the precision at most, so rounding cannot carry it over.
-_JUST_INSIDE = 0.999
+JUST_INSIDE = 0.999
 
 
 def with_stopping_rule(half_widths: np.ndarray, precision: float, margin: float = 0) -> np.ndarray:
@@ -18,4 +18,4 @@ def with_stopping_rule(half_widths: np.ndarray, precision: float, margin: float 
     each is widened towards Pocock's boundary, as far as the precision less ``margin`` leaves room.
     """
     widest = STOPPING_SIGMAS / SIGMAS_95 * half_widths
-    return np.clip(_JUST_INSIDE * precision - margin, half_widths, widest)
+    return np.clip(JUST_INSIDE * precision - margin, half_widths, widest)

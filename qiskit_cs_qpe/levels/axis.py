@@ -6,20 +6,26 @@ model of Trotter error: none for a circle, bounded for a window, and extrapolate
 
 from __future__ import annotations
 
+import copy
+import math
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 
-from ..data.measurements import Measurements, SeriesData
+from ..data.measurements import Context, Measurements, SeriesData
 from ..evolution.trotter_models import TrotterExpansion
 from ..problem.energy_scale import EnergyScale, period
 from .fit.likelihood import Likelihood
 from .fit.model import circular_offset
 from .fit.observations import Observations
+from .fit.spectrum import Level, Spectrum
 from .hidden_across_steps import HiddenAcrossSteps
 from .hidden_levels import HiddenLevels, HiddenPhases
+
+# A level may be this many of its 95% margins from where it was fitted: about four standard errors.
+_MARGINS_OF_DOUBT = 2
 
 
 class Axis(ABC):
@@ -51,6 +57,18 @@ class Axis(ABC):
     def resolved(self, phases: np.ndarray) -> np.ndarray:
         """Return the :meth:`values` of phases that may be off by whole turns."""
         return self.values(phases)
+
+    def gaps(self, min_gap: float | None, phases: np.ndarray) -> np.ndarray:
+        """Return how far in phase a stated gap keeps every other peak from each of ``phases``."""
+        return np.full(len(phases), (min_gap or 0.0) / self.unit)
+
+    def may_lie_higher(self, level: Level) -> bool:
+        """Return whether ``level`` could be the alias of an energy one period higher."""
+        return False
+
+    def may_lie_lower(self, level: Level) -> bool:
+        """Return whether it could be that of an energy one period lower."""
+        return False
 
 
 class Circle(Axis):
@@ -84,6 +102,8 @@ class EnergyAxis(Axis):
     """The energies E = constant − unit·φ, so a higher phase is a lower energy."""
 
     is_ordered = True
+    limits = (-math.inf, math.inf)
+    """The energies between which all levels of the state lie, where aliases depend on them."""
 
     def __init__(self, scale: EnergyScale, likelihood: Likelihood) -> None:
         self.scale = scale
@@ -93,6 +113,17 @@ class EnergyAxis(Axis):
     @abstractmethod
     def window(self, weight: float) -> tuple[float, float]:
         """Return the energies, less the constant, between which a level of this weight can lie."""
+
+    def fitted_to(self, spectrum: Spectrum, context: Context) -> EnergyAxis:
+        """Return the axis on which to read the levels of ``spectrum``."""
+        return self
+
+    def least_energy(self, level: Level) -> float:
+        """Return the lowest energy from which noise could have moved ``level``."""
+        return float(self.values(np.array(level.phase))) - self._doubt(level)
+
+    def _doubt(self, level: Level) -> float:
+        return float(_MARGINS_OF_DOUBT * self.unit * level.margins.min())
 
     def values(self, phases: np.ndarray) -> np.ndarray:
         return self.scale.constant - self.unit * phases
@@ -110,8 +141,55 @@ class Window(EnergyAxis):
 
     hidden_levels = HiddenLevels
 
-    def __init__(self, parts: list[SeriesData], scale: EnergyScale) -> None:
-        super().__init__(scale, Likelihood(Observations.of(parts[:1], parts[0].series.time_step)))
+    def __init__(self, data: Measurements, scale: EnergyScale) -> None:
+        part = data.energy_parts[0]
+        likelihood = Likelihood(Observations.of([part], part.series.time_step))
+        super().__init__(data.in_stated_window(scale), likelihood)
+        self._stated = None if self.scale is scale else data.context.statements.energy_range
+        reach = scale.reach
+        if reach is None:
+            # A range is stated for a step that aliases. With none, the window is taken on trust.
+            reach = math.inf if scale.may_alias or self._stated else self.unit / 2
+        middle = scale.constant + scale.centre
+        self.limits = (self._stated[0] if self._stated else middle - reach, middle + reach)
+
+    def fitted_to(self, spectrum: Spectrum, context: Context) -> Window:
+        """Return the window, begun early enough for a level that just misses the stated range.
+
+        Noise or Trotter error can put a wanted level below the range, and so at the window's top.
+        """
+        if self._stated is None or not spectrum.has_level:
+            return self
+        low, high = self._stated
+        levels = [level for level in spectrum.levels if not level.is_probable_only]
+        energies = self.resolved(np.array([level.phase for level in levels]))
+        slack = np.array([self._doubt(level) for level in levels]) + context.design.trotter.margin
+        if not (energies <= high).any():
+            slack = np.maximum(slack, context.design.trotter.bound or 0.0)
+        below = low + self.unit - energies
+        # A level that is nearer to the range's high end is read there.
+        missed = below[(below <= slack) & (below < energies - high)]
+        if not len(missed):
+            return self
+        begun = copy.copy(self)
+        # The window begins midway between that level and the next one round the circle.
+        earlier = (missed.max() + below[below > missed.max()].min(initial=self.unit)) / 2
+        earlier = min(earlier, missed.max() + slack.max())
+        begun.scale = replace(self.scale, centre=self.scale.centre - earlier)
+        return begun
+
+    def gaps(self, min_gap: float | None, phases: np.ndarray) -> np.ndarray:
+        """Return the stated gap, or less where the spectrum's far end comes round the circle."""
+        bottom, top = self.limits
+        energies = self.values(phases)
+        furthest = np.maximum(top - energies, energies - bottom)
+        return np.clip(1 - furthest / self.unit, 0, super().gaps(min_gap, phases))
+
+    def may_lie_higher(self, level: Level) -> bool:
+        return self.least_energy(level) + self.unit <= self.limits[1]
+
+    def may_lie_lower(self, level: Level) -> bool:
+        return self.least_energy(level) + 2 * self._doubt(level) - self.unit >= self.limits[0]
 
     def window(self, weight: float) -> tuple[float, float]:
         return self.scale.centre - self.unit / 2, self.scale.centre + self.unit / 2
@@ -145,4 +223,4 @@ def energy_axis(data: Measurements, scale: EnergyScale) -> EnergyAxis:
     trotter = data.context.design.trotter
     if isinstance(trotter, TrotterExpansion):
         return Line(data.energy_parts, scale, trotter)
-    return Window(data.energy_parts, data.in_stated_window(scale))
+    return Window(data, scale)

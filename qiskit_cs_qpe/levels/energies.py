@@ -22,6 +22,7 @@ from .fit.covariances import variances_of
 from .fit.diagnostics import Diagnostic, Kind
 from .fit.model import Model
 from .fit.spectrum import Level, Spectrum
+from .folding import end_of_search, with_aliases
 from .intervals import POLICIES
 from .reporting import (
     certain_levels,
@@ -32,6 +33,9 @@ from .reporting import (
     unreported_weight,
 )
 from .statement_checks import checked_report
+
+# A level surely has a weight if it would with three standard errors less. A design choice.
+_SURE_SIGMAS = -3
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +59,7 @@ class EnergyEstimate(Estimate):
         is_bounded = self.spectrum.likelihood.prior is None and self.context.num_levels == 1
         if is_bounded and not self.hidden.doubts_sharp_levels:
             return False
-        return self._is_open_outside_peaks(self.hidden, self.reported[self.targets[-1]].phase)
+        return self.is_open_outside_peaks(self.hidden, self.reported[self.targets[-1]].phase)
 
     @property
     def lower_bound(self) -> float:
@@ -98,7 +102,9 @@ def analyse_energies(
     data = as_analysed(data, options)
     axis = energy_axis(data, data.context.energy or EnergyScale())
     spectrum = fit_levels(axis.likelihood, search, data.context)
-    return checked_report(partial(_report, axis, search, spectrum), data.context)
+    axis = axis.fitted_to(spectrum, data.context)
+    estimate = checked_report(partial(_report, axis, search, spectrum), data.context)
+    return with_aliases(estimate, axis)
 
 
 def _report(
@@ -114,17 +120,20 @@ def _report(
     weight = sought_weight(model, context)
     floor = least_weight(search.options, context)
     levels, diagnostics = reaching(floor, certain)
-    wanted = [level for level in levels if level.may_reach(weight)][: context.num_levels]
+    wanted, spares = _wanted_levels(levels, weight, context.num_levels)
+    sought = wanted + spares
     # Where the circuits were chosen for the targets, other levels are reported only if sure.
     planned = policy.follows_up or spectrum.likelihood.prior is not None
     if planned:
-        sure = [each for each in levels if each in wanted or spectrum.is_reportable(each, weight)]
+        sure = [each for each in levels if each in sought or spectrum.is_reportable(each, weight)]
         levels = sure or levels
-    targets = sorted({0, *map(levels.index, wanted)})
+    targets = sorted({0, *map(levels.index, sought)})
     low, high = _phase_range(axis, context)
     low = min(low, levels[-1].phase)
     complete = len(wanted) == context.num_levels or context.num_levels == 1
-    last_wanted = levels[targets[-1]].phase if complete else low
+    last_wanted = low
+    if complete:
+        last_wanted = end_of_search(axis, context, [levels[index] for index in targets])
 
     for index in targets if planned else range(len(levels)):
         diagnostics += levels[index].diagnostics
@@ -142,8 +151,24 @@ def _report(
     span = (last_wanted if planned else low, max(high, levels[0].phase))
     hidden = hidden_levels_of(spectrum, context, axis, model, known, examined, wanted, span)
     if planned:
-        levels = _with_caution(spectrum, context, levels, wanted)
-    return estimate(tuple(levels), tuple(targets), tuple(diagnostics), hidden)
+        levels = _with_caution(spectrum, context, levels, sought)
+    return estimate(tuple(levels), tuple(targets), tuple(diagnostics), hidden, len(spares))
+
+
+def _wanted_levels(
+    levels: list[Level], weight: float, number: int
+) -> tuple[list[Level], list[Level]]:
+    """The lowest ``number`` levels that may have ``weight``, and spares for the doubtful ones.
+
+    A level just under ``min_overlap`` must not take a wanted one's place. So the spares go on until
+    ``number`` levels surely have the weight. One level alone is the lowest, whatever it weighs.
+    """
+    heavy = [level for level in levels if level.may_reach(weight)]
+    if number == 1:
+        return heavy[:1], []
+    sure = [index for index, level in enumerate(heavy) if level.may_reach(weight, _SURE_SIGMAS)]
+    end = sure[number - 1] + 1 if len(sure) >= number else len(heavy)
+    return heavy[:number], heavy[number:end]
 
 
 def _with_caution(

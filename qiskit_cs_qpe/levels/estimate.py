@@ -46,6 +46,13 @@ class Estimate(ABC):
     """Those that bear on the answer."""
     hidden: HiddenLevels | None = None
     """``None`` if no level stands out, or the paper's answer was asked for."""
+    num_spares: int = 0
+    """How many of the last targets are wanted only if an earlier one is below ``min_overlap``."""
+
+    @property
+    def wanted(self) -> tuple[int, ...]:
+        """The targets that the user's statements are taken to be about."""
+        return self.targets[: len(self.targets) - self.num_spares]
 
     @property
     def policy(self) -> Policy:
@@ -90,18 +97,23 @@ class Estimate(ABC):
     def weight_intervals(self) -> np.ndarray:
         """The 95% intervals of the weights.
 
-        A peak's weight may include levels below ``min_overlap`` that lie outside its interval,
-        unless a gap is stated. A device's errors may have scaled all weights down alike.
+        A peak's weight may include levels below ``min_overlap`` that lie outside its interval, so a
+        light peak may be nothing but such levels. A wanted level has ``min_overlap`` to itself, and
+        all of its peak if a stated gap is wider. A device's errors may scale all weights alike.
         """
         if self.hidden is None:
             return np.tile([0.0, 1.0], (len(self.reported), 1))
         errors = SIGMAS_95 * np.array([level.weight_error for level in self.reported])
         fitted = np.array([level.weight for level in self.reported])
-        low = np.minimum(fitted - errors, self.weights)
-        unseen = np.full(len(low), self.context.min_overlap)
-        if self.context.statements.min_gap:
-            unseen[list(self.targets)] = 0
-        low = np.maximum(low - unseen, np.minimum(low, unseen))
+        of_peak = np.minimum(fitted - errors, self.weights)
+        low = of_peak - self.context.min_overlap
+        phases = np.array([level.phase for level in self.reported])
+        gaps = self.axis.gaps(self.context.statements.min_gap, phases)
+        for index in self.wanted:
+            if gaps[index] >= self.hidden.peak_radius:
+                low[index] = of_peak[index]
+            elif self.reported[index].may_reach(self.hidden.weight):
+                low[index] = max(low[index], min(of_peak[index], self.context.min_overlap))
         high = (fitted + errors) * self.context.min_overlap / self.hidden.weight
         return np.clip(np.column_stack([low, high]), 0, 1)
 
@@ -165,8 +177,8 @@ class Estimate(ABC):
             has_rivals=any(each.alternatives or each.kind in rivals for each in self.diagnostics),
         )
 
-    def _is_open_outside_peaks(self, hidden: HiddenLevels, least_phase: float) -> bool:
-        """Whether a level of weight ``min_overlap`` could lie in no peak, past ``least_phase``."""
+    def is_open_outside_peaks(self, hidden: HiddenLevels, least_phase: float) -> bool:
+        """Return whether a level of ``min_overlap`` could lie in no peak, past ``least_phase``."""
         phases, values = hidden.profile
         # Only too much weight counts against a place, so the test is one-sided. Its 5% are shared
         # among the levels near min_overlap, since each such level is a chance to miss one.

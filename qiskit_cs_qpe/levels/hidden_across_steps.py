@@ -72,6 +72,12 @@ class HiddenAcrossSteps(HiddenLevels):
     def _prior(self) -> TrotterPrior:
         return cast(TrotterPrior, self.likelihood.prior)
 
+    def _at_each_step(self, gaps: np.ndarray) -> np.ndarray:
+        """A gap says nothing of a distant level that a step aliases into the peak."""
+        low, high = self.span
+        furthest = np.maximum(self.model.phases - low, high - self.model.phases) + self.peak_radius
+        return gaps * (np.outer(self.likelihood.points.step_times, furthest) < 1)
+
     def _narrowing(self, step: int) -> float:
         """Two standard deviations of a shift at that step."""
         x = self._prior.expansion.leading(self._prior.steps)

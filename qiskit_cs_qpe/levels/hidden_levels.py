@@ -194,21 +194,13 @@ class HiddenLevels:
 
     @cached_property
     def _steps(self) -> list[StepProfile]:
-        """Each step's profile, with the gaps that are narrower than a peak.
+        """Each step's profile, with the gaps that are narrower than a peak."""
+        narrow = self.gaps * ~self.is_isolated
+        return self._profiles(self._at_each_step(narrow)) if narrow.any() else self._free_steps
 
-        A gap says nothing of a distant level that a step aliases into the peak.
-        """
-        is_narrow = (self.gaps > 0) & ~self.is_isolated
-        if not is_narrow.any():
-            return self._free_steps
-        is_unique = np.outer(self.likelihood.points.step_times, self._furthest) < 1
-        return self._profiles(self.gaps * is_narrow * is_unique)
-
-    @property
-    def _furthest(self) -> np.ndarray:
-        """For each level, how far from its peak another one can lie."""
-        low, high = self.span
-        return np.maximum(self.model.phases - low, high - self.model.phases) + self.peak_radius
+    def _at_each_step(self, gaps: np.ndarray) -> np.ndarray:
+        """The ``gaps`` that each step can rely on, in a row for each."""
+        return gaps[None]
 
     @cached_property
     def _free_steps(self) -> list[StepProfile]:
@@ -267,10 +259,6 @@ class HiddenPhases(HiddenLevels):
     def separations(self, phases: np.ndarray, others: np.ndarray) -> np.ndarray:
         """Return the distances round the circle."""
         return distances(phases, others)
-
-    @property
-    def _furthest(self) -> np.ndarray:
-        return np.full(self.model.size, 1 / 2)
 
     def _start(self) -> Model:
         model = super()._start()

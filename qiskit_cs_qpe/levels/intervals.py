@@ -8,12 +8,14 @@ It starts from the Fisher information of a fit of sharp levels, and is widened i
    or a whole set of levels shifted together (:func:`spanning`).
 3. By the most that a Trotter step could shift it, if too few steps show it (:func:`with_leeway`).
 4. By a sidelobe and by its Trotter shifts, if no circuit was chosen for it (:func:`cautious`).
-5. By a bound on Trotter error (:attr:`Intervals.fitted`).
-6. For stopping at the first round that looked precise enough (:meth:`Intervals.with_hidden`).
-7. To every level of weight ``min_overlap`` that the profile likelihood leaves open (likewise).
+5. To its aliases, if one step's period leaves them open (:func:`reaching_to`, for ``folding.py``).
+6. By a bound on Trotter error (:attr:`Intervals.fitted`).
+7. For stopping at the first round that looked precise enough (:meth:`Intervals.with_hidden`).
+8. To every level of weight ``min_overlap`` that the profile likelihood leaves open (likewise).
 
-Two policies differ in the last two steps. :class:`SharpLevels`, for a fixed depth, takes them only
-if the data cast doubt on a peak. :class:`ProfileLikelihood`, for a precision, always does.
+Two policies differ in the last two steps. :class:`ProfileLikelihood`, for a precision, always takes
+them. :class:`SharpLevels`, for a fixed depth, does only if the data cast doubt on a peak; for a
+precision out of reach, it also takes them as far as that precision.
 """
 
 from __future__ import annotations
@@ -25,7 +27,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import stdtrit
 
-from ..common.statistics import SIGMAS_95, with_stopping_rule
+from ..common.statistics import JUST_INSIDE, SIGMAS_95, with_stopping_rule
 from ..data.design import PROFILE, SHARP
 from ..data.measurements import Context
 from .axis import Axis
@@ -104,6 +106,12 @@ def spanning(level: Level, phases: np.ndarray) -> Level:
     return replace(level, margins=np.maximum(level.margins, [-offsets.min(), offsets.max()]))
 
 
+def reaching_to(level: Level, axis: Axis, value: float) -> Level:
+    """Return ``level`` with a reported interval that also holds ``value``, in the user's units."""
+    offset = float(axis.phases(np.array(value))) - level.phase
+    return replace(level, caution=np.maximum(level.caution, [-offset, offset] - level.margins))
+
+
 def with_leeway(level: Level, prior: TrotterPrior, step: int) -> Level:
     """Return ``level`` with an interval that holds any Trotter shift at one measured ``step``."""
     leeway = prior.expansion.leeway(prior.steps[step]) * prior.to_phase
@@ -180,6 +188,16 @@ class Intervals:
             intervals[0, 0] = -math.inf
         return intervals
 
+    def up_to_precision(self) -> np.ndarray:
+        """Return the fitted ones, widened for hidden levels as far as a precision out of reach."""
+        context = self.context
+        if context.design.aim is None or context.precision is None or self.hidden is None:
+            return self.fitted
+        values = self.axis.reported(np.array([level.phase for level in self.levels]))[:, None]
+        room = JUST_INSIDE * context.precision
+        low, high = np.clip(self.with_hidden(include_far=False), values - room, values + room).T
+        return np.column_stack([np.fmin(self.fitted[:, 0], low), np.fmax(self.fitted[:, 1], high)])
+
 
 class SharpLevels:
     """The policy at a fixed depth: each peak is one level, unless the data cast doubt on that."""
@@ -193,7 +211,7 @@ class SharpLevels:
         """Return the reported intervals."""
         if intervals.hidden is not None and intervals.hidden.doubts_sharp_levels:
             return intervals.with_hidden(include_far=False)
-        return intervals.fitted
+        return intervals.up_to_precision()
 
     def diagnostics(self, spectrum: Spectrum) -> list[Diagnostic]:
         """Return those of the fit that the intervals do not allow for."""

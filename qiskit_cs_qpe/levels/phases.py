@@ -42,7 +42,7 @@ class PhaseEstimate(Estimate):
     @property
     def may_miss_a_level(self) -> bool:
         """Whether any level of weight ``min_overlap`` could lie outside all the intervals."""
-        return self.hidden is not None and self._is_open_outside_peaks(self.hidden, -math.inf)
+        return self.hidden is not None and self.is_open_outside_peaks(self.hidden, -math.inf)
 
     def is_beside_the_point(self, hidden: HiddenLevels, phases: np.ndarray) -> np.ndarray:
         """Return whether each is in the peak of a lighter level, whose interval may be wide."""

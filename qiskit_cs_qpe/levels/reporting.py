@@ -46,7 +46,7 @@ def hidden_levels_of(
         for level in examined
         for member in level.members
     }
-    gap = (context.statements.min_gap or 0.0) / axis.unit
+    gaps = axis.gaps(context.statements.min_gap, model.phases[members])
     # A degenerate level that the Trotter steps split is not isolated at those steps.
     isolated = [level.members[0] for level in wanted if len(level.members) == 1]
     return axis.hidden_levels(
@@ -57,7 +57,7 @@ def hidden_levels_of(
         errors=np.array(list(errors.values())),
         span=span,
         may_decay=context.design.device.is_noisy,
-        gaps=gap * np.isin(members, isolated),
+        gaps=gaps * np.isin(members, isolated),
         precision=(context.precision or 0.0) / axis.unit,
     )
 

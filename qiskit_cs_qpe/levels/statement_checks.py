@@ -14,6 +14,7 @@ from ..data.measurements import Context
 from .estimate import Estimate
 from .fit.diagnostics import Diagnostic, Kind
 from .fit.model import distances
+from .fit.spectrum import Level
 from .hidden_levels import HiddenLevels
 
 # The chance that noise alone makes the data contradict a true gap. A design choice: a run looks
@@ -59,9 +60,14 @@ def checked_report(report: Callable[[Context], Reported], context: Context) -> R
 def _against_gap(estimate: Estimate, hidden: HiddenLevels, stated: float) -> Diagnostic | None:
     """A level that is surely inside a wanted one's gap, or a peak that needs one to fit."""
     numbers = {"min_gap": stated}
-    wanted = [estimate.reported[index] for index in estimate.targets]
-    others = [level for level in estimate.spectrum.levels if not level.diagnostics]
-    for level in wanted:
+    wanted = [estimate.reported[index] for index in estimate.wanted]
+
+    def is_placed(level: Level) -> bool:
+        """Two peaks that are close need not be close levels, if either may be an alias."""
+        return not (estimate.axis.may_lie_higher(level) or estimate.axis.may_lie_lower(level))
+
+    others = [each for each in estimate.spectrum.levels if is_placed(each) and not each.diagnostics]
+    for level in filter(is_placed, wanted):
         for other in others:
             apart = hidden.separations(*np.array([[other.phase], [level.phase]])).item()
             # Twice the 95% margins are about four standard errors.
@@ -86,7 +92,7 @@ def _against_range(
     """A wanted level that is outside the stated range by twice its 95% margin."""
     low, high = stated
     bound = estimate.context.design.trotter.bound or 0.0
-    for index in estimate.targets:
+    for index in estimate.wanted:
         energy = estimate.levels[index]
         slack = 2 * estimate.axis.unit * estimate.reported[index].margins.max() + bound
         if not low - slack <= energy <= high + slack:

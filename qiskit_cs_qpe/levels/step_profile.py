@@ -223,9 +223,11 @@ class StepProfile:
         count = len(phases)
         inside = np.zeros(model.size, dtype=bool)
         mixture = np.empty(0)
+        gap = 0.0 if centre is None else self._gaps[centre]
         if centre is not None:
             inside = self._radians(model.phases[centre], np.arange(model.size)) < PEAK_RADIUS + 1
-            mixture = self._places(centre, PEAK_RADIUS + 1)
+            # A level that noise has put just inside a gap needs room to leave it.
+            mixture = self._places(centre, PEAK_RADIUS + (3 if gap else 1))
         levels = np.append(mixture, phases)
         removed = np.zeros(model.num_free)
         removed[model.size : 2 * model.size] = -model.weights * inside
@@ -248,7 +250,6 @@ class StepProfile:
 
         basis, triangle = np.linalg.qr(linear[:, free])
         allowed = np.ones((count + 1, positive.shape[1]), dtype=bool)
-        gap = 0.0 if centre is None else self._gaps[centre]
         if gap:
             # The assumed level may then be heavier, which a level beside it can no longer mimic.
             positive = columns

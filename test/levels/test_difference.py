@@ -4,17 +4,13 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
-from qiskit_cs_qpe import Signal
 
 from ..support import TestCase, diagonal_problem
+from .counts import counts
 
 
 def from_counts(energies, weights, seed):
-    powers = np.tile(np.arange(1, 13), 2)
-    angles = np.repeat([0, -np.pi / 2], 12)
-    means = np.cos(angles[:, None] - np.outer(powers, energies)) @ weights
-    zeros = np.random.default_rng(seed).binomial(400, (1 + means) / 2)
-    signal = Signal.from_counts(powers, zeros, 400, angles, time_step=1.0)
+    signal = counts(energies, weights, shots=400, rng=np.random.default_rng(seed))
     return Estimator().estimate_from_signal(signal)
 
 

@@ -21,6 +21,8 @@ class Kind(enum.Enum):
     """One level fits about as well at another phase."""
     ALIAS = enum.auto()
     """A whole set of levels fits about as well at other phases."""
+    FOLDED = enum.auto()
+    """A wanted energy may be that of a level one period of the step away."""
     UNRESOLVED = enum.auto()
     FAINT = enum.auto()
     """A level is probable, but not certain."""

@@ -9,6 +9,7 @@ import numpy as np
 from ...evolution.trotter_models import TrotterModel
 from ..energies import EnergyEstimate
 from ..estimate import Estimate
+from ..fit.diagnostics import Kind
 from .wording import Words, advice_for
 
 _BOUND = 'Pass trotter_error="bound", which needs no extrapolation'
@@ -60,7 +61,10 @@ def about_precision(estimate: Estimate, words: Words) -> list[str]:
         return []
     precision = context.precision
     reached = estimate.half_width
-    if reached <= precision * (1 + 1e-9):
+    # The warning of an alias says why its interval is wide, and what to do.
+    if reached <= precision * (1 + 1e-9) or any(
+        d.kind is Kind.FOLDED for d in estimate.diagnostics
+    ):
         return []
     fitted = estimate.longest_arm(estimate.widenings.fitted)
     hidden = fitted < reached / 1.5  # A possible hidden level, and not noise, sets the width.

@@ -64,6 +64,8 @@ def _describe(finding: Diagnostic, estimate: Estimate, words: Words) -> str:
                 "Other phases fit about as well: a whole set of levels could be shifted together, "
                 f"the one at {places[0]} to {places[1]}. {more_powers}."
             )
+        case Kind.FOLDED:
+            return _folded(values[0], numbers["shift"], estimate.context)
         case Kind.LOW_WEIGHT:
             return _low_weight(numbers["weight"], estimate.context, words)
         case Kind.DENSE:
@@ -98,6 +100,22 @@ def _low_weight(weight: float, context: Context, words: Words) -> str:
         f"min_overlap={context.min_overlap:g}, and levels of so low a weight may be missed. Lower "
         f"min_overlap to {weight / 2:.2g}, or prepare a state closer to the wanted level."
     )
+
+
+def _folded(energy: float, shift: float, context: Context) -> str:
+    text = (
+        f"The peak at {energy:.6g} may be an alias of a level near {energy + shift:.6g}, or hide "
+        "one, so the intervals are widened."
+    )
+    advice = "Use a shorter time_step"
+    if context.energy and context.energy.reach:
+        # Half of the circle then lies between the spectrum's ends, which any depth tells apart.
+        advice = f"Use a time_step of {np.pi / 2 / context.energy.reach:.3g} or less"
+    if context.statements.energy_range is not None:
+        advice += ", or an energy_range in which no other peak can be the wanted level"
+        if not context.statements.is_overlap_stated:
+            advice += ". With min_overlap, lighter peaks in the range do not count"
+    return f"{text} {advice}."
 
 
 def _dense(places: list[str], estimate: Estimate, words: Words) -> str:

@@ -46,13 +46,26 @@ def about_statements(context: Context, weight: float, gap: float) -> list[str]:
 
 
 def about_run(estimate: Estimate) -> list[str]:
-    """Return the notes on what would have made a run cheaper."""
+    """Return the notes on what would have made a run cheaper, and on aliases."""
     if estimate.hidden is None:
         return []
     target = estimate.targets[0]
     gaps = np.abs(np.delete(estimate.levels, target) - estimate.levels[target])
     gap = gaps.min(initial=estimate.axis.unit)
-    return about_statements(estimate.context, estimate.weights[target], gap)
+    texts = about_statements(estimate.context, estimate.weights[target], gap)
+    return texts + _about_upper_aliases(estimate)
+
+
+def _about_upper_aliases(estimate: Estimate) -> list[str]:
+    """The note that a stated range places the wanted levels alone."""
+    others = [each for index, each in enumerate(estimate.reported) if index not in estimate.targets]
+    is_stated = estimate.context.statements.energy_range is not None
+    if not is_stated or not any(map(estimate.axis.may_lie_higher, others)):
+        return []
+    return [
+        "Levels other than the wanted ones may be too low by a multiple of "
+        f"{estimate.axis.unit:.6g}, the period of the time step."
+    ]
 
 
 def about_phases(estimate: Estimate) -> list[str]:

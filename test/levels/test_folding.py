@@ -1,0 +1,133 @@
+"""True statements about a line of energies do no harm, though the data live on a circle."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from qiskit.quantum_info import SparsePauliOp
+
+from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
+from qiskit_cs_qpe.data.signal import contents_of, signal_of
+
+from ..support import TestCase
+from .counts import counts
+
+DIMER = SparsePauliOp(["XX", "YY", "ZZ"])
+"""From 01, it has the levels −3 and 1. At a step of 1.4, the upper one shows at −3.488."""
+
+
+def dimer(state="01", time_step=1.4, **arguments):
+    estimate = Estimator(seed=1).estimate_hamiltonian
+    return estimate(DIMER, state, time_step=time_step, **arguments)
+
+
+def holds(result, index, value):
+    """Within the interval, or as far again for the one draw in twenty that misses."""
+    low, high = result.intervals[index]
+    slack = min(result.eigenvalues[index] - low, high - result.eigenvalues[index])
+    return low - slack <= value <= high + slack
+
+
+class RangeTest(TestCase):
+    def test_a_level_from_above_the_range_is_not_passed_off_as_the_lowest(self):
+        for precision in (None, 1e-2):
+            result = dimer(precision=precision, energy_range=(-4, -2), bound=3)
+            self.assertEqual(len(result.warnings), 1)
+            self.assert_doubt(result, r"at -3\.4\d* may be an alias of a level near (1\.0|0\.9)")
+            self.assertTrue(holds(result, 0, -3))
+
+    def test_the_advice_works(self):
+        arguments = {"precision": 1e-2, "energy_range": (-4, -2)}
+        step = float(re.search(r"time_step of (\S+) or less", dimer(**arguments).warnings[0])[1])
+        narrow = dimer(precision=1e-2, energy_range=(-3.3, -2))
+        for result in (dimer(time_step=step, **arguments), narrow):
+            self.assertEqual(result.warnings, ())
+            self.assert_near(result.minimum_eigenvalue, -3, 2e-2)
+
+    def test_a_stated_overlap_rules_out_a_light_stand_in(self):
+        singlet, triplet = np.array([[0, 1, -1, 0], [0, 1, 1, 0]]) / np.sqrt(2)
+        state = np.sqrt(0.8) * singlet + np.sqrt(0.2) * triplet
+        # At this step the triplet shows at −2.49.
+        arguments = {"time_step": 1.8, "energy_range": (-3.5, -2)}
+        self.assert_doubt(dimer(state, **arguments), "With min_overlap")
+        self.assertEqual(dimer(state, min_overlap=0.5, **arguments).warnings, ())
+
+    def test_an_upper_interval_holds_the_aliases(self):
+        result = dimer(time_step=2.0, energy_range=(-3.3, -2.7))
+        self.assertEqual(result.warnings, ())
+        self.assertLess(np.ptp(result.intervals[0]), 1e-3)
+        self.assertTrue(holds(result, 1, 1))
+        self.assertIn("too low by a multiple of 3.14159", str(result))
+
+    def test_an_alias_does_not_contradict_a_gap(self):
+        result = dimer(time_step=1.6, energy_range=(-3.02, -2.98), min_gap=3.9)
+        self.assertEqual(result.warnings, ())
+
+    @settings(max_examples=15)
+    @given(st.floats(-20, 20), st.floats(0.5, 30), st.floats(0, 2), st.floats(0.01, 3))
+    def test_any_true_range_holds_the_lowest_level(self, ground, gap, below, above):
+        signal = counts([ground, ground + gap], [0.6, 0.4], 40)
+        stated = ground - below, ground + above
+        result = Estimator().estimate_from_signal(signal, energy_range=stated)
+        # Peaks that the depth cannot tell apart are one, as they are with no alias.
+        is_merged = abs((gap + np.pi) % (2 * np.pi) - np.pi) < 0.02
+        self.assertTrue(holds(result, 0, ground) or is_merged)
+
+    def test_noise_does_not_send_a_level_at_the_low_end_round_the_circle(self):
+        signal = counts([-1.0002, 0.5], [0.6, 0.4])
+        result = Estimator().estimate_from_signal(signal, energy_range=(-1, 0))
+        self.assertEqual(result.warnings, ())
+        self.assert_near(result.eigenvalues, [-1, 0.5], 1e-3)
+
+    def test_a_range_of_more_than_a_period_is_named(self):
+        result = Estimator().estimate_from_signal(counts([7], [1]), energy_range=(0, 8))
+        self.assert_doubt(result, r"alias of a level near (7\b|6\.999)")
+
+
+class WrapTest(TestCase):
+    """At the default step, the levels ∓1 of Z are a tenth of a turn apart."""
+
+    def test_a_true_gap_is_neither_blamed_nor_relied_on_across_the_wrap(self):
+        for depth in (2, 3, 4, 8, 10, 16):
+            for weight in (0.03, 0.1, 0.14, 0.87):
+                result = Estimator(depth, seed=1).estimate_hamiltonian(
+                    SparsePauliOp("Z", -1), np.sqrt([1 - weight, weight]), min_gap=1.9
+                )
+                with self.subTest(depth=depth, weight=weight):
+                    self.assertNotIn("contradict min_gap", " ".join(result.warnings))
+                    self.assertTrue(holds(result, 0, -1) or result.warnings)
+
+    def test_a_peak_at_the_top_may_hide_the_lowest_level(self):
+        run = Estimator(3, seed=1).estimate_hamiltonian(SparsePauliOp("Z"), "0")
+        (part,) = contents_of(run.signal).parts
+        values = np.exp(0.9j * np.pi * np.outer(part.powers, [1, -1])) @ [0.13, 0.87]
+        part = replace(part, values=values, inverse_variances=part.inverse_variances / 3)
+        signal = signal_of(replace(contents_of(run.signal), parts=(part,)))
+        result = Estimator().estimate_from_signal(signal)
+        self.assert_doubt(result, "may be an alias")
+        self.assertTrue(holds(result, 0, -1))
+        self.assertEqual(run.warnings, ())
+
+    def test_own_counts_at_the_edge_of_the_window(self):
+        result = Estimator().estimate_from_signal(counts([np.pi - 1e-4], [1]))
+        self.assert_doubt(result, "may be an alias")
+
+
+class LightLevelsTest(TestCase):
+    def test_a_light_peak_may_be_several_levels(self):
+        signal = counts([-1, 0.99, 1, 1.01], [0.91, 0.03, 0.03, 0.03])
+        result = Estimator().estimate_from_signal(signal)
+        self.assert_near(result.weights, [0.91, 0.09], 0.01)
+        low, high = result.weight_intervals[1]
+        self.assertTrue(low <= 0.03 and 0.09 <= high < 0.12)
+
+    def test_a_level_just_under_min_overlap_takes_no_wanted_place(self):
+        problem = np.diag([-1, -0.4, 0.2, 0.9]), np.sqrt([0.5, 0.095, 0.2, 0.205])
+        for seed in range(3):
+            estimate = Estimator(seed=seed).estimate_hamiltonian
+            result = estimate(*problem, precision=0.02, num_levels=2)
+            wanted = np.abs(result.eigenvalues - 0.2).argmin()
+            arms = np.abs(result.intervals[wanted] - result.eigenvalues[wanted])
+            self.assertTrue(arms.max() <= 0.02 or result.warnings)
