@@ -19,7 +19,7 @@ from qiskit.quantum_info import PauliList, SparsePauliOp
 
 from .line_gates import Block, circuit_gates, fused_blocks
 from .mps_shots import draw_sites
-from .sectors import sector_qr, sectors
+from .sectors import sector_product, sector_qr, sectors
 
 # The eigenvalues of a density matrix have rounding errors of about 1e-16, so smaller Schmidt
 # weights than this are always dropped.
@@ -177,7 +177,7 @@ class MatrixProductState:
         tensors = []
         rest = np.ones((1, 1))
         for tensor in reversed(self.tensors):
-            matrix = (tensor.reshape(-1, len(rest)) @ rest).reshape(len(tensor), -1)
+            matrix = sector_product(tensor.reshape(-1, len(rest)), rest).reshape(len(tensor), -1)
             isometry, triangle = sector_qr(matrix.T)
             tensors.append(isometry.T.reshape(len(triangle), 2, -1))
             rest = triangle.T
@@ -188,7 +188,9 @@ class MatrixProductState:
         joined, *others = self.tensors[first : first + block.width]
         schmidt = self._schmidt[first]
         for tensor in others:
-            joined = joined.reshape(-1, len(tensor)) @ tensor.reshape(len(tensor), -1)
+            joined = sector_product(
+                joined.reshape(-1, len(tensor)), tensor.reshape(len(tensor), -1)
+            )
         joined = block.matrix @ joined.reshape(len(schmidt), len(block.matrix), -1)
         for site in range(first + block.width - 1, first, -1):
             joined = self._split(site, joined, schmidt)
@@ -264,5 +266,5 @@ def _factors(operator: SparsePauliOp, line: list[int]) -> Iterator[np.ndarray]:
 
 def _transfer(left: np.ndarray, bra: np.ndarray, ket: np.ndarray) -> np.ndarray:
     """Return Σₛ bra[s]ᵀ·left·ket[s], which takes an overlap one site further."""
-    half = left @ ket.reshape(len(ket), -1)
-    return bra.reshape(-1, bra.shape[2]).T @ half.reshape(-1, ket.shape[2])
+    half = sector_product(left, ket.reshape(len(ket), -1))
+    return sector_product(bra.reshape(-1, bra.shape[2]).T, half.reshape(-1, ket.shape[2]))

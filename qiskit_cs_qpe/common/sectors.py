@@ -6,6 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+# A rough timing: a product over fewer indices than this is done before its sectors are found.
+_FEWEST_INDICES = 80
+
 
 def sectors(matrix: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield the rows and the columns of each block of nonzero entries that touches no other.
@@ -23,6 +26,16 @@ def sectors(matrix: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
             break
     for label in sorted(set(columns.tolist()) - {0}):
         yield (rows == label).nonzero()[0], (columns == label).nonzero()[0]
+
+
+def sector_product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Return ``left @ right``, with no work spent on the zeros between the sectors of ``left``."""
+    if len(right) < _FEWEST_INDICES:
+        return left @ right
+    product = np.zeros((len(left), right.shape[1]), dtype=complex)
+    for rows, columns in sectors(left):
+        product[rows] = left[rows].take(columns, 1) @ right[columns]
+    return product
 
 
 def sector_qr(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,8 +1,9 @@
 """The bond dimension at which truncation stays well below the shot noise.
 
-Each value is found at two bond dimensions, χ/2 and χ. The second is used, and their difference is
-taken as its error δ. Errors δ add Σ N·δ²/σ² to the χ² of circuits with N shots of variance σ². If
-that misfit is at most c², they move no fitted quantity by more than c standard errors.
+Each value is found at two bond dimensions, χ/2 and χ. The second is used, and its error δ is
+extrapolated from their difference. Errors δ add Σ N·δ²/σ² to the χ² of circuits with N shots of
+variance σ². If that misfit is at most c², they move no fitted quantity by more than c standard
+errors.
 """
 
 from __future__ import annotations
@@ -17,9 +18,10 @@ from ..common.limits import MAX_BOND_DIMENSION
 from ..execution.source import OutOfReach
 
 # The c² above, for one series in one round. By design: a bias of 0.3 standard errors lets a 95%
-# interval hold in 94%. The true one is far smaller, as `benchmarks/long_chains.py` shows.
+# interval hold in 94%. `benchmarks/long_chains.py` measures the true one against free fermions.
 _MOST_MISFIT = 0.3**2
-# By design, a difference is extrapolated by at most this many times its own length.
+# By design, a difference is extrapolated by at least and at most so many times its own length.
+_SHORTEST_EXTRAPOLATION = 1 / 3
 _LONGEST_EXTRAPOLATION = 4
 # Below this bond dimension, the time goes into NumPy's calls and not into arithmetic.
 _FIRST_BOND = 16
@@ -61,7 +63,7 @@ def signal_bond(find: Finder, shots: Mapping[int, int], advance: Callable[[int],
         for power, next_shots in zip(powers, coming, strict=True):
             fine = find(bond, power)
             variance = max(1 - abs(fine.values[0]) ** 2, 1 / total)
-            misfits.append(_error(find(bond // 2, power), fine) ** 2 / variance)
+            misfits.append(_errors(find(bond // 2, power), fine)[0] ** 2 / variance)
             if spent + next_shots * misfits[-1] > _MOST_MISFIT:
                 break
             spent += shots[power] * misfits[-1]
@@ -79,7 +81,7 @@ def signal_bond(find: Finder, shots: Mapping[int, int], advance: Callable[[int],
 def rising_bonds(find: Finder, powers: Sequence[int], shots: Sequence[int]) -> Iterator[int]:
     """Yield, for each power in turn, a bond dimension at which its state is accurate enough.
 
-    Each power may add its shots' share to the χ², and what earlier ones left of theirs.
+    Each power may add its shots' share to each value's χ², and what earlier ones left of theirs.
 
     Args:
         find: Gives the means of values whose variance is about 1. At each bond dimension, it is
@@ -92,29 +94,31 @@ def rising_bonds(find: Finder, powers: Sequence[int], shots: Sequence[int]) -> I
     """
     total = max(sum(shots), 1)
     bond = _FIRST_BOND
-    allowed = 0.0
+    allowed = np.zeros(1)
     for index, (power, own) in enumerate(zip(powers, shots, strict=True)):
-        allowed += _MOST_MISFIT * own / total
-        while (misfit := own * _error(find(bond // 2, power), find(bond, power)) ** 2) > allowed:
+        allowed = allowed + _MOST_MISFIT * own / total
+        while True:
+            misfits = own * _errors(find(bond // 2, power), find(bond, power)) ** 2
+            if (misfits <= allowed).all():
+                break
             if _is_hopeless(bond, power, powers[-1]):
                 raise OutOfReach(_refusal(powers[:index], powers[-1], total))
             bond *= 2
-        allowed -= misfit
+        allowed = allowed - misfits
         yield bond
 
 
-def _error(coarse: Truncated, fine: Truncated) -> float:
-    """Estimate the largest error of the ``fine`` values.
+def _errors(coarse: Truncated, fine: Truncated) -> np.ndarray:
+    """Estimate the errors of the ``fine`` values, by a line to no discarded weight.
 
-    It is their difference from the ``coarse`` ones, or more if that is extrapolated to no discarded
-    weight. What both walks lose cannot show in a difference, so if they lose nearly the same
-    weight, all of it counts as an error.
+    What both walks lose cannot show in their difference. So if they lose nearly the same weight,
+    all of it counts as an error.
     """
-    difference = float(np.abs(fine.values - coarse.values).max())
+    difference = np.abs(fine.values - coarse.values)
     saved = coarse.discarded - fine.discarded
     if saved * _LONGEST_EXTRAPOLATION <= fine.discarded:
         return difference + fine.discarded
-    return difference * max(1, fine.discarded / saved)
+    return difference * max(_SHORTEST_EXTRAPOLATION, fine.discarded / saved)
 
 
 def _is_hopeless(bond: int, power: int, depth: int) -> bool:
