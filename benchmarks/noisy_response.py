@@ -1,0 +1,92 @@
+"""Response functions on a simulated chip: ``make benchmark-noisy_response``.
+
+Shots are drawn from the exact distributions of a few twirls of each circuit, which are computed
+once for all seeds. A real run has more twirls, so this is a little harder on the band.
+"""
+
+import warnings
+from functools import cache
+
+import numpy as np
+from qiskit.circuit.library import CZGate
+from qiskit.quantum_info import PTM
+from qiskit_aer.noise import amplitude_damping_error
+
+from qiskit_cs_qpe import ChainState, JobOptions
+from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
+
+from . import devices
+from .dense_device import DenseSampler
+from .exact_response import exact_susceptibility, score, spin_waves, units, xxz
+from .report import print_table, trials_argument
+
+FIRST_SEED = 9200
+SHOTS = 10**6
+TWIRLS = 4
+COHERENT = {"drift": 0.004, "crosstalk": 0.01}
+
+
+class RememberingSampler(DenseSampler):
+    """The chip of ``devices.py``, whose errors after a CZ may be of another ``kind``.
+
+    With "uneven" each coupler has 1/3 to 3 times the error that the backend reports, and with
+    "damping" both qubits decay towards 0 instead.
+    """
+
+    def __init__(self, cz_error, kind=None):
+        super().__init__(cz_error=cz_error, **COHERENT)
+        self._known = {}
+
+        def uneven(edge):
+            factor = 3 ** np.random.default_rng(edge).uniform(-1, 1)
+            return devices.device(cz_error=factor * cz_error, **COHERENT)[1](*edge)
+
+        def damping(edge):
+            decay = amplitude_damping_error(1.25 * cz_error)
+            return decay.tensor(decay)
+
+        if kind:
+            error = {"uneven": uneven, "damping": damping}[kind]
+            self._cz = cache(lambda edge: PTM(error(edge)).dot(PTM(CZGate())).data.real)
+
+    def chances(self, circuit, values):
+        label = circuit.metadata["qiskit_cs_qpe"]
+        if label not in self._known:
+            self._known[label] = super().chances(circuit, values[:TWIRLS])
+        known = self._known[label]
+        return known[np.arange(len(values)) % len(known)]
+
+
+@cache
+def ground_state(spins):
+    return ChainState.from_dmrg(xxz(spins), "01" * (spins // 2), layers=3, seed=0).circuit
+
+
+def row(spins, cz_error, kind, trials):
+    problem = xxz(spins), ground_state(spins)
+    asked = spin_waves(spins, spins // 2) | {"broadening": 0.3}
+    sampler = RememberingSampler(cz_error, kind)
+    scores = []
+    for seed in range(FIRST_SEED, FIRST_SEED + trials):
+        estimator = Estimator(sampler=sampler, seed=seed, jobs=JobOptions(max_shots=SHOTS))
+        result = estimator.estimate_response(*problem, **asked)
+        exact = exact_susceptibility(result.frequencies, *problem, **asked).imag / np.pi
+        scores.append(score(result, exact, units(**asked)))
+    held, half_width, error = np.mean(scores, axis=0)
+    forecast = estimator.forecast_response(*problem, **asked).half_width
+    figures = (f"{each:.3f}" for each in (half_width, forecast, error))
+    name = f"{spins} spins, {cz_error:g} {kind or ''}"
+    return name, f"{held:.1%}", *figures, f"{result.resources.total_shots:,}"
+
+
+def main():
+    trials = trials_argument(__doc__, 2)
+    warnings.simplefilter("ignore")
+    cases = [(8, error, None) for error in (1e-3, 1.5e-3, 3e-3, 5e-3)]
+    cases += [(8, 2e-3, "uneven"), (8, 2e-3, "damping"), (6, 1.5e-3, None), (10, 1.5e-3, None)]
+    head = "CZ error", "band holds", "half-width", "forecast", "largest error", "shots"
+    print_table("With up to a million shots", head, [row(*case, trials) for case in cases])
+
+
+if __name__ == "__main__":
+    main()
