@@ -49,10 +49,10 @@ class KickedCircuits:
         self._undoing = cache(_undoing)
 
     def tests(self, series: Series) -> KickedTests | MisreadingTests:
-        """Return the tests of ``series``. One with no kick measures the readout's error."""
-        if series.kick is None:
+        """Return the tests of ``series``. With no setting, they are those of the first kick."""
+        if series.is_calibration:
             return MisreadingTests(self.step.num_qubits)
-        return KickedTests(self, series.kick, series.setting or 0, series.folds)
+        return KickedTests(self, series.kick or 0, series.setting or 0, series.folds)
 
     def parts(self, kick: Block, power: int, folds: int) -> Parts:
         """Return the blocks up to the change of basis.

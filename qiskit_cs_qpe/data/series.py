@@ -53,13 +53,14 @@ class Series:
     @property
     def is_calibration(self) -> bool:
         """Whether these circuits measure the readout error of a setting."""
-        return self.circuits == READOUT and self.setting is not None
+        is_unkicked = self.circuits == KICKED and self.kick is None
+        return (self.circuits == READOUT or is_unkicked) and self.setting is not None
 
     @property
     def without_setting(self) -> Series:
         """The plainest series of this kind and step, whose layout serves all the others."""
         if self.circuits == KICKED:
-            return replace(self, setting=None, kick=0, folds=1)
+            return replace(self, setting=None, kick=None, folds=1)
         circuits = ANCILLA if self.is_calibration else self.circuits
         return replace(self, circuits=circuits, setting=None)
 

@@ -32,9 +32,9 @@ class Misreading(NamedTuple):
     def of(cls, data: Measurements, basis: DiagonalParts) -> Misreading:
         """Return that of a basis's strings, whose qubits are taken as misread independently."""
         lengths = np.array(list(map(len, basis.strings)))
-        known = [p for p in data.parts if p.series.kick is None and np.all(np.asarray(p.shots))]
+        known = [p for p in data.parts if p.series.is_calibration and np.all(np.asarray(p.shots))]
         if not known:
-            is_wanted = any(series.kick is None for series in data.context.design.series)
+            is_wanted = any(series.is_calibration for series in data.context.design.series)
             return cls(np.ones(len(lengths)), is_wanted * _UNKNOWN_LOSS * lengths)
         means, variances = _means_and_variances(known[0])
         zeros, ones = means[0]
@@ -72,7 +72,7 @@ class Correlations:
     @classmethod
     def of(cls, data: Measurements, response: ResponseContext) -> Correlations:
         """Add up the kicks and the bases of ``data``."""
-        kicked = [part for part in data.parts if part.series.kick is not None]
+        kicked = [part for part in data.parts if not part.series.is_calibration]
         size = 2 + max((int(part.powers.max()) - 1 for part in kicked), default=0)
         by_series = {(p.series.setting, p.series.kick, p.series.folds): p for p in kicked}
         values, variances, missing = np.zeros((3, len(FOLDS), len(response.norms), size))

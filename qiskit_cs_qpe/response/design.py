@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from ..runs.target import Hardware
 from .allocation import WORTH_NARROWING, Allocation
 from .damping import FOLDS, Damping
 from .scales import expected_height
-from .transform import LINE_REACH, trotter_share
+from .transform import CORRECTED_TIMES, LINE_REACH, alias_share, trotter_share, weights
 
 # Times are so close that only frequencies above this multiple of the top one can fold onto a curve.
 _ALIAS_MARGIN = 2
@@ -28,8 +29,12 @@ _ALIAS_MARGIN = 2
 # at the very most.
 _WINDOW_STEP = 0.5
 LONGEST_WINDOW_STEP = 1.5
-# The share of the precision that is planned for Trotter error, and that of the window's area which
-# is left out. These are design choices. A fixed step or noise makes depth dear, so more is cut.
+# For a fine precision the times move closer by this factor, at most so many times.
+_SHORTENING = 0.9
+_MOST_SHORTENINGS = 20
+# The shares of the precision for aliases, for Trotter error and for the part of the window that is
+# left out. These are design choices. A fixed step or noise makes depth dear, so more is left out.
+_ALIAS_SHARE = 0.3
 _TROTTER_SHARE = 0.4
 _CUT_OFF_SHARE = 1 / 32
 _CUT_OFF_SHARE_IF_DEAR = 1 / 8
@@ -100,13 +105,22 @@ class Designer:
     def _highest_asked(self) -> float:
         return max(map(abs, self.response.frequencies or [0.0]))
 
-    @property
+    @cached_property
     def _longest_spacing(self) -> float:
         """The longest time between samples at which no alias matters."""
         top = self.response.top_frequency
         highest = max(top + LINE_REACH * self.line.broadening, self._highest_asked)
         period = highest + max(_ALIAS_MARGIN * top, highest)
-        return min(2 * math.pi / period, _WINDOW_STEP / self.line.broadening)
+        spacing = min(2 * math.pi / period, _WINDOW_STEP / self.line.broadening)
+        frequencies = np.linspace(0, highest, 9)
+        for _ in range(_MOST_SHORTENINGS):
+            _, at_start = weights(self.response, self.line, spacing, CORRECTED_TIMES, frequencies)
+            aliases = alias_share(self.response, self.line, spacing, frequencies)
+            error = 2 * (expected_height(self.response) * at_start + aliases)
+            if error.max() <= _ALIAS_SHARE * self.precision:
+                break
+            spacing *= _SHORTENING
+        return spacing
 
     def _best_plan(self) -> Allocation:
         """Return the plan for the user's step, or for the one that suits precision and noise."""

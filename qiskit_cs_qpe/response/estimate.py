@@ -89,7 +89,7 @@ class ResponseEstimate(Findings):
         # The curve that was measured may be lower than the true one by the same shares.
         heights = np.minimum(heights / np.maximum(1 - np.hypot(trotter, noise), 1e-9), bounds)
         aliases = bounds / 2 * transform.alias_share(response, line, series.time_step, frequencies)
-        aliases += np.abs(values).max(axis=1, keepdims=True) * end_error
+        aliases += np.outer(np.abs(values[:, : transform.CORRECTED_TIMES]).max(axis=1), end_error)
         tail = max(line.total_coefficient(series.time_step) - window[1:].sum(), 0)
         # The mean of |sin| is 2/π.
         cut_off = measured.missing[0] @ np.abs(weights.imag) + 2 / math.pi * tail * bounds

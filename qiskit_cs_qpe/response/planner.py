@@ -22,10 +22,10 @@ from .estimate import NOISE, ResponseEstimate, deviation_for
 
 # A round aims at this share of the precision, so that chance seldom calls for another.
 _AIM = 0.97
-# These are design choices: the most rounds, and the most that one may multiply the shots by while
-# the damping is still being learnt.
+# These are design choices: the most rounds, and the most that one may multiply the shots by, since
+# the allowances that it is planned from are still uncertain.
 _MOST_ROUNDS = 5
-_MOST_GROWTH_WITH_NOISE = 8
+_MOST_GROWTH = 10
 # Shots come in multiples of this, which gives a variance and lets circuits share jobs.
 _SHOT_UNIT = 16
 # The readout is measured with this share of the shots in each of its two states, and with at least
@@ -77,7 +77,7 @@ class ResponsePlanner:
         if is_over or not self.is_adaptive or estimate.half_width <= self.precision:
             return None
         done = {key: each.shots for part in data.parts for key, each in part.readings()}
-        spent = sum(shots for key, shots in done.items() if key.series.kick is not None)
+        spent = sum(shots for key, shots in done.items() if not key.series.is_calibration)
         plan = self._plan(estimate.damping)
         most = min(plan.most_shots(self.precision), MAX_SHOTS / 2)
         total = min(spent * self._growth(estimate), most)
@@ -105,7 +105,7 @@ class ResponsePlanner:
             return 1.0
         growth = float(np.max(noise[is_open] / deviation_for(aim, bias)[is_open])) ** 2
         growth = max(growth, 1 / _AIM**2)
-        return growth if estimate.damping is None else min(growth, _MOST_GROWTH_WITH_NOISE)
+        return min(growth, _MOST_GROWTH)
 
     def _plan(self, measured: Damping | None) -> Allocation:
         series = self.design.series[0]
@@ -123,7 +123,7 @@ class ResponsePlanner:
         channels = plan.channels / plan.channels.sum()
         wanted: dict[CircuitKey, float] = {}
         for kind in self.design.series:
-            if kind.kick is None:
+            if kind.is_calibration:
                 shots = max(_CALIBRATION_SHARE * total, _LEAST_CALIBRATION)
                 wanted |= {CircuitKey(kind, 1, state): shots for state in (0, 1)}
                 continue

@@ -32,7 +32,7 @@ class AssumedResponse:
         """Draw what one circuit would give."""
         series = circuit.series
         sign = 2 * circuit.quadrature - 1
-        if series.kick is None:
+        if series.is_calibration:
             contrast = max(1 - self._design.device.readout, 0)
             moments = ((-sign * contrast, 1 - contrast**2),) * self._num_qubits
             return Reading(moments[0][0], shots, shots, 1.0, moments)
@@ -40,7 +40,7 @@ class AssumedResponse:
         turn = self._response.top_frequency / 3 * series.time_step * circuit.power
         left = math.exp(-series.folds * self._design.device.decay_exponent(circuit.repeats))
         kicks = self._response.kicks
-        swing = _SWING * kicks[series.kick] * left * math.sin(turn) / len(self._tables)
+        swing = _SWING * kicks[series.kick or 0] * left * math.sin(turn) / len(self._tables)
         means = rng.normal(size=table.shape[1]) / math.sqrt(shots)
         row = table[np.abs(table).max(axis=1).argmax()]
         moved = np.argsort(-np.abs(row))[:_MOVED_STRINGS]

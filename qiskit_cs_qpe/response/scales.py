@@ -37,7 +37,7 @@ def response_context(
         for kick in probes.kicks
     )
     width = 2 * problem.norm
-    top = min(_QUASIPARTICLES * max(_fastest_turn(terms, 1), *of_kicks), width)
+    top = _QUASIPARTICLES * max(_fastest_turn(terms, 1), *of_kicks)
     return ResponseContext(
         tuple(kick.value for kick in probes.kicks),
         tuple(basis.parts for basis in probes.bases),

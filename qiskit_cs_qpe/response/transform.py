@@ -15,13 +15,15 @@ from ..problem.lineshape import GAUSSIAN, Lineshape
 # A Gaussian line reaches about this many broadenings from its centre.
 LINE_REACH = 3
 # The trapezoid rule is corrected at so many of the first times. More would add little accuracy.
-_CORRECTED_TIMES = 6
+CORRECTED_TIMES = 6
 # The correction is fitted at so many frequencies, and gives up an error of about this share of C·τ
 # rather than amplify the noise. Both are design choices.
 _FITTED_FREQUENCIES = 81
 _RIDGE = 3e-3
 # It is fitted up to this share of the Nyquist frequency at most, past which it cannot converge.
 _MOST_FITTED_SHARE = 0.75
+# A line at the top frequency is taken to hold at most this share of C: a design choice.
+_EDGE_SHARE = 0.15
 # Weight above the top frequency is taken to fall by this many e-folds for each multiple of it. For
 # local terms it is known to fall exponentially (Arad, Kuwahara and Landau, J. Stat. Mech. 033301,
 # 2016), and the rate is a design choice.
@@ -42,7 +44,8 @@ def default_frequencies(
         time_step: The time between samples, whose Nyquist frequency is not passed.
         most: A limit on their number.
     """
-    top = min(response.top_frequency + LINE_REACH * line.broadening, math.pi / time_step)
+    top = min(response.top_frequency, response.spectral_width) + LINE_REACH * line.broadening
+    top = min(top, math.pi / time_step)
     return np.linspace(0, top, int(np.clip(4 * top / line.broadening + 2, 101, max(most, 101))))
 
 
@@ -66,15 +69,18 @@ def weights(
     plain[0] /= 2
     is_gaussian = line.kind == GAUSSIAN
     band = (response.top_frequency + is_gaussian * line.broadening) * time_step
-    turns = np.linspace(-1, 1, _FITTED_FREQUENCIES) * min(band, _MOST_FITTED_SHARE * math.pi)
+    places = np.linspace(-1, 1, _FITTED_FREQUENCIES)
+    # A whole line can lie at one quasiparticle's frequency, but only a continuum's edge at two.
+    shares = np.minimum(_EDGE_SHARE ** (2 * np.abs(places[:, None]) - 1), 1)
+    turns = places * min(band, _MOST_FITTED_SHARE * math.pi)
     # An exponential window gives each frequency an imaginary part.
     turns = turns - 1j * (not is_gaussian) * line.broadening * time_step
     wanted = np.clip(frequencies * time_step, -math.pi, math.pi) - turns[:, None] + 1e-6
-    errors = 1j / wanted - 0.5j / np.tan(wanted / 2)
-    waves = np.exp(-1j * np.outer(turns, powers[:_CORRECTED_TIMES]))
+    errors = shares * (1j / wanted - 0.5j / np.tan(wanted / 2))
+    waves = shares * np.exp(-1j * np.outer(turns, powers[:CORRECTED_TIMES]))
     normal = waves.conj().T @ waves + _RIDGE**2 * len(turns) * np.eye(waves.shape[1])
     correction = np.linalg.solve(normal, waves.conj().T @ errors)
-    plain[:_CORRECTED_TIMES] += correction
+    plain[:CORRECTED_TIMES] += correction
     left = errors - waves @ correction
     # A real C has each frequency with its negative.
     worst = np.abs(left - left[::-1].conj()).max(axis=0) / 2
