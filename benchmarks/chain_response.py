@@ -27,7 +27,7 @@ def heisenberg_state(spins):
 
 
 def tenpy_correlations(spins, circuit):
-    """i⟨[Zⱼ(t), Z]⟩ of a circuit's state by TeNPy's TEBD; of DMRG's state if there is no circuit."""
+    """i⟨[Zⱼ(t), Z]⟩ of a circuit's state by TeNPy's TEBD; or else of DMRG's ground state."""
     from tenpy.algorithms import dmrg, tebd
     from tenpy.linalg.np_conserved import Array
     from tenpy.models.xxz_chain import XXZChain

@@ -131,7 +131,7 @@ class ResponseContext:
     spectral_width: float
     """No two energies lie further apart."""
     trotter_rate: float
-    """The frequency by which a Trotter step of 1 disturbs a qubit, to leading order."""
+    """The rate at which the relative error of a correlation grows, at a Trotter step of 1."""
     frequencies: tuple[float, ...] | None = None
     """Those that the user asked for."""
 

@@ -19,7 +19,7 @@ from ..data.device_model import DeviceModel
 FOLDS = (1, 3)
 # Paths are taken to be damped between these multiples of the typical exponent. The range leans
 # upwards, as the least damped paths dominate the ratio. ``benchmarks/noisy_response.py`` tests it.
-_PATH_RANGE = (0.6, 2.0)
+_PATH_RANGE = (0.65, 1.8)
 _PATHS = 9
 # The exponents that are tried, at time 0 and as their growth until the last time.
 _EXPONENTS = np.append(0, np.geomspace(3e-4, 30, 100))

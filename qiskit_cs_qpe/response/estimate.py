@@ -32,7 +32,7 @@ CUT_OFF = "unmeasured times"
 _SIGMAS_ONE_SIDED = 1.645
 # An error can move weight to where a curve has none. So the height that errors are shares of is at
 # least these shares of the highest curve and of the expected one. Both are design choices.
-_SHARE_OF_HIGHEST = 0.3
+_SHARE_OF_HIGHEST = 0.6
 _SHARE_OF_EXPECTED = 0.15
 # A bias is typically this share of its allowance, which is its weight against shot noise.
 TYPICAL_BIAS = 0.5

@@ -6,6 +6,7 @@ Neither rate grows with the length of a chain. They are estimates and not bounds
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -24,6 +25,9 @@ _MOST_PRODUCTS = 3 * 10**6
 # It is then taken as this share of the cube of a qubit's RMS rate. The share is the largest among
 # Heisenberg, Ising and Hubbard chains, rounded up.
 _ERROR_PER_CUBED_RATE = 1 / 8
+# This share of the error's RMS rate shows in a curve, times the square root of a qubit's partners,
+# whose terms an ordered state adds up. It is a design choice that the benchmark's long steps test.
+_SHARE_THAT_SHOWS = 0.35
 
 
 def response_context(
@@ -44,7 +48,9 @@ def response_context(
         probes.norms,
         top or width,
         width,
-        _trotter_rate(Formula(problem).terms),
+        _SHARE_THAT_SHOWS
+        * math.sqrt(_most_partners(terms))
+        * _trotter_rate(Formula(problem).terms),
         frequencies,
     )
 
@@ -57,6 +63,15 @@ def _fastest_turn(terms: Sequence[Term], norm: int) -> float:
             for other in "XYZ".replace(letter, ""):
                 sums[qubit, other] += abs(2 * term.value) ** norm
     return max(sums.values(), default=0.0) ** (1 / norm)
+
+
+def _most_partners(terms: Sequence[Term]) -> int:
+    """Return the most qubits that one shares terms with, and at least a chain's two."""
+    partners: dict[int, int] = defaultdict(int)
+    for term in terms:
+        for qubit in term.qubits:
+            partners[qubit] |= term.support
+    return max([2, *(mask.bit_count() - 1 for mask in partners.values())])
 
 
 def _trotter_rate(terms: list[Term]) -> float:

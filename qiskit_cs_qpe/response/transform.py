@@ -28,9 +28,6 @@ _EDGE_SHARE = 0.15
 # local terms it is known to fall exponentially (Arad, Kuwahara and Landau, J. Stat. Mech. 033301,
 # 2016), and the rate is a design choice.
 _TAIL_FOLDS = 7
-# The share of the RMS rate of Trotter error that shows in a curve: a design choice, which the
-# benchmark of long steps tests.
-_TROTTER_SHARE = 0.8
 
 
 def default_frequencies(
@@ -105,5 +102,5 @@ def trotter_share(response: ResponseContext, times: np.ndarray, step: float) -> 
     By Duhamel's formula it grows as the error's rate times t. The step's change of basis adds
     about the time that a qubit takes to turn.
     """
-    rate = _TROTTER_SHARE * response.trotter_rate * step**2
+    rate = response.trotter_rate * step**2
     return np.minimum(rate * (times + 2 / response.top_frequency), 2)
