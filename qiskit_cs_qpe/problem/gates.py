@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import numbers
 from collections.abc import Iterator
 from functools import cache
 
@@ -289,6 +291,8 @@ def _on_its_branch(name: str, operation: AnnotatedOperation) -> AnnotatedOperati
     controls = [each for each in operation.modifiers if isinstance(each, ControlModifier)]
     others = [each for each in operation.modifiers if not isinstance(each, ControlModifier)]
     powers = [each.power for each in others if isinstance(each, PowerModifier)]
+    if not all(isinstance(power, numbers.Real) and math.isfinite(power) for power in powers):
+        raise ValueError(f"The {name}'s exponents must be finite numbers, not {powers}.")
     if all(power % 1 == 0 for power in powers) or (len(others) == 1 and powers[0] > 0):
         return operation
     require_dense_width("A fractional power", operation.base_op.num_qubits)

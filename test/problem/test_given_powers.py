@@ -95,6 +95,14 @@ class PowerCheckTest(TestCase):
         ):
             self.assertRegex(warnings_of(function), r"unitary\(2\).*stretches.*PauliEvolutionGate")
 
+    def test_the_warning_reaches_a_run_and_a_prepared_round(self):
+        function = PauliEvolutionGate(chain(2), 1).power
+        estimator = Estimator(4, seed=0)
+        self.assert_doubt(estimator.estimate(function), "stretches")
+        experiment = estimator.prepare(function)
+        signal = experiment.to_signal(ScriptedSampler().run(experiment.pubs).result())
+        self.assert_doubt(estimator.estimate_from_signal(signal), "stretches")
+
     @data(2, 30)
     def test_true_powers_of_an_evolution_pass(self, width):
         for function in (

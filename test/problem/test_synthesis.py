@@ -107,6 +107,10 @@ class AnnotatedTest(TestCase):
         operation = AnnotatedOperation(operation, outer)
         self.assert_near(Operator(unitary_circuit(operation)).data, Operator(operation).data, 1e-5)
 
+    def test_an_exponent_that_is_no_number(self):
+        with self.refused("exponents must be finite"):
+            unitary_circuit(HGate().power(np.nan, annotated=True))
+
     def test_a_negative_root(self):
         result = Estimator(32, seed=1).estimate(HGate().power(-0.5, annotated=True), "1")
         self.assert_level(result, int(np.argmax(result.weights)), 0.75)

@@ -8,6 +8,7 @@ are submitted, kept and fetched again by the provider's own ids.
 from __future__ import annotations
 
 import copy
+import math
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -16,13 +17,19 @@ from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 from qiskit import QuantumCircuit
-from qiskit.primitives import BackendEstimatorV2, BackendSamplerV2, PrimitiveResult
+from qiskit.primitives import (
+    BackendEstimatorV2,
+    BackendSamplerV2,
+    DataBin,
+    PrimitiveResult,
+    PubResult,
+)
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 from qiskit.result import Result
 
 from ..primitives.options import is_foreign, is_plain
 from ..primitives.seeds import independent_noise
-from ..primitives.shot_memory import sampler_result
+from ..primitives.shot_memory import counts_of, sampler_result
 from . import pacing, service
 
 INSTANCE = "provider"
@@ -129,14 +136,32 @@ class ProviderJob:
         wanted = [len(request.circuits) for request in self._requests]
         if arrived != wanted:
             raise ValueError(f"The backend's jobs have {arrived} results for {wanted} circuits.")
-        if isinstance(self._primitive, BackendSamplerV2):
-            experiments = (each for result in results for each in result.results)
-            pubs = map(SamplerPub.coerce, self._pubs)
-            return PrimitiveResult(
-                [sampler_result(pub, list(islice(experiments, pub.size))) for pub in pubs]
-            )
+        if isinstance(self._primitive, BackendEstimatorV2):
+            return self._estimates(results)
+        experiments = (each for result in results for each in result.results)
+        pubs = map(SamplerPub.coerce, self._pubs)
+        return PrimitiveResult(
+            [sampler_result(pub, list(islice(experiments, pub.size))) for pub in pubs]
+        )
+
+    def _estimates(self, results: Sequence[Result]) -> PrimitiveResult:
+        """Let the Estimator read ``results``, and widen its errors for shots that did not come."""
         finished = (SimpleNamespace(result=lambda each=each: each) for each in results)
-        return self._with_run(lambda *_, **__: next(finished)).run(self._pubs).result()
+        estimates = self._with_run(lambda *_, **__: next(finished)).run(self._pubs).result()
+        share = min(
+            counts_of(experiment).total() / request.options["shots"]
+            for request, result in zip(self._requests, results, strict=True)
+            for experiment in result.results
+        )
+        return PrimitiveResult(
+            [
+                PubResult(
+                    DataBin(evs=each.data.evs, stds=each.data.stds / math.sqrt(min(share, 1))),
+                    each.metadata,
+                )
+                for each in estimates
+            ]
+        )
 
     def _with_run(self, run: Callable[..., Any]) -> Any:
         """Return a copy of the primitive whose backend has another ``run``."""

@@ -29,7 +29,7 @@ def sampler_result(pub: SamplerPub, experiments: Sequence[Any]) -> SamplerPubRes
 
     It has the shots that arrived. Rows must have equal shots, so each keeps as many as the least.
     """
-    rows = [_counts_of(each) for each in experiments]
+    rows = [counts_of(each) for each in experiments]
     shots = min(row.total() for row in rows)
     [register] = pub.circuit.cregs
     width = (register.size + 7) // 8
@@ -72,7 +72,7 @@ class _ConvertingJob:
     def result(self) -> Result:
         result = self._job.result()
         for experiment in result.results:
-            counts = _counts_of(experiment)
+            counts = counts_of(experiment)
             shots = self._shots or counts.total()
             if counts.total() < _LEAST_SHARE * shots:
                 raise ValueError(
@@ -83,7 +83,7 @@ class _ConvertingJob:
         return result
 
 
-def _counts_of(experiment: Any) -> Counter[int]:
+def counts_of(experiment: Any) -> Counter[int]:
     """Return how often each outcome occurred, from the shots if there are any."""
     memory = getattr(experiment.data, "memory", None)
     given = Counter(memory) if memory else getattr(experiment.data, "counts", None) or {}

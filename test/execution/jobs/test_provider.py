@@ -154,6 +154,13 @@ class CountsTest(ProviderTest):
         with self.refused(r"only \d+ of 1,600 shots", EstimationError):
             self.estimate(kind=OwnSampler)
 
+    def test_an_estimators_interval_widens_for_shots_that_did_not_arrive(self):
+        whole = np.ptp(self.estimate(kind=BackendEstimatorV2).intervals[0])
+        self.path.unlink()
+        self.server.report = lambda counts: {key: number // 16 for key, number in counts.items()}
+        # A factor of 4 in the standard errors, less what the values near ±1 do not vary.
+        self.assertGreater(np.ptp(self.estimate(kind=BackendEstimatorV2).intervals[0]), 2 * whole)
+
     def test_a_job_whose_counts_cannot_be_read_is_kept(self):
         self.server.report = lambda counts: {key: n / SHOTS for key, n in counts.items()}
         for _ in range(2):

@@ -1,0 +1,21 @@
+---
+upgrade:
+  - |
+    A checkpoint is refused as another problem's if its circuit holds a ``prepare_state``, ``initialize``
+    or annotated power that Qiskit synthesised wrongly. An ``Isometry`` that it gets wrong is an error.
+fixes:
+  - |
+    Qiskit's synthesis of a vector is checked, and replaced where it fails or prepares another state.
+    Annotated fractional powers take the root that ``Operator`` takes.
+  - |
+    A function that does not return powers of one unitary, such as ``PauliEvolutionGate.power``, gets a
+    warning.
+  - |
+    Another provider's job under ``BackendSamplerV2`` or ``BackendEstimatorV2`` survives a dropped
+    connection, and a new process if its backend has ``retrieve_job``. Its counts need not add up to the shots.
+  - |
+    On IBM's service, an allocation that is not a limit no longer refuses a run. The instance that gets the
+    jobs is the one whose time is checked, and a warning says if it is not the backend's. Pending charges are
+    waited for only if they hold shots back.
+  - |
+    A readout error e is forecast to leave 1 − 2e of the signal, and layouts avoid poorly read qubits.
