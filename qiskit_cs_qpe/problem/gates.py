@@ -22,6 +22,7 @@ from qiskit.circuit import (
     Parameter,
     PowerModifier,
 )
+from qiskit.circuit.annotated_operation import Modifier
 from qiskit.circuit.library import Isometry, StatePreparation, UnitaryGate
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator
@@ -259,9 +260,11 @@ def _mended(name: str, operation: Operation) -> Operation:
             control = ControlModifier(operation.num_ctrl_qubits, operation.ctrl_state)
             return AnnotatedOperation(base, control)
     if isinstance(operation, AnnotatedOperation):
-        given, modifiers = operation, []
+        given = operation
+        modifiers: list[Modifier] = []
         while isinstance(given, AnnotatedOperation):
-            given, modifiers = given.base_op, [*given.modifiers, *modifiers]
+            modifiers[:0] = given.modifiers
+            given = given.base_op
         joined = AnnotatedOperation(_mended_throughout(name, given), modifiers)
         mended = _on_its_branch(name, joined)
         if mended.base_op is not given:

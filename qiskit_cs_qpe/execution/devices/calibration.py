@@ -97,10 +97,6 @@ class Calibration:
         """Return −log(1 − 2e), where e is the readout error of the qubit that holds the signal."""
         return _exponent(2 * next(iter(self.readout_errors(template).values())))
 
-    def readout_error(self, template: CircuitTemplate) -> float:
-        """Return the chance that the qubit which holds a circuit's signal is misread."""
-        return self._rate("measure", (measured_qubits(template)[0],))
-
     def _block_loss(self, block: Block, verified: bool, twirled: bool) -> float:
         def chance(name: str, qubits: tuple[int, ...]) -> float:
             bare = verified or name == "measure"

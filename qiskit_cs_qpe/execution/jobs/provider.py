@@ -175,9 +175,9 @@ def _not_run() -> None:
 
 
 def _retriever(backend: Any) -> Callable[[str], Any] | None:
-    """Return the method that gives a job by its id. Qiskit's interface has none; most add this."""
-    owners = backend, getattr(backend, "provider", None)
-    return next((each.retrieve_job for each in owners if hasattr(each, "retrieve_job")), None)
+    """Return the method that gives a job by its id. Qiskit has none, but IonQ and others add it."""
+    provider = getattr(backend, "provider", None)
+    return getattr(backend, "retrieve_job", None) or getattr(provider, "retrieve_job", None)
 
 
 def _patient_result(job: Any) -> Result:
