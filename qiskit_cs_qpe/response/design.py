@@ -46,7 +46,9 @@ _MOST_CIRCUITS = 200_000
 _STEPS_COMPARED = 12
 _MOST_DAMPING = 3.0
 # The broadenings that are tried for one within reach, as multiples of the user's.
-_BROADER = 1.25 ** np.arange(1, 20)
+_BROADER = 1.25 ** np.arange(1, 30)
+# Lines broader than this share of the top frequency would resolve nothing.
+_BROADEST_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -201,22 +203,28 @@ class Designer:
         narrowest = unlimited._narrowest(plan)
         if narrowest <= WORTH_NARROWING * self.precision:
             return []
-        reached = {}
-        for broadening in (self.line.broadening * _BROADER).tolist():
-            broader = replace(unlimited, line=replace(self.line, broadening=broadening))
-            reached[broadening] = broader._narrowest(broader._best_plan())
-            if (
-                reached[broadening] <= self.precision
-                or broadening > self.response.top_frequency / 4
-            ):
-                break
-        broadening = min(reached, key=reached.__getitem__)
-        half_width = max(reached[broadening], self.precision)
         return [
             f"By the backend's error rates, the band at broadening={self.line.broadening:g} will "
-            f"be about ±{narrowest:.2g} at best, and not precision={self.precision:g}. A "
-            f"broadening of {broadening:.2g} is within reach at ±{half_width:.2g}."
+            f"be about ±{narrowest:.2g} at best, and not precision={self.precision:g}. "
+            f"{unlimited._broadening_within_reach(narrowest)}"
         ]
+
+    def _broadening_within_reach(self, narrowest: float) -> str:
+        """Name the least broadening that reaches the precision, or else the best one."""
+        reached = {}
+        for broadening in (self.line.broadening * _BROADER).tolist():
+            if broadening > _BROADEST_SHARE * self.response.top_frequency:
+                break
+            broader = replace(self, line=replace(self.line, broadening=broadening))
+            if broadening * (self.longest_step or 0) > LONGEST_WINDOW_STEP:
+                break
+            reached[broadening] = broader._narrowest(broader._best_plan())
+            if reached[broadening] <= self.precision:
+                return f"A broadening of {broadening:.2g} is within reach at that precision."
+        best = min(reached, key=reached.__getitem__, default=None)
+        if best is None or WORTH_NARROWING * reached[best] > narrowest:
+            return "A larger broadening would not help: use a state with fewer gates."
+        return f"A broadening of {best:.2g} is within reach at ±{reached[best]:.2g}."
 
     def _about_mitigation(self) -> list[str]:
         if self._may_be_noisy and not self._amplifies_noise:
