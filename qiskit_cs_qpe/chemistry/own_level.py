@@ -19,8 +19,11 @@ from .initial_state import MOST_DETERMINANTS, SAME_LEVEL, InitialState, usual_st
 from .integrals import Integrals, hartree_fock_determinant, standard_vectors
 from .symmetry import Sector
 
-# A state holds a level from this weight on, which is the default min_overlap.
+# A plain run finds a level from this weight on, which is the default min_overlap.
 _LEAST_WEIGHT = 0.1
+# A run that states its min_overlap still finds one of this weight, and its checkpoint needs the
+# same state again. So the usual state is kept down to here: a design choice, ten times _FAINT.
+_LEAST_KEPT_WEIGHT = 0.01
 # A lower level of less weight than this takes about a million shots to show.
 _FAINT = 1e-3
 # The state keeps this share of the object's vector, which leaves lower levels fainter than that.
@@ -39,6 +42,10 @@ _NOT_ALONE = (
     "This state may not single out the CAS object's own level: it has a weight of {weight:.3f} on "
     "that, and about {lower:.3f} on lower ones. Keep more determinants, or look for the object's "
     "level among all the eigenvalues."
+)
+_WEAK = (
+    "This state has a weight of only about {weight:.2f} on the CAS object's own level, so a run "
+    "may return a higher one unless min_overlap is below that. state_from_ci(cas.ci) has more."
 )
 _NOT_AMONG = (
     "The CAS object's own level is not among these {roots} CISD states. To start from its own "
@@ -102,8 +109,11 @@ class OwnLevels:
             return own._cut(determinants, roots)
         if not self.vectors:
             return usual._replace(warnings=(*usual.warnings, _UNREADABLE))
-        if own._is_held(usual, roots):
+        weight = own._held_weight(usual, roots)
+        if weight >= _LEAST_WEIGHT / roots:
             return usual
+        if weight >= _LEAST_KEPT_WEIGHT:
+            return usual._replace(warnings=(*usual.warnings, _WEAK.format(weight=weight)))
         if has_enough:
             return own._cut(determinants, roots)
         return usual._replace(warnings=(*usual.warnings, _NOT_AMONG.format(roots=roots)))
@@ -126,13 +136,17 @@ class OwnLevels:
         lowest = kept.index(self.lowest) if self.lowest in kept else 0
         return replace(self, vectors=tuple(parts[index] for index in kept), lowest=lowest)
 
-    def _is_held(self, state: InitialState, roots: int) -> bool:
-        """Return whether the state holds the first or the lowest root; if alone, as its lowest."""
+    def _held_weight(self, state: InitialState, roots: int) -> float:
+        """Return the state's weight on the first or the lowest root, whichever is more.
+
+        A state for one root counts only if it holds no lower level.
+        """
+        held = 0.0
         for index in {0, self.lowest} if self.vectors else ():
             weight, lower = self._weights(state, self.vectors[index])
-            if weight >= _LEAST_WEIGHT / roots and (roots > 1 or lower < _FAINT):
-                return True
-        return False
+            if roots > 1 or lower < _FAINT:
+                held = max(held, weight)
+        return held
 
     def _weights(self, state: InitialState, root: Expansion) -> tuple[float, float]:
         """Return a state's weight on a root's level, and an estimate of that on lower levels.

@@ -94,6 +94,13 @@ class CasTest(TestCase):
         for arguments in ((), (8,), (8, 3)):
             self.assertEqual(of_cas.state(*arguments), of_field.state(*arguments))
 
+    def test_a_weak_determinant_is_kept_for_its_checkpoints_and_warned_of(self):
+        field = mean_field("N 0 0 0; N 0 0 3", symmetry="D2h")
+        cas = mcscf.CASCI(field, 6, 6).fix_spin_(ss=0).run()
+        with self.assertWarnsRegex(PhaseEstimationWarning, "weight of only about 0.07"):
+            state = Molecule.from_pyscf(cas).state()
+        self.assertEqual(list(state.values()), [1.0])
+
     @data((1, True), (2, False))
     @unpack
     def test_several_roots_keep_to_a_chosen_symmetry(self, own_roots, is_singlet):

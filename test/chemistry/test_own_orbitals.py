@@ -121,6 +121,8 @@ class FieldTest(ChemistryTest):
         scf = mol.RKS(xc="lda").density_fit().run()
         exact = mcscf.casci.CASCI(mol.RHF(), 3, 2).kernel(scf.mo_coeff)[0]
         self.assert_holds(Molecule.from_pyscf(scf, [1, 2, 3]), exact)
+        with self.assertWarnsRegex(PhaseEstimationWarning, "suits the Coulomb matrix alone"):
+            self.assert_holds(Molecule.from_pyscf(mcscf.CASCI(scf, 3, 2).run()), exact)
 
     def test_moved_atoms_are_refused(self):
         scf = field("H 0 0 0; H 0 0 0.7")
