@@ -45,7 +45,8 @@ class Tapering:
         self._parities = np.array(
             [[mask >> q & 1 for q in range(2 * size)] for mask in masks], bool
         )
-        self._values = self._signs(as_occupied(sector.reference, size).ravel())
+        self._reference = as_occupied(sector.reference, size).ravel()
+        self._values = self._signs(self._reference)
 
     def holds(self, strings: np.ndarray) -> np.ndarray:
         """Return whether each determinant, an α and a β string, lies in the sector."""
@@ -69,11 +70,12 @@ class Tapering:
     def state(self, bits: np.ndarray, amplitudes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return basis states of the sector, a row of bits each, on the qubits that are left.
 
-        The Clifford gate gives a state the factor τ if the qubit that goes is 1. The first state
-        keeps its sign.
+        The Clifford gate gives a state the factor τ if the qubit that goes is 1. The sector's own
+        determinant keeps its sign.
         """
-        signs = np.where(bits[:, self._removed], self._values, 1).prod(axis=1)
-        return np.delete(bits, self._removed, axis=1), amplitudes * signs * signs[0]
+        differs = (bits != self._reference)[:, self._removed]
+        signs = np.where(differs, self._values, 1).prod(axis=1)
+        return np.delete(bits, self._removed, axis=1), amplitudes * signs
 
     def operator(self, operator: SparsePauliOp) -> SparsePauliOp:
         """Return P·O·P on the qubits that are left, where P projects on the sector."""
