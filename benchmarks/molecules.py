@@ -1,0 +1,182 @@
+"""What tapering buys on a device and in gates, and what an SQD state saves at a stretched bond."""
+
+import argparse
+import warnings
+from functools import partial
+
+import ffsim
+import numpy as np
+import pyscf
+from pyscf import ao2mo, cc, mcscf
+from qiskit.primitives import BitArray
+from qiskit_addon_sqd.fermion import diagonalize_fermionic_hamiltonian, solve_sci_batch
+from qiskit_ibm_runtime import SamplerV2
+from qiskit_ibm_runtime.fake_provider import FakeBoston
+
+from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
+from qiskit_cs_qpe import JobOptions, Molecule, PhaseEstimationWarning
+
+from .report import print_table
+
+PRECISION = 1.6e-3
+TEN_MINUTES = JobOptions(max_seconds=600)
+LIH = "Li 0 0 0; H 0 0 1.6"
+# The atoms in ångström, the charge and the active orbitals, all in STO-3G.
+SMALL = {
+    "H₂": ("H 0 0 0; H 0 0 0.735", 0, None),
+    "HeH⁺": ("He 0 0 0; H 0 0 0.774", 1, None),
+    "H₃⁺": (f"H 0 0 0; H 0.87 0 0; H 0.435 {0.435 * 3**0.5} 0", 1, None),
+    "LiH, 2 orbitals": (LIH, 0, [1, 5]),
+    "LiH, 3 orbitals": (LIH, 0, [1, 2, 5]),
+}
+LARGE = {
+    "H₄": ("H 0 0 0; H 0 0 1; H 0 0 2; H 0 0 3", 0, None),
+    "LiH": (LIH, 0, range(1, 6)),
+    "Water": ("O 0 0 0; H 0 0.76 0.59; H 0 -0.76 0.59", 0, range(1, 7)),
+    "N₂": ("N 0 0 0; N 0 0 1.1", 0, range(4, 10)),
+}
+
+
+def both_forms(atom, charge, active):
+    field = pyscf.M(atom=atom, charge=charge, verbose=0).RHF().run()
+    molecule = Molecule.from_pyscf(field, active)
+    return molecule, molecule.tapered()
+
+
+def ground_and_gap(molecule):
+    """The exact energy, and the distance to the next level that Hartree–Fock has weight on."""
+    energies, vectors = np.linalg.eigh(molecule.hamiltonian.to_matrix())
+    [label] = molecule.state()
+    ground, following = energies[np.abs(vectors[int(label, 2)]) > 1e-4][:2]
+    return ground, following - ground
+
+
+def on_boston(seed):
+    return Estimator(sampler=SamplerV2(mode=FakeBoston()), jobs=TEN_MINUTES, seed=seed)
+
+
+def forecasts(seeds):
+    estimator = on_boston(seeds[0])
+    rows = []
+    for name, arguments in SMALL.items():
+        for molecule in both_forms(*arguments):
+            cells = [name, molecule.hamiltonian.num_qubits]
+            for gap in (None, 0.8 * ground_and_gap(molecule)[1]):
+                cost = estimator.forecast_hamiltonian(
+                    molecule.hamiltonian,
+                    molecule.state(),
+                    precision=PRECISION,
+                    min_overlap=0.9,
+                    min_gap=gap,
+                )
+                cells += [f"{1e3 * cost.half_width:.3g}", f"{cost.seconds:.0f}"]
+            rows.append(cells)
+    head = ["molecule", "qubits", "half-width, mHa", "seconds", "with a gap", "seconds"]
+    print_table("Forecasts for at most ten minutes on FakeBoston", head, rows)
+
+
+def noisy(seeds):
+    """Runs under FakeBoston's noise, which is unseeded, beside their forecast."""
+    rows = []
+    for name in ("H₂", "HeH⁺"):
+        _, molecule = both_forms(*SMALL[name])
+        exact, gap = ground_and_gap(molecule)
+        problem = molecule.hamiltonian, molecule.state()
+        goal = {"precision": PRECISION, "min_overlap": 0.9, "min_gap": 0.8 * gap}
+        for seed in seeds:
+            cost = on_boston(seed).forecast_hamiltonian(*problem, **goal)
+            result = on_boston(seed).estimate_hamiltonian(*problem, **goal)
+            low, high = result.intervals[0]
+            energies = result.minimum_eigenvalue - exact, (high - low) / 2, cost.half_width
+            seconds = result.resources.seconds, cost.seconds
+            cells = [f"{1e3 * each:.2f}" for each in energies] + [f"{each:.0f}" for each in seconds]
+            rows.append([name, *cells, low <= exact <= high, len(result.warnings)])
+    head = ["molecule", "error, mHa", "half-width", "forecast", "seconds", "forecast"]
+    print_table("Tapered, with a gap, on FakeBoston", [*head, "covered", "warnings"], rows)
+
+
+def gates(seeds):
+    estimator = Estimator(minimize="gates", seed=seeds[0])
+    rows = []
+    for name, arguments in LARGE.items():
+        forms = both_forms(*arguments)
+        whole, tapered = (
+            estimator.forecast_hamiltonian(
+                each.hamiltonian, each.state(), precision=PRECISION, min_overlap=0.8
+            ).total_two_qubit_gates
+            for each in forms
+        )
+        widths = [each.hamiltonian.num_qubits for each in forms]
+        rows.append([name, *widths, f"{whole:.2g}", f"{tapered / whole:.2f}"])
+    head = ["molecule", "qubits", "tapered", "CX in all", "share left"]
+    print_table("Forecasts without noise", head, rows)
+
+
+def sqd_state(field, cas, seed):
+    """SQD from 10,000 noiseless samples of a LUCJ circuit, in at most 20 strings of each spin."""
+    amplitudes = cc.CCSD(field, frozen=cas.ncore).run(max_cycle=200).t2
+    space = {"norb": cas.ncas, "nelec": cas.nelecas}
+    ansatz = ffsim.UCJOpSpinBalanced.from_t_amplitudes(amplitudes, n_reps=2)
+    vector = ffsim.apply_unitary(ffsim.hartree_fock_state(**space), ansatz, **space)
+    samples = ffsim.sample_state_vector(vector, **space, shots=10_000, seed=seed)
+    return diagonalize_fermionic_hamiltonian(
+        cas.get_h1eff()[0],
+        ao2mo.restore(1, cas.get_h2eff(), cas.ncas),
+        BitArray.from_samples(samples, num_bits=2 * cas.ncas),
+        samples_per_batch=100,
+        **space,
+        max_iterations=3,
+        sci_solver=partial(solve_sci_batch, spin_sq=0.0),
+        symmetrize_spin=True,
+        max_dim=20,
+        seed=seed,
+    ).sci_state
+
+
+def sqd(seeds):
+    """Each run states 0.9 of its state's true weight."""
+    field = pyscf.M(atom="N 0 0 0; N 0 0 2.0", symmetry="D2h", verbose=0).RHF().run()
+    cas = mcscf.CASCI(field, 8, 10).fix_spin_(ss=0).run()
+    molecule = Molecule.from_pyscf(field, range(2, 10))
+    exact = molecule.state_from_ci(cas.ci, 2048)
+    makers = {
+        "Hartree–Fock": lambda _: molecule.state(),
+        "CISD": lambda _: molecule.state(64),
+        "SQD": lambda seed: molecule.state_from_ci(sqd_state(field, cas, seed), 64),
+    }
+    rows = []
+    for name, make in makers.items():
+        figures = []
+        for seed in seeds:
+            state = make(seed)
+            weight = sum(value * exact.get(label, 0) for label, value in state.items()) ** 2
+            result = Estimator(minimize="gates", seed=seed).estimate_hamiltonian(
+                molecule.hamiltonian, state, precision=PRECISION, min_overlap=0.9 * weight
+            )
+            low, high = result.intervals[0]
+            paid = result.resources
+            cost = weight, paid.total_shots, paid.total_two_qubit_gates
+            figures.append([*cost, low <= cas.e_tot <= high, bool(result.warnings)])
+        medians = [f"{each:.2g}" for each in np.median(figures, axis=0)[:3]]
+        counts = [f"{each:.0f} of {len(seeds)}" for each in np.sum(figures, axis=0)[3:]]
+        rows.append([name, *medians, *counts])
+    head = ["state", "weight", "shots", "CX in all", "covered", "warned"]
+    print_table("N₂ at 2.0 Å on 16 qubits; medians", head, rows)
+
+
+def main():
+    parts = {part.__name__: part for part in (forecasts, noisy, gates, sqd)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
+    parser.add_argument("--trials", type=int, default=5)
+    parser.add_argument("--first-seed", type=int, default=4000)
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts).difference(parts):
+        parser.error(f"unknown parts: {', '.join(sorted(unknown))}")
+    warnings.simplefilter("ignore", PhaseEstimationWarning)
+    for part in arguments.parts or parts:
+        parts[part](range(arguments.first_seed, arguments.first_seed + arguments.trials))
+
+
+if __name__ == "__main__":
+    main()
