@@ -14,7 +14,8 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from qiskit.quantum_info import SparsePauliOp
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import SparsePauliOp, Statevector
 from scipy.sparse import csr_array
 
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation, Molecule, PhaseEstimationWarning, Signal
@@ -32,24 +33,27 @@ class Problem:
 
     hamiltonian: SparsePauliOp
     state: object
-    excitation: SparsePauliOp | None
+    excitation: SparsePauliOp | list[SparsePauliOp] | None
     broadening: float
     lines: np.ndarray
     weights: np.ndarray
 
     @classmethod
-    def of(cls, hamiltonian, vector, excitation, broadening):
+    def of(cls, hamiltonian, state, excitation, broadening):
         """Diagonalise within the particle numbers of Bψ, if the Hamiltonian keeps those."""
-        image = vector if excitation is None else excitation.to_matrix(sparse=True) @ vector
-        lines, vectors, basis = eigenstates(hamiltonian, image)
-        weights = np.abs(vectors.conj().T @ image[basis]) ** 2
-        return cls(hamiltonian, vector, excitation, broadening, lines, weights)
+        images = Statevector(state).data[None]
+        if excitation is not None:
+            operators = excitation if isinstance(excitation, list) else [excitation]
+            images = np.array([each.to_matrix(sparse=True) @ images[0] for each in operators])
+        lines, vectors, basis = eigenstates(hamiltonian, np.abs(images).sum(axis=0))
+        weights = np.sum(np.abs(images[:, basis] @ vectors.conj()) ** 2, axis=0)
+        return cls(hamiltonian, state, excitation, broadening, lines, weights)
 
     def exact(self, energies, lineshape):
         """The true curve."""
         return line(energies[:, None] - self.lines, self.broadening, lineshape) @ self.weights
 
-    def estimate(self, estimator, lineshape, precision=PRECISION):
+    def estimate(self, estimator, lineshape, precision=PRECISION, time_step=None):
         """The product's curve."""
         with warnings.catch_warnings(action="ignore", category=PhaseEstimationWarning):
             return estimator.estimate_spectrum(
@@ -59,6 +63,7 @@ class Problem:
                 broadening=self.broadening,
                 lineshape=lineshape,
                 precision=precision,
+                time_step=time_step,
             )
 
 
@@ -157,6 +162,29 @@ def four_spins(broadening=0.7):
     return Problem.of(chain(4, "XYZ", 0.25), np.eye(16)[5], None, broadening)
 
 
+def singlets(size):
+    """A singlet on each even bond."""
+    circuit = QuantumCircuit(size)
+    for qubit in range(0, size, 2):
+        circuit.x([qubit, qubit + 1])
+        circuit.h(qubit)
+        circuit.cx(qubit, qubit + 1)
+    return circuit
+
+
+def dimers(size=8, broadening=0.3):
+    middle = SparsePauliOp.from_sparse_list([("Z", [size // 2], 1)], size)
+    return Problem.of(chain(size, "XYZ", 0.25), singlets(size), middle, broadening)
+
+
+def counted(values, shots, seed, angles=(0, -np.pi / 2)):
+    """The signal of Hadamard tests from elsewhere, with ``values`` at the times 1, 2, 3, …"""
+    turned = np.outer(np.exp(1j * np.array(angles)), values).real.ravel()
+    zeros = np.random.default_rng(seed).binomial(shots, (1 + turned) / 2)
+    powers = np.tile(np.arange(1, len(values) + 1), len(angles))
+    return Signal.from_counts(powers, zeros, shots, np.repeat(angles, len(values)), time_step=1.0)
+
+
 CASES = {
     "particle on 60 sites": particle,
     "Heisenberg S(q, ω)": heisenberg,
@@ -248,9 +276,7 @@ def seconds(times):
     rng = np.random.default_rng(0)
     powers = np.arange(1, times + 1)
     exact = np.exp(-1j * np.outer(powers, rng.uniform(-2, 2, 30))).mean(axis=1)
-    ones = rng.binomial(shots, (1 - np.append(exact.real, exact.imag)) / 2)
-    angles = np.repeat([0, -np.pi / 2], times)
-    signal = Signal.from_counts(np.tile(powers, 2), shots - ones, shots, angles, time_step=1.0)
+    signal = counted(exact, shots, 1)
     estimator = CompressedSensingPhaseEstimation()
     taken, result = timed(lambda: estimator.estimate_from_signal(signal, broadening=3.5 / times), 3)
     return [times, len(result.energies), taken]

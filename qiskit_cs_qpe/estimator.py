@@ -32,6 +32,7 @@ from .levels.fit.selection import MOST_LEVELS
 from .levels.result import HamiltonianResult, UnitaryResult
 from .levels.target import Energies, Phases
 from .observables.target import ObservedEnergies
+from .problem.excitation import SpectrumProblem
 from .problem.problems import HamiltonianProblem, UnitaryProblem
 from .problem.request import Request
 from .problem.response import ResponseProblem
@@ -53,6 +54,7 @@ StateLike: TypeAlias = (
 OperatorLike: TypeAlias = (
     SparsePauliOp | SparseObservable | Pauli | Operator | np.ndarray | sparray | spmatrix | list
 )
+ExcitationLike: TypeAlias = OperatorLike | Sequence[OperatorLike] | Mapping[Any, OperatorLike]
 
 # Of ‖H‖₁: about ten bits, and near chemical accuracy for the smallest molecules.
 _DEFAULT_RELATIVE_PRECISION = 1e-3
@@ -260,15 +262,16 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         *,
         broadening: float,
         precision: float = 0.01,
-        excitation: OperatorLike | None = None,
+        excitation: ExcitationLike | None = None,
         lineshape: str = "gaussian",
         energies: ArrayLike | None = None,
+        time_step: float | None = None,
     ) -> SpectrumResult:
         r"""Estimate a spectral function, with a 95% band.
 
         It is :math:`A(E) = \sum_k |\langle k|B|\psi\rangle|^2 g(E - E_k)`, where the line shape
-        :math:`g` has area 1. The band includes shot noise, Trotter error, the cut-off in time and
-        a device's decay.
+        :math:`g` has area 1. The band includes shot noise, Trotter error, aliases, the cut-off in
+        time and a device's decay.
 
         Args:
             hamiltonian: As in :meth:`estimate_hamiltonian`.
@@ -276,19 +279,26 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
             broadening: A Gaussian's standard deviation, or a Lorentzian's half-width at half
                 height, in the Hamiltonian's units.
             precision: The band's half-width, as a share of :math:`g(0) \|B\psi\|^2`.
-            excitation: The operator :math:`B`, Hermitian or not; the identity by default. On a
-                state that is a general circuit, it must be a single Pauli string.
+            excitation: The operator :math:`B`, Hermitian or not; the identity by default. A list
+                or dict of operators gives the sum of their spectra, and ``precision`` then refers
+                to the summed weight. Pairs of a label and a coefficient are one operator. On a
+                general circuit, a sum of Pauli strings takes a few more qubits and succeeds in
+                only some shots; the forecast says how many.
             lineshape: ``"gaussian"`` or ``"lorentzian"``.
             energies (ArrayLike | None): Where to report the curve; by default on a grid over all
                 its weight. They are the Hamiltonian's own energies, so add the ground energy to a
                 frequency.
+            time_step: The longest Trotter step. By default it follows from the precision, the
+                state's spread of energies and the device's noise. The band holds its error and
+                its aliases either way.
 
         Raises:
             ValueError: If the input is invalid or past a limit. Nothing has run.
             EstimationError: If a job fails.
         """
+        problem = SpectrumProblem(hamiltonian, state_preparation, time_step)
         target = SpectralFunction.checked(
-            hamiltonian, state_preparation, broadening, precision, excitation, lineshape, energies
+            problem, excitation, broadening, precision, lineshape, energies
         )
         return loop.estimate(self._settings, target)
 
@@ -425,13 +435,15 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         *,
         broadening: float,
         precision: float = 0.01,
-        excitation: OperatorLike | None = None,
+        excitation: ExcitationLike | None = None,
         lineshape: str = "gaussian",
         energies: ArrayLike | None = None,
+        time_step: float | None = None,
     ) -> Resources:
         """Return the expected cost of the same :meth:`estimate_spectrum` call, and run nothing."""
+        problem = SpectrumProblem(hamiltonian, state_preparation, time_step)
         target = SpectralFunction.checked(
-            hamiltonian, state_preparation, broadening, precision, excitation, lineshape, energies
+            problem, excitation, broadening, precision, lineshape, energies
         )
         return forecast(self._settings, target)
 
@@ -593,17 +605,19 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         *,
         broadening: float,
         precision: float = 0.01,
-        excitation: OperatorLike | None = None,
+        excitation: ExcitationLike | None = None,
         lineshape: str = "gaussian",
         energies: ArrayLike | None = None,
+        time_step: float | None = None,
         signal: Signal | None = None,
     ) -> Experiment | None:
         """Return the next round that :meth:`estimate_spectrum` would run, and run nothing.
 
         ``signal`` works as in :meth:`prepare`.
         """
+        problem = SpectrumProblem(hamiltonian, state_preparation, time_step)
         target = SpectralFunction.checked(
-            hamiltonian, state_preparation, broadening, precision, excitation, lineshape, energies
+            problem, excitation, broadening, precision, lineshape, energies
         )
         return loop.prepare(self._settings, target, None if signal is None else _contents(signal))
 

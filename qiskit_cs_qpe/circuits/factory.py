@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cache, cached_property
 
 from ..data.circuit_rules import NEW_RULES, CircuitRules
@@ -9,6 +10,7 @@ from ..data.series import ANCILLA, KICKED, READOUT, Series
 from ..evolution.formula import Step
 from ..evolution.steps import steps_of
 from ..problem.digest import digest
+from ..problem.excitation import HERALDED, SpectrumProblem
 from ..problem.observables import Setting
 from ..problem.problems import Problem
 from ..problem.response import ResponseProblem
@@ -17,6 +19,7 @@ from .ancilla_copies import CopiedAncillaTests
 from .control import Controller, LocalControl
 from .embedding import Couplers
 from .hadamard import GivenPowerTests, HadamardTests, JointTests, ReadoutTests, TwoLayerTests
+from .heralded import HeraldedTests, Heralding
 from .kicks import KickedCircuits
 from .kinds import Tests
 from .line import supports_of
@@ -46,6 +49,7 @@ class CircuitFactory:
         self.rules = rules
         self.steps = steps_of(problem, ordering)
         self.basis = cache(lambda each: MeasurementBasis(self.settings[each], problem.num_qubits))
+        self._ordering = ordering
         self._problem_tag = problem_tag
         self._step = cache(self.steps.step)
         self._hadamard_tests = cache(self._make_hadamard_tests)
@@ -106,9 +110,20 @@ class CircuitFactory:
         state = self.problem.state
         return with_short_circuit(state) if self.rules.prepares_sparse_states else state
 
+    @cached_property
+    def _heralding(self) -> tuple[Heralding, CircuitFactory]:
+        """A spectrum's excitations, and the factory of the state on which they have acted."""
+        assert isinstance(self.problem, SpectrumProblem)
+        heralding = Heralding(self.problem)
+        return heralding, CircuitFactory(heralding.widened, self._ordering, rules=self.rules)
+
     def _make_tests(self, series: Series, chip_qubits: int, couplers: Couplers) -> Tests:
         if isinstance(self.problem, ResponseProblem):
             return self._kicked_circuits(self.step(series), chip_qubits > 0).tests(series)
+        if series.circuits == HERALDED:
+            heralding, widened = self._heralding
+            own = widened.tests(replace(series, circuits=ANCILLA), chip_qubits, couplers)
+            return HeraldedTests(heralding, own)
         if series.circuits == READOUT:
             return ReadoutTests(self.problem.num_qubits, self.basis(series.setting))
         if series.circuits == ANCILLA:

@@ -22,7 +22,7 @@ class Engine(Protocol):
         """Return ⟨ψ|Uⁿ|ψ⟩ at these ``powers`` of the part's step."""
 
     def after(self, operator: SparsePauliOp) -> tuple[Engine, float]:
-        """Return an engine for the state B·ψ/‖B·ψ‖, and ‖B·ψ‖²."""
+        """Return an engine for the state B·ψ/‖B·ψ‖, and ‖B·ψ‖². If that is 0, it keeps ψ."""
 
     def joint_readings(
         self, part: SeriesBatch, shots: np.ndarray, rng: np.random.Generator

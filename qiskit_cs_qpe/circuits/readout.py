@@ -14,7 +14,7 @@ from qiskit.quantum_info import PauliList, SparsePauliOp
 
 from ..data.readings import Reading, joint_reading
 from ..data.series import FEWEST_TWIRLS
-from ..data.storage.formats import StoredReadout, StoredStrings
+from ..data.storage.formats import StoredHeralds, StoredReadout, StoredStrings
 from ..problem.observables import Setting
 from ..problem.paulis import from_sparse_list
 from ..problem.probes import DiagonalParts
@@ -90,8 +90,11 @@ class QubitReadout(Readout):
         others = range(self.width) if self.verified else ()
         return [self.qubit, *(qubit for qubit in others if qubit != self.qubit)]
 
-    def observables(self, circuit: QuantumCircuit) -> SparsePauliOp:
+    def observables(self, circuit: QuantumCircuit) -> SparsePauliOp | list[list[SparsePauliOp]]:
         """Return the outcome as an operator, which has 2ⁿ terms for n verified qubits."""
+        return self._outcome(circuit)
+
+    def _outcome(self, circuit: QuantumCircuit) -> SparsePauliOp:
         operator = SparsePauliOp.from_sparse_list([("Z", [self.qubit], 1)], self.width)
         for qubit in self.measured[1:]:
             zero = [("", [], 0.5), ("Z", [qubit], 0.5)]
@@ -118,6 +121,43 @@ class QubitReadout(Readout):
 
     def stored(self) -> StoredReadout:
         return self.width, self.qubit, self.verified
+
+
+@dataclass(frozen=True)
+class HeraldedReadout(QubitReadout):
+    """The outcome is 0 unless all the ``heralds`` read 0."""
+
+    heralds: tuple[int, ...] = ()
+
+    @property
+    def measured(self) -> list[int]:
+        return [self.qubit, *self.heralds]
+
+    def observables(self, circuit: QuantumCircuit) -> list[list[SparsePauliOp]]:
+        """Return the outcome, and its square, which is the heralds' projector."""
+        outcome = self._outcome(circuit)
+        turn = SparsePauliOp.from_sparse_list([("Z", [self.qubit], 1)], self.width)
+        return [[outcome], [outcome.dot(turn.apply_layout(circuit.layout, circuit.num_qubits))]]
+
+    def from_values(self, pubs: Sequence[Values], twirled: bool) -> list[Reading]:
+        """An Estimator's noise does not shrink with the heralded share, so its shots count less."""
+        rows = [(np.split(pub.means, 2), np.split(pub.deviations, 2), pub.shots) for pub in pubs]
+        outcomes = [Values(means[0], errors[0], shots) for means, errors, shots in rows]
+        readings = super().from_values(outcomes, twirled)
+        if not self.heralds:
+            return readings
+        shares = np.array([means[1].mean() for means, _, _ in rows])
+        weights = np.isfinite(shares) * [reading.effective_shots for reading in readings]
+        shares = np.where(weights > 0, shares, 0)
+        total = max(weights.sum(), 1)
+        mean = np.clip(weights @ shares / total, total**-0.5, 1)
+        return [
+            reading._replace(effective_shots=float(mean * weight), returned=float(share))
+            for reading, weight, share in zip(readings, weights, shares, strict=True)
+        ]
+
+    def stored(self) -> StoredReadout:
+        return StoredHeralds(width=self.width, qubit=self.qubit, heralds=self.heralds)
 
 
 @dataclass(frozen=True, eq=False)
@@ -296,6 +336,9 @@ def _by_twirl(outcomes: np.ndarray, twirled: bool, copied: bool) -> list[np.ndar
 
 def readout_from(stored: StoredReadout) -> Readout:
     """Return the readout that :meth:`Readout.stored` gave."""
+    if isinstance(stored, StoredHeralds):
+        qubit, *heralds = (range(stored.width)[each] for each in (stored.qubit, *stored.heralds))
+        return HeraldedReadout(stored.width, qubit, heralds=tuple(heralds))
     if isinstance(stored, StoredStrings):
         return StringReadout(stored.width, stored.record())
     if len(stored) == 3:

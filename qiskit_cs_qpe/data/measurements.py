@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..problem.energy_scale import EnergyScale, period
+from ..problem.excitation import HERALDED
 from ..problem.observables import ObservableInfo
 from ..problem.probes import DiagonalParts
 from ..problem.request import Request
 from .batch import Batch, CircuitKey, SeriesBatch
 from .design import Design
 from .readings import Reading
-from .series import HERALDED, REFERENCE, Series
+from .series import REFERENCE, Series
 
 
 class Folded(NamedTuple):

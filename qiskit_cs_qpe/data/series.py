@@ -10,8 +10,6 @@ ANCILLA = "ancilla"
 REFERENCE = "reference"
 READOUT = "readout"
 """Circuits that only read a setting's qubits, in a known basis state that the power numbers."""
-HERALDED = "heralded"
-"""Ancilla tests after a linear combination of unitaries. A shot counts if its heralds read 0."""
 
 # With errors that turn a value by 0.05 from twirl to twirl, 400 shots of each keep that spread
 # within the shot noise. Fewer than 4 twirls cannot show it; more than 64 only cost upload time.

@@ -30,6 +30,7 @@ class Signal:
         shots: One number, one per power, or one per power and quadrature (real, imaginary).
             0 means not measured, and ``None`` unknown.
         max_power: The size :math:`N` of the grid of phases; by default the largest power.
+        time_step: As in :meth:`from_counts`.
 
     Raises:
         ValueError: If the arrays are empty, differ in length, or hold impossible numbers.
@@ -43,8 +44,11 @@ class Signal:
         shots: ArrayLike | None = None,
         *,
         max_power: int | None = None,
+        time_step: float | None = None,
     ) -> None:
-        self._hold(Measurements((checked_series(Series(), powers, values, shots, max_power),)))
+        series, context = _from_elsewhere(time_step)
+        part = checked_series(series, powers, values, shots, max_power)
+        self._hold(Measurements((part,), context))
 
     @classmethod
     def from_counts(
@@ -74,11 +78,7 @@ class Signal:
             ValueError: If a row is impossible. The message counts rows from 0.
             TypeError: If a column does not hold numbers.
         """
-        series = Series()
-        context = Context()
-        if time_step is not None:
-            series = Series(positive_number("time_step", time_step))
-            context = Context(energy=EnergyScale(), design=Design(trotter=BoundedError(0.0)))
+        series, context = _from_elsewhere(time_step)
         rows = checked_rows(powers, zeros, shots, angles)
         values = np.where(rows.shots > 0, 2 * rows.zeros / np.maximum(rows.shots, 1) - 1, 0)
         # Each row measures the real part of the turned signal, and has no shots for the other.
@@ -157,6 +157,14 @@ class Signal:
     def __repr__(self) -> str:
         shots = "unknown" if self._shots is None else f"{self._shots.sum():,}"
         return f"<Signal: {len(self._powers)} powers up to {self.max_power}, {shots} shots>"
+
+
+def _from_elsewhere(time_step: float | None) -> tuple[Series, Context]:
+    """The series and the context of a user's own data, which with a time step give energies."""
+    if time_step is None:
+        return Series(), Context()
+    context = Context(energy=EnergyScale(), design=Design(trotter=BoundedError(0.0)))
+    return Series(positive_number("time_step", time_step)), context
 
 
 def signal_of(contents: Measurements) -> Signal:

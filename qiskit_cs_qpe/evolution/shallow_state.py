@@ -71,7 +71,7 @@ class ShallowState:
                 break
         if state.discarded > _MOST_DISCARDED:
             return None
-        moments = _moments(state, terms)
+        moments = moments_of(state, terms)
         return None if moments is None else cls(state, *moments)
 
     def expectation(self, terms: Sequence[Term]) -> float:
@@ -90,7 +90,7 @@ def _is_small(circuit: QuantumCircuit, terms: Sequence[Term]) -> bool:
     )
 
 
-def _moments(state: MatrixProductState, terms: Sequence[Term]) -> tuple[float, float] | None:
+def moments_of(state: MatrixProductState, terms: Sequence[Term]) -> tuple[float, float] | None:
     """Return the mean and the standard deviation of the sum of ``terms``, if that is quick."""
     moves, sizes = _automaton(terms, state.line)
     bonds = zip(sizes, map(len, state.tensors), strict=False)

@@ -13,6 +13,11 @@ from ..common.validation import positive_number
 GAUSSIAN = "gaussian"
 LORENTZIAN = "lorentzian"
 
+# So many terms of a Gaussian's sum, over its powers or over its images, reach rounding error.
+_TERMS = 9
+# A broadening lies within this factor of 1, so that its square is a float.
+_LARGEST = 1e150
+
 
 @dataclass(frozen=True)
 class Lineshape:
@@ -24,7 +29,11 @@ class Lineshape:
     area: float = 1.0
 
     def __post_init__(self) -> None:
-        positive_number("broadening", self.broadening)
+        if not 1 / _LARGEST <= positive_number("broadening", self.broadening) <= _LARGEST:
+            raise ValueError(
+                f"broadening must lie between {1 / _LARGEST:g} and {_LARGEST:g}, not "
+                f"{self.broadening:g}. Give the Hamiltonian in other units."
+            )
         positive_number("area", self.area)
         if self.kind not in (GAUSSIAN, LORENTZIAN):
             raise ValueError(f'lineshape must be "gaussian" or "lorentzian", not {self.kind!r}.')
@@ -66,9 +75,10 @@ class Lineshape:
         if self.kind == LORENTZIAN:
             ratio = math.exp(-self.broadening * time_step)
             return first * ratio / -math.expm1(-self.broadening * time_step)
+        if self.broadening * time_step > 1:
+            return float(self.coefficients(np.arange(1, _TERMS + 1), time_step).sum())
         # By Poisson's formula the sum over all powers is that of the line's periodic images.
-        number = math.ceil(self.broadening * time_step) + 1
-        images = 2 * math.pi / time_step * np.arange(-number, number + 1)
+        images = 2 * math.pi / time_step * np.arange(-_TERMS, _TERMS + 1)
         return max(float(self.relative(images).sum()) - first / 2, 0.0)
 
     def longest_time(self, tail: float) -> float:

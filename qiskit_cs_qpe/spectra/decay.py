@@ -7,6 +7,7 @@ circuit that hardly evolves gives the loss in preparation and readout.
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from .samples import Samples, Steps
 _TRUST_IN_DEVICE = 0.5
 # Levels decay at different rates, so no single rate is known better than this share. It is a
 # choice, of the size that the simulated chip suggests.
-_SPREAD_OF_RATES = 0.08
+SPREAD_OF_RATES = 0.08
 # Where the backend reports no errors, a loss is believed from so many standard errors.
 _SURE_SIGMAS = 5.0
 
@@ -31,10 +32,25 @@ class Decay(NamedTuple):
     rate_error: float = 0.0
     overhead: float = 0.0
     overhead_error: float = 0.0
+    pivot: float = 0.0
+    """The n at which the exponent is best known. Its error there is ``overhead_error``."""
+    angle: float = 0.0
+    """A turn of the ancilla that is the same at every power."""
+    angle_error: float = 0.0
+    dephasing: float = 0.0
+    """A further loss of exp(−(dephasing·n)²/2)."""
 
     def signal_left(self, repeats: np.ndarray) -> np.ndarray:
         """Return the share of the signal that circuits of so many Trotter steps keep."""
-        return np.exp(-self.overhead - self.rate * repeats)
+        return np.exp(-self.overhead - self.rate * repeats - (self.dephasing * repeats) ** 2 / 2)
+
+    def undone(self, samples: Samples) -> Samples:
+        """Return the samples as they would be without this loss and turn."""
+        left = np.maximum(self.signal_left(samples.repeats), 1e-9)[:, None]
+        cos = np.cos(self.angle)
+        sin = np.sin(self.angle)
+        values = samples.values @ [[cos, -sin], [sin, cos]] / left
+        return replace(samples, values=values, variances=samples.variances / left**2)
 
 
 def expected_decay(device: DeviceModel) -> Decay:
@@ -45,15 +61,16 @@ def expected_decay(device: DeviceModel) -> Decay:
 
 def measured_decay(steps: Steps, device: DeviceModel) -> Decay:
     """Return the decay that the data and the backend's error rates give together."""
-    rate, rate_error, overhead, overhead_error = expected_decay(device)
+    decay = expected_decay(device)
     if steps.check is not None:
         rate, rate_error = _rate(steps.main, steps.check, device)
+        decay = decay._replace(rate=rate, rate_error=rate_error)
     if steps.calibration is not None:
         loss, error = _loss(steps.calibration)
-        if device.is_noisy or rate or loss > _SURE_SIGMAS * error:
-            overhead = loss - rate
-            overhead_error = float(np.hypot(error, rate_error))
-    return Decay(rate, rate_error, overhead, overhead_error)
+        if device.is_noisy or decay.rate or loss > _SURE_SIGMAS * error:
+            # The calibration has one Trotter step.
+            decay = decay._replace(overhead=loss - decay.rate, overhead_error=error, pivot=1.0)
+    return decay
 
 
 def _rate(main: Samples, check: Samples, device: DeviceModel) -> tuple[float, float]:
@@ -85,7 +102,7 @@ def _rate(main: Samples, check: Samples, device: DeviceModel) -> tuple[float, fl
     chances = np.exp((misfits.min() - misfits) / 2) * np.gradient(rates)
     mean = float(np.average(rates, weights=chances))
     variance = np.average((rates - mean) ** 2, weights=chances)
-    return mean, float(np.sqrt(variance + (_SPREAD_OF_RATES * mean) ** 2))
+    return mean, float(np.sqrt(variance + (SPREAD_OF_RATES * mean) ** 2))
 
 
 def _loss(calibration: SeriesData) -> tuple[float, float]:
@@ -95,7 +112,9 @@ def _loss(calibration: SeriesData) -> tuple[float, float]:
     value = float(np.clip(mean, 1e-3, 1))
     # The variance of counted outcomes shrinks towards 1. An Estimator's noise need not.
     total = mean * calibration.shots[0, 0]
-    is_counted = calibration.returned is not None or abs(total - round(total)) < 1e-6
+    returned = 1.0 if calibration.returned is None else float(calibration.returned[0, 0])
+    # An Estimator cannot tell which shots returned, and reports all.
+    is_counted = returned < 1 or abs(total - round(total)) < 1e-6
     effective = calibration.inverse_variances[0, 0]
-    variance = (1 - value**2 + 1 / effective if is_counted else 1) / effective
+    variance = (max(returned - value**2, 0) + 1 / effective if is_counted else 1) / effective
     return -float(np.log(value)), float(np.sqrt(variance)) / value

@@ -13,33 +13,31 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..common.limits import MAX_DISTINCT_POWERS, MAX_SHOTS
+from ..common.limits import MAX_SHOTS
 from ..common.statistics import SIGMAS_95
 from ..data.batch import Batch, CircuitKey
 from ..data.design import Design
 from ..data.measurements import Measurements
 from ..data.series import Series
-from ..evolution.step_choice import choose_step
-from ..evolution.trotter_models import BoundedError
 from ..problem.lineshape import Lineshape
-from ..problem.problems import HamiltonianProblem
-from ..runs.target import Probe
-from .curve import SpectralEstimate, require_tabulable
-from .decay import Decay, expected_decay
+from .decay import SPREAD_OF_RATES, Decay, expected_decay
+from .estimate import SpectralEstimate
+from .heralds import Heralds
 from .samples import CALIBRATION_TIME
+from .state_energy import ExcitedState
+from .window import expected_aliases
 
 # The check's Trotter step is this many times the curve's. Its error is then 16 times as large, so
 # it shows with few shots, and is still small enough to be proportional.
-_CHECK_RATIO = 4
-# The shares of the precision that are planned for the window's cut-off, for Trotter error, and for
-# the noise. They are design choices: the first costs depth only as its logarithm.
-_CUT_OFF_SHARE = 0.04
-_TROTTER_SHARE = 0.15
+CHECK_RATIO = 4
+# The shares of the precision that are planned for the window's cut-off and for the noise. They are
+# design choices: the first costs depth only as its logarithm.
+CUT_OFF_SHARE = 0.04
 _NOISE_SHARE = 0.9
 # The check's shots as a share of the curve's. About 1/15 gives the narrowest band for the shots.
-# On a device it also measures the decay, which takes more.
+# It takes more where it also measures a device's decay, or has a step that is less long.
 _CHECK_SHARE = 0.07
-_CHECK_SHARE_WITH_NOISE = 0.5
+_LARGE_CHECK_SHARE = 0.5
 _CALIBRATION_SHARE = 0.03
 # No circuit is run that keeps less of its signal than this. Undoing more would trust a single rate
 # of decay too far.
@@ -49,85 +47,21 @@ _MOST_SHOTS_FOR_NOISE = 30
 _MOST_ROUNDS = 5
 # A round that adds less than this share of the shots so far would narrow the band by under 1%.
 _LEAST_ADDITION = 0.02
-# The window of energies reaches this many broadenings past each end of the spectrum, so that lines
-# at the two ends do not overlap through it.
-_WINDOW_MARGIN = 5
 
 
-def spectral_design(
-    problem: HamiltonianProblem,
-    line: Lineshape,
-    precision: float,
-    max_power: int | None,
-    probe: Probe,
-) -> Design:
-    """Return a time step that cannot alias, and the Trotter steps of the check and the curve.
-
-    Args:
-        problem: The Hamiltonian, and the state whose spectrum is wanted.
-        line: The line shape.
-        precision: The band's half-width, as a share of a line's height.
-        max_power: The user's ceiling on the power, if any.
-        probe: Gives the device's noise and circuits for an order of terms.
-
-    Raises:
-        ValueError: If the curve would take more times or shots than the limits allow.
-    """
-    tolerated_shift = precision / line.steepest_slope
-    # A curve is about all levels, so the step must not be tailored to the lowest.
-    forecast = choose_step(problem, tolerated_shift, num_levels=2)
-    hardware = probe(forecast.ordering)
-    reach = problem.reach + _WINDOW_MARGIN * line.broadening
-    time_step = min(problem.safe_time_step, math.pi / reach)
-    require_tabulable(line, time_step)
-    top = math.ceil(line.longest_time(_CUT_OFF_SHARE * precision) / time_step)
-    top = min(top, max_power or top)
-    if top > MAX_DISTINCT_POWERS or _ideal_shots(precision) > MAX_SHOTS / 2:
-        raise ValueError(
-            f"broadening={line.broadening:g} and precision={precision:g} need {top:,} "
-            f"times and {_ideal_shots(precision):.2g} shots, but the limits are "
-            f"{MAX_DISTINCT_POWERS:,} and {MAX_SHOTS // 2:,}. Ask for a coarser one."
-        )
-    series = [replace(hardware.circuits, time_step=time_step, reps=1)]
-    if forecast.shift or hardware.device.is_noisy:
-        allowed = _TROTTER_SHARE * tolerated_shift / (forecast.shift or 1e-300)
-        step = forecast.step * min(math.sqrt(allowed), 1 / _CHECK_RATIO)
-        reps = math.ceil(time_step / step) if forecast.shift else 1
-        reps = reps if reps <= 2 else _CHECK_RATIO * math.ceil(reps / _CHECK_RATIO)
-        check = replace(
-            series[0],
-            time_step=time_step * max(_CHECK_RATIO // reps, 1),
-            reps=max(reps // _CHECK_RATIO, 1),
-        )
-        series = [check, replace(series[0], reps=reps)]
-    return Design(
-        tuple(series),
-        top,
-        max_power or MAX_DISTINCT_POWERS,
-        is_adaptive=True,
-        trotter=BoundedError(),
-        ordering=forecast.ordering,
-    )
-
-
-def broadening_within_reach(design: Design, line: Lineshape, precision: float) -> float | None:
-    """Return the finest broadening that the device's decay allows; ``None`` if it allows ``line``.
-
-    The window must have fallen to a quarter of ``precision`` by the time that the signal is lost.
-    """
-    main = design.series[-1]
-    decay = expected_decay(design.device)
-    if not decay.rate:
-        return None
-    room = -math.log(_LEAST_SIGNAL) - decay.overhead
-    longest = max(room / decay.rate, 1) * main.trotter_step
-    needed = line.longest_time(precision / 4)
-    return line.broadening * needed / longest if needed > longest else None
-
-
-def _ideal_shots(precision: float) -> float:
-    """The shots without noise or checks: the standard error is √(2/shots) of a line's height."""
+def ideal_shots(precision: float) -> float:
+    """Return the shots without noise or checks, whose error is √(2/shots) of a line's height."""
     return 2 * (SIGMAS_95 / (_NOISE_SHARE * precision)) ** 2
+
+
+def assumed_signal(state: ExcitedState, times: float | np.ndarray) -> float | np.ndarray:
+    """Return the signal that planning assumes, with the mean energy taken out.
+
+    Its three lines have the first five moments of a Gaussian. If the spread is unknown they
+    coincide, which is the worst case for the errors.
+    """
+    spread = state.moments[1] if state.moments else 0.0
+    return (2 + np.cos(math.sqrt(3) * spread * times)) / 3
 
 
 @dataclass(frozen=True)
@@ -138,6 +72,7 @@ class SpectralPlanner:
         design: The steps.
         line: The line shape.
         precision: The wanted half-width, as a share of a line's height.
+        state: What is known of the excited state.
         shots: The user's shots for each circuit, with which there is one round.
         may_be_noisy: Whether the circuits run on a primitive, and not the built-in simulator.
     """
@@ -145,8 +80,9 @@ class SpectralPlanner:
     design: Design
     line: Lineshape
     precision: float
-    shots: int | None
-    may_be_noisy: bool
+    state: ExcitedState
+    shots: int | None = None
+    may_be_noisy: bool = False
 
     @property
     def is_adaptive(self) -> bool:
@@ -157,12 +93,28 @@ class SpectralPlanner:
         """Return the price of one shot, in units of one Trotter step."""
         return repeats + self.design.device.shot_price
 
+    def expected_half_width(self) -> float:
+        """Return that of the band with all the shots that noise may take, less Trotter error."""
+        *check, main = self.design.series
+        decay = expected_decay(self.design.device)
+        powers = self._powers(main, decay)
+        coefficients = self.line.coefficients(powers, main.time_step)
+        sizes = coefficients * np.abs(assumed_signal(self.state, powers * main.time_step))
+        of_decay = SPREAD_OF_RATES * decay.rate * sizes @ (powers * main.reps - 1)
+        # The check and the calibration add about as much again, through the decay that they give.
+        variance = 2 * self._variance(main, check, decay) / self._most_shots
+        # Any error above 0 says that there are heralds.
+        heralds = Heralds(self.state.share, error=float(self.state.share < 1))
+        bias = self._cut_off(main, decay) + heralds.leak(decay.overhead + decay.rate)
+        return SIGMAS_95 * math.sqrt(variance + of_decay**2) + bias + self._expected_aliases
+
     def first_batch(self, rng: np.random.Generator) -> Batch:
         """Return the round that is planned to be the only one."""
         *check, main = self.design.series
         decay = expected_decay(self.design.device)
         aim = self.design.aim or self.precision
-        wanted = replace(self, precision=aim)._shots(main, check, decay, _NOISE_SHARE * aim)
+        noise = max(_NOISE_SHARE * aim - self._expected_aliases, aim / 2)
+        wanted = replace(self, precision=aim)._shots(main, check, decay, noise, self.state.share)
         return Batch.of(dict.fromkeys(wanted, self.shots) if self.shots else wanted)
 
     def next_batch(
@@ -176,17 +128,19 @@ class SpectralPlanner:
         check = [estimate.steps.check.series] if estimate.steps.check else []
         trotter = float(estimate.trotter_error[0].max())
         if trotter > self.precision / 2 and not estimate.decay.rate:
-            factor = 2 if trotter < self.precision else _CHECK_RATIO
+            factor = 2 if trotter < self.precision else CHECK_RATIO
             check = [main]
             main = replace(main, reps=factor * main.reps)
             trotter /= factor**2
 
         cut_off = self._cut_off(main, estimate.decay)
-        room = max(self.precision - trotter - cut_off, cut_off / 2)
+        bias = cut_off + estimate.leak + float(estimate.aliases.max())
+        room = max(self.precision - trotter - bias, bias / 2)
         # More shots narrow the decay's uncertainty only in part, so they aim at a third of it.
         of_decay = SIGMAS_95 * float(estimate.decay_noise.max())
         noise = max(math.sqrt(max(room**2 - of_decay**2, 0)), of_decay / 3)
-        wanted = self._shots(main, check, estimate.decay, _NOISE_SHARE * noise)
+        worth = estimate.steps.heralds.shots_worth
+        wanted = self._shots(main, check, estimate.decay, _NOISE_SHARE * noise, worth)
         done = {key: each.shots for part in data.parts for key, each in part.readings()}
         more = {
             key: key.series.round_shots(int(number - done.get(key, 0)))
@@ -199,7 +153,7 @@ class SpectralPlanner:
 
     def _powers(self, main: Series, decay: Decay) -> np.ndarray:
         """All powers to the end of the window, as far as the ceiling and the noise allow."""
-        time = self.line.longest_time(_CUT_OFF_SHARE * self.precision)
+        time = self.line.longest_time(CUT_OFF_SHARE * self.precision)
         powers = np.arange(1, min(math.ceil(time / main.time_step), self.design.ceiling) + 1)
         return powers[(decay.signal_left(powers * main.reps) >= _LEAST_SIGNAL) | (powers == 1)]
 
@@ -207,33 +161,64 @@ class SpectralPlanner:
         covered = self.line.coefficients(self._powers(main, decay), main.time_step).sum()
         return max(self.line.total_coefficient(main.time_step) - float(covered), 0.0)
 
+    @property
+    def _expected_aliases(self) -> float:
+        if self.design.moments is None:
+            return 0.0
+        return expected_aliases(self.design.moments[1], self.line, self.design.series[-1].time_step)
+
+    @property
+    def _most_shots(self) -> float:
+        """The limit on the curve's shots that are heralded."""
+        return _MOST_SHOTS_FOR_NOISE * ideal_shots(self.precision)
+
+    def _sizes(self, main: Series, decay: Decay) -> tuple[np.ndarray, np.ndarray]:
+        """Each power's coefficient over the signal that is left, and that signal."""
+        powers = self._powers(main, decay)
+        left = np.maximum(decay.signal_left(powers * main.reps), _LEAST_SIGNAL)
+        return self.line.coefficients(powers, main.time_step) / left, left
+
+    def _variance(self, main: Series, checks: list[Series], decay: Decay) -> float:
+        """The curve's variance times its shots, with that of the check and of the heralds."""
+        factor = 1.0
+        for check in checks:
+            gain = (check.trotter_step / main.trotter_step) ** 2 - 1
+            factor += (1 + 1 / _check_share(main, check, decay)) / gain**2
+        # The heralded share scales the curve, which is at most 1.
+        return 2 * self._sizes(main, decay)[0].sum() ** 2 * factor + (self.state.share < 1)
+
     def _shots(
-        self, main: Series, checks: list[Series], decay: Decay, half_width: float
+        self, main: Series, checks: list[Series], decay: Decay, half_width: float, worth: float
     ) -> dict[CircuitKey, int]:
-        """The shots of each circuit with which shot noise alone gives ``half_width``."""
+        """The shots of each circuit with which shot noise alone gives ``half_width``.
+
+        Each is ``worth`` a share of a plain test's shot.
+        """
         # Shots beyond those that match the cut-off would narrow the band very little.
         half_width = max(half_width, self._cut_off(main, decay) / 2)
         powers = self._powers(main, decay)
-        left = np.maximum(decay.signal_left(powers * main.reps), _LEAST_SIGNAL)
-        sizes = self.line.coefficients(powers, main.time_step) / left
-        share = _CHECK_SHARE_WITH_NOISE if decay.rate else _CHECK_SHARE
-        check_variance = sum(
-            (1 + 1 / share) / ((check.trotter_step / main.trotter_step) ** 2 - 1) ** 2
-            for check in checks
-        )
-        total = 2 * (SIGMAS_95 * sizes.sum() / half_width) ** 2 * (1 + check_variance)
-        total = min(total, _MOST_SHOTS_FOR_NOISE * _ideal_shots(self.precision))
+        sizes, left = self._sizes(main, decay)
+        total = self._variance(main, checks, decay) * (SIGMAS_95 / half_width) ** 2 / worth
+        total = min(total, self._most_shots / self.state.share)
+        left = left * math.sqrt(max(worth, self.state.share / _MOST_SHOTS_FOR_NOISE))
 
         wanted = _both_quadratures(main, powers, total * sizes / sizes.sum(), left)
         for check in checks:
             stride = round(check.time_step / main.time_step)
             own = sizes[stride - 1 :: stride]
-            shots = share * total * own / (own.sum() or 1)
-            wanted |= _both_quadratures(check, powers[: len(own)], shots, np.ones(len(own)))
+            shots = _check_share(main, check, decay) * total * own / (own.sum() or 1)
+            wanted |= _both_quadratures(
+                check, powers[: len(own)], shots, np.full(len(own), worth**0.5)
+            )
         if self.may_be_noisy:
             idle = replace(main, time_step=CALIBRATION_TIME * main.time_step, reps=1)
             wanted[CircuitKey(idle, 1, 0)] = idle.round_shots(math.ceil(_CALIBRATION_SHARE * total))
         return wanted
+
+
+def _check_share(main: Series, check: Series, decay: Decay) -> float:
+    is_far = round(check.trotter_step / main.trotter_step) >= CHECK_RATIO
+    return _CHECK_SHARE if is_far and not decay.rate else _LARGE_CHECK_SHARE
 
 
 def _both_quadratures(

@@ -19,6 +19,10 @@ from .samples import Samples
 
 # The error falls as the square of this number. Beyond it, the benchmarks' curves no longer change.
 _ITERATIONS = 1500
+# The curve is looked at each time that the iterations have doubled, from this many on. The fit ends
+# if it has moved by less than this share of its errors, which then grow by under 2% in quadrature.
+_FIRST_LOOK = 24
+_SETTLED = 0.2
 # An energy is empty unless the smoothed signal passes this many standard errors within so many
 # broadenings of it. Both are choices: noise passes that at one energy in 4,000.
 _SEEN_SIGMAS = 3.5
@@ -28,7 +32,7 @@ _BACKGROUND_SIGMAS = 2.0
 
 
 def positive_weights(
-    samples: Samples, lowest: float, size: int, broadening: float, effort: float
+    samples: Samples, lowest: float, size: int, line: Lineshape, effort: float
 ) -> np.ndarray:
     """Return the weights at the energies ``lowest`` + 2π·j/(``size``·τ), for j below ``size``.
 
@@ -36,20 +40,26 @@ def positive_weights(
         samples: The signal.
         lowest: The grid's first energy.
         size: Its number of energies.
-        broadening: The scale on which energies are judged to be empty.
-        effort: The iterations, as a multiple of those that the default precision needs.
+        line: The line shape, on whose scale the fit is judged.
+        effort: The most iterations, as a multiple of those that the default precision needs.
     """
     weights = np.full(size, 1 / size)
     information = samples.is_useful / samples.variances
     if not information.any():
         return weights
-    is_empty, background = _empty_energies(samples, lowest, size, broadening)
+    is_empty, background = _empty_energies(samples, lowest, size, line.broadening)
+    window = line.coefficients(np.arange(size // 2 + 1), samples.series.time_step)
+    variances = np.where(samples.is_useful, samples.variances, 0).max(axis=1)
+    noise = np.sqrt(window[samples.powers] ** 2 @ variances) * samples.is_noise_known
+    tolerance = _SETTLED * (noise + _SETTLED * samples.cut_off(line))
+    seen = weights
+    look = _FIRST_LOOK
     turns = np.exp(-1j * lowest * samples.times)
     information = information / (information.max() * size / 2)
     ahead = weights
     momentum = 1.0
     coefficients = np.zeros(size // 2 + 1, dtype=complex)
-    for _ in range(round(effort * _ITERATIONS)):
+    for iteration in range(round(effort * _ITERATIONS)):
         signal = scipy.fft.rfft(ahead)[samples.powers] * turns
         pulls = (np.column_stack([signal.real, signal.imag]) - samples.values) * information
         coefficients[samples.powers] = (pulls[:, 0] + 1j * pulls[:, 1]) * turns.conj()
@@ -60,6 +70,12 @@ def positive_weights(
         ahead = moved + (momentum - 1) / following * (moved - weights)
         weights = moved
         momentum = following
+        if iteration == look:
+            change = size / 2 * scipy.fft.irfft(window * scipy.fft.rfft(weights - seen), size)
+            if np.abs(change).max() < tolerance:
+                break
+            seen = weights
+            look *= 2
     return weights
 
 
@@ -72,9 +88,8 @@ def _empty_energies(
     is_useful = samples.is_useful.all(axis=1)
     coefficients = line.coefficients(samples.powers, time_step) * is_useful
     variances = np.where(is_useful, samples.variances.max(axis=1), 0)
-    cut_off = line.total_coefficient(time_step) - coefficients.sum()
     noise = np.sqrt(coefficients**2 @ variances)
-    if not samples.is_noise_known or cut_off > noise:
+    if not samples.is_noise_known or samples.cut_off(line) > noise:
         return np.zeros(size, dtype=bool), 0.0
     series = np.zeros(size // 2 + 1, dtype=complex)
     series[0] = line.coefficients(np.zeros(1), time_step)[0]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,15 +12,13 @@ from ..data.measurements import Measurements
 from ..data.signal import Signal, signal_of
 from ..execution.costs.resources import Resources
 from ..problem.lineshape import Lineshape
-from .curve import SpectralEstimate
+from .curve import Curve
 from .plots import plot_spectral_function
+from .warnings import about_curve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-# Without a precision to meet, a cut-off above this share of a line's height is worth a warning.
-_NOTABLE_CUT_OFF = 0.05
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,16 +67,20 @@ class SpectrumResult:
 
 
 def make_spectrum_result(
-    data: Measurements,
-    estimate: SpectralEstimate,
-    resources: Resources,
-    energies: np.ndarray | None,
+    data: Measurements, curve: Curve, resources: Resources, energies: np.ndarray | None
 ) -> SpectrumResult:
-    """Return the result of ``estimate`` at ``energies``, or else on a grid over all the weight."""
-    line = estimate.line
-    constant = estimate.scale.constant
-    grid = constant + estimate.default_energies() if energies is None else energies
-    values, band = estimate.at(grid - constant)
+    """Return what the user gets.
+
+    Args:
+        data: The signal.
+        curve: What it says.
+        resources: What it cost.
+        energies: Where to report the curve; ``None`` for a grid over all the weight.
+    """
+    line = replace(curve.line, area=curve.line.area * curve.estimate.steps.heralds.share)
+    constant = curve.estimate.scale.constant
+    grid = constant + curve.default_energies() if energies is None else energies
+    values, band = curve.at(grid - constant)
     scale = line.area * line.height
     return SpectrumResult(
         read_only(grid),
@@ -86,40 +88,7 @@ def make_spectrum_result(
         read_only(scale * band),
         signal_of(data),
         resources,
-        tuple(dict.fromkeys([*data.context.warnings, *_about_band(estimate)])),
+        tuple(dict.fromkeys([*data.context.warnings, *about_curve(curve)])),
         line,
         energies is None,
     )
-
-
-def _about_band(estimate: SpectralEstimate) -> list[str]:
-    """The warning that the band is wider than was asked, or leaves something out."""
-    context = estimate.context
-    texts = []
-    is_decay_unknown = context.design.device.is_noisy and estimate.decay == (0, 0, 0, 0)
-    if is_decay_unknown:
-        texts.append("The signal is from a noisy device, and its decay broadens the curve unseen.")
-    precision = context.precision if context.lineshape == estimate.line else None
-    if precision is None:
-        if estimate.cut_off > _NOTABLE_CUT_OFF:
-            texts.append(
-                f"The signal lacks {estimate.cut_off:.0%} of the window that "
-                f"broadening={estimate.line.broadening:g} needs, so the band is wide. Raise "
-                "broadening, or measure with estimate_spectrum."
-            )
-    elif estimate.half_width > precision * (1 + 1e-9):
-        texts.append(
-            f"The band's half-width is {estimate.half_width:.2g} of a line's height, and not "
-            f"precision={precision:g}. {_advice(estimate)}."
-        )
-    return texts
-
-
-def _advice(estimate: SpectralEstimate) -> str:
-    if estimate.context.is_capped:
-        return "Raise the cap"
-    if estimate.decay.rate:
-        return "The device's noise sets that: raise broadening, or ask for a coarser precision"
-    if estimate.cut_off > estimate.half_width / 3:
-        return "Raise max_power or leave it out, or raise broadening"
-    return "Leave shots out, or ask for a coarser precision"

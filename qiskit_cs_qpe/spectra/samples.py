@@ -9,9 +9,13 @@ import numpy as np
 from ..data.measurements import Measurements, SeriesData
 from ..data.series import Series
 from ..problem.lineshape import Lineshape
+from .heralds import Heralds, as_plain, heralds_of
 
 # A calibration circuit evolves for this share of a time step, so its ideal signal is 1 to 1e-7.
 CALIBRATION_TIME = 1e-4
+# Rows at arbitrary angles are combined with a prior of one shot, which shrinks the values. Here it
+# weighs this much less, since the curve would add that bias up over all its times.
+_WEAKER_PRIOR = 1e8
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,12 +31,22 @@ class Samples:
     is_noise_known: bool
 
     @classmethod
-    def of(cls, part: SeriesData) -> Samples:
-        """Pool the rows of each power, with negative powers folded over and power 0 dropped."""
-        powers, values, totals = part.folded()
+    def of(cls, part: SeriesData, share: float = 1.0) -> Samples:
+        """Pool the rows of each power, with negative powers folded over and power 0 dropped.
+
+        Heralded tests are divided by the ``share`` of their shots that is heralded.
+        """
+        series = part.series
+        part = as_plain(part, share)
+        if part.angles is None or part.inverse_variances is None:
+            powers, values, totals = part.folded()
+        else:
+            surer = replace(part, inverse_variances=_WEAKER_PRIOR * part.inverse_variances)
+            powers, values, totals = surer.folded()
+            totals = totals / _WEAKER_PRIOR
         variances = np.divide(1, totals, out=np.full_like(totals, np.inf), where=totals > 0)
         is_known = part.inverse_variances is not None
-        return cls(part.series, powers, np.nan_to_num(values), variances, is_known)
+        return cls(series, powers, np.nan_to_num(values), variances, is_known)
 
     @property
     def times(self) -> np.ndarray:
@@ -47,12 +61,18 @@ class Samples:
     @property
     def is_useful(self) -> np.ndarray:
         """Whether each value says more than that the signal is at most 1."""
-        return self.variances <= 1
+        return self.variances <= 1 + 1e-6
 
-    def undamped(self, signal_left: np.ndarray) -> Samples:
-        """Return the samples divided by the share of the signal that noise left in each row."""
-        left = np.maximum(signal_left, 1e-9)[:, None]
-        return replace(self, values=self.values / left, variances=self.variances / left**2)
+    def cut_off(self, line: Lineshape) -> float:
+        """Return the most that the times without two useful quadratures can add to the curve."""
+        time_step = self.series.time_step
+        covered = line.coefficients(self.powers, time_step) @ self.is_useful.all(axis=1)
+        return max(line.total_coefficient(time_step) - float(covered), 0.0)
+
+    def rows(self, is_kept: np.ndarray) -> Samples:
+        """Return the samples of some rows."""
+        tables = {name: getattr(self, name)[is_kept] for name in ("powers", "values", "variances")}
+        return replace(self, **tables)
 
     def common_rows(self, other: Samples) -> tuple[np.ndarray, np.ndarray]:
         """Return the rows of these samples and of ``other`` that have the same times."""
@@ -75,24 +95,34 @@ class Steps:
     """One with a longer Trotter step at some of the same times, which shows the Trotter error."""
     calibration: SeriesData | None
     """Circuits that hardly evolve, which show what preparation and readout lose."""
+    heralds: Heralds = Heralds()
 
     @classmethod
     def of(cls, data: Measurements, line: Lineshape) -> Steps:
-        """Choose the series: of a run for a curve its finest, and else the most complete one."""
+        """Choose the series: of a run for a curve its finest, and else that of the least bias."""
         parts = data.energy_parts
         if data.context.lineshape is None:
-            samples = list(map(Samples.of, parts))
-            return cls(max(samples, key=lambda each: _coverage(each, line)), None, None)
+            trotter = data.context.design.trotter
+
+            def bias(samples: Samples) -> float:
+                shift = trotter.leeway(samples.series.trotter_step)
+                return samples.cut_off(line) + min(shift * line.steepest_slope, 1)
+
+            return cls(min(map(Samples.of, parts), key=bias), None, None)
         longest = max(part.series.time_step for part in parts)
         is_idle = parts[-1].series.time_step < 2 * CALIBRATION_TIME * longest
-        *longer, main = map(Samples.of, parts[:-1] if is_idle else parts)
+        heralds = heralds_of(data)
+        evolved = parts[:-1] if is_idle else parts
+        *longer, main = (Samples.of(part, heralds.share) for part in evolved)
         # A cap can cut a finer step off after a few circuits.
-        while len(longer) > 1 and _coverage(main, line) < 0.99 * _coverage(longer[-1], line):
+        while len(longer) > 1 and main.cut_off(line) > longer[-1].cut_off(line) + 0.01:
             main = longer.pop()
-        return cls(main, longer[-1] if longer else None, parts[-1] if is_idle else None)
+        calibration = None
+        if is_idle and (share := _own_share(parts[-1])) > 0:
+            calibration = as_plain(parts[-1], share)
+        return cls(main, longer[-1] if longer else None, calibration, heralds)
 
 
-def _coverage(samples: Samples, line: Lineshape) -> float:
-    """The share of the line's window that the samples cover."""
-    coefficients = line.coefficients(samples.powers, samples.series.time_step)
-    return float(coefficients @ samples.is_useful.mean(axis=1))
+def _own_share(calibration: SeriesData) -> float:
+    """The heralded share of its own shots, whose noise then cancels that of its value."""
+    return 1.0 if calibration.returned is None else float(calibration.returned[0, 0])

@@ -3,36 +3,43 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..common.limits import MAX_SHOTS
 from ..common.validation import number_array, positive_number
 from ..compressed_sensing.recovery_options import RecoveryOptions
 from ..compressed_sensing.solver import SparseSolver
-from ..data.batch import Batch
 from ..data.design import Design
 from ..data.measurements import Context, Measurements
 from ..execution.costs.resources import Resources
-from ..problem.hamiltonian import split_hamiltonian
+from ..problem.energy_scale import EnergyScale
+from ..problem.excitation import SpectrumProblem
 from ..problem.lineshape import Lineshape
-from ..problem.problems import HamiltonianProblem
 from ..problem.request import LEVELS, SPECTRUM, Request
-from ..runs.assumed_signal import AssumedSignal
 from ..runs.settings import Settings
 from ..runs.target import PlainTarget, Probe, Rehearsal
-from .curve import SpectralEstimate
-from .excitation import excited_state
-from .planner import SpectralPlanner, broadening_within_reach, spectral_design
+from .curve import Curve
+from .design import StepChoice
+from .estimate import SpectralEstimate
+from .excitation import excited
+from .heralds import as_plain
+from .planner import SpectralPlanner, ideal_shots
+from .rehearsal import CurveRehearsal
 from .result import SpectrumResult, make_spectrum_result
 from .samples import Steps
+from .state_energy import ExcitedState, study_excited
+from .window import Window
 
 
 @dataclass(frozen=True)
 class SpectralFunction(PlainTarget):
     """The broadened spectrum of the state Bψ."""
 
-    problem: HamiltonianProblem
+    problem: SpectrumProblem
+    state: ExcitedState
     request: Request
     line: Lineshape
     energies: np.ndarray | None
@@ -40,29 +47,24 @@ class SpectralFunction(PlainTarget):
     @classmethod
     def checked(
         cls,
-        hamiltonian: object,
-        state: object,
+        problem: SpectrumProblem,
+        excitation: object,
         broadening: float,
         precision: float,
-        excitation: object,
         lineshape: str,
         energies: ArrayLike | None,
     ) -> SpectralFunction:
         """Return the target of a call with the arguments of ``estimate_spectrum``."""
         line = Lineshape(positive_number("broadening", broadening), lineshape)
-        precision = positive_number("precision", precision)
-        if precision >= 1:
-            raise ValueError(
-                f"precision is a share of one line's height, so it is below 1, not {precision:g}."
-            )
+        precision = _checked_precision(precision)
         grid = None if energies is None else _checked_energies(energies)
-        excited, area = excited_state(excitation, state, split_hamiltonian(hamiltonian)[0])
+        problem, area = excited(problem, excitation)
         line = replace(line, area=area)
         request = Request(precision, lineshape=line, subject=SPECTRUM)
-        return cls(HamiltonianProblem(hamiltonian, excited), request, line, grid)
+        return cls(problem, study_excited(problem), request, line, grid)
 
     def design(self, settings: Settings, probe: Probe) -> Design:
-        return spectral_design(self.problem, self.line, self._precision, settings.max_power, probe)
+        return self._choice.design(settings.max_power, probe)
 
     def trades_steps(self, design: Design) -> bool:
         """Return true: a coarser curve needs fewer times, and longer steps."""
@@ -71,12 +73,11 @@ class SpectralFunction(PlainTarget):
     def planner(self, context: Context, settings: Settings) -> SpectralPlanner:
         on_primitive = settings.primitive is not None
         return SpectralPlanner(
-            context.design, self.line, self._precision, settings.shots, on_primitive
+            context.design, self.line, self._precision, self.state, settings.shots, on_primitive
         )
 
     def rehearsal(self, context: Context) -> Rehearsal:
-        finest = broadening_within_reach(context.design, self.line, self._precision)
-        return _CurveRehearsal(context, self.problem, self.line, finest)
+        return CurveRehearsal(context.design, self._choice)
 
     def analyse(
         self, data: Measurements, options: RecoveryOptions, solver: SparseSolver
@@ -87,36 +88,15 @@ class SpectralFunction(PlainTarget):
     def report(
         self, data: Measurements, known: SpectralEstimate, resources: Resources
     ) -> SpectrumResult:
-        return make_spectrum_result(data, known, resources, self.energies)
+        return make_spectrum_result(data, Curve.of(known, self.line), resources, self.energies)
 
     @property
     def _precision(self) -> float:
         return self.request.precision or 1.0
 
-
-class _CurveRehearsal(AssumedSignal):
-    """A made-up spectrum, and the ``finest`` broadening if noise puts ``line`` out of reach."""
-
-    def __init__(
-        self, context: Context, problem: HamiltonianProblem, line: Lineshape, finest: float | None
-    ) -> None:
-        super().__init__(context, problem)
-        self._line = line
-        self._finest = finest
-
-    def assumptions(self, batches: list[Batch], is_adaptive: bool) -> list[str]:
-        step = self.context.design.series[-1].trotter_step
-        texts = [
-            f"A Trotter step of {step:.3g} is short enough. If a longer one, which is measured "
-            "too, shows that it is not, the run is repeated with a shorter step."
-        ]
-        if self._finest is not None:
-            texts.append(
-                "The device's noise ends the signal too early for "
-                f"broadening={self._line.broadening:g}, so the band will be wide. A broadening of "
-                f"{1.05 * self._finest:.2g} is within reach."
-            )
-        return texts
+    @cached_property
+    def _choice(self) -> StepChoice:
+        return StepChoice(self.problem, self.state, self.line, self._precision)
 
 
 def spectrum_from(
@@ -138,7 +118,7 @@ def spectrum_from(
     if broadening is not None:
         line = replace(line, broadening=positive_number("broadening", broadening))
     estimate = SpectralEstimate.of(data, data.in_stated_window(data.context.energy), line)
-    return make_spectrum_result(data, estimate, resources, None)
+    return make_spectrum_result(data, Curve.of(estimate, line), resources, None)
 
 
 def for_levels(data: Measurements) -> Measurements:
@@ -146,11 +126,34 @@ def for_levels(data: Measurements) -> Measurements:
     line = data.context.lineshape
     if line is None:
         return data
-    main = Steps.of(data, line).main.series
-    parts = tuple(part for part in data.parts if part.series == main)
-    return Measurements(parts, data.context).with_context(
-        precision=None, lineshape=None, subject=LEVELS
-    )
+    steps = Steps.of(data, line)
+    main = steps.main.series
+    parts = tuple(as_plain(part, steps.heralds.share) for part in data.parts if part.series == main)
+    context = replace(data.context, precision=None, lineshape=None, subject=LEVELS)
+    if context.design.moments is not None and context.energy is not None:
+        window = Window.of(context, context.energy, main.time_step)
+        warning = (
+            f"The signal's time step suits its curve, so a level of weight below "
+            f"{window.weight_outside:.2g} may be an alias of one {window.period:.4g} away."
+        )
+        scale = EnergyScale(context.energy.constant, window.centre)
+        context = replace(context, energy=scale, warnings=(*context.warnings, warning))
+    return Measurements(parts, context)
+
+
+def _checked_precision(precision: float) -> float:
+    precision = positive_number("precision", precision)
+    if precision >= 1:
+        raise ValueError(
+            f"precision is a share of one line's height, so it is below 1, not {precision:g}."
+        )
+    finest = (2 * ideal_shots(1) / MAX_SHOTS) ** 0.5
+    if precision < finest:
+        raise ValueError(
+            f"precision={precision:g} needs more shots than the limit of {MAX_SHOTS // 2:,}. Ask "
+            f"for {1.05 * finest:.2g} or coarser."
+        )
+    return precision
 
 
 def _checked_energies(energies: ArrayLike) -> np.ndarray:

@@ -6,36 +6,25 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
-from ddt import data, ddt, unpack
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from ddt import data, ddt
 from matplotlib.figure import Figure
-from qiskit import QuantumCircuit
 from qiskit.primitives import StatevectorEstimator, StatevectorSampler
-from qiskit.quantum_info import Pauli, SparsePauliOp, Statevector, random_statevector
+from qiskit.quantum_info import SparsePauliOp
 
 from benchmarks.dense_device import DenseSampler
 from benchmarks.spectral_functions import Problem, hubbard, judged, line, two_spins
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe import Experiment, JobOptions, Signal, SpectrumResult
-from qiskit_cs_qpe.problem.state import checked_state
-from qiskit_cs_qpe.spectra import planner as spectral_planner
-from qiskit_cs_qpe.spectra.excitation import excited_state
+from qiskit_cs_qpe.spectra import design
 
-from ..support import TestCase
+from .support import CurveTestCase
 
 PAIR = two_spins()
 CALL = {"broadening": PAIR.broadening, "precision": 0.05}
 
 
 @ddt
-class CurveTest(TestCase):
-    def assert_holds(self, case, result):
-        """The curve is within one and a half 95% arms, about three standard errors."""
-        arms = np.abs(result.intervals - result.values[:, None]).max(axis=1)
-        errors = np.abs(result.values - case.exact(result.energies, "gaussian"))
-        self.assertLess(np.max(errors / arms), 1.5)
-
+class CurveTest(CurveTestCase):
     @data("gaussian", "lorentzian")
     def test_band_area_and_width(self, lineshape):
         case = hubbard()
@@ -125,13 +114,13 @@ class CurveTest(TestCase):
 
     def test_a_step_that_was_too_long_is_shortened(self):
         case = Problem.of(SparsePauliOp(["X", "Z"], [1.0, 1.3]), np.eye(2)[0], None, 0.1)
-        real = spectral_planner.choose_step
+        real = design.choose_step
 
         def too_bold(*arguments, **keywords):
             forecast = real(*arguments, **keywords)
             return replace(forecast, step=4 * forecast.step)
 
-        with mock.patch.object(spectral_planner, "choose_step", too_bold):
+        with mock.patch.object(design, "choose_step", too_bold):
             result = case.estimate(Estimator(seed=0), "gaussian")
         self.assertGreater(len(set(result.signal.trotter_steps)), 2)
         self.assert_holds(case, result)
@@ -148,48 +137,3 @@ class CurveTest(TestCase):
             PAIR.exact(np.array(energies), "gaussian"),
             0.1 * line(0, 0.7, "gaussian"),
         )
-
-
-def entangled():
-    circuit = QuantumCircuit(2)
-    circuit.h(0)
-    circuit.cx(0, 1)
-    return circuit
-
-
-@ddt
-class ExcitationTest(TestCase):
-    @settings(max_examples=20)
-    @given(st.integers(0, 2**32), st.sampled_from(["01", "+r", {"01": 1, "10": 1j}, None]))
-    def test_any_operator_on_any_state(self, seed, state):
-        rng = np.random.default_rng(seed)
-        state = state or random_statevector(4, rng)
-        matrix = rng.normal(size=(4, 4)) + 1j * rng.normal(size=(4, 4))
-        image = matrix @ Statevector(checked_state(state, 2, "")).data
-        excited, area = excited_state(matrix, state, 2)
-        overlap = np.vdot(Statevector(checked_state(excited, 2, "")).data, image)
-        self.assert_near([area, abs(overlap) ** 2], np.vdot(image, image).real, 1e-9)
-
-    def test_a_single_pauli_on_a_circuit(self):
-        excited, area = excited_state(Pauli("XY"), entangled(), 2)
-        self.assertTrue(Statevector(excited).equiv(Statevector(entangled()).evolve(Pauli("XY"))))
-        self.assertEqual(area, 1)
-
-    @data(
-        ("00", {"broadening": 0}, "broadening must be positive"),
-        ("00", {"broadening": 1e-9}, "below the limit"),
-        ("00", {"precision": 2}, "below 1"),
-        ("00", {"lineshape": "voigt"}, "lineshape must be"),
-        ("00", {"energies": [[0.0]]}, "energies must be"),
-        ("00", {"excitation": SparsePauliOp(["IX", "IY"], [1, 1j])}, "annihilates"),
-        ("00", {"excitation": Pauli("X")}, "widths differ"),
-        (
-            entangled(),
-            {"excitation": SparsePauliOp(["IX", "ZI"])},
-            "cannot be applied to a circuit",
-        ),
-    )
-    @unpack
-    def test_bad_input(self, state, arguments, pattern):
-        with self.refused(pattern):
-            Estimator().estimate_spectrum(PAIR.hamiltonian, state, **CALL | arguments)

@@ -54,6 +54,12 @@ class StoredProtection(Schema):
     any_gate: bool = False
 
 
+class StoredHeralds(Schema):
+    width: PositiveInt
+    qubit: int
+    heralds: tuple[int, ...]
+
+
 class StoredStrings(StoredParts):
     width: PositiveInt
 
@@ -63,6 +69,7 @@ StoredReadout = (
     tuple[PositiveInt, int, bool]
     | tuple[PositiveInt, int, bool, list[list[tuple[list[int], float]]]]
     | StoredStrings
+    | StoredHeralds
 )
 
 
