@@ -67,6 +67,18 @@ class AlignmentTest(TestCase):
         slope = ground @ (matrices[0] - matrices[1]) @ ground / (2 * STEP)
         self.assert_near(slope, (energies[0] - energies[1]) / (2 * STEP), 1e-4)
 
+    def test_a_force_on_tapered_molecules(self):
+        fields = [field(f"Li 0 0 0; H 0 0 {3.4 + move}") for move in (0, STEP, -STEP)]
+        reference = Molecule.from_pyscf(fields[0], range(1, 5))
+        here, ahead, behind = (
+            Molecule.from_pyscf(each, range(1, 5), align_with=reference).tapered().hamiltonian
+            for each in fields
+        )
+        ground = np.linalg.eigh(here.to_matrix())[1][:, 0]
+        first, second = (mcscf.CASCI(each, 4, 2).run().e_tot for each in fields[1:])
+        change = ground.conj() @ (ahead - behind).to_matrix() @ ground
+        self.assert_near(change / (2 * STEP), (first - second) / (2 * STEP), 1e-5)
+
     @settings(max_examples=4)
     @given(st.integers(0, 99))
     def test_order_signs_and_degenerate_bases_are_undone(self, seed):

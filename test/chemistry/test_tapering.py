@@ -81,6 +81,14 @@ class TaperingTest(TestCase):
         with self.refused(r"tapered\(nelec=\(2, 1\)\)"):
             tapered.state(nelec=(2, 1))
 
+    def test_elements_between_states_keep_their_signs(self):
+        whole = Molecule.from_pyscf(mean_field("H 0 0 0; H 0 0 0.8; H 0 0 2", spin=1))
+        elements = []
+        for molecule in (whole, whole.tapered()):
+            vectors = np.array([as_vector(molecule.state_from_ci(each)) for each in np.eye(9)])
+            elements.append(vectors @ molecule.hamiltonian.to_matrix() @ vectors.T)
+        self.assert_near(*elements, 1e-10)
+
     def test_a_symmetry_that_the_state_lacks_keeps_its_qubit(self):
         """The levels of these two determinants are 10 millihartree apart, so both get a share."""
         two_body = np.einsum("pq,rs->pqrs", *[np.eye(2)] * 2) * 0.5
