@@ -55,7 +55,8 @@ def fit_levels(likelihood: Likelihood, search: GridSearch, context: Context) -> 
             diagnostics.append(Diagnostic(Kind.NO_GRID_SOLUTION, reason=str(reason)))
     # Counts at arbitrary angles come from an experiment, so decay is expected of them too.
     is_noisy = context.design.device.is_noisy or search.part.angles is not None
-    spectrum = fit_spectrum(likelihood, seeds, is_noisy, POLICIES[context.design.policy])
+    policy = POLICIES[context.design.policy]
+    spectrum = fit_spectrum(likelihood, seeds, is_noisy, policy, not context.design.series)
     return replace(spectrum, diagnostics=(*diagnostics, *spectrum.diagnostics))
 
 

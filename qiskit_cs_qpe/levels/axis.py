@@ -164,9 +164,10 @@ class Window(EnergyAxis):
         levels = [level for level in spectrum.levels if not level.is_probable_only]
         energies = self.resolved(np.array([level.phase for level in levels]))
         slack = np.array([self._doubt(level) for level in levels]) + context.design.trotter.margin
-        if not (energies <= high).any():
-            slack = np.maximum(slack, context.design.trotter.bound or 0.0)
         below = low + self.unit - energies
+        # With no level in the range, the wanted one is the nearest that Trotter error allows.
+        nearest = min(below.min(initial=np.inf), (energies - high).min(initial=np.inf))
+        slack = np.maximum(slack, min(nearest, context.design.trotter.bound or 0.0))
         # A level that is nearer to the range's high end is read there.
         missed = below[(below <= slack) & (below < energies - high)]
         if not len(missed):
@@ -186,10 +187,11 @@ class Window(EnergyAxis):
         return np.clip(1 - furthest / self.unit, 0, super().gaps(min_gap, phases))
 
     def may_lie_higher(self, level: Level) -> bool:
-        return self.least_energy(level) + self.unit <= self.limits[1]
+        return _is_placed(level) and self.least_energy(level) + self.unit <= self.limits[1]
 
     def may_lie_lower(self, level: Level) -> bool:
-        return self.least_energy(level) + 2 * self._doubt(level) - self.unit >= self.limits[0]
+        highest = self.least_energy(level) + 2 * self._doubt(level)
+        return _is_placed(level) and highest - self.unit >= self.limits[0]
 
     def window(self, weight: float) -> tuple[float, float]:
         return self.scale.centre - self.unit / 2, self.scale.centre + self.unit / 2
@@ -224,3 +226,8 @@ def energy_axis(data: Measurements, scale: EnergyScale) -> EnergyAxis:
     if isinstance(trotter, TrotterExpansion):
         return Line(data.energy_parts, scale, trotter)
     return Window(data, scale)
+
+
+def _is_placed(level: Level) -> bool:
+    """Whether a level has a place on the circle at all, without which it has no aliases."""
+    return bool(_MARGINS_OF_DOUBT * level.margins.min() < 1 / 2)

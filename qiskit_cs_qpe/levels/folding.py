@@ -45,9 +45,10 @@ def end_of_search(axis: EnergyAxis, context: Context, wanted: list[Level]) -> fl
 def with_aliases(estimate: Reported, axis: EnergyAxis) -> Reported:
     """Return ``estimate`` with intervals that hold each level's aliases, and any diagnostic."""
     context = estimate.context
-    # With no range, a step that is known to alias was warned of before the run.
-    is_warned = axis.scale.may_alias and context.statements.energy_range is None
-    if estimate.hidden is None or is_warned:
+    # With no range, a step that is known to alias was warned of before the run, and an answer with
+    # no error bar cannot be said to touch the window's edge.
+    is_moot = axis.scale.may_alias or estimate.hidden is None
+    if is_moot and context.statements.energy_range is None:
         return estimate
     levels = [
         level if index in estimate.targets else _with_higher_aliases(level, axis)
@@ -73,12 +74,13 @@ def with_aliases(estimate: Reported, axis: EnergyAxis) -> Reported:
 def _may_be_lowest(estimate: Estimate, axis: EnergyAxis, level: Level) -> bool:
     """Whether a peak at the window's top may be, or may hide, a level from its bottom."""
     hidden = estimate.hidden
-    assert hidden is not None
     if axis.may_lie_lower(level):
         return True
+    if hidden is None or estimate.policy.follows_up:
+        return False
     bottom = axis.phases(np.array(axis.limits[0]))
     start = level.phase + 1 - hidden.peak_radius
-    if estimate.policy.follows_up or not start <= bottom < math.inf:
+    if not start <= bottom < math.inf:
         return False
     phases, chi_squared = hidden.profile
     open_ = phases[(chi_squared < SIGMAS_95**2) & (phases >= start) & (phases <= bottom)]
@@ -89,12 +91,11 @@ def _has_stand_in(estimate: Estimate, axis: EnergyAxis, level: Level) -> bool:
     """Whether the statements could all hold if the wanted ``level`` lay a period higher."""
     context = estimate.context
     hidden = estimate.hidden
-    assert hidden is not None
     end = _range_end(context)
     if axis.least_energy(level) + axis.unit <= end:
         return True
     # A user who left min_overlap alone has not promised that a light level is unwanted.
-    weight = hidden.weight if context.statements.is_overlap_stated else 0.0
+    weight = hidden.weight if hidden and context.statements.is_overlap_stated else 0.0
     wanted = [estimate.reported[index] for index in estimate.targets]
     taken = {member for each in wanted for member in each.members}
     others = [
@@ -104,7 +105,8 @@ def _has_stand_in(estimate: Estimate, axis: EnergyAxis, level: Level) -> bool:
     ]
     if sum(axis.least_energy(each) <= end for each in wanted + others) > context.num_levels:
         return True
-    if estimate.policy.follows_up:  # Its intervals reach every place that is still open.
+    # With a precision, the intervals reach every place that is still open.
+    if hidden is None or estimate.policy.follows_up:
         return False
     return estimate.is_open_outside_peaks(hidden, end_of_search(axis, context, wanted))
 

@@ -103,7 +103,9 @@ class HiddenLevels:
     @cached_property
     def doubts_sharp_levels(self) -> bool:
         """Whether a peak fits better as a mixture, or the values are too few to show that."""
-        if self.has_too_few_values:
+        # In one quadrature, levels at opposite phases can cancel, which only loses weight.
+        may_cancel = self.likelihood.points.has_one_axis and self._steps[0].has_room
+        if self.has_too_few_values or may_cancel:
             return True
         gain = sum(max(each.gain_of_mixture for each in step.peaks) for step in self._free_steps)
         return bool(gain > chdtri(2 * len(self._free_steps), _MIXTURE_CHANCE))

@@ -5,7 +5,7 @@ It starts from the Fisher information of a fit of sharp levels, and is widened i
 1. For an uncertain decay, for neighbours too weak to see, and for unknown shots, which is all
    in :func:`fisher_intervals`.
 2. To every other place that the data do not reject: another peak, the two halves of a split peak,
-   or a whole set of levels shifted together (:func:`spanning`).
+   a whole set of levels shifted together, or a wrong angle of the ancilla (:func:`spanning`).
 3. By the most that a Trotter step could shift it, if too few steps show it (:func:`with_leeway`).
 4. By a sidelobe and by its Trotter shifts, if no circuit was chosen for it (:func:`cautious`).
 5. To its aliases, if one step's period leaves them open (:func:`reaching_to`, for ``folding.py``).

@@ -6,15 +6,18 @@ warned of in 95% of runs. `make benchmark-comparison` measures that share.
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from ..common.statistics import SIGMAS_95
 from .fit.aliases import LIKELY, SURE, are_absent, could_be_chance, moved_level, shifted_set
 from .fit.diagnostics import Alternative, Diagnostic, Kind
 from .fit.likelihood import Fit, Likelihood
 from .fit.model import Model, circular_offset, distances, separations
+from .fit.rotation import rotated_fit, rotation_error
 from .fit.selection import FITTED, REPORTED, absorb_level, prune, select, threshold
 from .fit.spectrum import Level, Spectrum
 from .fit.trotter_prior import TrotterPrior
@@ -41,7 +44,7 @@ _CROWDED_HALF_WIDTHS = 20
 
 
 def fit_spectrum(
-    likelihood: Likelihood, seeds: np.ndarray, is_noisy: bool, policy: Policy
+    likelihood: Likelihood, seeds: np.ndarray, is_noisy: bool, policy: Policy, may_be_rotated: bool
 ) -> Spectrum:
     """Fit the levels off the grid, by maximum likelihood.
 
@@ -50,11 +53,15 @@ def fit_spectrum(
         seeds: Phases of the first step that the ℓ1 search found.
         is_noisy: Whether a device's errors are to be expected.
         policy: Says which doubtful levels are listed, and how surely other places are rejected.
+        may_be_rotated: Whether the ancilla's angle may be off by a constant.
     """
     is_continuum = _could_be_continuum(likelihood, is_noisy)
     full, core = select(likelihood, likelihood.empty, seeds, is_noisy)
     if not full.model.size:
         return _without_level(likelihood, full, is_continuum)
+    rotated = rotated_fit(likelihood, full, core, seeds, is_noisy) if may_be_rotated else None
+    if rotated is not None and rotated.is_certain:
+        full, core, rotated = rotated.full, rotated.core, None
     alias = shifted_set(likelihood, full)
     # An alias that fits better by more than a fit's own tolerance takes its place.
     if alias is not None and alias[0].deviance < full.deviance - 1:
@@ -89,6 +96,12 @@ def fit_spectrum(
         if gaps[index := int(np.argmin(gaps))] <= likelihood.resolution(full.model):
             levels[index] = spanning(levels[index], ends)
             diagnostics += [Diagnostic(Kind.UNRESOLVED, (levels[index].phase,))] * likely
+    if rotated is not None:
+        levels = [_spanning_refit(likelihood, level, full, rotated.full) for level in levels]
+    if full.model.rotation is not None:
+        error = SIGMAS_95 * rotation_error(likelihood, full)
+        numbers = {"angle": math.remainder(full.model.rotation, 2 * math.pi), "error": error}
+        diagnostics.append(Diagnostic(Kind.ROTATION, numbers=numbers))
     diagnostics += _crowded_pairs(levels, likelihood.resolution(full.model))
     if full.model.decay is not None:
         diagnostics.append(Diagnostic(Kind.DECAY, numbers={"rate": full.model.decay}))
@@ -105,6 +118,16 @@ def fit_spectrum(
     for level in fisher_intervals(likelihood, full, list(faint[:, None]), 1):
         levels.append(_as_faint(likelihood, full, level))
     return Spectrum(likelihood, full, tuple(levels), tuple(diagnostics), True, scatter)
+
+
+def _spanning_refit(likelihood: Likelihood, level: Level, fit: Fit, other: Fit) -> Level:
+    """``level`` of ``fit``, with an interval that also holds the one that it has in ``other``."""
+    members = _counterparts(likelihood, fit.model.select(level.members), other.model)
+    (there,) = fisher_intervals(likelihood, other, [np.unique(members)], 1)
+    is_same_peak = distances(there.phase, np.array([level.phase])) < likelihood.resolution(
+        fit.model
+    )
+    return spanning(level, there.interval) if is_same_peak else level
 
 
 def _holds_a_level(likelihood: Likelihood, full: Fit, core: Fit) -> bool:

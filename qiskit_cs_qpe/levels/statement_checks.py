@@ -62,12 +62,12 @@ def _against_gap(estimate: Estimate, hidden: HiddenLevels, stated: float) -> Dia
     numbers = {"min_gap": stated}
     wanted = [estimate.reported[index] for index in estimate.wanted]
 
-    def is_placed(level: Level) -> bool:
+    def is_sure(level: Level) -> bool:
         """Two peaks that are close need not be close levels, if either may be an alias."""
         return not (estimate.axis.may_lie_higher(level) or estimate.axis.may_lie_lower(level))
 
-    others = [each for each in estimate.spectrum.levels if is_placed(each) and not each.diagnostics]
-    for level in filter(is_placed, wanted):
+    others = [each for each in estimate.spectrum.levels if is_sure(each) and not each.diagnostics]
+    for level in filter(is_sure, wanted):
         for other in others:
             apart = hidden.separations(*np.array([[other.phase], [level.phase]])).item()
             # Twice the 95% margins are about four standard errors.

@@ -138,7 +138,7 @@ class StepProfile:
         basis = basis[: len(scale)]
         total = np.linalg.solve(triangle.T, self._total)
         residuals = (self._likelihood.values - self._mean) * scale
-        factors = scale * points.axes * self.model.envelope(points)
+        factors = scale * self.model.axes(points) * self.model.envelope(points)
 
         def overlaps(column: np.ndarray) -> np.ndarray:
             return fine_correlation(points.powers, column * factors)

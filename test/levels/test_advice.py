@@ -62,6 +62,17 @@ class AdviceTest(TestCase):
         before, after = (estimate(*levels, num_samples=n, shots=s) for n, s in ((6, 4), (40, 200)))
         self.assert_cured("is a guess. Raise shots and num_samples", before, after)
 
+    @data((2, "no significant level.*raise max_power"), (3, "does not fit.*raise max_power"))
+    @unpack
+    def test_more_samples_are_not_advised_where_every_power_is_measured(self, depth, pattern):
+        def run(depth):
+            powers = np.arange(1, depth + 1)
+            values = np.exp(2j * np.pi * np.outer(powers, [0.1, 0.35, 0.8])) @ [0.4, 0.35, 0.25]
+            return recovered(Signal(powers, values, 2000))
+
+        self.assert_cured(pattern, run(depth), run(4 * depth))
+        self.assertNotIn("num_samples", " ".join(run(depth).warnings))
+
     def test_many_weak_levels(self):
         levels = (np.arange(13) ** 2 / 173, [0.7, *[0.025] * 12])
         few, enough = (estimate(*levels, num_samples=n, shots=20_000) for n in (16, 60))

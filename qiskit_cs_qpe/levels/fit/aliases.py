@@ -30,7 +30,7 @@ def moved_level(
 ) -> Fit | None:
     """Return a fit with one level elsewhere, as the last of its model, if that is about as good.
 
-    The level is tried at other peaks and inside those of its neighbours.
+    The level is tried at other peaks, inside those of its neighbours, and at its mirror image.
 
     Args:
         likelihood: The data.
@@ -39,6 +39,32 @@ def moved_level(
         margin: Its half-width. It has moved if it ends twice as far away, or in another peak.
         needed: The likelihood ratio by which the other fit counts as rejected.
     """
+    moved = _at_another_peak(likelihood, fit, index, margin, needed)
+    return moved or _mirrored(likelihood, fit, index, margin, needed)
+
+
+def _mirrored(
+    likelihood: Likelihood, fit: Fit, index: int, margin: float, needed: float
+) -> Fit | None:
+    """The fit with one level's phase negated, which the real quadrature alone cannot reject.
+
+    Near the phases 0 and ½, that image lies within the level's own peak. If the data do show the
+    sign, the refit slides back.
+    """
+    own = fit.model.select([index])
+    image = replace(own, phases=-own.phases, shifts=-own.shifts)
+    start = likelihood.evaluate(fit.model.without(index).join(image))
+    is_covered = separations(image, own).item() <= margin
+    if is_covered or likelihood.likelihood_ratio(start, fit) > _SCREEN * needed:
+        return None
+    other = likelihood.fit(start.model, rival=fit)
+    moved = other.model.size == fit.model.size and separations(other.model, own).min() > margin
+    return other if moved and likelihood.likelihood_ratio(other, fit) < needed else None
+
+
+def _at_another_peak(
+    likelihood: Likelihood, fit: Fit, index: int, margin: float, needed: float
+) -> Fit | None:
     model = fit.model
     apart = _apart(likelihood, fit.model)
     rest = model.without(index)

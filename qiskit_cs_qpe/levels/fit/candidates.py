@@ -27,7 +27,7 @@ def residual_spectrum(likelihood: Likelihood, model: Model, step: int = 0) -> np
     points = likelihood.points
     mean = model.mean(likelihood.points)
     pulls = (likelihood.values - mean) * likelihood.inverse_errors(mean) ** 2
-    amplitudes = pulls * points.axes * model.envelope(points)
+    amplitudes = pulls * model.axes(points) * model.envelope(points)
     own = points.steps == step
     return fine_correlation(points.powers[own], amplitudes[own])
 

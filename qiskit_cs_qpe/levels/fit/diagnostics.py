@@ -17,6 +17,8 @@ class Kind(enum.Enum):
     NO_LEVEL = enum.auto()
     MISFIT = enum.auto()
     DECAY = enum.auto()
+    ROTATION = enum.auto()
+    """The ancilla's angle is off by a constant."""
     MOVABLE = enum.auto()
     """One level fits about as well at another phase."""
     ALIAS = enum.auto()

@@ -61,7 +61,7 @@ class Likelihood:
         # One check after another asks about the same fit, and tries the same simpler ones.
         self._latest_design: tuple[Model, np.ndarray] | None = None
         self._latest_covariance: tuple[Fit, np.ndarray] | None = None
-        self._maxima: dict[tuple[int, bool, bytes, float], np.ndarray] = {}
+        self._maxima: dict[tuple[int, bool, int, bytes, float], np.ndarray] = {}
         self._returned = None
         if data.returned is not None:
             # One imagined return gives a variance to a value none of whose shots returned.
@@ -123,7 +123,13 @@ class Likelihood:
         if not start.num_free:
             return self.evaluate(start)
         to_beat = math.inf if rival is None else rival.deviance
-        key = start.size, start.decay is None, start.parameters.tobytes(), to_beat
+        key = (
+            start.size,
+            start.decay is None,
+            len(start.offsets),
+            start.parameters.tobytes(),
+            to_beat,
+        )
         if key not in self._maxima:
             self._maxima[key] = self._maximum(start, to_beat).parameters
         model = start.with_parameters(self._maxima[key].copy())
@@ -263,7 +269,7 @@ class Likelihood:
         radian = 1 / (2 * np.pi * self.points.times.max())
         scales[:size] = scales[2 * size :][: start.shifts.size] = radian
         if start.decay is not None:
-            scales[-1 - len(start.offsets)] = 1 / self.points.lengths.max()
+            scales[2 * (size + start.shifts.size)] = 1 / self.points.lengths.max()
 
         # SciPy asks for both at the start more than once, and for the Jacobian after the values.
         @lru_cache(maxsize=1)

@@ -16,7 +16,8 @@ class Model:
         y = exp(−decay·length)·Σₖ (wₖ + driftsₖₛ)·exp(2πi·(φₖ + shiftsₖₛ)·time) + offsets.
 
     Where Trotter error is not measured, ``shifts`` and ``drifts`` have no columns. The parameters
-    are, in order: phases, weights, shifts, drifts, the decay if any, and up to two offsets.
+    are, in order: phases, weights, shifts, drifts, the decay if any, up to two offsets, and any
+    ``rotation``: an error α of the ancilla's angle, which multiplies the sum by exp(iα).
     """
 
     phases: np.ndarray
@@ -25,6 +26,7 @@ class Model:
     drifts: np.ndarray
     decay: float | None = None
     offsets: np.ndarray = field(default_factory=lambda: np.empty(0))
+    rotation: float | None = None
     _latest: list = field(default_factory=list, init=False, repr=False)
 
     @classmethod
@@ -59,14 +61,16 @@ class Model:
     @property
     def num_free(self) -> int:
         """The number of parameters that have no prior."""
-        return 2 * len(self.phases) + (self.decay is not None) + len(self.offsets)
+        extras = (self.decay is not None) + len(self.offsets) + (self.rotation is not None)
+        return 2 * len(self.phases) + extras
 
     @property
     def parameters(self) -> np.ndarray:
         """Everything that is fitted, as one vector."""
         by_step = self.shifts.ravel(), self.drifts.ravel()
         decay = [] if self.decay is None else [self.decay]
-        return np.concatenate([self.phases, self.weights, *by_step, decay, self.offsets])
+        rotation = [] if self.rotation is None else [self.rotation]
+        return np.concatenate([self.phases, self.weights, *by_step, decay, self.offsets, rotation])
 
     @property
     def mean_weights(self) -> np.ndarray:
@@ -79,14 +83,16 @@ class Model:
         end = 2 * self.size + 2 * self.shifts.size
         shifts, drifts = parameters[2 * size : end].reshape(2, *self.shifts.shape)
         decay = None if self.decay is None else float(parameters[end])
-        offsets = parameters[len(parameters) - len(self.offsets) :]
-        return Model(parameters[:size], parameters[size : 2 * size], shifts, drifts, decay, offsets)
+        offsets = parameters[end + (decay is not None) :][: len(self.offsets)]
+        rotation = None if self.rotation is None else float(parameters[-1])
+        phases, weights = parameters[:size], parameters[size : 2 * size]
+        return Model(phases, weights, shifts, drifts, decay, offsets, rotation)
 
     def select(self, levels: np.ndarray | list[int]) -> Model:
         """Return a copy of this model with only these levels."""
         index = np.asarray(levels, dtype=int)
-        tables = (each[index] for each in (self.phases, self.weights, self.shifts, self.drifts))
-        return Model(*tables, self.decay, self.offsets)  # type: ignore[call-arg, arg-type]
+        tables = (self.phases[index], self.weights[index], self.shifts[index], self.drifts[index])
+        return Model(*tables, self.decay, self.offsets, self.rotation)
 
     def without(self, levels: int | np.ndarray) -> Model:
         """Return a copy of this model less these levels."""
@@ -100,7 +106,7 @@ class Model:
             name: np.concatenate([getattr(each, name) for each in (self, *others)])
             for name in ("phases", "weights", "shifts", "drifts")
         }
-        return Model(**tables, decay=self.decay, offsets=self.offsets)
+        return Model(**tables, decay=self.decay, offsets=self.offsets, rotation=self.rotation)
 
     def with_level(self, candidates: Model, index: int, weight: float) -> Model:
         """Return this model with level ``index`` of ``candidates`` added at ``weight``."""
@@ -116,12 +122,16 @@ class Model:
         reps = points.series[index].reps / points.series[0].reps
         own = Model.of(phases * points.step_times[index], weights)
         decay = None if self.decay is None else self.decay * reps
-        return replace(own, decay=decay, offsets=self.offsets)
+        return replace(own, decay=decay, offsets=self.offsets, rotation=self.rotation)
 
     def envelope(self, points: Points) -> np.ndarray:
         """Return the share of the signal that each circuit keeps."""
         # The cap keeps a trial step to a negative rate from overflowing.
         return np.exp(np.minimum(-(self.decay or 0.0) * points.lengths, 5.0))
+
+    def axes(self, points: Points) -> np.ndarray:
+        """Return the direction of the signal that each circuit truly measures."""
+        return points.axes if self.rotation is None else points.axes * np.exp(-1j * self.rotation)
 
     def waves(self, points: Points, levels: Model) -> np.ndarray:
         """Return a complex column for each of ``levels``, with this model's decay.
@@ -129,7 +139,7 @@ class Model:
         Its real part is the mean outcome that the level gives at a weight of 1.
         """
         phases = levels.phases + levels.shifts.T[points.steps] if self.num_steps else levels.phases
-        factors = points.axes.conj()
+        factors = self.axes(points).conj()
         if self.decay is not None:
             factors = factors * self.envelope(points)
         return np.exp(2j * np.pi * (points.times[:, None] * phases)) * factors[:, None]
@@ -152,6 +162,8 @@ class Model:
             columns.append((-points.lengths * total)[:, None])
         if len(self.offsets):
             columns.append(points.offset_columns[:, : len(self.offsets)])
+        if self.rotation is not None:
+            columns.append(-terms.imag.sum(axis=1, keepdims=True))
         return np.concatenate(columns, axis=1)
 
     def _terms(self, points: Points) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -16,6 +16,8 @@ _MOST_SEPARATE_CIRCUITS = 20_000
 # Pooling over a sector of the circle shrinks the signal by sector²/24, here 1e-4, and turns it by
 # nothing. So it changes weights by that share, and no phase.
 _SECTORS = 128
+# Axes within so many radians of each other count as one: a design choice.
+_SAME_ANGLE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +59,11 @@ class Points:
     def step_columns(self) -> np.ndarray:
         """A column for each step, which is 1 in the rows of its circuits."""
         return np.eye(len(self.series))[self.steps]
+
+    @cached_property
+    def has_one_axis(self) -> bool:
+        """Whether every circuit measures the same direction of the signal, up to its sign."""
+        return bool(np.abs(self.axes**2 - self.axes[0] ** 2).max() < 2 * _SAME_ANGLE)
 
     def at_step(self, index: int) -> Points:
         """Return the circuits of one step alone, with that step's time as the unit."""

@@ -82,7 +82,7 @@ def select(
     second_start = _second_start(likelihood, full)
     if second_start.size:
         other = _grow(likelihood, second_start, np.empty(0), FITTED)
-        if other.model.size and _advantage(likelihood, other, full, FITTED) > 0:
+        if other.model.size and advantage(likelihood, other, full, FITTED) > 0:
             full = other
     core = prune(likelihood, full, REPORTED)
     if _suggests_device_noise(likelihood, full, core):
@@ -125,8 +125,8 @@ def _threshold_at(
     return 2 * np.log(places / chance) + 2 * model.num_steps
 
 
-def _advantage(likelihood: Likelihood, fit: Fit, other: Fit, chance: float) -> float:
-    """The likelihood ratio of ``fit`` over ``other``, less what its extra parameters need."""
+def advantage(likelihood: Likelihood, fit: Fit, other: Fit, chance: float) -> float:
+    """Return the likelihood ratio of ``fit`` over ``other``, less the price of its extra terms."""
 
     def penalty(model: Model) -> float:
         total = _NOISE_THRESHOLD * len(model.offsets)
@@ -156,7 +156,7 @@ def _grow(likelihood: Likelihood, start: Model, seeds: np.ndarray, chance: float
             break
         idle += grown.model.size <= current.model.size + 1
         current = grown
-        if not best.model.size or _advantage(likelihood, current, best, chance) > 0:
+        if not best.model.size or advantage(likelihood, current, best, chance) > 0:
             best = current
             idle = 0
         elif clean or idle > (_PATIENCE if missing else 1):
@@ -353,11 +353,11 @@ def _explains_better(
 ) -> bool:
     """Whether device noise wins by ``bar``, less the ``handicap`` of a fit that splits a peak."""
     if noisy.model.decay is None and not len(noisy.model.offsets):
-        return _advantage(likelihood, noisy, plain, FITTED) > 0
+        return advantage(likelihood, noisy, plain, FITTED) > 0
     plain = prune(likelihood, plain, _AGAINST_NOISE)
     peak = 1.5 * ABSORBING * likelihood.resolution(plain.model)
     splits_more = _close_pairs(plain.model, peak) > _close_pairs(noisy.model, peak)
-    return _advantage(likelihood, noisy, plain, _AGAINST_NOISE) + handicap * splits_more > bar
+    return advantage(likelihood, noisy, plain, _AGAINST_NOISE) + handicap * splits_more > bar
 
 
 def _close_pairs(model: Model, distance: float) -> int:
@@ -394,8 +394,8 @@ def _decay_could_replace_pairs(likelihood: Likelihood, fit: Fit) -> bool:
         return merged.size < fit.model.size
     mild = 0.5 / likelihood.points.lengths.max()
     noisy = likelihood.fit(replace(merged, decay=mild, offsets=np.zeros(1)))
-    advantage = _advantage(likelihood, noisy, fit, _AGAINST_NOISE)
-    return noisy.model.decay is not None and advantage > -2 * _DEVICE_THRESHOLD
+    lead = advantage(likelihood, noisy, fit, _AGAINST_NOISE)
+    return noisy.model.decay is not None and lead > -2 * _DEVICE_THRESHOLD
 
 
 def _search_with_device_noise(likelihood: Likelihood, plain: Model, seeds: np.ndarray) -> Fit:
@@ -410,7 +410,7 @@ def _search_with_device_noise(likelihood: Likelihood, plain: Model, seeds: np.nd
 
     def improved(fit: Fit, model: Model, handicap: float = 0) -> Fit:
         trial = prune(likelihood, likelihood.fit(model), _AGAINST_NOISE)
-        better = _advantage(likelihood, trial, fit, _AGAINST_NOISE) + handicap > 0
+        better = advantage(likelihood, trial, fit, _AGAINST_NOISE) + handicap > 0
         return trial if trial.model.size and better else fit
 
     fit = improved(fit, replace(fit.model, offsets=np.append(fit.model.offsets, 0.0)))

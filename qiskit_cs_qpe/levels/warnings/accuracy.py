@@ -44,7 +44,7 @@ def about_missing_levels(estimate: Estimate, words: Words) -> list[str]:
     if not estimate.may_miss_a_level:
         return []
     context = estimate.context
-    advice = advice_for(context).to_rule_out
+    advice = advice_for(estimate).to_rule_out
     where = words.where_missing[context.num_levels > 1]
     return [
         "Levels may be missing: the data cannot rule out another of weight "

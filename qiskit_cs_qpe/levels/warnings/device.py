@@ -43,7 +43,7 @@ def about_decay(estimate: Estimate, words: Words) -> tuple[list[str], tuple[str,
     if not context.design.device.is_noisy:
         advice.append(
             "Without device noise, decay means unresolved levels or a dense spectrum: "
-            f"{advice_for(context).to_go_deeper}{words.or_as_curve}."
+            f"{advice_for(estimate).to_go_deeper}{words.or_as_curve}."
         )
     text = " ".join(sentences + advice)
     return ([text], ()) if advice else ([], (text,))

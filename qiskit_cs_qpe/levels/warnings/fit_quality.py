@@ -9,14 +9,28 @@ import numpy as np
 from ...data.measurements import Context
 from ..estimate import Estimate
 from ..fit.diagnostics import Diagnostic, Kind
-from .wording import Advice, Words, advice_for
+from .wording import SECOND_ANGLE, Advice, Words, advice_for
 
 
 def about_diagnostics(estimate: Estimate, words: Words) -> list[str]:
     """Return the warnings of the diagnostics, except that of decay, which ``device.py`` words."""
     worded_apart = Kind.DECAY, Kind.FAINT
     findings = [each for each in estimate.diagnostics if each.kind not in worded_apart]
-    return [_describe(each, estimate, words) for each in findings] + _faint_levels(estimate)
+    texts = [_describe(each, estimate, words) for each in findings]
+    return texts + _faint_levels(estimate) + _unplaced_levels(estimate)
+
+
+def _unplaced_levels(estimate: Estimate) -> list[str]:
+    """The warning that one quadrature is flat in the phase of a level, as a cosine is at 0."""
+    spectrum = estimate.spectrum
+    if not spectrum.has_level or not spectrum.likelihood.points.has_one_axis:
+        return []
+    resolution = spectrum.likelihood.resolution(spectrum.fit.model)
+    return [
+        f"The data say little about the place of the level at {value:.6g}. {SECOND_ANGLE}."
+        for value, level in zip(estimate.levels, estimate.reported, strict=True)
+        if level.margins.min() > resolution and not level.diagnostics
+    ]
 
 
 def _faint_levels(estimate: Estimate) -> list[str]:
@@ -38,17 +52,17 @@ def _describe(finding: Diagnostic, estimate: Estimate, words: Words) -> str:
     values = estimate.axis.resolved(np.array(finding.phases, dtype=float))
     places = [f"{value:.6g}" for value in values]
     numbers = finding.numbers
-    advice = advice_for(estimate.context)
-    more_powers = "Measure more distinct powers (num_samples)"
-    if _has_one_axis(estimate):
-        more_powers = "All data are at one ancilla angle, so measure at a second one too"
+    advice = advice_for(estimate)
+    more_powers = _against_aliases(estimate, advice)
     match finding.kind:
         case Kind.NO_GRID_SOLUTION:
             return f"{finding.reason} The levels come from the off-grid fit alone."
         case Kind.NO_LEVEL:
             return _no_level(numbers, advice)
         case Kind.MISFIT:
-            return _misfit(numbers)
+            return _misfit(numbers, advice)
+        case Kind.ROTATION:
+            return _rotation(numbers, estimate)
         case Kind.MOVABLE:
             return (
                 f"Another phase fits about as well: the level at {places[0]} could be at "
@@ -102,6 +116,17 @@ def _low_weight(weight: float, context: Context, words: Words) -> str:
     )
 
 
+def _rotation(numbers: Mapping[str, float], estimate: Estimate) -> str:
+    part = estimate.search.part
+    # The fit sees the conjugates of the values at negative powers.
+    angle = numbers["angle"] if part.powers.max() > 0 else -numbers["angle"]
+    cure = "multiply the values by exp(−i·error)" if part.angles is None else "add it to angles"
+    return (
+        f"The ancilla's angle seems to be off by {angle:.3g} ± {numbers['error']:.2g} rad at every "
+        f"power. The fit allows for that, with wider intervals. Calibrate that error, and {cure}."
+    )
+
+
 def _folded(energy: float, shift: float, context: Context) -> str:
     text = (
         f"The peak at {energy:.6g} may be an alias of a level near {energy + shift:.6g}, or hide "
@@ -129,10 +154,15 @@ def _dense(places: list[str], estimate: Estimate, words: Words) -> str:
     return f"The spectrum is dense: {evidence}.{words.as_curve} {cure}"
 
 
-def _has_one_axis(estimate: Estimate) -> bool:
-    """Whether every circuit measures the same direction of the signal, up to its sign."""
-    axes = estimate.spectrum.likelihood.points.axes
-    return bool(np.allclose(axes**2, axes[0] ** 2))
+def _against_aliases(estimate: Estimate, advice: Advice) -> str:
+    """What to measure, so that other phases no longer fit as well."""
+    points = estimate.spectrum.likelihood.points
+    cures = []
+    if points.has_one_axis:
+        cures.append(SECOND_ANGLE)
+    if (factor := np.gcd.reduce(points.powers)) > 1 and len(np.unique(points.powers)) > 1:
+        cures.append(f"All powers are multiples of {factor}, so measure some that are not")
+    return ". ".join(cures) or f"Measure more distinct powers ({advice.more_powers})"
 
 
 def _no_level(numbers: Mapping[str, float], advice: Advice) -> str:
@@ -148,7 +178,7 @@ def _no_level(numbers: Mapping[str, float], advice: Advice) -> str:
     )
 
 
-def _misfit(numbers: Mapping[str, float]) -> str:
+def _misfit(numbers: Mapping[str, float], advice: Advice) -> str:
     if "total_weight" in numbers:
         return (
             f"The model does not fit the data: the weights add up to "
@@ -161,8 +191,8 @@ def _misfit(numbers: Mapping[str, float]) -> str:
         size = f"{numbers['unexplained_share']:.0%} of the signal's power"
     return (
         f"The model does not fit the data: the residuals are {size}, and the intervals are "
-        "widened to match. The state may hold many weak levels (raise num_samples), or the "
-        "device has errors other than decay and readout error (lower max_power)."
+        f"widened to match. The state may hold many weak levels (raise {advice.more_powers}), or "
+        "the device has errors other than decay and readout error (lower max_power)."
     )
 
 

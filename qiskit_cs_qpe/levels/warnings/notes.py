@@ -10,6 +10,7 @@ from ...common.statistics import SIGMAS_95
 from ...data.design import PROFILE
 from ...data.measurements import Context
 from ..estimate import Estimate
+from ..fit.rotation import pull_of_rotation
 
 # A statement is worth a note if the weight found is above this, and far above min_overlap. At a
 # stated 0.8, the six benchmark molecules take 5 to 17 times fewer gates than at the default.
@@ -17,6 +18,8 @@ _HIGH_WEIGHT = 0.6
 # A gap is worth a note if no other level was found within so many precisions. From there on it
 # makes circuits at least twice as shallow.
 _WIDE_GAP = 50
+# The error of an angle, in radians, whose effect a note quotes. Any round number would do.
+_SMALL_ANGLE = 0.01
 
 
 def about_statements(context: Context, weight: float, gap: float) -> list[str]:
@@ -46,14 +49,27 @@ def about_statements(context: Context, weight: float, gap: float) -> list[str]:
 
 
 def about_run(estimate: Estimate) -> list[str]:
-    """Return the notes on what would have made a run cheaper, and on aliases."""
+    """Return the notes on what would have made a run cheaper, and on what it takes on trust."""
     if estimate.hidden is None:
         return []
     target = estimate.targets[0]
     gaps = np.abs(np.delete(estimate.levels, target) - estimate.levels[target])
     gap = gaps.min(initial=estimate.axis.unit)
     texts = about_statements(estimate.context, estimate.weights[target], gap)
-    return texts + _about_upper_aliases(estimate)
+    return texts + _about_upper_aliases(estimate) + _about_angles(estimate)
+
+
+def _about_angles(estimate: Estimate) -> list[str]:
+    """The note on how far an error of the angles that is too small to see would move a level."""
+    if estimate.search.part.angles is None or estimate.spectrum.fit.model.rotation is not None:
+        return []
+    level = estimate.reported[estimate.targets[0]]
+    pull = pull_of_rotation(estimate.spectrum.likelihood, estimate.spectrum.fit, level)
+    shift = _SMALL_ANGLE * estimate.axis.unit * abs(pull)
+    return [
+        f"The angles are taken to be exact. A constant error of {_SMALL_ANGLE:g} rad in them would "
+        f"move the level at {estimate.levels[estimate.targets[0]]:.6g} by {shift:.1g}."
+    ]
 
 
 def _about_upper_aliases(estimate: Estimate) -> list[str]:

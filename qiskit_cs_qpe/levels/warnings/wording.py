@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ...data.design import PROFILE, SHARP
-from ...data.measurements import Context
+from ..estimate import Estimate
 
 
 class Words(NamedTuple):
@@ -33,6 +35,9 @@ ENERGY_WORDS = Words(
 )
 
 
+SECOND_ANGLE = "All data are at one ancilla angle, so measure a quarter turn from it too"
+
+
 class Advice(NamedTuple):
     """What to change. A run with a precision chooses its own shots, so its advice differs."""
 
@@ -41,6 +46,8 @@ class Advice(NamedTuple):
     to_see_more: str
     to_rule_out: str
     to_confirm: str
+    more_powers: str = "num_samples"
+    """The argument that gives more distinct powers."""
 
 
 _ADVICE = {
@@ -61,6 +68,19 @@ _ADVICE = {
 }
 
 
-def advice_for(context: Context) -> Advice:
-    """Return the advice that suits the run's policy."""
-    return _ADVICE[context.design.policy]
+def advice_for(estimate: Estimate) -> Advice:
+    """Return the advice that suits the run's policy, and the powers that it has measured."""
+    design = estimate.context.design
+    advice = _ADVICE[design.policy]
+    points = estimate.spectrum.likelihood.points
+    if points.has_one_axis:
+        return advice._replace(to_rule_out=f"{SECOND_ANGLE}.")
+    powers = np.unique(points.powers[points.steps == 0])
+    if len(powers) < powers[-1] or design.device.is_noisy:
+        return advice
+    # Every power is measured already, so only deeper circuits give more of them.
+    return advice._replace(
+        to_see_more=f"{advice.to_see_more.removesuffix(' and num_samples')} and raise max_power",
+        to_rule_out=advice.to_rule_out.replace("num_samples and", "max_power and"),
+        more_powers="max_power",
+    )

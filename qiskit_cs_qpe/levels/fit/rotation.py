@@ -1,0 +1,75 @@
+"""A constant error α of the ancilla's angle, in data that were measured elsewhere.
+
+It multiplies the signal by exp(iα) at every power. A fit that lacks it tilts the line of phases
+instead, which moves a level by about 1.5·α/N radians for evenly spread powers up to N. A fit that
+has it gives intervals twice as wide, so it is kept only as far as the data call for it.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .likelihood import Fit, Likelihood
+from .selection import FITTED, REPORTED, advantage, prune, select
+from .spectrum import Level
+
+# Values of χ² with one degree of freedom, by design. Noise reaches the first once in 12 signals,
+# which only widens the intervals, and the second once in 2,000, which gives a warning.
+_SUSPECTED = 3.0
+_CERTAIN = 12.0
+
+
+class RotatedFit(NamedTuple):
+    """The two fits of ``select``, with a rotation."""
+
+    full: Fit
+    core: Fit
+    is_certain: bool
+    """Whether the data surely have a rotation, and do not just suggest one."""
+
+
+def rotated_fit(
+    likelihood: Likelihood, full: Fit, core: Fit, seeds: np.ndarray, is_noisy: bool
+) -> RotatedFit | None:
+    """Return the levels under a rotation, or ``None`` if the data do not suggest one.
+
+    Args:
+        likelihood: The data.
+        full: The fit of every likely level, with no rotation.
+        core: That of the certain ones.
+        seeds: Phases that the ℓ1 search found.
+        is_noisy: Whether decay is expected.
+    """
+    if likelihood.freedom(core.model) < 2:  # No value would be left to test the rotation.
+        return None
+    trial = likelihood.fit(replace(core.model, rotation=0.0))
+    # Levels that only stood in for the rotation go, and any that it hid are searched for.
+    start = prune(likelihood, trial, REPORTED)
+    if not start.model.size or advantage(likelihood, start, core, REPORTED) < _SUSPECTED:
+        return None
+    rotated, certain = select(likelihood, start.model, seeds, is_noisy)
+    if certain.model.rotation is None or not certain.model.size:
+        return None
+    angle = math.remainder(certain.model.rotation, 2 * math.pi)
+    # The search may also have found better levels, which is no evidence of a rotation.
+    evidence = (angle / rotation_error(likelihood, certain)) ** 2
+    if evidence < _SUSPECTED:
+        return None
+    evidence = min(evidence, advantage(likelihood, rotated, full, FITTED))
+    return RotatedFit(rotated, certain, evidence > _CERTAIN)
+
+
+def rotation_error(likelihood: Likelihood, fit: Fit) -> float:
+    """Return the standard error of the rotation, which is the last parameter of ``fit``."""
+    return math.sqrt(abs(likelihood.covariance(fit)[-1, -1]))
+
+
+def pull_of_rotation(likelihood: Likelihood, fit: Fit, level: Level) -> float:
+    """Return how far one radian of a small rotation moves ``level``, in a ``fit`` that has none."""
+    design = likelihood.design(replace(fit.model, rotation=0.0))
+    responses = likelihood.covariance(fit) @ design[:, :-1].T @ design[:, -1]
+    return float(level.gradient(len(responses)) @ responses / likelihood.dispersion(fit))
