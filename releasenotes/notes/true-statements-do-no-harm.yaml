@@ -1,0 +1,24 @@
+---
+features:
+  - |
+    ``HamiltonianResult.difference`` gives the difference of two independent runs' levels, with its 95% interval.
+  - |
+    For data from elsewhere, a constant error of the ancilla's angle is fitted and named where the data show it.
+upgrade:
+  - |
+    With a ``time_step`` that aliases, a second peak inside ``energy_range`` gives a warning and a wide interval.
+    The intervals of levels above the wanted ones hold all their aliases.
+  - |
+    The weight interval of a level that is not wanted can reach down to 0, since its peak may be several lighter levels.
+fixes:
+  - |
+    A level from above a true ``energy_range`` is no longer returned as the lowest in silence. Noise no longer sends a
+    level at the range's low end to the top of the window.
+  - |
+    A true ``min_gap`` is no longer relied on, or blamed, where the spectrum's ends are neighbours in phase.
+  - |
+    With ``num_levels``, a level just under ``min_overlap`` no longer keeps a wanted one from reaching ``precision``.
+  - |
+    Counts at one angle give an interval that spans both signs of a phase near 0, and warn of levels that may cancel.
+  - |
+    Warnings advise a higher ``max_power``, and not more samples, once every power is measured.
