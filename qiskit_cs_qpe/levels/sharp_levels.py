@@ -57,11 +57,11 @@ def fit_spectrum(
     """
     is_continuum = _could_be_continuum(likelihood, is_noisy)
     full, core = select(likelihood, likelihood.empty, seeds, is_noisy)
-    if not full.model.size:
-        return _without_level(likelihood, full, is_continuum)
     rotated = rotated_fit(likelihood, full, core, seeds, is_noisy) if may_be_rotated else None
     if rotated is not None and rotated.is_certain:
         full, core, rotated = rotated.full, rotated.core, None
+    if not full.model.size:
+        return _without_level(likelihood, full, is_continuum)
     alias = shifted_set(likelihood, full)
     # An alias that fits better by more than a fit's own tolerance takes its place.
     if alias is not None and alias[0].deviance < full.deviance - 1:
@@ -124,10 +124,9 @@ def _spanning_refit(likelihood: Likelihood, level: Level, fit: Fit, other: Fit) 
     """``level`` of ``fit``, with an interval that also holds the one that it has in ``other``."""
     members = _counterparts(likelihood, fit.model.select(level.members), other.model)
     (there,) = fisher_intervals(likelihood, other, [np.unique(members)], 1)
-    is_same_peak = distances(there.phase, np.array([level.phase])) < likelihood.resolution(
-        fit.model
-    )
-    return spanning(level, there.interval) if is_same_peak else level
+    if abs(circular_offset(there.phase, level.phase)) >= likelihood.resolution(fit.model):
+        return level
+    return spanning(level, there.interval)
 
 
 def _holds_a_level(likelihood: Likelihood, full: Fit, core: Fit) -> bool:

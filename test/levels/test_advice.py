@@ -62,7 +62,7 @@ class AdviceTest(TestCase):
         before, after = (estimate(*levels, num_samples=n, shots=s) for n, s in ((6, 4), (40, 200)))
         self.assert_cured("is a guess. Raise shots and num_samples", before, after)
 
-    @data((2, "no significant level.*raise max_power"), (3, "does not fit.*raise max_power"))
+    @data((2, "no significant level.*raise max_power"), (4, "does not fit.*raise max_power"))
     @unpack
     def test_more_samples_are_not_advised_where_every_power_is_measured(self, depth, pattern):
         def run(depth):

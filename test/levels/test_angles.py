@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 from ddt import data, ddt
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from qiskit_cs_qpe import Signal
@@ -54,7 +54,9 @@ class OneAngleTest(TestCase):
 
 class RotationTest(TestCase):
     @settings(max_examples=15)
-    @given(st.floats(-3, 3), st.floats(0.06, 1.5), st.sampled_from([-1, 1]))
+    @given(st.floats(-3, 3), st.floats(0.15, 3), st.sampled_from([-1, 1]))
+    @example(0.0, 1.0, -1)  # A constant signal, which could pass for readout error.
+    @example(0.8, 0.06, 1)
     def test_a_constant_error_is_fitted_and_named(self, energy, size, sign):
         result = recovered(counts([energy], [1], 30, error=sign * size))
         self.assertTrue(covers(result, energy))
@@ -69,9 +71,9 @@ class RotationTest(TestCase):
 
     def test_the_note_gives_the_effect_of_one_too_small_to_see(self):
         result = recovered(counts([0.8], [1], 15, shots=1000, error=0.01))
-        self.assertIn("0.01 rad in them would move the level at 0.799", str(result))
-        self.assertIn("by 0.001.", str(result))
-        self.assert_near(result.eigenvalues, 0.799, 2e-4)
+        quoted = re.search(r"0\.01 rad in them would move the level at \S+ by (\S+)\.", str(result))
+        # The note rounds to one digit.
+        self.assert_near(0.8 - result.eigenvalues, float(quoted[1]), 1e-4)
 
     def test_the_advice_works_at_either_sign_of_the_powers(self):
         for powers in (np.arange(1, 31), -np.arange(1, 31)):

@@ -13,8 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .candidates import residual_spectrum
 from .likelihood import Fit, Likelihood
-from .selection import FITTED, REPORTED, advantage, prune, select
+from .model import Model
+from .selection import FITTED, REPORTED, advantage, most_levels, prune, select
 from .spectrum import Level
 
 # Values of χ² with one degree of freedom, by design. Noise reaches the first once in 12 signals,
@@ -44,12 +46,16 @@ def rotated_fit(
         seeds: Phases that the ℓ1 search found.
         is_noisy: Whether decay is expected.
     """
-    if likelihood.freedom(core.model) < 2:  # No value would be left to test the rotation.
+    if most_levels(likelihood) == 1:  # A rotation would stand in for a second level.
         return None
-    trial = likelihood.fit(replace(core.model, rotation=0.0))
+    starts = [_highest_peak(likelihood, core.model.decay)]
+    if core.model.size:
+        starts.append(replace(core.model, rotation=0.0))
     # Levels that only stood in for the rotation go, and any that it hid are searched for.
-    start = prune(likelihood, trial, REPORTED)
-    if not start.model.size or advantage(likelihood, start, core, REPORTED) < _SUSPECTED:
+    trials = [prune(likelihood, likelihood.fit(each), REPORTED) for each in starts]
+    gains = [advantage(likelihood, each, core, REPORTED) for each in trials]
+    start = trials[np.argmax(gains)]
+    if not start.model.size or max(gains) < _SUSPECTED:
         return None
     rotated, certain = select(likelihood, start.model, seeds, is_noisy)
     if certain.model.rotation is None or not certain.model.size:
@@ -61,6 +67,22 @@ def rotated_fit(
         return None
     evidence = min(evidence, advantage(likelihood, rotated, full, FITTED))
     return RotatedFit(rotated, certain, evidence > _CERTAIN)
+
+
+def _highest_peak(likelihood: Likelihood, decay: float | None) -> Model:
+    """One level at the highest peak of the complex Fourier transform, rotated by its argument.
+
+    A fit with no rotation can miss that level, or near phase 0 take it for readout error.
+    """
+    real, imaginary = (
+        residual_spectrum(likelihood, replace(likelihood.empty, rotation=angle))
+        for angle in (0.0, math.pi / 2)
+    )
+    transform = real + 1j * imaginary
+    index = np.abs(transform).argmax()
+    weight = min(2 * abs(transform[index]) / likelihood.inverse_variances.sum(), 1)
+    level = Model.of(np.array([index / len(transform)]), weight, decay=decay)
+    return replace(level, rotation=float(np.angle(transform[index])))
 
 
 def rotation_error(likelihood: Likelihood, fit: Fit) -> float:

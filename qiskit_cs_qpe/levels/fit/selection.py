@@ -142,7 +142,7 @@ def advantage(likelihood: Likelihood, fit: Fit, other: Fit, chance: float) -> fl
 
 def _grow(likelihood: Likelihood, start: Model, seeds: np.ndarray, chance: float) -> Fit:
     """Add levels to ``start``. While much is unexplained, look past additions that do not pay."""
-    most = _most_levels(likelihood)
+    most = most_levels(likelihood)
     best = current = likelihood.fit(start)
     idle = 0
     # A refit can drop levels, so a few turns are spare.
@@ -164,8 +164,11 @@ def _grow(likelihood: Likelihood, start: Model, seeds: np.ndarray, chance: float
     return prune(likelihood, best, chance)
 
 
-def _most_levels(likelihood: Likelihood) -> int:
-    """A level takes two values for its phase and weight, one against aliases, and one a step."""
+def most_levels(likelihood: Likelihood) -> int:
+    """Return how many levels the values can support.
+
+    A level takes two values for its phase and weight, one against aliases, and one a step.
+    """
     steps = likelihood.empty.num_steps
     return max(1, min(MOST_LEVELS // (1 + steps), (len(likelihood.values) - 1) // (3 + steps)))
 
@@ -188,7 +191,7 @@ def _add_levels(
     for index in tries:
         start = with_room_for(likelihood, model, candidates.select([index]), weights[index])
         if index == tries[0]:
-            room = _most_levels(likelihood) - start.size
+            room = most_levels(likelihood) - start.size
             # Many unfitted levels raise the dispersion, and so hide one another. If the fit has
             # room for enough of them to make up the missing weight, shot noise alone sets the
             # threshold.
@@ -345,7 +348,7 @@ def _second_start(likelihood: Likelihood, fit: Fit) -> Model:
     # On equally spaced spectra, the search goes astray only from five like levels up.
     if likelihood.passes_chi_squared(fit) or model.weights.max(initial=0) > 1 / 4:
         return likelihood.empty
-    return joint_start(likelihood, _most_levels(likelihood))
+    return joint_start(likelihood, most_levels(likelihood))
 
 
 def _explains_better(
