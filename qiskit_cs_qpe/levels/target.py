@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -14,14 +15,22 @@ from ..evolution.orderings import DEFAULT_ORDERING
 from ..execution.costs.resources import Resources
 from ..problem.problems import HamiltonianProblem, UnitaryProblem
 from ..problem.request import Request
-from ..runs.assumed_signal import AssumedSignal
+from ..runs.assumed_signal import AssumedSignal, is_out_of_reach
 from ..runs.settings import Settings
-from ..runs.target import Hardware, PlainTarget, Probe
+from ..runs.target import Hardware, PlainTarget, Planner, Probe
 from .energies import EnergyEstimate, analyse_energies
 from .estimate import Estimate
 from .phases import analyse_phases
+from .planning.device_steps import (
+    bounded_designs,
+    extrapolated_designs,
+    plain_design,
+    unitary_designs,
+)
 from .planning.initial_design import GAP_TURN, Designer, trotter_forecast
+from .planning.noise_limited import EvenSurvey, NoiseLimitedPlanner
 from .planning.planner import LevelPlanner
+from .planning.reach import Reach
 from .planning.survey import EnergySurvey, Sampling, Survey
 from .result import HamiltonianResult, UnitaryResult
 from .warnings.accuracy import about_energies
@@ -60,16 +69,16 @@ class Phases(PlainTarget):
     analyse = staticmethod(analyse_phases)
 
     def design(self, settings: Settings, probe: Probe) -> Design:
-        return _designer(self.request, settings, probe(None)).for_unitary()
+        sampling = self._sampling(settings)
+        designer = _designer(self.request, settings, sampling, probe(None))
+        reach = Reach(self.problem, designer, settings.jobs, probe, self.rehearsal, self.analyse)
+        return reach.design(designer.for_unitary(), unitary_designs)
 
     def trades_steps(self, design: Design) -> bool:
         return False
 
-    def planner(self, context: Context, settings: Settings) -> LevelPlanner:
-        """Return a planner whose first round shows every level of weight ``min_overlap``."""
-        sampling = _sampling(settings, context.min_overlap, bool(self.problem.powers))
-        survey = Survey(context.design, sampling, context.statements, settings.minimize)
-        return LevelPlanner(survey, settings.rounds)
+    def planner(self, context: Context, settings: Settings) -> Planner[Estimate]:
+        return _planner(Survey, self._sampling(settings), context, settings)
 
     def rehearsal(self, context: Context) -> LevelRehearsal:
         return LevelRehearsal(context)
@@ -77,6 +86,10 @@ class Phases(PlainTarget):
     @staticmethod
     def report(data: Measurements, known: Estimate, resources: Resources) -> UnitaryResult:
         return UnitaryResult._of(data, known, resources, about_phases(known))
+
+    def _sampling(self, settings: Settings) -> Sampling:
+        """The wishes for a first round that shows every level of weight ``min_overlap``."""
+        return _sampling(settings, self.request.min_overlap, bool(self.problem.powers))
 
 
 @dataclass(frozen=True)
@@ -92,21 +105,27 @@ class Energies(PlainTarget):
 
     def design(self, settings: Settings, probe: Probe) -> Design:
         """Return several steps if Trotter error is to be measured, or else one that bounds it."""
+        problem = self.problem
         precision = self.request.precision
-        forecast = trotter_forecast(self.problem, self.request)
+        forecast = trotter_forecast(problem, self.request)
         hardware = probe(forecast.ordering if forecast else DEFAULT_ORDERING)
-        designer = replace(_designer(self.request, settings, hardware), gap_turn=self.gap_turn)
+        designer = _designer(self.request, settings, _sampling(settings), hardware)
+        designer = replace(designer, gap_turn=self.gap_turn)
+        reach = Reach(problem, designer, settings.jobs, probe, self.rehearsal, self.analyse)
         if forecast is None or precision is None:
-            return designer.for_bound(self.problem, Formula(self.problem))
-        return designer.for_extrapolation(self.problem, forecast, precision)
+            usual = designer.for_bound(problem, Formula(problem))
+            return reach.design(usual, partial(bounded_designs, problem))
+        if self.request.is_implied and hardware.device.is_noisy:
+            return plain_design(problem, designer, precision)
+        usual = designer.for_extrapolation(problem, forecast, precision)
+        return reach.design(usual, partial(extrapolated_designs, problem))
 
     def trades_steps(self, design: Design) -> bool:
-        return design.is_adaptive and design.device.is_noisy and len(design.series) > 1
+        """Return false: the design has already allowed for the caps."""
+        return False
 
-    def planner(self, context: Context, settings: Settings) -> LevelPlanner:
-        sampling = _sampling(settings)
-        survey = EnergySurvey(context.design, sampling, context.statements, settings.minimize)
-        return LevelPlanner(survey, settings.rounds)
+    def planner(self, context: Context, settings: Settings) -> Planner[Estimate]:
+        return _planner(EnergySurvey, _sampling(settings), context, settings)
 
     def rehearsal(self, context: Context) -> LevelRehearsal:
         return LevelRehearsal(context, self.problem)
@@ -126,5 +145,20 @@ def _sampling(
     return Sampling(settings.num_samples, settings.shots, holdout, min_overlap, with_first_power)
 
 
-def _designer(request: Request, settings: Settings, hardware: Hardware) -> Designer:
-    return Designer(request, settings.max_power, settings.minimize, _sampling(settings), *hardware)
+def _designer(
+    request: Request, settings: Settings, sampling: Sampling, hardware: Hardware
+) -> Designer:
+    return Designer(request, settings.max_power, settings.minimize, sampling, *hardware)
+
+
+def _planner(
+    survey: type[Survey], sampling: Sampling, context: Context, settings: Settings
+) -> Planner[Estimate]:
+    """The planner of a run that begins with ``survey``, unless a device's noise set its design."""
+    design = context.design
+    wishes = design, sampling, context.statements, settings.minimize
+    if is_out_of_reach(design):
+        return NoiseLimitedPlanner(EvenSurvey(*wishes))
+    if design.aim is None or design.shots is None:
+        return LevelPlanner(survey(*wishes), settings.rounds)
+    return LevelPlanner(EvenSurvey(*wishes), settings.rounds)

@@ -44,7 +44,7 @@ class ObservedEnergies:
     def design(self, settings: Settings, probe: Probe) -> Design:
         design = self._energies.design(settings, probe)
         floors = about_floors(self.problem.observables, probe(design.ordering).device)
-        return replace(design, warnings=tuple(floors))
+        return replace(design, warnings=(*design.warnings, *floors))
 
     def trades_steps(self, design: Design) -> bool:
         return self._energies.trades_steps(design)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..circuits.decoding import counted_reading
 from ..data.batch import CircuitKey
+from ..data.design import SHARP, Design
 from ..data.measurements import Context
 from ..data.readings import Reading
 from ..evolution.moments import study_of
@@ -16,6 +17,11 @@ from ..problem.problems import HamiltonianProblem
 _PHASE = 0.0381966
 # Levels of less weight change no plan: one circuit would need 10⁸ shots to show them.
 _LEAST_WEIGHT = 1e-4
+
+
+def is_out_of_reach(design: Design) -> bool:
+    """Return whether ``design`` is for levels whose precision a device's noise does not allow."""
+    return design.aim is not None and design.shots is not None and design.policy == SHARP
 
 
 class AssumedSignal:
@@ -49,12 +55,26 @@ class AssumedSignal:
         self.energies = _energies(places, weights, context)
 
     def reading(self, circuit: CircuitKey, shots: int, rng: np.random.Generator) -> Reading:
-        """Draw what one circuit would give, with the decay that the device is expected to have."""
+        """Draw what one circuit would give, with the decay that the device is expected to have.
+
+        With a precision out of reach this is the mean instead. No draw would change the rounds,
+        but one can cast doubt on a peak by chance, which widens its interval several times over.
+        """
+        if is_out_of_reach(self.context.design):
+            return self.expected_reading(circuit, shots)
+        plus = rng.binomial(shots, self._chance(circuit))
+        return counted_reading(plus, shots - plus, shots)
+
+    def expected_reading(self, circuit: CircuitKey, shots: int) -> Reading:
+        """Return the mean of :meth:`reading`, from which a fit gives its typical intervals."""
+        return Reading(2 * self._chance(circuit) - 1, shots, shots)
+
+    def _chance(self, circuit: CircuitKey) -> float:
+        """The chance of the outcome +1."""
         left = np.exp(-self.context.design.device.decay_exponent(circuit.repeats))
         angles = self.energies * circuit.series.time_step * circuit.power
         mean = left * self.weights @ np.cos(angles + circuit.quadrature * np.pi / 2)
-        plus = rng.binomial(shots, np.clip((1 + mean) / 2, 0, 1))
-        return counted_reading(plus, shots - plus, shots)
+        return float(np.clip((1 + mean) / 2, 0, 1))
 
 
 def _energies(places: np.ndarray, weights: np.ndarray, context: Context) -> np.ndarray:

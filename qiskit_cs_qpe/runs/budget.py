@@ -4,6 +4,8 @@ A precision sets the Trotter steps. On a noisy device, steps that suit a fine pr
 so the signal decays before it has turned far. If a cap ends such a run, longer steps would have
 given a narrower interval. So the steps are chosen for the precision that the cap can reach. Later
 rounds still aim at the user's own, and use up what is left.
+
+This serves the targets whose own design does not allow for the caps, as that of levels does.
 """
 
 from __future__ import annotations
@@ -61,13 +63,10 @@ def pipeline_within_caps(
 def _share_of_caps(pipeline: Pipeline[Known, Outcome]) -> float:
     """A trial run's cost, as a share of what the tighter cap leaves for shots."""
     jobs = pipeline.settings.jobs
-    batches = Trials(pipeline, np.random.default_rng(0)).run(0).batches
-    shots = np.concatenate([batch.circuit_shots for batch in batches])
-    repeats = np.array([circuit.repeats for batch in batches for circuit in batch.circuits])
-    seconds = TIME_MARGIN * float(
-        np.sum(shots * pipeline.design.device.seconds(repeats, JOB_SECONDS))
-    )
+    trials = Trials(pipeline, np.random.default_rng(0))
+    batches = trials.run(0).batches
+    shots, seconds = trials.spending(batches)
     # A run that fits has few rounds, so at most half of the time is set aside for loading jobs.
     most_seconds = jobs.max_seconds or math.inf
     for_shots = max(most_seconds - JOB_SECONDS * len(batches), most_seconds / 2)
-    return max(float(shots.sum()) / (jobs.max_shots or math.inf), seconds / for_shots)
+    return max(shots / (jobs.max_shots or math.inf), TIME_MARGIN * seconds / for_shots)

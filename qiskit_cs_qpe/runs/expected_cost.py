@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -27,7 +28,7 @@ _MOST_SYNTHESISED = 10**4
 _OWN_TRANSPILER = "Your transpiler is not run, so its gates may differ."
 _FIRST_ROUND_ABOVE_CAPS = (
     "The first round is above max_shots or max_seconds, so the run would be refused. These figures "
-    "are for no cap."
+    "are for that round, uncut."
 )
 
 
@@ -118,10 +119,10 @@ def _about_time(rep_delay: float | None) -> str:
 
 def _about_caps(round_number: int, shots: int, seconds: float) -> str:
     """Say that a cap would stop a run that otherwise takes ``shots`` and ``seconds``."""
-    time = f" and {seconds:,.3g} seconds" if seconds else ""
+    time = f" and {math.ceil(seconds):,} seconds" if seconds else ""
     return (
-        f"A cap stops the run in round {round_number}, short of its aim. With none it takes "
-        f"{shots:,} shots{time}."
+        f"A cap stops the run in round {round_number}, short of its aim. With none it takes at "
+        f"least {shots:,} shots{time}."
     )
 
 

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import copy
+import math
 from dataclasses import replace
 
 import numpy as np
 
+from ..data.design import Design
 from ..data.run_state import RunState
 from ..execution.costs.resources import Resources, at_precision, batches_of
 from ..execution.source import Source
+from .assumed_signal import is_out_of_reach
 from .budget import pipeline_within_caps
 from .expected_cost import forecast_resources
 from .pipeline import Pipeline
@@ -21,8 +24,8 @@ from .trials import Trials
 
 # Shot noise decides whether a run needs one more round, so a forecast is the median of a few.
 _TRIALS = 5
-# One round has a fixed cost, and only its half-width varies.
-_ONE_ROUND_TRIALS = 3
+# Fewer do where the cost hardly varies: for one round, and where a device's noise sets the design.
+_FEW_TRIALS = 3
 
 
 def forecast(settings: Settings, target: Target[Known, Outcome]) -> Resources:
@@ -39,20 +42,31 @@ def forecast_of(pipeline: Pipeline[Known, Outcome], source: Source, state: RunSt
     """Return the cost of the run's real first round, and of the later ones in the median trial."""
     trials = Trials(pipeline, state.rng(0))
     is_adaptive = pipeline.planner.is_adaptive
-    seeds = range(_TRIALS if is_adaptive else _ONE_ROUND_TRIALS)
-    runs = sorted(map(trials.run, seeds), key=trials.price)
+    jobs = pipeline.settings.jobs
+    caps = jobs.max_shots or math.inf, jobs.max_seconds or math.inf
+    seeds = range(_num_trials(pipeline.design, is_adaptive))
+    runs = sorted((trials.run(seed, *caps) for seed in seeds), key=trials.price)
     batches = runs[len(runs) // 2].batches
     notes = [*trials.rehearsal.assumptions(batches, is_adaptive), *pipeline.design.warnings]
     resources = forecast_resources(
         batches, pipeline.compiler, source, notes, pipeline.settings.caps
     )
-    if (resources.total_shots or 0) < sum(batch.circuit_shots.sum() for batch in batches):
+    half_widths = [run.half_width for run in runs if run.half_width is not None]
+    is_cut = (resources.total_shots or 0) < sum(batch.circuit_shots.sum() for batch in batches)
+    if is_cut:
         batches = batches_of(resources)
-        runs = [trials.replay(batches, seed) for seed in seeds]
+    if is_cut or len(half_widths) < len(runs):
+        half_widths = [trials.replay(batches, seed) for seed in seeds]
     repeats = max(circuit.repeats for batch in batches for circuit in batch.circuits)
     resources = replace(
         resources,
-        half_width=float(np.median([run.half_width for run in runs])),
+        half_width=float(np.median(half_widths)),
         signal_left=float(np.exp(-pipeline.design.device.decay_exponent(repeats))),
     )
     return at_precision(resources, pipeline.context(1))
+
+
+def _num_trials(design: Design, is_adaptive: bool) -> int:
+    if is_out_of_reach(design):
+        return 1  # Its made-up signal has no noise.
+    return _TRIALS if is_adaptive and design.aim is None else _FEW_TRIALS

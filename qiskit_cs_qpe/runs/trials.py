@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import partial
 from typing import Generic, NamedTuple
@@ -12,19 +13,21 @@ from ..compressed_sensing.homotopy import HomotopySolver
 from ..compressed_sensing.recovery_options import RecoveryOptions
 from ..data.batch import Batch
 from ..data.measurements import Measurements, SeriesData, pool
+from ..execution.costs.job_usage import JOB_SECONDS
 from .pipeline import Pipeline
 from .rounds import run_rounds
 from .target import Known, Outcome
 
 # Made-up data hold so few levels that a coarse search finds them for the fit to start from.
-_TRIAL_RECOVERY = RecoveryOptions(num_shifts=4)
+TRIAL_RECOVERY = RecoveryOptions(num_shifts=4)
 
 
 class Trial(NamedTuple):
     """The rounds of one run, and the half-width that they gave."""
 
     batches: list[Batch]
-    half_width: float
+    half_width: float | None
+    """``None`` if the last round passed a cap, and so was not measured."""
 
 
 class Trials(Generic[Known, Outcome]):
@@ -35,23 +38,36 @@ class Trials(Generic[Known, Outcome]):
         self._first = pipeline.planner.first_batch(rng)
         self.rehearsal = pipeline.target.rehearsal(pipeline.context(1))
 
-    def run(self, seed: int) -> Trial:
-        """Return a run to its end, with no caps."""
+    def run(self, seed: int, most_shots: float = math.inf, most_seconds: float = math.inf) -> Trial:
+        """Return a run to its end, or to the round whose shots take it past one of two caps."""
         rng = np.random.default_rng(seed)
         batches = [self._first]
 
-        def measure(batch: Batch, data: Measurements) -> Measurements:
-            batches.append(batch)
-            return self._measure([batch], len(batches), rng, data.parts)
+        def fits() -> bool:
+            shots, seconds = self.spending(batches)
+            return shots <= most_shots and seconds <= most_seconds
 
+        def measure(batch: Batch, data: Measurements) -> Measurements | None:
+            batches.append(batch)
+            return self._measure([batch], len(batches), rng, data.parts) if fits() else None
+
+        if not fits():
+            return Trial(batches, None)
         plan = partial(self._pipeline.planner.next_batch, rng=rng)
         _, known = run_rounds(self._measure(batches, 1, rng), self._analyse, plan, measure)
-        return Trial(batches, known.half_width)
+        return Trial(batches, known.half_width if fits() else None)
 
-    def replay(self, batches: list[Batch], seed: int) -> Trial:
-        """Return a run of just these rounds."""
+    def replay(self, batches: list[Batch], seed: int) -> float:
+        """Return the half-width of a run of just these rounds."""
         data = self._measure(batches, len(batches), np.random.default_rng(seed))
-        return Trial(batches, self._analyse(data).half_width)
+        return self._analyse(data).half_width
+
+    def spending(self, batches: list[Batch]) -> tuple[float, float]:
+        """Return the shots of these rounds, and about their seconds without loading any job."""
+        shots = np.concatenate([batch.circuit_shots for batch in batches])
+        repeats = np.array([circuit.repeats for batch in batches for circuit in batch.circuits])
+        seconds = shots * self._pipeline.design.device.seconds(repeats, JOB_SECONDS)
+        return float(shots.sum()), float(seconds.sum())
 
     def price(self, trial: Trial) -> float:
         """Return a run's cost, in the planner's units."""
@@ -76,4 +92,4 @@ class Trials(Generic[Known, Outcome]):
         return pool(batches, readings, self._pipeline.context(rounds), earlier)
 
     def _analyse(self, data: Measurements) -> Known:
-        return self._pipeline.target.analyse(data, _TRIAL_RECOVERY, HomotopySolver())
+        return self._pipeline.target.analyse(data, TRIAL_RECOVERY, HomotopySolver())

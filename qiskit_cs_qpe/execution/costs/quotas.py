@@ -6,7 +6,7 @@ import bisect
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from typing import TYPE_CHECKING
 
@@ -145,6 +145,7 @@ class _Packer:
         limit = min(usage.time_limit or math.inf, SECONDS_PER_JOB)
         self._most_seconds = (limit - JOB_SECONDS) / usage.margin
         self._load = cache(self._pub_load)
+        self._shot_load = cache(self._load_of_a_shot)
 
     def jobs(self, pieces: Sequence[Piece]) -> list[JobRecord]:
         """Return the jobs for ``pieces``, each with its cost."""
@@ -193,13 +194,19 @@ class _Packer:
         return job
 
     def _pub_load(self, index: int, rows: int, shots: int) -> _Load:
+        one = self._shot_load(index, rows)
+        executions = rows * self._usage.overhead.executions(shots)
+        return replace(one, executions=executions, seconds=executions * one.seconds)
+
+    def _load_of_a_shot(self, index: int, rows: int) -> _Load:
+        """The load of one execution. It is slow to work out, and serves any number of shots."""
         compiled = self._compiled
         usage = self._usage
-        load = _Load(1, rows * usage.overhead.executions(shots), compiled.gates(index))
+        load = _Load(1, 1, compiled.gates(index))
         if self._quotas.has_backend:
             twirled = compiled.batch.circuits[index].series.twirled
             load.upload = usage.pub_bytes(compiled, index, rows)
-            load.seconds = load.executions * usage.shot_seconds(compiled.templates[index], twirled)
+            load.seconds = usage.shot_seconds(compiled.templates[index], twirled)
             load.instructions = usage.instructions(compiled, index)
         return load
 

@@ -32,6 +32,9 @@ _MODEST_SHARE = 0.25
 # A lowest level below min_overlap, or in a dense spectrum, cannot be shown to be the ground level.
 # Its run gets this share of the allowance, which is enough for a quarter of the planned weight.
 _SHARE_BELOW_MIN_OVERLAP = 4**2 / _ALLOWANCE
+# No run on a noisy device costs more than so many of its deepest shots, whatever its caps. They
+# take about an hour. It is a choice, without which a precision out of reach would run for days.
+MOST_DEVICE_SHOTS = 10**7
 # A deep shot costs at most this many shallow ones. Otherwise a plan might buy millions of those.
 _WIDEST_PRICE_RATIO = 20
 
@@ -66,12 +69,15 @@ class History:
         self.shots = sum(self.earlier.values())
         self.spent = float(self.prices(list(self.earlier)) @ list(self.earlier.values()))
         self.repeats = max(design.repeats, *(key.repeats for key in self.earlier))
-        self.left = self._share * _ALLOWANCE * self.typical_price(design.repeats) - self.spent
+        allowed = self._share * _ALLOWANCE * self.typical_price(design.repeats)
+        if design.device.decay:
+            allowed = min(allowed, MOST_DEVICE_SHOTS * float(shot_price(design, self.repeats)))
+        self.left = allowed - self.spent
 
     @property
     def allowed_error(self) -> float:
-        """The precision, less any bound on Trotter error."""
-        return (self.request.precision or math.inf) - self.design.trotter.margin
+        """The precision, less any bound on Trotter error; 0 if the bound takes it all."""
+        return max((self.request.precision or math.inf) - self.design.trotter.margin, 0.0)
 
     @property
     def targets(self) -> list[Level]:

@@ -19,7 +19,7 @@ from ...evolution.trotter_bound import TrotterError
 from ...evolution.trotter_models import BoundedError, TrotterExpansion
 from ...problem.problems import HamiltonianProblem
 from ...problem.request import BOUND, GATES, MEASURED, Request
-from .survey import DEVICE_SHARES, DOMINANT_WEIGHT, Sampling
+from .survey import DOMINANT_WEIGHT, Sampling
 
 # Eight bits, which takes a reference primitive seconds on a small circuit.
 DEFAULT_MAX_POWER = 256
@@ -31,8 +31,6 @@ STEP_RATIO = 0.617
 # A bound's share of a precision. The depth goes as 1/(√share·(1 − share)) at second order, which is
 # least at a third.
 _BOUND_SHARE = 1 / 3
-# The range of shots for the one round on a device. The most take about a minute of its time.
-_DEVICE_SHOTS = (8_000, 200_000)
 # The longest evolution time times the precision is an angle, called the turn. The usual turns hold
 # at min_overlap=0.5, and fall as min_overlap rises, but not below the least ones. Energies need
 # more than phases, for their extrapolation. All are choices: a smaller turn takes more shots, and a
@@ -40,7 +38,7 @@ _DEVICE_SHOTS = (8_000, 200_000)
 _PHASE_TURN = 0.35
 _LEAST_PHASE_TURN = 0.07
 _ENERGY_TURN = 0.88
-_LEAST_ENERGY_TURN = 0.4
+LEAST_ENERGY_TURN = 0.4
 # With a stated gap, the longest time is 10/min_gap, as long as that leaves a turn of 0.04.
 GAP_TURN = 10.0
 _LEAST_ISOLATED_TURN = 0.04
@@ -57,10 +55,7 @@ _NUM_STEPS = 3
 # The user's own step may take this share of the precision, which costs ten times the depth.
 _MOST_BOUND_SHARE = 0.9
 # Four powers give eight values, for a level's two parameters, the decay and the offset.
-_LEAST_DEVICE_POWER = 4
-# On a device a longer step is allowed where the error is large anyway, until the state's spread of
-# energies is only this many times the Trotter shift. A design choice.
-_SPREAD_OVER_SHIFT = 15
+LEAST_DEVICE_POWER = 4
 # A default's deepest circuit has as many rotations as a statevector gets through in well under a
 # minute, which is this many updates of an amplitude. It has at least what a Sampler does in a few.
 _AMPLITUDE_UPDATES = 1e10
@@ -137,11 +132,11 @@ class Designer:
         else:
             self._require_representable(precision * problem.safe_time_step)
             self._require_findable()
-            time, reps = _bounded_step(precision, problem, error, reps)
+            time, reps = bounded_step(precision, problem, error, reps)
             series = replace(self.circuits, time_step=time, reps=reps)
             left = precision - error.energy_bound(series.trotter_step)
             design = Design((series,), 1, self._ceiling(series))
-            power = max(self._evolution_time(precision) / 2, _LEAST_ENERGY_TURN) / (left * time)
+            power = max(self._evolution_time(precision) / 2, LEAST_ENERGY_TURN) / (left * time)
             design = self._adaptive(design, power, left)
         bound = error.energy_bound(time / reps)
         is_in_intervals = precision is not None or not problem.step_is_fixed
@@ -151,15 +146,12 @@ class Designer:
     def for_extrapolation(
         self, problem: HamiltonianProblem, forecast: TrotterForecast, precision: float
     ) -> Design:
-        """Return the design of three steps. A default precision gives way to a device's noise."""
+        """Return the design of three steps, from which energies are extrapolated to step zero."""
         safe = problem.safe_time_step
-        if self.request.is_implied and self.device.is_noisy:
-            return self._within_device(problem, precision)
         self._require_findable()
         time = self._evolution_time(precision) / precision
-        longest_time = None if self.max_power is None else self.max_power * safe
-        allowed = max(safe, (longest_time or math.inf) / _LEAST_MAX_POWER)
-        step = min(forecast.step, allowed, time / _LEAST_MAX_POWER)
+        longest_time = self.longest_time(problem)
+        step = min(forecast.step, self.longest_step(problem), time / _LEAST_MAX_POWER)
 
         def series(step: float) -> Series:
             """Steps far below the longest that cannot alias are bundled, to keep powers small."""
@@ -172,18 +164,27 @@ class Designer:
         if self.device.is_noisy:
             most_repeats = min(self.device.useful_depth(1), most_repeats or MAX_POWER)
         design = Design(
-            tuple(series(step * STEP_RATIO**number) for number in range(_NUM_STEPS)),
+            tuple(map(series, measured_steps(step))),
             max_power=1,
             ceiling=self.max_power or MAX_POWER,
             longest_time=longest_time,
             most_repeats=most_repeats,
-            trotter=_expansion(problem, forecast, step, precision),
+            trotter=expansion_of(problem, forecast, step, precision),
             ordering=forecast.ordering,
         )
         design = self._adaptive(design, time / design.series[0].time_step, precision)
         turn = precision * design.max_power * design.series[0].time_step
         shots = min((_EXTRAPOLATED_SIGMAS / turn) ** 2, MAX_SHOTS)
         return replace(design, least_shots=max(design.least_shots, shots))
+
+    def longest_time(self, problem: HamiltonianProblem) -> float | None:
+        """Return the evolution time that ``max_power`` allows, which counts default time steps."""
+        return None if self.max_power is None else self.max_power * problem.safe_time_step
+
+    def longest_step(self, problem: HamiltonianProblem) -> float:
+        """Return the longest Trotter step that leaves enough powers within that time."""
+        time = self.longest_time(problem) or math.inf
+        return max(problem.safe_time_step, time / _LEAST_MAX_POWER)
 
     def _evolution_time(self, precision: float) -> float:
         """The longest step's evolution time, times the precision.
@@ -193,7 +194,7 @@ class Designer:
         this depth cost about what the other goals do. For the fewest gates, this is only the
         survey's depth, and later rounds choose their own.
         """
-        shallow = max(_ENERGY_TURN * self._odds_against_overlap, _LEAST_ENERGY_TURN)
+        shallow = max(_ENERGY_TURN * self._odds_against_overlap, LEAST_ENERGY_TURN)
         shallow = min(shallow, self._isolating_turn(precision, _LEAST_ISOLATED_TURN))
         if self.minimize != GATES:
             return shallow
@@ -213,7 +214,10 @@ class Designer:
         return max(self.gap_turn * precision / gap, least) if gap else math.inf
 
     def _adaptive(self, design: Design, power: float, precision: float) -> Design:
-        """``design`` for a run that starts at ``power``, unless ``precision`` is sure to fail."""
+        """``design`` for a run that starts at ``power``, unless ``precision`` is sure to fail.
+
+        Where the signal decays, nothing is refused: ``reach.py`` then plans for what is possible.
+        """
         series = design.series[-1]
         device = self.device
         ceiling = design.ceiling_of(series)
@@ -221,16 +225,16 @@ class Designer:
         self._require_representable(goal)
         best = min(ceiling, max(1, 1 / (device.decay * series.reps or 1e-300)))
         slope = best * math.exp(-device.decay_exponent(series.reps * best))
-        if goal * slope < SIGMAS_95 / math.sqrt(MAX_SHOTS):
-            by_noise = device.is_noisy and ceiling >= device.useful_depth(series.reps)
-            limit = "the device's noise" if by_noise or self.max_power is None else "max_power"
+        least_slope = SIGMAS_95 / (goal * math.sqrt(MAX_SHOTS))
+        if slope < least_slope and not device.decay:
+            limit = "the device's noise" if self.max_power is None else "max_power"
             raise ValueError(
                 f"precision={self.request.precision:g} cannot be reached: {limit} keeps the power "
                 f"to {ceiling}, which would take more than the limit of {MAX_SHOTS:,} shots. Ask "
                 "for a coarser precision, or allow deeper circuits."
             )
         top = min(max(math.ceil(power), _LEAST_MAX_POWER), design.ceiling_of(design.series[0]))
-        shots = (SIGMAS_95 / (goal * slope)) ** 2
+        shots = (SIGMAS_95 / (goal * max(slope, least_slope))) ** 2
         return replace(design, max_power=top, is_adaptive=True, policy=PROFILE, least_shots=shots)
 
     def _require_findable(self) -> None:
@@ -275,43 +279,20 @@ class Designer:
         if not self.device.is_noisy:
             return most
         choices = np.unique(np.geomspace(1, most, 40).round().astype(int)).tolist()
-        needed = self.max_power or _LEAST_DEVICE_POWER
+        needed = self.max_power or LEAST_DEVICE_POWER
         carried = [n for n in choices if self.device.useful_depth(n) >= needed or n == 1]
         return min(carried, key=lambda reps: noise(reps) + error.energy_bound(time / reps))
 
-    def _within_device(self, problem: HamiltonianProblem, precision: float) -> Design:
-        """One round, with the step, depth and shots that give the least error in all."""
-        useful = max(self.device.useful_depth(1), _LEAST_DEVICE_POWER)
-        time = _LEAST_ENERGY_TURN / precision
-        options = []
-        loosest = max(precision, choose_step(problem, precision).spread / _SPREAD_OVER_SHIFT)
-        for tolerated in np.geomspace(precision / 8, loosest, 12):
-            forecast = choose_step(problem, float(tolerated), self.request.num_levels)
-            step = min(forecast.step, time / _LEAST_DEVICE_POWER)
-            expansion = _expansion(problem, forecast, step, precision)
-            power = min(useful, math.ceil(time / step))
-            for size in np.minimum(np.geomspace(*_DEVICE_SHOTS, 8), self.most_shots):
-                error = max(self._half_width(expansion, power, size), precision, tolerated / 2)
-                options.append((error, round(size), power, expansion, forecast.ordering))
-        _, shots, power, expansion, ordering = min(options, key=lambda option: option[:3])
-        steps = [expansion.step * STEP_RATIO**number for number in range(_NUM_STEPS)]
-        series = tuple(replace(self.circuits, time_step=step) for step in steps)
-        return Design(series, power, power, shots=shots, trotter=expansion, ordering=ordering)
 
-    def _half_width(self, expansion: TrotterExpansion, power: int, shots: float) -> float:
-        """What one round of evenly spread powers gives on the device, for a level of weight 0.7."""
-        steps = expansion.step * STEP_RATIO ** np.arange(_NUM_STEPS)
-        powers = np.linspace(1, power, 20)
-        left = np.exp(-np.minimum(self.device.decay_exponent(powers), 50))
-        information = shots * np.array(DEVICE_SHARES) * np.mean((powers * left) ** 2)
-        errors = 2 / (steps * np.sqrt(information))
-        nonlinear = expansion.higher_orders(steps, np.array([expansion.shift]))[0]
-        return SIGMAS_95 * expansion.extrapolation_error(steps, errors, nonlinear)
+def measured_steps(longest: float) -> list[float]:
+    """Return the Trotter steps at which a run first measures, from the ``longest`` down."""
+    return [longest * STEP_RATIO**number for number in range(_NUM_STEPS)]
 
 
-def _expansion(
+def expansion_of(
     problem: HamiltonianProblem, forecast: TrotterForecast, step: float, precision: float
 ) -> TrotterExpansion:
+    """Return the prior on Trotter error at the longest ``step``, chosen for ``precision``."""
     middle = problem.constant + problem.centre
     shift = forecast.shifts_at(step)[1]
     return TrotterExpansion(
@@ -329,7 +310,7 @@ def _expansion(
     )
 
 
-def _bounded_step(
+def bounded_step(
     precision: float, problem: HamiltonianProblem, error: TrotterError, reps: int
 ) -> tuple[float, int]:
     """Bring Trotter error within its share, by whichever of time and reps the user left free."""

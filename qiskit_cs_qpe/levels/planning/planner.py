@@ -128,7 +128,8 @@ class _Round:
         )
         if not (is_open or has_alternatives or paths):
             return None
-        if search := search_at_a_shorter_step(history, self._rng):
+        # Steps that were chosen for a device's noise are as short as is of any use.
+        if design.aim is None and (search := search_at_a_shorter_step(history, self._rng)):
             return search.batch(history, self._rng)
         if not estimate.spectrum.has_level:
             return None
