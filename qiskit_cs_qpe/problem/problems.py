@@ -60,29 +60,29 @@ class GivenPowers:
 
     def __init__(self, function: Callable[[int], object], state: object) -> None:
         self._function = function
-        made, first = self._call(1)
+        first = self._call(1)
         self._circuits = {1: first}
         self.state = checked_state(state, first.num_qubits, "unitary")
-        self._check = PowerCheck(made, first, self.state)
+        self._check = PowerCheck(first, self.state)
         self.fault: str | None = None
 
     def circuit(self, power: int) -> QuantumCircuit:
         """Return the function's Uⁿ for n = ``power``, checked and as a flat circuit."""
         if power not in self._circuits:
-            made, circuit = self._call(int(power))
+            circuit = self._call(int(power))
             if circuit.num_qubits != self.circuit(1).num_qubits:
                 raise ValueError(
                     f"The widths differ: unitary({power}) has {circuit.num_qubits} qubits, but "
                     f"unitary(1) has {self.circuit(1).num_qubits}."
                 )
-            self.fault = self.fault or self._check.fault(int(power), made, circuit)
+            self.fault = self.fault or self._check.fault(int(power), circuit)
             self._circuits[power] = circuit
         return self._circuits[power]
 
-    def _call(self, power: int) -> tuple[object, QuantumCircuit]:
+    def _call(self, power: int) -> QuantumCircuit:
         made = self._function(power)
         try:
-            return made, unitary_circuit(made)
+            return unitary_circuit(made)
         except (TypeError, ValueError) as error:
             raise type(error)(f"unitary({power}) is refused: {error}") from error
 

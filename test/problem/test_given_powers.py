@@ -2,8 +2,11 @@
 
 import numpy as np
 from ddt import data, ddt
+from hypothesis import given
+from hypothesis import strategies as st
 from qiskit import QuantumCircuit
-from qiskit.circuit.library import PauliEvolutionGate
+from qiskit.circuit.library import C3XGate, PauliEvolutionGate
+from qiskit.circuit.random import random_circuit
 from qiskit.primitives import StatevectorEstimator
 from qiskit.quantum_info import SparseObservable, SparsePauliOp
 from qiskit.synthesis import LieTrotter
@@ -15,7 +18,7 @@ from qiskit_cs_qpe.problem.gates import as_circuit
 from qiskit_cs_qpe.problem.problems import UnitaryProblem
 
 from ..doubles import ScriptedSampler
-from ..support import TestCase, phase_gate
+from ..support import TestCase, phase_gate, random_hamiltonian
 
 PHASE = 0.123456789
 
@@ -94,6 +97,39 @@ class PowerCheckTest(TestCase):
             lambda n: as_circuit(as_circuit(PauliEvolutionGate(list(operator), n)).to_gate()),
         ):
             self.assertRegex(warnings_of(function), r"unitary\(2\).*stretches.*PauliEvolutionGate")
+
+    @data(3, 30)
+    def test_a_step_that_was_stretched_by_hand_is_named(self, width):
+        def layers(power):
+            circuit = QuantumCircuit(width)
+            circuit.cp(0.4 * power, range(width - 1), range(1, width))
+            circuit.rx(0.3 * power, width - 1)
+            return circuit
+
+        def synthesised(power):
+            gate = PauliEvolutionGate(SparsePauliOp(["X" * width, "Y" + "X" * (width - 1)]), power)
+            return gate.definition
+
+        for function in layers, synthesised:
+            self.assertRegex(warnings_of(function, "+" * width), r"unitary\(2\).*stretches")
+
+    @given(st.integers(0, 10**6))
+    def test_past_the_dense_check_the_terms_decide(self, seed):
+        operator = random_hamiltonian(np.random.default_rng(seed), 10, 2)
+        commutes = operator.paulis.commutes(operator.paulis[0]).all()
+        self.assertEqual(warnings_of(PauliEvolutionGate(operator, 0.3).power) == "", commutes)
+
+    def test_scaled_angles_in_another_basis_pass(self):
+        basis = random_circuit(10, 4, max_operands=3, seed=0)
+        basis.append(C3XGate(), range(4))
+
+        def function(power):
+            turns = QuantumCircuit(10)
+            turns.rz(0.3 * power, turns.qubits)
+            block = basis.compose(turns).compose(basis.inverse())
+            return block.compose(block)
+
+        self.assertEqual(warnings_of(function), "")
 
     def test_the_warning_reaches_a_run_and_a_prepared_round(self):
         function = PauliEvolutionGate(chain(2), 1).power
