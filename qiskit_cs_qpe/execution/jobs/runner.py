@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from ...common.progress import Reporter
 from ...data.readings import Reading
 from ...data.run_state import JobRecord, RunState
-from ..primitives.options import is_queued, is_runtime, service_of
+from ..primitives.options import is_queued, is_runtime, runs_elsewhere, service_of
 from ..primitives.pubs import CompiledRound, JobPubs
 from ..primitives.seeds import independent_noise
 from ..primitives.shot_memory import with_shot_memory
@@ -285,13 +285,17 @@ class RoundRunner:
         """Keep the id of a job that may yet give its data."""
         remote = self._service or record.instance
         transient = service.is_transient(error)
+        is_providers = isinstance(job, provider.ProviderJob)
         # A local job that is still running is worth waiting for again; one that has ended is not.
-        if service.has_failed(job) or not (remote or (transient and self._goes_on(job))):
+        may_yet_give = remote or is_providers or (transient and self._goes_on(job))
+        if service.has_failed(job) or not may_yet_give:
             self._forget_failed(record, job)
             if service.is_timeout(error):
                 self._fail("Job", record, error, Setback.TIMED_OUT)
             elif not give_up:
-                dropped = transient and not remote
+                # A provider's errors are its own, so any of them may be a dropped connection.
+                is_hidden = runs_elsewhere(self._primitive) and not is_providers
+                dropped = not remote and (transient or is_hidden)
                 self._fail(
                     "Job", record, error, Setback.DROPPED if dropped else self._closure(error)
                 )
@@ -301,6 +305,8 @@ class RoundRunner:
             self._forget(record, paid=True)
         else:
             self._fail("Job", record, error, Setback.NO_RESULTS)
+            if not remote:
+                self._fail("Job", record, error, Setback.HELD)
 
     def _closure(self, error: Exception) -> Setback | None:
         return Setback.SESSION_CLOSED if service.is_closed_session(self._primitive, error) else None

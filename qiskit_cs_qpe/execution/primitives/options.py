@@ -47,6 +47,12 @@ def is_foreign(backend: BackendV2) -> bool:
     return not str(getattr(backend.run, "__module__", "")).startswith(_KNOWN_PACKAGES)
 
 
+def runs_elsewhere(primitive: object) -> bool:
+    """Whether a primitive is known to send its circuits to another provider's backend."""
+    backend = inner_backend(primitive)
+    return backend is not None and is_foreign(backend)
+
+
 def is_client_side(primitive: object) -> bool:
     """Whether IBM's client, and not its server, turns the PUBs into what runs."""
     return comes_from(primitive, "qiskit_ibm_runtime.executor")

@@ -3,6 +3,7 @@
 import numpy as np
 from ddt import data, ddt, unpack
 from qiskit.primitives import BackendEstimatorV2, BackendSamplerV2
+from qiskit.providers import JobTimeoutError
 
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe import DeviceOptions, EstimationError, JobOptions
@@ -92,9 +93,10 @@ class KeptJobTest(ProviderTest):
         self.server.hook = hook
         self.assert_right(self.estimate(ForgetfulBackend))
 
-    @data(False, True)
-    def test_a_backend_that_cannot_retrieve_jobs(self, is_new_process):
-        self.go_offline()
+    @data(*[(new, error) for new in (False, True) for error in (ConnectionError, JobTimeoutError)])
+    @unpack
+    def test_a_backend_that_cannot_retrieve_jobs(self, is_new_process, error):
+        self.go_offline(error=error)
         with self.refused("this process waits.*new process.*paid for, again", EstimationError) as e:
             self.estimate(ForgetfulBackend)
         self.assertNotIn("keeps what was paid", str(e.exception))
@@ -108,8 +110,9 @@ class KeptJobTest(ProviderTest):
         self.come_back(is_new_process=False)
         self.assert_right(self.estimate(ForgetfulBackend))
 
-    def test_a_subclass_is_told_that_it_pays_again(self):
-        self.go_offline()
+    @data(ConnectionError, JobTimeoutError)
+    def test_a_subclass_is_told_that_it_pays_again(self, error):
+        self.go_offline(error=error)
         with self.refused("no way to fetch it.*pays for them again", EstimationError) as caught:
             self.estimate(kind=OwnSampler)
         self.assertNotIn("keeps what was paid", str(caught.exception))
@@ -161,9 +164,13 @@ class CountsTest(ProviderTest):
         # A factor of 4 in the standard errors, less what the values near ±1 do not vary.
         self.assertGreater(np.ptp(self.estimate(kind=BackendEstimatorV2).intervals[0]), 2 * whole)
 
-    def test_a_job_whose_counts_cannot_be_read_is_kept(self):
+    @data(RemoteBackend, ForgetfulBackend)
+    def test_a_job_whose_counts_cannot_be_read_is_kept(self, backend):
         self.server.report = lambda counts: {key: n / SHOTS for key, n in counts.items()}
         for _ in range(2):
-            with self.refused("not whole numbers.*rerun_lost=True", EstimationError):
-                self.estimate()
+            with self.refused("not whole numbers.*rerun_lost=True", EstimationError) as caught:
+                self.estimate(backend)
         self.assertEqual(self.server.shots, ALL_SHOTS)
+        self.assertEqual("keeps what was paid" in str(caught.exception), backend is RemoteBackend)
+        self.server.report = dict
+        self.assert_right(self.estimate(backend, rerun_lost=True), 2 * ALL_SHOTS)
