@@ -21,9 +21,10 @@ from ..common.limits import MAX_GATES_IN_MEMORY, MAX_TOTAL_GATES
 from ..data.batch import Batch, CircuitKey
 from ..data.device_model import DeviceModel
 from ..data.series import ANCILLA, REFERENCE, Series
+from ..problem.response import KICKED
 from .costs.job_usage import JOB_SECONDS, JobUsage
 from .costs.quotas import Quotas
-from .devices.calibration import Calibration
+from .devices.calibration import Calibration, measured_qubits
 from .devices.device_options import DeviceOptions
 from .devices.plain_gates import plain_basis
 from .devices.readable_layout import readable_router
@@ -160,7 +161,7 @@ class Compiler:
         templates = [self._routed(CircuitKey(series, power, 0), True) for power in powers]
         one, five = (self._calibration.decay_exponent(each, series.twirled) for each in templates)
         decay = max(five - one, 0.0) / 4
-        misread = self._calibration.readout_exponent(templates[0])
+        misread = self._calibration.readout_exponent(measured_qubits(templates[0])[0])
         overhead = max(one - decay, 0.0)
         is_noisy = decay > 0 or overhead > 0
         model = DeviceModel(decay, overhead, can_twirl=twirls, readout=misread, is_noisy=is_noisy)
@@ -227,6 +228,20 @@ class Compiler:
                 if self.toolchain.transpiler is not None:
                     advice = "Make the transpiler for this very backend, or leave it out."
                 raise ValueError(f"{backend.name} cannot run the circuits: {fault}. {advice}")
+
+    def worst_readout(self, circuits: PlannedCircuits) -> tuple[int, float]:
+        """Return the most misread qubit that holds the signal or an observable, and its error."""
+        assert self._calibration is not None
+        series = circuits.batch.circuits[0].series
+        read = [self._tests(series).readout.measured[0], *self._observed]
+        if self.toolchain.transpiler is None:
+            layout = self._router(series).layout
+            read = [layout[qubit] for qubit in read]
+        elif (moves := circuits.templates[0].parts[0][0].circuit.layout) is not None:
+            layout = moves.final_index_layout()
+            read = [layout[qubit] for qubit in read]
+        worst = max(read, key=self._calibration.readout_error)
+        return worst, self._calibration.readout_error(worst)
 
     def planned(self, batch: Batch) -> PlannedCircuits:
         """Return ``batch`` together with its compiled templates."""
@@ -317,6 +332,14 @@ class Compiler:
             return 0
         return 0 if self._target.build_coupling_map() is None else self._target.num_qubits
 
+    @cached_property
+    def _observed(self) -> set[int]:
+        """The circuits' qubits on which observables are read."""
+        if self.factory.problem.circuits == KICKED:
+            return set(range(self.factory.problem.num_qubits))
+        bases = map(self.factory.basis, range(len(self.factory.settings)))
+        return {qubit for basis in bases for qubit in basis.qubits}
+
     def _logical(self, circuit: CircuitKey, measure: bool) -> CircuitTemplate:
         """Return a circuit's template before any routing or translation."""
         tests = self._tests(circuit.series)
@@ -329,9 +352,11 @@ class Compiler:
     def _routed(self, circuit: CircuitKey, measure: bool) -> CircuitTemplate:
         """Return a circuit's template on the qubits and gates of the backend, if any."""
         template = self._logical(circuit, measure)
-        series = circuit.series
         if self._calibration is None:
             return template
+        return self._router(circuit.series).map(template)
+
+    def _router(self, series: Series) -> Router:
         # All series of a kind have the same gates at other angles, so one layout serves them all.
         kind = series.without_setting.circuits, series.twirled
         if kind not in self._routers:
@@ -342,7 +367,7 @@ class Compiler:
                 True,
             )
             self._routers[kind] = self._best_router(series, typical)
-        return self._routers[kind].map(template)
+        return self._routers[kind]
 
     def _best_router(self, series: Series, typical: CircuitTemplate) -> Router:
         assert self._calibration is not None
@@ -350,7 +375,7 @@ class Compiler:
         best = partial(Router.best, typical=typical, calibration=self._calibration, search=search)
         target = self._usable(series.twirled)
         if self.factory.rules.avoids_poor_readout:
-            return readable_router(best, target, typical, self._calibration)
+            return readable_router(best, target, typical, self._calibration, self._observed)
         return best(target)
 
 

@@ -14,7 +14,6 @@ from ..data.run_state import JobRecord, RunState
 from ..problem.problems import Problem
 from .compiler import Compiler, PlannedCircuits, Toolchain
 from .costs.job_usage import JobUsage
-from .devices.calibration import Calibration
 from .devices.twirling import partly_twirled_gates
 from .jobs import account, charges, messages
 from .jobs.caps import Caps
@@ -100,10 +99,7 @@ class PrimitiveSource:
         texts = []
         backend = self._compiler.toolchain.backend
         own = self._compiler.toolchain.transpiler is not None
-        errors = (
-            Calibration(backend.target).readout_errors(circuits.templates[0]) if backend else {}
-        )
-        qubit, error = next(iter(errors.items()), (0, 0.0))
+        qubit, error = self._compiler.worst_readout(circuits) if backend else (0, 0.0)
         if error >= _UNREADABLE:
             texts.append(messages.about_unreadable_qubit(qubit, error, own))
         if gates := gates_without_noise(self._primitive, circuits.templates):

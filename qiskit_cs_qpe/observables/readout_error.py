@@ -14,7 +14,8 @@ import numpy as np
 from ..common.statistics import SIGMAS_95
 from ..data.measurements import SeriesData
 
-# A readout that keeps less than this share of a value is broken, and is not corrected.
+# A readout that keeps less than this share of a value is broken. It is not corrected, so all its
+# error is left in the margin.
 _LEAST_SCALE = 0.3
 
 
@@ -45,7 +46,7 @@ class ReadoutError(NamedTuple):
         solver = np.linalg.pinv(design)
         scale, offset = solver @ means
         if scale < _LEAST_SCALE:
-            return None
+            return cls(1.0, 0.0, float(np.max(np.abs(means - ideal) + SIGMAS_95 * errors)))
         misses = np.maximum(np.abs(means - scale * ideal - offset) - errors, 0)
         line_errors = np.linalg.norm(design @ solver * errors, axis=1)
         return cls(scale, offset, float(np.max(misses + SIGMAS_95 * line_errors)) / scale)

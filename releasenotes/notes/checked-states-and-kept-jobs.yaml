@@ -19,3 +19,7 @@ fixes:
     waited for only if they hold shots back.
   - |
     A readout error e is forecast to leave 1 − 2e of the signal, and layouts avoid poorly read qubits.
+    An observable on such a qubit gets an interval that holds the error.
+  - |
+    Uncommon gates such as ``crx``, which Braket's local simulator gets wrong, are used only between qubits
+    that no other gate joins.

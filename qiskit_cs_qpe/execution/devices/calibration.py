@@ -85,17 +85,16 @@ class Calibration:
         seconds = template.total(self.seconds) - self.seconds(template.parts[-1][0])
         gates = template.total(lambda block: self._loss(block, verified, twirled))
         # The gates include each measurement at the rate of a bit that is only verified.
-        misread = self.readout_exponent(template) - self._rate("measure", (reads[0],))
+        misread = self.readout_exponent(reads[0]) - self._rate("measure", (reads[0],))
         return gates + misread + (seconds / coherence if coherence else 0.0)
 
-    def readout_errors(self, template: CircuitTemplate) -> dict[int, float]:
-        """Return the chance that each measured qubit is misread, first that with the signal."""
-        qubits = measured_qubits(template)
-        return {qubit: self._properties("measure", (qubit,)).error or 0.0 for qubit in qubits}
+    def readout_error(self, qubit: int) -> float:
+        """Return the chance that a qubit of the chip is misread."""
+        return self._properties("measure", (qubit,)).error or 0.0
 
-    def readout_exponent(self, template: CircuitTemplate) -> float:
-        """Return −log(1 − 2e), where e is the readout error of the qubit that holds the signal."""
-        return _exponent(2 * next(iter(self.readout_errors(template).values())))
+    def readout_exponent(self, qubit: int) -> float:
+        """Return −log(1 − 2e), where e is the qubit's readout error."""
+        return _exponent(2 * self.readout_error(qubit))
 
     def _block_loss(self, block: Block, verified: bool, twirled: bool) -> float:
         def chance(name: str, qubits: tuple[int, ...]) -> float:

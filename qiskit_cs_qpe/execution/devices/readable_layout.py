@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
-from qiskit import QuantumCircuit
 from qiskit.transpiler import Target
 
-from ...circuits.template import Block, CircuitTemplate
+from ...circuits.template import CircuitTemplate
 from .calibration import Calibration, measured_qubits
 from .routing import Router, TooWide
 from .targets import without_qubits
@@ -16,6 +15,9 @@ from .targets import without_qubits
 # Both are design choices: such a qubit takes a fifth of the signal, and few on a chip are so poor.
 _POOR_READOUT = 0.1
 _MOST_TRIES = 4
+# The weight of an observable's qubit against the signal's. It is a design choice below 1, since no
+# observable has a value without the signal.
+_OBSERVED_WEIGHT = 0.5
 
 
 def readable_router(
@@ -23,6 +25,7 @@ def readable_router(
     target: Target,
     typical: CircuitTemplate,
     calibration: Calibration,
+    observed: Collection[int],
 ) -> Router:
     """Return the router that keeps most of the signal, with or without the poorly read qubits.
 
@@ -34,14 +37,23 @@ def readable_router(
         target: The usable part of the backend.
         typical: A logical circuit that stands for all of its kind.
         calibration: The error rates by which layouts are compared.
+        observed: The circuit's qubits on which others of its kind read observables.
     """
+
+    def poor_qubits(router: Router) -> set[int]:
+        read = [*measured_qubits(router.map(typical)), *(router.layout[q] for q in observed)]
+        return {qubit for qubit in read if calibration.readout_error(qubit) > _POOR_READOUT}
+
+    def loss(router: Router) -> float:
+        worst = max((calibration.readout_exponent(router.layout[q]) for q in observed), default=0)
+        return calibration.decay_exponent(router.map(typical)) + _OBSERVED_WEIGHT * worst
+
     routers = [search(target)]
     if target.build_coupling_map() is None:
         return routers[0]
     avoided: set[int] = set()
     for _ in range(_MOST_TRIES):
-        errors = calibration.readout_errors(routers[-1].map(typical))
-        poor = {qubit for qubit, error in errors.items() if error > _POOR_READOUT}
+        poor = poor_qubits(routers[-1])
         if poor <= avoided:
             break
         avoided |= poor
@@ -49,11 +61,10 @@ def readable_router(
             routers.append(search(without_qubits(target, avoided)))
         except TooWide:
             break
-    signal, error = next(iter(calibration.readout_errors(routers[0].map(typical)).items()))
-    if error > _POOR_READOUT:
-        width = typical.parts[0][0].circuit.num_qubits
-        routers += _with_signal_moved(target, _layout_of(routers[0], width), signal)
-    return min(routers, key=lambda router: calibration.decay_exponent(router.map(typical)))
+    signal = measured_qubits(routers[0].map(typical))[0]
+    if signal in poor_qubits(routers[0]):
+        routers += _with_signal_moved(target, routers[0].layout, signal)
+    return min(routers, key=loss)
 
 
 def _with_signal_moved(target: Target, layout: list[int], signal: int) -> list[Router]:
@@ -61,10 +72,3 @@ def _with_signal_moved(target: Target, layout: list[int], signal: int) -> list[R
     others = target.build_coupling_map().graph.neighbors_undirected(signal)
     trades = ({signal: other, other: signal} for other in sorted(set(others)))
     return [Router(target, [trade.get(qubit, qubit) for qubit in layout]) for trade in trades]
-
-
-def _layout_of(router: Router, width: int) -> list[int]:
-    """Return the chip's qubit for each of the circuit's."""
-    probe = QuantumCircuit(width, width)
-    probe.measure(probe.qubits, probe.clbits)
-    return measured_qubits(router.map(CircuitTemplate(((Block(probe), 1),))))

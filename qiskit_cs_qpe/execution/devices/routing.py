@@ -27,11 +27,15 @@ class TooWide(ValueError):
 
 
 class Router:
-    """Maps blocks onto fixed qubits. Each block ends in the layout in which it starts."""
+    """Maps blocks onto fixed qubits. Each block ends in the layout in which it starts.
+
+    Attributes:
+        layout: The chip's qubit for each of the circuit's.
+    """
 
     def __init__(self, target: Target, layout: list[int]) -> None:
         self._target = target
-        self._layout = layout
+        self.layout = layout
         self._coupling = target.build_coupling_map()
         self._route = _pass_manager(target, 2, layout, 0)
         self._rotate = Optimize1qGatesDecomposition(target=target)
@@ -101,16 +105,16 @@ class Router:
     def _transpile(self, circuit: QuantumCircuit) -> QuantumCircuit:
         if self._coupling and _is_one_rotation(circuit):
             # Each power of a reference test has such a block, for which the transpiler is slow.
-            placed = QuantumCircuit(self._target.num_qubits).compose(circuit, self._layout)
+            placed = QuantumCircuit(self._target.num_qubits).compose(circuit, self.layout)
             return self._rotate(placed)
         routed = self._route.run(circuit)
-        ends = self._layout if routed.layout is None else routed.layout.final_index_layout()
-        if ends == self._layout:
+        ends = self.layout if routed.layout is None else routed.layout.final_index_layout()
+        if ends == self.layout:
             return routed
         # Qiskit's LayoutTransformation puts these swaps on the wrong qubits of a large chip.
         restored = QuantumCircuit(routed.num_qubits).compose(routed)
         swapper = ApproximateTokenSwapper(self._coupling.graph.to_undirected(), seed=0)
-        for pair in swapper.map(dict(zip(ends, self._layout, strict=True))):
+        for pair in swapper.map(dict(zip(ends, self.layout, strict=True))):
             restored.swap(*pair)
         return _pass_manager(self._target, 1, list(range(routed.num_qubits)), 0).run(restored)
 

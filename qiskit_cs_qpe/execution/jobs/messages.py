@@ -129,13 +129,13 @@ def about_noiseless_gates(example: str) -> str:
 
 
 def about_unreadable_qubit(qubit: int, error: float, own_transpiler: bool) -> str:
-    """Warn that the qubit which holds the signal is misread with the chance ``error``."""
+    """Warn that a qubit with the signal or an observable is misread with the chance ``error``."""
     advice = "Use a backend with more working qubits."
     if own_transpiler:
         advice = "Give the transpiler another layout, or leave it out."
     return (
-        f"The signal is read on qubit {qubit}, whose readout error of {error:.2f} leaves "
-        f"{max(1 - 2 * error, 0):.0%} of it. {advice}"
+        f"The run reads qubit {qubit}, whose readout error of {error:.2f} leaves "
+        f"{max(1 - 2 * error, 0):.0%} of its signal. {advice}"
     )
 
 
