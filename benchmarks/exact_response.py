@@ -58,9 +58,16 @@ def fine_times(broadening, highest, lineshape="gaussian"):
     return np.linspace(0, last, 2 * int(2.5 * last * highest) + 1)
 
 
+def _statevector(state):
+    if isinstance(state, dict):
+        parts = [value * Statevector.from_label(bits).data for bits, value in state.items()]
+        return Statevector(np.sum(parts, axis=0))
+    return Statevector.from_label(state) if isinstance(state, str) else Statevector(state)
+
+
 def correlations(hamiltonian, state, perturbation, observables, times):
     """i⟨[A(t), B]⟩ at evenly spaced times, with a row for each observable."""
-    vector = Statevector.from_label(state) if isinstance(state, str) else Statevector(state)
+    vector = _statevector(state)
     pair = np.column_stack([vector.data, perturbation.to_matrix(sparse=True) @ vector.data])
     generator = -1j * hamiltonian.to_matrix(sparse=True)
     path = expm_multiply(generator, pair, start=0, stop=times[-1], num=len(times))
