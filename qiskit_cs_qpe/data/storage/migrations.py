@@ -104,9 +104,14 @@ def _checkpoint_3(fields: Fields) -> Fields:
     return fields | {"identity": {"min_gap": None, "energy_range": None} | fields["identity"]}
 
 
+def _unchanged(fields: Fields) -> Fields:
+    """Format 5 only added fields, whose defaults say what earlier files meant."""
+    return fields
+
+
 # For each format, the functions that take version 1 to 2, 2 to 3, and so on.
 MIGRATIONS: dict[str, list[Callable[[Fields], Fields]]] = {
-    "signal": [_signal_1, _signal_2, _signal_3],
-    "experiment": [_experiment_1, _experiment_2, _signal_3],
-    "checkpoint": [_checkpoint_1, _checkpoint_2, _checkpoint_3],
+    "signal": [_signal_1, _signal_2, _signal_3, _unchanged],
+    "experiment": [_experiment_1, _experiment_2, _signal_3, _unchanged],
+    "checkpoint": [_checkpoint_1, _checkpoint_2, _checkpoint_3, _unchanged],
 }
