@@ -6,7 +6,7 @@ Each class turns the state ``|0⟩ψ + |1⟩ψ`` into ``|0⟩φ₀ + |1⟩φ₁`
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -210,12 +210,13 @@ def opposed(rotations: Sequence[Term], string: Term, ancilla: int) -> list[Term]
     ]
 
 
-def control(step: Step) -> GateControl | RotationControl:
+def control(step: Step, in_patches: bool = True) -> GateControl | RotationControl:
     """Return the exact control of ``step`` that takes the fewest gates between any two qubits."""
     if isinstance(step.body, QuantumCircuit):
         return GateControl(step.body)
-    synthesis = original_synthesis if step.keeps_original_gates else synthesise
-    return RotationControl(step.body, step.num_qubits, synthesis)
+    if step.keeps_original_gates:
+        return RotationControl(step.body, step.num_qubits, original_synthesis)
+    return RotationControl(step.body, step.num_qubits, partial(synthesise, in_patches=in_patches))
 
 
 class Controller(NamedTuple):
@@ -227,9 +228,11 @@ class Controller(NamedTuple):
     """If given, a lattice's bonds run side by side, and the ancilla is where these have room."""
     keeps_system: bool = True
     """Whether the system's final state must be the true one, as it must if it is measured."""
+    in_patches: bool = True
+    """Whether a wide lattice is synthesised one patch of qubits at a time."""
 
     def control(self, step: Step) -> GateControl | RotationControl | LocalControl:
         """Return the exact control of ``step`` that suits these choices."""
         if self.on_chip and (local := LocalControl.of(step, self)):
             return local
-        return control(step)
+        return control(step, self.in_patches)

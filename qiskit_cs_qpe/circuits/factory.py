@@ -154,7 +154,7 @@ class CircuitFactory:
     ) -> HadamardTests:
         if self.problem.powers:
             return GivenPowerTests(step, self._state, self.problem.powers.circuit)
-        controller = Controller(chip_qubits > 0)
+        controller = Controller(chip_qubits > 0, in_patches=self.rules.synthesises_patches)
         state = self._state_for(step, chip_qubits > 0)
         if chip_qubits and self.rules.shortens_ends:
             controller = controller._replace(couplers=couplers, keeps_system=bool(self.settings))

@@ -9,9 +9,9 @@ al., arXiv:2103.08602.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -19,7 +19,7 @@ from qiskit.circuit import ParameterVector
 from qiskit.quantum_info import Clifford
 from qiskit.synthesis import synth_clifford_greedy
 
-from ..problem.paulis import Term
+from ..problem.paulis import Term, from_sparse_list
 from .cliffords import LETTERS, X, Z, onto_x, onto_z, rotate, turn, turned
 
 # The choice looks at a window of this many strings. One of length w at place k of the window counts
@@ -36,13 +36,24 @@ _UNIT = 2**17
 _LONGEST = 2**14
 # The choice looks at the qubits of this many of the shortest strings, to stay quick at any width.
 _SHORTEST = 8
+# Undoing a frame takes a time that grows with the cube of its width. So strings of up to so many
+# letters, as a lattice has, are taken in patches of this many qubits. Both are design choices.
+_LONGEST_LOCAL = 8
+_WIDEST_PATCH = 65
 
 _GATES = [(onto_z(control), onto_x(target)) for control, target in product(LETTERS, LETTERS)]
 _ALPHABET = np.arange(4, dtype=np.uint8)[:, None]
 
 
-def network(strings: Sequence[Term], num_qubits: int) -> tuple[QuantumCircuit, np.ndarray]:
+def network(
+    strings: Sequence[Term], num_qubits: int, in_patches: bool = False
+) -> tuple[QuantumCircuit, np.ndarray]:
     """Synthesise the rotations exp(−i·θⱼ·Pⱼ/2) about ``strings``, in order, as a Pauli network.
+
+    Args:
+        strings: The Pauli strings.
+        num_qubits: The width of the circuit.
+        in_patches: Whether a wide lattice gets one network for each patch of its qubits in turn.
 
     Returns:
         A circuit with a parameter for each string, and the signs sⱼ: parameter j takes sⱼ·θⱼ.
@@ -50,16 +61,41 @@ def network(strings: Sequence[Term], num_qubits: int) -> tuple[QuantumCircuit, n
     circuit = QuantumCircuit(num_qubits)
     signs = np.ones(len(strings))
     angles = ParameterVector("angle", len(strings))
-    for start in range(0, len(strings), _LONGEST):
-        frame = _Frame(strings[start : start + _LONGEST], num_qubits)
+    is_lattice = all(string.support.bit_count() <= _LONGEST_LOCAL for string in strings)
+    if in_patches and is_lattice and num_qubits > _WIDEST_PATCH:
+        pieces = list(_patches(strings))
+    else:
+        starts = range(0, len(strings), _LONGEST)
+        pieces = [(strings[start : start + _LONGEST], range(num_qubits)) for start in starts]
+    start = 0
+    for own, qubits in pieces:
+        frame = _Frame(own, len(qubits))
+        part = QuantumCircuit(len(qubits))
         while len(frame.window):
             if not (ready := frame.take_ready()):
-                frame.apply(*frame.best_gate(), circuit)
+                frame.apply(*frame.best_gate(), part)
             for index, qubit, letter, sign in ready:
-                rotate(circuit, qubit, letter, angles[start + index])
+                rotate(part, qubit, letter, angles[start + index])
                 signs[start + index] = sign
-        circuit.compose(frame.undoing(), inplace=True)
+        part.compose(frame.undoing(), inplace=True)
+        circuit.compose(part, qubits, inplace=True, copy=False)
+        start += len(own)
     return circuit, signs
+
+
+def _patches(strings: Sequence[Term]) -> Iterator[tuple[Sequence[Term], Sequence[int]]]:
+    """Yield stretches of the strings, each on its own few qubits renumbered, and those qubits."""
+    starts = [0]
+    support = 0
+    for index, string in enumerate(strings):
+        support |= string.support
+        if support.bit_count() > _WIDEST_PATCH:
+            starts.append(index)
+            support = string.support
+    for start, stop in pairwise([*starts, len(strings)]):
+        own = [(string.label, string.qubits) for string in strings[start:stop]]
+        qubits = sorted({qubit for _, each in own for qubit in each})
+        yield from_sparse_list((a, list(map(qubits.index, b)), 0) for a, b in own), qubits
 
 
 class _Frame:

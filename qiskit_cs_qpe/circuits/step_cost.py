@@ -63,7 +63,7 @@ def _scaled_from_stretches(rotations: list[Term], num_qubits: int) -> StepCost:
     for part in range(_STRETCHES):
         start = int((part + 0.5) / _STRETCHES * (len(rotations) - _STRETCH))
         for sign, length in ((1, _STRETCH), (-1, _LEAD_IN)):
-            circuit = synthesise(rotations[start : start + length], num_qubits)
+            circuit = synthesise(rotations[start : start + length], num_qubits, in_patches=True)
             total += sign * _cost(CircuitTemplate.of([(Block(circuit), 1)]))
     return StepCost(*(total * len(rotations) / (_STRETCHES * (_STRETCH - _LEAD_IN))).tolist())
 

@@ -22,7 +22,9 @@ _KEPT_SKELETONS = 16
 _LADDER_SLACK = 2
 
 
-def synthesise(rotations: Sequence[Term], num_qubits: int, local: bool = False) -> QuantumCircuit:
+def synthesise(
+    rotations: Sequence[Term], num_qubits: int, local: bool = False, in_patches: bool = False
+) -> QuantumCircuit:
     """Return a circuit of u and cx gates for the product of ``rotations``, up to a global phase.
 
     It is made of CX ladders or is a Pauli network, whichever has fewer CX gates.
@@ -32,23 +34,24 @@ def synthesise(rotations: Sequence[Term], num_qubits: int, local: bool = False) 
         num_qubits: The width of the circuit.
         local: Whether to use ladders only, whose CX gates stay on each rotation's own qubits. That
             is always done if no rotation goes beyond two neighbouring qubits.
+        in_patches: Whether a wide lattice gets a network for each patch, in linear time.
     """
     rotations = [rotation for rotation in rotations if rotation.support]
     if not rotations:
         return QuantumCircuit(num_qubits)
     strings = tuple(Term(rotation.x, rotation.z, 0.0) for rotation in rotations)
-    circuit, signs = _skeleton(strings, num_qubits, local)
+    circuit, signs = _skeleton(strings, num_qubits, local, in_patches)
     return unroll(circuit.assign_parameters(2 * signs * [term.value for term in rotations]))
 
 
 @lru_cache(_KEPT_SKELETONS)
 def _skeleton(
-    strings: tuple[Term, ...], num_qubits: int, local: bool
+    strings: tuple[Term, ...], num_qubits: int, local: bool, in_patches: bool
 ) -> tuple[QuantumCircuit, np.ndarray]:
     """Return a circuit with a parameter for each string, and the sign that each angle takes."""
     # A mask over its lowest bit is 1 for one qubit, and 3 for two neighbours.
     local = local or all(s.support <= 3 * (s.support & -s.support) for s in strings)
-    candidates = [] if local else [network(strings, num_qubits)]
+    candidates = [] if local else [network(strings, num_qubits, in_patches)]
     if local or ladder_gates(strings) <= _LADDER_SLACK * candidates[0][0].num_nonlocal_gates():
         candidates.insert(0, ladders(strings, num_qubits))
     unrolled = [(unroll(circuit), signs) for circuit, signs in candidates]

@@ -34,6 +34,8 @@ class CircuitRules:
     """Whether a chip's circuits save gates before and after the repeated block."""
     avoids_poor_readout: bool = True
     """Whether a layout is sought anew if it measures a qubit that is often misread."""
+    synthesises_patches: bool = True
+    """Whether a wide lattice's controlled step is synthesised one patch of qubits at a time."""
     twirl_forms: tuple[str, ...] | None = None
     """If given, twirls go only into these one-qubit gates, and around four kinds of gate."""
 

@@ -21,6 +21,7 @@ _BEFORE: dict[int, dict[str, Any]] = {
         "keeps_to_common_gates": False,
         "avoids_poor_readout": False,
         "shares_gates": False,
+        "synthesises_patches": False,
         "shortens_ends": False,
     },
 }
