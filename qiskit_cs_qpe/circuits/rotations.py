@@ -7,29 +7,27 @@ from collections.abc import Collection, Sequence
 
 import rustworkx as rx
 
-from ..problem.paulis import Span, Term, commute
+from ..problem.paulis import Span, Term
 
 
 def merged(rotations: Sequence[Term]) -> list[Term]:
     """Return the same product, with rotations about one string joined if those between commute."""
     result: list[Term] = []
-    latest: dict[tuple[int, int], int] = {}
-    # The rotations from ``layer_start`` on commute with each other, and are checked in one go.
-    layer = Span()
-    layer_start = 0
+    # For each string, its last place in the result and the number of that place's layer.
+    latest: dict[tuple[int, int], tuple[int, int]] = {}
+    # The rotations of a layer commute with each other, and are checked in one go.
+    layers = [Span()]
     for rotation in rotations:
-        twin = latest.get((rotation.x, rotation.z))
-        fits = layer.commutes(rotation)
-        if twin is not None and fits:
-            between = (result[index] for index in range(twin, layer_start))
-            if commute(between, [rotation]):
+        if not layers[-1].commutes(rotation):
+            layers.append(Span())
+        elif (rotation.x, rotation.z) in latest:
+            twin, layer = latest[rotation.x, rotation.z]
+            between = range(layer + 1, len(layers) - 1)
+            if all(layers[index].commutes(rotation) for index in between):
                 result[twin] = rotation._replace(value=result[twin].value + rotation.value)
                 continue
-        if not fits:
-            layer = Span()
-            layer_start = len(result)
-        layer.add(rotation)
-        latest[rotation.x, rotation.z] = len(result)
+        layers[-1].add(rotation)
+        latest[rotation.x, rotation.z] = len(result), len(layers) - 1
         result.append(rotation)
     return result
 

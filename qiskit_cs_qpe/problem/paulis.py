@@ -4,10 +4,14 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
+
+# Up to this many generators, trying each is about as quick as an index: a design choice.
+_FEW_GENERATORS = 32
 
 
 class Term(NamedTuple):
@@ -54,12 +58,16 @@ class Span:
     """The group that some Pauli strings generate, kept as at most two generators for each qubit.
 
     A string commutes with all that were added if it commutes with the generators, so the test takes
-    the same time however many were added.
+    the same time however many were added. Many generators are indexed by qubit, so that it does not
+    grow with a lattice's size either.
     """
 
     def __init__(self, terms: Iterable[Term] = ()) -> None:
         # By their highest bit: positive for a bit of x, and negative for one of z if x is 0.
         self._generators: dict[int, tuple[int, int]] = {}
+        # For each qubit, the masks of the generators that have its bit of x, and its bit of z.
+        self._columns: dict[int, list[int]] = {}
+        self._indexed = 0
         for term in terms:
             self.add(term)
 
@@ -74,12 +82,29 @@ class Span:
     def commutes(self, term: Term) -> bool:
         """Whether ``term`` commutes with every string added."""
         x, z, _ = term
-        return not any(((x & b) ^ (z & a)).bit_count() & 1 for a, b in self._generators.values())
+        generators = self._generators.values()
+        if len(generators) <= _FEW_GENERATORS:
+            return not any(((x & b) ^ (z & a)).bit_count() & 1 for a, b in generators)
+        for generator in islice(reversed(generators), len(generators) - self._indexed):
+            for part, mask in enumerate(generator):
+                for qubit in set_bits(mask):
+                    self._columns.setdefault(qubit, [0, 0])[part] |= 1 << self._indexed
+            self._indexed += 1
+        clashes = 0
+        for part, mask in enumerate((z, x)):
+            for qubit in set_bits(mask):
+                clashes ^= self._columns.get(qubit, (0, 0))[part]
+        return not clashes
 
 
 def set_bits(mask: int) -> list[int]:
     """Return the positions of the bits of ``mask`` that are 1, lowest first."""
-    return [place for place, digit in enumerate(bin(mask)[:1:-1]) if digit == "1"]
+    mask = int(mask)
+    places = []
+    while mask > 0:
+        places.append(mask.bit_length() - 1)
+        mask ^= 1 << places[-1]
+    return places[::-1]
 
 
 def from_sparse_list(entries: Iterable[tuple[str, Sequence[int], complex]]) -> list[Term]:
