@@ -1,5 +1,6 @@
 """Rearranged and synthesised rotations are the same unitary, at a cost that can be foreseen."""
 
+from functools import partial
 from unittest.mock import patch
 
 import numpy as np
@@ -16,10 +17,14 @@ from qiskit_cs_qpe.circuits.rotations import merged, split_central, split_front
 from qiskit_cs_qpe.circuits.step_cost import estimated_step_cost
 from qiskit_cs_qpe.circuits.synthesis import ladder_gates, ladders, synthesise
 from qiskit_cs_qpe.evolution.formula import Formula, evolution_step
+from qiskit_cs_qpe.problem import paulis
 from qiskit_cs_qpe.problem.paulis import Span, Term, commute, to_operator
 from qiskit_cs_qpe.problem.problems import HamiltonianProblem
 
 from ..support import TestCase
+
+# The masks of XX, YY and ZZ.
+PAIRS = (3, 0), (3, 3), (0, 3)
 
 
 def lists_of_rotations(width, most):
@@ -53,6 +58,15 @@ class RotationsTest(TestCase):
     def test_span_commutes_as_its_strings_do(self, terms, other):
         self.assertEqual(Span(terms).commutes(*other), commute(terms, other))
 
+    @given(lists_of_rotations(4, 6), lists_of_rotations(4, 4))
+    def test_an_indexed_span_commutes_as_its_strings_do_while_it_grows(self, terms, others):
+        span = Span()
+        with patch.object(paulis, "_FEW_GENERATORS", 1):
+            for number, term in enumerate(terms, 1):
+                span.add(term)
+                for other in others:
+                    self.assertEqual(span.commutes(other), commute(terms[:number], [other]))
+
     @given(lists_of_rotations(2, 12))
     def test_rearrangements_are_exact(self, terms):
         for parts in ([merged(terms)], split_front(terms), split_central(terms)):
@@ -68,6 +82,20 @@ class RotationsTest(TestCase):
         masks = np.random.default_rng(0).integers(1, 16, (400, 2)).tolist()
         with patch.object(pauli_network, "_LONGEST", 300):
             self.assert_builds(pauli_network.network, [Term(x, z, 0.3) for x, z in masks], 4)
+
+    def test_a_network_in_patches_is_exact(self):
+        rng = np.random.default_rng(1)
+        masks = rng.integers(1, 8, (30, 2)) << np.sort(rng.integers(0, 4, (30, 1)), axis=0)
+        terms = [Term(x, z, rng.normal()) for x, z in masks.tolist()]
+        with patch.object(pauli_network, "_WIDEST_PATCH", 4):
+            self.assert_builds(partial(pauli_network.network, in_patches=True), terms, 6)
+
+    def test_no_frame_to_undo_grows_with_the_lattice(self):
+        terms = [Term(x << q, z << q | 1 << 150, 0.1) for q in range(149) for x, z in PAIRS]
+        undo = pauli_network.synth_clifford_greedy
+        with patch.object(pauli_network, "synth_clifford_greedy", wraps=undo) as undone:
+            pauli_network.network(terms, 151, in_patches=True)
+        self.assertLessEqual(max(call.args[0].num_qubits for call in undone.mock_calls), 65)
 
     def test_every_commuting_bond_takes_a_gate_for_each_string(self):
         strings = [Term(x, z, 0.1 + x + z / 7) for x in range(4) for z in range(4) if x | z == 3]
