@@ -30,7 +30,7 @@ from .uncontrolled import SymmetricRepeats
 _SHORTEST_CHAIN = 8
 # A line through a heavy-hex chip reaches about three quarters of its qubits. This share leaves room
 # for some that do not work.
-_SHARE_ON_A_LINE = 0.65
+SHARE_ON_A_LINE = 0.65
 # Every two spins share one copy of the ancilla.
 _QUBITS_PER_SPIN = 1.5
 
@@ -71,7 +71,7 @@ class CopiedAncillaTests(HadamardTests):
             chip_qubits: The size of the chip, which must hold the chain and the copies.
         """
         width = step.num_qubits
-        if not _SHORTEST_CHAIN <= width <= _SHARE_ON_A_LINE * chip_qubits / _QUBITS_PER_SPIN:
+        if not _SHORTEST_CHAIN <= width <= SHARE_ON_A_LINE * chip_qubits / _QUBITS_PER_SPIN:
             return None
         if isinstance(step.body, QuantumCircuit) or not first_half(step.body):
             return None

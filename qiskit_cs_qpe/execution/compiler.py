@@ -6,6 +6,7 @@ import bisect
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,10 @@ from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
+from ..circuits.ancilla_copies import SHARE_ON_A_LINE
 from ..circuits.factory import CircuitFactory
 from ..circuits.kinds import Tests
+from ..circuits.line import line_of_step
 from ..circuits.readout import Readout
 from ..circuits.template import Block, CircuitTemplate
 from ..common.limits import MAX_GATES_IN_MEMORY, MAX_TOTAL_GATES
@@ -26,6 +29,7 @@ from .costs.job_usage import JOB_SECONDS, JobUsage
 from .costs.quotas import Quotas
 from .devices.calibration import Calibration, measured_qubits
 from .devices.device_options import DeviceOptions
+from .devices.mps_layout import line_router
 from .devices.plain_gates import plain_basis
 from .devices.readable_layout import readable_router
 from .devices.routing import Router, TooWide
@@ -38,7 +42,7 @@ from .devices.twirling import (
     primitive_twirls,
     should_twirl,
 )
-from .primitives.local_simulators import noisy_basis
+from .primitives.local_simulators import noisy_basis, simulates_mps
 from .primitives.options import is_runtime
 from .primitives.pubs import CompiledRound
 
@@ -52,6 +56,8 @@ _MOST_ESTIMATOR_QUBITS = 10
 # Past this width a simulator with no noise model is likely a tensor network, which an ancilla
 # that touches every qubit slows down.
 _MOST_DENSE_QUBITS = 24
+# Below this width no bond of a matrix product state passes 16, whatever the gates join.
+_FEWEST_MPS_QUBITS = 8
 # The two kinds of circuit are compared at their best power among these. The range is a design
 # choice.
 _POWERS = np.arange(1, 257)
@@ -115,6 +121,7 @@ class Compiler:
             lambda twirled: tuple(self._usable(twirled).build_coupling_map() or ())
         )
         self._frames = cache(_frames)
+        self._on_mps = cache(self._is_chain_on_mps)
 
     def choose_circuits(self, series: Series) -> Series:
         """Return ``series`` with the kind of circuit and the twirling that suit the backend.
@@ -267,7 +274,8 @@ class Compiler:
             return "observables are read beside an ancilla"
         if self.factory.problem.powers:
             return "no state can be proved an eigenstate of every circuit that a function returns"
-        tests = self.factory.reference_tests(reference, self._chip_qubits > 0)
+        on_line = self._chip_qubits > 0 or self._on_mps(reference)
+        tests = self.factory.reference_tests(reference, on_line)
         if tests is None:
             return (
                 "no basis state is an exact eigenstate of the step, as the vacuum is where each "
@@ -287,6 +295,8 @@ class Compiler:
         body = self.factory.step(reference).body
         if isinstance(body, QuantumCircuit) and not body.num_nonlocal_gates():
             return False  # With no gate to twirl, its errors would go straight into the phase.
+        if self._on_mps(reference) and not noisy:
+            return not self._obstacle(reference)
         crowded = self._target is not None and self._target.num_qubits == width
         if not (noisy or crowded or width > _MOST_DENSE_QUBITS) or self._obstacle(reference):
             return False
@@ -322,8 +332,25 @@ class Compiler:
         return None
 
     def _tests(self, series: Series) -> Tests:
+        if self._on_mps(series):
+            width = self.factory.problem.num_qubits
+            backend = self.toolchain.backend
+            most = 2 * width if backend is None else backend.num_qubits
+            # All of a simulator's qubits lie on its line, and only a share of a chip's.
+            as_chip = int(most / SHARE_ON_A_LINE)
+            return self.factory.tests(series, as_chip, tuple(pairwise(range(width + 1))))
         couplers = self._couplers(series.twirled) if self._chip_qubits else ()
         return self.factory.tests(series, self._chip_qubits, couplers)
+
+    def _is_chain_on_mps(self, series: Series) -> bool:
+        """Whether the circuits are ours to lay along the line of a matrix product state."""
+        if not (self.factory.rules.lays_out_for_mps and simulates_mps(self.toolchain.primitive)):
+            return False
+        if self.toolchain.transpiler is not None or self._chip_qubits:
+            return False
+        if self.factory.problem.powers or self.factory.problem.num_qubits < _FEWEST_MPS_QUBITS:
+            return False
+        return line_of_step(self.factory.step(series)) is not None
 
     @cached_property
     def _chip_qubits(self) -> int:
@@ -352,7 +379,7 @@ class Compiler:
     def _routed(self, circuit: CircuitKey, measure: bool) -> CircuitTemplate:
         """Return a circuit's template on the qubits and gates of the backend, if any."""
         template = self._logical(circuit, measure)
-        if self._calibration is None:
+        if self._calibration is None and not self._on_mps(circuit.series):
             return template
         return self._router(circuit.series).map(template)
 
@@ -370,6 +397,8 @@ class Compiler:
         return self._routers[kind]
 
     def _best_router(self, series: Series, typical: CircuitTemplate) -> Router:
+        if self._on_mps(series):
+            return line_router(typical, self._target and self._usable(series.twirled))
         assert self._calibration is not None
         search = not self.factory.keeps_original_gates(series)
         best = partial(Router.best, typical=typical, calibration=self._calibration, search=search)

@@ -23,6 +23,7 @@ _BEFORE: dict[int, dict[str, Any]] = {
         "shares_gates": False,
         "synthesises_patches": False,
         "shortens_ends": False,
+        "lays_out_for_mps": False,
     },
 }
 

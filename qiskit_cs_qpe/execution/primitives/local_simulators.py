@@ -40,6 +40,15 @@ def noise_model_of(primitive: object) -> Any:
     return next((model for model in places if hasattr(model, "noise_instructions")), None)
 
 
+def simulates_mps(primitive: object) -> bool:
+    """Whether the user has told Aer to hold the state as a matrix product state."""
+    places = (
+        option(primitive, "run_options", {}).get("method"),
+        option(inner_backend(primitive), "method"),
+    )
+    return next(filter(None, places), None) == "matrix_product_state"
+
+
 def noisy_basis(primitive: object, target: Target | None) -> list[str] | None:
     """Return the gates to transpile into so that the user's noise model acts on the circuits.
 
