@@ -2,12 +2,17 @@
 
 After exp(∓iπP/4) for a Pauli string P, the two means of A(t) differ by −i⟨[A(t), P]⟩. Quadrature 0
 has the upper sign, and quadrature 1 the lower.
+
+On a chip, a ladder of fermions is folded onto a line, which holds N·ψ for a product N of CZ gates
+(see ``folding.py``). The kick is then N·P·N. N is diagonal, so of its gates only those on a qubit
+that is read in X or Y must be undone.
 """
 
 from __future__ import annotations
 
 import math
 from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -21,12 +26,22 @@ from ..problem.gates import unroll
 from ..problem.paulis import set_bits
 from ..problem.probes import DiagonalParts, Probes
 from ..problem.state import State, preparation_circuit
+from .blocks import Preparation
+from .folding import on_line
 from .kinds import Engine
-from .line import line_of_step
+from .line import Chain, FoldedLadder, along, line_of_step
 from .readout import StringReadout
+from .reference import split_preparation
 from .synthesis import synthesise
 from .template import Block, CircuitTemplate, Parts
 from .uncontrolled import Repeats, SymmetricRepeats, uncontrolled
+
+
+class _Layout(NamedTuple):
+    chain: Chain | None
+    """The line along which the gates lie, if any."""
+    preparation: QuantumCircuit
+    """Makes the state, with the chain's exchanges."""
 
 
 class KickedCircuits:
@@ -46,6 +61,7 @@ class KickedCircuits:
         self._on_chip = on_chip
         self.kick = cache(self._kick)
         self.change_of_basis = cache(self._change_of_basis)
+        self._unfolding = cache(self._make_unfolding)
         self._undoing = cache(_undoing)
 
     def tests(self, series: Series) -> KickedTests | MisreadingTests:
@@ -54,16 +70,17 @@ class KickedCircuits:
             return MisreadingTests(self.step.num_qubits)
         return KickedTests(self, series.kick or 0, series.setting or 0, series.folds)
 
-    def parts(self, kick: Block, power: int, folds: int) -> Parts:
+    def parts(self, kick: Block, basis: int, power: int, folds: int) -> Parts:
         """Return the blocks up to the change of basis.
 
         Args:
             kick: The rotation that follows the state.
+            basis: The number of the basis that will be read.
             power: How many steps follow that.
             folds: With 3, each block G runs as G·G†·G, which triples its noise.
         """
         evolution = self._evolution.parts(power * self.step.reps) if power else []
-        parts = [(self._preparation, 1), (kick, 1), *evolution]
+        parts = [(self._preparation, 1), (kick, 1), *evolution, (self._unfolding(basis), 1)]
         if folds == 1:
             return parts
         folded = []
@@ -74,20 +91,46 @@ class KickedCircuits:
         return folded
 
     @cached_property
+    def _layout(self) -> _Layout:
+        """A ladder is folded unless the state or a basis would need more gates across the line."""
+        chain = line_of_step(self.step) if self._on_chip else None
+        circuit = preparation_circuit(self._state)
+        if not isinstance(chain, FoldedLadder):
+            return _Layout(chain, circuit)
+        is_written = isinstance(self._state, QuantumCircuit)
+        written = split_preparation(circuit if is_written else unroll(circuit))
+        folded = on_line(written, chain)
+        undone = (pair for x, _, _ in self.probes.bases for pair in _exchanges_on(x, chain))
+        is_readable = chain.neighbours.issuperset(map(frozenset, undone))
+        if not is_readable or _distant_gates(folded, chain) > _distant_gates(written, chain):
+            return _Layout(None, circuit)
+        start = QuantumCircuit(self.step.num_qubits)
+        for qubit in set_bits(folded.start):
+            start.x(qubit)
+        return _Layout(chain, start.compose(folded.rest))
+
+    @cached_property
     def _preparation(self) -> Block:
-        return Block(unroll(preparation_circuit(self._state)))
+        return Block(unroll(self._layout.preparation))
 
     @cached_property
     def _evolution(self) -> Repeats | SymmetricRepeats:
-        chain = line_of_step(self.step) if self._on_chip else None
-        # A line that reorders fermions would also change the signs of the state and the probes.
-        if chain is None or chain.exchanged:
-            return uncontrolled(self.step)
-        return uncontrolled(self.step, chain.circuit)
+        chain = self._layout.chain
+        return uncontrolled(self.step, None if chain is None else chain.circuit)
 
     def _kick(self, number: int, quadrature: int) -> Block:
         rotation = self.probes.kicks[number]._replace(value=(-1) ** quadrature * math.pi / 4)
-        return Block(synthesise([rotation], self.step.num_qubits))
+        chain = self._layout.chain if self._on_chip else None
+        if chain is None:
+            return Block(synthesise([rotation], self.step.num_qubits))
+        return Block(along(chain.line, [chain.with_exchanges(rotation)], self.step.num_qubits))
+
+    def _make_unfolding(self, basis: int) -> Block:
+        circuit = QuantumCircuit(self.step.num_qubits)
+        if (chain := self._layout.chain) is not None:
+            for pair in _exchanges_on(self.probes.bases[basis].x, chain):
+                circuit.cz(*pair)
+        return Block(unroll(circuit))
 
     def _change_of_basis(self, number: int) -> Block:
         x, z, _ = self.probes.bases[number]
@@ -97,6 +140,16 @@ class KickedCircuits:
                 circuit.sdg(qubit)
             circuit.h(qubit)
         return Block(unroll(circuit))
+
+
+def _exchanges_on(mask: int, chain: Chain) -> list[tuple[int, int]]:
+    """Return the chain's exchanged pairs that have a qubit in ``mask``."""
+    return [pair for pair in chain.exchanged if any(mask >> qubit & 1 for qubit in pair)]
+
+
+def _distant_gates(preparation: Preparation, chain: Chain) -> int:
+    joined = (frozenset(qubits) for qubits in preparation.gate_qubits() if len(qubits) > 1)
+    return sum(qubits not in chain.neighbours for qubits in joined)
 
 
 def _undoing(block: Block) -> Block:
@@ -128,7 +181,9 @@ class KickedTests:
     def template(self, power: int, quadrature: int) -> CircuitTemplate:
         """Return the test that evolves for ``power`` steps, of which there may be none."""
         circuits = self._circuits
-        parts = circuits.parts(circuits.kick(self._kick, quadrature), power, self._folds)
+        parts = circuits.parts(
+            circuits.kick(self._kick, quadrature), self._basis, power, self._folds
+        )
         return CircuitTemplate.of([*parts, (circuits.change_of_basis(self._basis), 1)])
 
     def draw(

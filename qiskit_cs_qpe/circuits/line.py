@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from itertools import chain, combinations, pairwise
 
 import rustworkx as rx
@@ -44,6 +45,21 @@ class Chain:
     def bonds(self) -> list[Term]:
         """A rotation by no angle on each pair of neighbours."""
         return [Term(0, 1 << first | 1 << second, 0.0) for first, second in pairwise(self.line)]
+
+    @cached_property
+    def neighbours(self) -> set[frozenset[int]]:
+        """The pairs of qubits that lie side by side."""
+        return set(map(frozenset, pairwise(self.line)))
+
+    def with_exchanges(self, rotation: Term) -> Term:
+        """Return N·``rotation``·N, for the product N of a CZ on each exchanged pair."""
+        x, z, value = rotation
+        for first, second in self.exchanged:
+            # A CZ takes XI to XZ, XX to YY, and XY to −YX.
+            if x >> first & x >> second & (z >> first ^ z >> second) & 1:
+                value = -value
+            z ^= (x >> first & 1) << second | (x >> second & 1) << first
+        return Term(x, z, value)
 
     def arranged(self, rotations: Sequence[Term]) -> list[Term]:
         """Return the same product, with commuting rotations in the order that suits the line."""

@@ -108,7 +108,7 @@ class ReferenceTests:
             on_chip: Whether the gates should follow a line of the chip's qubits.
             rules: Those of the run.
         """
-        written = _split_preparation(state) if isinstance(state, QuantumCircuit) else None
+        written = split_preparation(state) if isinstance(state, QuantumCircuit) else None
         references = eigenstates(step, written.start if written else 0)
         if (nearest := next(references, None)) is None:
             return None
@@ -282,8 +282,8 @@ def _moves(circuit: QuantumCircuit, bits: int) -> list[bool]:
     return [_image(circuit, gate, bits) != bits for gate in circuit.data]
 
 
-def _split_preparation(circuit: QuantumCircuit) -> Preparation:
-    """The basis state that the leading gates make, and the other gates."""
+def split_preparation(circuit: QuantumCircuit) -> Preparation:
+    """Return the basis state that the leading gates make, and the other gates."""
     bits = 0
     rest = QuantumCircuit(circuit.num_qubits)
     spread = set[int]()
