@@ -8,6 +8,7 @@ import resource
 import sys
 import time
 import warnings
+from functools import partial
 from unittest import mock
 
 import numpy as np
@@ -25,7 +26,7 @@ from qiskit_cs_qpe.simulation import mps_engine
 from qiskit_cs_qpe.simulation.chain import StepBlocks
 from qiskit_cs_qpe.simulation.mps_walk import MpsWalk
 
-from .free_fermions import singlet_signal, singlets, xx_chain
+from .free_fermions import hop_layers, singlet_signal, singlets, triplet_spectrum, xx_chain
 from .report import print_table
 
 SEED = 101
@@ -112,6 +113,50 @@ def fermions():
             row = run(f"XX dimers, {width}", hamiltonian, singlets(width), exact, **request)
         rows.append([*row, f"{np.sqrt(sum(misfits)):.3f}"])
     print_table("Against free fermions", [*RUN_HEAD, "bias/σ at most"], rows)
+
+
+def phases():
+    rows = []
+    for width, weak in (50, 0.4), (100, 0.25):
+        circuit, exact = hop_layers(width, 1.0, weak)
+        request = {"precision": 5e-4, "min_overlap": 0.5, "min_gap": 0.05}
+        call = partial(Estimator(seed=SEED).estimate, circuit, singlets(width), **request)
+        seconds, result = cpu_timed(call)
+        low, high = result.intervals[np.argmax(result.weights)]
+        figures = f"{exact:.5f}", f"{result.phase - exact:+.5f}", f"{(high - low) / 2:.5f}"
+        rows.append([width, *figures, len(result.warnings), round(seconds)])
+    head = ["qubits", "exact", "error", "half-width", "warnings", "CPU s"]
+    print_table("Phases of two layers of hops, against free fermions", head, rows)
+
+
+def spectra(broadening=0.2):
+    rows = []
+    for width, weak in (50, 0.4), (100, 0.25):
+        middle = SparsePauliOp.from_sparse_list([("Z", [width // 2], 1)], width)
+        request = {"excitation": middle, "broadening": broadening, "precision": 0.02}
+        problem = xx_chain(width, weak)[0], singlets(width)
+        seconds, result = cpu_timed(
+            partial(Estimator(seed=SEED).estimate_spectrum, *problem, **request)
+        )
+        exact = triplet_spectrum(width, weak, width // 2, broadening, result.energies)
+        low, high = result.intervals.T
+        peak = 1 / (broadening * np.sqrt(2 * np.pi))
+        shares = np.abs(result.values - exact).max() / peak, (high - low).max() / (2 * peak)
+        covered = np.mean((low <= exact) & (exact <= high))
+        rows.append([width, *(f"{each:.1%}" for each in (*shares, covered)), round(seconds)])
+    head = ["qubits", "largest error", "half-width", "covered", "CPU s"]
+    print_table("Spectra of XX dimers against free fermions, as shares of g(0)", head, rows)
+
+
+def refusal():
+    """The Néel state is a quench, whose entanglement grows without end."""
+    start = time.process_time()
+    try:
+        Estimator(seed=SEED).estimate_spectrum(dimerised(50, 1.0), "01" * 25, broadening=0.05)
+    except ValueError as error:
+        print(f"Refused after {time.process_time() - start:.0f} s: {error}")
+    else:
+        raise AssertionError("A long quench of 50 spins was not refused.")
 
 
 def dmrg():
@@ -212,7 +257,7 @@ def aer(width=32):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", PhaseEstimationWarning)
-    parts = [tenpy, length, aer, fermions, dmrg, heisenberg]
+    parts = [tenpy, length, aer, fermions, phases, spectra, refusal, dmrg, heisenberg]
     for part in parts:
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()
