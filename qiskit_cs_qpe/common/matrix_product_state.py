@@ -113,10 +113,11 @@ class MatrixProductState:
 
     def overlap(self, other: MatrixProductState) -> complex:
         """Return ⟨self|other⟩, for a state on the same line."""
-        left = np.ones((1, 1), dtype=complex)
-        for bra, ket in zip(self.tensors, other.tensors, strict=True):
-            left = _transfer(left, bra.conj(), ket)
-        return complex(left[0, 0])
+        return _contracted(map(np.conj, self.tensors), other.tensors)
+
+    def dot(self, other: MatrixProductState) -> complex:
+        """Return Σ self(b)·other(b) over the basis states b, which conjugates neither state."""
+        return _contracted(self.tensors, other.tensors)
 
     def expectation(self, operator: SparsePauliOp) -> complex:
         """Return ⟨ψ|O|ψ⟩/⟨ψ|ψ⟩ for a sum O of Pauli strings."""
@@ -262,6 +263,13 @@ def _factors(operator: SparsePauliOp, line: list[int]) -> Iterator[np.ndarray]:
             factor[index, :, :, further] = _PAULIS[letter]
         size = len(longer) + 1
         yield factor if site else factor[1:]
+
+
+def _contracted(bras: Iterable[np.ndarray], kets: Iterable[np.ndarray]) -> complex:
+    left = np.ones((1, 1), dtype=complex)
+    for bra, ket in zip(bras, kets, strict=True):
+        left = _transfer(left, bra, ket)
+    return complex(left[0, 0])
 
 
 def _transfer(left: np.ndarray, bra: np.ndarray, ket: np.ndarray) -> np.ndarray:

@@ -33,8 +33,11 @@ def sector_product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     if len(right) < _FEWEST_INDICES:
         return left @ right
     product = np.zeros((len(left), right.shape[1]), dtype=complex)
+    is_nonzero = right != 0
     for rows, columns in sectors(left):
-        product[rows] = left[rows].take(columns, 1) @ right[columns]
+        reached = is_nonzero[columns].any(axis=0).nonzero()[0]
+        factors = left[rows].take(columns, 1), right[columns].take(reached, 1)
+        product[rows[:, None], reached] = np.matmul(*factors)
     return product
 
 

@@ -15,33 +15,31 @@ _ROUNDING = 1e-12
 class Evolution:
     """The states Uⁿ·ψ for rising n, with the repeats written as in :class:`StepBlocks`.
 
-    Attributes:
-        opened: The state yₙ = (J·M)ⁿ⁻¹·H·ψ, which the middle of repeat n acts on.
-        crossed: The state xₙ = M·yₙ.
+    The middle of repeat n takes yₙ = (J·M)ⁿ⁻¹·H·ψ to xₙ = M·yₙ. Only the latest of them is kept.
     """
 
     def __init__(self, start: MatrixProductState, blocks: StepBlocks) -> None:
-        self._start = start
         self._blocks = blocks
         self._halves = 0
-        self.opened = start
-        self.crossed = start
+        self._latest = start
 
-    def advance(self, halves: int) -> None:
-        """Go on until ``halves`` of the states y₁, x₁, y₂, x₂, … have been made."""
+    def after(self, halves: int) -> MatrixProductState:
+        """Return the state with this index in ψ, y₁, x₁, y₂, x₂, …, which must never fall."""
         while self._halves < halves:
             if self._halves % 2:
-                self.crossed = self.opened.evolve(self._blocks.middle)
+                gates = self._blocks.middle
             elif self._halves:
-                self.opened = self.crossed.evolve(self._blocks.joint)
+                gates = self._blocks.joint
             else:
-                self.opened = self._start.evolve(self._blocks.head)
+                gates = self._blocks.head
+            self._latest = self._latest.evolve(gates)
             self._halves += 1
+        return self._latest
 
     def state(self, repeats: int) -> MatrixProductState:
         """Return the state after so many ``repeats``, which are no fewer than at the last call."""
-        self.advance(2 * repeats)
-        return self.crossed.evolve(self._blocks.tail) if repeats else self._start
+        state = self.after(2 * repeats)
+        return state.evolve(self._blocks.tail) if repeats else state
 
 
 class MpsWalk:
@@ -71,20 +69,16 @@ class MpsWalk:
         """Return the signal at ``power``."""
         while len(self._passed) <= power:
             repeats = len(self._passed) * self._reps
-            self._ket.advance(repeats + 1)
-            self._bra.advance(repeats)
-            if repeats % 2:
-                bra, ket = self._bra.opened, self._ket.crossed
-            else:
-                bra, ket = self._bra.crossed, self._ket.opened
-            value = self._phase * bra.conjugate().overlap(ket)
+            bra = self._bra.after(repeats)
+            ket = self._ket.after(repeats + 1)
+            value = self._phase * bra.dot(ket)
             self._passed.append(Truncated(np.array([value]), bra.discarded + ket.discarded))
         return self._passed[power]
 
 
 def _phase_squared(state: MatrixProductState) -> complex | None:
     """Return e^(2iφ) if the state is e^(iφ) times a real one, or else ``None``."""
-    square = state.conjugate().overlap(state) / state.overlap(state)
+    square = state.dot(state) / state.overlap(state)
     if 1 - abs(square) > _ROUNDING:
         return None
     return square / abs(square)
