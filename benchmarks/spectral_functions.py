@@ -14,13 +14,15 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp, Statevector
+from qiskit_ibm_runtime import SamplerV2
+from qiskit_ibm_runtime.fake_provider import FakeFez
 from scipy.sparse import csr_array
 
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation, Molecule, PhaseEstimationWarning, Signal
 
-from . import devices
+from .dense_device import DenseSampler
+from .exact_response import dimers
 from .precision import sharing_steps
 from .report import in_parallel, print_table, timed
 
@@ -123,9 +125,8 @@ def heisenberg():
 def hubbard():
     hopping = chain(4, "XY", -0.5, 0, 8) + chain(4, "XY", -0.5, 4, 8)
     repulsion = SparsePauliOp.from_sparse_list([("ZZ", [n, n + 4], 1.0) for n in range(4)], 8)
-    removal = SparsePauliOp.from_sparse_list([("ZX", [0, 1], 0.5), ("ZY", [0, 1], 0.5j)], 8)
     hamiltonian = hopping + repulsion
-    return Problem.of(hamiltonian, ground_state(hamiltonian, "00110011"), removal, 0.2)
+    return Problem.of(hamiltonian, ground_state(hamiltonian, "00110011"), removal(1, 8), 0.2)
 
 
 def nitrogen():
@@ -162,19 +163,29 @@ def four_spins(broadening=0.7):
     return Problem.of(chain(4, "XYZ", 0.25), np.eye(16)[5], None, broadening)
 
 
-def singlets(size):
-    """A singlet on each even bond."""
-    circuit = QuantumCircuit(size)
-    for qubit in range(0, size, 2):
-        circuit.x([qubit, qubit + 1])
-        circuit.h(qubit)
-        circuit.cx(qubit, qubit + 1)
-    return circuit
-
-
-def dimers(size=8, broadening=0.3):
+def dimer_chain(size=8, broadening=0.3):
     middle = SparsePauliOp.from_sparse_list([("Z", [size // 2], 1)], size)
-    return Problem.of(chain(size, "XYZ", 0.25), singlets(size), middle, broadening)
+    return Problem.of(chain(size, "XYZ", 0.25), dimers(size), middle, broadening)
+
+
+def flipped_dimers():
+    lower = SparsePauliOp.from_sparse_list([("X", [1], 0.5), ("Y", [1], 0.5j)], 4)
+    return Problem.of(chain(4, "XYZ", 0.25), dimers(4), lower, 1.0)
+
+
+def all_removals():
+    """The summed spectra of each orbital of three Hubbard sites, from a circuit."""
+    hopping = chain(3, "XY", -0.5, 0, 6) + chain(3, "XY", -0.5, 3, 6)
+    repulsion = SparsePauliOp.from_sparse_list([("ZZ", [n, n + 3], 1.0) for n in range(3)], 6)
+    removals = [removal(orbital, 6) for orbital in range(6)]
+    return Problem.of(hopping + repulsion, dimers(6), removals, 0.3)
+
+
+def removal(orbital, width):
+    """The operator that removes an electron, by Jordan and Wigner."""
+    ends = ("X", 0.5), ("Y", 0.5j)
+    terms = [("Z" * orbital + axis, range(orbital + 1), value) for axis, value in ends]
+    return SparsePauliOp.from_sparse_list(terms, width)
 
 
 def counted(values, shots, seed, angles=(0, -np.pi / 2)):
@@ -192,8 +203,22 @@ CASES = {
     "N₂ absorption": nitrogen,
     "Ising quench": ising_quench,
     "random Paulis": random_paulis,
+    "all removals from a circuit": all_removals,
 }
-ON_CHIP = {"two Ising spins": two_spins, "four Heisenberg spins": four_spins}
+ON_CHIP = {
+    "two Ising spins": two_spins,
+    "four Heisenberg spins": four_spins,
+    "six spins in dimers": lambda: dimer_chain(6, 1.5),
+    "a heralded flip of four spins": flipped_dimers,
+}
+# The factor on a signal, for a strength up to 1 and times up to 1.
+NOISES = {
+    "none": lambda strength, times: 1,
+    "decay": lambda strength, times: np.exp(-3 * strength * times),
+    "contrast": lambda strength, times: 1 - strength / 2,
+    "decay, contrast and a turn": lambda strength, times: 0.85 * np.exp(strength * (0.2j - times)),
+    "Gaussian dephasing": lambda strength, times: np.exp(-3 * (strength * times) ** 2),
+}
 
 
 @cache
@@ -260,14 +285,58 @@ def accuracy(name, seeds):
     return rows
 
 
-def on_chip(name, seed):
+def on_chip(name, cz_error, seeds):
     case = problem(name)
-    sampler = devices.sampler(drift=0.004, crosstalk=0.01, seed=seed)
-    result = case.estimate(
-        CompressedSensingPhaseEstimation(sampler=sampler, seed=seed), "gaussian", 0.04
+    scores = []
+    for seed in seeds:
+        sampler = DenseSampler(cz_error=cz_error, drift=0.004, crosstalk=0.01, seed=seed)
+        estimator = CompressedSensingPhaseEstimation(sampler=sampler, seed=seed)
+        result = case.estimate(estimator, "gaussian", 0.05)
+        covered, widest, *_ = judged(case, result, "gaussian")
+        scores.append([covered, widest, bool(result.warnings), result.resources.total_shots])
+    covered, widest, warned, shots = np.mean(scores, axis=0)
+    return [name, cz_error, f"{covered:.1%}", f"{widest:.3f}", f"{warned:.0%}", f"{shots:.2g}"]
+
+
+def from_elsewhere(noise, seeds):
+    """Counts of 1 to 8 random lines at 30 to 100 times, with noise that nothing reports."""
+    scores = []
+    for seed in seeds:
+        rng = np.random.default_rng(seed)
+        number = rng.integers(1, 9)
+        times = np.arange(1, rng.integers(30, 101))
+        lines = rng.uniform(-2.5, 2.5, number)
+        case = Problem(None, None, None, 3.5 / times[-1], lines, rng.dirichlet(np.ones(number)))
+        values = np.exp(-1j * np.outer(times, lines)) @ case.weights
+        values *= NOISES[noise](rng.uniform(0.1, 1), times / times[-1])
+        signal = counted(values, rng.choice([200, 2000, 20_000]), rng)
+        with warnings.catch_warnings(action="ignore", category=PhaseEstimationWarning):
+            estimator = CompressedSensingPhaseEstimation()
+            result = estimator.estimate_from_signal(signal, broadening=case.broadening)
+        scores.append([*judged(case, result, "gaussian")[:2], bool(result.warnings)])
+    covered, widest, warned = np.array(scores).T
+    silent = np.sum((covered < 0.5) & (warned == 0))
+    return [
+        noise,
+        f"{covered.mean():.1%}",
+        f"{np.median(widest):.3f}",
+        f"{warned.mean():.0%}",
+        silent,
+    ]
+
+
+def within_reach(broadening):
+    """The forecast for one flipped dimer among 24 spins on FakeFez."""
+    estimator = CompressedSensingPhaseEstimation(sampler=SamplerV2(FakeFez()), seed=0)
+    cost = estimator.forecast_spectrum(
+        chain(24, "XYZ", 0.25),
+        dimers(24),
+        excitation=SparsePauliOp.from_sparse_list([("Z", [12], 1)], 24),
+        broadening=broadening,
+        precision=0.05,
     )
-    covered, widest, *_ = judged(case, result, "gaussian")
-    return [name, seed, f"{covered:.0%}", f"{widest:.3f}", result.resources.total_shots]
+    is_named = any("too strong" in text for text in cost.assumptions)
+    return [broadening, f"{cost.half_width:.3f}", f"{cost.seconds:.0f}", is_named]
 
 
 def seconds(times):
@@ -286,7 +355,7 @@ def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--only", choices=["accuracy", "chip", "speed"])
+    parser.add_argument("--only", choices=["accuracy", "chip", "counts", "reach", "speed"])
     parser.add_argument("--trials", type=int, default=20)
     parser.add_argument("--first-seed", type=int, default=3000)
     arguments = parser.parse_args()
@@ -297,12 +366,21 @@ def main():
         rows = [row for table in tables for row in table]
         print_table(f"precision={PRECISION}", [*head, "saved", "CX saved"], rows)
     if arguments.only in (None, "chip"):
-        rows = in_parallel(on_chip, [(name, seed) for name in ON_CHIP for seed in seeds[:3]])
-        head = ["case", "seed", "covered", "half-width", "shots"]
-        print_table("The simulated chip, at precision=0.04", head, list(rows.values()))
+        tasks = [(name, error, seeds[:5]) for name in ON_CHIP for error in (1.5e-3, 1.5e-2)]
+        head = ["case", "CZ error", "covered", "half-width", "warned", "shots"]
+        rows = list(in_parallel(on_chip, tasks).values())
+        print_table("The simulated chip, at precision=0.05", head, rows)
+    if arguments.only in (None, "counts"):
+        more = range(seeds.start, seeds.start + 3 * len(seeds))
+        head = ["noise", "covered", "half-width", "warned", "mostly missed in silence"]
+        print_table("Counts from elsewhere", head, [from_elsewhere(each, more) for each in NOISES])
+    if arguments.only in (None, "reach"):
+        head = ["broadening", "half-width", "device seconds", "called out of reach"]
+        rows = [within_reach(each) for each in (1.5, 1.0)]
+        print_table("24 spins on FakeFez, forecast at precision=0.05", head, rows)
     if arguments.only in (None, "speed"):
-        usual = seconds(300)
-        large = seconds(3000)
+        usual = seconds(1000)
+        large = seconds(10_000)
         rows = [[*row[:2], f"{row[2]:.2f} s", f"{row[2] / usual[2]:.1f}"] for row in (usual, large)]
         print_table("Classical time", ["times", "energies", "time", "ratio"], rows)
 

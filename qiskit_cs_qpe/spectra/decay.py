@@ -23,6 +23,9 @@ _TRUST_IN_DEVICE = 0.5
 SPREAD_OF_RATES = 0.08
 # Where the backend reports no errors, a loss is believed from so many standard errors.
 _SURE_SIGMAS = 5.0
+# In a calibration of less than this share of a time step, as stored signals have it, Qiskit takes
+# many rotations for the identity.
+_DROPPED = 2e-4
 
 
 class Decay(NamedTuple):
@@ -68,7 +71,9 @@ def measured_decay(steps: Steps, device: DeviceModel) -> Decay:
     if steps.calibration is not None:
         loss, error = _loss(steps.calibration)
         if device.is_noisy or decay.rate or loss > _SURE_SIGMAS * error:
-            # The calibration has one Trotter step.
+            # The calibration has one Trotter step, less any gates that a transpiler dropped.
+            if steps.calibration.series.time_step < _DROPPED * steps.main.series.time_step:
+                error = float(np.hypot(error, decay.rate))
             decay = decay._replace(overhead=loss - decay.rate, overhead_error=error, pivot=1.0)
     return decay
 

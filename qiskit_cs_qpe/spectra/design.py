@@ -36,6 +36,9 @@ _WORTH_ALIASES = 1.3
 _NEAR_RATIO = 2
 # The steps and the broadenings that are tried on a device differ by this factor.
 _FINENESS = 1.1
+# An expected half-width within this factor of the precision is not called out of reach: a choice,
+# since it takes the Trotter error at its largest.
+_NEAR_ENOUGH = 1.1
 # Past this many times the spectrum's whole reach, a broadening shows nothing.
 _WIDEST_LINE = 2
 
@@ -90,6 +93,8 @@ class StepChoice:
         It is ``None`` if there is none.
         """
         given = design.series[-1], design.device, MAX_DISTINCT_POWERS
+        if self._best(self.forecast, *given)[0] <= _NEAR_ENOUGH * self.precision:
+            return self.line.broadening
         found = None
         forecast = self.forecast
         # A wider line tolerates a longer step, which in turn brings a finer line within reach.
@@ -123,7 +128,7 @@ class StepChoice:
                 moments=self.state.moments if may_alias else None,
             )
             planner = SpectralPlanner(design, self.line, self.precision, self.state)
-            trotter = forecast.shifts_at(step)[1] * self.line.steepest_slope
+            trotter = forecast.shifts_at(step)[1] * self._expected_slope
             options.append((planner.expected_half_width() + trotter, design))
         return min(options, key=lambda option: option[0])
 
@@ -170,6 +175,12 @@ class StepChoice:
             return (main,)
         stride = max(ratio // reps, 1)
         return replace(main, time_step=stride * main.time_step, reps=max(reps // ratio, 1)), main
+
+    @property
+    def _expected_slope(self) -> float:
+        """The curve's steepest slope, if the state's spread makes it lower and wider alike."""
+        spread = self.state.moments[1] if self.state.moments else 0.0
+        return self.line.steepest_slope / (1 + (spread / self.line.broadening) ** 2)
 
     @property
     def _safe_time_step(self) -> float:

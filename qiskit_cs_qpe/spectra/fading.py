@@ -58,11 +58,10 @@ def fading_of(samples: Samples, top: int) -> Fading | None:
     if is_kept.sum() < 3:
         return None
     fit = LineFit(samples.rows(is_kept), may_be_gaussian=False)
-    decay = fit.decay()
-    if not fit.are_sharp or decay.rate > _SURE_SIGMAS * decay.rate_error:
-        gaussian = LineFit(samples.rows(is_kept), may_be_gaussian=True)
-        if gaussian.score < fit.score - _SURE_SIGMAS**2 * fit.variance:
-            fit = gaussian
+    # Pairs of sharp lines can mimic dephasing with no misfit, and lose only by their number.
+    gaussian = LineFit(samples.rows(is_kept), may_be_gaussian=True)
+    if gaussian.score < fit.score - _SURE_SIGMAS**2 * fit.variance:
+        fit = gaussian
     known = replace(samples, variances=fit.variance * samples.variances, is_noise_known=True)
     # Lines that fit are a positive spectrum themselves.
     share = 1.0 if fit.are_sharp else _positive_share(known.rows(is_kept), fit.decay())

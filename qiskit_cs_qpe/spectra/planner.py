@@ -18,7 +18,7 @@ from ..common.statistics import SIGMAS_95
 from ..data.batch import Batch, CircuitKey
 from ..data.design import Design
 from ..data.measurements import Measurements
-from ..data.series import Series
+from ..data.series import REFERENCE, Series
 from ..problem.lineshape import Lineshape
 from .decay import SPREAD_OF_RATES, Decay, expected_decay
 from .estimate import SpectralEstimate
@@ -38,12 +38,15 @@ _NOISE_SHARE = 0.9
 # It takes more where it also measures a device's decay, or has a step that is less long.
 _CHECK_SHARE = 0.07
 _LARGE_CHECK_SHARE = 0.5
+# The calibration has at least this share, with which it shows a loss that nobody expected.
 _CALIBRATION_SHARE = 0.03
+# Its ideal signal may fall short of 1 by this share of the precision: a choice.
+_CALIBRATION_BIAS = 0.02
 # No circuit is run that keeps less of its signal than this. Undoing more would trust a single rate
 # of decay too far.
 _LEAST_SIGNAL = 0.05
 # Noise may raise a run's shots by this factor at most, and a run has at most so many rounds.
-_MOST_SHOTS_FOR_NOISE = 30
+_MOST_SHOTS_FOR_NOISE = 60
 _MOST_ROUNDS = 5
 # A round that adds less than this share of the shots so far would narrow the band by under 1%.
 _LEAST_ADDITION = 0.02
@@ -62,6 +65,23 @@ def assumed_signal(state: ExcitedState, times: float | np.ndarray) -> float | np
     """
     spread = state.moments[1] if state.moments else 0.0
     return (2 + np.cos(math.sqrt(3) * spread * times)) / 3
+
+
+def assumed_returns(
+    series: Series, signal: float | np.ndarray, left: float | np.ndarray
+) -> np.ndarray:
+    """Return the chance of an outcome other than 0, which bounds a shot's variance.
+
+    Without noise, (1 + |y|²)/2 of a reference circuit's shots return. Half of the errors that take
+    the signal are assumed to flip a bit, and so to take the shot too.
+
+    Args:
+        series: The circuits.
+        signal: The signal y without noise.
+        left: The share of it that noise leaves.
+    """
+    chances = (1 + np.abs(signal) ** 2) / 2 * np.sqrt(left)
+    return chances if series.circuits == REFERENCE else np.ones_like(chances)
 
 
 @dataclass(frozen=True)
@@ -99,14 +119,18 @@ class SpectralPlanner:
         decay = expected_decay(self.design.device)
         powers = self._powers(main, decay)
         coefficients = self.line.coefficients(powers, main.time_step)
-        sizes = coefficients * np.abs(assumed_signal(self.state, powers * main.time_step))
-        of_decay = SPREAD_OF_RATES * decay.rate * sizes @ (powers * main.reps - 1)
-        # The check and the calibration add about as much again, through the decay that they give.
-        variance = 2 * self._variance(main, check, decay) / self._most_shots
+        sizes = coefficients * assumed_signal(self.state, powers * main.time_step)
+        shots = self._most_shots * self._expected_worth(main, decay)
+        variance = self._variance(main, check, decay) / shots
+        if decay.rate:
+            by_rate = sizes @ (powers * main.reps - 1)
+            variance += by_rate**2 * self._rate_variance(main, check[0], decay, shots)
+            calibration = self._calibration_share(main, decay) * self._most_shots
+            variance += self._calibration_variance(main, decay) / calibration
         # Any error above 0 says that there are heralds.
         heralds = Heralds(self.state.share, error=float(self.state.share < 1))
         bias = self._cut_off(main, decay) + heralds.leak(decay.overhead + decay.rate)
-        return SIGMAS_95 * math.sqrt(variance + of_decay**2) + bias + self._expected_aliases
+        return SIGMAS_95 * math.sqrt(variance) + bias + self._expected_aliases
 
     def first_batch(self, rng: np.random.Generator) -> Batch:
         """Return the round that is planned to be the only one."""
@@ -114,7 +138,8 @@ class SpectralPlanner:
         decay = expected_decay(self.design.device)
         aim = self.design.aim or self.precision
         noise = max(_NOISE_SHARE * aim - self._expected_aliases, aim / 2)
-        wanted = replace(self, precision=aim)._shots(main, check, decay, noise, self.state.share)
+        worth = self.state.share * self._expected_worth(main, decay)
+        wanted = replace(self, precision=aim)._shots(main, check, decay, noise, worth)
         return Batch.of(dict.fromkeys(wanted, self.shots) if self.shots else wanted)
 
     def next_batch(
@@ -139,7 +164,7 @@ class SpectralPlanner:
         # More shots narrow the decay's uncertainty only in part, so they aim at a third of it.
         of_decay = SIGMAS_95 * float(estimate.decay_noise.max())
         noise = max(math.sqrt(max(room**2 - of_decay**2, 0)), of_decay / 3)
-        worth = estimate.steps.heralds.shots_worth
+        worth = estimate.steps.shots_worth
         wanted = self._shots(main, check, estimate.decay, _NOISE_SHARE * noise, worth)
         done = {key: each.shots for part in data.parts for key, each in part.readings()}
         more = {
@@ -187,6 +212,51 @@ class SpectralPlanner:
         # The heralded share scales the curve, which is at most 1.
         return 2 * self._sizes(main, decay)[0].sum() ** 2 * factor + (self.state.share < 1)
 
+    def _expected_worth(self, main: Series, decay: Decay) -> float:
+        """What a shot should be worth, since one that does not return adds no noise."""
+        if not decay.rate:
+            return 1.0
+        sizes, left = self._sizes(main, decay)
+        signal = assumed_signal(self.state, self._powers(main, decay) * main.time_step)
+        return 1 / float(np.average(assumed_returns(main, signal, left), weights=sizes))
+
+    def _rate_variance(self, main: Series, check: Series, decay: Decay, shots: float) -> float:
+        """That of the rate of decay, from the ratio of the two series, for the curve's shots."""
+        stride = round(check.time_step / main.time_step)
+        sizes, left = self._sizes(main, decay)
+        common = slice(stride - 1, None, stride)
+        powers = self._powers(main, decay)[common]
+        shares = sizes[common] / (2 * sizes.sum())
+        repeats = powers // stride * check.reps
+        more = _check_share(main, check, decay) / (2 * shares.sum() or 1)
+        variances = (left[common] ** -2 + decay.signal_left(repeats) ** -2 / more) / shares / shots
+        slopes = (powers * main.reps - repeats) * assumed_signal(
+            self.state, powers * main.time_step
+        )
+        information = np.sum(slopes**2 / variances) + decay.rate_error**-2
+        return float(1 / information + (SPREAD_OF_RATES * decay.rate) ** 2)
+
+    def _calibration_time(self, main: Series) -> float:
+        """As long as leaves an ideal signal of about 1, since a transpiler drops tiny rotations."""
+        # The real part is at least 1 − ⟨H²⟩·t²/2.
+        size = math.hypot(*self.state.moments) if self.state.moments else math.pi / main.time_step
+        bias = _CALIBRATION_BIAS * (self.design.aim or self.precision)
+        longest = math.sqrt(2 * bias) / (size or 1e-300)
+        return min(longest, CALIBRATION_TIME * main.time_step)
+
+    def _calibration_variance(self, main: Series, decay: Decay) -> float:
+        """What the calibration adds to the curve's variance, times its own shots."""
+        left = max(float(decay.signal_left(np.ones(1))[0]), _LEAST_SIGNAL)
+        powers = self._powers(main, decay)
+        coefficients = self.line.coefficients(powers, main.time_step)
+        top = coefficients @ assumed_signal(self.state, powers * main.time_step)
+        return float(top**2 * max(assumed_returns(main, 1, left) / left**2 - 1, 0))
+
+    def _calibration_share(self, main: Series, decay: Decay) -> float:
+        """Shots go in proportion to the standard deviations, which gives the least variance."""
+        own = self._variance(main, [], decay) / self._expected_worth(main, decay)
+        return max(math.sqrt(self._calibration_variance(main, decay) / own), _CALIBRATION_SHARE)
+
     def _shots(
         self, main: Series, checks: list[Series], decay: Decay, half_width: float, worth: float
     ) -> dict[CircuitKey, int]:
@@ -200,19 +270,18 @@ class SpectralPlanner:
         sizes, left = self._sizes(main, decay)
         total = self._variance(main, checks, decay) * (SIGMAS_95 / half_width) ** 2 / worth
         total = min(total, self._most_shots / self.state.share)
-        left = left * math.sqrt(max(worth, self.state.share / _MOST_SHOTS_FOR_NOISE))
+        seen = math.sqrt(np.clip(worth, self.state.share / _MOST_SHOTS_FOR_NOISE, 1))
 
-        wanted = _both_quadratures(main, powers, total * sizes / sizes.sum(), left)
+        wanted = _both_quadratures(main, powers, total * sizes / sizes.sum(), seen * left)
         for check in checks:
             stride = round(check.time_step / main.time_step)
             own = sizes[stride - 1 :: stride]
             shots = _check_share(main, check, decay) * total * own / (own.sum() or 1)
-            wanted |= _both_quadratures(
-                check, powers[: len(own)], shots, np.full(len(own), worth**0.5)
-            )
+            wanted |= _both_quadratures(check, powers[: len(own)], shots, np.full(len(own), seen))
         if self.may_be_noisy:
-            idle = replace(main, time_step=CALIBRATION_TIME * main.time_step, reps=1)
-            wanted[CircuitKey(idle, 1, 0)] = idle.round_shots(math.ceil(_CALIBRATION_SHARE * total))
+            idle = replace(main, time_step=self._calibration_time(main), reps=1)
+            number = math.ceil(self._calibration_share(main, decay) * total)
+            wanted[CircuitKey(idle, 1, 0)] = idle.round_shots(number)
         return wanted
 
 

@@ -12,7 +12,7 @@ from ..data.batch import Batch, CircuitKey
 from ..data.design import Design
 from ..data.readings import Reading
 from .design import StepChoice
-from .planner import assumed_signal
+from .planner import assumed_returns, assumed_signal
 
 
 class CurveRehearsal:
@@ -31,11 +31,13 @@ class CurveRehearsal:
         if device.decay:
             energy += self._choice.forecast.shifts_at(circuit.series.trotter_step)[1]
         time = circuit.series.time_step * circuit.power
-        size = math.exp(-device.decay_exponent(circuit.repeats)) * assumed_signal(state, time)
-        mean = size * math.cos(energy * time + circuit.quadrature * math.pi / 2)
-        heralded = rng.binomial(shots, min(state.share, 1))
-        plus = rng.binomial(heralded, np.clip((1 + mean) / 2, 0, 1))
-        return counted_reading(plus, heralded - plus, shots)
+        left = math.exp(-device.decay_exponent(circuit.repeats))
+        size = assumed_signal(state, time)
+        mean = left * size * math.cos(energy * time + circuit.quadrature * math.pi / 2)
+        returning = float(assumed_returns(circuit.series, size, left))
+        counted = rng.binomial(shots, min(state.share * returning, 1))
+        plus = rng.binomial(counted, np.clip((1 + mean / (returning or 1)) / 2, 0, 1))
+        return counted_reading(plus, counted - plus, shots)
 
     def assumptions(self, batches: list[Batch], is_adaptive: bool) -> list[str]:
         """Return what the forecast rests on, and what the device puts within reach."""

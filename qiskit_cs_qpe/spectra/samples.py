@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..data.measurements import Measurements, SeriesData
-from ..data.series import Series
+from ..data.series import REFERENCE, Series
 from ..problem.lineshape import Lineshape
 from .heralds import Heralds, as_plain, heralds_of
 
-# A calibration circuit evolves for this share of a time step, so its ideal signal is 1 to 1e-7.
-CALIBRATION_TIME = 1e-4
+# A calibration circuit evolves for at most this share of a time step, which tells it from the rest.
+CALIBRATION_TIME = 0.02
 # Rows at arbitrary angles are combined with a prior of one shot, which shrinks the values. Here it
 # weighs this much less, since the curve would add that bias up over all its times.
 _WEAKER_PRIOR = 1e8
@@ -96,6 +96,8 @@ class Steps:
     calibration: SeriesData | None
     """Circuits that hardly evolve, which show what preparation and readout lose."""
     heralds: Heralds = Heralds()
+    shots_worth: float = 1.0
+    """What one shot of the main series is worth, in shots whose outcome is always ±1."""
 
     @classmethod
     def of(cls, data: Measurements, line: Lineshape) -> Steps:
@@ -110,17 +112,39 @@ class Steps:
 
             return cls(min(map(Samples.of, parts), key=bias), None, None)
         longest = max(part.series.time_step for part in parts)
-        is_idle = parts[-1].series.time_step < 2 * CALIBRATION_TIME * longest
+        idle = [part for part in parts if part.series.time_step < 2 * CALIBRATION_TIME * longest]
+        evolved = [
+            part for part in parts if part.series.time_step >= 2 * CALIBRATION_TIME * longest
+        ]
         heralds = heralds_of(data)
-        evolved = parts[:-1] if is_idle else parts
+        worth = heralds.shots_worth
+        # Without noise half of the shots or more return, and the plain bound is near enough.
+        if data.context.design.device.decay and evolved[-1].series.circuits == REFERENCE:
+            worth = 1 / np.average(_returning(evolved[-1]), weights=evolved[-1].shots)
+            evolved = list(map(_with_returns, evolved))
         *longer, main = (Samples.of(part, heralds.share) for part in evolved)
         # A cap can cut a finer step off after a few circuits.
         while len(longer) > 1 and main.cut_off(line) > longer[-1].cut_off(line) + 0.01:
             main = longer.pop()
         calibration = None
-        if is_idle and (share := _own_share(parts[-1])) > 0:
-            calibration = as_plain(parts[-1], share)
-        return cls(main, longer[-1] if longer else None, calibration, heralds)
+        best = max(idle, key=lambda part: np.sum(np.asarray(part.shots)), default=None)
+        if best is not None and (share := _own_share(best)) > 0:
+            calibration = as_plain(best, share)
+        return cls(main, longer[-1] if longer else None, calibration, heralds, float(worth))
+
+
+def _returning(part: SeriesData) -> np.ndarray:
+    """The chance that a shot returns to the reference, which both quadratures share."""
+    assert part.shots is not None and part.returned is not None
+    # Two imagined returns keep a few shots from seeming free of noise.
+    returns = np.sum(part.returned * part.shots, axis=1, where=part.shots > 0) + 2
+    return np.outer(returns / (part.shots.sum(axis=1) + 2), [1, 1])
+
+
+def _with_returns(part: SeriesData) -> SeriesData:
+    """A shot that does not return counts as 0, so the variance is at most the chance to return."""
+    assert part.inverse_variances is not None
+    return replace(part, inverse_variances=part.inverse_variances / _returning(part))
 
 
 def _own_share(calibration: SeriesData) -> float:

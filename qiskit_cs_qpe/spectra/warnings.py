@@ -125,7 +125,7 @@ def _advice(estimate: SpectralEstimate) -> str:
     if estimate.context.is_capped:
         return "Raise the cap"
     if estimate.leak > third:
-        return "The device's errors in applying excitation set that: give it fewer terms"
+        return "The device's errors in applying excitation set that: ask for a coarser precision"
     if estimate.decay.rate:
         return "The device's noise sets that: raise broadening, or ask for a coarser precision"
     if estimate.aliases.max() > third:

@@ -20,3 +20,7 @@ fixes:
   - |
     An ``excitation`` keeps the warning about a transpiled state's layout. A ``precision`` or an
     ``excitation`` of a size that would overflow is refused with the reason.
+  - |
+    On a noisy device, a spectral function could be too low by more than its band, because the
+    transpiler dropped gates from the circuit that measures the loss. That circuit now keeps them,
+    and the band of a signal that was stored before allows for it.

@@ -41,6 +41,13 @@ class FromElsewhereTest(CurveTestCase):
         self.assert_holds(LINES, result)
         self.assert_doubt(result, words)
 
+    def test_weak_dephasing_is_not_taken_for_pairs_of_lines(self):
+        case = replace(LINES, lines=np.array([-1.0, 0.6]), weights=np.array([0.6, 0.4]))
+        ideal = np.exp(-1j * np.outer(POWERS, case.lines)) @ case.weights
+        result = curve(counted(ideal * np.exp(-((0.015 * POWERS) ** 2) / 2), 20_000, 0))
+        self.assert_holds(case, result)
+        self.assert_doubt(result, "decays like a Gaussian")
+
     @data(0.5, 1.5, 6.0, 1e9)
     def test_a_broadening_near_or_past_the_period(self, broadening):
         result = curve(counted(IDEAL, 200, 0), broadening)

@@ -12,7 +12,7 @@ from qiskit.primitives import StatevectorEstimator, StatevectorSampler
 from qiskit.quantum_info import SparsePauliOp
 
 from benchmarks.dense_device import DenseSampler
-from benchmarks.spectral_functions import Problem, hubbard, judged, line, two_spins
+from benchmarks.spectral_functions import Problem, four_spins, hubbard, judged, line, two_spins
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe import Experiment, JobOptions, Signal, SpectrumResult
 from qiskit_cs_qpe.spectra import design
@@ -51,6 +51,12 @@ class CurveTest(CurveTestCase):
             PAIR.hamiltonian, "00", **CALL
         )
         self.assert_holds(PAIR, result)
+
+    def test_the_calibration_keeps_the_gates_whose_loss_it_measures(self):
+        # With its step's gates dropped by the transpiler, the curve was 20% too low.
+        case = four_spins()
+        estimator = Estimator(sampler=DenseSampler(cz_error=0.01, seed=0), seed=0)
+        self.assert_holds(case, case.estimate(estimator, "gaussian", 0.05), 0.05)
 
     def test_the_forecast_names_a_broadening_that_noise_allows(self):
         forecast = Estimator(sampler=DenseSampler(cz_error=0.02), seed=0).forecast_spectrum

@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.spectral_functions import Problem, chain, dimers, on_sites, two_spins
+from benchmarks.spectral_functions import Problem, chain, dimer_chain, on_sites, two_spins
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe.problem.lineshape import Lineshape
 from qiskit_cs_qpe.spectra.window import Window
@@ -23,7 +23,11 @@ class StepTest(CurveTestCase):
         self.assertGreater(result.signal.trotter_steps.max(), 4 * np.pi / fields.sum())
 
     def test_time_step_is_the_longest_and_the_band_holds_its_error(self):
-        for case, step in ((two_spins(0.4), 0.2), (two_spins(0.2), 0.8), (dimers(6, 0.5), 0.9)):
+        for case, step in (
+            (two_spins(0.4), 0.2),
+            (two_spins(0.2), 0.8),
+            (dimer_chain(6, 0.5), 0.9),
+        ):
             result = case.estimate(Estimator(seed=0), "gaussian", 0.04, time_step=step)
             self.assertAlmostEqual(result.signal.trotter_steps.max(), step)
             self.assert_holds(case, result)
