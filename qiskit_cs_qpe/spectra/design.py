@@ -12,7 +12,7 @@ import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from ..common.limits import MAX_DISTINCT_POWERS, MAX_SHOTS
+from ..common.limits import MAX_DISTINCT_POWERS, MAX_SHOTS, MAX_TOTAL_GATES
 from ..data.design import Design
 from ..data.device_model import DeviceModel
 from ..data.series import Series
@@ -140,6 +140,11 @@ class StepChoice:
         if self.state.moments is not None:
             longest = math.tau / (BROADENINGS_PER_PERIOD * self.line.broadening)
         if fixed := self.problem.longest_step:
+            if fixed < (shortest := self._safe_time_step / MAX_TOTAL_GATES):
+                raise ValueError(
+                    f"time_step={fixed:g} is below {shortest:.2g}, so each circuit would pass the "
+                    f"limit of {MAX_TOTAL_GATES:,} gates. Raise it, or leave it out."
+                )
             ratio = _NEAR_RATIO if fixed <= _NEAR_RATIO * longest else CHECK_RATIO
             ratio = ratio if is_checked else 1
             return [(min(fixed / ratio, longest), ratio)]

@@ -88,9 +88,7 @@ def _about_window(estimate: SpectralEstimate) -> list[str]:
 def _about_missing_times(curve: Curve) -> list[str]:
     """Name each cause of the cut-off: times that were not measured, or at one angle only."""
     estimate = curve.estimate
-    measured = estimate.steps.main
-    coefficients = estimate.line.coefficients(measured.powers, measured.series.time_step)
-    one_sided = float(coefficients @ ~measured.is_useful.all(axis=1))
+    one_sided = _unusable(estimate)
     missing = estimate.cut_off - one_sided
     needed = f"of the window that broadening={estimate.line.broadening:g} needs"
     texts = []
@@ -106,6 +104,13 @@ def _about_missing_times(curve: Curve) -> list[str]:
             "estimate_spectrum."
         )
     return texts
+
+
+def _unusable(estimate: SpectralEstimate) -> float:
+    """The part of the cut-off from times that were measured, but lack a useful quadrature."""
+    measured = estimate.steps.main
+    coefficients = estimate.line.coefficients(measured.powers, measured.series.time_step)
+    return float(coefficients @ ~measured.is_useful.all(axis=1))
 
 
 def _about_step(estimate: SpectralEstimate) -> list[str]:
@@ -126,11 +131,13 @@ def _advice(estimate: SpectralEstimate) -> str:
         return "Raise the cap"
     if estimate.leak > third:
         return "The device's errors in applying excitation set that: ask for a coarser precision"
+    if estimate.decay.rate and estimate.trotter_error[0].max() > third:
+        return "Trotter error sets that: pass a shorter time_step, or raise broadening"
     if estimate.decay.rate:
         return "The device's noise sets that: raise broadening, or ask for a coarser precision"
     if estimate.aliases.max() > third:
         return "Aliases set that: lower time_step, or leave it out"
-    if estimate.cut_off > third:
+    if estimate.cut_off - _unusable(estimate) > third:
         return "Raise max_power or leave it out, or raise broadening"
     if estimate.steps.heralds.error:
         return (

@@ -125,6 +125,15 @@ class ExcitationTest(CurveTestCase):
         self.assertIn("succeeds in about 27% of the shots", " ".join(heralded.assumptions))
         self.assertGreater(heralded.total_shots, plain.total_shots / 0.28)
 
+    def test_too_few_heralded_shots_are_not_blamed_on_max_power(self):
+        state = QuantumCircuit(2)
+        state.ry(0.4, 0)
+        state.h(1)
+        state.crx(0.3, 1, 0)
+        call = Estimator(seed=0, shots=10).estimate_spectrum
+        result = call(HAMILTONIAN, state, excitation=CREATE.adjoint(), broadening=0.2)
+        self.assert_doubt(result, "excitation succeeds in .* leave shots out")
+
     def test_a_list_on_24_qubits_is_not_made_dense(self):
         fields = np.linspace(1, 2, 24)
         flips = [SparsePauliOp.from_sparse_list([("X", [j], 1)], 24) for j in range(24)]
@@ -158,6 +167,7 @@ class ExcitationTest(CurveTestCase):
         ("00", {"precision": 2}, "below 1"),
         ("00", {"precision": 1e-300}, "precision=1e-300 needs more shots"),
         ("00", {"time_step": -1}, "time_step must be positive"),
+        ("00", {"time_step": 1e-300}, "time_step=1e-300 is below"),
         ("00", {"lineshape": "voigt"}, "lineshape must be"),
         ("00", {"energies": [[0.0]]}, "energies must be"),
         ("00", {"excitation": CREATE.adjoint()}, "annihilates"),
