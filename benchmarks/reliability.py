@@ -23,7 +23,7 @@ With true statements at a long step or a shallow depth, with light levels, or wi
   honest     as above (93%)
   astray     runs with no warning that are over two half-widths from a wanted level (none)
   loose      runs with no warning in which a wanted level misses the precision (none)
-  blamed     runs that say that the data contradict min_gap or energy_range (at most 1%)
+  blamed     runs that say that the data contradict a statement (at most 1%)
   weights    of the weights in runs with no warning, those whose interval covers
   far        how many of them are over two half-widths off (every_weight: in at most 1% of runs)
 Where min_gap is false:
@@ -112,8 +112,8 @@ class Outcome:
 
     @property
     def blames_a_statement(self):
-        """Whether a warning calls ``min_gap`` or ``energy_range`` false."""
-        return self.says("The data contradict")
+        """Whether a warning calls ``min_gap``, ``energy_range`` or ``min_overlap`` false."""
+        return self.says("The data contradict") or self.says("contradicts min_overlap")
 
     def says(self, words):
         """Return whether some warning has these words."""
@@ -336,11 +336,10 @@ def standard(family):
         return honesty_columns, ()
     if name in FEW_VALUES | DENSE:
         return honesty_columns, (HONEST, CALLED_DENSE) if name == "bands" else (HONEST,)
+    if name == "every_weight":
+        return edge_columns, (*AT_THE_EDGES, WEIGHTS_HELD)
     if name in EDGES:
-        return edge_columns, (
-            *AT_THE_EDGES,
-            WEIGHTS_HELD,
-        ) if name == "every_weight" else AT_THE_EDGES
+        return edge_columns, AT_THE_EDGES
     if name in FIXED:
         # Ten runs are too few to judge a share by.
         return steadiness_columns, tuple(each for each in TRUE_STATEMENTS if each.least == 1)

@@ -113,7 +113,10 @@ def _against_overlap(estimate: Estimate, hidden: HiddenLevels) -> list[Diagnosti
     is_promised = context.statements.is_overlap_stated or not estimate.axis.is_ordered
     sigmas = _CONTRADICTING_SIGMAS if is_promised else -1
     is_worth_saying = context.num_levels == 1 and (is_promised or not is_dense)
-    if is_worth_saying and not level.may_reach(sought, sigmas):
+    # A light peak below a heavy one may have folded in from above the range, which has a warning.
+    has_heavier = context.statements.energy_range is not None and len(estimate.targets) > 1
+    may_be_folded = has_heavier and estimate.axis.may_lie_higher(level)
+    if is_worth_saying and not may_be_folded and not level.may_reach(sought, sigmas):
         found.append(Diagnostic(Kind.LOW_WEIGHT, (level.phase,), numbers))
     return found
 

@@ -54,6 +54,14 @@ class RangeTest(TestCase):
         self.assert_doubt(dimer(state, **arguments), "With min_overlap")
         self.assertEqual(dimer(state, min_overlap=0.5, **arguments).warnings, ())
 
+    def test_a_light_alias_does_not_contradict_a_stated_overlap(self):
+        singlet, triplet = np.array([[0, 1, -1, 0], [0, 1, 1, 0]]) / np.sqrt(2)
+        state = np.sqrt(0.8) * singlet + np.sqrt(0.2) * triplet
+        result = dimer(state, energy_range=(-4, -2), min_overlap=0.5)
+        self.assertNotIn("contradict", " ".join(result.warnings))
+        self.assert_doubt(result, "may be an alias")
+        self.assertTrue(holds(result, 0, -3))
+
     def test_an_upper_interval_holds_the_aliases(self):
         result = dimer(time_step=2.0, energy_range=(-3.3, -2.7))
         self.assertEqual(result.warnings, ())
