@@ -59,6 +59,10 @@ def with_aliases(estimate: Reported, axis: EnergyAxis) -> Reported:
     if wrapped := [level for level in estimate.reported if _may_be_lowest(estimate, axis, level)]:
         found.append(_diagnostic(wrapped[0], -axis.unit))
         levels[0] = reaching_to(levels[0], axis, bottom)
+    if estimate.hidden is not None and _is_below_the_spectrum(estimate, axis):
+        found.append(_diagnostic(levels[0], axis.unit))
+        end = estimate.levels[0] + axis.unit * estimate.hidden.peak_radius
+        levels[0] = reaching_to(levels[0], axis, max(end, bottom))
     movable = [index for index in estimate.targets if axis.may_lie_higher(levels[index])]
     if movable and _has_stand_in(estimate, axis, levels[movable[0]]):
         found.append(_diagnostic(levels[movable[0]], axis.unit))
@@ -85,6 +89,16 @@ def _may_be_lowest(estimate: Estimate, axis: EnergyAxis, level: Level) -> bool:
     phases, chi_squared = hidden.profile
     open_ = phases[(chi_squared < SIGMAS_95**2) & (phases >= start) & (phases <= bottom)]
     return not hidden.is_in_peak(open_[open_ > estimate.reported[0].phase]).all()
+
+
+def _is_below_the_spectrum(estimate: Estimate, axis: EnergyAxis) -> bool:
+    """Whether the lowest peak lies where no level can, as one does that merges both ends."""
+    context = estimate.context
+    if context.statements.energy_range is not None or math.isinf(axis.limits[0]):
+        return False
+    # One more 95% margin beyond the interval makes about four standard errors.
+    slack = axis.unit * estimate.reported[0].margins.min() + (context.design.trotter.bound or 0.0)
+    return bool(estimate.intervals[0, 1] + slack < axis.limits[0])
 
 
 def _has_stand_in(estimate: Estimate, axis: EnergyAxis, level: Level) -> bool:

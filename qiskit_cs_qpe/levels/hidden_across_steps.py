@@ -18,7 +18,7 @@ import numpy as np
 from scipy.ndimage import minimum_filter1d
 
 from .fit.aliases import SURE
-from .fit.model import circular_offset
+from .fit.model import circular_offset, distances
 from .fit.trotter_prior import TrotterPrior
 from .hidden_levels import HiddenLevels
 from .step_profile import PEAK_RADIUS
@@ -76,7 +76,20 @@ class HiddenAcrossSteps(HiddenLevels):
         """A gap says nothing of a distant level that a step aliases into the peak."""
         low, high = self.span
         furthest = np.maximum(self.model.phases - low, high - self.model.phases) + self.peak_radius
-        return gaps * (np.outer(self.likelihood.points.step_times, furthest) < 1)
+        is_short = np.outer(self.likelihood.points.step_times, furthest) < 1
+        return self._clear_of_aliases(gaps) * is_short
+
+    def _clear_of_aliases(self, gaps: np.ndarray) -> np.ndarray:
+        points = self.likelihood.points
+        apart = self.separations(self.model.phases, self.model.phases)
+        rows = []
+        for index, time in enumerate(points.step_times):
+            phases = self.model.at_step(points, index).phases
+            is_alias = (apart >= gaps[:, None]) & (apart * time > 1 / 2)
+            nearest = distances(phases, phases).min(axis=1, where=is_alias, initial=np.inf) / time
+            # Half of the way to an alias leaves the refit room to move it.
+            rows.append(np.where(nearest < gaps, nearest / 2, gaps))
+        return np.array(rows)
 
     def _narrowing(self, step: int) -> float:
         """Two standard deviations of a shift at that step."""

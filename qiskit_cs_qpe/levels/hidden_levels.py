@@ -92,7 +92,7 @@ class HiddenLevels:
         """The χ² by which the data prefer a level inside the stated gap, over all the steps."""
         if not self.gaps.any():
             return 0.0
-        steps = self._profiles(np.tile(self.gaps, (len(self.likelihood.points.series), 1)))
+        steps = self._profiles(self._clear_of_aliases(self.gaps))
         return float(sum(max(each.cost_of_gap for each in step.peaks) for step in steps))
 
     @property
@@ -202,6 +202,10 @@ class HiddenLevels:
 
     def _at_each_step(self, gaps: np.ndarray) -> np.ndarray:
         """The ``gaps`` that each step can rely on, in a row for each."""
+        return gaps[None]
+
+    def _clear_of_aliases(self, gaps: np.ndarray) -> np.ndarray:
+        """A row of ``gaps`` for each step, less what a fitted level's alias takes up there."""
         return gaps[None]
 
     @cached_property

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from qiskit.quantum_info import SparsePauliOp
 
+from benchmarks.families import case
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe.data.signal import contents_of, signal_of
 
@@ -21,6 +22,16 @@ DIMER = SparsePauliOp(["XX", "YY", "ZZ"])
 def dimer(state="01", time_step=1.4, **arguments):
     estimate = Estimator(seed=1).estimate_hamiltonian
     return estimate(DIMER, state, time_step=time_step, **arguments)
+
+
+def exact_result(energies, weights, depth, share_of_shots=1.0, **statements):
+    """The result for these levels with no shot noise, from the circuits of a run on Z."""
+    run = Estimator(depth, seed=1).estimate_hamiltonian(SparsePauliOp("Z"), "0", **statements)
+    (part,) = contents_of(run.signal).parts
+    values = np.exp(-1j * np.outer(run.signal.times, energies)) @ weights
+    part = replace(part, values=values, inverse_variances=share_of_shots * part.inverse_variances)
+    signal = signal_of(replace(contents_of(run.signal), parts=(part,)))
+    return Estimator().estimate_from_signal(signal)
 
 
 def holds(result, index, value):
@@ -108,15 +119,31 @@ class WrapTest(TestCase):
                     self.assertTrue(holds(result, 0, -1) or result.warnings)
 
     def test_a_peak_at_the_top_may_hide_the_lowest_level(self):
-        run = Estimator(3, seed=1).estimate_hamiltonian(SparsePauliOp("Z"), "0")
-        (part,) = contents_of(run.signal).parts
-        values = np.exp(0.9j * np.pi * np.outer(part.powers, [1, -1])) @ [0.13, 0.87]
-        part = replace(part, values=values, inverse_variances=part.inverse_variances / 3)
-        signal = signal_of(replace(contents_of(run.signal), parts=(part,)))
-        result = Estimator().estimate_from_signal(signal)
+        result = exact_result([-1, 1], [0.13, 0.87], 3, share_of_shots=1 / 3)
         self.assert_doubt(result, "may be an alias")
         self.assertTrue(holds(result, 0, -1))
-        self.assertEqual(run.warnings, ())
+        self.assertEqual(exact_result([1], [1], 3).warnings, ())
+
+    def test_a_peak_below_the_spectrum_merges_both_ends(self):
+        # The middle levels cancel the beat of the outer ones, so one level fits all six values.
+        result = exact_result([-1, -0.4, 0.4, 1], [0.621, 0.064, 0.078, 0.237], 3, 1 / 3)
+        self.assertLess(result.minimum_eigenvalue, -1.04)
+        self.assert_doubt(result, "may be an alias")
+        self.assertTrue(holds(result, 0, -1))
+
+    def test_a_gap_is_not_blamed_for_the_levels_above_a_missed_one(self):
+        levels = [-1, -0.184, 0.184, 1], [0.108, 0.383, 0.251, 0.258]
+        result = exact_result(*levels, 6, min_gap=0.8)
+        self.assert_doubt(result, "A lower level is missing, or else min_gap")
+        cured = exact_result(*levels, 24, min_gap=0.8, min_overlap=0.1)
+        self.assertEqual(cured.warnings, ())
+        self.assertTrue(holds(cured, 0, -1))
+
+    def test_a_gap_is_not_blamed_for_an_alias_at_one_of_several_steps(self):
+        # The longest step puts the highest level 0.43 from the lowest, inside a true gap of 0.73.
+        result = case("shallow_gaps", 1098).run(1)
+        self.assertGreater(len(set(result.signal.trotter_steps)), 1)
+        self.assertNotIn("min_gap=", " ".join(result.warnings))
 
     def test_own_counts_at_the_edge_of_the_window(self):
         result = Estimator().estimate_from_signal(counts([np.pi - 1e-4], [1]))

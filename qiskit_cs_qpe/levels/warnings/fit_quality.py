@@ -85,13 +85,7 @@ def _describe(finding: Diagnostic, estimate: Estimate, words: Words) -> str:
         case Kind.DENSE:
             return _dense(places, estimate, words)
         case Kind.FALSE_GAP:
-            evidence = f"the peak at {places[0]} does not fit as one level"
-            if len(places) > 1:
-                evidence = f"there are levels at {places[0]} and {places[1]}"
-            return (
-                f"The data contradict min_gap={numbers['min_gap']:g}: {evidence}. The intervals "
-                "do not rely on it. Lower min_gap or leave it out."
-            )
+            return _false_gap(numbers["min_gap"], places, estimate)
         case Kind.FALSE_RANGE:
             return (
                 f"The data contradict energy_range=({numbers['low']:g}, {numbers['high']:g}): a "
@@ -105,6 +99,23 @@ def _describe(finding: Diagnostic, estimate: Estimate, words: Words) -> str:
         case Kind.UNRESOLVED:
             return _unresolved(places, advice)
     raise ValueError(f"{finding.kind} has no text of its own.")
+
+
+def _false_gap(stated: float, places: list[str], estimate: Estimate) -> str:
+    evidence = f"the peak at {places[0]} does not fit as one level"
+    if len(places) > 1:
+        evidence = f"there are levels at {places[0]} and {places[1]}"
+    # The statement is about the lowest level, and says nothing of the levels above that.
+    reaches_lower = estimate.intervals[0, 0] <= estimate.levels[0] - stated
+    if estimate.axis.is_ordered and (reaches_lower or estimate.may_miss_a_level):
+        return (
+            f"A lower level is missing, or else min_gap={stated:g} is false: {evidence}. The "
+            "intervals do not rely on min_gap. To tell which, raise max_power and any caps."
+        )
+    return (
+        f"The data contradict min_gap={stated:g}: {evidence}. The intervals do not rely on it. "
+        "Lower min_gap or leave it out."
+    )
 
 
 def _low_weight(weight: float, context: Context, words: Words) -> str:
