@@ -56,6 +56,11 @@ class Gates(NamedTuple):
         """The number of layers."""
         return int(self.layers.max(initial=-1)) + 1
 
+    @property
+    def is_real(self) -> bool:
+        """Whether every gate is a real rotation, which takes two CZ where others take three."""
+        return not self.matrices.imag.any()
+
     def between(self, first: int, end: int) -> Gates:
         """Return the layers from ``first`` up to ``end``, counted from 0 again."""
         chosen = np.flatnonzero((self.layers >= first) & (self.layers < end))
@@ -83,6 +88,8 @@ def circuit_of(bits: Sequence[int], gates: Gates, line: Sequence[int]) -> Quantu
     known = dict(enumerate(bits))
     for pair, matrix, free in zip(gates.pairs, gates.matrices, gates.free, strict=True):
         first, second = pair
+        if np.array_equal(matrix, np.eye(4)):
+            continue
         if first in known and second in known:
             column = known[first] + 2 * known[second]
             if free[:, column].sum() <= 1:

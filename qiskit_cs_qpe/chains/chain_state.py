@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.circuit.library import HGate
 
 from ..common.progress import Reporter
 from ..common.validation import count
@@ -15,12 +16,15 @@ from ..problem.hamiltonian import split_hamiltonian
 from . import dmrg, geometry
 from .ansatz import circuit_of
 from .charges import Charge, conserved_charges, raising_and_lowering
-from .growth import MAX_LAYERS, grow
+from .growth import LITTLE_GAIN, MAX_LAYERS, Fit, grow
 from .reading import arrays_of
 from .tensors import canonical, charges_of
 
 # A bar appears only once the wait is noticeable, in seconds.
 _BAR_DELAY = 1.0
+# A fit to a cat state, as of an ordered Ising chain, sticks to one branch, at a fidelity of about a
+# half. Below this it is tried again in the X basis, where gates that keep the parity hold both.
+_ONE_BRANCH = 0.6
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,7 @@ class ChainState:
     the same installation. To resume a checkpoint elsewhere, save the circuit with ``qiskit.qpy``.
 
     Attributes:
-        circuit: X gates, and then layers of two-qubit gates.
+        circuit: Layers of two-qubit gates on a basis state.
         fidelity: The circuit's squared overlap with the matrix product state (MPS).
         energy: DMRG's energy, or ``None``. It is for comparison, and never enters an estimate.
     """
@@ -96,7 +100,8 @@ class ChainState:
 
         Args:
             mps: A TeNPy or quimb MPS, or a list of arrays with the axes (left, site, right). Site j
-                is qubit j. TeNPy's spin up is 0, and so is its empty mode.
+                is qubit j. TeNPy's spin up is 0, and so is its empty mode. Pass quimb's
+                object itself, since its ``arrays`` have other axes.
             layers: As in :meth:`from_dmrg`.
             seed: As in :meth:`from_dmrg`.
 
@@ -121,8 +126,20 @@ def _fitted(
     """Return the circuit for a state along ``line``, and its fidelity."""
     if len(line) < 2:
         raise ValueError("A chain needs at least two qubits.")
-    with Reporter(None).bar(layers, "layer", _BAR_DELAY, "Fitting gates") as advance:
-        fit = grow(target, bonds, charges, layers, rng, advance)
+
+    def fitted(state: list[np.ndarray], kept: list[Charge]) -> Fit:
+        with Reporter(None).bar(layers, "layer", _BAR_DELAY, "Fitting gates") as advance:
+            return grow(state, bonds, kept, layers, rng, advance)[-1]
+
+    fit = fitted(target, charges)
+    if not charges and fit.fidelity < _ONE_BRANCH:
+        turned = [HGate().to_matrix().real @ tensor for tensor in target]
+        if x_charges := charges_of(turned):
+            symmetric = fitted(turned, x_charges)
+            if symmetric.fidelity > (1 + LITTLE_GAIN) * fit.fidelity:
+                circuit = circuit_of(symmetric.bits, symmetric.gates, line)
+                circuit.h(circuit.qubits)
+                return circuit, symmetric.fidelity
     return circuit_of(fit.bits, fit.gates, line), fit.fidelity
 
 

@@ -1,8 +1,8 @@
 """Growing a circuit for a matrix product state, a few layers at a time.
 
 The fidelity has many local maxima, so the start of each fit decides how good it gets. Each depth
-tries two: the last circuit with new layers that do nothing, and an adiabatic ramp. The better one
-after a short fit is fitted to the end.
+tries the last circuit with new layers that do nothing, and an adiabatic ramp. While real gates do
+well, it tries those too. The best start after a short fit is fitted to the end.
 
 A contraction doubles in size with each layer. When it would grow too large, the last layers are
 frozen, and undone on the target instead. New layers then go in before those.
@@ -25,11 +25,11 @@ from .overlap import Overlap, largest_contraction
 from .tensors import Tensors, after_gates, canonical, inner, likely_bits, pair_densities
 
 MAX_LAYERS = 100
-# With no number of layers given, growth stops at this fidelity. It also stops when two more turns
-# through the bonds together raise it by less than the share below, which is about what their gates
-# would cost on a good device at 12 qubits.
+# With no number of layers given, growth stops at this fidelity. It also stops when a turn through
+# the bonds raises it by less than the share below. That is a design choice: the turn's gates cost
+# more signal than that on any present device.
 GOOD_FIDELITY = 0.95
-_LITTLE_GAIN = 0.04
+LITTLE_GAIN = 0.02
 _MOST_DEFAULT_LAYERS = 31
 # More layers cannot be told from this fidelity in single precision, so none are added.
 _PERFECT = 1 - 1e-5
@@ -44,9 +44,10 @@ _LARGEST_CONTRACTION = 2**17
 _FEWEST_STEPS = 40
 _MOST_STEPS = 300
 _WORK_PER_QUBIT = 3e7
-# The share of those steps after which starts are compared, and the angle by which they are shaken.
+# The share of those steps after which starts are compared.
 _TRIAL_SHARE = 0.2
-_SHAKE = 0.04
+# Real gates take a third fewer CZ, so they win unless their −log F is this many times larger.
+_REAL_ALLOWANCE = 1.15
 
 
 class Fit(NamedTuple):
@@ -64,8 +65,8 @@ def grow(
     layers: int | None,
     rng: np.random.Generator,
     advance: Callable[[int], object],
-) -> Fit:
-    """Return a circuit that approximates ``target``.
+) -> list[Fit]:
+    """Return ever deeper circuits that approximate ``target``. The last is the one to use.
 
     Args:
         target: A normalised state in right-canonical form.
@@ -78,7 +79,7 @@ def grow(
     growth = _Growth(target, charges, rng)
     fits = [growth.result()]
     if fits[0].fidelity > _PERFECT:
-        return fits[0]
+        return fits
     period = len(bonds)
     last = layers or _MOST_DEFAULT_LAYERS
     depths = sorted({1, *range(last, 0, -period)})
@@ -89,13 +90,14 @@ def grow(
         fits.append(growth.result())
         if fits[-1].fidelity > (_PERFECT if layers else GOOD_FIDELITY):
             break
-        if (
-            not layers
-            and len(fits) > 3
-            and fits[-1].fidelity < (1 + _LITTLE_GAIN) * fits[-3].fidelity
-        ):
-            return fits[-3]
-    return fits[-1]
+        # A fit may land on a poor maximum, so one slow turn is forgiven, unless layers are frozen.
+        turns = 1 if growth.has_frozen_layers else 2
+        earlier = fits[:-turns]
+        if layers or len(earlier) < 2:
+            continue
+        if fits[-1].fidelity < (1 + LITTLE_GAIN) ** turns * earlier[-1].fidelity:
+            return earlier
+    return fits
 
 
 class _Growth:
@@ -106,10 +108,16 @@ class _Growth:
     ) -> None:
         self._charges = charges
         self._rng = rng
+        self._is_real = not any(map(np.iscomplexobj, target))
         self._aim_at(target)
         self._bits = likely_bits(self._rough)
         self._order: Sequence[Sequence[Bond]] = []
         self._active = self._frozen = self._first = Gates.identity([], charges)
+
+    @property
+    def has_frozen_layers(self) -> bool:
+        """Whether the circuit has become too deep to be fitted as a whole."""
+        return self._frozen.depth > 0
 
     def result(self) -> Fit:
         """Return the circuit so far, with its fidelity against the whole target."""
@@ -137,18 +145,17 @@ class _Growth:
             largest_contraction(grown.pairs, self._rough) > _LARGEST_CONTRACTION
             and active.depth > added
         ):
-            active = self._freeze(active.depth - added)
+            active = self._freeze(active, active.depth - added)
             grown = active.then(self._blank(active.depth, active.depth + added))
         starts = [grown]
-        if added and not self._frozen.depth:
+        if added and not self.has_frozen_layers:
             overlap = Overlap(self._rough, self._bits, grown.pairs)
             ramp = self._first.then(self._blank(1, depth))
             starts.append(adiabatic(overlap, ramp, pair_densities(self._rough, set(grown.pairs))))
         self._active = self._best_fit(starts, 1.0)[0]
 
-    def _freeze(self, kept: int) -> Gates:
+    def _freeze(self, active: Gates, kept: int) -> Gates:
         """Return the first ``kept`` layers. Freeze the others, and undo them on the target."""
-        active = self._active
         target = self._target
         bond = max(_UNDONE_BOND, *map(len, target))
         for layer in reversed(range(kept, active.depth)):
@@ -176,8 +183,15 @@ class _Growth:
         overlap = Overlap(self._rough, self._bits, pairs)
         work = len(pairs) * largest_contraction(pairs, self._rough) / len(self._bits)
         steps = effort * min(max(_WORK_PER_QUBIT / work, _FEWEST_STEPS), _MOST_STEPS)
-        starts = [shaken(start, _SHAKE, self._rng) for start in starts]
+        real = [start for start in starts if self._is_real and start.is_real]
+        starts = [shaken(start, self._rng, is_real=False) for start in starts]
+        starts += [shaken(start, self._rng, is_real=True) for start in real]
         if len(starts) > 1:
             trials = [optimised(overlap, start, round(_TRIAL_SHARE * steps)) for start in starts]
-            starts = [max(trials, key=lambda trial: trial[1])[0]]
+            starts = [max(trials, key=_merit)[0]]
         return optimised(overlap, starts[0], round(steps))
+
+
+def _merit(trial: tuple[Gates, float]) -> float:
+    gates, log_fidelity = trial
+    return (log_fidelity + _PERFECT - 1) / (_REAL_ALLOWANCE if gates.is_real else 1)

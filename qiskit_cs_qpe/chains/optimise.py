@@ -21,6 +21,8 @@ _MEMORY = 30
 _TIME_STEPS = 15
 # Added to a density matrix before its logarithm, so that its empty states do not set the scale.
 _EMPTY = 0.01
+# Larger shakes than this design choice led to worse maxima on Heisenberg chains.
+_SHAKE = 0.04
 _IDENTITY = np.eye(4)
 
 
@@ -28,11 +30,11 @@ def optimised(overlap: Overlap, gates: Gates, steps: int) -> tuple[Gates, float]
     """Return better gates and their log-fidelity, after at most ``steps`` steps.
 
     Each gate G becomes (2M − 1)·G, where M = (1 − A/2)⁻¹. That Cayley transform of an
-    anti-Hermitian A is unitary, and keeps the charges if A does.
+    anti-Hermitian A is unitary, and keeps the charges if A does. Real gates stay real.
     """
 
     def moved(parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        resolvents = _resolvents(parameters, gates.free)
+        resolvents = _resolvents(parameters, gates.free, gates.is_real)
         return resolvents, (2 * resolvents - _IDENTITY) @ gates.matrices
 
     def cost(parameters: np.ndarray) -> tuple[float, np.ndarray]:
@@ -40,15 +42,18 @@ def optimised(overlap: Overlap, gates: Gates, steps: int) -> tuple[Gates, float]
         value, slopes = overlap.with_gradient(matrices, gates.free)
         # dG = M·dA·M·G, so d(log a) = tr(dA·K).
         k = resolvents @ gates.matrices @ slopes.mT @ resolvents
-        return -value, ((k - k.mT).real + (k + k.mT).imag)[gates.free]
+        gradient = (k - k.mT).real
+        if not gates.is_real:
+            gradient += (k + k.mT).imag
+        return -value, gradient[gates.free]
 
     parameters, value = _minimum(cost, np.zeros(gates.free.sum()), steps)
     return gates._replace(matrices=moved(parameters)[1]), -value
 
 
-def shaken(gates: Gates, size: float, rng: np.random.Generator) -> Gates:
-    """Return the gates turned by random angles of about ``size``, to leave a saddle point."""
-    resolvents = _resolvents(rng.normal(0, size, gates.free.sum()), gates.free)
+def shaken(gates: Gates, rng: np.random.Generator, is_real: bool) -> Gates:
+    """Return the gates turned by small random angles, real or not, to leave a saddle point."""
+    resolvents = _resolvents(rng.normal(0, _SHAKE, gates.free.sum()), gates.free, is_real)
     return gates._replace(matrices=(2 * resolvents - _IDENTITY) @ gates.matrices)
 
 
@@ -87,11 +92,15 @@ def adiabatic(overlap: Overlap, gates: Gates, densities: Mapping[Pair, np.ndarra
     return gates._replace(matrices=evolved(_minimum(cost, arch, _TIME_STEPS)[0])[0])
 
 
-def _resolvents(parameters: np.ndarray, free: np.ndarray) -> np.ndarray:
-    """Return (1 − A/2)⁻¹, for A = (X − Xᵀ)/2 + i·(X + Xᵀ)/2 and X with these free entries."""
+def _resolvents(parameters: np.ndarray, free: np.ndarray, is_real: bool) -> np.ndarray:
+    """Return (1 − A/2)⁻¹, for A = (X − Xᵀ)/2 + i·(X + Xᵀ)/2 or its real part.
+
+    The ``parameters`` are the ``free`` entries of X.
+    """
     x = np.zeros(free.shape)
     x[free] = parameters
-    return np.linalg.inv(_IDENTITY - (x - x.mT + 1j * (x + x.mT)) / 4)
+    generators = x - x.mT if is_real else x - x.mT + 1j * (x + x.mT)
+    return np.linalg.inv(_IDENTITY - generators / 4)
 
 
 def _minimum(
