@@ -41,7 +41,7 @@ class PackageTest(TestCase):
             "print(*sys.modules)"
         )
         heavy = {"cvxpy", "ffsim", "matplotlib", "numba", "pyscf"}
-        heavy |= {"qiskit_aer", "qiskit_ibm_runtime"}
+        heavy |= {"qiskit_aer", "qiskit_ibm_runtime", "tenpy"}
         self.assertEqual(heavy.intersection(self.run_python("-c", code).split()), set())
 
     def test_readme_example(self):
