@@ -10,7 +10,7 @@ from unittest import mock
 import numpy as np
 
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation, PhaseEstimationWarning
-from qiskit_cs_qpe.circuits import hadamard
+from qiskit_cs_qpe.circuits import control
 from qiskit_cs_qpe.simulation import statevector_engine as source
 
 from .report import geometric_mean, in_parallel, print_table, timed
@@ -78,7 +78,7 @@ def sharing_steps():
     """Lets the runs of one problem share a step's exact signal and gates, which no seed changes."""
     with (
         mock.patch.object(source, "Walk", shared_by_step(source.Walk)),
-        mock.patch.object(hadamard, "control", shared_by_step(hadamard.control)),
+        mock.patch.object(control, "control", shared_by_step(control.control)),
     ):
         yield
 
