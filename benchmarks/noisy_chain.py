@@ -11,9 +11,8 @@ import numpy as np
 import scipy.sparse.linalg
 from qiskit.quantum_info import SparsePauliOp
 
+from qiskit_cs_qpe import ChainState, DeviceOptions, JobOptions, PhaseEstimationWarning
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
-from qiskit_cs_qpe import DeviceOptions, JobOptions, PhaseEstimationWarning
-from qiskit_cs_qpe.chains.chain_state import ChainState
 
 from .dense_device import DenseSampler
 from .report import in_parallel, print_table

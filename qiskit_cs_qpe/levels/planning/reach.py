@@ -152,22 +152,25 @@ class Reach:
     def _about_reach(self, design: Design, precision: float, sharp: float, sure: float) -> str:
         """Say that ``precision`` is out of reach, what the run gives, and what is within reach."""
         request = self.designer.request
-        start = f"precision={precision:g} is out of reach with {self._limits(design)}."
+        start = f"precision={precision:g} is out of reach with {self._limits(design)}"
         if math.isinf(sharp):
             return (
-                f"{start} Too little signal is left for any level to stand out. Use a shallower "
+                f"{start}. Too little signal is left for any level to stand out. Use a shallower "
                 "state, fewer qubits or a better device."
             )
-        within = "No precision is within reach"
+        aim = f". This run aims at about ±{sharp:.2g}, and takes each peak as one level"
+        if sharp <= precision:
+            aim = ", unless each peak is taken as one level. This run does that"
+        within = "no precision is within reach"
         if math.isfinite(sure):
             within = f"precision={_rounded_up(sure):g} is within reach"
         advice = ""
         if sure > 2 * sharp and not request.statements.min_gap:
             advice = ", and a higher min_overlap or a min_gap may bring a finer one"
         return (
-            f"{start} {within}{advice}. This run aims at about ±{max(sharp, precision):.2g}, but "
-            "takes each peak as one level, as a call without precision does. It does not rule out "
-            f"that a level of weight min_overlap={request.min_overlap:g} lies just outside."
+            f"{start}{aim}, as a call without precision does. So a level of weight "
+            f"min_overlap={request.min_overlap:g} could lie just outside its interval. To rule "
+            f"that out, {within}{advice}."
         )
 
     def _limits(self, design: Design) -> str:
@@ -177,7 +180,7 @@ class Reach:
         if shots == self.jobs.max_shots:
             cap = f"max_shots={self.jobs.max_shots:,}"
         elif shots < MOST_DEVICE_SHOTS:
-            cap = f"max_seconds={self.jobs.max_seconds:,}"
+            cap = f"max_seconds={self.jobs.max_seconds:,g}"
         max_power = self.designer.max_power
         if max_power and max_power < design.device.useful_depth(design.series[0].reps):
             return f"the device's noise, max_power={max_power} and {cap}"
