@@ -142,7 +142,8 @@ def spectra(broadening=0.2):
         low, high = result.intervals.T
         peak = 1 / (broadening * np.sqrt(2 * np.pi))
         shares = np.abs(result.values - exact).max() / peak, (high - low).max() / (2 * peak)
-        covered = np.mean((low <= exact) & (exact <= high))
+        # The reference's cut-off leaves ripples of 1e-8, which go below a band that ends at 0.
+        covered = np.mean((low - 1e-7 <= exact) & (exact <= high + 1e-7))
         rows.append([width, *(f"{each:.1%}" for each in (*shares, covered)), round(seconds)])
     head = ["qubits", "largest error", "half-width", "covered", "CPU s"]
     print_table("Spectra of XX dimers against free fermions, as shares of g(0)", head, rows)

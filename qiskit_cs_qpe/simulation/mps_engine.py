@@ -68,7 +68,7 @@ class MpsEngine:
         def norm(bond: int, _: int) -> Truncated:
             return Truncated(np.sqrt([image(bond)[1]]) / size, self._start(bond).discarded)
 
-        [bond] = rising_bonds(norm, [0], [_SHOTS_FOR_NORM])
+        [bond] = rising_bonds(norm, [0], [_SHOTS_FOR_NORM], 0)
         return MpsEngine(self._factory, self._line, lambda each: image(each)[0]), image(bond)[1]
 
     def check(self, batch: Batch) -> None:
@@ -78,9 +78,8 @@ class MpsEngine:
                 given.circuit(circuit.power)  # Each is checked as it is made.
             return
         for part in batch.parts:
-            step = self._factory.step(part.series)
             deepest = int(part.powers.max())
-            updates = max(self._blocks(step).updates, 1) * step.reps
+            updates = self._gates(self._factory.step(part.series))
             if updates * deepest > MAX_BOND_UPDATES:
                 raise ValueError(
                     f"Power {deepest} takes {updates * deepest:,} two-qubit gates, above the "
@@ -98,12 +97,12 @@ class MpsEngine:
         tables = [self._shots_by_power(part, part.chosen(shots)[0]) for part, shots in parts]
         with reporter.bar(sum(map(len, tables)), "power", 2) as advance:
             for (part, _), table in zip(parts, tables, strict=True):
-                signal_bond(self._finder(part), table, advance)
+                self._signal_bond(part, table, advance)
 
     def signal(self, part: SeriesBatch, powers: np.ndarray) -> np.ndarray:
         """Return ⟨ψ|Uⁿ|ψ⟩ at some ``powers`` of the part, as accurately as its shots need."""
         find = self._finder(part)
-        bond = signal_bond(find, self._shots_by_power(part, powers), lambda _: None)
+        bond = self._signal_bond(part, self._shots_by_power(part, powers), lambda _: None)
         return np.concatenate([find(bond, power).values for power in powers.tolist()])
 
     def joint_readings(
@@ -122,7 +121,9 @@ class MpsEngine:
 
         distinct = np.unique(powers).tolist()
         totals = [int(shots[powers == power].sum()) for power in distinct]
-        bonds = rising_bonds(lambda *at: _joint_means(*branches(*at), basis), distinct, totals)
+        bonds = rising_bonds(
+            lambda *at: _joint_means(*branches(*at), basis), distinct, totals, self._gates(step)
+        )
         readings = {}
         for power, bond in zip(distinct, bonds, strict=True):
             for index in np.flatnonzero(powers == power).tolist():
@@ -158,9 +159,21 @@ class MpsEngine:
             state = state_at(bond, power)
             return Truncated(state.elements(strings, state) / state.overlap(state), state.discarded)
 
-        bonds = rising_bonds(find, powers.tolist(), shots.tolist())
+        bonds = rising_bonds(find, powers.tolist(), shots.tolist(), self._gates(step))
         rows = zip(bonds, powers.tolist(), shots.tolist(), strict=True)
         return [state_at(bond, power).draw(number, rng) for bond, power, number in rows]
+
+    def _gates(self, step: Step) -> int:
+        """Return the two-qubit gates of one power, which are the bonds that it truncates."""
+        return max(self._blocks(step).updates, 1) * step.reps
+
+    def _signal_bond(
+        self, part: SeriesBatch, shots: dict[int, int], advance: Callable[[int], object]
+    ) -> int:
+        gates = 0  # A function's powers have no common step.
+        if not self._factory.problem.powers:
+            gates = self._gates(self._factory.step(part.series))
+        return signal_bond(self._finder(part), shots, gates, advance)
 
     def _shots_by_power(self, part: SeriesBatch, powers: np.ndarray) -> dict[int, int]:
         """Return the part's shots at each power that the way to the last of ``powers`` passes."""

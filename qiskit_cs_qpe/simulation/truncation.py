@@ -27,6 +27,8 @@ _LONGEST_EXTRAPOLATION = 4
 _FIRST_BOND = 16
 # From this bond dimension on, a walk takes long enough that it should not be tried in vain.
 _COSTLY_BOND = 128
+# A rough timing: so does a walk whose gates times its bond dimension pass this, in about 10 s.
+_COSTLY_WALK = 5 * 10**5
 
 
 class Truncated(NamedTuple):
@@ -40,13 +42,16 @@ Finder = Callable[[int, int], Truncated]
 """Gives the values at a bond dimension and a power."""
 
 
-def signal_bond(find: Finder, shots: Mapping[int, int], advance: Callable[[int], object]) -> int:
+def signal_bond(
+    find: Finder, shots: Mapping[int, int], gates: int, advance: Callable[[int], object]
+) -> int:
     """Return one bond dimension at which a signal is accurate enough at all of its powers.
 
     Args:
         find: Gives the signal s, whose quadratures have a variance of at least 1 − |s|².
         shots: The shots at each power, in rising order. A power with none is only passed on the
             way, and must be accurate enough for the next shots. That lets a refusal come early.
+        gates: The two-qubit gates of one power.
         advance: Is told of each power that is passed for the first time.
 
     Raises:
@@ -71,14 +76,16 @@ def signal_bond(find: Finder, shots: Mapping[int, int], advance: Callable[[int],
             passed = max(passed, len(misfits))
         else:
             return bond
-        if _is_hopeless(bond, power, powers[-1]):
+        if _is_hopeless(bond, power, powers[-1], gates):
             # A shallower run may put all of its shots at its deepest power.
             fitting = np.count_nonzero(total * np.maximum.accumulate(misfits) <= _MOST_MISFIT)
             raise OutOfReach(_refusal(powers[:fitting], powers[-1], total))
         bond *= 2
 
 
-def rising_bonds(find: Finder, powers: Sequence[int], shots: Sequence[int]) -> Iterator[int]:
+def rising_bonds(
+    find: Finder, powers: Sequence[int], shots: Sequence[int], gates: int
+) -> Iterator[int]:
     """Yield, for each power in turn, a bond dimension at which its state is accurate enough.
 
     Each power may add its shots' share to each value's χ², and what earlier ones left of theirs.
@@ -88,6 +95,7 @@ def rising_bonds(find: Finder, powers: Sequence[int], shots: Sequence[int]) -> I
             asked for powers that never fall.
         powers: Rising powers.
         shots: The shots at each.
+        gates: The two-qubit gates of one power.
 
     Raises:
         OutOfReach: If the largest bond dimension would not do.
@@ -101,7 +109,7 @@ def rising_bonds(find: Finder, powers: Sequence[int], shots: Sequence[int]) -> I
             misfits = own * _errors(find(bond // 2, power), find(bond, power)) ** 2
             if (misfits <= allowed).all():
                 break
-            if _is_hopeless(bond, power, powers[-1]):
+            if _is_hopeless(bond, power, powers[-1], gates):
                 raise OutOfReach(_refusal(powers[:index], powers[-1], total))
             bond *= 2
         allowed = allowed - misfits
@@ -121,14 +129,16 @@ def _errors(coarse: Truncated, fine: Truncated) -> np.ndarray:
     return difference * max(_SHORTEST_EXTRAPOLATION, fine.discarded / saved)
 
 
-def _is_hopeless(bond: int, power: int, depth: int) -> bool:
+def _is_hopeless(bond: int, power: int, depth: int, gates: int) -> bool:
     """Whether no bond dimension will reach ``depth``, given that ``bond`` fails at ``power``.
 
     After a quench, twice the bond dimension buys a fixed time more. This grants it twice the time.
+    Entanglement may also level off, so the next bond dimension is tried as long as that is cheap.
     """
     if bond >= MAX_BOND_DIMENSION:
         return True
-    return bond >= _COSTLY_BOND and max(power, 1) * MAX_BOND_DIMENSION < depth * bond
+    is_costly = bond >= _COSTLY_BOND or power * gates * bond >= _COSTLY_WALK
+    return is_costly and max(power, 1) * MAX_BOND_DIMENSION < depth * bond
 
 
 def _refusal(fitting: Sequence[int], depth: int, shots: int) -> str:

@@ -15,12 +15,14 @@ from qiskit.quantum_info import SparsePauliOp, Statevector
 from qiskit.synthesis import LieTrotter, SuzukiTrotter
 
 from benchmarks.chains import heisenberg, hubbard
+from benchmarks.free_fermions import hop_layers, singlets, triplet_spectrum, xx_chain
+from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe.circuits.factory import CircuitFactory
 from qiskit_cs_qpe.common.line_order import crossings, line_order
 from qiskit_cs_qpe.data.batch import both_quadratures
 from qiskit_cs_qpe.data.series import Series
 from qiskit_cs_qpe.problem.problems import HamiltonianProblem, UnitaryProblem
-from qiskit_cs_qpe.simulation import truncation
+from qiskit_cs_qpe.simulation import amplitudes, truncation
 from qiskit_cs_qpe.simulation.chain import Chain
 from qiskit_cs_qpe.simulation.mps_engine import MpsEngine
 from qiskit_cs_qpe.simulation.statevector_engine import StatevectorEngine
@@ -108,13 +110,9 @@ class EnginesAgreeTest(TestCase):
             self.assert_near(*signals(pair, part_of([1, 2, 3])), 1e-6)
 
     def test_an_operator_that_annihilates_the_state(self):
-        singlets = QuantumCircuit(6)
-        singlets.x(range(6))
-        singlets.h([0, 2, 4])
-        singlets.cx([0, 2, 4], [1, 3, 5])
         for letter in "XZ":
             total = SparsePauliOp.from_sparse_list([(letter, [q], 1) for q in range(6)], 6)
-            for engine in engines(HamiltonianProblem(chain(6), singlets)):
+            for engine in engines(HamiltonianProblem(chain(6), singlets(6))):
                 self.assertEqual(engine.after(total)[1], 0)
 
     def test_joint_shots(self):
@@ -177,3 +175,55 @@ class TruncationTest(TestCase):
         mps, _ = engines(UnitaryProblem(scramble.compose(scramble.inverse()), None))
         with self.refused("No depth would fit"):
             signals([mps], part_of([1], 100))
+
+    def test_only_a_long_walk_is_given_up_before_its_bond_is_large(self):
+        def find(bond, power):
+            bonds.add(bond)
+            lost = 0.5 if power > 4 * np.log2(bond) else 0.0
+            return truncation.Truncated(np.array([lost / bond]), lost)
+
+        for gates, largest in (10, 128), (1000, 32):
+            bonds = set()
+            with self.refused("up to power 999"):
+                truncation.signal_bond(find, dict.fromkeys(range(1000), 10), gates, lambda _: None)
+            self.assertEqual(max(bonds), largest)
+
+
+class WholeRunTest(TestCase):
+    """Public calls on 26 qubits, against free fermions."""
+
+    def setUp(self):
+        super().setUp()
+        # The true limit takes seconds to reach.
+        self.enterContext(mock.patch.object(amplitudes, "MAX_SIMULATED_AMPLITUDES", 100))
+
+    def test_energy(self):
+        hamiltonian, exact = xx_chain(26, 0.3)
+        request = {"precision": 0.02, "min_overlap": 0.7, "min_gap": 0.5}
+        result = Estimator(seed=0).estimate_hamiltonian(hamiltonian, singlets(26), **request)
+        self.assert_level(result, 0, exact)
+        self.assertLessEqual(np.ptp(result.intervals[0]), 0.04)
+
+    def test_phase_of_a_layered_circuit(self):
+        circuit, exact = hop_layers(26, 1.0, 0.3)
+        request = {"precision": 0.002, "min_overlap": 0.7, "min_gap": 0.05}
+        result = Estimator(seed=0).estimate(circuit, singlets(26), **request)
+        self.assert_near(result.phase, exact, 2.5 * 0.002)
+
+    def test_spectrum(self):
+        flip = SparsePauliOp.from_sparse_list([("Z", [12], 1)], 26)
+        result = Estimator(seed=0).estimate_spectrum(
+            xx_chain(26, 0.3)[0], singlets(26), excitation=flip, broadening=0.4, precision=0.03
+        )
+        exact = triplet_spectrum(26, 0.3, 12, 0.4, result.energies)
+        # The height g(0) is 1, so this is 2.5 half-widths.
+        self.assert_near(result.values, exact, 2.5 * 0.03)
+
+    def test_a_refused_run_works_at_the_depth_that_it_names(self):
+        self.enterContext(mock.patch.object(truncation, "MAX_BOND_DIMENSION", 16))
+        circuit, _ = hop_layers(26, 0.5, 0.5)
+        with self.refused("cannot follow the entanglement") as caught:
+            Estimator(200, seed=0).estimate(circuit, "01" * 13)
+        depth = int(re.search(r"max_power=(\d+) would fit", str(caught.exception))[1])
+        result = Estimator(depth, seed=0).estimate(circuit, "01" * 13)
+        self.assertEqual(result.signal.powers.max(), depth)
