@@ -133,6 +133,8 @@ class ResponseContext:
     """No two energies lie further apart."""
     trotter_rate: float
     """The rate at which the relative error of a correlation grows, at a Trotter step of 1."""
+    trotter_turn: float
+    """The part of that error that is there from the start."""
     frequencies: tuple[float, ...] | None = None
     """Those that the user asked for."""
 

@@ -28,6 +28,8 @@ _MOST_EXCESS = 4
 # The backend's error rates count as a measurement that exponents are not above their own by more
 # than this factor, at one standard error. It matters only where the data show nothing.
 _TRUST_IN_RATES = 2.2
+# Reported error rates leave out crosstalk and drift, so plans expect this much more: a choice.
+_WORSE_THAN_REPORTED = 1.25
 # A pair of values enters the fit if its χ² from zero is this far above the largest by chance.
 _ABOVE_CHANCE = 10
 
@@ -42,7 +44,7 @@ class Damping:
     @classmethod
     def expected(cls, device: DeviceModel, repeats: np.ndarray) -> Damping:
         """Return what the backend's error rates predict for so many Trotter steps."""
-        exponents = device.overhead + device.decay * repeats
+        exponents = _WORSE_THAN_REPORTED * (device.overhead + device.decay * repeats)
         return cls(exponents, exponents)
 
     @classmethod

@@ -34,6 +34,8 @@ _SIGMAS_ONE_SIDED = 1.645
 # least these shares of the highest curve and of the expected one. Both are design choices.
 _SHARE_OF_HIGHEST = 0.6
 _SHARE_OF_EXPECTED = 0.15
+# An error can also turn the real part of χ into S. This is the RMS of a sine.
+_SHARE_OF_MODULUS = 0.5**0.5
 # A bias is typically this share of its allowance, which is its weight against shot noise.
 TYPICAL_BIAS = 0.5
 
@@ -142,8 +144,8 @@ def _undone(
 def _heights(
     curves: np.ndarray, grid: np.ndarray, frequencies: np.ndarray, line: Lineshape, expected: float
 ) -> np.ndarray:
-    """Return the largest |χ|/π within a broadening of each frequency, or the floor on it."""
-    sizes = np.abs(curves)
+    """Return the curves' height within a broadening of each frequency, or the floor on it."""
+    sizes = np.maximum(np.abs(curves.imag), _SHARE_OF_MODULUS * np.abs(curves))
     nearby = maximum_filter1d(sizes, 2 * math.ceil(line.broadening / grid[1]) + 1, axis=1)
-    floor = max(_SHARE_OF_HIGHEST * sizes.max(), _SHARE_OF_EXPECTED * expected)
+    floor = max(_SHARE_OF_HIGHEST * np.abs(curves).max(), _SHARE_OF_EXPECTED * expected)
     return np.maximum([np.interp(np.abs(frequencies), grid, row) for row in nearby], floor)

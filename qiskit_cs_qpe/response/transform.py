@@ -99,8 +99,7 @@ def alias_share(
 def trotter_share(response: ResponseContext, times: np.ndarray, step: float) -> np.ndarray:
     """Return the relative error of C at these ``times``, for a Trotter ``step``.
 
-    By Duhamel's formula it grows as the error's rate times t. The step's change of basis adds
-    about the time that a qubit takes to turn.
+    By Duhamel's formula it grows as the error's rate times t. The step's change of basis adds a
+    constant.
     """
-    rate = response.trotter_rate * step**2
-    return np.minimum(rate * (times + 2 / response.top_frequency), 2)
+    return np.minimum(step**2 * (response.trotter_rate * times + response.trotter_turn), 2)

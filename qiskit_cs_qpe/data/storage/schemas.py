@@ -268,6 +268,7 @@ class StoredResponse(Schema):
     top_frequency: NonNegativeFloat
     spectral_width: NonNegativeFloat
     trotter_rate: NonNegativeFloat
+    trotter_turn: NonNegativeFloat
     frequencies: tuple[float, ...] | None = None
 
     def record(self) -> ResponseContext:
