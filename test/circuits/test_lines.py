@@ -10,7 +10,10 @@ from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import SparsePauliOp, Statevector, random_unitary
 from qiskit.synthesis import LieTrotter, SuzukiTrotter
 from qiskit.transpiler import CouplingMap
+from qiskit_ibm_runtime import SamplerV2
+from qiskit_ibm_runtime.fake_provider import FakeFez
 
+from benchmarks import lattices
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe import DeviceOptions
 from qiskit_cs_qpe.circuits.factory import CircuitFactory
@@ -160,6 +163,18 @@ class SameSignalTest(TestCase):
         plain = Estimator(3, num_samples=3, shots=10**8, seed=0).estimate(*problem)
         self.assert_same(lambda chip: chip.prepare(*problem), plain, "ancilla")
 
+    @data(
+        [[0, 1], [1, 2], [2, 3], [3, 4], [3, 5]],
+        [[4, 0], [0, 2], [2, 5], [5, 1], [1, 3], [3, 4]],
+        [[0, 1], [1, 2], [2, 0], [3, 4], [4, 5]],
+    )
+    def test_any_graph_that_a_string_reverses(self, pairs):
+        rng = np.random.default_rng(6)
+        terms = [("X", [qubit], rng.normal()) for qubit in range(6)]
+        terms += [("ZZ", pair, rng.normal()) for pair in pairs]
+        hamiltonian = SparsePauliOp.from_sparse_list(terms, 6)
+        self.assert_same_energies(hamiltonian, dimers(rng), "ancilla")
+
     def test_copies_of_the_ancilla(self):
         rng = np.random.default_rng(5)
         period = kicked(rng, 9, field=True)
@@ -196,6 +211,15 @@ class DepthTest(TestCase):
             return on_chip(power, width, "reference").prepare_hamiltonian(*problem, time_step=0.01)
 
         self.assertEqual(*(self.depth_of_four_steps(prepare, width) for width in (12, 24)))
+
+    def test_deepest_circuits_on_a_real_chips_graph(self):
+        estimator = Estimator(2, SamplerV2(FakeFez()), num_samples=2, seed=1)
+        for experiment, gates, depth in (
+            (lattices.from_ramp(estimator), 380, 65),
+            (lattices.on_heavy_hex(estimator, 44, 62), 320, 110),
+        ):
+            self.assertLessEqual(experiment.resources.two_qubit_gates, gates)
+            self.assertLessEqual(two_qubit_depth(experiment), depth)
 
     @data(False, True)
     def test_periods_do_not_get_deeper_with_the_length(self, field):
