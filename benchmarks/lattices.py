@@ -161,21 +161,28 @@ def forecasts():
 
 
 def aer():
-    problems = {
-        "Ising": (*ising([[q, q + 1] for q in range(31)], 32), 0.1),
-        "Heisenberg": (*dimers(32), 0.4),
-    }
+    fields = ising([[q, q + 1] for q in range(31)], 32)
+    uniform, singlets = dimers(32)
+    pairs = [(2 * axis, [q, q + 1], 0.25) for q in range(0, 32, 2) for axis in "XYZ"]
+    dimerised = uniform + 2 * SparsePauliOp.from_sparse_list(pairs, 32)
+    problems = {"Ising": (*fields, 7), "dimerised Heisenberg": (dimerised, singlets, 4)}
     mps = AerSampler(seed=1, options={"backend_options": {"method": "matrix_product_state"}})
     rows = []
-    for name, (*problem, step) in problems.items():
+    for name, (*problem, gap) in problems.items():
         for source, sampler in (("Aer", mps), ("built in", None)):
-            estimator = CompressedSensingPhaseEstimation(4, sampler, shots=200, seed=1)
-            seconds, result = cpu_timed(estimator.estimate_hamiltonian, *problem, time_step=step)
+            estimate = CompressedSensingPhaseEstimation(
+                sampler=sampler, seed=1
+            ).estimate_hamiltonian
+            asked = {"precision": 0.3, "min_overlap": 0.7, "min_gap": gap}
+            seconds, result = cpu_timed(estimate, *problem, **asked)
             low, high = result.intervals[0]
             shots = result.resources.total_shots
-            rows.append([name, source, shots, f"{seconds:.1f}", f"{low:.2f} to {high:.2f}"])
+            rows.append([name, source, shots, f"{seconds:.0f}", f"{low:.2f} to {high:.2f}"])
     head = ["chain", "simulator", "shots", "seconds", "energy"]
-    print_table("32 spins as matrix product states, at four steps", head, rows)
+    print_table("32 spins as matrix product states", head, rows)
+    # The Ising chain is one of free fermions, whose energies are these singular values.
+    modes = np.linalg.svd(3 * np.eye(32) + np.eye(32, k=1), compute_uv=False)
+    print(f"The Ising chain's exact energy is {-modes.sum():.2f}.")
 
 
 def main():

@@ -53,7 +53,7 @@ def network(
     Args:
         strings: The Pauli strings.
         num_qubits: The width of the circuit.
-        in_patches: Whether a wide lattice gets one network for each patch of its qubits in turn.
+        in_patches: Whether to make one network for each patch of a lattice's qubits in turn.
 
     Returns:
         A circuit with a parameter for each string, and the signs sⱼ: parameter j takes sⱼ·θⱼ.
@@ -61,8 +61,7 @@ def network(
     circuit = QuantumCircuit(num_qubits)
     signs = np.ones(len(strings))
     angles = ParameterVector("angle", len(strings))
-    is_lattice = all(string.support.bit_count() <= _LONGEST_LOCAL for string in strings)
-    if in_patches and is_lattice and num_qubits > _WIDEST_PATCH:
+    if in_patches:
         pieces = list(_patches(strings))
     else:
         starts = range(0, len(strings), _LONGEST)
@@ -81,6 +80,12 @@ def network(
         circuit.compose(part, qubits, inplace=True, copy=False)
         start += len(own)
     return circuit, signs
+
+
+def is_wide_lattice(strings: Sequence[Term], num_qubits: int) -> bool:
+    """Whether the strings are short, and have more qubits than one patch."""
+    is_local = all(string.support.bit_count() <= _LONGEST_LOCAL for string in strings)
+    return is_local and num_qubits > _WIDEST_PATCH
 
 
 def _patches(strings: Sequence[Term]) -> Iterator[tuple[Sequence[Term], Sequence[int]]]:

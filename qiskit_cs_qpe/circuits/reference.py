@@ -11,7 +11,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterable
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from itertools import islice, pairwise
 from typing import NamedTuple
 
@@ -39,7 +39,7 @@ from .one_particle import few_amplitudes, one_particle_circuit
 from .readout import QubitReadout
 from .rotations import spanning_tree
 from .template import Block, CircuitTemplate, with_joined_ends
-from .uncontrolled import Repeats, SymmetricRepeats, uncontrolled
+from .uncontrolled import Repeats, SymmetricRepeats, plain_synthesis, uncontrolled
 
 # A Hubbard chain has this many reference states: each spin may be full or empty.
 _MOST_REFERENCES = 4
@@ -52,16 +52,18 @@ class _Wiring(NamedTuple):
     """Rotations on the pairs of qubits along which the branches are told apart."""
     joins_ends: bool
     """Whether the preparation's last gates may merge with the evolution's first ones."""
+    in_patches: bool
+    """Whether a wide lattice with no line is synthesised one patch of qubits at a time."""
 
     @classmethod
     def of(cls, step: Step, on_chip: bool, rules: CircuitRules) -> _Wiring:
         chain = line_of_step(step) if on_chip else None
         is_shortened = on_chip and rules.shortens_ends
         if chain is not None:
-            return cls(chain, chain.bonds, is_shortened)
+            return cls(chain, chain.bonds, is_shortened, rules.synthesises_patches)
         if isinstance(step.body, QuantumCircuit) and not is_shortened:
-            return cls(None, [], False)
-        return cls(None, supports_of(step), is_shortened)
+            return cls(None, [], False, rules.synthesises_patches)
+        return cls(None, supports_of(step), is_shortened, rules.synthesises_patches)
 
 
 class ReferenceTests:
@@ -84,7 +86,7 @@ class ReferenceTests:
         self.step = step
         self.reference = reference
         width = step.num_qubits
-        self._chain, bonds, self._joins_ends = wiring
+        self._chain, bonds, self._joins_ends, self._in_patches = wiring
         self._preparation, self._shared = branches
         self.has_ancilla = _needs_ancilla(self._preparation, reference.bits)
         if self.has_ancilla:
@@ -173,7 +175,8 @@ class ReferenceTests:
             body = QuantumCircuit(width).compose(body)
         elif self._chain is not None:
             return uncontrolled(Step(width, body), self._chain.circuit)
-        return uncontrolled(Step(width, body))
+        synthesis = partial(plain_synthesis, in_patches=self._in_patches)
+        return uncontrolled(Step(width, body), synthesis)
 
     @cached_property
     def _ends(self) -> tuple[Block, Block]:

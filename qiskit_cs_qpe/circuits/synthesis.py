@@ -13,13 +13,16 @@ from qiskit.circuit import ParameterVector
 from ..problem.gates import unroll
 from ..problem.paulis import Term, commute
 from .cliffords import X, Z, letter_of, onto_z, rotate, turn, turned
-from .pauli_network import network
+from .pauli_network import is_wide_lattice, network
 
 # A controlled step is made from six lists of strings, which all its step sizes share.
 _KEPT_SKELETONS = 16
 # Neighbouring ladders cancel in part, so they are tried up to this many times a network's gates.
 # The factor is a design choice that saves unrolling ladders that are unlikely to win.
 _LADDER_SLACK = 2
+# A lattice's network in one piece can be shorter than in patches. Up to this width, that of today's
+# largest chips, it takes under a second, so both are tried.
+_WIDEST_IN_ONE_PIECE = 160
 
 
 def synthesise(
@@ -51,7 +54,10 @@ def _skeleton(
     """Return a circuit with a parameter for each string, and the sign that each angle takes."""
     # A mask over its lowest bit is 1 for one qubit, and 3 for two neighbours.
     local = local or all(s.support <= 3 * (s.support & -s.support) for s in strings)
+    in_patches = in_patches and is_wide_lattice(strings, num_qubits)
     candidates = [] if local else [network(strings, num_qubits, in_patches)]
+    if in_patches and not local and num_qubits <= _WIDEST_IN_ONE_PIECE:
+        candidates.append(network(strings, num_qubits))
     if local or ladder_gates(strings) <= _LADDER_SLACK * candidates[0][0].num_nonlocal_gates():
         candidates.insert(0, ladders(strings, num_qubits))
     unrolled = [(unroll(circuit), signs) for circuit, signs in candidates]

@@ -16,14 +16,17 @@ from .template import Block, Parts
 Synthesis = Callable[[Sequence[Term], int], QuantumCircuit]
 
 
-def _plain_synthesis(rotations: Sequence[Term], num_qubits: int) -> QuantumCircuit:
-    return synthesise(merged(rotations), num_qubits, local=is_two_local(rotations))
+def plain_synthesis(
+    rotations: Sequence[Term], num_qubits: int, in_patches: bool = True
+) -> QuantumCircuit:
+    """Return the product of ``rotations``, keeping to the bonds if each is on two qubits."""
+    return synthesise(merged(rotations), num_qubits, is_two_local(rotations), in_patches)
 
 
 class Repeats:
     """The powers of any step, as repeats of one block."""
 
-    def __init__(self, step: Step, synthesis: Synthesis = _plain_synthesis) -> None:
+    def __init__(self, step: Step, synthesis: Synthesis = plain_synthesis) -> None:
         body = step.body
         self._block = (
             Block(unroll(body))
@@ -44,7 +47,7 @@ class SymmetricRepeats:
     """
 
     def __init__(
-        self, half: Sequence[Term], num_qubits: int, synthesis: Synthesis = _plain_synthesis
+        self, half: Sequence[Term], num_qubits: int, synthesis: Synthesis = plain_synthesis
     ) -> None:
         back, rest = (_split_bonds if is_two_local(half) else split_front)(half[::-1])
         front = rest[::-1]
@@ -71,7 +74,7 @@ class SymmetricRepeats:
 def uncontrolled(step: Step, synthesis: Synthesis | None = None) -> Repeats | SymmetricRepeats:
     """Return the way to repeat ``step`` with no control that takes the fewest gates."""
     half = None if isinstance(step.body, QuantumCircuit) else first_half(step.body)
-    synthesis = synthesis or _plain_synthesis
+    synthesis = synthesis or plain_synthesis
     if half:
         return SymmetricRepeats(merged(half), step.num_qubits, synthesis)
     return Repeats(step, synthesis)

@@ -35,7 +35,7 @@ class CircuitRules:
     avoids_poor_readout: bool = True
     """Whether a layout is sought anew if it measures a qubit that is often misread."""
     synthesises_patches: bool = True
-    """Whether a wide lattice's controlled step is synthesised one patch of qubits at a time."""
+    """Whether a wide lattice's step is synthesised one patch of qubits at a time."""
     lays_out_for_mps: bool = True
     """Whether a chain is laid along the line of a simulator of matrix product states."""
     twirl_forms: tuple[str, ...] | None = None

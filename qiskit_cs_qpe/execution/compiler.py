@@ -348,8 +348,11 @@ class Compiler:
             return False
         if self.toolchain.transpiler is not None or self._chip_qubits:
             return False
-        if self.factory.problem.powers or self.factory.problem.num_qubits < _FEWEST_MPS_QUBITS:
+        width = self.factory.problem.num_qubits
+        if self.factory.problem.powers or width < _FEWEST_MPS_QUBITS:
             return False
+        if self.toolchain.backend is not None and width >= self.toolchain.backend.num_qubits:
+            return False  # Only some circuits fit, which the backend's own router finds out.
         return line_of_step(self.factory.step(series)) is not None
 
     @cached_property

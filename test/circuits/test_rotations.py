@@ -10,21 +10,21 @@ from hypothesis import strategies as st
 from qiskit.quantum_info import Operator
 from qiskit.synthesis import LieTrotter
 
+from benchmarks.lattices import hubbard
 from benchmarks.spectra import ising_chain, load_problem
 from qiskit_cs_qpe.circuits import pauli_network, synthesis
 from qiskit_cs_qpe.circuits import step_cost as cost
+from qiskit_cs_qpe.circuits.factory import CircuitFactory
 from qiskit_cs_qpe.circuits.rotations import merged, split_central, split_front
 from qiskit_cs_qpe.circuits.step_cost import estimated_step_cost
 from qiskit_cs_qpe.circuits.synthesis import ladder_gates, ladders, synthesise
+from qiskit_cs_qpe.data.series import ANCILLA, REFERENCE, Series
 from qiskit_cs_qpe.evolution.formula import Formula, evolution_step
 from qiskit_cs_qpe.problem import paulis
 from qiskit_cs_qpe.problem.paulis import Span, Term, commute, to_operator
 from qiskit_cs_qpe.problem.problems import HamiltonianProblem
 
 from ..support import TestCase
-
-# The masks of XX, YY and ZZ.
-PAIRS = (3, 0), (3, 3), (0, 3)
 
 
 def lists_of_rotations(width, most):
@@ -90,11 +90,12 @@ class RotationsTest(TestCase):
         with patch.object(pauli_network, "_WIDEST_PATCH", 4):
             self.assert_builds(partial(pauli_network.network, in_patches=True), terms, 6)
 
-    def test_no_frame_to_undo_grows_with_the_lattice(self):
-        terms = [Term(x << q, z << q | 1 << 150, 0.1) for q in range(149) for x, z in PAIRS]
+    @data(ANCILLA, REFERENCE)
+    def test_no_frame_to_undo_grows_with_the_lattice(self, kind):
+        factory = CircuitFactory(HamiltonianProblem(*hubbard(81, interleaved=True)))
         undo = pauli_network.synth_clifford_greedy
         with patch.object(pauli_network, "synth_clifford_greedy", wraps=undo) as undone:
-            pauli_network.network(terms, 151, in_patches=True)
+            factory.tests(Series(0.1, circuits=kind)).template(1, 0)
         self.assertLessEqual(max(call.args[0].num_qubits for call in undone.mock_calls), 65)
 
     def test_every_commuting_bond_takes_a_gate_for_each_string(self):
