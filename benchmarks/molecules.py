@@ -2,7 +2,8 @@
 
 import argparse
 import warnings
-from functools import partial
+from functools import cache, partial
+from unittest import mock
 
 import ffsim
 import numpy as np
@@ -10,6 +11,9 @@ import pyscf
 from pyscf import ao2mo, cc, mcscf
 from qiskit.primitives import BitArray
 from qiskit_addon_sqd.fermion import diagonalize_fermionic_hamiltonian, solve_sci_batch
+from qiskit_aer.noise import NoiseModel
+from qiskit_aer.noise.device import basic_device_gate_errors, basic_device_readout_errors
+from qiskit_aer.primitives import SamplerV2 as AerSampler
 from qiskit_ibm_runtime import SamplerV2
 from qiskit_ibm_runtime.fake_provider import FakeBoston
 
@@ -75,10 +79,40 @@ def forecasts(seeds):
     print_table("Forecasts for at most ten minutes on FakeBoston", head, rows)
 
 
+@cache
+def boston_errors():
+    target = FakeBoston().target
+    return basic_device_gate_errors(target=target), basic_device_readout_errors(target=target)
+
+
+class BostonSimulator:
+    """Aer with FakeBoston's errors on the qubits in use; all 156 take seconds a circuit."""
+
+    def run(self, pubs):
+        [pub] = pubs
+        steps = [step for step in pub.circuit.data if step.name != "barrier"]
+        if any(step.name == "delay" for step in steps):
+            raise NotImplementedError("The relaxation during a delay is not modelled here.")
+        used = {pub.circuit.find_bit(qubit).index for step in steps for qubit in step.qubits}
+        gate_errors, readout_errors = boston_errors()
+        noise = NoiseModel()
+        for name, qubits, error in gate_errors:
+            if used.issuperset(qubits):
+                noise.add_quantum_error(error, name, qubits)
+        for qubits, error in readout_errors:
+            if used.issuperset(qubits):
+                noise.add_readout_error(error, qubits)
+        options = {"method": "density_matrix", "noise_model": noise}
+        return AerSampler(options={"backend_options": options}).run(pubs)
+
+
+@mock.patch.object(AerSampler, "from_backend", lambda *_, **__: BostonSimulator())
 def noisy(seeds):
     """Runs under FakeBoston's noise, which is unseeded, beside their forecast."""
-    rows = []
-    for name in ("H₂", "HeH⁺"):
+    head = ["seed", "error, mHa", "half-width", "forecast", "seconds", "forecast"]
+    head += ["CZ, deepest", "covered", "warnings"]
+    for name in ("H₂", "LiH, 2 orbitals"):
+        rows = []
         _, molecule = both_forms(*SMALL[name])
         exact, gap = ground_and_gap(molecule)
         problem = molecule.hamiltonian, molecule.state()
@@ -90,9 +124,9 @@ def noisy(seeds):
             energies = result.minimum_eigenvalue - exact, (high - low) / 2, cost.half_width
             seconds = result.resources.seconds, cost.seconds
             cells = [f"{1e3 * each:.2f}" for each in energies] + [f"{each:.0f}" for each in seconds]
-            rows.append([name, *cells, low <= exact <= high, len(result.warnings)])
-    head = ["molecule", "error, mHa", "half-width", "forecast", "seconds", "forecast"]
-    print_table("Tapered, with a gap, on FakeBoston", [*head, "covered", "warnings"], rows)
+            cells.append(result.resources.two_qubit_gates)
+            rows.append([seed, *cells, low <= exact <= high, len(result.warnings)])
+        print_table(f"{name}: tapered, with a gap, on FakeBoston", head, rows)
 
 
 def gates(seeds):
