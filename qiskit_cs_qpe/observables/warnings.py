@@ -13,6 +13,9 @@ from .expectation_values import ObservableEstimate, ObservedLevels
 
 # A shift of more half-widths than this must not pass without a warning, as for an energy.
 _FAR_OUTSIDE = 2.0
+# Shot noise leaves a level's interval far inside its peak. One that reaches this share of the
+# resolution was widened for a mixture. The share is a design choice.
+_WIDE_SHARE = 0.25
 
 
 def about_observables(known: ObservedLevels) -> list[str]:
@@ -34,7 +37,27 @@ def about_observables(known: ObservedLevels) -> list[str]:
                 "higher max_power. Otherwise prepare a state closer to that level."
             )
         texts += _about_precision(found, list(estimate.targets))
-    return texts + (_about_small_gap(*known) or _about_close_levels(*known))
+    return texts + (
+        _about_small_gap(*known) or _about_close_levels(*known) or _about_mixtures(*known)
+    )
+
+
+def _about_mixtures(estimate: Estimate, observables: Sequence[ObservableEstimate]) -> list[str]:
+    """The warning that a wanted level's peak may be several levels, whose values are mixed."""
+    fits = [
+        (index, found.fit(index))
+        for found in observables
+        for index in estimate.targets
+        if found.fit and not np.isnan(found.values[index])
+    ]
+    half_widths = np.ptp(estimate.intervals, axis=1) / 2
+    if all(half_widths[i] < _WIDE_SHARE * fit.signal.levels.resolution for i, fit in fits):
+        return []
+    return [
+        "A wanted level's interval is so wide that its peak may be several levels. The observables "
+        "are then those of their mixture, and not of one level. Pass a precision, or raise "
+        "max_power."
+    ]
 
 
 def _about_small_gap(estimate: Estimate, observables: Sequence[ObservableEstimate]) -> list[str]:

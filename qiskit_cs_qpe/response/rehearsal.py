@@ -10,12 +10,13 @@ from ..data.batch import Batch, CircuitKey
 from ..data.design import Design
 from ..data.measurements import ResponseContext
 from ..data.readings import Reading
+from .damping import Damping
 
 # A kick is taken to swing so many strings of each basis by this much, in one line at a third of the
 # top frequency. A sum of strings is taken to vary this many times as much as independent ones.
 # These are design choices, between what single spins and an antiferromagnet's spin waves show.
 _MOVED_STRINGS = 2
-_SWING = 0.6
+_SWING = 0.8
 _EXCESS_VARIANCE = 2.0
 
 
@@ -38,7 +39,8 @@ class AssumedResponse:
             return Reading(moments[0][0], shots, shots, 1.0, moments)
         table = self._tables[series.setting or 0]
         turn = self._response.top_frequency / 3 * series.time_step * circuit.power
-        left = math.exp(-series.folds * self._design.device.decay_exponent(circuit.repeats))
+        damping = Damping.expected(self._design.device, np.array(circuit.repeats))
+        left = math.exp(-series.folds * damping.least)
         kicks = self._response.kicks
         swing = _SWING * kicks[series.kick or 0] * left * math.sin(turn) / len(self._tables)
         means = rng.normal(size=table.shape[1]) / math.sqrt(shots)

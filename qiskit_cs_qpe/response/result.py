@@ -20,6 +20,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+# Variances and allowances are themselves estimates. So a band is wider by up to this factor, as far
+# as the precision leaves room. It is a design choice.
+_SPARE_WIDTH = 1.15
 _SHOT_NOISE = "shot noise"
 _ADVICE = {
     _SHOT_NOISE: "Leave shots out, or ask for a coarser precision",
@@ -69,11 +72,12 @@ class ResponseResult:
 
     def __repr__(self) -> str:
         line = self._line
+        number = len(self.values)
         row, column = np.unravel_index(np.abs(self.values).argmax(), self.values.shape)
         rows = [
-            f"{len(self.values):,} response functions at {len(self.frequencies):,} frequencies "
-            f"from {self.frequencies.min():.3g} to {self.frequencies.max():.3g}; {line.kind} "
-            f"broadening {line.broadening:g}",
+            f"{number:,} response function{'s' * (number > 1)} at {len(self.frequencies):,} "
+            f"frequencies from {self.frequencies.min():.3g} to {self.frequencies.max():.3g}; "
+            f"{line.kind} broadening {line.broadening:g}",
             f"largest value {self.values[row, column]:.3g} at {self.frequencies[column]:.3g}, of "
             f"observable {row}; 95% band up to ±{np.ptp(self.intervals, axis=2).max() / 2:.2g}",
             *(f"warning: {text}" for text in self.warnings),
@@ -99,7 +103,8 @@ def make_response_result(
     """
     norms = np.array(response.norms)[:, None]
     curves = line.height * norms * estimate.curves
-    half_widths = line.height * norms * estimate.half_widths
+    roomy = np.minimum(_SPARE_WIDTH * estimate.half_widths, data.context.precision or 1.0)
+    half_widths = line.height * norms * np.maximum(estimate.half_widths, roomy)
     warnings = [*data.context.warnings, *_about_band(data.context, estimate)]
     return ResponseResult(
         read_only(estimate.frequencies),

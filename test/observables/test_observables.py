@@ -376,3 +376,12 @@ class SourceTest(ObservableCase):
         estimator = Estimator(8, ScriptedSampler(), device=DeviceOptions("reference"))
         with self.refused("observables are read beside an ancilla"):
             estimator.estimate_hamiltonian(SparsePauliOp("ZZ"), observables=[SparsePauliOp("ZI")])
+
+
+class MixtureTest(TestCase):
+    def test_a_peak_that_is_not_resolved_warns_of_its_mixed_value(self):
+        estimator = Estimator(2, shots=300, seed=1)
+        result = estimator.estimate_hamiltonian(
+            HAMILTONIAN, STATE, time_step=0.05, observables=OBSERVABLES
+        )
+        self.assert_doubt(result, "those of their mixture")
