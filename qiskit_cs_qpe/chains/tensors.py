@@ -84,7 +84,7 @@ def pair_densities(tensors: Tensors, pairs: Iterable[Pair]) -> dict[Pair, np.nda
         ket = _joined(tensors[first : second + 1])
         ket = ket.reshape(len(ket), 2, -1, 2, ket.shape[2])
         weighted = np.tensordot(lefts[first], ket, 1)
-        density = np.tensordot(weighted, ket.conj(), [(0, 2, 4), (0, 2, 4)])
+        density = np.tensordot(weighted, ket.conj(), ((0, 2, 4), (0, 2, 4)))
         densities[first, second] = density.transpose(1, 0, 3, 2).reshape(4, 4)
     return densities
 
@@ -114,7 +114,7 @@ def _joined(tensors: Tensors) -> np.ndarray:
 
 
 def _transfer(left: np.ndarray, bra: np.ndarray, ket: np.ndarray) -> np.ndarray:
-    return np.tensordot(bra.conj(), np.tensordot(left, ket, 1), [(0, 1), (0, 1)])
+    return np.tensordot(bra.conj(), np.tensordot(left, ket, 1), ((0, 1), (0, 1)))
 
 
 def _svd(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
