@@ -103,7 +103,9 @@ def make_response_result(
     """
     norms = np.array(response.norms)[:, None]
     curves = line.height * norms * estimate.curves
-    roomy = np.minimum(_SPARE_WIDTH * estimate.half_widths, data.context.precision or 1.0)
+    # Rounding must not carry the band past the precision.
+    room = (1 - 1e-9) * (data.context.precision or 1.0)
+    roomy = np.minimum(_SPARE_WIDTH * estimate.half_widths, room)
     half_widths = line.height * norms * np.maximum(estimate.half_widths, roomy)
     warnings = [*data.context.warnings, *_about_band(data.context, estimate)]
     return ResponseResult(
