@@ -87,7 +87,7 @@ def run(name, hamiltonian, state, reference, **request):
         f"{error:+.4f}",
         f"{(high - low) / 2:.4f}",
         bond,
-        round(seconds),
+        f"{seconds:.1f}",
     ]
 
 
@@ -219,7 +219,7 @@ def tenpy_walk(width, bond, steps, time_step=0.4):
 
 def tenpy(steps=12):
     rows = []
-    for bond in 16, 32, 64, 128:
+    for bond in 32, 64, 128:
         step, seconds, value = our_walk(50, bond, steps)
         peer_seconds, peer_values = tenpy_walk(50, bond, steps)
         [exact] = singlet_signal(step, [2 * steps])
@@ -252,7 +252,7 @@ def aer(width=32):
     )
     low, high = result.intervals[0]
     error = f"{result.minimum_eigenvalue - exact:+.4f}"
-    peer = ["Aer", ours[1], error, f"{(high - low) / 2:.4f}", ours[4], round(seconds)]
+    peer = ["Aer", ours[1], error, f"{(high - low) / 2:.4f}", ours[4], f"{seconds:.1f}"]
     print_table(f"A whole run beside Aer's: {width} XX spins", RUN_HEAD, [ours, peer])
 
 
