@@ -14,7 +14,11 @@ import numpy as np
 from ..problem.paulis import Term, one_norm, set_bits
 
 # The part of each letter that raises a qubit from 0 to 1, and the part that lowers it.
-_PARTS = {"X": {"+": 1, "-": 1}, "Y": {"+": 1j, "-": -1j}, "Z": {"Z": 1}}
+_PARTS: dict[str, dict[str, complex]] = {
+    "X": {"+": 1, "-": 1},
+    "Y": {"+": 1j, "-": -1j},
+    "Z": {"Z": 1},
+}
 # XX + YY cancels its pair creation to rounding. This share of the terms allows for typed decimals.
 _CANCELLED = 1e-10
 
@@ -79,7 +83,7 @@ def _null_space(rows: Iterable[dict[int, int]], size: int) -> list[np.ndarray]:
         ]
         if not any(sums):
             continue
-        pivot = min(np.flatnonzero(sums), key=lambda index: len(basis[index]))
+        pivot = min(np.flatnonzero(np.array(sums)), key=lambda index: len(basis[index]))
         removed = basis.pop(pivot)
         divisor = sums.pop(pivot)
         for vector, total in zip(basis, sums, strict=True):

@@ -54,7 +54,7 @@ def charges_of(tensors: Tensors) -> list[Charge]:
     """Return the number of ones if a normalised state has a definite one, or else their parity."""
     # |⟨exp(iθN)⟩| is 1 only if θN is the same in all basis states, modulo 2π.
     for angle, is_parity in ((1.0, False), (np.pi, True)):
-        phases = np.exp([[0], [1j * angle]])
+        phases = np.exp([[0j], [1j * angle]])
         if abs(inner(tensors, [tensor * phases for tensor in tensors])) > 1 - _LEAK:
             return [Charge(np.ones(len(tensors), dtype=int), is_parity)]
     return []
