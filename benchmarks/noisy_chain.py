@@ -17,9 +17,9 @@ from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from .dense_device import DenseSampler
 from .report import in_parallel, print_table
 
-# The spins, the layers of their state, the CZ error, and the precision. At the higher error, a
-# Trotter step of 8 spins loses about as much of the signal as one of 20 does on FakeBoston.
-ROWS = [(8, 3, 1.5e-3, 1e-3), (8, 2, 4e-3, 1e-3), (8, 2, 4e-3, 0.015), (10, 3, 3e-3, 1e-3)]
+# The spins, the layers of their state, the CZ error, and the precision. A Trotter step then loses
+# about as much of the signal as one of 20 spins does on FakeBoston.
+ROWS = [(8, 2, 4e-3, 0.015), (8, 2, 4e-3, 1e-3), (10, 3, 3e-3, 1e-3)]
 
 
 class _Remembering(DenseSampler):

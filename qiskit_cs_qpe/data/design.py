@@ -34,7 +34,7 @@ class Design:
     policy: str = SHARP
     """The name of the policy that makes the intervals of levels."""
     shots: int | None = None
-    """The shots of a run that has one round, over all its steps, where they are not the default."""
+    """The shots of an even first round, over all its steps, where a device's noise sets them."""
     least_shots: float = 0.0
     """The shots that an eigenstate would need for the precision, if all were at the best power."""
     trotter: TrotterModel = TrotterModel()

@@ -75,6 +75,7 @@ class Phases(PlainTarget):
         return reach.design(designer.for_unitary(), unitary_designs)
 
     def trades_steps(self, design: Design) -> bool:
+        """Return false: a unitary has no step to choose."""
         return False
 
     def planner(self, context: Context, settings: Settings) -> Planner[Estimate]:

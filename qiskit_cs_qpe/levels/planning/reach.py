@@ -107,7 +107,7 @@ class Reach:
         )
 
     def _is_limited(self, usual: Design) -> bool:
-        """Whether noise costs ``usual`` much of its signal, or it takes over a plain call's shots.
+        """Whether noise or ``max_power`` holds ``usual`` back, or it takes over a minute's shots.
 
         The caps have no say, so that a higher one cannot lead back to a shallower design.
         """
@@ -115,7 +115,8 @@ class Reach:
         if not device.decay:
             return False
         is_faint = device.decay_exponent(_deepest_repeats(usual)) > _HARMLESS_DECAY
-        return bool(is_faint) or usual.least_shots > USUAL_DEVICE_SHOTS
+        is_at_ceiling = usual.max_power >= usual.ceiling_of(usual.series[0])
+        return bool(is_faint) or is_at_ceiling or usual.least_shots > USUAL_DEVICE_SHOTS
 
     def _ready(self, design: Design) -> Design:
         """``design`` as an adaptive one, with the circuits and the noise of its order of terms."""

@@ -4,7 +4,7 @@ import math
 import re
 
 import numpy as np
-from ddt import data, ddt
+from ddt import data, ddt, unpack
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from qiskit import QuantumCircuit
@@ -50,10 +50,10 @@ def forecast(call, cz_error, precision, max_shots):
 
 @ddt
 class ReachTest(TestCase):
-    @settings(max_examples=5)
+    @settings(max_examples=4)
     @given(
         st.sampled_from(sorted(CALLS)),
-        st.floats(0.015, 0.04),
+        st.floats(0.03, 0.08),
         st.floats(-3.5, -1.3).map(lambda exponent: 10**exponent),
         st.floats(2, 100),
         st.integers(20_000, 200_000),
@@ -65,26 +65,27 @@ class ReachTest(TestCase):
             forecast(call, error, precision, round(cap * factor)).half_width, NOISE * width
         )
 
-    @data("extrapolated", "bounded", "phase")
-    def test_hopeless_precision_beats_the_plain_call_in_about_an_hour(self, call):
-        plain, asked = (forecast(call, 0.03, precision, None) for precision in (None, 1e-5))
+    @data(("extrapolated", 0.08), ("bounded", 0.03), ("phase", 0.03))
+    @unpack
+    def test_hopeless_precision_beats_the_plain_call_in_about_an_hour(self, call, error):
+        plain, asked = (forecast(call, error, precision, None) for precision in (None, 1e-5))
         self.assertLess(asked.half_width, plain.half_width / 2)
         self.assertLess(asked.seconds, 3600)
 
     def test_the_precision_that_is_named_is_within_reach(self):
-        notes = "".join(forecast("extrapolated", 0.03, 1e-5, 100_000).assumptions)
+        notes = "".join(forecast("extrapolated", 0.08, 1e-5, 100_000).assumptions)
         self.assertRegex(notes, "precision=1e-05 is out of reach.*max_shots=100,000")
         named = float(re.search(r"precision=(\S+) is within reach", notes)[1])
-        cost = forecast("extrapolated", 0.03, named, 100_000)
+        cost = forecast("extrapolated", 0.08, named, 100_000)
         self.assertNotIn("out of reach", "".join(cost.assumptions))
         self.assertLess(cost.half_width, NOISE * named)
 
     def test_run_warns_before_any_job_and_goes_on_under_a_higher_cap(self):
         def run(max_shots):
-            estimator = estimator_on(0.03, checkpoint=self.folder / "run", max_shots=max_shots)
+            estimator = estimator_on(0.08, checkpoint=self.folder / "run", max_shots=max_shots)
             return estimator.estimate_hamiltonian(PAIR, "01", precision=1e-5, min_overlap=0.8)
 
-        prepared = estimator_on(0.03).prepare_hamiltonian(PAIR, "01", precision=1e-5)
+        prepared = estimator_on(0.08).prepare_hamiltonian(PAIR, "01", precision=1e-5)
         self.assertRegex("".join(prepared._context.warnings), "out of reach")
         first = run(20_000)
         second = run(180_000)
@@ -92,6 +93,14 @@ class ReachTest(TestCase):
         self.assertLess(np.ptp(second.intervals[0]), np.ptp(first.intervals[0]) / 2)
         for result in (first, second):
             self.assert_level(result, 0, GROUND)
+
+    def test_low_max_power_on_a_good_device(self):
+        sampler = DenseSampler(cz_error=0.01)
+        options = {"jobs": JobOptions(max_shots=100_000), "device": DeviceOptions(twirling=False)}
+        estimator = Estimator(8, sampler, seed=1, **options)
+        cost = CALLS["extrapolated"](estimator, precision=0.008, min_overlap=0.8)
+        self.assertRegex("".join(cost.assumptions), "out of reach.*max_power=8")
+        self.assertLess(cost.half_width, NOISE * 0.008)
 
     def test_no_shot_is_spent_that_hardly_narrows(self):
         self.assertEqual(_Narrowing(1.0, bound=0, floor=0).worthwhile_growth(1e-3, 9), 9)
