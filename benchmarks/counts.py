@@ -1,4 +1,7 @@
-"""Counts as experiments publish them: few shots at each of many random angles, with decay."""
+"""Counts as experiments publish them: few shots at each of many random angles, with decay.
+
+A second table is for counts whose angles are too few, or wrong.
+"""
 
 import warnings
 
@@ -17,6 +20,13 @@ STATES = {
     "an eigenstate": ([1.0], 0.0),
     "readout error": ([0.95], 0.02),
     "two levels": ([0.8, 0.2], 0.0),
+}
+EVEN_POWERS = 60
+EVEN_SHOTS = 200
+# The stated angles, their constant error in radians, and how far the phase may be from 0.
+ANGLES = {"one angle, near phase 0": ((0,), 0.0, 0.01)} | {
+    f"two angles, off by {error}": ((0, -np.pi / 2), error, 0.5)
+    for error in (0.0, 0.015, 0.03, 0.05, 0.5)
 }
 
 
@@ -50,11 +60,39 @@ def row(state, trials):
     return [state, f"{np.median(errors):.1e}", f"{np.median(widths):.1e}", f"{covered.mean():.1%}"]
 
 
+def angle_trial(name, seed):
+    """How many half-widths a level near phase 0 or anywhere is off, and whether the run warns."""
+    rng = rng_for("angles", name, seed)
+    angles, error, reach = ANGLES[name]
+    phase = rng.uniform(-reach, reach)
+    powers = np.tile(np.arange(1, EVEN_POWERS + 1), len(angles))
+    angles = np.repeat(angles, EVEN_POWERS)
+    chances = (1 + np.cos(2 * np.pi * phase * powers + angles + error)) / 2
+    signal = Signal.from_counts(powers, rng.binomial(EVEN_SHOTS, chances), EVEN_SHOTS, angles)
+    with warnings.catch_warnings(action="ignore", category=PhaseEstimationWarning):
+        result = CompressedSensingPhaseEstimation().estimate_from_signal(signal)
+    low, high = result.intervals[np.argmax(result.weights)]
+    offset = ((low + high) / 2 - phase + 0.5) % 1 - 0.5
+    return 2 * abs(offset) / (high - low), bool(result.warnings)
+
+
+def angle_row(name, trials):
+    misses, warned = np.array([angle_trial(name, seed) for seed in range(2000, 2000 + trials)]).T
+    shares = misses <= 1, warned, (misses > 2) & (warned == 0)
+    return [name, *(f"{each.mean():.1%}" for each in shares)]
+
+
 def main():
     trials = trials_argument(__doc__, 200)
     rows = in_parallel(row, [(state, trials) for state in STATES]).values()
     print_table(
         f"{trials:,} signals each; medians", ["", "error", "half-width", "covered"], list(rows)
+    )
+    rows = in_parallel(angle_row, [(name, trials) for name in ANGLES]).values()
+    print_table(
+        f"An eigenstate at the powers 1 to {EVEN_POWERS}, with {EVEN_SHOTS} shots a row",
+        ["", "covered", "warned", "silently off by two half-widths"],
+        list(rows),
     )
 
 

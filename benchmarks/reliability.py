@@ -22,7 +22,8 @@ fixed:
 With true statements at a long step or a shallow depth, with light levels, or with nothing stated:
   honest     as above (93%)
   astray     runs with no warning that are over two half-widths from a wanted level (none)
-  loose      runs with no warning in which a wanted level misses the precision (none)
+  loose      runs with no warning in which a wanted level misses the precision (none); lower
+             levels within one precision of each other count as one, with their total weight
   blamed     runs that say that the data contradict a statement (at most 1%)
   weights    of the weights in runs with no warning, those whose interval covers
   far        how many of them are over two half-widths off (every_weight: in at most 1% of runs)

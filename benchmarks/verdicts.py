@@ -91,8 +91,21 @@ def silent_faults(problem, result):
         if abs(level - (low + high) / 2) > high - low + ROUNDING:
             yield "astray", text
         arm = np.abs(result.intervals[index] - result.eigenvalues[index]).max()
-        if arm > (problem.precision or np.inf) + ROUNDING:
+        is_wide = arm > (problem.precision or np.inf) + ROUNDING
+        if is_wide and _peaks_below(problem, level) < number:
             yield "loose", text
+
+
+def _peaks_below(problem, level):
+    """How many lower levels have ``min_overlap``, if those within the precision count as one."""
+    count = 0
+    end = -np.inf
+    for start in problem.levels[problem.levels < level - problem.precision]:
+        members = (problem.levels >= start) & (problem.levels <= start + problem.precision)
+        if start > end and problem.weights[members].sum() >= problem.min_overlap - ROUNDING:
+            count += 1
+            end = start + problem.precision
+    return count
 
 
 def _wanted_level(problem, result):

@@ -98,8 +98,9 @@ class Estimate(ABC):
         """The 95% intervals of the weights.
 
         A peak's weight may include levels below ``min_overlap`` that lie outside its interval, so a
-        light peak may be nothing but such levels. A wanted level has ``min_overlap`` to itself, and
-        all of its peak if a stated gap is wider. A device's errors may scale all weights alike.
+        light peak may be nothing but such levels. The first wanted level has ``min_overlap`` to
+        itself; a later peak may be a cluster in a wanted level's place. A wanted level has all of
+        its peak if a stated gap is wider. A device's errors may scale all weights alike.
         """
         if self.hidden is None:
             return np.tile([0.0, 1.0], (len(self.reported), 1))
@@ -112,7 +113,7 @@ class Estimate(ABC):
         for index in self.wanted:
             if gaps[index] >= self.hidden.peak_radius:
                 low[index] = of_peak[index]
-            elif self.reported[index].may_reach(self.hidden.weight):
+            elif index == self.wanted[0] and self.reported[index].may_reach(self.hidden.weight):
                 low[index] = max(low[index], min(of_peak[index], self.context.min_overlap))
         high = (fitted + errors) * self.context.min_overlap / self.hidden.weight
         return np.clip(np.column_stack([low, high]), 0, 1)

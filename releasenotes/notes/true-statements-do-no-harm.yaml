@@ -9,7 +9,7 @@ upgrade:
     With a ``time_step`` that aliases, a second peak inside ``energy_range`` gives a warning and a wide interval.
     The intervals of levels above the wanted ones hold all their aliases.
   - |
-    The weight interval of a level that is not wanted can reach down to 0, since its peak may be several lighter levels.
+    The weight interval of a level above the lowest can reach down to 0, since its peak may be several lighter levels.
 fixes:
   - |
     A level from above a true ``energy_range`` is no longer returned as the lowest in silence. Noise no longer sends a

@@ -158,6 +158,11 @@ class LightLevelsTest(TestCase):
         low, high = result.weight_intervals[1]
         self.assertTrue(low <= 0.03 and 0.09 <= high < 0.12)
 
+    def test_a_cluster_in_a_wanted_place_is_not_promised_min_overlap(self):
+        result = exact_result([-1, 0.195, 0.205], [0.88, 0.06, 0.06], 12, num_levels=2)
+        self.assert_near(result.weights, [0.88, 0.12], 0.01)
+        self.assertLess(result.weight_intervals[1, 0], 0.06)
+
     def test_a_level_just_under_min_overlap_takes_no_wanted_place(self):
         problem = np.diag([-1, -0.4, 0.2, 0.9]), np.sqrt([0.5, 0.095, 0.2, 0.205])
         for seed in range(3):
