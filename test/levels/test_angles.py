@@ -42,6 +42,10 @@ class OneAngleTest(TestCase):
         self.assertEqual(result.warnings, ())
         self.assert_near(result.intervals, 0.8, 1e-3)
 
+    def test_a_level_that_the_angle_hides_altogether(self):
+        result = recovered(counts([0.0], [1], 30, angles=(-np.pi / 2,)))
+        self.assert_doubt(result, "no significant level.*one ancilla angle")
+
     def test_a_common_factor_of_the_powers_is_named(self):
         powers = np.arange(3, 60, 3)
         before, after = (

@@ -74,7 +74,9 @@ def advice_for(estimate: Estimate) -> Advice:
     advice = _ADVICE[design.policy]
     points = estimate.spectrum.likelihood.points
     if points.has_one_axis:
-        return advice._replace(to_rule_out=f"{SECOND_ANGLE}.")
+        return advice._replace(
+            to_see_more=f"{SECOND_ANGLE}. Otherwise raise shots", to_rule_out=f"{SECOND_ANGLE}."
+        )
     powers = np.unique(points.powers[points.steps == 0])
     if len(powers) < powers[-1] or design.device.is_noisy:
         return advice
