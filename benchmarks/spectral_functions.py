@@ -23,7 +23,6 @@ from qiskit_cs_qpe import CompressedSensingPhaseEstimation, Molecule, PhaseEstim
 
 from .dense_device import DenseSampler
 from .exact_response import dimers
-from .precision import sharing_steps
 from .report import in_parallel, print_table, timed
 
 PRECISION = 0.01
@@ -255,33 +254,30 @@ def fourier_cost(case, signal, lineshape):
 def accuracy(name, seeds):
     case = problem(name)
     rows = []
-    with sharing_steps():
-        for lineshape in ("gaussian", "lorentzian"):
-            estimators = [CompressedSensingPhaseEstimation(seed=seed) for seed in seeds]
-            results = [case.estimate(each, lineshape) for each in estimators]
-            covered, widest, area, squares = np.array(
-                [judged(case, r, lineshape) for r in results]
-            ).T
-            shots = np.mean([each.resources.total_shots for each in results])
-            gates = np.mean([each.resources.total_two_qubit_gates for each in results])
-            signal = results[0].signal
-            cost, mean_steps = fourier_cost(case, signal, lineshape)
-            saved = cost / squares.mean() / shots
-            own_steps = np.average(signal.times / signal.trotter_steps, weights=signal.shots.sum(1))
-            rows.append(
-                [
-                    name,
-                    lineshape,
-                    f"{covered.mean():.1%}",
-                    f"{widest.max() / PRECISION:.2f}",
-                    f"{area[np.argmax(np.abs(area - 1))]:.3f}",
-                    sum(bool(each.warnings) for each in results),
-                    f"{shots:.2g}",
-                    f"{gates:.2g}",
-                    f"{saved:.1f}",
-                    f"{saved * mean_steps / own_steps:.1f}",
-                ]
-            )
+    for lineshape in ("gaussian", "lorentzian"):
+        estimators = [CompressedSensingPhaseEstimation(seed=seed) for seed in seeds]
+        results = [case.estimate(each, lineshape) for each in estimators]
+        covered, widest, area, squares = np.array([judged(case, r, lineshape) for r in results]).T
+        shots = np.mean([each.resources.total_shots for each in results])
+        gates = np.mean([each.resources.total_two_qubit_gates for each in results])
+        signal = results[0].signal
+        cost, mean_steps = fourier_cost(case, signal, lineshape)
+        saved = cost / squares.mean() / shots
+        own_steps = np.average(signal.times / signal.trotter_steps, weights=signal.shots.sum(1))
+        rows.append(
+            [
+                name,
+                lineshape,
+                f"{covered.mean():.1%}",
+                f"{widest.max() / PRECISION:.2f}",
+                f"{area[np.argmax(np.abs(area - 1))]:.3f}",
+                sum(bool(each.warnings) for each in results),
+                f"{shots:.2g}",
+                f"{gates:.2g}",
+                f"{saved:.1f}",
+                f"{saved * mean_steps / own_steps:.1f}",
+            ]
+        )
     return rows
 
 
