@@ -9,6 +9,7 @@ CX saved  the same for the two-qubit gates over all shots, at the same Trotter s
 """
 
 import argparse
+import time
 import warnings
 from dataclasses import dataclass
 from functools import cache
@@ -23,7 +24,7 @@ from qiskit_cs_qpe import CompressedSensingPhaseEstimation, Molecule, PhaseEstim
 
 from .dense_device import DenseSampler
 from .exact_response import dimers
-from .report import in_parallel, print_table, timed
+from .report import in_parallel, print_table
 
 PRECISION = 0.01
 
@@ -335,16 +336,18 @@ def within_reach(broadening):
     return [broadening, f"{cost.half_width:.3f}", f"{cost.seconds:.0f}", is_named]
 
 
-def seconds(times):
-    """The time to turn a signal of so many times into a curve, at the same precision for all."""
-    shots = 150_000 // times
+def seconds(times, shots):
+    """The time to turn a signal into a curve, with a row for each quadrature of so many times."""
     rng = np.random.default_rng(0)
     powers = np.arange(1, times + 1)
-    exact = np.exp(-1j * np.outer(powers, rng.uniform(-2, 2, 30))).mean(axis=1)
-    signal = counted(exact, shots, 1)
+    case = Problem(None, None, None, 3.5 / times, rng.uniform(-2, 2, 30), np.full(30, 1 / 30))
+    signal = counted(np.exp(-1j * np.outer(powers, case.lines)) @ case.weights, shots, 1)
     estimator = CompressedSensingPhaseEstimation()
-    taken, result = timed(lambda: estimator.estimate_from_signal(signal, broadening=3.5 / times), 3)
-    return [times, len(result.energies), taken]
+    start = time.process_time()
+    result = estimator.estimate_from_signal(signal, broadening=case.broadening)
+    taken = time.process_time() - start
+    covered, widest, area, _ = judged(case, result, "gaussian")
+    return [2 * times, shots, f"{covered:.1%}", f"{widest:.2g}", f"{area:.3f}", taken]
 
 
 def main():
@@ -375,10 +378,10 @@ def main():
         rows = [within_reach(each) for each in (1.5, 1.0)]
         print_table("24 spins on FakeFez, forecast at precision=0.05", head, rows)
     if arguments.only in (None, "speed"):
-        usual = seconds(1000)
-        large = seconds(10_000)
-        rows = [[*row[:2], f"{row[2]:.2f} s", f"{row[2] / usual[2]:.1f}"] for row in (usual, large)]
-        print_table("Classical time", ["times", "energies", "time", "ratio"], rows)
+        runs = [seconds(*each) for each in ((1000, 150), (10_000, 15), (10_000, 1000))]
+        rows = [[*row, f"{taken:.1f} s", f"{taken / runs[0][-1]:.1f}"] for *row, taken in runs]
+        head = ["rows", "shots", "covered", "half-width", "area", "CPU time", "ratio"]
+        print_table("Classical time", head, rows)
 
 
 if __name__ == "__main__":

@@ -38,6 +38,10 @@ _FIT_OVERSAMPLING = 16
 # grid is made finer as the noise falls.
 _USUAL_NOISE = 4e-3
 _LEAST_NOISE = 5e-5
+# Past so many powers a whole fit would take over a few seconds. It then gets this share of its
+# iterations on the usual grid, and the plain transform supplies what it has left unfitted.
+_MANY_POWERS = 2000
+_SHORT_EFFORT = 0.1
 # Curves are tabulated at this many energies for each broadening, and interpolated to 0.03%.
 _TABLE_DENSITY = 32
 # The largest table. It takes about 1 GB with its copies.
@@ -173,16 +177,17 @@ class SpectralEstimate(Findings):
         values = self._broadened(energies)
         window = self.window
         places = (energies - self.table[0]) % window.period * (self._size / window.period)
-        below, above, periodic = (
+        below, above, periodic, unfitted = (
             np.interp(places, np.arange(self._size + 1), np.append(each, each[0]))
-            for each in (*self._arms, self.periodic_curve)
+            for each in (*self._arms, self.periodic_curve, self._unfitted)
         )
         at_edge = self.edge_weight * window.across_edge(energies, self.line)
         # A level outside the window shows as an image within it, so it is no higher than that.
         outside = np.minimum(window.left_out(energies, self.line), np.abs(periodic - values))
+        values = values + unfitted * (np.abs(energies - window.centre) <= window.period / 2)
         low = values - below - at_edge - window.folded_in(energies, self.line)
         high = values + above + np.maximum(at_edge, outside)
-        return values, np.column_stack([low, high])
+        return np.clip(values, 0, 1), np.column_stack([low, high])
 
     @cached_property
     def _arms(self) -> tuple[np.ndarray, np.ndarray]:
@@ -192,11 +197,20 @@ class SpectralEstimate(Findings):
         guessed = self.periodic_curve - self._constant - measured
         guessed = np.clip(guessed, -self.cut_off, self.cut_off)
         # No positive spectrum fits data that are not a signal, and the band then spans both.
-        misfit = self._transform(self.samples.values) - measured
+        misfit = self._transform(self.samples.values) - measured - self._unfitted
         misfit *= np.abs(misfit) > 2 * (self.half_widths - self.cut_off)
         below = self.half_widths + guessed + np.maximum(-misfit, 0)
         above = self.half_widths - guessed + np.maximum(misfit, 0)
         return below, above
+
+    @cached_property
+    def _unfitted(self) -> np.ndarray:
+        """What a short fit has missed. Where there is no weight, that is only noise."""
+        if not self._is_fit_short:
+            return np.zeros(self._size)
+        misfit = self._transform(self.samples.values - self._fitted_signal)
+        has_weight = self.periodic_curve > self.shot_noise
+        return misfit * (has_weight | (np.abs(misfit) > 2 * SIGMAS_95 * self.shot_noise))
 
     @cached_property
     def _linear_curve(self) -> np.ndarray:
@@ -230,7 +244,7 @@ class SpectralEstimate(Findings):
     def weights(self) -> np.ndarray:
         """The fitted weight at each energy of the table."""
         weights = np.zeros(self._size)
-        effort = self._fineness**1.5
+        effort = _SHORT_EFFORT if self._is_fit_short else self._fineness**1.5
         fitted = positive_weights(self.samples, self.table[0], self._fit_size, self.line, effort)
         weights[:: self._size // self._fit_size] = fitted
         return weights
@@ -286,11 +300,16 @@ class SpectralEstimate(Findings):
         """exp(iEt) at the table's first energy."""
         return np.exp(1j * self.table[0] * self.samples.times)
 
+    @property
+    def _is_fit_short(self) -> bool:
+        return len(self.samples.powers) > _MANY_POWERS
+
     @cached_property
     def _fineness(self) -> float:
         """How much finer than usual the fit must be, since its own error falls as the square."""
-        noise = self.shot_noise if self.samples.is_noise_known else _USUAL_NOISE
-        return math.sqrt(_USUAL_NOISE / np.clip(noise, _LEAST_NOISE, _USUAL_NOISE))
+        if self._is_fit_short or not self.samples.is_noise_known:
+            return 1.0
+        return math.sqrt(_USUAL_NOISE / np.clip(self.shot_noise, _LEAST_NOISE, _USUAL_NOISE))
 
     @cached_property
     def _fit_size(self) -> int:

@@ -24,3 +24,5 @@ fixes:
     On a noisy device, a spectral function could be too low by more than its band, because the
     transpiler dropped gates from the circuit that measures the loss. That circuit now keeps them,
     and the band of a signal that was stored before allows for it.
+  - |
+    A spectral function from a signal of many thousands of times takes a few seconds.

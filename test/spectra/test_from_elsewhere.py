@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from ddt import data, ddt
 
-from benchmarks.spectral_functions import Problem, counted, two_spins
+from benchmarks.spectral_functions import Problem, counted, judged, two_spins
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe import Signal
 
@@ -53,6 +53,15 @@ class FromElsewhereTest(CurveTestCase):
         result = curve(counted(IDEAL, 200, 0), broadening)
         self.assert_holds(replace(LINES, broadening=broadening), result)
         self.assertLess(len(result.energies), 1000)
+
+    def test_the_short_fit_of_a_long_signal_loses_no_accuracy(self):
+        case = replace(LINES, broadening=1.6e-3)
+        ideal = np.exp(-1j * np.outer(np.arange(1, 2501), case.lines)) @ case.weights
+        result = curve(counted(ideal, 2000, 0), case.broadening)
+        covered, widest, area, _ = judged(case, result, "gaussian")
+        self.assertGreater(covered, 0.85)
+        self.assertLess(widest, 0.003)
+        self.assert_near(area, 1, 0.01)
 
     def test_values_with_a_time_step(self):
         result = curve(Signal(POWERS, IDEAL, 10**4, time_step=0.5), 0.12)
