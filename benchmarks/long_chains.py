@@ -153,7 +153,8 @@ def refusal():
     """The Néel state is a quench, whose entanglement grows without end."""
     start = time.process_time()
     try:
-        Estimator(seed=SEED).estimate_spectrum(dimerised(50, 1.0), "01" * 25, broadening=0.05)
+        request = {"broadening": 0.05, "precision": 0.1}
+        Estimator(seed=SEED).estimate_spectrum(dimerised(50, 1.0), "01" * 25, **request)
     except ValueError as error:
         print(f"Refused after {time.process_time() - start:.0f} s: {error}")
     else:
@@ -206,7 +207,7 @@ def tenpy_walk(width, bond, steps, time_step=0.4):
     model = XXZChain({"L": width, "Jxx": 1.0, "Jz": 0.0, "bc_MPS": "finite"})
     pairs = [(q, q + 1) for q in range(0, width, 2)]
     state = MPS.from_singlets(model.lat.unit_cell[0], width, pairs, unit_cell_width=width)
-    options = {"dt": time_step, "N_steps": steps, "order": 2, "max_trunc_err": 1.0}
+    options = {"dt": time_step, "N_steps": steps, "order": 2}
     options["trunc_params"] = {"chi_max": bond, "svd_min": 1e-7}
     engine = TEBDEngine(state, model, options)
     seconds, _ = cpu_timed(engine.run)
@@ -235,10 +236,15 @@ def length():
     print_table("Time against length, at a bond dimension of 32", ["qubits", "CPU s"], rows)
 
 
-def aer(width=32):
+def aer():
+    for case in (32, 0.3, 0.05, 0.7), (50, 0.4, 0.01, 0.5):
+        beside_aer(*case)
+
+
+def beside_aer(width, weak, precision, min_overlap):
     """Aer runs the same call's circuits, at no more than our largest bond dimension."""
-    hamiltonian, exact = xx_chain(width, 0.3)
-    request = {"precision": 0.05, "min_overlap": 0.7, "min_gap": 0.5}
+    hamiltonian, exact = xx_chain(width, weak)
+    request = {"precision": precision, "min_overlap": min_overlap, "min_gap": 0.5}
     ours = run("Built in", hamiltonian, singlets(width), exact, **request)
     options = {
         "method": "matrix_product_state",
