@@ -28,7 +28,7 @@ def open_sites(bonds: Couplers, couplers: Couplers) -> frozenset[int]:
         chip, lattice, subgraph=True, induced=False, id_order=False, call_limit=_MOST_STEPS
     )
     neighbours = [set(chip.neighbors(qubit)) for qubit in chip.node_indices()]
-    sites = set()
+    sites: set[int] = set()
     for placement in islice(placements, _MOST_PLACEMENTS):
         used = set(placement)
         sites.update(site for qubit, site in placement.items() if neighbours[qubit] - used)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from typing import Protocol
 
 import numpy as np
@@ -15,7 +16,7 @@ from .readout import Readout
 from .template import CircuitTemplate
 
 
-class Engine(Protocol):
+class Engine(Hashable, Protocol):
     """A simulator's exact knowledge of the problem's state."""
 
     def signal(self, part: SeriesBatch, powers: np.ndarray) -> np.ndarray:

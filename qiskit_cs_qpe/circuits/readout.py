@@ -109,7 +109,8 @@ class QubitReadout(Readout):
             if copied and self.verified:
                 outcomes[1::2] *= -1
             rows = _by_twirl(outcomes, twirled, copied)
-            circuits.append([counted_reading(np.sum(r > 0), np.sum(r < 0), r.size) for r in rows])
+            counts = [(int(np.sum(row > 0)), int(np.sum(row < 0)), row.size) for row in rows]
+            circuits.append([counted_reading(*each) for each in counts])
         return pool_copies(circuits, counted=True) if twirled else [own[0] for own in circuits]
 
     def from_values(self, pubs: Sequence[Values], twirled: bool) -> list[Reading]:

@@ -81,9 +81,17 @@ class CircuitTemplate:
         first, *rest = parts
         return cls((first, *((block, count) for block, count in rest if count and block.circuit)))
 
+    @cached_property
+    def block_repeats(self) -> Counter[Block]:
+        """How often each block occurs in all."""
+        repeats: Counter[Block] = Counter()
+        for block, count in self.parts:
+            repeats[block] += count
+        return repeats
+
     def total(self, price: Callable[[Block], float]) -> float:
         """Return the sum over the blocks of ``price(block)`` times the block's repeats."""
-        return sum(price(block) * repeats for block, repeats in self.parts)
+        return sum(price(block) * repeats for block, repeats in self.block_repeats.items())
 
     @property
     def size(self) -> int:
@@ -105,10 +113,12 @@ class CircuitTemplate:
         """How many of the :attr:`rotations` are a single T gate, up to Clifford gates."""
         return int(self.total(lambda block: block.rotation_counts[1]))
 
-    @property
-    def active_qubits(self) -> set[int]:
+    @cached_property
+    def active_qubits(self) -> frozenset[int]:
         """The qubits that any gate touches."""
-        return {qubit for block, _ in self.parts for _, qubits in block.gates for qubit in qubits}
+        return frozenset(
+            q for block in self.block_repeats for _, qubits in block.gates for q in qubits
+        )
 
     def depth(self) -> int:
         """Return the circuit's depth, the length of its longest chain of gates."""

@@ -9,8 +9,10 @@ import numpy as np
 
 from ..data.batch import Batch
 from ..data.measurements import Measurements
+from ..levels.estimate import Estimate
 from ..levels.planning.history import MOST_GROWTH, History
-from ..levels.planning.planner import MOST_ROUNDS, LevelPlanner
+from ..levels.planning.planner import MOST_ROUNDS
+from ..runs.target import Planner
 from .expectation_values import ObservedLevels
 from .goals import observable_goals, readout_calibration
 
@@ -22,7 +24,7 @@ _MORE_ROUNDS = 8
 class ObservablePlanner:
     """Takes over when the planner of the ``levels`` has no more to measure."""
 
-    levels: LevelPlanner
+    levels: Planner[Estimate]
     is_adaptive = True
 
     def first_batch(self, rng: np.random.Generator) -> Batch:

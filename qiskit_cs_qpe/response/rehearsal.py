@@ -43,7 +43,7 @@ class AssumedResponse:
         left = math.exp(-series.folds * damping.least)
         kicks = self._response.kicks
         swing = _SWING * kicks[series.kick or 0] * left * math.sin(turn) / len(self._tables)
-        means = rng.normal(size=table.shape[1]) / math.sqrt(shots)
+        means: np.ndarray = rng.normal(size=(table.shape[1],)) / math.sqrt(shots)
         row = table[np.abs(table).max(axis=1).argmax()]
         moved = np.argsort(-np.abs(row))[:_MOVED_STRINGS]
         means[moved] += sign * swing * np.sign(row[moved])

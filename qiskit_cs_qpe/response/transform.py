@@ -69,7 +69,7 @@ def weights(
     places = np.linspace(-1, 1, _FITTED_FREQUENCIES)
     # A whole line can lie at one quasiparticle's frequency, but only a continuum's edge at two.
     shares = np.minimum(_EDGE_SHARE ** (2 * np.abs(places[:, None]) - 1), 1)
-    turns = places * min(band, _MOST_FITTED_SHARE * math.pi)
+    turns: np.ndarray = places * min(band, _MOST_FITTED_SHARE * math.pi)
     # An exponential window gives each frequency an imaginary part.
     turns = turns - 1j * (not is_gaussian) * line.broadening * time_step
     wanted = np.clip(frequencies * time_step, -math.pi, math.pi) - turns[:, None] + 1e-6

@@ -154,8 +154,8 @@ class _ScaledTemplate(CircuitTemplate):
         return round(self.cost.rotations * self.repeats)
 
     @property
-    def active_qubits(self) -> set[int]:
-        return set(range(self.parts[0][0].circuit.num_qubits))
+    def active_qubits(self) -> frozenset[int]:
+        return frozenset(range(self.parts[0][0].circuit.num_qubits))
 
     def depth(self) -> int:
         return round(self.cost.depth * self.repeats)

@@ -70,7 +70,7 @@ class _Counted(CircuitTemplate):
         return self.template(self.repeats).eighth_turns
 
     @property
-    def active_qubits(self) -> set[int]:
+    def active_qubits(self) -> frozenset[int]:
         return self.template(self.repeats).active_qubits
 
     def depth(self) -> int:

@@ -152,7 +152,7 @@ class MpsEngine:
         self._require_few_bits(shots)
         state_at = self._states(step, kick, basis)
         local = [("Z", [qubit], 1) for qubit in self._line]
-        local += [("ZZ", pair, 1) for pair in pairwise(self._line)]
+        local += [("ZZ", list(pair), 1) for pair in pairwise(self._line)]
         strings = SparsePauliOp.from_sparse_list(local, step.num_qubits).paulis
 
         def find(bond: int, power: int) -> Truncated:

@@ -59,7 +59,8 @@ def signal_bond(
     """
     powers = list(shots)
     total = sum(shots.values())
-    coming = list(accumulate(reversed(list(shots.values())), lambda later, own: own or later))[::-1]
+    backwards: list[int] = list(shots.values())[::-1]
+    coming: list[int] = list(accumulate(backwards, lambda later, own: own or later))[::-1]
     bond = _FIRST_BOND
     passed = 0
     while True:

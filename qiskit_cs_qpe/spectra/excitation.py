@@ -153,7 +153,10 @@ def _prepared(problem: SpectrumProblem, operators: list[SparsePauliOp]) -> Excit
     if problem.state_is_circuit or not _suits_vector(problem, len(operators)):
         return None
     vector = Statevector(state).data
-    vectors = [sum(term.to_matrix(sparse=True) @ vector for term in each) for each in operators]
+    zero = np.zeros_like(vector)
+    vectors = [
+        sum((term.to_matrix(sparse=True) @ vector for term in each), zero) for each in operators
+    ]
     pairs = zip(vectors, operators, strict=True)
     return _of_vectors(problem, [image for image, own in pairs if _survives(image, own)])
 

@@ -27,6 +27,7 @@ class Calibration:
     Attributes:
         error: Returns Σ −log(1 − e) over a block's gates, where e is a gate's error rate.
         seconds: Returns the duration of a block's longest path.
+        twirled_instructions: Returns a bound on a twirled circuit's control instructions.
     """
 
     def __init__(self, target: Target) -> None:
@@ -35,15 +36,16 @@ class Calibration:
         self._loss = cache(self._block_loss)
         self.seconds = cache(self._seconds)
         self._instructions = cache(_instructions)
+        self.twirled_instructions = cache(self._twirled_instructions)
 
     def instructions(self, template: CircuitTemplate) -> Counter[int]:
         """Count the control instructions of a circuit on each qubit."""
         total = Counter(dict.fromkeys(template.active_qubits, _INITIALISATION))
-        for block, repeats in template.parts:
+        for block, repeats in template.block_repeats.items():
             total.update({qubit: n * repeats for qubit, n in self._instructions(block).items()})
         return total
 
-    def twirled_instructions(
+    def _twirled_instructions(
         self, template: CircuitTemplate, layers: int | None, echoes: bool
     ) -> Counter[int]:
         """Return an upper bound on each qubit's control instructions after twirling.
@@ -56,7 +58,7 @@ class Calibration:
         """
         gates: Counter[int] = Counter()
         total = Counter(dict.fromkeys(template.active_qubits, _INITIALISATION))
-        for block, repeats in template.parts:
+        for block, repeats in template.block_repeats.items():
             for (name, qubits), number in block.gates.items():
                 if len(qubits) > 1:
                     gates.update(dict.fromkeys(qubits, number * repeats))
