@@ -1,9 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-BENCHMARKS = budget comparison counts device forecast gates hydrogen_chains lattices observables orders \
-	precision quri reliability safeguards scaling search spectral_functions spectrum speed textbook \
-	trotter_steps
+BENCHMARKS = budget chain_response chain_states comparison counts device forecast gates \
+	hydrogen_chains lattices long_chains molecules noisy_chain noisy_response observables orders \
+	precision quri reliability response safeguards scaling search spectral_functions spectrum speed \
+	textbook trotter_steps
 
 .PHONY: demo test lint docs benchmark benchmark-all install-check oldest
 

@@ -24,6 +24,7 @@ jobs:
           - unitaries
           - few_values
           - dense
+          - edges
           - steadiness
           - held_out
     steps:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+# A bias of known size has one sign, so only one tail of the noise can carry an estimate out.
+SIGMAS_95_ONE_SIDED = 1.645
 SIGMAS_95 = 1.959963984540054
 # Pocock's 95% boundary for five looks at the data (Biometrika 64, 191, 1977).
 STOPPING_SIGMAS = 2.41

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from ..common.statistics import SIGMAS_95
+from ..common.statistics import SIGMAS_95, SIGMAS_95_ONE_SIDED
 from ..data.measurements import Measurements, ResponseContext
 from ..problem.lineshape import Lineshape
 from ..runs.target import Findings
@@ -28,8 +28,6 @@ NOISE = "the device's noise"
 ALIASES = "aliases"
 CUT_OFF = "unmeasured times"
 
-# A bias of known size has one sign, so only one tail of the noise can carry an estimate out.
-_SIGMAS_ONE_SIDED = 1.645
 # An error can move weight to where a curve has none. So the height that errors are shares of is at
 # least these shares of the highest curve and of the expected one. Both are design choices.
 _SHARE_OF_HIGHEST = 0.6
@@ -42,12 +40,12 @@ TYPICAL_BIAS = 0.5
 
 def half_width_of(bias: np.ndarray, deviation: np.ndarray) -> np.ndarray:
     """Return the 95% half-width for a ``bias`` of at most that size, and Gaussian noise."""
-    return np.maximum(SIGMAS_95 * deviation, bias + _SIGMAS_ONE_SIDED * deviation)
+    return np.maximum(SIGMAS_95 * deviation, bias + SIGMAS_95_ONE_SIDED * deviation)
 
 
 def deviation_for(half_width: np.ndarray, bias: np.ndarray) -> np.ndarray:
     """Return the noise at which :func:`half_width_of` gives ``half_width``."""
-    return np.minimum(half_width / SIGMAS_95, (half_width - bias) / _SIGMAS_ONE_SIDED)
+    return np.minimum(half_width / SIGMAS_95, (half_width - bias) / SIGMAS_95_ONE_SIDED)
 
 
 @dataclass(frozen=True)

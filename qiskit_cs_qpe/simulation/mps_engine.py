@@ -22,7 +22,7 @@ from ..evolution.formula import Step
 from ..execution.source import OutOfReach
 from .chain import Chain, StepBlocks
 from .mps_walk import Evolution, MpsWalk
-from .truncation import Finder, Truncated, rising_bonds, signal_bond
+from .truncation import Accuracy, Finder, Truncated, rising_bonds, signal_bond
 
 # By design, the norm of B·ψ is found as accurately as so many shots would need, which is to 3e-4.
 _SHOTS_FOR_NORM = 10**6
@@ -35,11 +35,17 @@ class MpsEngine:
         factory: Has the problem and its steps.
         line: The qubit on each site.
         start: Gives the initial state at a bond dimension.
+        may_widen: Whether the signal's readings get the shares that :meth:`evolve` returns.
     """
 
     def __init__(
-        self, factory: CircuitFactory, line: list[int], start: Callable[[int], MatrixProductState]
+        self,
+        factory: CircuitFactory,
+        line: list[int],
+        start: Callable[[int], MatrixProductState],
+        may_widen: bool = False,
     ) -> None:
+        self._may_widen = may_widen
         self._factory = factory
         self._line = line
         self._start = cache(start)
@@ -54,7 +60,11 @@ class MpsEngine:
         """Return the engine of a problem that lies along ``chain``."""
         line = chain.line
         preparation = fused_blocks(circuit_gates(chain.state), line)
-        return cls(factory, line, lambda bond: MatrixProductState(line, bond).evolve(preparation))
+
+        def start(bond: int) -> MatrixProductState:
+            return MatrixProductState(line, bond).evolve(preparation)
+
+        return cls(factory, line, start, may_widen=True)
 
     def after(self, operator: SparsePauliOp) -> tuple[MpsEngine, float]:
         """Return an engine for the state B·ψ/‖B·ψ‖, and ‖B·ψ‖². If that is 0, it keeps ψ.
@@ -88,21 +98,26 @@ class MpsEngine:
                     "precision also needs fewer gates."
                 )
 
-    def evolve(self, parts: Sequence[tuple[SeriesBatch, np.ndarray]], reporter: Reporter) -> None:
+    def evolve(
+        self, parts: Sequence[tuple[SeriesBatch, np.ndarray]], reporter: Reporter
+    ) -> list[float]:
         """Find the signal of each part, up to its largest power that gets any shots.
+
+        Returns:
+            The share of its shots that each part's readings count for, given their truncation.
 
         Raises:
             OutOfReach: If the entanglement outgrows the limit.
         """
         tables = [self._shots_by_power(part, part.chosen(shots)[0]) for part, shots in parts]
         with reporter.bar(sum(map(len, tables)), "power", 2) as advance:
-            for (part, _), table in zip(parts, tables, strict=True):
-                self._signal_bond(part, table, advance)
+            pairs = zip(parts, tables, strict=True)
+            return [self._signal_bond(part, own, advance).shot_share for (part, _), own in pairs]
 
     def signal(self, part: SeriesBatch, powers: np.ndarray) -> np.ndarray:
         """Return ⟨ψ|Uⁿ|ψ⟩ at some ``powers`` of the part, as accurately as its shots need."""
         find = self._finder(part)
-        bond = self._signal_bond(part, self._shots_by_power(part, powers), lambda _: None)
+        bond, _ = self._signal_bond(part, self._shots_by_power(part, powers), lambda _: None)
         return np.concatenate([find(bond, power).values for power in powers.tolist()])
 
     def joint_readings(
@@ -169,11 +184,11 @@ class MpsEngine:
 
     def _signal_bond(
         self, part: SeriesBatch, shots: dict[int, int], advance: Callable[[int], object]
-    ) -> int:
+    ) -> Accuracy:
         gates = 0  # A function's powers have no common step.
         if not self._factory.problem.powers:
             gates = self._gates(self._factory.step(part.series))
-        return signal_bond(self._finder(part), shots, gates, advance)
+        return signal_bond(self._finder(part), shots, gates, advance, self._may_widen)
 
     def _shots_by_power(self, part: SeriesBatch, powers: np.ndarray) -> dict[int, int]:
         """Return the part's shots at each power that the way to the last of ``powers`` passes."""

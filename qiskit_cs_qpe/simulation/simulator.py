@@ -107,10 +107,13 @@ class Simulator:
             for part, shots in parts
             if part.series.circuits in (ANCILLA, REFERENCE) and part.series.setting is None
         ]
-        engine.evolve(walked, reporter)
+        series = [part.series for part, _ in walked]
+        shares = dict(zip(series, engine.evolve(walked, reporter), strict=True))
         readings = []
         for part, shots in parts:
-            readings += self._factory.tests(part.series).draw(engine, part, shots, rng)
+            share = shares.get(part.series, 1)
+            for reading in self._factory.tests(part.series).draw(engine, part, shots, rng):
+                readings.append(reading._replace(effective_shots=share * reading.effective_shots))
         return readings
 
     @cached_property

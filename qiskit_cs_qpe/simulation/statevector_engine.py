@@ -95,16 +95,24 @@ class StatevectorEngine:
                     "repetitions also need fewer gates."
                 )
 
-    def evolve(self, parts: Sequence[tuple[SeriesBatch, np.ndarray]], reporter: Reporter) -> None:
-        """Find the exact signal of each part, up to its largest power that gets any shots."""
+    def evolve(
+        self, parts: Sequence[tuple[SeriesBatch, np.ndarray]], reporter: Reporter
+    ) -> list[float]:
+        """Find the exact signal of each part, up to its largest power that gets any shots.
+
+        Returns:
+            The share of its shots that each part's readings count for, which is all of them.
+        """
+        shares = [1.0] * len(parts)
         if self._factory.problem.powers:
-            return
+            return shares
         depths: dict[Walk, int] = {}
         for part, shots in parts:
             walk = self._walk(self._factory.step(part.series))
             depths[walk] = max(depths.get(walk, 0), int(part.chosen(shots)[0].max()))
         with reporter.bar(sum(depths.values()), "power", 2) as advance:
             walk_together(depths, advance)
+        return shares
 
     def signal(self, part: SeriesBatch, powers: np.ndarray) -> np.ndarray:
         """Return ⟨ψ|Uⁿ|ψ⟩ at these ``powers`` of the part's step."""

@@ -3,23 +3,26 @@
 Each value is found at two bond dimensions, χ/2 and χ. The second is used, and its error δ is
 extrapolated from their difference. Errors δ add Σ N·δ²/σ² to the χ² of circuits with N shots of
 variance σ². If that misfit is at most c², they move no fitted quantity by more than c standard
-errors.
+errors. Where a larger bond dimension would be slow, a signal may have a larger misfit. Its shots
+then count for less, so that every interval holds the error.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
 from ..common.limits import MAX_BOND_DIMENSION
+from ..common.statistics import SIGMAS_95, SIGMAS_95_ONE_SIDED
 from ..execution.source import OutOfReach
 
 # The c² above, for one series in one round. By design: a bias of 0.3 standard errors lets a 95%
 # interval hold in 94%. `benchmarks/long_chains.py` measures the true one against free fermions.
 _MOST_MISFIT = 0.3**2
+# The c² that may enter the intervals. By design: it widens them by a third at most.
+_MOST_MISFIT_IN_INTERVALS = 1.0
 # By design, a difference is extrapolated by at least and at most so many times its own length.
 _SHORTEST_EXTRAPOLATION = 1 / 3
 _LONGEST_EXTRAPOLATION = 4
@@ -42,9 +45,27 @@ Finder = Callable[[int, int], Truncated]
 """Gives the values at a bond dimension and a power."""
 
 
+class Accuracy(NamedTuple):
+    """A ``bond`` dimension, and the ``misfit`` c² that it leaves."""
+
+    bond: int
+    misfit: float
+
+    @property
+    def shot_share(self) -> float:
+        """The share of its shots that a reading counts for, so that 95% intervals hold a bias c."""
+        if self.misfit <= _MOST_MISFIT:
+            return 1.0
+        return min(SIGMAS_95 / (SIGMAS_95_ONE_SIDED + self.misfit**0.5), 1) ** 2
+
+
 def signal_bond(
-    find: Finder, shots: Mapping[int, int], gates: int, advance: Callable[[int], object]
-) -> int:
+    find: Finder,
+    shots: Mapping[int, int],
+    gates: int,
+    advance: Callable[[int], object],
+    may_widen: bool,
+) -> Accuracy:
     """Return one bond dimension at which a signal is accurate enough at all of its powers.
 
     Args:
@@ -53,30 +74,34 @@ def signal_bond(
             way, and must be accurate enough for the next shots. That lets a refusal come early.
         gates: The two-qubit gates of one power.
         advance: Is told of each power that is passed for the first time.
+        may_widen: Whether the readings will count for their ``shot_share`` only.
 
     Raises:
         OutOfReach: If the largest bond dimension would not do.
     """
     powers = list(shots)
     total = sum(shots.values())
-    backwards: list[int] = list(shots.values())[::-1]
-    coming: list[int] = list(accumulate(backwards, lambda later, own: own or later))[::-1]
+    coming = list(shots.values())
+    for index in reversed(range(len(coming) - 1)):
+        coming[index] = coming[index] or coming[index + 1]
     bond = _FIRST_BOND
     passed = 0
     while True:
+        is_next_slow = 2 * bond * powers[-1] * gates >= _COSTLY_WALK
+        allowed = _MOST_MISFIT_IN_INTERVALS if may_widen and is_next_slow else _MOST_MISFIT
         spent = 0.0
         misfits = []
         for power, next_shots in zip(powers, coming, strict=True):
             fine = find(bond, power)
             variance = max(1 - abs(fine.values[0]) ** 2, 1 / total)
             misfits.append(_errors(find(bond // 2, power), fine)[0] ** 2 / variance)
-            if spent + next_shots * misfits[-1] > _MOST_MISFIT:
+            if spent + next_shots * misfits[-1] > allowed:
                 break
             spent += shots[power] * misfits[-1]
             advance(max(len(misfits) - passed, 0))
             passed = max(passed, len(misfits))
         else:
-            return bond
+            return Accuracy(bond, spent)
         if _is_hopeless(bond, power, powers[-1], gates):
             # A shallower run may put all of its shots at its deepest power.
             fitting = np.count_nonzero(total * np.maximum.accumulate(misfits) <= _MOST_MISFIT)

@@ -13,6 +13,7 @@ from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.circuit.random import random_circuit
 from qiskit.quantum_info import SparsePauliOp, Statevector
 from qiskit.synthesis import LieTrotter, SuzukiTrotter
+from scipy.special import ndtr
 
 from benchmarks.chains import heisenberg, hubbard
 from benchmarks.free_fermions import hop_layers, singlets, triplet_spectrum, xx_chain
@@ -185,8 +186,24 @@ class TruncationTest(TestCase):
         for gates, largest in (10, 128), (1000, 32):
             bonds = set()
             with self.refused("up to power 999"):
-                truncation.signal_bond(find, dict.fromkeys(range(1000), 10), gates, lambda _: None)
+                shots = dict.fromkeys(range(1000), 10)
+                truncation.signal_bond(find, shots, gates, lambda _: None, True)
             self.assertEqual(max(bonds), largest)
+
+    def test_a_slow_walk_puts_its_error_into_the_intervals(self):
+        def find(bond, power):
+            return truncation.Truncated(np.array([1 / bond]), 1 / bond)
+
+        def accuracy(gates, may_widen):
+            return truncation.signal_bond(find, {1: 200}, gates, lambda _: None, may_widen)
+
+        for strict in accuracy(10, True), accuracy(10**5, False):
+            self.assertEqual((strict.bond, strict.shot_share), (64, 1))
+        widened = accuracy(10**5, True)
+        self.assertEqual(widened.bond, 16)
+        bias = np.sqrt(200) / 16
+        reach = 1.96 / np.sqrt(widened.shot_share)
+        self.assertGreater(ndtr(reach - bias) - ndtr(-reach - bias), 0.949)
 
 
 class WholeRunTest(TestCase):
@@ -203,6 +220,16 @@ class WholeRunTest(TestCase):
         result = Estimator(seed=0).estimate_hamiltonian(hamiltonian, singlets(26), **request)
         self.assert_level(result, 0, exact)
         self.assertLessEqual(np.ptp(result.intervals[0]), 0.04)
+
+    def test_truncation_that_is_not_small_widens_the_interval(self):
+        hamiltonian, exact = xx_chain(26, 0.3)
+        widths = []
+        for share in 1.0, 0.25:
+            with mock.patch.object(truncation.Accuracy, "shot_share", share):
+                estimator = Estimator(8, shots=2000, seed=0)
+                result = estimator.estimate_hamiltonian(hamiltonian, singlets(26), time_step=0.2)
+            widths.append(np.ptp(result.intervals[0]))
+        self.assert_near(widths[1] / widths[0], 2, 0.6)
 
     def test_phase_of_a_layered_circuit(self):
         circuit, exact = hop_layers(26, 1.0, 0.3)
