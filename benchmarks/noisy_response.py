@@ -17,8 +17,8 @@ from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 
 from . import devices
 from .dense_device import DenseSampler
-from .exact_response import exact_susceptibility, score, spin_waves, units, xxz
-from .report import print_table, trials_argument
+from .exact_response import dimers, exact_susceptibility, score, spin_waves, units, xxz
+from .report import in_parallel, print_table, trials_argument
 
 FIRST_SEED = 9200
 SHOTS = 10**6
@@ -63,7 +63,8 @@ def ground_state(spins):
 
 
 def row(spins, cz_error, kind, trials):
-    problem = xxz(spins), ground_state(spins)
+    # Damping is hardest to undo where few paths carry the signal, as they do from dimers.
+    problem = xxz(spins), dimers(spins) if kind == "damping" else ground_state(spins)
     asked = spin_waves(spins, spins // 2) | {"broadening": 0.3}
     sampler = RememberingSampler(cz_error, kind)
     scores = []
@@ -83,9 +84,10 @@ def main():
     trials = trials_argument(__doc__, 2)
     warnings.simplefilter("ignore")
     cases = [(8, error, None) for error in (1e-3, 1.5e-3, 3e-3, 5e-3)]
-    cases += [(8, 2e-3, "uneven"), (8, 2e-3, "damping"), (6, 1.5e-3, None), (10, 1.5e-3, None)]
+    cases += [(8, 2e-3, "uneven"), (8, 3e-3, "damping"), (6, 1.5e-3, None), (10, 1.5e-3, None)]
     head = "CZ error", "band holds", "half-width", "forecast", "largest error", "shots"
-    print_table("With up to a million shots", head, [row(*case, trials) for case in cases])
+    rows = in_parallel(row, [(*case, trials) for case in cases])
+    print_table("With up to a million shots", head, rows.values())
 
 
 if __name__ == "__main__":

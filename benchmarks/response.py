@@ -20,7 +20,7 @@ from .exact_response import (
     waves,
     xxz,
 )
-from .report import print_table, trials_argument
+from .report import in_parallel, print_table, trials_argument
 
 FIRST_SEED = 9000
 
@@ -124,7 +124,8 @@ def main():
     seeds = range(FIRST_SEED, FIRST_SEED + trials_argument(__doc__, 20))
     warnings.simplefilter("ignore")
     head = "", "band holds", "half-width", "largest error", "shots", "warned"
-    print_table("At precision=0.02", head, [row(name, seeds) for name in CASES])
+    rows = in_parallel(row, [(name, seeds) for name in CASES])
+    print_table("At precision=0.02", head, rows.values())
 
 
 if __name__ == "__main__":
