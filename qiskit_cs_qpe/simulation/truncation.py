@@ -9,6 +9,7 @@ then count for less, so that every interval holds the error.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -32,6 +33,8 @@ _FIRST_BOND = 16
 _COSTLY_BOND = 128
 # A rough timing: so does a walk whose gates times its bond dimension pass this, in about 10 s.
 _COSTLY_WALK = 5 * 10**5
+# By design, a state that has lost this much weight is taken to be scrambling.
+_SCRAMBLED = 0.5
 
 
 class Truncated(NamedTuple):
@@ -86,6 +89,7 @@ def signal_bond(
         coming[index] = coming[index] or coming[index + 1]
     bond = _FIRST_BOND
     passed = 0
+    scrambled_at = None
     while True:
         is_next_slow = 2 * bond * powers[-1] * gates >= _COSTLY_WALK
         allowed = _MOST_MISFIT_IN_INTERVALS if may_widen and is_next_slow else _MOST_MISFIT
@@ -102,7 +106,12 @@ def signal_bond(
             passed = max(passed, len(misfits))
         else:
             return Accuracy(bond, spent)
-        if _is_hopeless(bond, power, powers[-1], gates):
+        is_hopeless = _is_hopeless(bond, power, powers[-1], gates)
+        if fine.discarded > _SCRAMBLED:
+            if scrambled_at is not None and _is_costly(bond, power, gates):
+                is_hopeless |= _furthest_power(bond, power, power - scrambled_at) < powers[-1]
+            scrambled_at = power
+        if is_hopeless:
             # A shallower run may put all of its shots at its deepest power.
             fitting = np.count_nonzero(total * np.maximum.accumulate(misfits) <= _MOST_MISFIT)
             raise OutOfReach(_refusal(powers[:fitting], powers[-1], total))
@@ -163,8 +172,16 @@ def _is_hopeless(bond: int, power: int, depth: int, gates: int) -> bool:
     """
     if bond >= MAX_BOND_DIMENSION:
         return True
-    is_costly = bond >= _COSTLY_BOND or power * gates * bond >= _COSTLY_WALK
-    return is_costly and max(power, 1) * MAX_BOND_DIMENSION < depth * bond
+    return _is_costly(bond, power, gates) and max(power, 1) * MAX_BOND_DIMENSION < depth * bond
+
+
+def _is_costly(bond: int, power: int, gates: int) -> bool:
+    return bond >= _COSTLY_BOND or power * gates * bond >= _COSTLY_WALK
+
+
+def _furthest_power(bond: int, power: int, gain: int) -> float:
+    """Return how far a scrambling state gets, if each doubling buys as much as the last did."""
+    return power + gain * math.log2(MAX_BOND_DIMENSION / bond)
 
 
 def _refusal(fitting: Sequence[int], depth: int, shots: int) -> str:

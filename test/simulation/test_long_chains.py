@@ -190,6 +190,16 @@ class TruncationTest(TestCase):
                 truncation.signal_bond(find, shots, gates, lambda _: None, True)
             self.assertEqual(max(bonds), largest)
 
+    def test_a_scrambling_state_is_given_up_once_two_bonds_show_its_pace(self):
+        def find(bond, power):
+            bonds.add(bond)
+            return truncation.Truncated(np.zeros(1), float(power > 300 + 20 * np.log2(bond)))
+
+        bonds = set()
+        with self.refused("up to power 699"):
+            truncation.signal_bond(find, dict.fromkeys(range(700), 10), 200, lambda _: None, True)
+        self.assertEqual(max(bonds), 32)
+
     def test_a_slow_walk_puts_its_error_into_the_intervals(self):
         def find(bond, power):
             return truncation.Truncated(np.array([1 / bond]), 1 / bond)
