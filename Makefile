@@ -6,7 +6,7 @@ BENCHMARKS = budget chain_response chain_states comparison counts device forecas
 	precision quri reliability response safeguards scaling search spectral_functions spectrum speed \
 	textbook trotter_steps
 
-.PHONY: demo test lint docs benchmark benchmark-all install-check oldest
+.PHONY: demo test test-long lint docs benchmark benchmark-all install-check oldest
 
 demo: $(VENV)/.installed
 	$(BIN)/python examples/water_energy.py
@@ -15,6 +15,9 @@ demo: $(VENV)/.installed
 test: $(VENV)/.installed-dev
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 RAYON_NUM_THREADS=1 \
 		PYTHON=$(BIN)/python $(BIN)/stestr run
+
+test-long:
+	LONG_CHECKS=1 $(MAKE) test
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -1,6 +1,7 @@
 """What the tests share: a strict base class, dense references and small problems."""
 
 import math
+import os
 import tempfile
 import unittest
 import warnings
@@ -38,6 +39,8 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+long_check = unittest.skipUnless(os.environ.get("LONG_CHECKS"), "`make test-long` runs it.")
 
 
 class TestCase(unittest.TestCase):

@@ -6,7 +6,7 @@ from ddt import data, ddt
 from benchmarks import families, reliability
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 
-from .support import TestCase
+from .support import TestCase, long_check
 
 
 @ddt
@@ -58,6 +58,7 @@ class HardInputsTest(TestCase):
         )
         self.assertLess(forecast.max_power, 10**5)
 
+    @long_check
     def test_random_diagonal_spectra(self):
         outcomes = [reliability.run("diagonal", seed) for seed in range(10)]
         faults = [fault for each in outcomes for fault in each.faults]

@@ -37,3 +37,14 @@ jobs:
       - run: python -m pip install --editable '.[dev]'
       # A hosted runner may be several times slower than the machine of the published times.
       - run: python -m benchmarks.reliability ${{ matrix.group }} --held-out --time-limit 300
+
+  long-checks:
+    name: The slow statistical tests
+    runs-on: ubuntu-latest
+    timeout-minutes: 45
+    steps:
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
+        with:
+          python-version: "3.13"
+      - run: make test-long

@@ -8,11 +8,12 @@ from hypothesis import strategies as st
 from benchmarks.counts import counts, trial
 from qiskit_cs_qpe import RecoveryOptions, Signal, plot_shift_search
 
-from ..support import TestCase, recovered, sampled
+from ..support import TestCase, long_check, recovered, sampled
 
 
 @ddt
 class CountsTest(TestCase):
+    @long_check
     def test_coverage_with_few_shots_and_decay(self):
         covered = [trial("an eigenstate", seed)[2] for seed in range(100)]
         # At 95% coverage, twelve or more of 100 fail with a chance of 0.4%.

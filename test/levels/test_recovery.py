@@ -11,12 +11,13 @@ from benchmarks.methods import Trial, ours
 from benchmarks.spectra import random_case
 from qiskit_cs_qpe import Signal
 
-from ..support import TestCase, from_noisy_device, recovered, sampled
+from ..support import TestCase, from_noisy_device, long_check, recovered, sampled
 
 
 @ddt
 class AccuracyTest(TestCase):
     @data((1, 1.04), (2, 0.8))
+    @long_check
     def test_error_and_coverage_on_random_spectra(self, setting):
         rounds, expected_ratio = setting
         rng = np.random.default_rng(rounds)

@@ -12,7 +12,7 @@ from benchmarks.spectra import load_problem
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe import Signal
 
-from ..support import TestCase, diagonal_problem, sampled
+from ..support import TestCase, diagonal_problem, long_check, sampled
 
 PAIR = SparsePauliOp(["ZI", "XX", "IZ"], [0.5, 0.3, 0.2])
 PAIR_GROUND = -np.hypot(0.7, 0.3)
@@ -41,6 +41,7 @@ class AnySpectrumTest(TestCase):
         # At a true 95%, fewer than 16 of 20 have a chance of 0.3%.
         self.assertGreaterEqual(hits, 16)
 
+    @long_check
     def test_coverage_that_would_catch_eighty_percent(self):
         rng = np.random.default_rng(0)
         hits = 0
@@ -211,6 +212,7 @@ class RangeTest(TestCase):
 
 
 class OtherQuantitiesTest(TestCase):
+    @long_check
     def test_weights_and_gaps_are_covered(self):
         problem = np.diag([-1, -0.4, 0.3, 1]), np.sqrt([0.5, 0.3, 0.2, 0])
         hits = np.zeros(2)

@@ -70,10 +70,10 @@ class ForecastTest(TestCase):
         self.assertRegex(str(cost), "cannot run as it is: the state on 40 qubits")
 
     def test_past_ibms_limits(self):
-        cost = Estimator(2**22, on_device(), num_samples=4, seed=0).forecast_hamiltonian(
-            *load_problem("h2_2q")[:2], time_step=0.1
+        cost = Estimator(2**19, on_device(), num_samples=4, seed=0).forecast_hamiltonian(
+            *load_problem("h2")[:2], time_step=0.1
         )
-        self.assertGreater(cost.max_power, 2**21)
+        self.assertGreater(cost.max_power, 2**18)
         self.assertRegex(str(cost), "cannot run as it is: a circuit has")
 
     def test_scaled_gates_agree_with_counted_ones(self):

@@ -16,7 +16,15 @@ from qiskit_cs_qpe.evolution.trotter_bound import TrotterError
 from qiskit_cs_qpe.problem.problems import HamiltonianProblem
 
 from ...doubles import ScriptedSampler
-from ...support import TestCase, dense_step, diagonal_problem, one, phase_gate, random_hamiltonian
+from ...support import (
+    TestCase,
+    dense_step,
+    diagonal_problem,
+    long_check,
+    one,
+    phase_gate,
+    random_hamiltonian,
+)
 
 
 def half_width(result, index=0):
@@ -44,6 +52,7 @@ class PrecisionTest(TestCase):
         self.assert_level(result, 0, exact)
         self.assertEqual(result.warnings, ())
 
+    @long_check
     def test_plain_call_on_random_hamiltonians(self):
         rng = np.random.default_rng(0)
         good = 0
