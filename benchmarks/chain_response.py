@@ -73,7 +73,7 @@ def free_correlations(spins):
     density = np.kron(np.eye(spins // 2), [[0.5, -0.5], [-0.5, 0.5]])
     moves = (modes * np.exp(-1j * np.outer(TIMES, levels))[:, None]) @ modes.T
     middle = spins // 2
-    return -8 * (moves[:, :, middle].conj() * (moves @ density[middle])).imag.T
+    return 8 * (moves[:, :, middle].conj() * (moves @ density[middle])).imag.T
 
 
 def curves(correlations, frequencies):
@@ -128,7 +128,11 @@ def main():
     state = heisenberg_state(50)
     of_state = tenpy_correlations(50, state)
     result = simulated("Heisenberg, 50 spins", xxz(50), state, of_state, trials)
-    save(result.plot(), "response.png")
+    figure = result.plot()
+    figure.set_size_inches(7, 3)
+    figure.axes[0].set(xlabel="momentum q", ylim=(0, 3.5))
+    figure.axes[0].set_xticks([-0.5, (MOMENTA - 2) / 2, MOMENTA - 1], ["0", "π/2", "π"])
+    save(figure, "response.png")
     true = curves(tenpy_correlations(50, None), result.frequencies)
     errors = (curves(of_state, result.frequencies) - true) / true.max()
     print(

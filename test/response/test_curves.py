@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from qiskit.quantum_info import SparsePauliOp, random_statevector
 
+from benchmarks import chain_response
 from benchmarks.exact_response import (
     correlations,
     dimers,
@@ -136,6 +137,11 @@ class CurveTest(TestCase):
             )
             steps.append(result.times[1])
         self.assertAlmostEqual(*steps)
+
+    def test_the_reference_of_free_chains_agrees_with_the_dense_one(self):
+        spins = [spin("Z", site, 6) for site in range(6)]
+        dense = correlations(xxz(6, 0), dimers(6), spins[3], spins, chain_response.TIMES)
+        self.assert_near(chain_response.free_correlations(6), dense, 1e-9)
 
     def test_a_stored_signal_gives_the_same_curves_and_others(self):
         result = Estimator(seed=1).estimate_response(*CHAIN, **WAVES)
