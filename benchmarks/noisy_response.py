@@ -63,6 +63,7 @@ def ground_state(spins):
 
 
 def row(spins, cz_error, kind, trials):
+    warnings.simplefilter("ignore")
     # Damping is hardest to undo where few paths carry the signal, as they do from dimers.
     problem = xxz(spins), dimers(spins) if kind == "damping" else ground_state(spins)
     asked = spin_waves(spins, spins // 2) | {"broadening": 0.3}
@@ -82,7 +83,6 @@ def row(spins, cz_error, kind, trials):
 
 def main():
     trials = trials_argument(__doc__, 2)
-    warnings.simplefilter("ignore")
     cases = [(8, error, None) for error in (1e-3, 1.5e-3, 3e-3, 5e-3)]
     cases += [(8, 2e-3, "uneven"), (8, 3e-3, "damping"), (6, 1.5e-3, None), (10, 1.5e-3, None)]
     head = "CZ error", "band holds", "half-width", "forecast", "largest error", "shots"

@@ -80,6 +80,27 @@ def long_range_quench():
     return SparsePauliOp.from_sparse_list(terms, 9), "000011111", asked
 
 
+def cluster_chain():
+    """Three-spin terms and fields in competition, with a bond as the perturbation."""
+    terms = [("ZXZ", [site, site + 1, site + 2], -0.5) for site in range(7)]
+    terms += [("X", [site], -0.3 - 0.02 * site) for site in range(9)]
+    terms += [("YY", [site, site + 1], 0.2) for site in range(8)]
+    hamiltonian = SparsePauliOp.from_sparse_list(terms, 9)
+    bond = spin("Z", 4, 9).dot(spin("Z", 5, 9))
+    observables = [bond, spin("Z", 4, 9).dot(spin("Z", 2, 9)), spin("X", 4, 9)]
+    asked = {"perturbation": bond, "observables": observables, "broadening": 0.3}
+    return hamiltonian, lowest_state(hamiltonian), asked
+
+
+def chiral_square():
+    """A 3×3 lattice with Dzyaloshinskii–Moriya bonds, from a product that is no eigenstate."""
+    bonds = [[q, q + 1] for q in range(9) if q % 3 < 2] + [[q, q + 3] for q in range(6)]
+    couplings = {"XX": 0.25, "YY": 0.25, "ZZ": -0.1, "XY": 0.15, "YX": -0.15}
+    terms = [(label, bond, value) for bond in bonds for label, value in couplings.items()]
+    asked = spin_waves(9, 3, "X") | {"broadening": 0.25}
+    return SparsePauliOp.from_sparse_list(terms, 9), "+0r1-0l0+", asked
+
+
 def with_step(case, time_step):
     hamiltonian, state, asked = case()
     return hamiltonian, state, asked | {"time_step": time_step}
@@ -96,6 +117,8 @@ CASES = {
     "LiH, absorption": absorption,
     "Kitaev chain, Lorentzian": kitaev_in_a_field,
     "Long-range quench": long_range_quench,
+    "Cluster chain, held out": cluster_chain,
+    "Chiral square, held out": chiral_square,
     "Heisenberg, time_step=0.5": lambda: with_step(heisenberg, 0.5),
     "Heisenberg, time_step=1": lambda: with_step(heisenberg, 1.0),
     "Hubbard, charge, time_step=0.25": lambda: with_step(lambda: hubbard(1), 0.25),
@@ -105,6 +128,7 @@ CASES = {
 
 
 def row(name, seeds):
+    warnings.simplefilter("ignore")
     hamiltonian, state, asked = CASES[name]()
 
     @cache
@@ -122,7 +146,6 @@ def row(name, seeds):
 
 def main():
     seeds = range(FIRST_SEED, FIRST_SEED + trials_argument(__doc__, 20))
-    warnings.simplefilter("ignore")
     head = "", "band holds", "half-width", "largest error", "shots", "warned"
     rows = in_parallel(row, [(name, seeds) for name in CASES])
     print_table("At precision=0.02", head, rows.values())
