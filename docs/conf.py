@@ -11,7 +11,7 @@ from qiskit_cs_qpe import __version__
 sys.path.insert(0, str(Path(__file__).parent))
 
 # A package that the theme loads turns on every INFO message, which would flood the build's output.
-for name in ("qiskit", "qiskit_cs_qpe"):
+for name in ("qiskit", "qiskit_cs_qpe", "tenpy"):
     logging.getLogger(name).setLevel(logging.WARNING)
 
 project = "qiskit-cs-qpe"
