@@ -5,8 +5,7 @@ import warnings
 from functools import cache
 
 import numpy as np
-from qiskit_ibm_runtime import SamplerV2
-from qiskit_ibm_runtime.fake_provider import FakeBoston
+from qiskit_ibm_runtime import SamplerV2, fake_provider
 
 from qiskit_cs_qpe import ChainState, JobOptions
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
@@ -102,7 +101,7 @@ def priced(spins):
     """The plain circuits at time_step=0.5, and what ten minutes buy at any step."""
     problem = xxz(spins), heisenberg_state(spins)
     asked = spin_waves(spins, MOMENTA) | {"broadening": BROADENING}
-    sampler = SamplerV2(FakeBoston())
+    sampler = SamplerV2(fake_provider.FakeBoston())
     experiment = Estimator(sampler=sampler, shots=16).prepare_response(
         *problem, **asked, time_step=0.5
     )

@@ -12,8 +12,8 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 from qiskit.synthesis import LieTrotter
 from qiskit_aer.primitives import SamplerV2 as AerSampler
-from qiskit_ibm_runtime import SamplerV2
-from qiskit_ibm_runtime.fake_provider import FakeBoston, FakeFez
+from qiskit_ibm_runtime import SamplerV2, fake_provider
+from qiskit_ibm_runtime.fake_provider import FakeFez
 
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation, PhaseEstimationWarning
 
@@ -129,7 +129,9 @@ def circuits():
 
 
 def responses():
-    estimator = CompressedSensingPhaseEstimation(sampler=SamplerV2(mode=FakeBoston()), seed=1)
+    estimator = CompressedSensingPhaseEstimation(
+        sampler=SamplerV2(mode=fake_provider.FakeBoston()), seed=1
+    )
     rows = []
     for name, (stride, offset) in {"in blocks": (1, 10), "interleaved": (2, 1)}.items():
         ups = range(0, 10 * stride, stride)
