@@ -13,6 +13,7 @@ from benchmarks.exact_response import dimers, spin, xxz
 from benchmarks.noisy_response import RememberingSampler
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe import EstimationError, Experiment, JobOptions
+from qiskit_cs_qpe.execution.primitives.options import is_client_side
 from qiskit_cs_qpe.response.damping import Damping
 
 from ..doubles import ScriptedSampler
@@ -126,6 +127,8 @@ class NoiseTest(TestCase):
         deepest = []
         for level in (1, 2):
             primitive = EstimatorV2(FakeManilaV2(), options={"resilience_level": level})
+            if not is_client_side(primitive):
+                self.skipTest("This client mitigates on IBM's side, which a fake backend lacks.")
             estimator = Estimator(2, estimator=primitive)
             forecast = estimator.forecast_response(*PAIR, **ASKED, time_step=0.5)
             deepest.append(forecast.two_qubit_gates)

@@ -69,6 +69,6 @@ def readable_router(
 
 def _with_signal_moved(target: Target, layout: list[int], signal: int) -> list[Router]:
     """Return the routers in which ``signal`` trades places with a neighbour, for a full chip."""
-    others = target.build_coupling_map().graph.neighbors_undirected(signal)
+    others = target.build_coupling_map().graph.to_undirected().neighbors(signal)
     trades = ({signal: other, other: signal} for other in sorted(set(others)))
     return [Router(target, [trade.get(qubit, qubit) for qubit in layout]) for trade in trades]
