@@ -56,7 +56,9 @@ def fit_levels(likelihood: Likelihood, search: GridSearch, context: Context) -> 
     # Counts at arbitrary angles come from an experiment, so decay is expected of them too.
     is_noisy = context.design.device.is_noisy or search.part.angles is not None
     policy = POLICIES[context.design.policy]
-    spectrum = fit_spectrum(likelihood, seeds, is_noisy, policy, not context.design.series)
+    # Only this package's own runs have a design or several Trotter steps.
+    is_from_elsewhere = not context.design.series and not likelihood.prior
+    spectrum = fit_spectrum(likelihood, seeds, is_noisy, policy, is_from_elsewhere)
     return replace(spectrum, diagnostics=(*diagnostics, *spectrum.diagnostics))
 
 

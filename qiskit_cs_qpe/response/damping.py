@@ -44,7 +44,7 @@ class Damping:
     @classmethod
     def expected(cls, device: DeviceModel, repeats: np.ndarray) -> Damping:
         """Return what the backend's error rates predict for so many Trotter steps."""
-        exponents = _WORSE_THAN_REPORTED * (device.overhead + device.decay * repeats)
+        exponents = _WORSE_THAN_REPORTED * np.asarray(device.decay_exponent(repeats))
         return cls(exponents, exponents)
 
     @classmethod

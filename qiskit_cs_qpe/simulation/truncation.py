@@ -57,9 +57,7 @@ class Accuracy(NamedTuple):
     @property
     def shot_share(self) -> float:
         """The share of its shots that a reading counts for, so that 95% intervals hold a bias c."""
-        if self.misfit <= _MOST_MISFIT:
-            return 1.0
-        return min(SIGMAS_95 / (SIGMAS_95_ONE_SIDED + self.misfit**0.5), 1) ** 2
+        return min(SIGMAS_95 / (SIGMAS_95_ONE_SIDED + self.misfit**0.5), 1.0) ** 2
 
 
 def signal_bond(

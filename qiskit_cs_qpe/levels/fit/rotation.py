@@ -48,8 +48,6 @@ def rotated_fit(
     """
     if most_levels(likelihood) == 1:  # A rotation would stand in for a second level.
         return None
-    if likelihood.prior:  # Only this package measures several Trotter steps.
-        return None
     starts = [_highest_peak(likelihood, core.model.decay)]
     if core.model.size:
         starts.append(replace(core.model, rotation=0.0))
