@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 from qiskit.circuit.library import CZGate
 from qiskit.quantum_info import PTM
-from qiskit_aer.noise import amplitude_damping_error
+from qiskit_aer.noise import amplitude_damping_error, pauli_error
 
 from qiskit_cs_qpe import ChainState, JobOptions
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
@@ -30,7 +30,8 @@ class RememberingSampler(DenseSampler):
     """The chip of ``devices.py``, whose errors after a CZ may be of another ``kind``.
 
     With "uneven" each coupler has 1/3 to 3 times the error that the backend reports, and with
-    "damping" both qubits decay towards 0 instead.
+    "damping" both qubits decay towards 0 instead. With "flips", which nothing was tuned on, they
+    flip together.
     """
 
     def __init__(self, cz_error, kind=None):
@@ -45,8 +46,11 @@ class RememberingSampler(DenseSampler):
             decay = amplitude_damping_error(1.25 * cz_error)
             return decay.tensor(decay)
 
+        def flips(edge):
+            return pauli_error([("XX", 1.25 * cz_error), ("II", 1 - 1.25 * cz_error)])
+
         if kind:
-            error = {"uneven": uneven, "damping": damping}[kind]
+            error = {"uneven": uneven, "damping": damping, "flips": flips}[kind]
             self._cz = cache(lambda edge: PTM(error(edge)).dot(PTM(CZGate())).data.real)
 
     def chances(self, circuit, values):
@@ -85,6 +89,7 @@ def main():
     trials = trials_argument(__doc__, 2)
     cases = [(8, error, None) for error in (1e-3, 1.5e-3, 3e-3, 5e-3)]
     cases += [(8, 2e-3, "uneven"), (8, 3e-3, "damping"), (6, 1.5e-3, None), (10, 1.5e-3, None)]
+    cases += [(8, 2e-3, "flips")]
     head = "CZ error", "band holds", "half-width", "forecast", "largest error", "shots"
     rows = in_parallel(row, [(*case, trials) for case in cases])
     print_table("With up to a million shots", head, rows.values())
