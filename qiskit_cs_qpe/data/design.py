@@ -59,6 +59,11 @@ class Design:
         """The Trotter steps in a circuit of :attr:`max_power`."""
         return self.max_power * self.series[0].reps
 
+    @property
+    def is_out_of_reach(self) -> bool:
+        """Whether it is for levels whose precision a device's noise does not allow."""
+        return self.aim is not None and self.shots is not None and self.policy == SHARP
+
     def ceiling_of(self, series: Series) -> int:
         """Return the largest power that ``series`` may use."""
         in_time = (self.longest_time or math.inf) / series.time_step * (1 + 1e-12)

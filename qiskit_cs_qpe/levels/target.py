@@ -15,7 +15,7 @@ from ..evolution.orderings import DEFAULT_ORDERING
 from ..execution.costs.resources import Resources
 from ..problem.problems import HamiltonianProblem, UnitaryProblem
 from ..problem.request import Request
-from ..runs.assumed_signal import AssumedSignal, is_out_of_reach
+from ..runs.assumed_signal import AssumedSignal
 from ..runs.settings import Settings
 from ..runs.target import Hardware, PlainTarget, Planner, Probe
 from .energies import EnergyEstimate, analyse_energies
@@ -74,10 +74,6 @@ class Phases(PlainTarget):
         reach = Reach(self.problem, designer, settings.jobs, probe, self.rehearsal, self.analyse)
         return reach.design(designer.for_unitary(), unitary_designs)
 
-    def trades_steps(self, design: Design) -> bool:
-        """Return false: a unitary has no step to choose."""
-        return False
-
     def planner(self, context: Context, settings: Settings) -> Planner[Estimate]:
         return _planner(Survey, self._sampling(settings), context, settings)
 
@@ -121,10 +117,6 @@ class Energies(PlainTarget):
         usual = designer.for_extrapolation(problem, forecast, precision)
         return reach.design(usual, partial(extrapolated_designs, problem))
 
-    def trades_steps(self, design: Design) -> bool:
-        """Return false: the design has already allowed for the caps."""
-        return False
-
     def planner(self, context: Context, settings: Settings) -> Planner[Estimate]:
         return _planner(EnergySurvey, _sampling(settings), context, settings)
 
@@ -158,7 +150,7 @@ def _planner(
     """The planner of a run that begins with ``survey``, unless a device's noise set its design."""
     design = context.design
     wishes = design, sampling, context.statements, settings.minimize
-    if is_out_of_reach(design):
+    if design.is_out_of_reach:
         return NoiseLimitedPlanner(EvenSurvey(*wishes))
     if design.aim is None or design.shots is None:
         return LevelPlanner(survey(*wishes), settings.rounds)

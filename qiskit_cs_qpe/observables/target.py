@@ -23,7 +23,7 @@ from ..levels.target import Energies, LevelRehearsal
 from ..problem.problems import HamiltonianProblem
 from ..problem.request import Request
 from ..runs.settings import Settings
-from ..runs.target import Probe
+from ..runs.target import PlainTarget, Probe
 from .expectation_values import ObservedLevels, estimate_observables
 from .pair_terms import KnownLevels
 from .planner import ObservablePlanner
@@ -35,7 +35,7 @@ _GAP_TURN = 30.0
 
 
 @dataclass(frozen=True)
-class ObservedEnergies:
+class ObservedEnergies(PlainTarget):
     """The lowest energies of a Hamiltonian, and each observable on those levels."""
 
     problem: HamiltonianProblem
@@ -45,9 +45,6 @@ class ObservedEnergies:
         design = self._energies.design(settings, probe)
         floors = about_floors(self.problem.observables, probe(design.ordering).device)
         return replace(design, warnings=(*design.warnings, *floors))
-
-    def trades_steps(self, design: Design) -> bool:
-        return self._energies.trades_steps(design)
 
     def context(self, common: Context, factory: CircuitFactory) -> Context:
         """Return ``common`` with what the analysis needs to know of the observables."""

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import erfcinv
 
+from ..common.limits import MAX_MAGNITUDE
 from ..common.validation import positive_number
 
 GAUSSIAN = "gaussian"
@@ -15,8 +16,6 @@ LORENTZIAN = "lorentzian"
 
 # So many terms of a Gaussian's sum, over its powers or over its images, reach rounding error.
 _TERMS = 9
-# A broadening lies within this factor of 1, so that its square is a float.
-_LARGEST = 1e150
 
 
 @dataclass(frozen=True)
@@ -29,9 +28,9 @@ class Lineshape:
     area: float = 1.0
 
     def __post_init__(self) -> None:
-        if not 1 / _LARGEST <= positive_number("broadening", self.broadening) <= _LARGEST:
+        if not 1 / MAX_MAGNITUDE <= positive_number("broadening", self.broadening) <= MAX_MAGNITUDE:
             raise ValueError(
-                f"broadening must lie between {1 / _LARGEST:g} and {_LARGEST:g}, not "
+                f"broadening must lie between {1 / MAX_MAGNITUDE:g} and {MAX_MAGNITUDE:g}, not "
                 f"{self.broadening:g}. Give the Hamiltonian in other units."
             )
         positive_number("area", self.area)

@@ -15,13 +15,12 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Instruction
 from qiskit.quantum_info import Operator, Statevector
 
+from ..common.limits import MAX_PREPARED_QUBITS
 from ..common.validation import number_array
 from .determinants import DeterminantCircuit, determinant_circuit
 from .gates import as_circuit, flatten, is_widened
 from .vectors import preparation_gate
 
-# Qiskit's general state preparation needs about 2ⁿ gates and 4ⁿ memory.
-_MOST_ENTANGLED_QUBITS = 16
 # Amplitudes that were typed or stored to six digits are still taken as normalised.
 _NORM_TOLERANCE = 1e-5
 # Rounding in a product of up to 24 factors, with room to spare.
@@ -141,17 +140,17 @@ def with_short_circuit(state: State) -> State:
     circuit = determinant_circuit(determinants, width)
     # Qiskit's general state preparation takes 2ⁿ - n - 1 CX.
     is_shorter = circuit.num_nonlocal_gates() <= 2**width - width - 1
-    return circuit if is_shorter or width > _MOST_ENTANGLED_QUBITS else state
+    return circuit if is_shorter or width > MAX_PREPARED_QUBITS else state
 
 
 def preparation_circuit(state: State) -> QuantumCircuit:
     """Return a circuit that makes ``state`` from zeros."""
     if isinstance(state, QuantumCircuit):
         return state
-    if state.num_qubits > _MOST_ENTANGLED_QUBITS:
+    if state.num_qubits > MAX_PREPARED_QUBITS:
         raise ValueError(
             f"An entangled Statevector on {state.num_qubits} qubits is above the limit of "
-            f"{_MOST_ENTANGLED_QUBITS} for making its circuit. Pass a circuit or a dict instead."
+            f"{MAX_PREPARED_QUBITS} for making its circuit. Pass a circuit or a dict instead."
         )
     circuit = QuantumCircuit(state.num_qubits)
     circuit.append(preparation_gate(state.data), circuit.qubits)

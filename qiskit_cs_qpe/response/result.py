@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..common.statistics import JUST_INSIDE
 from ..common.validation import read_only
 from ..data.measurements import Context, Measurements, ResponseContext
 from ..data.signal import Signal, signal_of
@@ -103,8 +104,7 @@ def make_response_result(
     """
     norms = np.array(response.norms)[:, None]
     curves = line.height * norms * estimate.curves
-    # Rounding must not carry the band past the precision.
-    room = (1 - 1e-9) * (data.context.precision or 1.0)
+    room = JUST_INSIDE * (data.context.precision or 1.0)
     roomy = np.minimum(_SPARE_WIDTH * estimate.half_widths, room)
     half_widths = line.height * norms * np.maximum(estimate.half_widths, roomy)
     warnings = [*data.context.warnings, *_about_band(data.context, estimate)]

@@ -19,7 +19,7 @@ from ..problem.lineshape import Lineshape
 from ..problem.request import RESPONSE, Request
 from ..problem.response import ResponseProblem
 from ..runs.settings import Settings
-from ..runs.target import Probe
+from ..runs.target import PlainTarget, Probe
 from .design import LONGEST_WINDOW_STEP, Designer
 from .estimate import ResponseEstimate
 from .planner import ResponsePlanner
@@ -34,7 +34,7 @@ _FINEST_PRECISION = 1e-6
 
 
 @dataclass(frozen=True)
-class ResponseFunction:
+class ResponseFunction(PlainTarget):
     """The response of some observables to one perturbation."""
 
     problem: ResponseProblem
@@ -65,10 +65,6 @@ class ResponseFunction:
     def design(self, settings: Settings, probe: Probe) -> Design:
         asked = self.response, self.line, self._precision, self.problem.longest_step
         return Designer(*asked, settings, probe(DEFAULT_ORDERING)).design()
-
-    def trades_steps(self, design: Design) -> bool:
-        """Return false: the design has taken the caps into account."""
-        return False
 
     def context(self, common: Context, factory: CircuitFactory) -> Context:
         return replace(common, response=self.response)

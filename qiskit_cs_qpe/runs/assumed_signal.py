@@ -6,7 +6,6 @@ import numpy as np
 
 from ..circuits.decoding import counted_reading
 from ..data.batch import CircuitKey
-from ..data.design import SHARP, Design
 from ..data.measurements import Context
 from ..data.readings import Reading
 from ..evolution.moments import study_of
@@ -17,11 +16,6 @@ from ..problem.problems import HamiltonianProblem
 _PHASE = 0.0381966
 # Levels of less weight change no plan: one circuit would need 10⁸ shots to show them.
 _LEAST_WEIGHT = 1e-4
-
-
-def is_out_of_reach(design: Design) -> bool:
-    """Return whether ``design`` is for levels whose precision a device's noise does not allow."""
-    return design.aim is not None and design.shots is not None and design.policy == SHARP
 
 
 class AssumedSignal:
@@ -60,7 +54,7 @@ class AssumedSignal:
         With a precision out of reach this is the mean instead. No draw would change the rounds,
         but one can cast doubt on a peak by chance, which widens its interval several times over.
         """
-        if is_out_of_reach(self.context.design):
+        if self.context.design.is_out_of_reach:
             return self.expected_reading(circuit, shots)
         plus = rng.binomial(shots, self._chance(circuit))
         return counted_reading(plus, shots - plus, shots)

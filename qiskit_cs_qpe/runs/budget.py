@@ -35,11 +35,7 @@ def pipeline_within_caps(
     aim = target.request.precision
     jobs = settings.jobs
     is_capped = jobs.max_shots is not None or jobs.max_seconds is not None
-    if (
-        not (is_capped and aim)
-        or settings.shots is not None
-        or not target.trades_steps(usual.design)
-    ):
+    if not (is_capped and aim and target.trades_steps) or settings.shots is not None:
         return usual
     pipeline = usual
     for _ in range(_MOST_GUESSES):
@@ -52,8 +48,6 @@ def pipeline_within_caps(
             pipeline = Pipeline(settings, coarser, tag)
         except ValueError:
             break
-        if not target.trades_steps(pipeline.design):
-            return usual
     if pipeline is usual:
         return usual
     design = replace(pipeline.design, aim=pipeline.target.request.precision)

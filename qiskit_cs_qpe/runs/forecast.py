@@ -12,7 +12,6 @@ from ..data.design import Design
 from ..data.run_state import RunState
 from ..execution.costs.resources import Resources, at_precision, batches_of
 from ..execution.source import Source
-from .assumed_signal import is_out_of_reach
 from .budget import pipeline_within_caps
 from .expected_cost import forecast_resources
 from .pipeline import Pipeline
@@ -67,6 +66,6 @@ def forecast_of(pipeline: Pipeline[Known, Outcome], source: Source, state: RunSt
 
 
 def _num_trials(design: Design, is_adaptive: bool) -> int:
-    if is_out_of_reach(design):
+    if design.is_out_of_reach:
         return 1  # Its made-up signal has no noise.
     return _TRIALS if is_adaptive and design.aim is None else _FEW_TRIALS

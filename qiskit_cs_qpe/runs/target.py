@@ -109,8 +109,9 @@ class Target(Protocol[Known, Outcome]):
     def design(self, settings: Settings, probe: Probe) -> Design:
         """Return the steps and depths of a new run, for what ``probe`` says of an ordering."""
 
-    def trades_steps(self, design: Design) -> bool:
-        """Return whether a coarser precision would make better use of a tight cap."""
+    @property
+    def trades_steps(self) -> bool:
+        """Whether its design ignores the caps, so that a coarser precision may suit a tight one."""
 
     def context(self, common: Context, factory: CircuitFactory) -> Context:
         """Return what the signal keeps: the ``common`` context, and anything of this target's."""
@@ -129,7 +130,12 @@ class Target(Protocol[Known, Outcome]):
 
 
 class PlainTarget:
-    """A base for the targets whose signal keeps no more than the common context."""
+    """The defaults of a target: its design allows for the caps, and it adds no context."""
+
+    @property
+    def trades_steps(self) -> bool:
+        """False."""
+        return False
 
     def context(self, common: Context, factory: CircuitFactory) -> Context:
         """Return ``common``."""

@@ -16,19 +16,15 @@ from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator, Pauli, SparseObservable, SparsePauliOp, Statevector
 
-from ..common.limits import MAX_STATEVECTOR_QUBITS
+from ..common.limits import MAX_MAGNITUDE, MAX_PREPARED_QUBITS, MAX_STATEVECTOR_QUBITS
 from ..problem.excitation import SpectrumProblem
 from ..problem.matrices import is_matrix, pauli_sum_of
 from ..problem.state import MAX_DETERMINANTS, determinants_of
 
 # Amplitudes below this share of the operator's 1-norm are what rounding left of a cancellation.
 _CANCELLED = 1e-12
-# Coefficients lie within this factor of 1, so that their squares are floats.
-_LARGEST = 1e150
 # A heralded circuit selects among at most so many strings, which take about 40,000 two-qubit gates.
 _MOST_SELECTED = 4096
-# Up to this width a vector can be made into a circuit.
-_WIDEST_PREPARED = 16
 
 ANNIHILATES = "excitation annihilates the state, so its spectral function is zero."
 
@@ -74,11 +70,11 @@ def _checked_operators(excitation: object, num_qubits: int) -> tuple[list[Sparse
     size = max(float(np.abs(operator.coeffs).max()) for operator in operators)
     if not size:
         raise ValueError(ANNIHILATES)
-    if not 1 / _LARGEST <= size <= _LARGEST:
+    if not 1 / MAX_MAGNITUDE <= size <= MAX_MAGNITUDE:
         raise ValueError(
-            f"The largest coefficient of excitation must lie between {1 / _LARGEST:g} and "
-            f"{_LARGEST:g}, not {size:g}, since the curve grows as its square. Give it in other "
-            "units."
+            f"The largest coefficient of excitation must lie between {1 / MAX_MAGNITUDE:g} and "
+            f"{MAX_MAGNITUDE:g}, not {size:g}, since the curve grows as its square. Give it in "
+            "other units."
         )
     scaled = (operator / size for operator in operators)
     simple = (each.simplify(atol=_least_amplitude(each), rtol=0) for each in scaled)
@@ -165,7 +161,7 @@ def _suits_vector(problem: SpectrumProblem, number: int) -> bool:
     """Whether so many excited states are best kept as one vector."""
     # Past its limit, only the built-in simulator takes a vector, but it takes a heralded one too.
     may_herald = number > 1 and isinstance(problem.state, QuantumCircuit)
-    widest = _WIDEST_PREPARED if may_herald else MAX_STATEVECTOR_QUBITS
+    widest = MAX_PREPARED_QUBITS if may_herald else MAX_STATEVECTOR_QUBITS
     return _labelled_width(problem, number) <= widest
 
 

@@ -66,8 +66,9 @@ class SpectralFunction(PlainTarget):
     def design(self, settings: Settings, probe: Probe) -> Design:
         return self._choice.design(settings.max_power, probe)
 
-    def trades_steps(self, design: Design) -> bool:
-        """Return true: a coarser curve needs fewer times, and longer steps."""
+    @property
+    def trades_steps(self) -> bool:
+        """True: a coarser curve needs fewer times, and longer steps."""
         return True
 
     def planner(self, context: Context, settings: Settings) -> SpectralPlanner:
