@@ -1,20 +1,23 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-BENCHMARKS = budget chain_response chain_states comparison counts device forecast gates \
-	hydrogen_chains lattices long_chains molecules noisy_chain noisy_response observables orders \
-	precision quri reliability response safeguards scaling search spectral_functions spectrum speed \
-	textbook trotter_steps
+# One thread for each process, since the processes already fill the cores.
+ONE_THREAD = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 RAYON_NUM_THREADS=1
+# Those that the manual quotes, with the slowest first.
+BENCHMARKS = reliability long_chains precision chain_response comparison molecules chain_states \
+	noisy_response observables spectrum quri device runtime spectral_functions speed lattices \
+	trotter_steps noisy_chain budget response orders search forecast gates hydrogen_chains counts \
+	textbook scaling faults uploads
+REPORTS = build/benchmarks
+RELIABILITY = $(ONE_THREAD) $(BIN)/python -m benchmarks.reliability
 
 .PHONY: demo test test-long lint docs benchmark benchmark-all install-check oldest
 
 demo: $(VENV)/.installed
 	$(BIN)/python examples/water_energy.py
 
-# One thread per worker: stestr already fills the cores.
 test: $(VENV)/.installed-dev
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 RAYON_NUM_THREADS=1 \
-		PYTHON=$(BIN)/python $(BIN)/stestr run
+	$(ONE_THREAD) PYTHON=$(BIN)/python $(BIN)/stestr run
 
 test-long:
 	LONG_CHECKS=1 $(MAKE) test
@@ -30,14 +33,28 @@ docs: $(VENV)/.installed-docs
 
 benchmark: benchmark-comparison benchmark-textbook
 
-benchmark-all: $(addprefix benchmark-,$(BENCHMARKS) faults uploads)
+benchmark-all: $(VENV)/.installed-dev
+	mkdir -p $(REPORTS)
+	$(MAKE) -j2 -k $(addprefix report-,$(BENCHMARKS))
+
+report-%:
+	$(MAKE) -s benchmark-$* > $(REPORTS)/$*.txt 2>&1
 
 benchmark-%: $(VENV)/.installed-dev
-	$(BIN)/python -m benchmarks.$*
+	$(ONE_THREAD) $(BIN)/python -m benchmarks.$*
 
 # These two run on the tests' stand-in for IBM's service.
 benchmark-faults benchmark-uploads: benchmark-%: $(VENV)/.installed-dev
-	$(BIN)/python -m test.report_$*
+	$(ONE_THREAD) $(BIN)/python -m test.report_$*
+
+# Each runs both of its parts, and fails if either misses a target.
+benchmark-reliability: $(VENV)/.installed-dev
+	$(RELIABILITY) edges unitaries few_values; status=$$?; \
+	$(RELIABILITY) dense energies+gap held_out --held-out --trials 50 && exit $$status
+
+benchmark-energies: $(VENV)/.installed-dev
+	$(RELIABILITY) energies energies+no_overlap --minimize depth; status=$$?; \
+	$(RELIABILITY) energies energies+no_overlap --minimize gates && exit $$status
 
 install-check: $(VENV)/.installed-dev
 	PYTHON=$(abspath $(BIN)/python) .ci/install-check

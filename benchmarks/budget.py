@@ -1,6 +1,5 @@
 """What a forecast, a cap and a stated gap give on the simulated chip."""
 
-import argparse
 import warnings
 
 import numpy as np
@@ -11,7 +10,7 @@ from qiskit_cs_qpe import DeviceOptions, JobOptions, PhaseEstimationWarning
 
 from . import chains
 from .dense_device import DenseSampler
-from .report import in_parallel, print_table
+from .report import in_parallel, parser_with_seeds, print_table, seeds_of
 from .spectra import load_problem
 
 CHEMICAL = {"precision": 1.6e-3, "min_overlap": 0.9}
@@ -75,13 +74,11 @@ def magnetisation(seed):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=10)
-    parser.add_argument("--first-seed", type=int, default=3000)
+    parser = parser_with_seeds(__doc__, 1)
     parser.add_argument("--h4", action="store_true", help="run H₄, which is slow, and nothing else")
     parser.add_argument("--observable", action="store_true", help="run a noisy observable instead")
     arguments = parser.parse_args()
-    seeds = range(arguments.first_seed, arguments.first_seed + arguments.trials)
+    seeds = seeds_of(arguments)
     if arguments.observable:
         rows = in_parallel(magnetisation, [(seed,) for seed in seeds]).values()
         cells = [[f"{error:+.3f}", f"{arm:.3f}", shots] for error, arm, shots in rows]

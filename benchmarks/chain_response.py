@@ -11,13 +11,12 @@ from qiskit_cs_qpe import ChainState, JobOptions
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 
 from .exact_response import dimers, score, spin_waves, susceptibility, units, wave_amplitudes, xxz
-from .report import print_table, save, trials_argument
+from .report import print_table, save, seeds_argument
 
 BROADENING = 0.3
 MOMENTA = 25
 # The window is 2e-4 at the last time, and a second-order step of this length errs by about 0.1%.
 TIMES = np.arange(111) * 0.125
-FIRST_SEED = 9100
 
 
 @cache
@@ -80,9 +79,9 @@ def curves(correlations, frequencies):
     return susceptibility(of_waves, TIMES, frequencies, BROADENING).imag / np.pi
 
 
-def simulated(name, hamiltonian, state, correlations, trials):
+def simulated(name, hamiltonian, state, correlations, seeds):
     asked = spin_waves(hamiltonian.num_qubits, MOMENTA) | {"broadening": BROADENING}
-    for seed in range(FIRST_SEED, FIRST_SEED + trials):
+    for seed in seeds:
         start = time.process_time()
         result = Estimator(seed=seed).estimate_response(hamiltonian, state, **asked)
         seconds = time.process_time() - start
@@ -122,11 +121,11 @@ def priced(spins):
 
 
 def main():
-    trials = trials_argument(__doc__, 3)
+    seeds = seeds_argument(__doc__, 2)
     warnings.simplefilter("ignore")
     state = heisenberg_state(50)
     of_state = tenpy_correlations(50, state)
-    result = simulated("Heisenberg, 50 spins", xxz(50), state, of_state, trials)
+    result = simulated("Heisenberg, 50 spins", xxz(50), state, of_state, seeds)
     figure = result.plot()
     figure.set_size_inches(7, 3)
     figure.axes[0].set(xlabel="momentum q", ylim=(0, 3.5))
@@ -138,7 +137,7 @@ def main():
         f"The state's own error, as a share of the peak: {np.abs(errors).max():.1%} at worst, "
         f"{np.sqrt(np.mean(errors**2)):.1%} in RMS"
     )
-    simulated("Free chain, 100 spins", xxz(100, 0), dimers(100), free_correlations(100), trials)
+    simulated("Free chain, 100 spins", xxz(100, 0), dimers(100), free_correlations(100), seeds)
     head = "spins", "CZ", "two-qubit depth", "half-width in ten minutes", "shots", "seconds"
     print_table("On FakeBoston", head, [priced(spins) for spins in (50, 100)])
 

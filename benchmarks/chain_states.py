@@ -19,7 +19,7 @@ from qiskit_cs_qpe.chains.ansatz import circuit_of
 from qiskit_cs_qpe.chains.growth import grow
 
 from .models import heisenberg
-from .report import print_table
+from .report import FIRST_SEED, print_table
 
 
 def neel(width):
@@ -83,7 +83,7 @@ def cz_gates(circuit):
     return compiled.count_ops().get("cz", 0)
 
 
-def with_shallower_fits(hamiltonian, start, layers=None):
+def with_shallower_fits(hamiltonian, start, layers=None, seed=None):
     """The state of one call, and every fit up to its own."""
     by_fidelity = {}
 
@@ -93,7 +93,7 @@ def with_shallower_fits(hamiltonian, start, layers=None):
         return fits
 
     with mock.patch.object(chain_state, "grow", recorded):
-        state = ChainState.from_dmrg(hamiltonian, start, layers=layers)
+        state = ChainState.from_dmrg(hamiltonian, start, layers=layers, seed=seed)
     return state, by_fidelity[state.fidelity]
 
 
@@ -105,7 +105,7 @@ def main():
     for chain in options.chains:
         name, width = chain.split(":")
         began = time.process_time()
-        state, fits = with_shallower_fits(*FAMILIES[name](int(width)), options.layers)
+        state, fits = with_shallower_fits(*FAMILIES[name](int(width)), options.layers, FIRST_SEED)
         seconds = time.process_time() - began
         rows = []
         for fit in fits[1:]:

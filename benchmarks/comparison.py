@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
 from .methods import METHODS, Trial
-from .report import geometric_mean, in_parallel, print_table, rng_for, save, trials_argument
+from .report import geometric_mean, in_parallel, print_table, rng_for, save, seeds_argument
 from .spectra import ALPHAS, DEPTHS, is_resolved, paper_case, random_case
 
 MODELS = ("ising8", "hubbard4")
@@ -27,11 +27,11 @@ LADDER = (1, 3, 9)
 LADDER_METHODS = ("Algorithm 2", "QMEGS", "QMEGS, 100 times", "QMEGS, one shot a time")
 
 
-def run(case, method, factor, trials):
+def run(case, method, factor, seeds):
     """One array per field of :class:`Trial`."""
-    rng = rng_for(case, method, factor)
+    rng = rng_for(case, method, factor, seeds.start)
     results = []
-    for _ in range(trials):
+    for _ in seeds:
         drawn = random_case(rng, case[2]) if case in RANDOM else paper_case(*case).shifted(rng)
         results.append(METHODS[method](drawn, factor and factor * drawn.budget, rng))
     return Trial(*np.array(results, dtype=float).T)
@@ -119,11 +119,11 @@ def draw(results, against):
 
 
 def main():
-    trials = trials_argument(__doc__, 90)
-    tasks = [(case, method, 1, trials) for case in CASES + RANDOM for method in METHODS]
-    tasks += [(case, "ours", None, trials) for case in CASES + RANDOM]
+    seeds = seeds_argument(__doc__, 90)
+    tasks = [(case, method, 1, seeds) for case in CASES + RANDOM for method in METHODS]
+    tasks += [(case, "ours", None, seeds) for case in CASES + RANDOM]
     # These runs are the slowest, and only enter a mean over all cases.
-    tasks += product(RESOLVED, LADDER_METHODS, LADDER[1:], [-(-trials // 3)])
+    tasks += product(RESOLVED, LADDER_METHODS, LADDER[1:], [seeds[::3]])
     results = {task[:3]: result for task, result in in_parallel(run, tasks).items()}
     print_cases(results)
     print_sets(results)

@@ -9,7 +9,7 @@ import numpy as np
 
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation, PhaseEstimationWarning, Signal
 
-from .report import in_parallel, print_table, rng_for, trials_argument
+from .report import in_parallel, print_table, rng_for, seeds_argument
 
 ROWS = 250
 MAX_POWER = 12
@@ -53,10 +53,8 @@ def trial(state, seed):
     return abs(error), (high - low) / 2, abs(error) <= (high - low) / 2
 
 
-def row(state, trials):
-    errors, widths, covered = np.array(
-        [trial(state, seed) for seed in range(2000, 2000 + trials)]
-    ).T
+def row(state, seeds):
+    errors, widths, covered = np.array([trial(state, seed) for seed in seeds]).T
     return [state, f"{np.median(errors):.1e}", f"{np.median(widths):.1e}", f"{covered.mean():.1%}"]
 
 
@@ -76,19 +74,19 @@ def angle_trial(name, seed):
     return 2 * abs(offset) / (high - low), bool(result.warnings)
 
 
-def angle_row(name, trials):
-    misses, warned = np.array([angle_trial(name, seed) for seed in range(2000, 2000 + trials)]).T
+def angle_row(name, seeds):
+    misses, warned = np.array([angle_trial(name, seed) for seed in seeds]).T
     shares = misses <= 1, warned, (misses > 2) & (warned == 0)
     return [name, *(f"{each.mean():.1%}" for each in shares)]
 
 
 def main():
-    trials = trials_argument(__doc__, 200)
-    rows = in_parallel(row, [(state, trials) for state in STATES]).values()
+    seeds = seeds_argument(__doc__, 200)
+    rows = in_parallel(row, [(state, seeds) for state in STATES]).values()
     print_table(
-        f"{trials:,} signals each; medians", ["", "error", "half-width", "covered"], list(rows)
+        f"{len(seeds):,} signals each; medians", ["", "error", "half-width", "covered"], list(rows)
     )
-    rows = in_parallel(angle_row, [(name, trials) for name in ANGLES]).values()
+    rows = in_parallel(angle_row, [(name, seeds) for name in ANGLES]).values()
     print_table(
         f"An eigenstate at the powers 1 to {EVEN_POWERS}, with {EVEN_SHOTS} shots a row",
         ["", "covered", "warned", "silently off by two half-widths"],

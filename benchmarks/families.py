@@ -1,8 +1,8 @@
 """Seeded families of small problems that are hard to get right, each with its exact levels.
 
 ``case(family, seed)`` rebuilds one input. A family's name may end in ``+gap`` or ``+false_gap``,
-which gives the same problem with a true or a false ``min_gap``. ``FIXED`` holds single inputs that
-once failed.
+which gives the same problem with a true or a false ``min_gap``, or in ``+no_overlap``, which leaves
+out ``min_overlap``. ``FIXED`` holds single inputs that once failed.
 """
 
 from dataclasses import replace
@@ -568,6 +568,9 @@ def case(family, seed):
         problem = drawn[name](rng)
     if not statement:
         return problem
+    if statement == "no_overlap":
+        unstated = problem.options | {"min_overlap": None}
+        return replace(problem, min_overlap=DEFAULT_OVERLAP, options=unstated)
     return replace(
         problem, min_gap={"gap": _true_gap, "false_gap": _false_gap}[statement](rng, problem)
     )

@@ -6,7 +6,6 @@ two-qubit gates over all shots, or for a unitary the total power. The command en
 unless 90% of the runs are within a factor of three of their forecasts.
 """
 
-import argparse
 import multiprocessing
 import re
 import resource
@@ -22,7 +21,7 @@ from qiskit_cs_qpe import CompressedSensingPhaseEstimation, Molecule, PhaseEstim
 from .cases import PhaseCase
 from .chains import heisenberg
 from .families import AS_ASSUMED, case
-from .report import in_parallel, print_table
+from .report import in_parallel, parser_with_seeds, print_table, seeds_of
 
 PRECISION = 1.6e-3
 WEIGHT_TOLERANCE = 0.1
@@ -90,17 +89,13 @@ def large():
 
 
 def main():
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("--trials", type=int, default=30)
-    parser.add_argument("--first-seed", type=int, default=3000)
+    parser = parser_with_seeds(__doc__, 15)
     parser.add_argument("--large", action="store_true", help="time two large forecasts instead")
     arguments = parser.parse_args()
     if arguments.large:
         large()
         return 0
-    seeds = range(arguments.first_seed, arguments.first_seed + arguments.trials)
+    seeds = seeds_of(arguments)
     return int(accuracy(seeds) < LEAST_SHARE)
 
 

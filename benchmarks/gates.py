@@ -21,7 +21,7 @@ from qiskit_cs_qpe.problem.gates import unroll
 from qiskit_cs_qpe.problem.problems import HamiltonianProblem
 
 from .precision import CHEMICAL_ACCURACY
-from .report import print_table
+from .report import FIRST_SEED, print_table
 from .spectra import load_problem
 
 DEPTH = 16
@@ -136,7 +136,7 @@ def cheapest_textbook_circuit(hamiltonian, exact):
 
 def textbook():
     hamiltonian, state, exact = load_problem("h2")
-    result = CompressedSensingPhaseEstimation(seed=0).estimate_hamiltonian(
+    result = CompressedSensingPhaseEstimation(seed=FIRST_SEED).estimate_hamiltonian(
         hamiltonian, state, precision=CHEMICAL_ACCURACY
     )
     cost = result.resources

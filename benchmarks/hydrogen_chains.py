@@ -17,7 +17,7 @@ import numpy as np
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation, PhaseEstimationWarning
 
 from .chains import hydrogen
-from .report import print_table, trials_argument
+from .report import print_table, seeds_argument
 
 GOAL = {"precision": 3.1e-3, "min_overlap": 0.8}
 # By PySCF's full CI.
@@ -66,7 +66,7 @@ if __name__ == "__main__":
     head = ["CX in all", "CX deepest", "T deepest", "shots", "circuits", "time", "CPU", "memory"]
     rows = []
     totals = []
-    for seed in range(trials_argument(__doc__, 5)):
+    for seed in seeds_argument(__doc__, 1):
         (energy, (low, high), warned), figures, usage = alone(10, seed, False)
         errors = f"{1e3 * (energy - H10_ENERGY):+.2f}", f"{1e3 * (high - low) / 2:.2f}"
         rows.append([seed, *errors, warned, *cells(figures, usage)])

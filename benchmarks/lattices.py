@@ -4,7 +4,6 @@ Name any of the tables ``circuits``, ``responses``, ``forecasts`` and ``aer`` to
 """
 
 import sys
-import time
 import warnings
 
 import numpy as np
@@ -17,7 +16,7 @@ from qiskit_ibm_runtime.fake_provider import FakeFez
 
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation, PhaseEstimationWarning
 
-from .report import print_table
+from .report import FIRST_SEED, cpu_timed, print_table
 from .spectral_functions import chain, on_sites
 
 
@@ -120,7 +119,7 @@ def circuits():
     sampler = SamplerV2(mode=FakeFez())
     rows = []
     for name, (steps, prepare, *arguments) in ROWS.items():
-        estimator = CompressedSensingPhaseEstimation(steps, sampler, num_samples=2, seed=1)
+        estimator = CompressedSensingPhaseEstimation(steps, sampler, num_samples=2, seed=FIRST_SEED)
         experiment = prepare(estimator, *arguments)
         depth = max(pub[0].depth(lambda gate: len(gate.qubits) == 2) for pub in experiment.pubs)
         cost = experiment.resources
@@ -130,7 +129,7 @@ def circuits():
 
 def responses():
     estimator = CompressedSensingPhaseEstimation(
-        sampler=SamplerV2(mode=fake_provider.FakeBoston()), seed=1
+        sampler=SamplerV2(mode=fake_provider.FakeBoston()), seed=FIRST_SEED
     )
     rows = []
     for name, (stride, offset) in {"in blocks": (1, 10), "interleaved": (2, 1)}.items():
@@ -146,14 +145,8 @@ def responses():
     print_table(title, ["spins", "CZ gates", "depth"], rows)
 
 
-def cpu_timed(function, *arguments, **options):
-    start = time.process_time()
-    result = function(*arguments, **options)
-    return time.process_time() - start, result
-
-
 def forecasts():
-    forecast = CompressedSensingPhaseEstimation(seed=1).forecast_hamiltonian
+    forecast = CompressedSensingPhaseEstimation(seed=FIRST_SEED).forecast_hamiltonian
     seconds = {
         spins: cpu_timed(forecast, *dimers(spins), precision=0.05, min_overlap=0.5)[0]
         for spins in (20, 250, 500, 1000)
@@ -168,12 +161,14 @@ def aer():
     pairs = [(2 * axis, [q, q + 1], 0.25) for q in range(0, 32, 2) for axis in "XYZ"]
     dimerised = uniform + 2 * SparsePauliOp.from_sparse_list(pairs, 32)
     problems = {"Ising": (*fields, 7), "dimerised Heisenberg": (dimerised, singlets, 4)}
-    mps = AerSampler(seed=1, options={"backend_options": {"method": "matrix_product_state"}})
+    mps = AerSampler(
+        seed=FIRST_SEED, options={"backend_options": {"method": "matrix_product_state"}}
+    )
     rows = []
     for name, (*problem, gap) in problems.items():
         for source, sampler in (("Aer", mps), ("built in", None)):
             estimate = CompressedSensingPhaseEstimation(
-                sampler=sampler, seed=1
+                sampler=sampler, seed=FIRST_SEED
             ).estimate_hamiltonian
             asked = {"precision": 0.3, "min_overlap": 0.7, "min_gap": gap}
             seconds, result = cpu_timed(estimate, *problem, **asked)

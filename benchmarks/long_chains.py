@@ -27,16 +27,9 @@ from qiskit_cs_qpe.simulation.chain import StepBlocks
 from qiskit_cs_qpe.simulation.mps_walk import MpsWalk
 
 from .free_fermions import hop_layers, singlet_signal, singlets, triplet_spectrum, xx_chain
-from .report import print_table
+from .report import FIRST_SEED, cpu_timed, print_table
 
-SEED = 101
 RUN_HEAD = ["chain", "reference", "error", "half-width", "bond", "CPU s"]
-
-
-def cpu_timed(function):
-    start = time.process_time()
-    result = function()
-    return time.process_time() - start, result
 
 
 def spins(width, bonds):
@@ -74,7 +67,7 @@ def ionic_hubbard(sites, interleaved):
 def run(name, hamiltonian, state, reference, **request):
     """A row of ``RUN_HEAD`` for one call, and the largest bond dimension that it used."""
     with mock.patch.object(mps_engine, "MpsWalk", wraps=MpsWalk) as walks:
-        call = Estimator(seed=SEED).estimate_hamiltonian
+        call = Estimator(seed=FIRST_SEED).estimate_hamiltonian
         seconds, result = cpu_timed(lambda: call(hamiltonian, state, **request))
     bond = max(made.args[0].max_bond for made in walks.call_args_list)
     low, high = result.intervals[0]
@@ -120,7 +113,7 @@ def phases():
     for width, weak in (50, 0.4), (100, 0.25):
         circuit, exact = hop_layers(width, 1.0, weak)
         request = {"precision": 5e-4, "min_overlap": 0.5, "min_gap": 0.05}
-        call = partial(Estimator(seed=SEED).estimate, circuit, singlets(width), **request)
+        call = partial(Estimator(seed=FIRST_SEED).estimate, circuit, singlets(width), **request)
         seconds, result = cpu_timed(call)
         low, high = result.intervals[np.argmax(result.weights)]
         figures = f"{exact:.5f}", f"{result.phase - exact:+.5f}", f"{(high - low) / 2:.5f}"
@@ -136,7 +129,7 @@ def spectra(broadening=0.2):
         request = {"excitation": middle, "broadening": broadening, "precision": 0.02}
         problem = xx_chain(width, weak)[0], singlets(width)
         seconds, result = cpu_timed(
-            partial(Estimator(seed=SEED).estimate_spectrum, *problem, **request)
+            partial(Estimator(seed=FIRST_SEED).estimate_spectrum, *problem, **request)
         )
         exact = triplet_spectrum(width, weak, width // 2, broadening, result.energies)
         low, high = result.intervals.T
@@ -154,7 +147,7 @@ def refusal():
     start = time.process_time()
     try:
         request = {"broadening": 0.05, "precision": 0.1}
-        Estimator(seed=SEED).estimate_spectrum(dimerised(50, 1.0), "01" * 25, **request)
+        Estimator(seed=FIRST_SEED).estimate_spectrum(dimerised(50, 1.0), "01" * 25, **request)
     except ValueError as error:
         print(f"Refused after {time.process_time() - start:.0f} s: {error}")
     else:
@@ -171,7 +164,7 @@ def dmrg():
     }
     rows = []
     for name, (hamiltonian, start) in cases.items():
-        state = ChainState.from_dmrg(hamiltonian, start, seed=SEED)
+        state = ChainState.from_dmrg(hamiltonian, start, seed=FIRST_SEED)
         request = {"precision": 0.02, "min_overlap": 0.9 * state.fidelity, "min_gap": 0.2}
         rows.append(run(name, hamiltonian, state.circuit, state.energy, **request))
         print(*rows[-1], flush=True)
@@ -180,7 +173,7 @@ def dmrg():
 
 def heisenberg():
     hamiltonian = dimerised(50, 1.0)
-    state = ChainState.from_dmrg(hamiltonian, "01" * 25, layers=9, seed=SEED)
+    state = ChainState.from_dmrg(hamiltonian, "01" * 25, layers=9, seed=FIRST_SEED)
     request = {"precision": 0.02, "min_overlap": 0.6, "min_gap": 0.15}
     row = run("Heisenberg, 50", hamiltonian, state.circuit, state.energy, **request)
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 2**10
@@ -252,7 +245,9 @@ def beside_aer(width, weak, precision, min_overlap):
         "matrix_product_state_truncation_threshold": 1e-8,
         "max_parallel_threads": 1,
     }
-    call = Estimator(sampler=SamplerV2(seed=SEED, options={"backend_options": options}), seed=SEED)
+    call = Estimator(
+        sampler=SamplerV2(seed=FIRST_SEED, options={"backend_options": options}), seed=FIRST_SEED
+    )
     seconds, result = cpu_timed(
         lambda: call.estimate_hamiltonian(hamiltonian, singlets(width), **request)
     )

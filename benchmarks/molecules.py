@@ -1,6 +1,5 @@
 """What tapering buys on a device and in gates, and what an SQD state saves at a stretched bond."""
 
-import argparse
 import warnings
 from functools import cache, partial
 from unittest import mock
@@ -20,10 +19,12 @@ from qiskit_ibm_runtime.fake_provider import FakeBoston
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe import JobOptions, Molecule, PhaseEstimationWarning
 
-from .report import print_table
+from .report import parser_with_seeds, print_table, seeds_of
 
 PRECISION = 1.6e-3
 TEN_MINUTES = JobOptions(max_seconds=600)
+# Each takes Aer a minute or more.
+NOISY_RUNS = 2
 LIH = "Li 0 0 0; H 0 0 1.6"
 # The atoms in ångström, the charge and the active orbitals, all in STO-3G.
 SMALL = {
@@ -117,7 +118,7 @@ def noisy(seeds):
         exact, gap = ground_and_gap(molecule)
         problem = molecule.hamiltonian, molecule.state()
         goal = {"precision": PRECISION, "min_overlap": 0.9, "min_gap": 0.8 * gap}
-        for seed in seeds:
+        for seed in seeds[:NOISY_RUNS]:
             cost = on_boston(seed).forecast_hamiltonian(*problem, **goal)
             result = on_boston(seed).estimate_hamiltonian(*problem, **goal)
             low, high = result.intervals[0]
@@ -200,16 +201,14 @@ def sqd(seeds):
 
 def main():
     parts = {part.__name__: part for part in (forecasts, noisy, gates, sqd)}
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = parser_with_seeds(__doc__, 3)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
-    parser.add_argument("--trials", type=int, default=5)
-    parser.add_argument("--first-seed", type=int, default=4000)
     arguments = parser.parse_args()
     if unknown := set(arguments.parts).difference(parts):
         parser.error(f"unknown parts: {', '.join(sorted(unknown))}")
     warnings.simplefilter("ignore", PhaseEstimationWarning)
     for part in arguments.parts or parts:
-        parts[part](range(arguments.first_seed, arguments.first_seed + arguments.trials))
+        parts[part](seeds_of(arguments))
 
 
 if __name__ == "__main__":

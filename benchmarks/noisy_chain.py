@@ -3,7 +3,6 @@
 Each twirl would be simulated apart, so the chip has random errors only and nothing is twirled.
 """
 
-import argparse
 import warnings
 from functools import cache
 
@@ -15,7 +14,7 @@ from qiskit_cs_qpe import ChainState, DeviceOptions, JobOptions, PhaseEstimation
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 
 from .dense_device import DenseSampler
-from .report import in_parallel, print_table
+from .report import in_parallel, print_table, seeds_argument
 
 # The spins, the layers of their state, the CZ error, and the precision. A Trotter step then loses
 # about as much of the signal as one of 20 spins does on FakeBoston.
@@ -71,11 +70,7 @@ def runs(spins, layers, cz_error, precision, seeds):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=10)
-    parser.add_argument("--first-seed", type=int, default=3000)
-    arguments = parser.parse_args()
-    seeds = range(arguments.first_seed, arguments.first_seed + arguments.trials)
+    seeds = seeds_argument(__doc__, 10)
     rows = in_parallel(runs, [(*row, seeds) for row in ROWS]).values()
     head = ["run", "forecast", "median half-width", "mean error", "RMS error", "covered"]
     print_table("Ten minutes on the simulated chip", head, list(rows))

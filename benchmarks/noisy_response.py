@@ -18,9 +18,8 @@ from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from . import devices
 from .dense_device import DenseSampler
 from .exact_response import dimers, exact_susceptibility, score, spin_waves, units, xxz
-from .report import in_parallel, print_table, trials_argument
+from .report import in_parallel, print_table, seeds_argument
 
-FIRST_SEED = 9200
 SHOTS = 10**6
 TWIRLS = 4
 COHERENT = {"drift": 0.004, "crosstalk": 0.01}
@@ -66,14 +65,14 @@ def ground_state(spins):
     return ChainState.from_dmrg(xxz(spins), "01" * (spins // 2), layers=3, seed=0).circuit
 
 
-def row(spins, cz_error, kind, trials):
+def row(spins, cz_error, kind, seeds):
     warnings.simplefilter("ignore")
     # Damping is hardest to undo where few paths carry the signal, as they do from dimers.
     problem = xxz(spins), dimers(spins) if kind == "damping" else ground_state(spins)
     asked = spin_waves(spins, spins // 2) | {"broadening": 0.3}
     sampler = RememberingSampler(cz_error, kind)
     scores = []
-    for seed in range(FIRST_SEED, FIRST_SEED + trials):
+    for seed in seeds:
         estimator = Estimator(sampler=sampler, seed=seed, jobs=JobOptions(max_shots=SHOTS))
         result = estimator.estimate_response(*problem, **asked)
         exact = exact_susceptibility(result.frequencies, *problem, **asked).imag / np.pi
@@ -86,12 +85,12 @@ def row(spins, cz_error, kind, trials):
 
 
 def main():
-    trials = trials_argument(__doc__, 2)
+    seeds = seeds_argument(__doc__, 2)
     cases = [(8, error, None) for error in (1e-3, 1.5e-3, 3e-3, 5e-3)]
     cases += [(8, 2e-3, "uneven"), (8, 3e-3, "damping"), (6, 1.5e-3, None), (10, 1.5e-3, None)]
     cases += [(8, 2e-3, "flips")]
     head = "CZ error", "band holds", "half-width", "forecast", "largest error", "shots"
-    rows = in_parallel(row, [(*case, trials) for case in cases])
+    rows = in_parallel(row, [(*case, seeds) for case in cases])
     print_table("With up to a million shots", head, rows.values())
 
 

@@ -11,7 +11,6 @@ The columns of the coverage table:
   upper    the other levels' values that are not NaN
 """
 
-import argparse
 import json
 import warnings
 from dataclasses import replace
@@ -25,7 +24,7 @@ from qiskit_cs_qpe import CompressedSensingPhaseEstimation, PhaseEstimationWarni
 
 from .families import FAMILIES, ROUNDING, Case
 from .precision import CHEMICAL_ACCURACY, sharing_steps
-from .report import in_parallel, print_table, rng_for
+from .report import in_parallel, parser_with_seeds, print_table, rng_for, seeds_of
 from .spectra import PROBLEMS, load_problem
 
 # Levels that are fewer precisions apart may count as one in an observable's value.
@@ -257,18 +256,14 @@ def _in_turn(function, tasks):
 
 
 def main():
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = parser_with_seeds(__doc__, 10)
     parser.add_argument("--only", choices=["cost", "coverage", "function"])
-    parser.add_argument("--trials", type=int, default=20)
-    parser.add_argument("--first-seed", type=int, default=3000, help="tuning used lower seeds")
     parser.add_argument("--serial", action="store_true", help="use one process")
     arguments = parser.parse_args()
-    seeds = range(arguments.first_seed, arguments.first_seed + arguments.trials)
+    seeds = seeds_of(arguments)
     each_of = _in_turn if arguments.serial else in_parallel
     if arguments.only in (None, "cost"):
-        cost(seeds, each_of)
+        cost(seeds[::2], each_of)
     if arguments.only in (None, "coverage"):
         coverage(seeds, each_of)
     if arguments.only in (None, "function"):

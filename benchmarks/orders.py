@@ -8,7 +8,7 @@ import numpy as np
 
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation, PhaseEstimationWarning
 
-from .report import in_parallel, print_table, rng_for, trials_argument
+from .report import in_parallel, print_table, rng_for, seeds_argument
 
 ORDERS = range(2, 31)
 PRECISION = 1e-3
@@ -50,10 +50,10 @@ def trial(order, seed, **arguments):
     )
 
 
-def run(order, aimed, trials):
+def run(order, aimed, seeds):
     """One array per field of :class:`Outcome`."""
     arguments = {"precision": PRECISION, "min_overlap": 0.5 / order} if aimed else {}
-    outcomes = [trial(order, rng_for(order, aimed, seed), **arguments) for seed in range(trials)]
+    outcomes = [trial(order, rng_for(order, aimed, seed), **arguments) for seed in seeds]
     return Outcome(*map(np.array, zip(*outcomes, strict=True)))
 
 
@@ -79,8 +79,8 @@ def print_runs(title, runs):
 
 
 def main():
-    trials = trials_argument(__doc__, 10)
-    tasks = [(order, aimed, trials) for aimed in (True, False) for order in ORDERS]
+    seeds = seeds_argument(__doc__, 4)
+    tasks = [(order, aimed, seeds) for aimed in (True, False) for order in ORDERS]
     runs = list(in_parallel(run, tasks).values())
     print_runs(f"precision={PRECISION:g}, min_overlap half of each weight", runs[: len(ORDERS)])
     print_runs("No arguments", runs[len(ORDERS) :])

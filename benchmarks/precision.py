@@ -1,6 +1,5 @@
-"""Chemical accuracy on every example problem: how often it is reached, and its cost."""
+"""Chemical accuracy on the example problems: how often it is reached, and its cost."""
 
-import argparse
 import resource
 import warnings
 from contextlib import contextmanager
@@ -13,7 +12,7 @@ from qiskit_cs_qpe import CompressedSensingPhaseEstimation, PhaseEstimationWarni
 from qiskit_cs_qpe.circuits import control
 from qiskit_cs_qpe.simulation import statevector_engine as source
 
-from .report import geometric_mean, in_parallel, print_table, timed
+from .report import cpu_timed, geometric_mean, in_parallel, parser_with_seeds, print_table, seeds_of
 from .spectra import LARGE_PROBLEMS, SMALL_PROBLEMS, load_problem
 
 CHEMICAL_ACCURACY = 1.6e-3
@@ -43,7 +42,7 @@ def run(name, minimize, min_overlap, precision, gap_share, seed):
     stated = statements(name, min_overlap, gap_share)
     call = partial(estimator.estimate_hamiltonian, precision=precision, **stated)
     with warnings.catch_warnings(action="ignore", category=PhaseEstimationWarning):
-        seconds, result = timed(lambda: call(hamiltonian, state))
+        seconds, result = cpu_timed(call, hamiltonian, state)
     norm = sum(abs(value) for label, value in hamiltonian.to_list() if label.strip("I"))
     low, high = result.intervals[0]
     cost = result.resources
@@ -117,7 +116,7 @@ def print_setting(setting, trials):
 def twenty_qubits(seed):
     hamiltonian, state, exact = load_problem("n2_20q")
     call = CompressedSensingPhaseEstimation(seed=seed).estimate_hamiltonian
-    seconds, result = timed(lambda: call(hamiltonian, state, precision=CHEMICAL_ACCURACY))
+    seconds, result = cpu_timed(call, hamiltonian, state, precision=CHEMICAL_ACCURACY)
     low, high = result.intervals[0]
     gates = result.resources.two_qubit_gates
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
@@ -133,15 +132,12 @@ def twenty_qubits(seed):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "names", nargs="*", default=[*LARGE_PROBLEMS[::-1], *SMALL_PROBLEMS, "n2_20q"]
-    )
-    parser.add_argument("--trials", type=int, default=10)
-    parser.add_argument("--first-seed", type=int, default=3000)
+    parser = parser_with_seeds(__doc__, 5)
+    known = ", ".join([*SMALL_PROBLEMS, *LARGE_PROBLEMS, "n2_20q"])
+    parser.add_argument("names", nargs="*", default=SIX_MOLECULES[::-1], help=f"any of {known}")
     parser.add_argument("--minimize", nargs="*", default=["depth", "gates"])
     arguments = parser.parse_args()
-    seeds = range(arguments.first_seed, arguments.first_seed + arguments.trials)
+    seeds = seeds_of(arguments)
     chemical = tuple(
         (way, weight, CHEMICAL_ACCURACY, gap_share)
         for way in arguments.minimize

@@ -34,7 +34,7 @@ from qiskit_cs_qpe.evolution.formula import Formula, evolution_step
 from qiskit_cs_qpe.problem.paulis import to_operator
 from qiskit_cs_qpe.problem.problems import HamiltonianProblem
 
-from .report import print_table, trials_argument
+from .report import print_table, seeds_argument
 from .spectra import load_problem
 
 ACCURACY = 1.6e-3
@@ -115,22 +115,22 @@ def their_rows(hamiltonian, state, exact):
     return list(best.values())
 
 
-def our_row(hamiltonian, state, exact, minimize, trials):
+def our_row(hamiltonian, state, exact, minimize, seeds):
     results = [
         CompressedSensingPhaseEstimation(minimize=minimize, seed=seed).estimate_hamiltonian(
             hamiltonian, state, precision=ACCURACY, min_overlap=0.8
         )
-        for seed in range(trials)
+        for seed in seeds
     ]
     hits = sum(abs(result.minimum_eigenvalue - exact) <= ACCURACY for result in results)
     names = "two_qubit_gates", "total_two_qubit_gates", "total_shots", "num_circuits"
     costs = [np.median([getattr(result.resources, name) for result in results]) for name in names]
-    return [f'ours, minimize="{minimize}"', f"{hits} of {trials}", *costs, ""]
+    return [f'ours, minimize="{minimize}"', f"{hits} of {len(seeds)}", *costs, ""]
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", PhaseEstimationWarning)
-    seeds = trials_argument(__doc__, 20)
+    seeds = seeds_argument(__doc__, 20)
     for molecule in ("h2", "h4"):
         case = load_problem(molecule)
         table = [our_row(*case, goal, seeds) for goal in ("depth", "gates")] + their_rows(*case)

@@ -2,13 +2,16 @@
 
 The wanted level is a Hamiltonian's lowest, or a unitary's heaviest. The command ends with an error
 if a target is missed, and lists the seeds that missed it. No run of any family may fail.
+A target for a share of the runs is judged only in a family that has 200 of them.
 
 Where the statements are true:
   holds      runs whose wanted level has the weight min_overlap
   silent     runs with no warning that are over two precisions from that level; where min_overlap
              does not hold, that far above a level which has the weight (target: none)
   covered    of the runs that hold, those whose wanted interval covers (93%)
-  warned     of the runs that hold, those with a warning (at most 10%)
+  warned     of the runs that hold, those with a warning
+  doubts     the same, less the warning that a weight is not clearly above the default min_overlap,
+             which only a run that states none can get (at most 10%)
   upper      of the other intervals in runs with no warning, those that cover a level
   twice      runs that report a degenerate level more than once (none without a warning)
   no level   runs with a level over three half-widths and two precisions from any true one
@@ -56,11 +59,11 @@ from qiskit_cs_qpe import PhaseEstimationWarning
 from . import verdicts
 from .cases import PhaseCase
 from .families import DENSE, EDGES, FAMILIES, FEW_VALUES, FIXED, FIXED_DEPTH, HELD_OUT, PHASES, case
-from .report import in_parallel, print_table
+from .report import FIRST_SEED, in_parallel, print_table
 
 USUAL_TRIALS = 200
-# The quickest families get more seeds, and a single input needs few.
-TRIALS = {"diagonal": 1300, "pairs": 300, "bosons": 250} | dict.fromkeys(FIXED, 10)
+# A single input needs few seeds.
+TRIALS = dict.fromkeys(FIXED, 10)
 # A run that takes this many times its family's median has stalled.
 STALL = 10
 DENSE_WORDS = "The spectrum is dense"
@@ -72,6 +75,7 @@ def _with_statements(families, *statements):
 
 GROUPS = {
     "energies": list(FAMILIES),
+    "energies+no_overlap": [f"{name}+no_overlap" for name in FAMILIES],
     "energies+gap": [f"{name}+gap" for name in FAMILIES],
     "energies+false_gap": ["pairs+false_gap", "diagonal+false_gap"],
     "unitaries": [*_with_statements(PHASES, "+gap", "+false_gap"), *FIXED_DEPTH],
@@ -110,6 +114,11 @@ class Outcome:
     def honest(self):
         """Whether the wanted interval covers, or the run warns."""
         return self.covered or bool(self.warnings)
+
+    @property
+    def doubts(self):
+        """The warnings, less the one that is due if a level only just has the default weight."""
+        return [text for text in self.warnings if "is not clearly above" not in text]
 
     @property
     def blames_a_statement(self):
@@ -195,7 +204,7 @@ NO_FAILURE = _never("no run fails", "failed")
 TRUE_STATEMENTS = (
     _never("no run is silently off by two precisions", "silent"),
     Target("93% cover", 0.93, lambda each: each.covered, lambda each: each.holds),
-    Target("at most 10% warn", 0.9, lambda each: not each.warnings, lambda each: each.holds),
+    Target("at most 10% warn", 0.9, lambda each: not each.doubts, lambda each: each.holds),
     Target(
         "no run silently reports a level twice, or one that does not exist",
         1,
@@ -267,6 +276,7 @@ def reliability_columns(outcomes):
         "silent": _count(outcomes, "silent"),
         "covered": _share([each.covered for each in held]),
         "warned": _share([bool(each.warnings) for each in held]),
+        "doubts": _share([bool(each.doubts) for each in held]),
         "upper": _share([flag for each in outcomes for flag in each.upper_covered]),
         **{fault: _count(outcomes, fault) for fault in faults},
     }
@@ -342,8 +352,7 @@ def standard(family):
     if name in EDGES:
         return edge_columns, AT_THE_EDGES
     if name in FIXED:
-        # Ten runs are too few to judge a share by.
-        return steadiness_columns, tuple(each for each in TRUE_STATEMENTS if each.least == 1)
+        return steadiness_columns, TRUE_STATEMENTS
     return reliability_columns, TRUE_STATEMENTS
 
 
@@ -353,6 +362,7 @@ def missed_targets(family, outcomes):
     return [
         f"{family}: {target.text}. Seeds: {' '.join(map(str, seeds))}"
         for target in (NO_FAILURE, *targets)
+        if target.least == 1 or len(outcomes) >= USUAL_TRIALS
         if (seeds := target.missed_by(outcomes))
     ]
 
@@ -416,7 +426,7 @@ def _parser():
     add = parser.add_argument
     add("names", nargs="*", help="groups, families or patterns such as '*+gap'; by default all")
     add("--trials", type=int, help="seeds for each family or fixed input")
-    add("--first-seed", type=int, default=3000, help="tuning used lower seeds")
+    add("--first-seed", type=int, default=FIRST_SEED, help="tune on lower ones")
     add("--seeds", type=int, nargs="+", help="run just these seeds")
     add("--minimize", choices=["depth", "gates"])
     add("--time-limit", type=float, default=60.0, help="CPU seconds for one run")

@@ -11,12 +11,27 @@ from pathlib import Path
 import numpy as np
 
 IMAGES = Path(__file__).parent.parent / "docs" / "images"
+# The published figures start here. Whoever tunes on these seeds raises it.
+FIRST_SEED = 20_000
 
 
-def trials_argument(description, default):
-    parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("--trials", type=int, default=default)
-    return parser.parse_args().trials
+def parser_with_seeds(description, trials):
+    """A command line with ``--trials``, whose default is ``trials``, and ``--first-seed``."""
+    parser = argparse.ArgumentParser(
+        description=description, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--trials", type=int, default=trials, help="the seeds for each row")
+    parser.add_argument("--first-seed", type=int, default=FIRST_SEED, help="tune on lower ones")
+    return parser
+
+
+def seeds_of(arguments):
+    return range(arguments.first_seed, arguments.first_seed + arguments.trials)
+
+
+def seeds_argument(description, trials):
+    """The seeds of a command that has no other option."""
+    return seeds_of(parser_with_seeds(description, trials).parse_args())
 
 
 def rng_for(*key):
@@ -31,14 +46,11 @@ def in_parallel(function, tasks):
         return dict(zip(tasks, pool.map(function, *zip(*tasks, strict=True)), strict=True))
 
 
-def timed(function, repeats=1):
-    """The least time that ``function`` took, and its result."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        result = function()
-        times.append(time.perf_counter() - start)
-    return min(times), result
+def cpu_timed(function, *arguments, **options):
+    """The CPU seconds of one call, and its result."""
+    start = time.process_time()
+    result = function(*arguments, **options)
+    return time.process_time() - start, result
 
 
 def geometric_mean(values):

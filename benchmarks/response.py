@@ -20,9 +20,7 @@ from .exact_response import (
     waves,
     xxz,
 )
-from .report import in_parallel, print_table, trials_argument
-
-FIRST_SEED = 9000
+from .report import in_parallel, print_table, seeds_argument
 
 
 def lowest_state(hamiltonian, ones=None):
@@ -145,7 +143,7 @@ def row(name, seeds):
 
 
 def main():
-    seeds = range(FIRST_SEED, FIRST_SEED + trials_argument(__doc__, 20))
+    seeds = seeds_argument(__doc__, 20)
     head = "", "band holds", "half-width", "largest error", "shots", "warned"
     rows = in_parallel(row, [(name, seeds) for name in CASES])
     print_table("At precision=0.02", head, rows.values())

@@ -1,4 +1,4 @@
-"""h2_2q on simulated IBM devices, through the runtime client, and the time to transpile."""
+"""h2_2q on simulated IBM devices, through the runtime client."""
 
 import warnings
 
@@ -8,19 +8,19 @@ from qiskit.transpiler import generate_preset_pass_manager
 from qiskit_algorithms import HamiltonianPhaseEstimation
 from qiskit_ibm_runtime import SamplerV2, Session, fake_provider
 
-from qiskit_cs_qpe import CompressedSensingPhaseEstimation, DeviceOptions, PhaseEstimationWarning
+from qiskit_cs_qpe import CompressedSensingPhaseEstimation, PhaseEstimationWarning
 
-from .report import in_parallel, print_table, timed
+from .report import FIRST_SEED, in_parallel, print_table
 from .spectra import load_problem
 
 # Backend, max_power (None: HamiltonianPhaseEstimation with 3 qubits), powers, shots, seeds.
 # FakeTorino's noise model takes Aer several seconds for every circuit, so it gets few.
 SETTINGS = [
-    ("FakeManilaV2", None, None, 2000, 10),
-    ("FakeManilaV2", 8, None, 2000, 10),
-    ("FakeManilaV2", 8, None, 20_000, 10),
-    ("FakeManilaV2", 16, None, 20_000, 10),
-    ("FakeTorino", 16, 6, 5000, 4),
+    ("FakeManilaV2", None, None, 2000, 5),
+    ("FakeManilaV2", 8, None, 2000, 5),
+    ("FakeManilaV2", 8, None, 20_000, 5),
+    ("FakeManilaV2", 16, None, 20_000, 5),
+    ("FakeTorino", 16, 6, 5000, 2),
 ]
 
 
@@ -46,30 +46,17 @@ def run(device, depth, powers, shots, seed):
     return 1e3 * abs(result.minimum_eigenvalue - exact), 500 * (high - low), low <= exact <= high
 
 
-def transpiling():
-    hamiltonian, state, _ = load_problem("h2")
-    sampler = SamplerV2(mode=fake_provider.FakeManilaV2())
-    rows = []
-    for depth, twirling in ((20, False), (200, False), (2000, False), (20, True), (200, True)):
-        estimator = CompressedSensingPhaseEstimation(
-            depth, sampler, num_samples=10, device=DeviceOptions(twirling=twirling), seed=0
-        )
-        prepare = estimator.prepare_hamiltonian
-        seconds, _ = timed(lambda p=prepare: p(hamiltonian, state, SuzukiTrotter()).pubs, 2)
-        rows.append([depth, twirling, seconds])
-    rows = [[*row, f"{seconds:.2f} s", f"{seconds / rows[0][-1]:.1f}×"] for *row, seconds in rows]
-    head = ["N", "twirled", "time", "ratio"]
-    print_table("h2 for FakeManilaV2, 10 powers, up to finished PUBs", head, rows)
+def _seeds(number):
+    return range(FIRST_SEED, FIRST_SEED + number)
 
 
 def main():
     warnings.simplefilter("ignore", PhaseEstimationWarning)
-    transpiling()
-    results = in_parallel(run, [(*setting, seed) for *setting, n in SETTINGS for seed in range(n)])
+    results = in_parallel(run, [(*setting, seed) for *setting, n in SETTINGS for seed in _seeds(n)])
     rows = []
     for device, depth, powers, shots, seeds in SETTINGS:
         errors, widths, covered = np.array(
-            [results[device, depth, powers, shots, s] for s in range(seeds)]
+            [results[device, depth, powers, shots, s] for s in _seeds(seeds)]
         ).T
         interval = [f"{np.median(widths):.1f}", f"{covered.sum():.0f} of {seeds}"]
         method = f"max_power={depth}" if depth else "HamiltonianPhaseEstimation(3)"

@@ -10,7 +10,7 @@ import numpy as np
 
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation, HomotopySolver, Signal
 
-from .report import in_parallel, print_table, rng_for, trials_argument
+from .report import in_parallel, print_table, rng_for, seeds_argument
 
 DEPTH = 512
 # The range of the number of levels, the powers for each level, the shots, and the kind of spectrum.
@@ -57,12 +57,12 @@ def trial(family, seed):
 
 
 def main():
-    trials = trials_argument(__doc__, 100)
-    found = in_parallel(trial, [(family, seed) for family in FAMILIES for seed in range(trials)])
+    seeds = seeds_argument(__doc__, 50)
+    found = in_parallel(trial, [(family, seed) for family in FAMILIES for seed in seeds])
     rows = []
     for family in FAMILIES:
         (ours, time_with), (bare, time_without) = np.transpose(
-            [found[family, seed] for seed in range(trials)], (1, 2, 0)
+            [found[family, seed] for seed in seeds], (1, 2, 0)
         )
         counts = ours.sum(), bare.sum(), (ours > bare).sum(), (ours < bare).sum()
         rows.append([family, *map(int, counts), f"{time_with.sum() / time_without.sum():.2f}"])
@@ -74,7 +74,7 @@ def main():
         "Only without",
         "Time, with/without",
     ]
-    print_table(f"Signals of {trials} in which every level was found", head, rows)
+    print_table(f"Signals of {len(seeds)} in which every level was found", head, rows)
 
 
 if __name__ == "__main__":

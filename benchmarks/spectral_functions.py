@@ -8,7 +8,6 @@ saved     how many times more shots the usual Fourier transform needs for the sa
 CX saved  the same for the two-qubit gates over all shots, at the same Trotter step
 """
 
-import argparse
 import time
 import warnings
 from dataclasses import dataclass
@@ -24,7 +23,7 @@ from qiskit_cs_qpe import CompressedSensingPhaseEstimation, Molecule, PhaseEstim
 
 from .dense_device import DenseSampler
 from .exact_response import dimers
-from .report import in_parallel, print_table
+from .report import in_parallel, parser_with_seeds, print_table, seeds_of
 
 PRECISION = 0.01
 
@@ -351,14 +350,10 @@ def seconds(times, shots):
 
 
 def main():
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = parser_with_seeds(__doc__, 10)
     parser.add_argument("--only", choices=["accuracy", "chip", "counts", "reach", "speed"])
-    parser.add_argument("--trials", type=int, default=20)
-    parser.add_argument("--first-seed", type=int, default=3000)
     arguments = parser.parse_args()
-    seeds = range(arguments.first_seed, arguments.first_seed + arguments.trials)
+    seeds = seeds_of(arguments)
     if arguments.only in (None, "accuracy"):
         tables = in_parallel(accuracy, [(name, seeds) for name in CASES]).values()
         head = ["case", "line", "covered", "widest", "area", "warned", "shots", "CX in all"]

@@ -13,7 +13,7 @@ from pyscf import ao2mo, gto, scf
 
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation, Molecule, PhaseEstimationWarning
 
-from .report import in_parallel, print_table, trials_argument
+from .report import in_parallel, print_table, seeds_argument
 
 PRECISION = 1.6e-3
 LEVELS = 3
@@ -111,28 +111,28 @@ def nitrogen(determinants, seed):
     return run(NITROGEN, solved(NITROGEN)[0].state(determinants), [0], seed)
 
 
-def rows(function, cases, trials):
+def rows(function, cases, seeds):
     """For each case, its cells in the table and its median of CX in all shots."""
-    found = in_parallel(function, [(case, seed) for case in cases for seed in range(trials)])
+    found = in_parallel(function, [(case, seed) for case in cases for seed in seeds])
     for case in cases:
-        runs = np.array([found[case, seed] for seed in range(trials)], dtype=float)
+        runs = np.array([found[case, seed] for seed in seeds], dtype=float)
         shares = [f"{share:.0%}" for share in runs[:, 1:4].mean(axis=0)]
         deepest, total = np.median(runs[:, 4:], axis=0)
         yield [f"{runs[0, 0]:.2f}", *shares, f"{deepest:.1e}", f"{total:.1e}"], total
 
 
 def main():
-    trials = trials_argument(__doc__, 20)
+    seeds = seeds_argument(__doc__, 8)
     head = ["min_overlap", "within", "covered", "warned", "CX, deepest", "CX, all", "ratio"]
     # Runs that are only there for their cost get a quarter of the seeds.
-    few = -(-trials // 4)
-    joint = list(rows(together, SPECTRA, trials))
+    few = seeds[::4]
+    joint = list(rows(together, SPECTRA, seeds))
     apart = list(rows(separately, SPECTRA, few))
     table = []
     for name, (cells, total), (other_cells, other) in zip(SPECTRA, joint, apart, strict=True):
         table.append([f"{name}, one run", *cells, f"{total / other:.2f}"])
         table.append([f"{name}, three runs", *other_cells, "1"])
-    title = f"The {LEVELS} lowest singlets to {PRECISION}, on {trials} seeds"
+    title = f"The {LEVELS} lowest singlets to {PRECISION}, on {len(seeds)} seeds"
     print_table(title, ["", *head], table)
 
     (plain, baseline), (better, total) = rows(nitrogen, (1, DETERMINANTS), few)

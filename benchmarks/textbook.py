@@ -10,7 +10,7 @@ from qiskit_algorithms import IterativePhaseEstimation, PhaseEstimation
 
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation, PhaseEstimationWarning
 
-from .report import in_parallel, print_table, rng_for, trials_argument
+from .report import in_parallel, print_table, rng_for, seeds_argument
 
 BITS = 5
 DEPTH = 2**BITS - 1
@@ -32,12 +32,12 @@ def estimator(method, rng):
     return CompressedSensingPhaseEstimation(DEPTH, sampler, shots=shots, seed=rng)
 
 
-def errors(method, weight, on_grid, trials):
-    rng = rng_for(method, weight, on_grid)
+def errors(method, weight, on_grid, seeds):
+    rng = rng_for(method, weight, on_grid, seeds.start)
     found = []
     state = QuantumCircuit(1)
     state.ry(2 * math.asin(math.sqrt(weight)), 0)
-    for _ in range(trials):
+    for _ in seeds:
         phase = rng.integers(4, 28) / 2**BITS if on_grid else rng.uniform(0.125, 0.875)
         unitary = QuantumCircuit(1)
         unitary.p(2 * math.pi * phase, 0)
@@ -48,16 +48,16 @@ def errors(method, weight, on_grid, trials):
 
 
 def main():
-    trials = trials_argument(__doc__, 200)
+    seeds = seeds_argument(__doc__, 200)
     cases = {
         "eigenstate": (1.0, False),
         "weight 0.7": (0.7, False),
         f"eigenstate, phase of {BITS} bits": (1.0, True),
     }
-    tasks = [(method, *case, trials) for case in cases.values() for method in METHODS]
+    tasks = [(method, *case, seeds) for case in cases.values() for method in METHODS]
     results = in_parallel(errors, tasks)
     rows = [
-        [name, *("{:.1e} ({:.1%})".format(*results[m, *case, trials]) for m in METHODS)]
+        [name, *("{:.1e} ({:.1%})".format(*results[m, *case, seeds]) for m in METHODS)]
         for name, case in cases.items()
     ]
     title = f"Median error in radians (misses); depth {DEPTH}, T_total {SHOTS * DEPTH:,}"

@@ -214,6 +214,7 @@ GROUPS = {
     "lie_complex": lambda: from_families(["complex_chains", "complex_clusters"], LieTrotter()),
     "fourth_order": lambda: lattices(SuzukiTrotter(order=4)),
 }
+PUBLISHED = ("samples", "molecules", "fresh")
 
 
 def compare(problem, precision, num_levels):
@@ -253,13 +254,15 @@ def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("groups", nargs="*", help=f"any of {', '.join(GROUPS)}")
+    parser.add_argument(
+        "groups", nargs="*", help=f"any of {', '.join(GROUPS)}; by default the first three"
+    )
     parser.add_argument("--show", action="store_true", help="print a line for each problem")
     arguments = parser.parse_args()
     lowest = []
     others = []
     gains = []
-    for group in arguments.groups or GROUPS:
+    for group in arguments.groups or PUBLISHED:
         results = []
         for name, *call in GROUPS[group]():
             forecast, rows, gain = compare(*call)

@@ -19,6 +19,7 @@ jobs:
         # The groups of benchmarks/reliability.py. A job fails if a family misses a target.
         group:
           - energies
+          - energies+no_overlap
           - energies+gap
           - energies+false_gap
           - unitaries
