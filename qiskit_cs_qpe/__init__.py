@@ -21,7 +21,7 @@ from .response.result import ResponseResult
 from .runs.error import EstimationError
 from .spectra.result import SpectrumResult
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "ChainState",
