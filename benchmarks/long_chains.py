@@ -26,27 +26,24 @@ from qiskit_cs_qpe.simulation import mps_engine
 from qiskit_cs_qpe.simulation.chain import StepBlocks
 from qiskit_cs_qpe.simulation.mps_walk import MpsWalk
 
+from . import models
 from .free_fermions import hop_layers, singlet_signal, singlets, triplet_spectrum, xx_chain
 from .report import FIRST_SEED, cpu_timed, print_table
 
 RUN_HEAD = ["chain", "reference", "error", "half-width", "bond", "CPU s"]
 
 
-def spins(width, bonds):
-    """Σ J·S·S over ``bonds``, which are triples of two qubits and J."""
-    terms = [(2 * axis, [a, b], J / 4) for a, b, J in bonds for axis in "XYZ"]
-    return SparsePauliOp.from_sparse_list(terms, width)
-
-
 def dimerised(width, weak, second=0.0):
     bonds = [(q, q + 1, weak if q % 2 else 1.0) for q in range(width - 1)]
-    return spins(width, bonds + [(q, q + 2, second) for q in range(width - 2) if second])
+    return models.heisenberg(
+        width, bonds + [(q, q + 2, second) for q in range(width - 2) if second]
+    )
 
 
 def ladder(rungs, leg):
     """Numbered one leg after the other."""
     legs = [(q, q + 1, leg) for q in range(2 * rungs - 1) if q != rungs - 1]
-    return spins(2 * rungs, legs + [(q, q + rungs, 1.0) for q in range(rungs)])
+    return models.heisenberg(2 * rungs, legs + [(q, q + rungs, 1.0) for q in range(rungs)])
 
 
 def ionic_hubbard(sites, interleaved):

@@ -49,6 +49,8 @@ class StoredTiming(Schema):
 
 
 class StoredProtection(Schema):
+    """How twirls and echoes are made. Without ``any_gate``, only cx, cz, ecr and iswap get them."""
+
     form: str
     timing: StoredTiming | None
     any_gate: bool = False
@@ -74,6 +76,18 @@ StoredReadout = (
 
 
 class ExperimentFile(File, StoredBatch):
+    """One prepared round.
+
+    Attributes:
+        readouts: For each part, which qubits are read, before layout. A term of an observable is
+            its qubits of Z after the change of basis, and its coefficient.
+        costs: What the circuits are expected to cost.
+        tags: For each part, the digest in its circuits' metadata.
+        earlier: The data of earlier rounds.
+        circuits: For each non-zero entry of the shots, row by row, its pairs of block and repeats.
+        blocks: A list of circuits as QPY, compressed with zlib and encoded in base64.
+    """
+
     kind = "experiment"
     readouts: list[StoredReadout]
     protection: StoredProtection | None = None
@@ -86,6 +100,8 @@ class ExperimentFile(File, StoredBatch):
 
 
 class StoredJob(Schema):
+    """A :class:`JobRecord`."""
+
     circuits: list[int]
     shots: int
     job_id: str | None = None
@@ -122,6 +138,16 @@ class StoredRound(StoredBatch):
 
 
 class CheckpointFile(File):
+    """A :class:`RunState`.
+
+    Attributes:
+        warnings: Those that were known before anything ran.
+        job_ids: Every job that was submitted.
+        finished: ``None`` after reading a version that does not say whether the run had ended.
+        observable_precisions: Those with which the run ended.
+        allowance: For such a version, the total power at which its run would have given up.
+    """
+
     kind = "checkpoint"
     identity: dict[str, Any]
     entropy: str

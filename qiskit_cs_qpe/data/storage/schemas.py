@@ -2,7 +2,8 @@
 
 The names here are those in the files, and never change. A schema reads a working record by its
 attributes or in ``of``, and ``record`` makes one again. A default stands for a field that some
-released files lack.
+released files lack. A field means what the record's attribute of the same name does, unless its
+schema says otherwise.
 """
 
 from __future__ import annotations
@@ -61,6 +62,11 @@ class Schema(BaseModel):
 
 
 class StoredSeries(Schema):
+    """A :class:`Series`. A kicked one's two quadratures are the kick's two signs.
+
+    With no ``kick``, it is a calibration of the readout, as a series of "readout" circuits is.
+    """
+
     time_step: PositiveFloat = 1.0
     reps: PositiveInt = 1
     circuits: Literal["ancilla", "reference", "readout", "kicked", "heralded"] = "ancilla"
@@ -82,6 +88,8 @@ class StoredSeries(Schema):
 
 
 class StoredPlan(Schema):
+    """A :class:`SeriesBatch`: for each power, the shots of the real and the imaginary part."""
+
     series: StoredSeries
     max_power: Annotated[Power, Field(ge=1)]
     powers: list[Power]
@@ -100,6 +108,15 @@ class StoredBatch(Schema):
 
 
 class StoredValues(Schema):
+    """A :class:`SeriesData`.
+
+    Attributes:
+        real: With ``angles``, the mean outcome at each row's angle.
+        effective_shots: A table like ``shots``, if an Estimator or twirls showed more noise.
+        returned: For heralded circuits, the share of the shots in which the excitation succeeded.
+        moments: For kicked circuits, those of each Pauli string and then of each observable.
+    """
+
     series: StoredSeries
     max_power: int
     powers: list[int]
@@ -137,6 +154,8 @@ class StoredValues(Schema):
 
 
 class StoredExpansion(Schema):
+    """A :class:`TrotterExpansion`: the order and size of the error, and where levels can lie."""
+
     order: PositiveInt
     step: PositiveFloat
     shift: float
@@ -150,12 +169,20 @@ class StoredExpansion(Schema):
 
 
 class StoredBound(Schema):
+    """A :class:`BoundedError`: the bound on Trotter error, and whether intervals include it."""
+
     trotter_bound: float | None = None
     bound_in_intervals: bool = False
 
 
 class StoredMethod(Schema):
-    """What a design and a context both say, since a context need not have a design."""
+    """What a design and a context both say, since a context need not have a design.
+
+    Attributes:
+        noisy_device: Whether the backend reported gate errors, so that the fit expects decay.
+        guaranteed: Whether the intervals must also hold any hidden level.
+        expansion: Given where Trotter error is measured.
+    """
 
     noisy_device: bool = False
     guaranteed: bool = False
@@ -194,6 +221,8 @@ class StoredDevice(Schema):
 
 
 class StoredDesign(StoredMethod, StoredBound):
+    """A :class:`Design`. ``circuit_version`` is the version whose circuits the run uses."""
+
     series: Annotated[list[StoredSeries], Field(min_length=1)]
     max_power: int
     ceiling: int
@@ -222,6 +251,8 @@ class StoredDesign(StoredMethod, StoredBound):
 
 
 class StoredEnergy(StoredBound):
+    """An :class:`EnergyScale`, with the bound on its step's error."""
+
     constant: float
     centre: float
     may_alias: bool = False
@@ -285,6 +316,8 @@ class StoredLineshape(Schema):
 
 
 class StoredContext(StoredMethod):
+    """A :class:`Context` with its :class:`Statements`. Data from elsewhere have no ``design``."""
+
     energy: StoredEnergy | None
     warnings: tuple[str, ...]
     observables: StoredObservables | None = None
