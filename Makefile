@@ -47,9 +47,10 @@ benchmark-%: $(VENV)/.installed-dev
 benchmark-faults benchmark-uploads: benchmark-%: $(VENV)/.installed-dev
 	$(ONE_THREAD) $(BIN)/python -m test.report_$*
 
-# Each runs both of its parts, and fails if either misses a target.
+# Each runs all of its parts, and fails if any misses a target. The edges were tuned on lower seeds.
 benchmark-reliability: $(VENV)/.installed-dev
-	$(RELIABILITY) edges unitaries few_values; status=$$?; \
+	$(RELIABILITY) edges --first-seed 21000; status=$$?; \
+	$(RELIABILITY) unitaries few_values || status=1; \
 	$(RELIABILITY) dense energies+gap held_out --held-out --trials 50 && exit $$status
 
 benchmark-energies: $(VENV)/.installed-dev

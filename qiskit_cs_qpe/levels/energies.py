@@ -120,7 +120,7 @@ def _report(
     weight = sought_weight(model, context)
     floor = least_weight(search.options, context)
     levels, diagnostics = reaching(floor, certain)
-    wanted, spares = _wanted_levels(levels, weight, context.num_levels)
+    wanted, spares, is_open_ended = _wanted_levels(levels, weight, context)
     sought = wanted + spares
     # Where the circuits were chosen for the targets, other levels are reported only if sure.
     planned = policy.follows_up or spectrum.likelihood.prior is not None
@@ -130,9 +130,8 @@ def _report(
     targets = sorted({0, *map(levels.index, sought)})
     low, high = _phase_range(axis, context)
     low = min(low, levels[-1].phase)
-    complete = len(wanted) == context.num_levels or context.num_levels == 1
     last_wanted = low
-    if complete:
+    if not is_open_ended:
         last_wanted = end_of_search(axis, context, [levels[index] for index in targets])
 
     for index in targets if planned else range(len(levels)):
@@ -156,19 +155,28 @@ def _report(
 
 
 def _wanted_levels(
-    levels: list[Level], weight: float, number: int
-) -> tuple[list[Level], list[Level]]:
-    """The lowest ``number`` levels that may have ``weight``, and spares for the doubtful ones.
+    levels: list[Level], weight: float, context: Context
+) -> tuple[list[Level], list[Level], bool]:
+    """The lowest levels that may have ``weight``, spares, and whether one may lie above them all.
 
-    A level just under ``min_overlap`` must not take a wanted one's place. So the spares go on until
-    ``number`` levels surely have the weight. One level alone is the lowest, whatever it weighs.
+    A level just under ``min_overlap`` must not take a wanted one's place. Nor must a peak of two
+    such levels, unless a gap is stated. So the spares go on until ``num_levels`` levels surely have
+    the weight. One level alone is the lowest, whatever it weighs.
     """
+    number = context.num_levels
     heavy = [level for level in levels if level.may_reach(weight)]
     if number == 1:
-        return heavy[:1], []
-    sure = [index for index, level in enumerate(heavy) if level.may_reach(weight, _SURE_SIGMAS)]
-    end = sure[number - 1] + 1 if len(sure) >= number else len(heavy)
-    return heavy[:number], heavy[number:end]
+        return heavy[:1], [], False
+    of_peak = weight if context.statements.min_gap else 2 * weight
+    sure = [
+        index
+        for index, level in enumerate(heavy)
+        if level.may_reach(of_peak if index else weight, _SURE_SIGMAS)
+    ]
+    if len(sure) >= number:
+        return heavy[:number], heavy[number : sure[number - 1] + 1], False
+    has_room = sum(level.weight for level in heavy) + weight <= 1
+    return heavy[:number], heavy[number:], has_room or len(heavy) < number
 
 
 def _with_caution(

@@ -163,6 +163,18 @@ class LightLevelsTest(TestCase):
         self.assert_near(result.weights, [0.88, 0.12], 0.01)
         self.assertLess(result.weight_intervals[1, 0], 0.06)
 
+    def test_a_peak_of_two_light_levels_takes_no_wanted_place(self):
+        energies = [-1, -0.605, -0.595, 0.2, 0.5, 0.6, 0.8, 0.9]
+        weights = [0.42, 0.08, 0.08, 0.12, 0.075, 0.075, 0.075, 0.075]
+        for seed in range(3):
+            result = Estimator(seed=seed).estimate_hamiltonian(
+                np.diag(energies), np.sqrt(weights), precision=0.04, num_levels=2
+            )
+            wanted = np.abs(result.eigenvalues - 0.2).argmin()
+            # That is 2.5 standard errors of an interval that reaches the precision.
+            self.assert_near(result.eigenvalues[wanted], 0.2, 1.3 * 0.04)
+            self.assertLessEqual(np.ptp(result.intervals[wanted]), 2 * 0.04)
+
     def test_a_level_just_under_min_overlap_takes_no_wanted_place(self):
         problem = np.diag([-1, -0.4, 0.2, 0.9]), np.sqrt([0.5, 0.095, 0.2, 0.205])
         for seed in range(3):

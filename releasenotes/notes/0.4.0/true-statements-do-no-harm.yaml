@@ -18,6 +18,7 @@ fixes:
     A true ``min_gap`` is no longer relied on, or blamed, where the spectrum's ends are neighbours in phase.
   - |
     With ``num_levels``, a level just under ``min_overlap`` no longer keeps a wanted one from reaching ``precision``.
+    Nor does a peak of two such levels. That takes more shots where a wanted level has under twice ``min_overlap``.
   - |
     Counts at one angle give an interval that spans both signs of a phase near 0, and warn of levels that may cancel.
   - |
