@@ -54,8 +54,8 @@ benchmark-reliability: $(VENV)/.installed-dev
 	$(RELIABILITY) dense energies+gap held_out --held-out --trials 50 && exit $$status
 
 benchmark-energies: $(VENV)/.installed-dev
-	$(RELIABILITY) energies energies+no_overlap --minimize depth; status=$$?; \
-	$(RELIABILITY) energies energies+no_overlap --minimize gates && exit $$status
+	$(RELIABILITY) energies energies+no_overlap --trials 100 --minimize depth; status=$$?; \
+	$(RELIABILITY) energies energies+no_overlap --trials 100 --minimize gates && exit $$status
 
 install-check: $(VENV)/.installed-dev
 	PYTHON=$(abspath $(BIN)/python) .ci/install-check
