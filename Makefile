@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 # One thread for each process, since the processes already fill the cores.
 ONE_THREAD = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 RAYON_NUM_THREADS=1
-# Those that the manual quotes, with the slowest first.
+# Those that the manual quotes, with the slow ones early.
 BENCHMARKS = reliability long_chains precision chain_response comparison molecules chain_states \
 	noisy_response observables spectrum quri device runtime spectral_functions speed lattices \
 	trotter_steps noisy_chain budget response orders search forecast gates hydrogen_chains counts \

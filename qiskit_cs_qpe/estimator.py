@@ -238,8 +238,8 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
             signal and the cost. A degenerate level is reported once, with its whole weight.
 
         Raises:
-            ValueError: If the input is invalid, past a limit, or the precision needs too many shots.
-                Nothing has run.
+            ValueError: If the input is invalid, past a limit, or the precision needs too many
+                shots. Nothing has run.
             EstimationError: If a job fails, or ``refine=False`` finds no solution.
         """
         problem = HamiltonianProblem(

@@ -134,7 +134,7 @@ class PlainTarget:
 
     @property
     def trades_steps(self) -> bool:
-        """False."""
+        """It does not, unless a target says so."""
         return False
 
     def context(self, common: Context, factory: CircuitFactory) -> Context:

@@ -68,7 +68,7 @@ class SpectralFunction(PlainTarget):
 
     @property
     def trades_steps(self) -> bool:
-        """True: a coarser curve needs fewer times, and longer steps."""
+        """It does, since a coarser curve needs fewer times, and longer steps."""
         return True
 
     def planner(self, context: Context, settings: Settings) -> SpectralPlanner:
