@@ -167,7 +167,9 @@ def _wanted_levels(
     heavy = [level for level in levels if level.may_reach(weight)]
     if number == 1:
         return heavy[:1], [], False
-    of_peak = weight if context.statements.min_gap else 2 * weight
+    # Observables are measured on each spare at many times the cost, and warn of close levels.
+    is_one_level = context.statements.min_gap is not None or context.observables is not None
+    of_peak = weight if is_one_level else 2 * weight
     sure = [
         index
         for index, level in enumerate(heavy)

@@ -175,6 +175,16 @@ class LightLevelsTest(TestCase):
             self.assert_near(result.eigenvalues[wanted], 0.2, 1.3 * 0.04)
             self.assertLessEqual(np.ptp(result.intervals[wanted]), 2 * 0.04)
 
+    def test_observables_are_not_measured_on_a_level_past_the_wanted_ones(self):
+        problem = np.diag([-1, -0.4, 0.1, 0.9]), np.sqrt([0.55, 0.17, 0.16, 0.12])
+        asked = {"observables": [np.diag([1, -1, 1, -1])], "observable_precision": 0.2}
+
+        def shots(**stated):
+            estimate = Estimator(seed=0).estimate_hamiltonian
+            return estimate(*problem, precision=0.02, **asked, **stated).resources.total_shots
+
+        self.assertLess(shots(num_levels=2), shots(num_levels=4))
+
     def test_a_level_just_under_min_overlap_takes_no_wanted_place(self):
         problem = np.diag([-1, -0.4, 0.2, 0.9]), np.sqrt([0.5, 0.095, 0.2, 0.205])
         for seed in range(3):
