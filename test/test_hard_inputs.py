@@ -39,6 +39,7 @@ class HardInputsTest(TestCase):
         result = families.rabi().estimate(Estimator(seed=119))
         self.assertTrue(result.intervals[1, 0] <= 0.33379 <= result.intervals[1, 1])
 
+    @long_check
     def test_knapsack_gets_no_level_that_does_not_exist(self):
         case = families.knapsack()
         result = case.estimate(Estimator(seed=1))
@@ -67,6 +68,7 @@ class HardInputsTest(TestCase):
         self.assertLessEqual(set(faults), {"ground", "upper"})
 
     @data(("frustrated", 1093), ("open_shells", 1102), ("dimer_ring", 1006))
+    @long_check
     def test_degenerate_level_is_reported_once_with_its_whole_weight(self, case):
         self.assertLessEqual(set(reliability.run(*case).faults), {"ground", "upper"})
 

@@ -91,6 +91,7 @@ class DeviceNoiseTest(TestCase):
         # The Cramér–Rao deviation of the rate is 0.0004 here.
         self.assert_near(float(rate), 0.03, 0.002)
 
+    @long_check
     def test_mild_decay_on_a_known_device_is_no_split_but_a_doublet_is(self):
         def device(powers, values):
             return 0.96 * np.exp(-0.2 * powers / 64) * values + 0.015 * (1 + 1j)

@@ -72,6 +72,7 @@ class AnySpectrumTest(TestCase):
         result = Estimator(seed=1).estimate_hamiltonian(chain(60, "XY", 0.5), state, precision=0.1)
         self.assert_doubt(result, "dense.*estimate_spectrum")
 
+    @long_check
     def test_merged_levels_are_called_dense(self):
         estimate = Estimator(seed=1).estimate_hamiltonian
         result = estimate(chain(16, "XYZ", 0.25), "01" * 8, precision=0.1, min_overlap=0.05)

@@ -6,7 +6,7 @@ from qiskit.quantum_info import SparsePauliOp
 from benchmarks.dense_device import DenseSampler
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 
-from ...support import TestCase
+from ...support import TestCase, long_check
 
 # The Néel state has weights of 0.29, 0.39, 0.11 and 0.20 on four of this chain's levels.
 BONDS = [("XX", 0.5), ("YY", 0.5), ("ZZ", 0.35)]
@@ -20,6 +20,7 @@ def plain_call(cz_error, **settings):
 
 
 class DeviceCallTest(TestCase):
+    @long_check
     def test_all_levels_are_found(self):
         result = plain_call(cz_error=3e-3)  # Noisy enough to keep the circuits short.
         self.assertEqual((len(result.eigenvalues), result.warnings), (4, ()))

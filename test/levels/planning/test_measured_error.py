@@ -21,7 +21,7 @@ from qiskit_cs_qpe.levels.planning import initial_design
 
 from ...doubles import ScriptedSampler
 from ...nature import RepeatableMapper
-from ...support import TestCase
+from ...support import TestCase, long_check
 
 COARSE = {"precision": 0.02, "min_overlap": 0.8}
 
@@ -99,6 +99,7 @@ class MeasuredErrorTest(TestCase):
             self.assert_level(result, 0, -20 - np.hypot(0.5, 0.1))
             self.assert_level(result, -1, 20 - np.hypot(0.5, 0.1))
 
+    @long_check
     def test_steps_are_shortened_when_the_plan_was_too_bold(self):
         hamiltonian, state, exact = load_problem("h2_2q")
         with too_bold(3.2):
