@@ -1,6 +1,5 @@
 """S(q, ω) of 50 and 100 spins, simulated and priced: ``make benchmark-chain_response``."""
 
-import time
 import warnings
 from functools import cache
 
@@ -11,7 +10,7 @@ from qiskit_cs_qpe import ChainState, JobOptions
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 
 from .exact_response import dimers, score, spin_waves, susceptibility, units, wave_amplitudes, xxz
-from .report import print_table, save, seeds_argument
+from .report import cpu_timed, print_table, save, seeds_argument
 
 BROADENING = 0.3
 MOMENTA = 25
@@ -82,9 +81,8 @@ def curves(correlations, frequencies):
 def simulated(name, hamiltonian, state, correlations, seeds):
     asked = spin_waves(hamiltonian.num_qubits, MOMENTA) | {"broadening": BROADENING}
     for seed in seeds:
-        start = time.process_time()
-        result = Estimator(seed=seed).estimate_response(hamiltonian, state, **asked)
-        seconds = time.process_time() - start
+        estimate = Estimator(seed=seed).estimate_response
+        seconds, result = cpu_timed(estimate, hamiltonian, state, **asked)
         held, half_width, error = score(
             result, curves(correlations, result.frequencies), units(**asked)
         )

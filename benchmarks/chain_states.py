@@ -5,7 +5,6 @@ way are those that a call with fewer layers returns.
 """
 
 import argparse
-import time
 from functools import partial
 from unittest import mock
 
@@ -19,7 +18,7 @@ from qiskit_cs_qpe.chains.ansatz import circuit_of
 from qiskit_cs_qpe.chains.growth import grow
 
 from .models import heisenberg
-from .report import FIRST_SEED, print_table
+from .report import FIRST_SEED, cpu_timed, print_table
 
 
 def neel(width):
@@ -104,9 +103,10 @@ def main():
     options = parser.parse_args()
     for chain in options.chains:
         name, width = chain.split(":")
-        began = time.process_time()
-        state, fits = with_shallower_fits(*FAMILIES[name](int(width)), options.layers, FIRST_SEED)
-        seconds = time.process_time() - began
+        problem = FAMILIES[name](int(width))
+        seconds, (state, fits) = cpu_timed(
+            with_shallower_fits, *problem, options.layers, FIRST_SEED
+        )
         rows = []
         for fit in fits[1:]:
             circuit = circuit_of(fit.bits, fit.gates, range(int(width)))

@@ -63,15 +63,14 @@ def accuracy(row, seeds, aer):
 
 
 def main():
-    parts = list(ROWS)
     parser = parser_with_seeds(__doc__, 5)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(ROWS)}; by default all")
     parser.add_argument("--aer", action="store_true", help="sample with Aer, which takes hours")
     arguments = parser.parse_args()
-    if unknown := set(arguments.parts).difference(parts):
+    if unknown := set(arguments.parts).difference(ROWS):
         parser.error(f"unknown parts: {', '.join(sorted(unknown))}")
     warnings.simplefilter("ignore", PhaseEstimationWarning)
-    for part in arguments.parts or parts:
+    for part in arguments.parts or ROWS:
         accuracy(part, seeds_of(arguments), arguments.aer)
 
 

@@ -23,7 +23,7 @@ from .report import parser_with_seeds, print_table, seeds_of
 
 PRECISION = 1.6e-3
 TEN_MINUTES = JobOptions(max_seconds=600)
-# Each takes Aer a minute or more.
+# Runs under noise are slow, so by choice they get only so many of the seeds.
 NOISY_RUNS = 2
 LIH = "Li 0 0 0; H 0 0 1.6"
 # The atoms in ångström, the charge and the active orbitals, all in STO-3G.

@@ -8,7 +8,6 @@ saved     how many times more shots the usual Fourier transform needs for the sa
 CX saved  the same for the two-qubit gates over all shots, at the same Trotter step
 """
 
-import time
 import warnings
 from dataclasses import dataclass
 from functools import cache
@@ -23,7 +22,7 @@ from qiskit_cs_qpe import CompressedSensingPhaseEstimation, Molecule, PhaseEstim
 
 from .dense_device import DenseSampler
 from .exact_response import dimers
-from .report import in_parallel, parser_with_seeds, print_table, seeds_of
+from .report import cpu_timed, in_parallel, parser_with_seeds, print_table, seeds_of
 
 PRECISION = 0.01
 
@@ -342,9 +341,7 @@ def seconds(times, shots):
     case = Problem(None, None, None, 3.5 / times, rng.uniform(-2, 2, 30), np.full(30, 1 / 30))
     signal = counted(np.exp(-1j * np.outer(powers, case.lines)) @ case.weights, shots, 1)
     estimator = CompressedSensingPhaseEstimation()
-    start = time.process_time()
-    result = estimator.estimate_from_signal(signal, broadening=case.broadening)
-    taken = time.process_time() - start
+    taken, result = cpu_timed(estimator.estimate_from_signal, signal, broadening=case.broadening)
     covered, widest, area, _ = judged(case, result, "gaussian")
     return [2 * times, shots, f"{covered:.1%}", f"{widest:.2g}", f"{area:.3f}", taken]
 
