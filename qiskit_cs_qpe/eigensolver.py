@@ -22,9 +22,6 @@ from .levels.result import HamiltonianResult
 from .problem.hamiltonian import IMAGINARY_ROUNDING
 from .problem.statements import checked_overlap
 
-# Weights are measured to a few hundredths, so a level of weight min_overlap may seem this much
-# lighter. A design choice.
-_WEIGHT_SLACK = 0.8
 # The names under which other solvers' results hold their eigenstates.
 _EIGENSTATE_NAMES = ("eigenstate", "eigenstates", "optimal_circuit", "optimal_circuits")
 _NO_EIGENSTATE = "phase estimation measures energies without preparing an eigenstate"
@@ -165,12 +162,7 @@ class CompressedSensingEigensolver(MinimumEigensolver, Eigensolver):
         """
         auxiliary = self._auxiliary(aux_operators)
         estimate = self._estimate(operator, auxiliary, self._k)
-        # The targets always include the lowest level. Here it counts only if it has the weight.
-        levels = list(estimate._estimate.targets)
-        weights = estimate.weights
-        least = _WEIGHT_SLACK * checked_overlap(self._min_overlap) * weights.sum()
-        if len(levels) > self._k or (len(levels) > 1 and weights[0] < least):
-            del levels[0]
+        levels = list(estimate._estimate.heavy_wanted)
         result = LevelsResult(estimate)
         result.eigenvalues = estimate.eigenvalues[levels]
         if auxiliary is not None:

@@ -179,6 +179,15 @@ class SeveralLevelsTest(TestCase):
         solver = solver_of(state, precision=0.01, min_overlap=0.3, k=2)
         self.assert_near(solver.compute_eigenvalues(operator).eigenvalues, [-1.4, 0.6], 0.02)
 
+    def test_levels_that_are_measured_past_the_wanted_ones_are_not_returned(self):
+        operator = SparsePauliOp(["ZI", "IZ"], [-1, -0.4])
+        for weights, levels in (
+            ([0.55, 0.17, 0.16, 0.12], [-1.4, -0.6]),
+            ([0.03, 0.5, 0.15, 0.32], [-0.6, 0.6]),
+        ):
+            solver = solver_of(np.sqrt(weights), precision=0.02, k=2)
+            self.assert_near(solver.compute_eigenvalues(operator).eigenvalues, levels, 0.04)
+
     def test_fewer_levels_than_asked_for(self):
         result = solver_of("+", precision=0.01, k=3).compute_eigenvalues(Pauli("Z"))
         self.assert_near(result.eigenvalues, [-1, 1], 0.02)

@@ -55,6 +55,13 @@ class Estimate(ABC):
         return self.targets[: len(self.targets) - self.num_spares]
 
     @property
+    def heavy_wanted(self) -> tuple[int, ...]:
+        """Those of them that may have ``min_overlap``, or else the first."""
+        weight = self.hidden.weight if self.hidden else 0.0
+        heavy = tuple(index for index in self.wanted if self.reported[index].may_reach(weight))
+        return heavy or self.wanted[:1]
+
+    @property
     def policy(self) -> Policy:
         """How the intervals are made."""
         return POLICIES[self.context.design.policy]
