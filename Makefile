@@ -47,15 +47,14 @@ benchmark-%: $(VENV)/.installed-dev
 benchmark-faults benchmark-uploads: benchmark-%: $(VENV)/.installed-dev
 	$(ONE_THREAD) $(BIN)/python -m test.report_$*
 
-# Each runs all of its parts, and fails if any misses a target. The edges were tuned on lower seeds.
+# Each runs all of its parts, and fails if any misses a target.
 benchmark-reliability: $(VENV)/.installed-dev
-	$(RELIABILITY) edges --first-seed 21000; status=$$?; \
-	$(RELIABILITY) unitaries few_values || status=1; \
+	$(RELIABILITY) edges mixed unitaries few_values; status=$$?; \
 	$(RELIABILITY) dense energies+gap held_out --held-out --trials 50 && exit $$status
 
 benchmark-energies: $(VENV)/.installed-dev
-	$(RELIABILITY) energies energies+no_overlap --trials 100 --minimize depth; status=$$?; \
-	$(RELIABILITY) energies energies+no_overlap --trials 100 --minimize gates && exit $$status
+	$(RELIABILITY) energies energies+no_overlap --minimize depth; status=$$?; \
+	$(RELIABILITY) energies energies+no_overlap --minimize gates && exit $$status
 
 install-check: $(VENV)/.installed-dev
 	PYTHON=$(abspath $(BIN)/python) .ci/install-check

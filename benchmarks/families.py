@@ -94,6 +94,18 @@ def complex_clusters(rng):
     return _cluster(rng, int(rng.integers(2, 4)), unitary_group)
 
 
+def mixed_pairs(rng):
+    """A ground level that barely has ``min_overlap``, a few precisions below a heavier one.
+
+    The Trotter steps mix the two, and can take the ground level's weight away.
+    """
+    ground = rng.uniform(-1, -0.7)
+    energies = [ground, ground + rng.uniform(2.2e-3, 4e-3), *rng.uniform(ground + 0.01, 1, 2)]
+    pair = [rng.uniform(0.1, 0.12), rng.uniform(0.15, 0.6)]
+    weights = [*pair, *(1 - pair[0] - pair[1]) * rng.dirichlet([1, 1])]
+    return _in_basis(ortho_group.rvs(4, random_state=rng), np.array(energies), weights, 1e-3)
+
+
 def frustrated(rng):
     """Odd rings, Majumdar–Ghosh rings and complete graphs of spins, from a basis state."""
     coupling = rng.uniform(0.1, 0.9)
@@ -549,6 +561,8 @@ FAMILIES = _by_name(
 """Hamiltonians with a precision."""
 HELD_OUT = _by_name(random_paulis, rydberg)
 """More of those, which no constant is tuned on."""
+MIXED = _by_name(mixed_pairs)
+"""The worst case of ``pairs``."""
 PHASES = _by_name(phases, phases_tight)
 FIXED_DEPTH = _by_name(fixed_depth_phases, many_weak_phases)
 FEW_VALUES = _by_name(low_power_phases, few_sample_phases, low_power_energies, few_sample_energies)
@@ -564,8 +578,8 @@ def case(family, seed):
     if name in FIXED:
         problem = FIXED[name]()
     else:
-        drawn = FAMILIES | HELD_OUT | PHASES | FIXED_DEPTH | FEW_VALUES | DENSE | EDGES | AS_ASSUMED
-        problem = drawn[name](rng)
+        drawn = FAMILIES | HELD_OUT | MIXED | PHASES | FIXED_DEPTH | FEW_VALUES | DENSE | EDGES
+        problem = (drawn | AS_ASSUMED)[name](rng)
     if not statement:
         return problem
     if statement == "no_overlap":

@@ -58,7 +58,18 @@ from qiskit_cs_qpe import PhaseEstimationWarning
 
 from . import verdicts
 from .cases import PhaseCase
-from .families import DENSE, EDGES, FAMILIES, FEW_VALUES, FIXED, FIXED_DEPTH, HELD_OUT, PHASES, case
+from .families import (
+    DENSE,
+    EDGES,
+    FAMILIES,
+    FEW_VALUES,
+    FIXED,
+    FIXED_DEPTH,
+    HELD_OUT,
+    MIXED,
+    PHASES,
+    case,
+)
 from .report import FIRST_SEED, in_parallel, print_table
 
 USUAL_TRIALS = 200
@@ -78,6 +89,7 @@ GROUPS = {
     "energies+no_overlap": [f"{name}+no_overlap" for name in FAMILIES],
     "energies+gap": [f"{name}+gap" for name in FAMILIES],
     "energies+false_gap": ["pairs+false_gap", "diagonal+false_gap"],
+    "mixed": list(MIXED),
     "unitaries": [*_with_statements(PHASES, "+gap", "+false_gap"), *FIXED_DEPTH],
     "few_values": _with_statements(FEW_VALUES, "+gap", "+false_gap"),
     "dense": _with_statements(DENSE, "+gap", "+false_gap"),

@@ -12,7 +12,7 @@ import numpy as np
 
 IMAGES = Path(__file__).parent.parent / "docs" / "images"
 # The published figures start here. Whoever tunes on these seeds raises it.
-FIRST_SEED = 20_000
+FIRST_SEED = 30_000
 
 
 def parser_with_seeds(description, trials):

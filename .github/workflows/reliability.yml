@@ -22,6 +22,7 @@ jobs:
           - energies+no_overlap
           - energies+gap
           - energies+false_gap
+          - mixed
           - unitaries
           - few_values
           - dense
@@ -37,7 +38,7 @@ jobs:
           cache-dependency-path: setup.cfg
       - run: python -m pip install --editable '.[dev]'
       # A hosted runner may be several times slower than the machine of the published times.
-      - run: python -m benchmarks.reliability ${{ matrix.group }} --held-out --first-seed 21000 --time-limit 300
+      - run: python -m benchmarks.reliability ${{ matrix.group }} --held-out --time-limit 300
 
   long-checks:
     name: The slow statistical tests

@@ -58,7 +58,10 @@ def fit_levels(likelihood: Likelihood, search: GridSearch, context: Context) -> 
     policy = POLICIES[context.design.policy]
     # Only this package's own runs have a design or several Trotter steps.
     is_from_elsewhere = not context.design.series and not likelihood.prior
-    spectrum = fit_spectrum(likelihood, seeds, is_noisy, policy, is_from_elsewhere)
+    precision = 0.0
+    if likelihood.prior and policy.follows_up:
+        precision = (context.precision or 0.0) * likelihood.prior.to_phase
+    spectrum = fit_spectrum(likelihood, seeds, is_noisy, policy, is_from_elsewhere, precision)
     return replace(spectrum, diagnostics=(*diagnostics, *spectrum.diagnostics))
 
 

@@ -36,6 +36,8 @@ from .statement_checks import checked_report
 
 # A level surely has a weight if it would with three standard errors less. A design choice.
 _SURE_SIGMAS = -3
+# Two levels are close within so many Fourier resolutions, where their main lobes overlap.
+_CLOSE_RESOLUTIONS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,6 +135,8 @@ def _report(
     last_wanted = low
     if not is_open_ended:
         last_wanted = end_of_search(axis, context, [levels[index] for index in targets])
+        if policy.follows_up and (neighbour := _close_neighbour(spectrum, levels, weight)):
+            last_wanted = min(last_wanted, neighbour.phase)
 
     for index in targets if planned else range(len(levels)):
         diagnostics += levels[index].diagnostics
@@ -167,9 +171,7 @@ def _wanted_levels(
     heavy = [level for level in levels if level.may_reach(weight)]
     if number == 1:
         return heavy[:1], [], False
-    # Observables are measured on each spare at many times the cost, and warn of close levels.
-    is_one_level = context.statements.min_gap is not None or context.observables is not None
-    of_peak = weight if is_one_level else 2 * weight
+    of_peak = 2 * weight if context.statements.min_gap is None else weight
     sure = [
         index
         for index, level in enumerate(heavy)
@@ -179,6 +181,20 @@ def _wanted_levels(
         return heavy[:number], heavy[number : sure[number - 1] + 1], False
     has_room = sum(level.weight for level in heavy) + weight <= 1
     return heavy[:number], heavy[number:], has_room or len(heavy) < number
+
+
+def _close_neighbour(spectrum: Spectrum, levels: list[Level], weight: float) -> Level | None:
+    """The next level of ``weight``, if the lowest is close to it and may have less.
+
+    The two can then trade weight for distance: a fit gives the lowest too little, and puts it too
+    far out. So the true one may hide anywhere between them.
+    """
+    lowest, *upper = levels
+    if lowest.may_reach(weight, _SURE_SIGMAS):
+        return None
+    reach = _CLOSE_RESOLUTIONS * spectrum.likelihood.resolution(spectrum.fit.model)
+    close = (each for each in upper if lowest.phase - each.phase < reach)
+    return next((each for each in close if each.may_reach(weight)), None)
 
 
 def _with_caution(

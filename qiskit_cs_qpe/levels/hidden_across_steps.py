@@ -6,6 +6,10 @@ own, so its profile is
     χ²(φ) = minₐ Σₛ χ²ₛ(φ + a·xₛ) + (a/tolerance)².
 
 The minimum includes the worst case, in which one step's shift closes the gap to a reported level.
+
+A step also mixes the level with a heavier peak that is within a typical shift, by an angle that
+grows with x. At worst, that drains it of its weight at some step d. It then keeps the share
+(1 − xₛ/x_d)² at each shorter step, and χ²ₛ falls with the square of that share.
 """
 
 from __future__ import annotations
@@ -20,13 +24,16 @@ from scipy.ndimage import minimum_filter1d
 from .fit.aliases import SURE
 from .fit.model import circular_offset, distances
 from .fit.trotter_prior import TrotterPrior
-from .hidden_levels import HiddenLevels
+from .hidden_levels import HiddenLevels, Lines
 from .step_profile import PEAK_RADIUS
 
 # A Trotter step halves the gap between two levels only if their shifts happen to differ by the
 # right amount. Whatever their spread, that has a chance of a quarter at most, which counts as this
 # χ².
 _COINCIDENCE = 2 * np.log(4)
+# For a given step to drain a level, its element with the neighbour needs the right sign, and
+# the right size within a factor of about two. The chance of an eighth is an estimate.
+_DRAINING = 2 * np.log(8)
 # Values of χ² above this decide nothing, so their search is cut short.
 _DECIDED = 1.5 * SURE
 # Distant places are tested a hundred at a time. Once thirty are open, another round is needed
@@ -50,7 +57,7 @@ class HiddenAcrossSteps(HiddenLevels):
         phases = self._allowed(np.append(close, far))
         values = self._lower_bounds(phases)
         near = np.isin(phases, close)
-        values[near] = self._along_lines(phases[near])[1].min(axis=1, initial=_DECIDED)
+        values[near] = self._least_over_lines(phases[near])
         doubtful = np.flatnonzero(~near & (values < _DECIDED))
         pieces = math.ceil(len(doubtful) / _PLACES_AT_ONCE)
         # Open places within twice the precision may be no reason for more data.
@@ -58,7 +65,7 @@ class HiddenAcrossSteps(HiddenLevels):
         is_distant = apart > 2 * self.precision
         num_open = 0
         for chosen in (doubtful[start::pieces] for start in range(pieces)):
-            values[chosen] = self._along_lines(phases[chosen])[1].min(axis=1, initial=_DECIDED)
+            values[chosen] = self._least_over_lines(phases[chosen])
             num_open += int(np.count_nonzero(is_distant[chosen] & (values[chosen] < SURE)))
             if num_open > _ENOUGH_OPEN:
                 break
@@ -112,8 +119,11 @@ class HiddenAcrossSteps(HiddenLevels):
             total += least[np.rint(phases * time * size).astype(np.int64) % size]
         return total
 
-    def _along_lines(self, phases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each phase and each of many Trotter coefficients: the phases at the steps, and χ²."""
+    def _least_over_lines(self, phases: np.ndarray) -> np.ndarray:
+        return np.asarray(self._along_lines(phases).chi_squared.min(axis=1, initial=_DECIDED))
+
+    def _along_lines(self, phases: np.ndarray) -> Lines:
+        """A line for each of many Trotter coefficients, and last those of a drained level."""
         prior = self._prior
         first = self._steps[0]
         times = self.likelihood.points.step_times
@@ -149,7 +159,31 @@ class HiddenAcrossSteps(HiddenLevels):
         closes = (np.abs(gap + slopes[row, column, None] * x) < np.abs(gap) / 2).any(axis=-1)
         closes &= self.gaps[self.centres[nearest[row]]] == 0
         values[row, column] += _COINCIDENCE * closes - self._baselines[nearest[row]]
-        return paths, values
+
+        kept, drained = self._drained(phases, curves, x)
+        return Lines(
+            np.concatenate([paths, curves[:, None].repeat(len(kept), axis=1)], axis=1),
+            np.vstack([np.ones(paths.shape[1:]), kept]),
+            np.hstack([values, drained]),
+        )
+
+    def _drained(
+        self, phases: np.ndarray, curves: np.ndarray, x: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For each of the two longest steps as the draining one: the shares left, and χ²."""
+        draining = x[:-1][:2, None]
+        kept = np.maximum(1 - x / draining, 0) ** 2
+        apart = self.separations(phases, self.model.phases)
+        is_close = apart[:, None] < self._prior.typical_shift * draining
+        # The peaks hold the hidden level's own weight too, and only a heavier level can drain it.
+        is_possible = is_close @ self.model.weights >= 2 * self.weight
+        # Mixing so strong that it drains at the second step tends to split the peak at the first.
+        # Testing for it beside every peak would cost up to four times the gates.
+        is_split = np.count_nonzero(apart < self._prior.typical_shift, axis=1) > 1
+        is_possible[:, 1:] &= is_split[:, None]
+        at_steps = curves * self.likelihood.points.step_times
+        values = [step.chi_squared(at_steps[:, index]) for index, step in enumerate(self._steps)]
+        return kept, np.where(is_possible, _DRAINING + (kept**2 @ values).T, np.inf)
 
     @cached_property
     def _bends(self) -> np.ndarray:

@@ -40,8 +40,20 @@ class Paths(NamedTuple):
 
     phases: np.ndarray
     """Each one's phase at each step."""
+    shares: np.ndarray
+    """The share of its weight that each has at each step."""
     shortfalls: np.ndarray
     """The χ² that each lacks."""
+
+
+class Lines(NamedTuple):
+    """The ways in which a hidden level may move with the step. A row is one place at step zero."""
+
+    phases: np.ndarray
+    """Each line's phase at each step."""
+    shares: np.ndarray
+    """The share of the weight at each step, which is the same in every row."""
+    chi_squared: np.ndarray
 
 
 class LinearTest(NamedTuple):
@@ -127,7 +139,7 @@ class HiddenLevels:
             far = np.empty(0)
         # A peak at one end of the window goes on at the other.
         phases = self._allowed(np.concatenate([close, far, close - 1, close + 1]))
-        return phases, self._along_lines(phases)[1][:, 0]
+        return phases, self._along_lines(phases).chi_squared[:, 0]
 
     def reaches_end(self, open_: np.ndarray, lowest: float) -> bool:
         """Return whether open places past the level ``lowest`` may stand for still lower ones."""
@@ -144,7 +156,7 @@ class HiddenLevels:
 
     def open_paths(self, phases: np.ndarray, wanted: np.ndarray) -> Paths:
         """Return for each of ``phases`` a few Trotter coefficients whose χ² is below ``wanted``."""
-        paths, values = self._along_lines(phases)
+        paths, shares, values = self._along_lines(phases)
         rows = list[int]()
         columns = list[int]()
         for row in np.flatnonzero(values.min(axis=1) < wanted):
@@ -155,7 +167,7 @@ class HiddenLevels:
             picked = {int(np.argmin(values[row])), *spread}
             rows += [int(row)] * len(picked)
             columns += sorted(picked)
-        return Paths(paths[rows, columns], wanted[rows] - values[rows, columns])
+        return Paths(paths[rows, columns], shares[columns], wanted[rows] - values[rows, columns])
 
     def linear_tests(self, points: Points, paths: Paths) -> list[LinearTest]:
         """Return what ``points`` would say of the ``paths`` within a peak, and of the others."""
@@ -168,6 +180,7 @@ class HiddenLevels:
             local = points.at_step(index)
             phases = paths.phases[:, index] * points.step_times[index]
             responses[:, own], within = step.differences(local, phases)
+            responses[:, own] *= paths.shares[:, index, None]
             near |= within
             block = step.gradients(local)
             gradients.append(np.zeros((len(own), block.shape[1])))
@@ -254,9 +267,10 @@ class HiddenLevels:
         """How much Trotter error may shrink a gap at one step."""
         return 0.0
 
-    def _along_lines(self, phases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each phase and each Trotter coefficient, of which here is one: its phases, and χ²."""
-        return phases[:, None, None], self._steps[0].chi_squared(phases)[:, None]
+    def _along_lines(self, phases: np.ndarray) -> Lines:
+        """One line for each phase, since there is one step."""
+        values = self._steps[0].chi_squared(phases)
+        return Lines(phases[:, None, None], np.ones((1, 1)), values[:, None])
 
 
 class HiddenPhases(HiddenLevels):

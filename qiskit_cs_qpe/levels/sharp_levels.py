@@ -41,10 +41,18 @@ _MOST_TOTAL_WEIGHT = 1.1
 _HALF_PEAK = 0.62
 # Two levels in one peak may hide a third if they are fewer half-widths apart than this.
 _CROWDED_HALF_WIDTHS = 20
+# A member is well outside its cluster from so many precisions on. That leaves it half a precision
+# of error before the answer would be off by two.
+_STRAY_PRECISIONS = 1.5
 
 
 def fit_spectrum(
-    likelihood: Likelihood, seeds: np.ndarray, is_noisy: bool, policy: Policy, may_be_rotated: bool
+    likelihood: Likelihood,
+    seeds: np.ndarray,
+    is_noisy: bool,
+    policy: Policy,
+    may_be_rotated: bool,
+    precision: float,
 ) -> Spectrum:
     """Fit the levels off the grid, by maximum likelihood.
 
@@ -54,6 +62,7 @@ def fit_spectrum(
         is_noisy: Whether a device's errors are to be expected.
         policy: Says which doubtful levels are listed, and how surely other places are rejected.
         may_be_rotated: Whether the ancilla's angle may be off by a constant.
+        precision: The half-width that was asked for, in phase; else 0.
     """
     is_continuum = _could_be_continuum(likelihood, is_noisy)
     full, core = select(likelihood, likelihood.empty, seeds, is_noisy)
@@ -83,7 +92,7 @@ def fit_spectrum(
         probable = prune(likelihood, full, _FAINT_CHANCE)
     full, splits = _merge_split_peaks(likelihood, full, core)
     certain = np.unique(_counterparts(likelihood, core.model, full.model))
-    clusters = _clusters(likelihood, full, certain)
+    clusters = _clusters(likelihood, full, certain, precision)
     faint = np.setdiff1d(_counterparts(likelihood, probable.model, full.model), np.hstack(clusters))
     # Doubtful levels soak up noise, so with unknown shots their residuals understate it.
     inflation = max(likelihood.dispersion(core) / likelihood.dispersion(full), 1)
@@ -185,10 +194,14 @@ def _scatter(likelihood: Likelihood, core: Fit, is_noisy: bool) -> float:
     return float(max(likeliest, missing / 4 * min(missing, 5 * likelihood.weight_error) / 2))
 
 
-def _clusters(likelihood: Likelihood, fit: Fit, certain: np.ndarray) -> list[np.ndarray]:
+def _clusters(
+    likelihood: Likelihood, fit: Fit, certain: np.ndarray, precision: float
+) -> list[np.ndarray]:
     """The certain levels, each with the fitted levels that it cannot be told from at step zero.
 
-    Within one peak the data measure the square of a gap, which halves its number of sigmas.
+    Within one peak the data measure the square of a gap, which halves its number of sigmas. The
+    lowest cluster may not claim the ``precision`` while a member lies well outside it. Such a
+    member stands alone, until more data settle whether it belongs.
     """
     model = fit.model
     resolution = likelihood.resolution(fit.model)
@@ -201,6 +214,18 @@ def _clusters(likelihood: Likelihood, fit: Fit, certain: np.ndarray) -> list[np.
     is_certain = np.isin(np.arange(model.size), certain)
     meet = gaps**2 <= LIKELY * variances * np.where(is_near, 2**2, 1)
     links = meet & is_certain & (is_near | is_certain[:, None])
+    clusters = _components(links, certain)
+    lowest = max(clusters, key=lambda members: model.phases[members].max())
+    (level,) = fisher_intervals(likelihood, fit, [lowest], 1)
+    if level.margins.max() > precision:
+        return clusters
+    strays = lowest[model.phases[lowest] > level.phase + _STRAY_PRECISIONS * precision]
+    links[strays] = links[:, strays] = False
+    return _components(links, certain)
+
+
+def _components(links: np.ndarray, certain: np.ndarray) -> list[np.ndarray]:
+    """The sets of linked levels that hold a certain one."""
     labels = connected_components(links, directed=False)[1]
     return [np.flatnonzero(labels == label) for label in np.unique(labels[certain])]
 

@@ -106,17 +106,26 @@ def _against_overlap(estimate: Estimate, hidden: HiddenLevels) -> list[Diagnosti
     context = estimate.context
     sought = hidden.weight
     level = estimate.reported[estimate.targets[0]]
-    numbers = {"weight": level.weight * context.min_overlap / sought}
+    numbers = {
+        "weight": level.weight * context.min_overlap / sought,
+        "is_sure": not level.may_reach(sought, _CONTRADICTING_SIGMAS),
+    }
     is_dense = _is_dense(estimate, hidden)
     found = [Diagnostic(Kind.DENSE, (level.phase,))] if is_dense else []
     # A user who left min_overlap alone has promised nothing, so the data must show the weight.
     is_promised = context.statements.is_overlap_stated or not estimate.axis.is_ordered
-    sigmas = _CONTRADICTING_SIGMAS if is_promised else -1
+    if not estimate.axis.is_ordered:
+        has_weight = not numbers["is_sure"]
+    elif is_promised:
+        # A level that is too light to be the wanted one is still the answer, if it is the lowest.
+        has_weight = level.may_reach(sought)
+    else:
+        has_weight = level.may_reach(sought, -1)
     is_worth_saying = context.num_levels == 1 and (is_promised or not is_dense)
     # A light peak below a heavy one may have folded in from above the range, which has a warning.
     has_heavier = context.statements.energy_range is not None and len(estimate.targets) > 1
     may_be_folded = has_heavier and estimate.axis.may_lie_higher(level)
-    if is_worth_saying and not may_be_folded and not level.may_reach(sought, sigmas):
+    if is_worth_saying and not may_be_folded and not has_weight:
         found.append(Diagnostic(Kind.LOW_WEIGHT, (level.phase,), numbers))
     return found
 

@@ -216,10 +216,8 @@ class ObservedLevels(NamedTuple):
 
     def standing(self) -> Standing:
         """Return how far the energies and the observables have come."""
-        targets = list(self.levels.targets)
-        reached = (
-            o.half_widths[targets].max() if o.is_measured else None for o in self.observables
-        )
+        wanted = list(self.levels.wanted)
+        reached = (o.half_widths[wanted].max() if o.is_measured else None for o in self.observables)
         precisions = tuple(each.info.precision for each in self.observables)
         return self.levels.standing()._replace(precisions=precisions, half_widths=tuple(reached))
 

@@ -102,7 +102,7 @@ def observable_goals(
         # Shots cannot shrink a device's own margin, so they are bought only to a third of it.
         margin = estimate.margin or context.gate_loss * norms.sum()
         error = max(info.precision - margin, info.precision / 2, margin / 3) / SIGMAS_95
-        for index in levels.targets if norms.sum() > info.precision else ():
+        for index in levels.wanted if norms.sum() > info.precision else ():
             facts = (info.conserved, norms.sum(), context.order, offered[0], levels.is_noisy)
             signal = LevelSignal(levels, index, *facts)
             prior = LevelFit.prior(signal, (norms / 2) ** 2, signal.slowest_expected)
@@ -173,7 +173,7 @@ def _clear_of_aliases(
     begun = [series.time_step for series in measured if series.time_step in choices]
     energies = levels.energies_at(offered[-1])
     first, second = np.triu_indices(len(energies))
-    own = energies[[levels.groups[index][0] for index in levels.targets]]
+    own = energies[[levels.groups[index][0] for index in levels.wanted]]
     offsets = (energies[first] + energies[second]) / 2 - own[:, None]
     strengths = levels.weights[first] * levels.weights[second]
 

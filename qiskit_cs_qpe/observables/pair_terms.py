@@ -62,7 +62,7 @@ class KnownLevels:
     """That of the energies, if they have one."""
     min_gap: float | None = None
     """The user's statement that no other level is closer than this to a wanted one."""
-    targets: Sequence[int] = (0,)
+    wanted: Sequence[int] = (0,)
     """The wanted levels, by their places among the reported ones."""
 
     @classmethod
@@ -82,7 +82,7 @@ class KnownLevels:
             expansion=prior.expansion if prior else None,
             precision=estimate.context.precision,
             min_gap=estimate.context.statements.min_gap,
-            targets=estimate.targets,
+            wanted=estimate.wanted,
         )
 
     @property
@@ -180,7 +180,7 @@ class LevelSignal:
         """Whether a stated gap, which the circuits resolve, keeps all slow terms away."""
         levels = self.levels
         is_resolved = (levels.min_gap or 0.0) >= math.pi / levels.longest_time
-        return is_resolved and self.index in levels.targets
+        return is_resolved and self.index in levels.wanted
 
     @property
     def offsets(self) -> np.ndarray:

@@ -36,7 +36,7 @@ def about_observables(known: ObservedLevels) -> list[str]:
                 "it is. Deeper circuits separate close levels: pass a finer precision or a "
                 "higher max_power. Otherwise prepare a state closer to that level."
             )
-        texts += _about_precision(found, list(estimate.targets))
+        texts += _about_precision(found, list(estimate.wanted))
     return texts + (
         _about_small_gap(*known) or _about_close_levels(*known) or _about_mixtures(*known)
     )
@@ -47,7 +47,7 @@ def _about_mixtures(estimate: Estimate, observables: Sequence[ObservableEstimate
     fits = [
         (index, found.fit(index))
         for found in observables
-        for index in estimate.targets
+        for index in estimate.wanted
         if found.fit and not np.isnan(found.values[index])
     ]
     half_widths = np.ptp(estimate.intervals, axis=1) / 2
@@ -83,7 +83,7 @@ def _about_close_levels(estimate: Estimate, observables: Sequence[ObservableEsti
     fits = [
         (found, found.fit(index), found.half_widths[index])
         for found in observables
-        for index in estimate.targets
+        for index in estimate.wanted
         if found.fit
     ]
     exposed = [(found, fit) for found, fit, width in fits if fit.close_shift > _FAR_OUTSIDE * width]
@@ -103,21 +103,21 @@ def _about_close_levels(estimate: Estimate, observables: Sequence[ObservableEsti
     ]
 
 
-def _about_precision(found: ObservableEstimate, targets: list[int]) -> list[str]:
-    reached = np.fmax.reduce(found.half_widths[targets])
-    wanted = found.info.precision
-    if not found.info.is_asked or not reached > wanted * (1 + 1e-9):
+def _about_precision(found: ObservableEstimate, wanted: list[int]) -> list[str]:
+    reached = np.fmax.reduce(found.half_widths[wanted])
+    precision = found.info.precision
+    if not found.info.is_asked or not reached > precision * (1 + 1e-9):
         return []
     cause = "within the limits on depth and cost"
     advice = "a coarser observable_precision"
-    if found.margin > wanted / 2:
+    if found.margin > precision / 2:
         cause = f"because the device's errors may add {found.margin:.2g}"
-    elif found.fit and any(found.fit(index).is_crowded for index in targets):
+    elif found.fit and any(found.fit(index).is_crowded for index in wanted):
         cause = "because it couples the level to another one close by"
         advice += ", or for a finer precision, which separates the two"
     return [
         f"The observable {found.info.name!r} has a half-width of {reached:.3g} and not "
-        f"{wanted:.3g}, {cause}. Ask for {advice}."
+        f"{precision:.3g}, {cause}. Ask for {advice}."
     ]
 
 

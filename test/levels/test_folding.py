@@ -179,11 +179,15 @@ class LightLevelsTest(TestCase):
         problem = np.diag([-1, -0.4, 0.1, 0.9]), np.sqrt([0.55, 0.17, 0.16, 0.12])
         asked = {"observables": [np.diag([1, -1, 1, -1])], "observable_precision": 0.2}
 
-        def shots(**stated):
-            estimate = Estimator(seed=0).estimate_hamiltonian
-            return estimate(*problem, precision=0.02, **asked, **stated).resources.total_shots
+        def run(**stated):
+            return Estimator(seed=0).estimate_hamiltonian(
+                *problem, precision=0.02, **asked, **stated
+            )
 
-        self.assertLess(shots(num_levels=2), shots(num_levels=4))
+        two, four = run(num_levels=2), run(num_levels=4)
+        self.assertLess(two.resources.total_shots, four.resources.total_shots)
+        # The second peak could be two light levels, so the next energy is precise all the same.
+        self.assertLessEqual(np.abs(two.intervals[2] - two.eigenvalues[2]).max(), 0.02)
 
     def test_a_level_just_under_min_overlap_takes_no_wanted_place(self):
         problem = np.diag([-1, -0.4, 0.2, 0.9]), np.sqrt([0.5, 0.095, 0.2, 0.205])

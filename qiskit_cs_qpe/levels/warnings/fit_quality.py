@@ -81,7 +81,7 @@ def _describe(finding: Diagnostic, estimate: Estimate, words: Words) -> str:
         case Kind.FOLDED:
             return _folded(values[0], numbers["shift"], estimate.context)
         case Kind.LOW_WEIGHT:
-            return _low_weight(numbers["weight"], estimate.context, words)
+            return _low_weight(numbers, estimate.context, words)
         case Kind.DENSE:
             return _dense(places, estimate, words)
         case Kind.FALSE_GAP:
@@ -118,8 +118,11 @@ def _false_gap(stated: float, places: list[str], estimate: Estimate) -> str:
     )
 
 
-def _low_weight(weight: float, context: Context, words: Words) -> str:
-    relation = "contradicts" if context.statements.is_overlap_stated else "is not clearly above"
+def _low_weight(numbers: Mapping[str, float], context: Context, words: Words) -> str:
+    weight = numbers["weight"]
+    relation = "is not clearly above"
+    if context.statements.is_overlap_stated:
+        relation = "contradicts" if numbers["is_sure"] else "is probably below"
     return (
         f"The {words.wanted} level has a weight of {weight:.2g}, which {relation} "
         f"min_overlap={context.min_overlap:g}, and levels of so low a weight may be missed. Lower "

@@ -12,6 +12,11 @@ upgrade:
     The weight interval of a level above the lowest can reach down to 0, since its peak may be several lighter levels.
 fixes:
   - |
+    A ground level that barely has ``min_overlap``, a few precisions below a heavier one, is no longer misplaced or missed
+    when the Trotter steps mix the two. Without ``min_gap`` or a ``min_overlap`` above 0.5, that can take more gates.
+  - |
+    A lowest level that is two standard errors below a stated ``min_overlap`` gives a warning.
+  - |
     A level from above a true ``energy_range`` is no longer returned as the lowest in silence. Noise no longer sends a
     level at the range's low end to the top of the window.
   - |
