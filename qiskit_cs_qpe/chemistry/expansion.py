@@ -43,7 +43,10 @@ class Expansion(NamedTuple):
         return Expansion(self.strings[kept], self.amplitudes[kept])
 
     def leading(self, number: int) -> Expansion:
-        """Return at most ``number`` determinants, normalised. Equal weights stay or go together."""
+        """Return at most ``number`` determinants, normalised.
+
+        Equal weights stay or go together, unless they are the largest.
+        """
         sizes = np.abs(self.amplitudes)
         least = _NEGLIGIBLE * sizes[0]
         if len(sizes) > number and sizes[number] * (1 + _TIED) < sizes[0]:

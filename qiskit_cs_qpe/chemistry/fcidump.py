@@ -115,6 +115,8 @@ def _symmetry(header: str, integrals: Integrals) -> StatedSymmetry | None:
     state = _numbers(header, "ISYM")
     if len(labels) != integrals.num_orbitals or labels.min() < 0 or not state or state[0] < 1:
         return None
+    if (labels == 1).all():  # No symmetry was used.
+        return None
     # Molpro counts from 1, and PySCF by default from 0.
     for each in (labels - 1, labels):
         if each.min() >= 0 and each.any() and obeys_labels(integrals, each):

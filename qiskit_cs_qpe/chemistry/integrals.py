@@ -67,7 +67,7 @@ class Integrals:
     """(pq|rs) in chemists' notation, with all four indices. It equals (rs|pq) and (qp|sr), and in
     real orbitals also (qp|rs)."""
     occupied: np.ndarray
-    """Whether the Hartree–Fock determinant fills each orbital: a row for spin α and one for β."""
+    """Whether the reference determinant fills each orbital: a row for spin α and one for β."""
     dipole: tuple[np.ndarray, np.ndarray] | None = None
     """The dipole's three constants, and its three one-electron matrices."""
     orbitals: Orbitals | None = None

@@ -241,7 +241,7 @@ def fourfold_integrals(
         core: The frozen orbitals.
         active: The active ones.
     """
-    size = core.shape[1] + active.shape[1]
+    size = len(active)
     if np.size(scf._eri) != size**4 or scf._eri is None:
         return None
     custom = np.reshape(scf._eri, (size,) * 4)

@@ -8,6 +8,7 @@ import numpy as np
 import pyscf
 from ddt import data, ddt, unpack
 from pyscf import ao2mo, fci, lo, mcscf, mp, tools
+from pyscf.tools import fcidump
 from qiskit import QuantumCircuit
 
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
@@ -115,6 +116,32 @@ class FieldTest(ChemistryTest):
         scf.get_ovlp = lambda *_: np.eye(3)
         scf._eri = two_body
         self.assert_holds(Molecule.from_pyscf(scf.run()), fci.direct_spin1.kernel(*sites, 3, 2)[0])
+
+    def test_fourfold_integrals_with_an_empty_orbital_left_out(self):
+        def pairing(levels):
+            mol = pyscf.M(verbose=0)
+            mol.nelectron = 2
+            mol.incore_anyway = True
+            scf = pyscf.scf.RHF(mol)
+            identity = np.eye(levels)
+            scf.get_hcore = lambda *_: np.diag(np.arange(float(levels)))
+            scf.get_ovlp = lambda *_: identity
+            scf._eri = -0.4 * np.einsum("pr,qs->pqrs", identity, identity)
+            scf.mo_energy, scf.mo_coeff = np.arange(float(levels)), identity
+            scf.mo_occ = 2 * identity[0]
+            scf.converged = True
+            return scf
+
+        cut = Molecule.from_pyscf(pairing(3), [0, 1]).hamiltonian
+        self.assert_near(cut.to_matrix(), Molecule.from_pyscf(pairing(2)).hamiltonian, 1e-10)
+
+    def test_a_radical_from_a_file_without_symmetry_gives_no_warning(self):
+        path = str(self.folder / "FCIDUMP")
+        for atoms in ("H 0 0 0; H 0 0 1.8; H 0 0 3.6", "H 0 0 0; H 0 0 1; H 0 0.9 0.4"):
+            fcidump.from_scf(pyscf.M(atom=atoms, spin=1, verbose=0).ROHF().run(), path)
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                Molecule.from_fcidump(path).state()
+            self.assertEqual([str(each.message) for each in caught], [])
 
     def test_a_coulomb_fit_is_not_used_for_exchange(self):
         mol = pyscf.M(atom="Li 0 0 0; H 0 0 1.6", basis="def2-svp", verbose=0)
