@@ -38,6 +38,8 @@ _QUBITS_PER_SPIN = 1.5
 class CopiedAncillaTests(HadamardTests):
     """Circuits after which ⟨Z⟩ on one copy is the real or imaginary part of ⟨ψ|Uⁿ|ψ⟩.
 
+    The closing gates overwrite the system's qubits, so none of those may be measured.
+
     Args:
         step: The symmetric step U, without its global phase.
         line: The chain's qubits in order.

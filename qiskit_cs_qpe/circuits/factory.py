@@ -115,7 +115,9 @@ class CircuitFactory:
         """A spectrum's excitations, and the factory of the state on which they have acted."""
         assert isinstance(self.problem, SpectrumProblem)
         heralding = Heralding(self.problem)
-        return heralding, CircuitFactory(heralding.widened, self._ordering, rules=self.rules)
+        # Copies of the ancilla along a line would overwrite the heralds.
+        rules = replace(self.rules, follows_lines=False)
+        return heralding, CircuitFactory(heralding.widened, self._ordering, rules=rules)
 
     def _make_tests(self, series: Series, chip_qubits: int, couplers: Couplers) -> Tests:
         if isinstance(self.problem, ResponseProblem):
@@ -140,7 +142,7 @@ class CircuitFactory:
         )
 
     def _state_for(self, step: Step, on_chip: bool) -> State:
-        """The state, by gates on the step's bonds if it is one particle's on a chip."""
+        """The state. On a chip, a state of one particle is prepared along the step's bonds."""
         if on_chip and self.rules.shortens_ends:
             return along_bonds(self._state, supports_of(step))
         return self._state

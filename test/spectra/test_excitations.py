@@ -11,7 +11,9 @@ from qiskit.quantum_info import Pauli, SparsePauliOp, Statevector, random_statev
 from benchmarks.spectral_functions import Problem, chain, on_sites, two_spins
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
 from qiskit_cs_qpe import Experiment, Signal
+from qiskit_cs_qpe.circuits.factory import CircuitFactory
 from qiskit_cs_qpe.circuits.linear_combination import LinearCombination
+from qiskit_cs_qpe.data.series import Series
 from qiskit_cs_qpe.problem.excitation import SpectrumProblem
 from qiskit_cs_qpe.problem.state import checked_state
 from qiskit_cs_qpe.spectra.excitation import excited
@@ -181,3 +183,18 @@ class ExcitationTest(CurveTestCase):
     def test_bad_input(self, state, arguments, pattern):
         with self.refused(pattern):
             Estimator().estimate_spectrum(HAMILTONIAN, state, **CALL | arguments)
+
+
+class HeraldsOnAChipTest(CurveTestCase):
+    def test_a_chain_has_the_same_outcomes_as_off_the_chip(self):
+        bonds = [(2 * axis, [q, q + 1], 1) for q in range(7) for axis in "XYZ"]
+        raising = SparsePauliOp.from_sparse_list([("X", [3], 0.5), ("Y", [3], 0.5j)], 8)
+        problem = SpectrumProblem(SparsePauliOp.from_sparse_list(bonds, 8), entangled(8), None)
+        problem, _ = excited(problem, raising)
+        self.assertEqual(problem.circuits, "heralded")
+
+        def chances(chip_qubits):
+            tests = CircuitFactory(problem).tests(Series(0.1, 1, problem.circuits), chip_qubits)
+            return Statevector(tests.template(2, 0).build()).probabilities(tests.readout.measured)
+
+        self.assert_near(chances(127)[:2], chances(0)[:2], 1e-8)
