@@ -657,8 +657,8 @@ class CompressedSensingPhaseEstimation(PhaseEstimator):
         """Recover the levels of a measured signal; energies, if it comes from a Hamiltonian.
 
         A signal that was measured for a spectral function gives that, unless you pass
-        ``min_overlap`` or ``min_gap``, which are about levels. One for a response function always
-        gives that.
+        ``min_overlap`` or ``min_gap``, which are about levels, and no ``broadening``. One for a
+        response function always gives that.
 
         Args:
             signal: The data, from a result, an experiment, a file or your own counts.

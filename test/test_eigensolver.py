@@ -19,7 +19,11 @@ from qiskit_nature.second_q.circuit.library import HartreeFock
 from qiskit_nature.second_q.drivers import PySCFDriver
 from qiskit_nature.second_q.properties import ElectronicDensity
 
-from qiskit_cs_qpe import CompressedSensingEigensolver, CompressedSensingPhaseEstimation
+from qiskit_cs_qpe import (
+    CompressedSensingEigensolver,
+    CompressedSensingPhaseEstimation,
+    RecoveryOptions,
+)
 
 from .nature import RepeatableMapper
 from .support import TestCase
@@ -187,6 +191,14 @@ class SeveralLevelsTest(TestCase):
         ):
             solver = solver_of(np.sqrt(weights), precision=0.02, k=2)
             self.assert_near(solver.compute_eigenvalues(operator).eigenvalues, levels, 0.04)
+
+    def test_the_papers_answer_gives_k_levels_and_a_warning(self):
+        paper = CompressedSensingPhaseEstimation(64, seed=1, recovery=RecoveryOptions(refine=False))
+        solver = CompressedSensingEigensolver(paper, np.sqrt([0.4, 0.3, 0.3, 0]), k=2)
+        result = solver.compute_eigenvalues(SparsePauliOp(["ZI", "IZ"], [-1, -0.4]))
+        self.assertEqual(len(result.eigenvalues), 2)
+        self.assert_near(result.eigenvalues[0], -1.4, 0.05)
+        self.assert_doubt(result.phase_estimation_result, "wanted levels may be missing")
 
     def test_fewer_levels_than_asked_for(self):
         result = solver_of("+", precision=0.01, k=3).compute_eigenvalues(Pauli("Z"))

@@ -214,7 +214,7 @@ def control(step: Step, in_patches: bool = True) -> GateControl | RotationContro
     """Return the exact control of ``step`` that takes the fewest gates between any two qubits."""
     if isinstance(step.body, QuantumCircuit):
         return GateControl(step.body)
-    if step.keeps_original_gates:
+    if step.uses_original_synthesis:
         return RotationControl(step.body, step.num_qubits, original_synthesis)
     return RotationControl(step.body, step.num_qubits, partial(synthesise, in_patches=in_patches))
 

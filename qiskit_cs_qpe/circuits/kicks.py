@@ -83,12 +83,12 @@ class KickedCircuits:
         parts = [(self._preparation, 1), (kick, 1), *evolution, (self._unfolding(basis), 1)]
         if folds == 1:
             return parts
-        folded = []
+        amplified = []
         for block, repeats in parts:
             if block.circuit:
                 back_and_forth = [(self._undoing(block), 1), (block, 1)] * (folds // 2)
-                folded += [(block, 1), *back_and_forth] * repeats
-        return folded
+                amplified += [(block, 1), *back_and_forth] * repeats
+        return amplified
 
     @cached_property
     def _layout(self) -> _Layout:
@@ -120,7 +120,7 @@ class KickedCircuits:
 
     def _kick(self, number: int, quadrature: int) -> Block:
         rotation = self.probes.kicks[number]._replace(value=(-1) ** quadrature * math.pi / 4)
-        chain = self._layout.chain if self._on_chip else None
+        chain = self._layout.chain
         if chain is None:
             return Block(synthesise([rotation], self.step.num_qubits))
         return Block(along(chain.line, [chain.with_exchanges(rotation)], self.step.num_qubits))

@@ -42,8 +42,8 @@ class Repeats:
 class SymmetricRepeats:
     """The powers of a symmetric step, which are ``half`` and its mirror image in turn.
 
-    Write ``half = R·K``, with K its last layer and ~ for a mirror image. The repeated block is then
-    ``K·K̃·R̃·R``, so both turning points lie inside it, where their gates merge.
+    In time order, ``half`` is R and then its last layer K. With ~ for a mirror image, the repeated
+    block is K, K̃, R̃, R, so both turning points lie inside it, where their gates merge.
     """
 
     def __init__(

@@ -1,1 +1,1 @@
-"""What every package uses: size limits, checks on numbers, and progress reports."""
+"""Shared parts: limits, input checks, progress reports, and matrix product states."""

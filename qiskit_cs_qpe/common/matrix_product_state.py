@@ -36,30 +36,24 @@ _PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[1, 0], [0, -1]], [[0, 
 class MatrixProductState:
     """A state whose amplitudes are the products B₀[b₀]·B₁[b₁]⋯ of one matrix for each site.
 
-    Truncation projects the state and does not normalise it again, so its squared norm is about
-    1 − ``discarded``.
+    It begins as |0…0⟩. Truncation projects the state and does not normalise it again, so its
+    squared norm is about 1 − ``discarded``.
 
     Args:
         line: The qubit on each site, such as ``range(n)``.
         max_bond: The most Schmidt values that a bond keeps.
-        bits: The basis state to begin in, with qubit 0 as the lowest bit.
 
     Attributes:
         tensors: One array for each site, with the axes (left, site, right).
         discarded: The share of the weight that truncation has taken so far.
     """
 
-    def __init__(self, line: Sequence[int], max_bond: int, bits: int = 0) -> None:
+    def __init__(self, line: Sequence[int], max_bond: int) -> None:
         self.line = list(line)
         self.max_bond = max_bond
         self.discarded = 0.0
-        self.tensors = [np.eye(2, dtype=complex)[None, :, [bits >> q & 1]] for q in self.line]
+        self.tensors = [np.eye(2, dtype=complex)[None, :, [0]] for _ in self.line]
         self._schmidt = [np.ones(1)] * len(self.line)  # Those of the bond to each site's left.
-
-    @property
-    def bond(self) -> int:
-        """The largest bond dimension."""
-        return max(map(len, self._schmidt))
 
     def copy(self) -> MatrixProductState:
         """Return a state that can be changed on its own. Arrays are shared, as none is written."""

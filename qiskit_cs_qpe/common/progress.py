@@ -14,7 +14,7 @@ logger = logging.getLogger(__name__)
 
 
 class PhaseEstimationWarning(UserWarning):
-    """A reason to distrust an answer. The same text is in the result's ``warnings``."""
+    """A reason to distrust an answer. Those of a run are also in its result's ``warnings``."""
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-# A rough timing: a product over fewer indices than this is done before its sectors are found.
+# A rough timing: with fewer summed indices, a plain product is quicker than finding the sectors.
 _FEWEST_INDICES = 80
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -31,7 +32,8 @@ def plot_shift_search(
 ) -> Figure:
     r"""Draw the least :math:`\ell_1` norm against the grid shift :math:`\nu`.
 
-    Infeasible shifts leave a gap, and the winning one is marked.
+    Infeasible shifts leave a gap, and the winning one is marked. It is ``result.shift``, unless
+    no shift meets the default tolerance, which a run then relaxes and this plot does not.
 
     Args:
         signal: The data, such as ``result.signal``.
@@ -45,9 +47,11 @@ def plot_shift_search(
         )
     require_type("recovery", recovery, RecoveryOptions)
     method = as_solver(solver)
+    if not (parts := contents_of(signal).energy_parts):
+        raise ValueError("This signal is a response function, which holds no levels.")
     if ax is None:
         ax = pyplot().subplots(figsize=(6, 3.5), layout="constrained")[1]
-    problem = shift_problem(contents_of(signal).energy_parts[0], recovery or RecoveryOptions())
+    problem = shift_problem(parts[0], replace(recovery or RecoveryOptions(), refine=False))
     samples = Folded(problem.powers, problem.values, np.empty(0))
     norms = np.full(len(problem.shifts), np.nan)
     accepted = np.zeros(len(problem.shifts), bool)

@@ -38,6 +38,8 @@ class CircuitRules:
     """Whether a wide lattice's step is synthesised one patch of qubits at a time."""
     lays_out_for_mps: bool = True
     """Whether a chain is laid along the line of a simulator of matrix product states."""
+    always_names_backend: bool = True
+    """Whether a checkpoint's backend is ``None`` only if its primitive has none to be found."""
     twirl_forms: tuple[str, ...] | None = None
     """If given, twirls go only into these one-qubit gates, and around four kinds of gate."""
 

@@ -42,7 +42,7 @@ class SeriesData:
     """The effective shots: one over each value's largest possible variance."""
     max_power: int
     returned: np.ndarray | None = None
-    """For reference circuits, the share of each value's shots whose outcome was not 0."""
+    """For reference and heralded circuits, each value's share of outcomes other than 0."""
     moments: np.ndarray | None = None
     """With a setting, each value's :attr:`Reading.moments`; shape (k, 2, rows, moments)."""
     angles: np.ndarray | None = None
@@ -155,7 +155,7 @@ class Context(Request):
     rounds: int = 1
     """The number of rounds that the data come from."""
     is_capped: bool = False
-    """Whether a cap on the cost cut the last round short."""
+    """Whether a cap, or a limit of the service, cut the last round short."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,7 +167,7 @@ class Measurements:
 
     @property
     def energy_parts(self) -> list[SeriesData]:
-        """The series that read the ancilla alone, with the longest Trotter step first."""
+        """The series that read no observable, with the longest Trotter step first."""
         own = (part for part in self.parts if part.series.setting is None)
         return sorted(own, key=lambda part: -part.series.trotter_step)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 
 class Reading(NamedTuple):
-    """The outcomes of one circuit, which are +1, −1 or, for a reference circuit, also 0."""
+    """The outcomes of one circuit, which are +1, −1 or, for a reference or heralded one, also 0."""
 
     mean: float
     shots: float

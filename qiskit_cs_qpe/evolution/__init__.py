@@ -1,1 +1,1 @@
-"""Product formulas, the choice of the Trotter step, its error, and phases as energies."""
+"""Product formulas, the choice of the Trotter step, and its error."""

@@ -72,10 +72,10 @@ class Formula:
         """How often the formula repeats :meth:`rotations` in one step."""
         return int(self._synthesis.reps) if self.is_suzuki else 1
 
-    def gate(self, time: float, synthesis: EvolutionSynthesis | None = None) -> PauliEvolutionGate:
-        """Return the gate of the evolution for ``time``, by default with :attr:`synthesis`."""
+    def gate(self, time: float) -> PauliEvolutionGate:
+        """Return the gate of the evolution for ``time``."""
         operator = to_operator(self.terms, self.num_qubits)
-        return PauliEvolutionGate(operator, time, "step", synthesis or self.synthesis)
+        return PauliEvolutionGate(operator, time, "step", self.synthesis)
 
     def rotations(self, time: float) -> list[Term]:
         """Return the Pauli rotations of one repetition of the formula for ``time``, in order."""
@@ -116,7 +116,7 @@ class Step:
     num_qubits: int
     body: QuantumCircuit | list[Term]
     reps: int = 1
-    keeps_original_gates: bool = False
+    uses_original_synthesis: bool = False
     """Whether it has the original order of terms, and so the original synthesis."""
 
     def inverse(self) -> Step:

@@ -50,7 +50,7 @@ class Ladder:
                 neighbours[second].add(first)
         if len(neighbours) != num_qubits or num_qubits < 2 * _FEWEST_RUNGS:
             return None
-        # The legs have two bonds less than there are qubits, and the rungs over a quarter as many.
+        # On n qubits the legs have n − 2 bonds, and the rungs over n/4. Both sides are times 4.
         if 2 * sum(map(len, neighbours.values())) <= 5 * num_qubits - 8:
             return None
         corners = sorted(qubit for qubit, others in neighbours.items() if len(others) <= 2)

@@ -18,7 +18,7 @@ from .ladder import Ladder, ends
 ORIGINAL_ORDERING = "layers"
 """The order of the first release, whose files name none. Digests of problems use it too."""
 DEFAULT_ORDERING = "ladders"
-"""The order of new runs. For anything but a ladder it is the same as "flips"."""
+"""The order of new runs whose step is not split. Except on a ladder, it is that of "flips"."""
 SPLIT_ORDERING = "split"
 """The order that takes a molecule's diagonal twice, for steps twice as long."""
 CORRECTED_ORDERING = "corrected"

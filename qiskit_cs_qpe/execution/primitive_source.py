@@ -6,7 +6,7 @@ import logging
 import math
 import sys
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any
 
 from ..common.progress import Reporter
 from ..data.batch import Batch
@@ -41,8 +41,6 @@ class _OutOfTime(ValueError):
 
 class PrimitiveSource:
     """The source of a run's readings if it has a Sampler or an Estimator."""
-
-    labels_circuits: ClassVar[bool] = True
 
     def __init__(self, compiler: Compiler) -> None:
         self._compiler = compiler

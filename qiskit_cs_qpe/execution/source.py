@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import ClassVar, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 from ..common.progress import Reporter
 from ..data.batch import Batch
@@ -27,9 +27,6 @@ class Outlook(NamedTuple):
 
 class Source(Protocol):
     """Turns a round into readings."""
-
-    labels_circuits: ClassVar[bool]
-    """Whether its circuits carry the problem's digest, which takes time to make."""
 
     def __init__(self, compiler: Compiler) -> None: ...
 

@@ -22,7 +22,7 @@ from .fit.covariances import variances_of
 from .fit.diagnostics import Diagnostic, Kind
 from .fit.model import Model
 from .fit.spectrum import Level, Spectrum
-from .folding import end_of_search, with_aliases
+from .folding import end_of_search, is_folded_outside, with_aliases
 from .intervals import POLICIES
 from .reporting import (
     certain_levels,
@@ -112,7 +112,7 @@ def analyse_energies(
 def _report(
     axis: EnergyAxis, search: GridSearch, spectrum: Spectrum, context: Context
 ) -> EnergyEstimate:
-    """The targets are the lowest level, and the ``num_levels`` lowest of ``min_overlap``."""
+    """Targets are the lowest level, the ``num_levels`` lowest of ``min_overlap``, and spares."""
     spectrum, model = _unwrapped(spectrum, axis)
     estimate = partial(EnergyEstimate, context, axis, search, spectrum)
     if not spectrum.has_level:
@@ -123,6 +123,7 @@ def _report(
     floor = least_weight(search.options, context)
     levels, diagnostics = reaching(floor, certain)
     wanted, spares, is_open_ended = _wanted_levels(levels, weight, context)
+    spares = [each for each in spares if not is_folded_outside(axis, context, each)]
     sought = wanted + spares
     # Where the circuits were chosen for the targets, other levels are reported only if sure.
     planned = policy.follows_up or spectrum.likelihood.prior is not None
@@ -198,14 +199,14 @@ def _close_neighbour(spectrum: Spectrum, levels: list[Level], weight: float) -> 
 
 
 def _with_caution(
-    spectrum: Spectrum, context: Context, levels: list[Level], wanted: list[Level]
+    spectrum: Spectrum, context: Context, levels: list[Level], sought: list[Level]
 ) -> list[Level]:
     """``levels``, with wider intervals for those that the circuits were not chosen for."""
-    last = max(map(levels.index, wanted), default=0)
+    last = max(map(levels.index, sought), default=0)
     allowed = (context.precision or np.inf) * spectrum.likelihood.points.time_unit / (2 * np.pi)
     misfit = any(each.kind is Kind.MISFIT for each in spectrum.diagnostics)
     # A lowest level below min_overlap is no surer than an upper one, until its goals are met.
-    trusted = wanted if misfit or levels[0].margins.max() > allowed else [levels[0], *wanted]
+    trusted = sought if misfit or levels[0].margins.max() > allowed else [levels[0], *sought]
     unreported = unreported_weight(spectrum, context, levels)
     levels = [
         each if each in trusted else intervals.cautious(spectrum, each, unreported)

@@ -51,15 +51,18 @@ class Estimate(ABC):
 
     @property
     def wanted(self) -> tuple[int, ...]:
-        """The targets that the user's statements are taken to be about."""
+        """The targets less the spares. For energies the first is the lowest, however light."""
         return self.targets[: len(self.targets) - self.num_spares]
 
     @property
     def heavy_wanted(self) -> tuple[int, ...]:
-        """Those of them that may have ``min_overlap``, or else the first."""
-        weight = self.hidden.weight if self.hidden else 0.0
-        heavy = tuple(index for index in self.wanted if self.reported[index].may_reach(weight))
-        return heavy or self.wanted[:1]
+        """The :attr:`wanted` levels that may have ``min_overlap``; the first if none may."""
+        number = self.context.num_levels
+        weight = self.hidden.weight if self.hidden else self.context.min_overlap
+        # The paper's answer has no target but its lowest level.
+        indices = self.wanted if self.hidden or number == 1 else range(len(self.reported))
+        heavy = tuple(index for index in indices if self.reported[index].may_reach(weight))
+        return heavy[:number] or self.wanted[:1]
 
     @property
     def policy(self) -> Policy:

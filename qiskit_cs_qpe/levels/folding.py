@@ -24,7 +24,7 @@ from .intervals import reaching_to
 Reported = TypeVar("Reported", bound=Estimate)
 
 
-def end_of_search(axis: EnergyAxis, context: Context, wanted: list[Level]) -> float:
+def end_of_search(axis: EnergyAxis, context: Context, targets: list[Level]) -> float:
     """Return the phase of the highest energy at which a hidden level would change the answer.
 
     That is the last wanted level's. If one of them may be an alias, the true one could hide
@@ -33,13 +33,18 @@ def end_of_search(axis: EnergyAxis, context: Context, wanted: list[Level]) -> fl
     Args:
         axis: Where the levels lie.
         context: What the user has stated.
-        wanted: The levels that are taken to be the wanted ones, lowest first.
+        targets: The levels that are or may be the wanted ones, lowest first.
     """
-    if context.statements.energy_range is None or not any(map(axis.may_lie_higher, wanted)):
-        return wanted[-1].phase
+    if context.statements.energy_range is None or not any(map(axis.may_lie_higher, targets)):
+        return targets[-1].phase
     window_end = axis.scale.constant + axis.window(context.min_overlap)[1]
     end = axis.phases(np.array(min(_range_end(context), window_end)))
-    return min(float(end), wanted[-1].phase)
+    return min(float(end), targets[-1].phase)
+
+
+def is_folded_outside(axis: EnergyAxis, context: Context, level: Level) -> bool:
+    """Return whether ``level`` lies above the stated range, and may be an alias."""
+    return axis.may_lie_higher(level) and axis.least_energy(level) > _range_end(context)
 
 
 def with_aliases(estimate: Reported, axis: EnergyAxis) -> Reported:
@@ -110,19 +115,19 @@ def _has_stand_in(estimate: Estimate, axis: EnergyAxis, level: Level) -> bool:
         return True
     # A user who left min_overlap alone has not promised that a light level is unwanted.
     weight = hidden.weight if hidden and context.statements.is_overlap_stated else 0.0
-    wanted = [estimate.reported[index] for index in estimate.targets]
-    taken = {member for each in wanted for member in each.members}
+    targets = [estimate.reported[index] for index in estimate.targets]
+    taken = {member for each in targets for member in each.members}
     others = [
         each
         for each in estimate.spectrum.levels
         if each.members[0] not in taken and each.may_reach(weight) and not each.is_probable_only
     ]
-    if sum(axis.least_energy(each) <= end for each in wanted + others) > context.num_levels:
+    if sum(axis.least_energy(each) <= end for each in targets + others) > context.num_levels:
         return True
     # With a precision, the intervals reach every place that is still open.
     if hidden is None or estimate.policy.follows_up:
         return False
-    return estimate.is_open_outside_peaks(hidden, end_of_search(axis, context, wanted))
+    return estimate.is_open_outside_peaks(hidden, end_of_search(axis, context, targets))
 
 
 def _with_higher_aliases(level: Level, axis: EnergyAxis) -> Level:

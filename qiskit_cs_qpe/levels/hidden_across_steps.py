@@ -32,7 +32,8 @@ from .step_profile import PEAK_RADIUS
 # χ².
 _COINCIDENCE = 2 * np.log(4)
 # For a given step to drain a level, its element with the neighbour needs the right sign, and
-# the right size within a factor of about two. The chance of an eighth is an estimate.
+# the right size within a factor of about two. The chance of an eighth is an estimate. It is
+# outside the 95% intervals, so a drained level calls for more data but widens none.
 _DRAINING = 2 * np.log(8)
 # Values of χ² above this decide nothing, so their search is cut short.
 _DECIDED = 1.5 * SURE

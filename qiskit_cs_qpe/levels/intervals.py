@@ -150,7 +150,7 @@ def cautious(spectrum: Spectrum, level: Level, unreported: float) -> Level:
 
 @dataclass(frozen=True, eq=False)
 class Intervals:
-    """The intervals of the reported levels in the user's units, at the last three steps."""
+    """The intervals of the reported levels in the user's units, through widenings 6 to 8."""
 
     context: Context
     axis: Axis

@@ -41,8 +41,8 @@ _MOST_TOTAL_WEIGHT = 1.1
 _HALF_PEAK = 0.62
 # Two levels in one peak may hide a third if they are fewer half-widths apart than this.
 _CROWDED_HALF_WIDTHS = 20
-# A member is well outside its cluster from so many precisions on. That leaves it half a precision
-# of error before the answer would be off by two.
+# A member so many precisions below its cluster's energy is split off. That leaves it half a
+# precision of error before the answer would be off by two.
 _STRAY_PRECISIONS = 1.5
 
 
@@ -62,7 +62,7 @@ def fit_spectrum(
         is_noisy: Whether a device's errors are to be expected.
         policy: Says which doubtful levels are listed, and how surely other places are rejected.
         may_be_rotated: Whether the ancilla's angle may be off by a constant.
-        precision: The half-width that was asked for, in phase; else 0.
+        precision: The wanted half-width in phase, if the run extrapolates and follows up; else 0.
     """
     is_continuum = _could_be_continuum(likelihood, is_noisy)
     full, core = select(likelihood, likelihood.empty, seeds, is_noisy)
@@ -113,7 +113,7 @@ def fit_spectrum(
         diagnostics.append(Diagnostic(Kind.ROTATION, numbers=numbers))
     diagnostics += _crowded_pairs(levels, likelihood.resolution(full.model))
     if full.model.decay is not None:
-        diagnostics.append(Diagnostic(Kind.DECAY, numbers={"rate": full.model.decay}))
+        diagnostics.append(Diagnostic(Kind.DECAY))
 
     phases = np.array([each.phase for each in levels])
     is_lost = are_absent(likelihood, phases, (alias[0] if alias else full).model)

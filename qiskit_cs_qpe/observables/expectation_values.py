@@ -211,7 +211,7 @@ class ObservedLevels(NamedTuple):
 
     @property
     def half_width(self) -> float:
-        """That of the wanted energies."""
+        """That of the energies' targets, spares included."""
         return self.levels.half_width
 
     def standing(self) -> Standing:

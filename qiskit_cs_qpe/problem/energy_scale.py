@@ -18,7 +18,7 @@ class EnergyScale:
     constant: float = 0.0
     centre: float = 0.0
     may_alias: bool = False
-    """Whether the user's step is so long that an energy may lie outside the window."""
+    """Whether an energy may lie outside the window, through the user's step, bound or range."""
     reach: float | None = None
     """Every energy is within this distance of ``constant + centre``; ``None`` if none is known."""
 

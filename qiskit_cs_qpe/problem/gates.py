@@ -33,7 +33,7 @@ from .matrices import require_dense_width
 from .vectors import checked_preparation, is_sound
 
 # A unitary on a few qubits that was printed to six decimals lies this near to the true one. No
-# phase moves by more than a sixth of that.
+# phase moves by more than that over 2π, in turns.
 ROUNDED_UNITARY = 1e-5
 # Up to this distance a matrix was more likely meant as a unitary than as a Hamiltonian. It is a
 # design choice, and only selects the advice in an error message.

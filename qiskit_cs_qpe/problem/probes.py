@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from qiskit.quantum_info import Pauli, SparsePauliOp
 
 from .hamiltonian import split_hamiltonian
 from .matrices import is_matrix
@@ -78,8 +77,6 @@ def _normalised(name: str, operator: object, num_qubits: int) -> tuple[list[Term
     """Return an operator's terms divided by their 2-norm, and that norm."""
     if isinstance(operator, str):
         operator = [(operator, 1.0)]
-    elif isinstance(operator, Pauli):
-        operator = SparsePauliOp(operator)
     width, _, terms = split_hamiltonian(operator, name)
     if width != num_qubits:
         raise ValueError(

@@ -22,7 +22,7 @@ class ResponseProblem(HamiltonianProblem):
 
     Attributes:
         probes: The perturbation and the observables.
-        longest_step: The user's Trotter step, if any.
+        given_step: The user's Trotter step, if any.
     """
 
     circuits = KICKED
@@ -37,12 +37,12 @@ class ResponseProblem(HamiltonianProblem):
     ) -> None:
         super().__init__(hamiltonian, state)
         self.probes = Probes.of(perturbation, observables, self.num_qubits)
-        self.longest_step = None if time_step is None else positive_number("time_step", time_step)
+        self.given_step = None if time_step is None else positive_number("time_step", time_step)
         self.exposure = min(_QUBITS_EXPOSED / self.num_qubits, 1.0)
 
     def further_digested(self) -> list[object]:
         """Return the probes and the user's step."""
-        parts: list[object] = [self.longest_step, self.probes.kicks, *self.probes.norms]
+        parts: list[object] = [self.given_step, self.probes.kicks, *self.probes.norms]
         for x, z, diagonal in self.probes.bases:
             parts += [x, z, diagonal.strings, (diagonal.table.round(9) + 0.0).tolist()]
         return parts

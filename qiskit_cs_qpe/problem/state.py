@@ -130,8 +130,8 @@ def opening_determinant(state: State) -> QuantumCircuit | None:
 def with_short_circuit(state: State) -> State:
     """Return a sparse ``Statevector`` as the circuit that the same dict gets, if that is shorter.
 
-    Any other state is returned as it is. Runs that began before this circuit existed must not call
-    this, since their stored rounds used Qiskit's general state preparation.
+    Any other state is returned as it is. A run uses this only under the rule
+    ``prepares_sparse_states``.
     """
     determinants = None if isinstance(state, QuantumCircuit) else determinants_of(state)
     if determinants is None:

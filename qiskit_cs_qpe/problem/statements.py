@@ -57,9 +57,7 @@ class Statements:
 
 
 def checked_overlap(min_overlap: object) -> float:
-    """Return ``min_overlap`` as a weight above 0 and at most 1, or the default for ``None``."""
-    if min_overlap is None:
-        return DEFAULT_MIN_OVERLAP
+    """Return ``min_overlap`` as a weight above 0 and at most 1."""
     weight = positive_number("min_overlap", min_overlap)
     if weight > 1:
         raise ValueError(f"min_overlap is a weight, so it is at most 1, not {min_overlap!r}.")

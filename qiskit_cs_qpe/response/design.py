@@ -59,7 +59,7 @@ class Designer:
         response: The operators.
         line: The line shape.
         precision: The wanted half-width.
-        longest_step: The user's Trotter step, if any.
+        given_step: The user's Trotter step, if any.
         settings: The estimator's arguments.
         hardware: What the source of the data offers.
     """
@@ -67,7 +67,7 @@ class Designer:
     response: ResponseContext
     line: Lineshape
     precision: float
-    longest_step: float | None
+    given_step: float | None
     settings: Settings
     hardware: Hardware
 
@@ -127,8 +127,8 @@ class Designer:
     def _best_plan(self) -> Allocation:
         """Return the plan for the user's step, or for the one that suits precision and noise."""
         spacing = self._longest_spacing
-        if self.longest_step is not None:
-            return self._plan(self.longest_step, max(int(spacing / self.longest_step), 1))
+        if self.given_step is not None:
+            return self._plan(self.given_step, max(int(spacing / self.given_step), 1))
         # The window's mean time is about 1/broadening.
         times = np.array([1 / self.line.broadening])
         error = float(trotter_share(self.response, times, 1e-3 * spacing)[0]) * 1e6
@@ -144,7 +144,7 @@ class Designer:
         series = replace(self.hardware.circuits, time_step=step * reps, reps=reps)
         series = replace(series, setting=0, kick=0)
         device = self.hardware.device
-        is_dear = device.is_noisy or self.longest_step is not None
+        is_dear = device.is_noisy or self.given_step is not None
         tail = self.precision * (_CUT_OFF_SHARE_IF_DEAR if is_dear else _CUT_OFF_SHARE)
         # Each time stands for half a step on either side.
         last = self.line.longest_time(tail) / series.time_step - 1 / 2
@@ -165,7 +165,7 @@ class Designer:
         return plan.half_width(min(plan.most_shots(self.precision), self.hardware.most_shots))
 
     def _require_short_step(self) -> None:
-        step = self.longest_step
+        step = self.given_step
         if step is None:
             return
         if self._highest_asked * step > math.pi * (1 + 1e-9):
@@ -216,7 +216,7 @@ class Designer:
             if broadening > _BROADEST_SHARE * self.response.top_frequency:
                 break
             broader = replace(self, line=replace(self.line, broadening=broadening))
-            if broadening * (self.longest_step or 0) > LONGEST_WINDOW_STEP:
+            if broadening * (self.given_step or 0) > LONGEST_WINDOW_STEP:
                 break
             reached[broadening] = broader._narrowest(broader._best_plan())
             if reached[broadening] <= self.precision:

@@ -63,7 +63,7 @@ class ResponseFunction(PlainTarget):
         return cls(problem, Request(precision, lineshape=line, subject=RESPONSE), line, response)
 
     def design(self, settings: Settings, probe: Probe) -> Design:
-        asked = self.response, self.line, self._precision, self.problem.longest_step
+        asked = self.response, self.line, self._precision, self.problem.given_step
         return Designer(*asked, settings, probe(DEFAULT_ORDERING)).design()
 
     def context(self, common: Context, factory: CircuitFactory) -> Context:

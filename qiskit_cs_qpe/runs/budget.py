@@ -5,7 +5,7 @@ so the signal decays before it has turned far. If a cap ends such a run, longer 
 given a narrower interval. So the steps are chosen for the precision that the cap can reach. Later
 rounds still aim at the user's own, and use up what is left.
 
-This serves the targets whose own design does not allow for the caps, as that of levels does.
+Only a spectral function needs this, since the other targets' designs allow for the caps.
 """
 
 from __future__ import annotations

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from ..data.design import Design
 from ..data.measurements import Measurements
+from ..data.series import ANCILLA, REFERENCE
+from ..execution.devices.device_options import DeviceOptions
 from ..problem.problems import Problem
 from ..problem.request import Request
 
@@ -25,7 +27,7 @@ def require_same_problem(data: Measurements, problem: Problem, tag: str) -> None
             "signal does not say which Trotter steps it was measured with, so no run can go on "
             "from it. Pass a signal from this call's own experiments, or leave signal out."
         )
-    # A run on the built-in simulator makes no digest, which leaves only its energy scale to go by.
+    # Old runs on the built-in simulator have no digest, which leaves their energy scale to go by.
     ours, theirs = (s and (s.constant, s.centre) for s in (problem.energy_scale, context.energy))
     if context.problem != tag and (context.problem or ours != theirs):
         raise ValueError(
@@ -71,13 +73,27 @@ def continued_design(data: Measurements, request: Request) -> Design | None:
 
 
 def require_same_circuits(data: Measurements, design: Design) -> None:
-    """Refuse a unitary's signal that was twirled otherwise than ``design``'s circuits will be."""
-    if data.context.energy is None and data.parts[0].series != design.series[0]:
-        twirled = data.parts[0].series.twirled
+    """Refuse a unitary's signal whose kind of circuits or twirling differs from ``design``'s."""
+    own = data.parts[0].series
+    if data.context.energy is None and own != design.series[0]:
         raise ValueError(
-            f"signal was measured with{'' if twirled else 'out'} twirling, and a run keeps its "
-            f"kind of circuits. Pass DeviceOptions(twirling={twirled}), or leave signal out."
+            f"signal was measured with {own.circuits} circuits, with{'' if own.twirled else 'out'} "
+            f"twirling, and a run keeps its kind of circuits. Pass "
+            f'DeviceOptions(circuits="{own.circuits}", twirling={own.twirled}), or leave '
+            "signal out."
         )
+
+
+def about_kept_circuits(design: Design, device: DeviceOptions) -> list[str]:
+    """Return a warning if ``device`` asks for other circuits than a run has begun with."""
+    first = design.series[0]
+    is_other_kind = {device.circuits, first.circuits} == {ANCILLA, REFERENCE}
+    if not is_other_kind and device.twirling in (None, first.twirled):
+        return []
+    return [
+        "DeviceOptions has no effect, because the run keeps the circuits that it began with. "
+        "For other circuits, choose another checkpoint."
+    ]
 
 
 def about_kept_ceiling(design: Design, max_power: int | None) -> list[str]:

@@ -30,6 +30,7 @@ from ..execution.source import Outlook, OutOfReach, Source
 from .budget import pipeline_within_caps
 from .continuation import (
     about_kept_ceiling,
+    about_kept_circuits,
     continued_design,
     require_same_circuits,
     require_same_problem,
@@ -52,13 +53,13 @@ def estimate(settings: Settings, target: Target[Known, Outcome]) -> Outcome:
     reporter = Reporter(settings.callback)
     reporter.report("planning")
     settings.source.admit(target.problem)
-    tag = ""
-    if settings.source.labels_circuits or checkpoint is not None:
-        tag = steps_of(target.problem).problem_digest()
+    tag = steps_of(target.problem).problem_digest()
     identity = run_identity(tag, target.request, settings)
     with open_run_state(checkpoint, identity, entropy_of(settings)) as state:
         if state.design.series:
             pipeline = Pipeline(settings, target, tag, state.design)
+            if settings.primitive is not None:
+                reporter.warn(about_kept_circuits(state.design, settings.device))
         else:
             pipeline = pipeline_within_caps(settings, target, tag)
         state.design = pipeline.design

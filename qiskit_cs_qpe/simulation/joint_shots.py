@@ -13,7 +13,6 @@ from qiskit.quantum_info import Clifford, PauliList
 from ..circuits.measurement_basis import MeasurementBasis
 from ..data.readings import Reading, joint_reading
 from ..evolution.formula import Step
-from ..problem.state import State
 from .amplitudes import Amplitudes, as_states, as_words, bit_of, signs, words_of
 from .kernels import fused_gates
 from .sweeps import StateSpace, Sweeps
@@ -34,15 +33,11 @@ class Branches:
 
     Args:
         step: The step U.
-        state: The state ψ.
         depth: The largest power n that will be asked for.
-        space: The subspaces that the state reaches, shared with other steps.
+        space: The state ψ and the subspaces that it reaches, shared with other steps.
     """
 
-    def __init__(
-        self, step: Step, state: State, depth: int, space: StateSpace | None = None
-    ) -> None:
-        space = space or StateSpace(state)
+    def __init__(self, step: Step, depth: int, space: StateSpace) -> None:
         repeats = depth * step.reps
         self._forwards = Powers(space.sweeps(step, repeats), step.reps)
         # For a real ψ and a symmetric U, going backwards gives the complex conjugate.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from typing import ClassVar, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -32,8 +32,6 @@ class Simulator:
 
     It follows the state's amplitudes while they fit, and then a chain's matrix product state.
     """
-
-    labels_circuits: ClassVar[bool] = False
 
     def __init__(self, compiler: Compiler) -> None:
         self._factory = compiler.factory

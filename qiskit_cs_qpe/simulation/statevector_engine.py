@@ -52,16 +52,15 @@ class StatevectorEngine:
     """
 
     def __init__(self, factory: CircuitFactory, initial: Amplitudes | None = None) -> None:
-        state = factory.problem.state
-        space = StateSpace(initial or state)
+        space = StateSpace(initial or factory.problem.state)
         self._factory = factory
         self._space = space
-        self._walk = cache(lambda step: Walk(step, state, space))
-        self._branches = cache(lambda step, depth: Branches(step, state, depth, space))
+        self._walk = cache(lambda step: Walk(step, space))
+        self._branches = cache(lambda step, depth: Branches(step, depth, space))
 
         @cache
         def given_value(given: GivenPowers, power: int) -> complex:
-            walk = Walk(Step(factory.problem.num_qubits, given.circuit(power)), state, space)
+            walk = Walk(Step(factory.problem.num_qubits, given.circuit(power)), space)
             return complex(walk.signal(np.array([1]), lambda _: None)[0])
 
         self._given_value = given_value

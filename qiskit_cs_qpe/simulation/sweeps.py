@@ -57,11 +57,6 @@ class Sweeps:
     is_compiled: bool = False
 
     @property
-    def basis(self) -> np.ndarray | None:
-        """The sorted basis states that are followed; ``None`` if all are."""
-        return self.initial.basis
-
-    @property
     def size(self) -> float:
         """The number of amplitudes that are followed."""
         return len(self.initial.values)

@@ -31,7 +31,7 @@ _LONGEST_EXTRAPOLATION = 4
 _FIRST_BOND = 16
 # From this bond dimension on, a walk takes long enough that it should not be tried in vain.
 _COSTLY_BOND = 128
-# A rough timing: so does a walk whose gates times its bond dimension pass this, in about 10 s.
+# A rough timing: a walk whose gates times its bond dimension pass this takes about 10 s.
 _COSTLY_WALK = 5 * 10**5
 # By design, a state that has lost this much weight is taken to be scrambling.
 _SCRAMBLED = 0.5

@@ -13,7 +13,6 @@ from queue import SimpleQueue
 import numpy as np
 
 from ..evolution.formula import Step
-from ..problem.state import State
 from .pair_kernels import CALL_ENTRIES
 from .sweeps import MOST_DENSE, StateSpace, Sweeps
 
@@ -28,17 +27,12 @@ class Walk:
 
     Args:
         step: The step U.
-        state: The state ψ.
-        space: The subspaces that the state reaches, shared with other steps.
-        full: Whether to follow every amplitude, and not only those that the state can reach.
+        space: The state ψ and the subspaces that it reaches, shared with other steps.
     """
 
-    def __init__(
-        self, step: Step, state: State, space: StateSpace | None = None, full: bool = False
-    ) -> None:
+    def __init__(self, step: Step, space: StateSpace) -> None:
         self._step = step
-        self._space = space or StateSpace(state)
-        self._full = full
+        self._space = space
         self._values = np.ones(1, dtype=complex)
         self._stretches: Iterator[np.ndarray] | None = None
         self._leap = 0  # The powers that a dense matrix covers at once; 0 while there is none.
@@ -46,7 +40,7 @@ class Walk:
     @cached_property
     def sweeps(self) -> Sweeps:
         """The step's body on the amplitudes that are followed."""
-        return (self._space.full_sweeps if self._full else self._space.sweeps)(self._step)
+        return self._space.sweeps(self._step)
 
     @property
     def updates_per_repeat(self) -> int:

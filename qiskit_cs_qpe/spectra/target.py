@@ -118,7 +118,10 @@ def spectrum_from(
     line = data.context.lineshape or Lineshape(1.0)
     if broadening is not None:
         line = replace(line, broadening=positive_number("broadening", broadening))
-    estimate = SpectralEstimate.of(data, data.in_stated_window(data.context.energy), line)
+    scale = data.in_stated_window(data.context.energy)
+    # A range places the wanted levels alone, and a curve shows the others too.
+    scale = replace(scale, may_alias=scale.may_alias or data.context.energy.may_alias)
+    estimate = SpectralEstimate.of(data, scale, line)
     return make_spectrum_result(data, Curve.of(estimate, line), resources, None)
 
 

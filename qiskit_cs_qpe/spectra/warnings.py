@@ -115,6 +115,12 @@ def _unusable(estimate: SpectralEstimate) -> float:
 
 def _about_step(estimate: SpectralEstimate) -> list[str]:
     """Name the errors that come from the length of the signal's step."""
+    context = estimate.context
+    if context.lineshape is None and context.design.trotter.bound is None:
+        return [
+            "Trotter error has no known bound for this signal, and the band does not allow for "
+            "it. Measure with estimate_spectrum."
+        ]
     errors = {"Trotter error": estimate.trotter_error[0].max(), "aliases": estimate.aliases.max()}
     step = estimate.samples.series.trotter_step
     return [

@@ -39,7 +39,9 @@ class MatrixProductStateTest(TestCase):
         rng = np.random.default_rng(seed)
         circuits = [random_circuit(8, 4, max_operands=3, seed=seed + k) for k in (0, 1)]
         circuits[0].global_phase = 0.7
-        start = MatrixProductState(rng.permutation(8).tolist(), 16, bits=0b1101)
+        flips = QuantumCircuit(8)
+        flips.x([0, 2, 3])
+        start = MatrixProductState(rng.permutation(8).tolist(), 16).evolve(flips)
         first, second = (start.evolve(circuit) for circuit in circuits)
         bra, ket = (Statevector.from_int(0b1101, 256).evolve(each) for each in circuits)
         self.assert_near(first.amplitudes(all_bits(8)), bra.data, 1e-6)
@@ -58,7 +60,7 @@ class MatrixProductStateTest(TestCase):
     def test_discarded_weight_is_the_loss_of_norm_and_of_fidelity(self):
         state = MatrixProductState(range(12), 8).evolve(hops(12, 10))
         overlap = np.vdot(Statevector(hops(12, 10)).data, state.amplitudes(all_bits(12)))
-        self.assertEqual(state.bond, 8)
+        self.assertEqual(max(map(len, state.tensors)), 8)
         self.assertGreater(state.discarded, 1e-3)
         self.assert_near((1 - state.overlap(state).real) / state.discarded, 1, 0.1)
         self.assert_near((1 - overlap.real) / state.discarded, 1, 0.5)

@@ -150,6 +150,17 @@ class FaultySolverTest(TestCase):
             Estimator(16, solver=WrongSolve(), seed=1).estimate(phase_gate(0.6), "1")
         self.assert_near(recovered(caught.exception.signal).phase, 0.6, 0.01)
 
+    def test_plot_marks_the_shift_of_the_result(self):
+        ax = mock.Mock()
+        plot_shift_search(SIGNAL, ax=ax)
+        self.assertEqual(ax.plot.call_args.args[0], recovered(SIGNAL).shift)
+
+    def test_plot_refuses_a_response(self):
+        asked = {"perturbation": "X", "observables": ["X"], "broadening": 0.5, "precision": 0.1}
+        signal = Estimator(seed=0).estimate_response([("Z", 1)], "1", **asked).signal
+        with self.refused("response function"):
+            plot_shift_search(signal)
+
     def test_plot_checks_too(self):
         with self.refused("WrongSolve"):
             plot_shift_search(SIGNAL, RecoveryOptions(), solver=WrongSolve(), ax=mock.Mock())

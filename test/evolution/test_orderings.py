@@ -89,7 +89,9 @@ class OrderingTest(TestCase):
         for hamiltonian in (molecule, heisenberg_chain(8), hubbard_chain(8, interleaved=True)):
             problem = problem_of(hamiltonian, state)
             step = evolution_step(Formula(problem, name), 0.5, 1)
-            self.assertEqual(set(np.bitwise_count(StateSpace(state).sweeps(step).basis)), {4})
+            self.assertEqual(
+                set(np.bitwise_count(StateSpace(state).sweeps(step).initial.basis)), {4}
+            )
 
     def test_split_diagonal_doubles_the_step_at_equal_bias(self):
         hamiltonian, state, exact = load_problem("water_12q")

@@ -189,6 +189,13 @@ class LightLevelsTest(TestCase):
         # The second peak could be two light levels, so the next energy is precise all the same.
         self.assertLessEqual(np.abs(two.intervals[2] - two.eigenvalues[2]).max(), 0.02)
 
+    def test_a_level_past_the_wanted_ones_holds_its_aliases(self):
+        problem = np.diag([-3, -2, 2 * np.pi - 0.5, 0]), np.sqrt([0.5, 0.17, 0.33, 0])
+        stated = {"energy_range": (-3.3, -1.7), "num_levels": 2, "min_overlap": 0.1}
+        result = Estimator(64, seed=1).estimate_hamiltonian(*problem, time_step=1.0, **stated)
+        self.assert_level(result, 1, -2)
+        self.assertGreater(result.intervals[2, 1], 2 * np.pi - 0.51)
+
     def test_a_level_just_under_min_overlap_takes_no_wanted_place(self):
         problem = np.diag([-1, -0.4, 0.2, 0.9]), np.sqrt([0.5, 0.095, 0.2, 0.205])
         for seed in range(3):

@@ -67,6 +67,11 @@ class AnySpectrumTest(TestCase):
         self.assert_near(result.phase, 0.36102, 2 * 1.4e-3)
         self.assertGreater(np.ptp(result.intervals, axis=1).min(), 1.4e-3 / 30)
 
+    @data(0.1, 0.9)
+    def test_a_faint_phase_does_not_cut_the_allowance(self, faint):
+        problem = diagonal_problem([faint, 0.5], [0.05, 0.95])
+        self.assertEqual(Estimator(16, seed=1).estimate(*problem, precision=1e-3).warnings, ())
+
     def test_a_band_is_called_dense(self):
         state = "0" * 29 + "1" + "0" * 30
         result = Estimator(seed=1).estimate_hamiltonian(chain(60, "XY", 0.5), state, precision=0.1)

@@ -28,6 +28,7 @@ from qiskit_cs_qpe.problem.observables import Observables
 from qiskit_cs_qpe.problem.paulis import to_operator
 from qiskit_cs_qpe.problem.problems import HamiltonianProblem
 from qiskit_cs_qpe.simulation.joint_shots import Branches
+from qiskit_cs_qpe.simulation.sweeps import StateSpace
 
 from ..data.test_finished_runs import CALLS
 from ..doubles import ScriptedSampler
@@ -133,7 +134,7 @@ class CircuitTest(TestCase):
         ]
         self.assert_near(means, [expected.real, expected.imag], 1e-7)
         circuits = np.array([4, 4]), np.array([0, 1]), np.array([10**9] * 2)
-        readings = Branches(factory.step(series), problem.state, 4).readings(
+        readings = Branches(factory.step(series), 4, StateSpace(problem.state)).readings(
             factory.basis(0), *circuits, rng
         )
         self.assert_near([each.moments[0][0] for each in readings], means, 5 * 1.5 / 10**4.5)

@@ -10,16 +10,25 @@ from qiskit.synthesis import LieTrotter, SuzukiTrotter
 from benchmarks.spectra import load_problem
 from qiskit_cs_qpe.evolution.formula import Formula, evolution_step
 from qiskit_cs_qpe.problem.problems import HamiltonianProblem
+from qiskit_cs_qpe.simulation.sweeps import StateSpace
 from qiskit_cs_qpe.simulation.walk import Walk
 
 from ..support import TestCase, dense_signal, dense_step, random_hamiltonian
+
+
+def full_walk(step, state):
+    """A walk that follows every amplitude."""
+    space = StateSpace(state)
+    walk = Walk(step, space)
+    walk.sweeps = space.full_sweeps(step)
+    return walk
 
 
 def walks(hamiltonian, state, time, synthesis=None, reps=1):
     """The quick walk and its slow twin."""
     problem = HamiltonianProblem(hamiltonian, state, synthesis, None, None)
     step = evolution_step(Formula(problem), time, reps)
-    return Walk(step, problem.state), Walk(step, problem.state, full=True)
+    return Walk(step, StateSpace(problem.state)), full_walk(step, problem.state)
 
 
 def signal(walk, powers):
@@ -70,7 +79,7 @@ class WalkTest(TestCase):
     @unpack
     def test_rounded_coefficients_still_cancel(self, name, amplitudes):
         quick, _ = walks(*load_problem(name)[:2], 0.3)
-        self.assertEqual(len(quick.sweeps.basis), amplitudes)
+        self.assertEqual(len(quick.sweeps.initial.basis), amplitudes)
         self.assertGreater(quick.sweeps.exact_repeats, 10**5)
 
     def test_coefficients_of_nine_digits_still_cancel(self):
@@ -90,7 +99,7 @@ class WalkTest(TestCase):
     def test_coupling_as_small_as_rounding_counts_once_it_can_show(self):
         hamiltonian = SparsePauliOp(["IX", "ZI"], [5e-12, 1.0])
         quick, _ = walks(hamiltonian, Statevector.from_label("00"), 1e5)
-        self.assertEqual(len(quick.sweeps.basis), 1)
+        self.assertEqual(len(quick.sweeps.initial.basis), 1)
         for power in (10, 10**6):
             self.assert_near(abs(signal(quick, [power])), np.cos(5e-7 * power), 1e-8)
 

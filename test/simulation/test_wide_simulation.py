@@ -28,10 +28,11 @@ from qiskit_cs_qpe.simulation import amplitudes, joint_shots, simulator, stateve
 from qiskit_cs_qpe.simulation.amplitudes import Amplitudes
 from qiskit_cs_qpe.simulation.pair_kernels import compiled_kernels, rotate_pairs, sparse_matrices
 from qiskit_cs_qpe.simulation.subspace import Runs, Subspace
+from qiskit_cs_qpe.simulation.sweeps import StateSpace
 from qiskit_cs_qpe.simulation.walk import Walk, walk_together
 
 from ..support import TestCase, dense_step, random_hamiltonian
-from .test_walk import hopping, signal
+from .test_walk import full_walk, hopping, signal
 
 
 def problem_of(hamiltonian, state=None, synthesis=None, observables=None):
@@ -64,10 +65,10 @@ class PairKernelTest(TestCase):
         self.enterContext(mock.patch("os.cpu_count", return_value=2))
         problem = problem_of(*load_problem("h4")[:2])
         steps = [step_of(problem, time) for time in times]
-        space = sweeps.StateSpace(problem.state)
-        walks = [Walk(step, problem.state, space) for step in steps]
+        space = StateSpace(problem.state)
+        walks = [Walk(step, space) for step in steps]
         self.assertTrue(all(walk.sweeps.is_compiled for walk in walks))
-        return walks, [Walk(step, problem.state, full=True) for step in steps]
+        return walks, [full_walk(step, problem.state) for step in steps]
 
     def test_compiled_walks_in_threads(self):
         walks, twins = self.compiled_walks([0.5, 0.3, 0.2])
@@ -86,14 +87,14 @@ class PairKernelTest(TestCase):
 
     def test_steps_share_a_table_only_if_they_rescale_whole_runs(self):
         problem = problem_of(*load_problem("h4")[:2])
-        space = sweeps.StateSpace(problem.state)
+        space = StateSpace(problem.state)
         body = step_of(problem, 0.4).body
-        basis = space.sweeps(Step(8, body)).basis
+        basis = space.sweeps(Step(8, body)).initial.basis
         for factor, shared in ((lambda t: 1 + t.x / 100, True), (lambda t: 1 + t.z / 999, False)):
             step = Step(8, [term.scaled(factor(term)) for term in body])
-            walk = Walk(step, problem.state, space)
-            self.assertEqual(walk.sweeps.basis is basis, shared)
-            twin = Walk(step, problem.state, full=True)
+            walk = Walk(step, space)
+            self.assertEqual(walk.sweeps.initial.basis is basis, shared)
+            twin = full_walk(step, problem.state)
             self.assert_near(signal(walk, [1, 7]), signal(twin, [1, 7]), 1e-10)
 
 
@@ -114,8 +115,8 @@ class WideTest(TestCase):
             (step_of(wide, 0.4), step_of(narrow, 0.4)),
             (Step(width, wide_unitary), Step(6, unitary)),
         ):
-            expected = signal(Walk(theirs, narrow.state, full=True), [1, 2, 9])
-            self.assert_near(signal(Walk(ours, wide.state), [1, 2, 9]), expected, 1e-10)
+            expected = signal(full_walk(theirs, narrow.state), [1, 2, 9])
+            self.assert_near(signal(Walk(ours, StateSpace(wide.state)), [1, 2, 9]), expected, 1e-10)
 
     @given(st.integers(0, 2**32))
     @settings(max_examples=10)
@@ -127,9 +128,7 @@ class WideTest(TestCase):
 
     def test_three_flips_among_fifty_spins(self):
         problem = problem_of(heisenberg(50)[0], basis_state(50, [10, 25, 26]))
-        self.assertEqual(
-            sweeps.StateSpace(problem.state).sweeps(step_of(problem, 0.2)).size, 19_600
-        )
+        self.assertEqual(StateSpace(problem.state).sweeps(step_of(problem, 0.2)).size, 19_600)
 
     def test_chain_and_its_observables_take_no_statevector(self):
         hamiltonian, state, exact = heisenberg(24)
@@ -138,9 +137,9 @@ class WideTest(TestCase):
         basis = MeasurementBasis(problem.observables.settings[0], 24)
         tracemalloc.start()
         self.addCleanup(tracemalloc.stop)
-        signal(Walk(step_of(problem, 0.2), problem.state), [100])
+        signal(Walk(step_of(problem, 0.2), StateSpace(problem.state)), [100])
         circuits = np.array([[20], [0], [1000]])
-        joint_shots.Branches(step_of(problem, 0.2), problem.state, 20).readings(
+        joint_shots.Branches(step_of(problem, 0.2), 20, StateSpace(problem.state)).readings(
             basis, *circuits, np.random.default_rng(0)
         )
         self.assertLess(tracemalloc.get_traced_memory()[1], 2**24)
@@ -157,7 +156,7 @@ class WideTest(TestCase):
         hamiltonian = hopping(rng, 5, real=synthesis is None).simplify()
         problem = problem_of(hamiltonian, basis_state(5, [1, 3]), synthesis, observables)
         basis = MeasurementBasis(problem.observables.settings[0], 5)
-        states = joint_shots.Branches(step_of(problem, 0.6), problem.state, 4)
+        states = joint_shots.Branches(step_of(problem, 0.6), 4, StateSpace(problem.state))
         circuits = np.array([[4, 4], [0, 1], [10**12] * 2])
         expected = states.readings(basis, *circuits, rng)
         with (
@@ -201,7 +200,9 @@ class ReferenceOutcomeTest(TestCase):
         chances = Statevector(tests.template(power, quadrature).build()).probabilities()
         plus = chances[0]
         minus = chances[1 << tests.readout.qubit]
-        engine = mock.Mock(signal=lambda _, powers: signal(Walk(step, problem.state), powers))
+        engine = mock.Mock(
+            signal=lambda _, powers: signal(Walk(step, StateSpace(problem.state)), powers)
+        )
         [part] = Batch.of({CircuitKey(Series(), power, quadrature): 1}).parts
         [reading] = tests.draw(engine, part, np.array([10**10]), np.random.default_rng(0))
         self.assert_near([reading.mean, reading.returned], [plus - minus, plus + minus], 5e-5)

@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 from ddt import data, ddt
+from qiskit.quantum_info import SparsePauliOp
+from qiskit.synthesis import EvolutionSynthesis, LieTrotter
 
 from benchmarks.spectral_functions import Problem, counted, judged, two_spins
 from qiskit_cs_qpe import CompressedSensingPhaseEstimation as Estimator
@@ -86,3 +88,22 @@ class FromElsewhereTest(CurveTestCase):
         result = curve(call(case.hamiltonian, "00", time_step=0.6).signal, 0.3)
         self.assert_holds(case, result)
         self.assert_doubt(result, "step of 0.6 is long")
+
+
+class OwnSynthesis(EvolutionSynthesis):
+    def synthesize(self, evolution):
+        return LieTrotter().synthesize(evolution)
+
+
+class FromLevelsTest(CurveTestCase):
+    def test_a_range_for_the_wanted_level_does_not_rule_out_aliases(self):
+        problem = np.diag([-3, -2, 2 * np.pi - 0.5, 0]), np.sqrt([0.5, 0.17, 0.33, 0])
+        estimate = Estimator(24, num_samples=24, seed=1).estimate_hamiltonian
+        signal = estimate(*problem, time_step=1.0, energy_range=(-3.3, -2.7)).signal
+        self.assert_doubt(curve(signal, 0.3), "may alias")
+
+    def test_trotter_error_with_no_bound_is_warned_of(self):
+        hamiltonian = SparsePauliOp(["XX", "ZI", "IZ", "XI"], [1, 0.7, 0.5, 0.8])
+        estimate = Estimator(24, num_samples=24, seed=1).estimate_hamiltonian
+        signal = estimate(hamiltonian, "00", evolution=OwnSynthesis(), time_step=0.9).signal
+        self.assert_doubt(curve(signal, 0.3), "no known bound")

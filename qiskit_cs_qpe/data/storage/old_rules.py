@@ -24,6 +24,7 @@ _BEFORE: dict[int, dict[str, Any]] = {
         "synthesises_patches": False,
         "shortens_ends": False,
         "lays_out_for_mps": False,
+        "always_names_backend": False,
     },
 }
 

@@ -192,7 +192,8 @@ class CompiledRound:
             readout = self.readouts[number]
             twirled = self.batch.parts[number].series.twirled
             if is_sampled:
-                copied = self.is_copied(indices[rows[0]])
+                # An earlier call's job may hold our twirls, whatever the primitive is set to now.
+                copied = self.is_copied(indices[rows[0]]) or any(len(entries[n]) > 1 for n in rows)
                 own = readout.from_bits([entries[row] for row in rows], twirled, copied)
             else:
                 own = readout.from_values([values_of(entries[n], shots[n]) for n in rows], twirled)

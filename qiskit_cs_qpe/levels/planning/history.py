@@ -127,7 +127,8 @@ class History:
         """The share of the allowance that this run gets."""
         estimate = self.estimate
         hidden = estimate.hidden
-        is_light = hidden is not None and not estimate.reported[0].may_reach(hidden.weight)
+        first = estimate.reported[estimate.targets[0]]
+        is_light = hidden is not None and not first.may_reach(hidden.weight)
         if is_light or any(each.kind is Kind.DENSE for each in estimate.diagnostics):
             return _SHARE_BELOW_MIN_OVERLAP
         return _MODEST_SHARE if self.request.is_implied or self.design.device.is_noisy else 1.0

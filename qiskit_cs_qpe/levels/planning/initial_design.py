@@ -136,7 +136,7 @@ class Designer:
             series = replace(self.circuits, time_step=time, reps=reps)
             left = precision - error.energy_bound(series.trotter_step)
             design = Design((series,), 1, self._ceiling(series))
-            power = max(self._evolution_time(precision) / 2, LEAST_ENERGY_TURN) / (left * time)
+            power = max(self._turn(precision) / 2, LEAST_ENERGY_TURN) / (left * time)
             design = self._adaptive(design, power, left)
         bound = error.energy_bound(time / reps)
         is_in_intervals = precision is not None or not problem.step_is_fixed
@@ -149,7 +149,7 @@ class Designer:
         """Return the design of three steps, from which energies are extrapolated to step zero."""
         safe = problem.safe_time_step
         self._require_findable()
-        time = self._evolution_time(precision) / precision
+        time = self._turn(precision) / precision
         longest_time = self.longest_time(problem)
         step = min(forecast.step, self.longest_step(problem), time / _LEAST_MAX_POWER)
 
@@ -186,7 +186,7 @@ class Designer:
         time = self.longest_time(problem) or math.inf
         return max(problem.safe_time_step, time / _LEAST_MAX_POWER)
 
-    def _evolution_time(self, precision: float) -> float:
+    def _turn(self, precision: float) -> float:
         """The longest step's evolution time, times the precision.
 
         A level of weight w hidden a distance s below a peak shrinks the signal at the time T by
@@ -227,7 +227,7 @@ class Designer:
         slope = best * math.exp(-device.decay_exponent(series.reps * best))
         least_slope = SIGMAS_95 / (goal * math.sqrt(MAX_SHOTS))
         if slope < least_slope and not device.decay:
-            limit = "the device's noise" if self.max_power is None else "max_power"
+            limit = "the limit on powers" if self.max_power is None else "max_power"
             raise ValueError(
                 f"precision={self.request.precision:g} cannot be reached: {limit} keeps the power "
                 f"to {ceiling}, which would take more than the limit of {MAX_SHOTS:,} shots. Ask "

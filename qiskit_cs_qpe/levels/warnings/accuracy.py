@@ -20,6 +20,11 @@ def about_energies(estimate: EnergyEstimate) -> list[str]:
     context = estimate.context
     hidden = estimate.hidden
     texts = _about_fixed_step(context.design.trotter, estimate.half_width)
+    if context.num_levels > 1 and not estimate.search.options.refine:
+        texts.append(
+            f"With refine=False, any of the {context.num_levels} wanted levels may be missing: the "
+            "paper's search loses weight of those that lie off its grid. Pass refine=True."
+        )
     if hidden is None:
         return texts
     found = sum(level.may_reach(hidden.weight) for level in estimate.reported)

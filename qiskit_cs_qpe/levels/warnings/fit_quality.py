@@ -105,7 +105,7 @@ def _false_gap(stated: float, places: list[str], estimate: Estimate) -> str:
     evidence = f"the peak at {places[0]} does not fit as one level"
     if len(places) > 1:
         evidence = f"there are levels at {places[0]} and {places[1]}"
-    # The statement is about the lowest level, and says nothing of the levels above that.
+    # If a lower level is missing, the gap may be true of that one instead.
     reaches_lower = estimate.intervals[0, 0] <= estimate.levels[0] - stated
     if estimate.axis.is_ordered and (reaches_lower or estimate.may_miss_a_level):
         return (
