@@ -12,3 +12,7 @@ fixes:
     A CAS object's solver ``spin``, ``wfnsym`` and root, and integrals that were set on it, were ignored. The
     Hamiltonian and ``state()`` now follow them, so a checkpoint of such a run no longer fits. If the Hamiltonian
     does not give the object's energy, a warning says so.
+  - |
+    A model's ``_eri`` with fourfold symmetry gave a wrong Hamiltonian if ``active_space`` left out an empty orbital.
+  - |
+    A radical's FCIDUMP file with no symmetry no longer gives a false warning about ``ISYM``.

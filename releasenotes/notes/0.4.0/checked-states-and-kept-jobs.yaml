@@ -3,7 +3,15 @@ upgrade:
   - |
     A checkpoint is refused as another problem's if its circuit holds a ``prepare_state``, ``initialize``
     or annotated power that Qiskit synthesised wrongly. An ``Isometry`` that it gets wrong is an error.
+  - |
+    A new checkpoint of a primitive that has no backend, such as ``StatevectorSampler``, is refused on one that has,
+    and the other way round. So a rehearsal cannot pass for a device's run.
 fixes:
+  - |
+    ``estimate_hamiltonian`` and ``estimate_spectrum`` no longer resume each other's checkpoints. ``prepare`` refuses a new
+    signal that the built-in simulator made for another problem.
+  - |
+    A job is read with the twirls that it ran, even if the primitive's twirling was turned on since.
   - |
     Qiskit's synthesis of a vector is checked, and replaced where it fails or prepares another state.
     Annotated fractional powers take the root that ``Operator`` takes.

@@ -28,3 +28,10 @@ fixes:
     Counts at one angle give an interval that spans both signs of a phase near 0, and warn of levels that may cancel.
   - |
     Warnings advise a higher ``max_power``, and not more samples, once every power is measured.
+  - |
+    A curve from a signal of levels warns if its step may alias, whatever ``energy_range`` says, or if its Trotter
+    error has no bound.
+  - |
+    A unitary's run no longer gives up early because of a faint level at a lower phase.
+  - |
+    With ``refine=False``, ``compute_eigenvalues`` returns up to ``k`` levels, and warns that any may be missing.
