@@ -33,6 +33,10 @@ class DenseSampler(BaseSamplerV2):
         self._rng = np.random.default_rng([errors.get("seed", 0), 1])
         self._cz = cache(lambda edge: (PTM(error_after(*edge)).dot(PTM(CZGate()))).data.real)
 
+    def reseed(self, seed):
+        """Draw other shot noise from the same chip."""
+        self._rng = np.random.default_rng([seed, 1])
+
     def run(self, pubs, *, shots=None):
         results = [self._sample(SamplerPub.coerce(pub, shots)) for pub in pubs]
         job = PrimitiveJob(PrimitiveResult, results)

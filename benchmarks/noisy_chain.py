@@ -49,6 +49,7 @@ def runs(spins, layers, cz_error, precision, seeds):
     """One row of the table."""
     chain, state, exact = heisenberg(spins, layers)
     sampler = _Remembering(cz_error)
+    sampler.reseed(seeds[0])
     options = {"jobs": JobOptions(max_seconds=600), "device": DeviceOptions(twirling=False)}
     call = {"precision": precision, "min_overlap": 0.7}
     with warnings.catch_warnings(action="ignore", category=PhaseEstimationWarning):

@@ -73,6 +73,7 @@ def row(spins, cz_error, kind, seeds):
     sampler = RememberingSampler(cz_error, kind)
     scores = []
     for seed in seeds:
+        sampler.reseed(seed)
         estimator = Estimator(sampler=sampler, seed=seed, jobs=JobOptions(max_shots=SHOTS))
         result = estimator.estimate_response(*problem, **asked)
         exact = exact_susceptibility(result.frequencies, *problem, **asked).imag / np.pi
