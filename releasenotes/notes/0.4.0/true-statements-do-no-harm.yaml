@@ -6,14 +6,17 @@ features:
     For data from elsewhere, a constant error of the ancilla's angle is fitted and named where the data show it.
 upgrade:
   - |
+    Without ``min_gap`` or a ``min_overlap`` above 0.5, a molecule's energy takes about twice the gates that it did
+    in 0.3.0, since more ways for a lower level to hide are ruled out. State either if you know it.
+  - |
     With a ``time_step`` that aliases, a second peak inside ``energy_range`` gives a warning and a wide interval.
     The intervals of levels above the wanted ones hold all their aliases.
   - |
     The weight interval of a level above the lowest can reach down to 0, since its peak may be several lighter levels.
 fixes:
   - |
-    A ground level that barely has ``min_overlap``, a few precisions below a heavier one, is no longer misplaced or missed
-    when the Trotter steps mix the two. Without ``min_gap`` or a ``min_overlap`` above 0.5, that can take more gates.
+    A ground level that barely has ``min_overlap``, a few precisions below a heavier one, is far more seldom misplaced or
+    missed when the Trotter steps mix the two.
   - |
     A lowest level that is two standard errors below a stated ``min_overlap`` gives a warning.
   - |
