@@ -151,9 +151,9 @@ def _space(
         # Spin functions list electrons by orbital, but the qubits list all α before all β.
         crossings = (group[:, 0] * (group[:, 1].cumsum(axis=1) - group[:, 1])).sum(axis=1)
         groups.append(group)
-        blocks.append((-1.0) ** crossings[:, None] * functions)
+        blocks.append(scipy.sparse.coo_array((-1.0) ** crossings[:, None] * functions))
     starts = np.cumsum([0, *map(len, groups[:-1])])
-    return np.concatenate(groups), starts, scipy.sparse.csr_array(scipy.sparse.block_diag(blocks))
+    return np.concatenate(groups), starts, scipy.sparse.block_diag(blocks, format="csr")
 
 
 @cache
