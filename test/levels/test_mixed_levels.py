@@ -25,9 +25,7 @@ class MixedLevelsTest(TestCase):
     @data(142, 252)
     def test_a_bounded_trotter_error_leaves_it_its_weight(self, seed):
         problem = mixed_pairs(np.random.default_rng(seed))
-        result = Estimator(seed=seed).estimate_hamiltonian(
-            problem.hamiltonian, problem.state, precision=problem.precision, trotter_error="bound"
-        )
+        result = problem.estimate(problem.estimator(seed), trotter_error="bound")
         self.assert_finds_the_ground(problem, result)
 
     @data(("complex_clusters", 20094, "depth"), ("triples", 20045, "gates"))
