@@ -30,6 +30,9 @@ upgrade:
     ``min_gap``.
   - |
     On IBM's service, use job mode and not a Batch for runs of several rounds.
+  - |
+    ``minimize="depth"`` takes about 12% more gates in all than in 0.2.0, and its deepest circuit
+    has about 9% fewer. For the fewest gates in all, pass ``minimize="gates"``.
 fixes:
   - |
     Close phases, signals of a few powers and dense spectra get a wider interval or a warning. A very low

@@ -9,7 +9,3 @@ upgrade:
   - |
     A ``precision`` that a device's noise forbids is no longer a ``ValueError``. Such a run may take
     ten million shots, about an hour, so set ``max_seconds``.
-other:
-  - |
-    ``minimize="depth"`` takes about 12% more gates in all than in 0.2.0, and its deepest circuit
-    has about 9% fewer. For the fewest gates in all, pass ``minimize="gates"``.
